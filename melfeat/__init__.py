@@ -1,0 +1,29 @@
+"""Speech to HTK features. The names in `__all__` are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from melfeat.errors import MelfeatError, MelfeatWarning
+
+if TYPE_CHECKING:
+    from melfeat.config import load_config
+    from melfeat.formats.htk import read_htk, write_htk
+    from melfeat.pipeline import extract
+
+__version__ = "1.0.0"
+__all__ = ["MelfeatError", "MelfeatWarning", "extract", "load_config", "read_htk", "write_htk"]
+
+# Loaded on first use, so that a command with nothing to compute never pays for NumPy.
+_HOMES = {
+    "extract": "pipeline",
+    "load_config": "config",
+    "read_htk": "formats.htk",
+    "write_htk": "formats.htk",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'melfeat' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"melfeat.{_HOMES[name]}"), name)
+    return globals()[name]

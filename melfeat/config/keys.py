@@ -1,0 +1,172 @@
+"""Every config key, once: its default, type, help, group and HTK name."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from melfeat.config.methods import METHODS, used_by
+from melfeat.config.values import (
+    EXTENSION,
+    FLAG,
+    HIGHEST_RATE,
+    LEVELS,
+    LOWEST_RATE,
+    MAX_CEPS,
+    MAX_ORDER,
+    TEXT,
+    Level,
+    Type,
+    choice,
+    optional,
+    real,
+    whole,
+)
+
+FORMAT_VERSION = 1  # of melfeat.yaml
+
+
+class Key(NamedTuple):
+    group: str
+    type: Type
+    help: str
+    htk: str
+
+
+def key(default: object, group: str, type: Type, help: str, htk: str = "") -> Any:
+    return field(default=default, metadata={"key": Key(group, type, help, htk)})
+
+
+_HZ = real(0, HIGHEST_RATE // 2)
+_REACH = whole(1, 100)
+_ENDIAN = choice("little", "big")
+
+
+@dataclass(frozen=True)
+class Config:
+    """A complete set of settings. `load_config` makes one, and checks it."""
+
+    method: str = key("mlpc", "analysis", choice(*METHODS), "the analysis", "TARGETKIND")
+    predictor: str = key(
+        "plain", "analysis", choice("plain", "mel", "sps"), "ordinary LP, Mel-LP or SPS-LP"
+    )
+    order: int = key(12, "analysis", whole(1, MAX_ORDER), "order of prediction", "LPCORDER")
+    num_ceps: int = key(12, "analysis", whole(1, MAX_CEPS), "cepstra c1 to cn", "NUMCEPS")
+    alpha: float | str = key(
+        "mel", "analysis", choice("mel", "bark", otherwise=real(-0.99, 0.99)), "warping factor"
+    )
+    lag_window: int | None = key(
+        None, "analysis", optional(whole(3, 100_000)), "total length of the lag window"
+    )
+    weighted: bool = key(False, "analysis", FLAG, "keep Mel-LP's frequency weighting")
+    truncate: int | None = key(
+        None, "analysis", optional(whole(1, 2048)), "warp this many LP cepstra; off is exact"
+    )
+    levels: tuple[Level, ...] = key(
+        (Level(10, 6), Level(8, 3)), "analysis", LEVELS, "level i has 2^i bands"
+    )
+    plp_exponent: float = key(
+        0.33, "analysis", real(0.01, 1), "PLP's power law of loudness", "COMPRESSFACT"
+    )
+    c0: bool = key(False, "analysis", FLAG, "append c0", "_0")
+    lifter: int = key(0, "analysis", whole(0, 1000), "sine lifter's length, or 0", "CEPLIFTER")
+    cepstral_scale: float = key(1.0, "analysis", real(1e-6, 1e6), "factor on cepstra", "CEPSCALE")
+
+    frame_ms: float = key(25.0, "framing", real(0.1, 2000), "frame length", "WINDOWSIZE")
+    shift_ms: float | None = key(
+        10.0, "framing", optional(real(0.01, 10_000)), "frame shift; audio needs one", "TARGETRATE"
+    )
+    dither: float = key(0.0, "framing", real(0, 32768), "add noise within +- this", "ADDDITHER")
+    remove_dc: bool = key(False, "framing", FLAG, "subtract each frame's mean", "ZMEANSOURCE")
+    preemphasis: float = key(0.97, "framing", real(0, 1), "k in 1 - k/z", "PREEMCOEF")
+    window: str = key(
+        "hamming", "framing", choice("hamming", "hann", "rectangular"), "window", "USEHAMMING"
+    )
+
+    num_filters: int = key(20, "filters", whole(2, 1000), "mel filters", "NUMCHANS")
+    low_hz: float | None = key(None, "filters", optional(_HZ), "lowest edge; off is 0", "LOFREQ")
+    high_hz: float | None = key(
+        None, "filters", optional(_HZ), "highest edge; off is Nyquist", "HIFREQ"
+    )
+    use_power: bool = key(False, "filters", FLAG, "filter power, not magnitude", "USEPOWER")
+    double_fft: bool = key(False, "filters", FLAG, "double the FFT's size", "DOUBLEFFT")
+    vtln_factor: float = key(1.0, "filters", real(0.5, 2), "VTLN warp", "WARPFREQ")
+    vtln_low_hz: float = key(0.0, "filters", _HZ, "VTLN's lower cut-off", "WARPLCUTOFF")
+    vtln_high_hz: float = key(0.0, "filters", _HZ, "VTLN's upper cut-off", "WARPUCUTOFF")
+
+    energy: bool = key(False, "energy", FLAG, "append log energy", "_E")
+    raw_energy: bool = key(True, "energy", FLAG, "take it before pre-emphasis", "RAWENERGY")
+    normalise_energy: bool = key(True, "energy", FLAG, "make its peak 1", "ENORMALISE")
+    energy_scale: float = key(0.1, "energy", real(0, 1000), "its slope when normalised", "ESCALE")
+    energy_floor_db: float = key(
+        50.0, "energy", real(0, 1000), "its floor below the peak when normalised", "SILFLOOR"
+    )
+
+    normalise_mean: bool = key(False, "vector", FLAG, "subtract the utterance's mean", "_Z")
+    normalise_variance: bool = key(False, "vector", FLAG, "divide by its standard deviation")
+    deltas: int = key(0, "vector", whole(0, 3), "orders of differences", "_D _A _T")
+    delta_window: int = key(2, "vector", _REACH, "frames each side, first order", "DELTAWINDOW")
+    acceleration_window: int = key(2, "vector", _REACH, "the same, second order", "ACCWINDOW")
+    third_window: int = key(2, "vector", _REACH, "the same, third order", "THIRDWINDOW")
+    simple_deltas: bool = key(False, "vector", FLAG, "use the end points only", "SIMPLEDIFFS")
+
+    sample_rate: int | None = key(
+        None, "source", optional(whole(LOWEST_RATE, HIGHEST_RATE)), "resample to this, in Hz"
+    )
+    channel: int | str = key(
+        "mean",
+        "source",
+        choice("mean", "left", "right", otherwise=whole(1, 1024)),
+        "average the channels, or take one",
+        "STEREOMODE",
+    )
+    source_format: str = key(
+        "auto", "source", choice("auto", "raw"), "by content, or headerless 16-bit", "SOURCEFORMAT"
+    )
+    source_rate: float | None = key(
+        None,
+        "source",
+        optional(real(LOWEST_RATE, HIGHEST_RATE)),
+        "the audio's true rate in Hz, whatever its header says",
+        "SOURCERATE",
+    )
+    byte_order: str = key("little", "source", _ENDIAN, "of headerless audio", "BYTEORDER")
+    header_bytes: int = key(
+        0, "source", whole(0, 2**30), "bytes to skip in headerless audio", "HEADERSIZE"
+    )
+    source_command: str | None = key(
+        None, "source", optional(TEXT), "shell command that decodes the file $", "HWAVEFILTER"
+    )
+    source_kind: str | None = key(
+        None, "source", optional(choice(*METHODS)), "the method behind a USER file as source"
+    )
+
+    output_format: str = key("htk", "output", choice("htk", "kaldi", "npy"), "as --format")
+    extension: str | None = key(None, "output", optional(EXTENSION), "as --ext")
+    compress: bool = key(False, "output", FLAG, "HTK's 16-bit compression", "SAVECOMPRESSED")
+    checksum: bool = key(False, "output", FLAG, "HTK's checksum", "SAVEWITHCRC")
+    output_byte_order: str = key("big", "output", _ENDIAN, "of HTK files", "NATURALWRITEORDER")
+
+    applied: str | None = key(
+        None, "record", optional(TEXT), "what `cmvn` or `hsbr` did to the folder afterwards"
+    )
+
+    def uses(self, name: str) -> bool:
+        """Whether a key matters to this method."""
+        if name == "applied":
+            return self.applied is not None
+        return not used_by(self.method, self.predictor).isdisjoint((name, KEYS[name].group))
+
+    def changes(self, base: "Config") -> dict[str, object]:
+        """Our values for the keys in which `base` differs."""
+        return {name: value for name, value in vars(self).items() if value != getattr(base, name)}
+
+
+KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(Config)}
+
+
+class Setting(NamedTuple):
+    """One assignment, not yet checked."""
+
+    name: str
+    value: object
+    origin: str  # for messages: a file and line, say
+    quiet: bool = False  # no warning if the method does not use it

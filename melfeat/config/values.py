@@ -1,0 +1,127 @@
+"""The types of config values. Each reads text or a Python value, and describes what it accepts."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+from melfeat.errors import quoted
+
+MAX_ORDER = 128
+MAX_CEPS = 256
+MAX_LEVELS = 6
+LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
+
+
+class Type(NamedTuple):
+    accepts: str
+    read: Callable[[Any], Any]  # raises ValueError, with a reason or without
+
+
+def _word(value: object) -> str:
+    return str(value).strip().lower()
+
+
+def _read_flag(value: object) -> bool:
+    if _word(value) in ("true", "t", "yes", "on", "1"):
+        return True
+    if _word(value) in ("false", "f", "no", "off", "0"):
+        return False
+    raise ValueError
+
+
+def _read_text(value: object) -> str:
+    if not isinstance(value, str) or not value.isprintable():
+        raise ValueError
+    return value
+
+
+def _read_extension(value: object) -> str:
+    ending = _read_text(value).removeprefix(".")
+    if not re.fullmatch(r"\w[\w.+-]{0,30}", ending):
+        raise ValueError
+    return ending
+
+
+FLAG = Type("true or false", _read_flag)
+TEXT = Type("one line of text", _read_text)
+EXTENSION = Type("a file ending such as mfc", _read_extension)
+
+
+def real(low: float, high: float) -> Type:
+    def read(value: object) -> float:
+        try:
+            number = float(str(value))
+        except ValueError:
+            number = math.nan
+        if not low <= number <= high:
+            raise ValueError
+        return number + 0.0  # never -0.0
+
+    return Type(f"a number from {low:g} to {high:g}", read)
+
+
+def whole(low: int, high: int) -> Type:
+    def read(value: object) -> int:
+        number = real(low, high).read(value)
+        if not number.is_integer():
+            raise ValueError
+        return int(number)
+
+    return Type(f"a whole number from {low} to {high}", read)
+
+
+def choice(*names: str, otherwise: Type | None = None) -> Type:
+    def read(value: object) -> object:
+        word = _word(value).replace("_", "-")
+        if word in names:
+            return word
+        if otherwise:
+            return otherwise.read(value)
+        raise ValueError("".join(f"did you mean {n}?" for n in get_close_matches(word, names, 1)))
+
+    *others, last = (*names, otherwise.accepts) if otherwise else names
+    return Type(f"{', '.join(others)} or {last}", read)
+
+
+def optional(inner: Type) -> Type:
+    def read(value: object) -> object:
+        if _word(value) in ("none", "null", "~", "off", "false"):
+            return None
+        try:
+            return inner.read(value)
+        except ValueError:
+            if _word(value) == "0":
+                return None
+            raise
+
+    return Type(f"{inner.accepts}, or off", read)
+
+
+class Level(NamedTuple):
+    """One level of HSLPC's hierarchy; each of its bands gives `num_ceps` values."""
+
+    order: int
+    num_ceps: int
+
+
+def _read_levels(value: object) -> tuple[Level, ...]:
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_LEVELS:
+        raise ValueError
+    levels = []
+    for item in value:
+        given = item._asdict() if isinstance(item, Level) else item
+        if not isinstance(given, Mapping) or set(given) != set(Level._fields):
+            raise ValueError(f"{quoted(item)} does not have just these two keys")
+        order = whole(1, MAX_ORDER).read(given["order"])
+        levels.append(Level(order, whole(0, MAX_CEPS).read(given["num_ceps"])))
+    if not any(level.num_ceps for level in levels):
+        raise ValueError("every level is skipped")
+    return tuple(levels)
+
+
+LEVELS = Type(
+    f"a list of 1 to {MAX_LEVELS} of {{order: 1 to {MAX_ORDER}, num_ceps: 0 to {MAX_CEPS}}}",
+    _read_levels,
+)

@@ -1,0 +1,44 @@
+"""The primitives that the methods are made of, compiled where possible. `reference` defines them.
+
+MELFEAT_KERNEL picks an instruction set, or `numpy`, in place of the best one.
+"""
+
+import os
+from typing import TYPE_CHECKING
+
+from melfeat.dsp.tables import Array, Frames, Framing, Matrix, Spectrum
+from melfeat.errors import UsageError
+
+try:
+    from melfeat.dsp import _core
+
+    KERNELS = (*_core.available(), "numpy")
+except ImportError:
+    KERNELS = ("numpy",)
+
+KERNEL = os.environ.get("MELFEAT_KERNEL") or KERNELS[0]
+if KERNEL not in KERNELS:
+    raise UsageError(f"MELFEAT_KERNEL is {KERNEL!r}; here it can be {', '.join(KERNELS)}")
+
+if TYPE_CHECKING or KERNEL == "numpy":
+    from melfeat.dsp import reference as _twin
+else:
+    from melfeat.dsp import native as _twin
+
+    _core.use(KERNEL)
+
+autocorrelation = _twin.autocorrelation
+cepstrum = _twin.cepstrum
+checksum = _twin.checksum
+deltas = _twin.deltas
+durbin = _twin.durbin
+energy = _twin.energy
+extremes = _twin.extremes
+log = _twin.log
+multiply = _twin.multiply
+power = _twin.power
+quantise = _twin.quantise
+reflection = _twin.reflection
+spectrum = _twin.spectrum
+
+__all__ = ["Array", "Frames", "Framing", "Matrix", "Spectrum"]

@@ -1,0 +1,58 @@
+/* What module.c, which talks to Python, shares with the kernels, which do not.
+ *
+ * A block is a C-contiguous float64 array (rows, frames): row m holds value m of every frame,
+ * so one load fills a vector with one frame per lane. ../reference.py defines each kernel. */
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+typedef ptrdiff_t isize;
+
+enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
+enum { CHAIN = 7 };   /* lags that one pass over a frame keeps in registers */
+
+typedef struct {
+    const char *samples; /* int16, or float32 of full scale 1 */
+    int is_int16, remove_dc;
+    isize count, first, length, shift; /* first: the number of frame 0 in its recording */
+    double preemphasis, dither;
+    const void *window; /* in the kernel's precision */
+} Frames;
+
+typedef struct {
+    isize rows;
+    const int32_t (*bands)[2]; /* each row's first non-zero column, and how many follow */
+    const void *weights;       /* those columns, row after row, in the kernel's precision */
+} Matrix;
+
+typedef struct {
+    isize size;
+    int power;
+    const void *twiddles; /* exp(-2 pi i k / size) for k < size, in the kernel's precision */
+    Matrix matrix;
+} Spectrum;
+
+enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION };
+
+typedef struct { /* a map from one block to another, frame by frame */
+    int operation;
+    isize rows_in, rows_out, frames;
+    double floor, exponent;
+    Matrix matrix;
+} Map;
+
+typedef struct {
+    void (*energy)(const Frames *, double *out, void *scratch);
+    void (*autocorrelation)(const Frames *, double alpha, isize rows, double *out, void *scratch);
+    void (*spectrum32)(const Frames *, const Spectrum *, double *out, void *scratch);
+    void (*spectrum64)(const Frames *, const Spectrum *, double *out, void *scratch);
+    void (*map)(const Map *, const double *in, double *out, void *scratch);
+    void (*deltas)(const float *in, isize frames, isize size, const int32_t *windows,
+                   isize orders, int simple, float *out, void *scratch);
+    void (*extremes)(const float *in, isize frames, isize size, float *low, float *high);
+    void (*quantise)(const float *in, isize frames, isize size, const float *scale,
+                     const float *offset, int swap, uint16_t *out);
+    uint32_t (*checksum)(const uint8_t *words, isize count, int big_endian, uint32_t carry);
+} Kernels;
+
+extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

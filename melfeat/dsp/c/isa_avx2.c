@@ -1,0 +1,21 @@
+/* The kernels for x86-64 with AVX2 and FMA: 4 doubles or 8 floats to a vector. */
+#include "core.h"
+#ifdef __x86_64__
+#include <immintrin.h>
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx2,fma")
+#endif
+
+#define KERNELS kernels_avx2
+#define VECTOR_BYTES 32
+#define FMA32 _mm256_fmadd_ps
+#define FMA64 _mm256_fmadd_pd
+#define SQRT64 _mm256_sqrt_pd
+#include "kernels.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

@@ -1,0 +1,21 @@
+/* The kernels for x86-64 with AVX-512: 8 doubles or 16 floats to a vector. */
+#include "core.h"
+#ifdef __x86_64__
+#include <immintrin.h>
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx512f,avx512dq,avx512bw,avx512vl,fma")
+#endif
+
+#define KERNELS kernels_avx512
+#define VECTOR_BYTES 64
+#define FMA32 _mm512_fmadd_ps
+#define FMA64 _mm512_fmadd_pd
+#define SQRT64 _mm512_sqrt_pd
+#include "kernels.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

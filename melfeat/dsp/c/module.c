@@ -1,0 +1,203 @@
+/* melfeat.dsp._core: checks sizes, releases the GIL and calls a kernel. ../native.py is its only
+ * caller, and supplies the outputs and the right element types. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "core.h"
+
+enum { LARGEST = 1 << 20 }; /* bounds every size argument, so that no product overflows */
+
+static struct { const char *name; const Kernels *kernels; } variants[3];
+static int variant_count;
+static const Kernels *kernels;
+
+/* Run `call` without the GIL, with `scratch` pointing at `bytes` aligned bytes. */
+#define RUN(valid, bytes, call)                                                        \
+    do {                                                                               \
+        int is_valid = (valid);                                                        \
+        char *memory = is_valid ? malloc((size_t)(bytes) + WIDEST) : NULL;             \
+        if (memory) {                                                                  \
+            void *scratch = memory + WIDEST - (uintptr_t)memory % WIDEST;              \
+            (void)scratch;                                                             \
+            Py_BEGIN_ALLOW_THREADS call;                                               \
+            Py_END_ALLOW_THREADS free(memory);                                         \
+        } else if (is_valid) PyErr_NoMemory();                                         \
+        else PyErr_Format(PyExc_ValueError, "%s: the sizes do not fit", __func__);     \
+    } while (0)
+
+static PyObject *release(Py_buffer *buffers, int count) {
+    while (count--) PyBuffer_Release(buffers + count);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
+static int within(isize value, isize least) { return least <= value && value <= LARGEST; }
+
+/* The arguments that describe frames; their buffers are b[0] and b[1]. */
+#define FRAMES "y*pny*nddp"
+#define FRAMES_ARGUMENTS \
+    b, &f.is_int16, &f.first, b + 1, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc
+
+static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize rows, isize out_bytes) {
+    isize samples = b[0].len / (f->is_int16 ? 2 : 4);
+    f->samples = b[0].buf;
+    f->window = b[1].buf;
+    f->length = b[1].len / precision;
+    if (!within(f->length, WIDEST / 4) || !within(f->shift, 1) || samples < f->length) return 0;
+    f->count = (samples - f->length) / f->shift + 1;
+    return within(rows, 1) && out_bytes == rows * f->count * 8;
+}
+
+/* b[0] holds the bands and b[1] the weights. */
+static int fill_matrix(Matrix *matrix, const Py_buffer *b, isize precision, isize columns) {
+    isize weights = 0;
+    *matrix = (Matrix){b[0].len / 8, b[0].buf, b[1].buf};
+    for (isize row = 0; row < matrix->rows; row++) {
+        isize first = matrix->bands[row][0], count = matrix->bands[row][1];
+        if (first < 0 || count < 0 || first + count > columns) return 0;
+        weights += count;
+    }
+    return weights * precision == b[1].len;
+}
+
+static PyObject *energy(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    Frames f;
+    if (!PyArg_ParseTuple(args, FRAMES "w*", FRAMES_ARGUMENTS, b + 2)) return NULL;
+    RUN(fill_frames(&f, b, 4, 1, b[2].len), f.length * WIDEST, kernels->energy(&f, b[2].buf, scratch));
+    return release(b, 3);
+}
+
+static PyObject *autocorrelation(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    Frames f;
+    double alpha;
+    isize rows;
+    if (!PyArg_ParseTuple(args, FRAMES "dnw*", FRAMES_ARGUMENTS, &alpha, &rows, b + 2)) return NULL;
+    RUN(fill_frames(&f, b, 8, rows, b[2].len), 2 * (f.length + rows) * WIDEST,
+        kernels->autocorrelation(&f, alpha, rows, b[2].buf, scratch));
+    return release(b, 3);
+}
+
+static PyObject *spectrum(PyObject *self, PyObject *args) {
+    Py_buffer b[6];
+    Frames f;
+    Spectrum s;
+    int exact;
+    if (!PyArg_ParseTuple(args, FRAMES "ppy*y*y*w*", FRAMES_ARGUMENTS, &exact, &s.power, b + 2, b + 3,
+                          b + 4, b + 5))
+        return NULL;
+    isize precision = exact ? 8 : 4;
+    s.size = b[2].len / (2 * precision);
+    s.twiddles = b[2].buf;
+    RUN(within(s.size, 16) && !(s.size & (s.size - 1)) &&
+            fill_matrix(&s.matrix, b + 3, precision, s.size / 2 + 1) &&
+            fill_frames(&f, b, precision, s.matrix.rows, b[5].len) && f.length <= s.size,
+        (2 * s.size + s.matrix.rows) * WIDEST,
+        (exact ? kernels->spectrum64 : kernels->spectrum32)(&f, &s, b[5].buf, scratch));
+    return release(b, 6);
+}
+
+static int fill_map(Map *job, const Py_buffer *b) {
+    if (!within(job->rows_in, 1) || !within(job->rows_out, 1)) return 0;
+    job->frames = b[0].len / (8 * job->rows_in);
+    if (b[1].len != job->frames * job->rows_out * 8) return 0;
+    if (job->operation == MULTIPLY)
+        return fill_matrix(&job->matrix, b + 2, 8, job->rows_in) && job->matrix.rows == job->rows_out;
+    return job->operation == CEPSTRUM || job->rows_out == job->rows_in - (job->operation == REFLECTION);
+}
+
+static PyObject *map(PyObject *self, PyObject *args) {
+    Py_buffer b[4] = {{0}};
+    Map job = {0};
+    if (!PyArg_ParseTuple(args, "iy*nw*n|ddy*y*", &job.operation, b, &job.rows_in, b + 1,
+                          &job.rows_out, &job.floor, &job.exponent, b + 2, b + 3))
+        return NULL;
+    RUN(fill_map(&job, b), (job.rows_in + job.rows_out) * WIDEST,
+        kernels->map(&job, b[0].buf, b[1].buf, scratch));
+    return release(b, 4);
+}
+
+static PyObject *deltas(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    isize size, reach = 0;
+    int simple;
+    if (!PyArg_ParseTuple(args, "y*ny*pw*", b, &size, b + 1, &simple, b + 2)) return NULL;
+    const int32_t *windows = b[1].buf;
+    isize orders = b[1].len / 4;
+    int valid = within(size, 1) && b[0].len >= 4 * size && b[2].len == b[0].len * (orders + 1);
+    for (isize i = 0; i < orders; reach += windows[i++]) valid &= within(windows[i], 1);
+    RUN(valid, 2 * (b[0].len + 4 * reach * size),
+        kernels->deltas(b[0].buf, b[0].len / (4 * size), size, windows, orders, simple, b[2].buf, scratch));
+    return release(b, 3);
+}
+
+static PyObject *extremes(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    if (!PyArg_ParseTuple(args, "y*w*w*", b, b + 1, b + 2)) return NULL;
+    RUN(b[1].len >= 4 && b[1].len == b[2].len, 0,
+        kernels->extremes(b[0].buf, b[0].len / b[1].len, b[1].len / 4, b[1].buf, b[2].buf));
+    return release(b, 3);
+}
+
+static PyObject *quantise(PyObject *self, PyObject *args) {
+    Py_buffer b[4];
+    int swap;
+    if (!PyArg_ParseTuple(args, "y*y*y*pw*", b, b + 1, b + 2, &swap, b + 3)) return NULL;
+    RUN(b[1].len >= 4 && b[1].len == b[2].len && b[0].len == 2 * b[3].len, 0,
+        kernels->quantise(b[0].buf, b[0].len / b[1].len, b[1].len / 4, b[1].buf, b[2].buf, swap, b[3].buf));
+    return release(b, 4);
+}
+
+static PyObject *checksum(PyObject *self, PyObject *args) {
+    Py_buffer b;
+    int big_endian;
+    uint32_t carry;
+    if (!PyArg_ParseTuple(args, "y*pI", &b, &big_endian, &carry)) return NULL;
+    RUN(b.len % 2 == 0, 0, carry = kernels->checksum(b.buf, b.len / 2, big_endian, carry));
+    PyBuffer_Release(&b);
+    return PyErr_Occurred() ? NULL : PyLong_FromUnsignedLong(carry);
+}
+
+static PyObject *available(PyObject *self, PyObject *unused) {
+    PyObject *names = PyTuple_New(variant_count);
+    for (int i = 0; names && i < variant_count; i++)
+        PyTuple_SetItem(names, i, PyUnicode_FromString(variants[i].name));
+    return names;
+}
+
+static PyObject *use(PyObject *self, PyObject *name) {
+    for (int i = 0; i < variant_count; i++)
+        if (PyUnicode_Check(name) && !PyUnicode_CompareWithASCIIString(name, variants[i].name)) {
+            kernels = variants[i].kernels;
+            Py_RETURN_NONE;
+        }
+    return PyErr_Format(PyExc_ValueError, "this processor cannot run %R", name);
+}
+
+static void offer(const char *name, const Kernels *offered) {
+    variants[variant_count].name = name;
+    variants[variant_count++].kernels = offered;
+}
+
+#define METHOD(name) {#name, name, METH_VARARGS, NULL}
+static PyMethodDef methods[] = {
+    METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
+    METHOD(deltas), METHOD(extremes),        METHOD(quantise), METHOD(checksum),
+    {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
+    {"use", use, METH_O, "Switch to an instruction set."},
+    {NULL},
+};
+
+PyMODINIT_FUNC PyInit__core(void) {
+    static PyModuleDef module = {PyModuleDef_HEAD_INIT, "_core", NULL, -1, methods};
+    variant_count = 0;
+#ifdef __x86_64__
+#define HAS __builtin_cpu_supports
+    if (HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw") && HAS("avx512vl"))
+        offer("avx512", &kernels_avx512);
+    if (HAS("avx2") && HAS("fma")) offer("avx2", &kernels_avx2);
+#endif
+    offer("baseline", &kernels_baseline);
+    kernels = variants[0].kernels;
+    return PyModule_Create(&module);
+}

@@ -1,0 +1,72 @@
+/* Kernels on finished features, float32 (frames, size). Plain loops, which compilers vectorise. */
+
+/* d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or (x[t+W] - x[t-W]) / 2W, with the edge frames
+ * repeated; each order is taken from the one before. Scratch: 2 (frames + W) size floats. */
+static void deltas(const float *in, isize frames, isize size, const int32_t *windows, isize orders,
+                   int simple, float *out, void *scratch) {
+    size_t row = (size_t)size * sizeof(float);
+    const float *last = in;
+    for (isize order = 0;; order++) {
+        for (isize t = 0; t < frames; t++)
+            memcpy(out + (t * (orders + 1) + order) * size, last + t * size, row);
+        if (order == orders) return;
+        isize reach = windows[order], count = frames * size;
+        float *restrict d = scratch, *restrict x = d + count + reach * size;
+        memcpy(x, last, row * (size_t)frames);
+        for (isize w = 1; w <= reach; w++) {
+            memcpy(x - w * size, x, row);
+            memcpy(x + count + (w - 1) * size, x + count - size, row);
+        }
+        memset(d, 0, row * (size_t)frames);
+        double norm = simple ? 2 * reach * reach : reach * (reach + 1) * (2 * reach + 1) / 3;
+        for (isize w = simple ? reach : 1; w <= reach; w++) {
+            float weight = (float)(w / norm);
+            for (isize i = 0; i < count; i++) d[i] += weight * (x[i + w * size] - x[i - w * size]);
+        }
+        last = d;
+    }
+}
+
+/* Widen low and high to hold every column's values. */
+static void extremes(const float *in, isize frames, isize size, float *restrict low,
+                     float *restrict high) {
+    for (isize t = 0; t < frames; t++, in += size)
+        for (isize j = 0; j < size; j++) {
+            low[j] = in[j] < low[j] ? in[j] : low[j];
+            high[j] = in[j] > high[j] ? in[j] : high[j];
+        }
+}
+
+/* HTK's compression: A x - B as int16, halves rounded away from zero. */
+static void quantise(const float *in, isize frames, isize size, const float *scale,
+                     const float *offset, int swap, uint16_t *restrict out) {
+    for (isize t = 0; t < frames; t++, in += size, out += size)
+        for (isize j = 0; j < size; j++) {
+            float x = in[j] * scale[j] - offset[j];
+            float magnitude = __builtin_fabsf(x) + 0.5f;
+            uint16_t word = (uint16_t)(int32_t)__builtin_copysignf(MIN(magnitude, 32767.0f), x);
+            out[j] = swap ? (uint16_t)(word << 8 | word >> 8) : word;
+        }
+}
+
+/* HTK's checksum, c = (65536 c + word) mod 36897, run down many columns at once: the body is a
+ * number in base 65536, and only its remainder matters. */
+static uint32_t checksum(const uint8_t *words, isize count, int big_endian, uint32_t carry) {
+    enum { MODULUS = 36897, COLUMNS = 64 };
+    uint32_t column[COLUMNS] = {0}, row_weight = 1;
+    int swap = big_endian != (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__);
+    for (int j = 0; j < COLUMNS; j++) row_weight = row_weight * 65536 % MODULUS;
+    column[COLUMNS - 1] = carry;
+    for (; count >= COLUMNS; count -= COLUMNS, words += 2 * COLUMNS)
+        for (int j = 0; j < COLUMNS; j++) {
+            uint16_t word;
+            memcpy(&word, words + 2 * j, 2);
+            if (swap) word = (uint16_t)(word << 8 | word >> 8);
+            column[j] = (column[j] * row_weight + word) % MODULUS;
+        }
+    carry = 0;
+    for (int j = 0; j < COLUMNS; j++) carry = (carry * 65536 + column[j]) % MODULUS;
+    for (; count > 0; count--, words += 2)
+        carry = (carry * 65536 + words[!big_endian] * 256u + words[big_endian]) % MODULUS;
+    return carry;
+}

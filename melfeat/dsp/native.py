@@ -1,0 +1,88 @@
+"""The primitives of `reference`, on the compiled core. Arrays must be C-contiguous."""
+
+import numpy as np
+
+from melfeat.dsp import _core
+from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
+
+_MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION = range(6)  # as in c/core.h
+
+
+def _framed(frames: Frames, exact: bool, rows: int) -> tuple[tuple[object, ...], Array]:
+    """The core's description of frames, and an empty block for its result."""
+    samples, framing, first = frames
+    window = framing.window if exact else framing.window32
+    steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
+    out = np.empty((rows, framing.count(len(samples))))
+    return (samples, samples.itemsize == 2, first, window, *steps), out
+
+
+def _map(operation: int, x: Array, rows: int, *arguments: object) -> Array:
+    out = np.empty((rows, x.shape[1]))
+    _core.map(operation, x, len(x), out, rows, *arguments)
+    return out
+
+
+def energy(frames: Frames) -> Array:
+    described, out = _framed(frames, False, 1)
+    _core.energy(*described, out)
+    return out
+
+
+def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
+    described, out = _framed(frames, True, rows)
+    _core.autocorrelation(*described, alpha, rows, out)
+    return out
+
+
+def spectrum(frames: Frames, bank: Spectrum) -> Array:
+    matrix = bank.matrix
+    described, out = _framed(frames, bank.exact, matrix.rows)
+    tables = bank.twiddles, matrix.bands, matrix.weights
+    _core.spectrum(*described, bank.exact, bank.power, *tables, out)
+    return out
+
+
+def multiply(matrix: Matrix, x: Array) -> Array:
+    return _map(_MULTIPLY, x, matrix.rows, 0.0, 0.0, matrix.bands, matrix.weights)
+
+
+def log(x: Array, floor: float) -> Array:
+    return _map(_LOG, x, len(x), floor)
+
+
+def power(x: Array, floor: float, exponent: float) -> Array:
+    return _map(_POWER, x, len(x), floor, exponent)
+
+
+def durbin(r: Array) -> Array:
+    return _map(_DURBIN, r, len(r))
+
+
+def cepstrum(model: Array, count: int) -> Array:
+    return _map(_CEPSTRUM, model, count + 1)
+
+
+def reflection(model: Array) -> Array:
+    return _map(_REFLECTION, model, len(model) - 1)
+
+
+def deltas(statics: Array, windows: Array, simple: bool) -> Array:
+    count, size = statics.shape
+    out = np.empty((count, size * (len(windows) + 1)), np.float32)
+    _core.deltas(statics, size, windows, simple, out)
+    return out
+
+
+def extremes(features: Array, low: Array, high: Array) -> None:
+    _core.extremes(features, low, high)
+
+
+def quantise(features: Array, scale: Array, offset: Array, dtype: np.dtype[np.int16]) -> Array:
+    out = np.empty(features.shape, dtype)
+    _core.quantise(features, scale, offset, not dtype.isnative, out)
+    return out
+
+
+def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
+    return _core.checksum(body, big_endian, carry)

@@ -1,0 +1,152 @@
+"""The primitives in NumPy: their definition, and the fallback where there is no compiler.
+
+A block is float64 (rows, frames), so `r[m]` is lag m of every frame. A model is the block of the
+polynomial B = A / G, where A(z) = 1 + sum a_k z^-k and G is the gain; its spectrum is 1 / |B|^2.
+Matrix products avoid BLAS, whose rounding depends on the number of frames.
+"""
+
+import numpy as np
+
+from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
+
+VANISHED = 1e-12  # error power, as a share of r[0], at which Durbin's recursion stops
+LEAST_POWER = 1e-12  # the floor of G^2
+CHECKSUM_MODULUS = 36897
+
+
+def _noise(first: int, count: int, length: int) -> Array:
+    """Uniform in +-1, as a hash of the frame's number and the sample's place in it."""
+    number = np.arange(first + 1, first + count + 1).astype(np.uint32)
+    h = number[:, None] * np.uint32(0x9E3779B1) + np.arange(length, dtype=np.uint32)
+    h = (h ^ h >> 16) * np.uint32(0x85EBCA6B)
+    h = (h ^ h >> 13) * np.uint32(0xC2B2AE35)
+    return np.asarray((h ^ h >> 16).view(np.int32) / 2**31)
+
+
+def windowed(frames: Frames) -> Array:
+    """(frames, length): x[n] = w[n] (s[n] - k s[n-1]) on the 16-bit scale, with s[-1] = s[0]."""
+    samples, framing, first = frames
+    signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
+    s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
+    if framing.dither:
+        s = s + framing.dither * _noise(first, len(s), framing.length)
+    if framing.remove_dc:
+        s = s - s.mean(axis=1, keepdims=True)
+    previous = np.concatenate([s[:, :1], s[:, :-1]], axis=1)
+    return np.asarray((s - framing.preemphasis * previous) * framing.window)
+
+
+def _products(weights: Array, vectors: Array) -> Array:
+    """The block of weights (rows, n) times each of vectors (frames, n)."""
+    return np.ascontiguousarray(np.einsum("tn,mn->tm", np.ascontiguousarray(vectors), weights).T)
+
+
+def energy(frames: Frames) -> Array:
+    """(1, frames): sum x[n]^2."""
+    return np.asarray(np.square(windowed(frames)).sum(axis=1)[None])
+
+
+def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
+    """r[m] = sum_n x[n] y_m[n], y_m being x after m sections (z^-1 - alpha) / (1 - alpha z^-1)."""
+    x = np.ascontiguousarray(windowed(frames).T)
+    length, count = x.shape
+    # Section m works on sample n - m, so that one step of the loop advances all sections.
+    padding = np.zeros((rows, count))
+    x = np.concatenate([padding, x, padding])
+    y, state, r = np.zeros((rows, count)), np.zeros((rows - 1, count)), np.zeros((rows, count))
+    for n in range(rows, length + 2 * rows - 1):
+        out = state - alpha * y[:-1]
+        state = y[:-1] + alpha * out
+        y[0], y[1:] = x[n], out
+        r += x[n : n - rows : -1] * y
+    return r
+
+
+def spectrum(frames: Frames, bank: Spectrum) -> Array:
+    """W |X|^2 or W |X|, X being the frame's DFT from 0 Hz to Nyquist."""
+    bins = np.fft.rfft(windowed(frames), bank.size)
+    power = bins.real**2 + bins.imag**2
+    return _products(bank.weights, power if bank.power else np.sqrt(power))
+
+
+def multiply(matrix: Matrix, x: Array) -> Array:
+    """W x."""
+    return _products(matrix.dense, x.T)
+
+
+def log(x: Array, floor: float) -> Array:
+    """ln max(x, floor)."""
+    return np.asarray(np.log(np.maximum(x, floor)))
+
+
+def power(x: Array, floor: float, exponent: float) -> Array:
+    """max(x, floor) ^ exponent."""
+    return np.asarray(np.maximum(x, floor) ** exponent)
+
+
+def durbin(r: Array) -> Array:
+    """The model of order len(r) - 1. A frame keeps a lower one if its error power vanishes."""
+    a = np.zeros(r.shape)
+    a[0] = 1
+    error, going = r[0], r[0] > 0
+    for i in range(1, len(r)):
+        residue = sum(a[j] * r[i - j] for j in range(i))
+        k = -residue / np.where(going, error, 1)
+        going = going & (error + k * residue > r[0] * VANISHED)
+        k = np.where(going, k, 0)
+        error = error + k * residue
+        a[1 : i + 1] += k * a[i - 1 :: -1]
+    return np.asarray(a / np.sqrt(np.maximum(error, LEAST_POWER)))
+
+
+def cepstrum(model: Array, count: int) -> Array:
+    """c_0 = ln G, and c_m = -a_m - sum_{k<m} (k/m) c_k a_{m-k} up to m = count."""
+    a, order = model / model[0], len(model) - 1
+    c = np.empty((count + 1, model.shape[1]))
+    c[0] = -np.log(model[0])
+    for m in range(1, count + 1):
+        earlier = sum(k / m * c[k] * a[m - k] for k in range(max(1, m - order), m))
+        c[m] = -(a[m] if m <= order else 0) - earlier
+    return c
+
+
+def reflection(model: Array) -> Array:
+    """k_1..k_p with HTK's sign, k_1 = r[1] / r[0]: Durbin's recursion run backwards."""
+    a = model / model[0]
+    for i in range(len(a) - 1, 1, -1):
+        a[1:i] = (a[1:i] - a[i] * a[i - 1 : 0 : -1]) / np.maximum(1 - a[i] ** 2, VANISHED)
+    return np.asarray(0 - a[1:])
+
+
+def deltas(statics: Array, windows: Array, simple: bool) -> Array:
+    """float32 (frames, size), followed by one order of differences for each window W (int32).
+
+    d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or if simple (x[t+W] - x[t-W]) / 2W.
+    The edge frames are repeated.
+    """
+    parts, count = [statics], len(statics)
+    for reach in windows.tolist():
+        x = np.pad(parts[-1], ((reach, reach), (0, 0)), "edge")
+        steps = [reach] if simple else range(1, reach + 1)
+        norm = 2 * sum(w * w for w in steps)
+        terms = [w / norm * (x[reach + w :][:count] - x[reach - w :][:count]) for w in steps]
+        parts.append(sum(terms[1:], terms[0]))
+    return np.hstack(parts)
+
+
+def extremes(features: Array, low: Array, high: Array) -> None:
+    """Widen `low` and `high` to hold every column of float32 (frames, size)."""
+    np.minimum(low, features.min(axis=0), out=low)
+    np.maximum(high, features.max(axis=0), out=high)
+
+
+def quantise(features: Array, scale: Array, offset: Array, dtype: np.dtype[np.int16]) -> Array:
+    """HTK's compression: A x - B, halves rounded away from zero, as int16 of either byte order."""
+    x = features * scale - offset
+    return np.asarray(np.copysign(np.minimum(np.abs(x) + 0.5, 32767), x).astype(dtype))
+
+
+def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
+    """HTK's checksum: c = (65536 c + word) mod 36897 over the 16-bit words, from c = carry."""
+    words = np.frombuffer(body, ">u2" if big_endian else "<u2").astype(">u2")
+    return (int.from_bytes(words.tobytes()) + (carry << 16 * len(words))) % CHECKSUM_MODULUS

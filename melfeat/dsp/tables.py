@@ -1,0 +1,72 @@
+"""What the primitives are given: prepared once per configuration, then used for every block."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+
+SHORTEST_FRAME = 16  # samples: the kernels read frames in tiles of this many
+
+
+class Framing:
+    """How samples become frames: dither, DC removal, pre-emphasis, window."""
+
+    def __init__(
+        self,
+        window: Array,
+        shift: int,
+        preemphasis: float = 0,
+        dither: float = 0,
+        remove_dc: bool = False,
+    ) -> None:
+        self.window = np.array(window, np.float64)
+        self.window32 = self.window.astype(np.float32)
+        self.length = len(window)
+        self.shift = shift
+        self.preemphasis = preemphasis
+        self.dither = dither
+        self.remove_dc = remove_dc
+
+    def count(self, samples: int) -> int:
+        """The number of whole frames in so many samples."""
+        return max(0, (samples - self.length) // self.shift + 1)
+
+
+class Frames(NamedTuple):
+    """All whole frames of `samples`, which are int16, or float32 of full scale 1."""
+
+    samples: Array
+    framing: Framing
+    first: int = 0  # the number of frame 0 in its recording; it seeds the dither
+
+
+class Matrix:
+    """A matrix, also stored as each row's band from its first non-zero value to its last."""
+
+    def __init__(self, dense: Array, dtype: type = np.float64) -> None:
+        self.dense = np.array(dense, np.float64)
+        self.rows = len(dense)
+        used = self.dense != 0
+        first = used.argmax(axis=1)
+        count = (used.shape[1] - used[:, ::-1].argmax(axis=1) - first) * used.any(axis=1)
+        self.bands = np.stack([first, count], axis=1).astype(np.int32)
+        bands = [row[i : i + n] for row, (i, n) in zip(self.dense, self.bands, strict=True)]
+        self.weights: Array = np.concatenate(bands).astype(dtype)
+
+
+class Spectrum:
+    """Weights (rows, M/2 + 1) on the power or magnitude spectrum from an FFT of size M.
+
+    `exact` asks for float64, which linear prediction on the bins themselves needs.
+    """
+
+    def __init__(self, weights: Array, power: bool, exact: bool) -> None:
+        self.weights = weights
+        self.power = power
+        self.exact = exact
+        self.size = 2 * (weights.shape[1] - 1)
+        # The compiled FFT yields twice the spectrum.
+        self.matrix = Matrix(weights / (4 if power else 2), np.float64 if exact else np.float32)
+        twiddles = np.exp(-2j * np.pi * np.arange(self.size) / self.size)
+        self.twiddles = twiddles.astype(np.complex128 if exact else np.complex64)

@@ -1,0 +1,36 @@
+"""What melfeat raises and warns. Every message names the file or key, and the cause."""
+
+import warnings
+
+
+class MelfeatError(ValueError):
+    """Bad input of any kind."""
+
+
+class UsageError(MelfeatError):
+    """The command, a config or a list is wrong, so nothing can be done: exit status 2."""
+
+
+class DataError(MelfeatError):
+    """One file or signal cannot be processed; others can: exit status 1."""
+
+
+class MelfeatWarning(UserWarning):
+    """Something is probably not what the user meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, MelfeatWarning, stacklevel=2)
+
+
+def cause(error: BaseException) -> str:
+    """The reason in an exception, without Python's error number and quoted path."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror[0].lower() + error.strerror[1:]
+    return str(error) or type(error).__name__
+
+
+def quoted(value: object) -> str:
+    """A user's value for a message, cut short if it is long."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

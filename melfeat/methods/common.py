@@ -1,0 +1,83 @@
+"""What several methods share: types, the layout of cepstra, and frequency scales."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array, Frames
+
+Analysis = Callable[[Frames], Array]
+Stage = Callable[[Array], Array]
+
+TINY = 1e-300  # keeps a logarithm finite
+
+
+def chain(first: Analysis, then: Stage) -> Analysis:
+    return lambda frames: then(first(frames))
+
+
+def fft_size(length: int) -> int:
+    """The smallest power of two not below `length`."""
+    return 1 << (length - 1).bit_length()
+
+
+def lifter(config: Config, count: int) -> Array:
+    """1 + (L/2) sin(pi n / L) for n = 0..count."""
+    n = np.arange(count + 1)
+    return np.asarray(1 + config.lifter / 2 * np.sin(np.pi * n / (config.lifter or 1)))
+
+
+def layout(config: Config) -> Array:
+    """The matrix from c0..cn to the vector c1..cn [c0], liftered and scaled."""
+    weights = np.diag(lifter(config, config.num_ceps) * config.cepstral_scale)
+    return np.roll(weights, -1, axis=0)[: config.num_ceps + config.c0]
+
+
+def arrange(config: Config) -> Stage:
+    """Apply `layout`."""
+    if not (config.c0 or config.lifter or config.cepstral_scale != 1):
+        return lambda cepstra: cepstra[1:]
+    return partial(dsp.multiply, dsp.Matrix(layout(config)))
+
+
+def cosines(rows: int, points: int) -> Array:
+    """DCT-II, unscaled: cos(pi k (j + 1/2) / points) for k < rows."""
+    return np.asarray(np.cos(np.pi / points * np.outer(range(rows), np.arange(points) + 0.5)))
+
+
+def triangles(edges: Array, positions: Array) -> Array:
+    """Filters of peak 1, the i-th from edges[i] over edges[i + 1] to edges[i + 2]."""
+    peaks = np.eye(len(edges))[1:-1]
+    return np.array([np.interp(positions, edges, peak) for peak in peaks])
+
+
+def bark(hz: Array) -> Array:
+    return np.asarray(13 * np.arctan(0.00076 * hz) + 3.5 * np.arctan((hz / 7500) ** 2))
+
+
+def warp(omega: Array, alpha: float) -> Array:
+    """The all-pass's phase: where a frequency in radians lies on the warped axis."""
+    return np.asarray(omega + 2 * np.arctan2(alpha * np.sin(omega), 1 - alpha * np.cos(omega)))
+
+
+@lru_cache
+def warping_factor(alpha: float | str, rate: float) -> float:
+    """`mel` and `bark` are the least-squares fit of the phase to that scale, to three decimals."""
+    if not isinstance(alpha, str):
+        return alpha
+    omega = np.linspace(0, np.pi, 1001)
+    hz = omega / np.pi * rate / 2
+    scale = np.log1p(hz / 1000) if alpha == "mel" else bark(hz)
+    target = np.pi * scale / scale[-1]
+
+    def misfit(thousandths: int) -> float:
+        return float(np.square(warp(omega, thousandths / 1000) - target).sum())
+
+    low, high = 0, 990  # the misfit has one minimum: bisect on its slope
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if misfit(middle) < misfit(middle + 1) else (middle + 1, high)
+    return low / 1000

@@ -1,0 +1,52 @@
+"""HSLPC (Chengalvarayan): LP cepstra of the filterbank's power, in ever narrower subbands."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array, Frames
+from melfeat.errors import DataError
+from melfeat.methods.common import Analysis, cosines, fft_size, lifter, triangles
+
+
+def edges(rate: float) -> Array:
+    """0, the centres below Nyquist (100, 200 ... 1000 Hz, then steps of 10%), and one more."""
+    hz = [0.0]
+    while hz[-1] < rate / 2:
+        hz.append(hz[-1] + 100 if hz[-1] < 1000 else hz[-1] * 1.1)
+    return np.array(hz)
+
+
+def filterbank(rate: float, length: int) -> dsp.Spectrum:
+    bins = np.fft.rfftfreq(fft_size(length), 1 / rate)
+    return dsp.Spectrum(triangles(edges(rate), bins), power=True, exact=True)
+
+
+def bands(config: Config, rate: float) -> Iterator[tuple[Array, dsp.Matrix, int]]:
+    """For each band: its filters, the matrix from all filters to its lags, and its cepstra."""
+    centres = edges(rate)[1:-1]
+    for level, (order, count) in enumerate(config.levels):
+        width = rate / 2 / 2**level
+        for low in np.arange(2**level if count else 0) * width:
+            inside = (low < centres) & (centres <= low + width)
+            if not (n := int(inside.sum())):
+                band = f"{low:g} to {low + width:g} Hz"
+                raise DataError(f"levels: at {rate:g} Hz the band {band} holds no filter")
+            lags = min(order, 2 * n - 1) + 1  # beyond 2n - 1 the system is singular
+            weights = np.zeros((lags, len(centres)))
+            weights[:, inside] = cosines(lags, n) / n
+            yield inside, dsp.Matrix(weights), count
+
+
+def prepare(config: Config, rate: float, length: int) -> Analysis:
+    bank, parts = filterbank(rate, length), list(bands(config, rate))
+    weights = np.concatenate([lifter(config, count)[1:, None] for *_, count in parts])
+
+    def analyse(frames: Frames) -> Array:
+        power = dsp.spectrum(frames, bank)
+        cepstra = [dsp.cepstrum(dsp.durbin(dsp.multiply(m, power)), n)[1:] for _, m, n in parts]
+        return np.asarray(np.concatenate(cepstra) * weights)
+
+    return analyse

@@ -1,0 +1,15 @@
+"""Predictor coefficients a_1..a_p of A(z) = 1 + sum a_k z^-k."""
+
+import numpy as np
+
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.methods.common import Stage
+
+
+def from_model(config: Config, rate: float) -> Stage:
+    return lambda model: model[1:] / model[0]
+
+
+def to_model(a: Array) -> Array:
+    return np.vstack([np.ones(a.shape[1]), a])

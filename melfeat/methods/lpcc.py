@@ -1,0 +1,12 @@
+"""LP cepstrum: the cepstrum of G / A."""
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.methods.common import Stage, arrange
+
+PREDICTOR = "plain"
+
+
+def from_model(config: Config, rate: float) -> Stage:
+    arranged = arrange(config)
+    return lambda model: arranged(dsp.cepstrum(model, config.num_ceps))

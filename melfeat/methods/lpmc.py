@@ -1,0 +1,30 @@
+"""LP mel-cepstrum (Radu and Anton): ordinary LP, warped afterwards."""
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.methods.common import Stage, arrange, warping_factor
+
+PREDICTOR = "plain"
+
+
+def from_model(config: Config, rate: float) -> Stage:
+    count, truncate, arranged = config.num_ceps, config.truncate, arrange(config)
+    warp = _warping(warping_factor(config.alpha, rate), (truncate or config.order) + 1, count + 1)
+    if truncate:  # eq. 14: the conventional route, with its truncation error
+        return lambda model: arranged(dsp.multiply(warp, dsp.cepstrum(model, truncate)))
+    return lambda model: arranged(dsp.cepstrum(dsp.multiply(warp, model), count))  # eq. 17-19
+
+
+def _warping(alpha: float, terms: int, warped_terms: int) -> dsp.Matrix:
+    """Eq. 17 as a matrix: column i is z^-i as a series in the warped delay."""
+    columns: list[Array] = [np.eye(warped_terms)[0]]
+    for _ in range(1, terms):
+        old, new = columns[-1], np.empty(warped_terms)
+        new[0] = alpha * old[0]
+        for m in range(1, warped_terms):  # the paper misprints new[m - 1] as old[m - 1]
+            new[m] = old[m - 1] + alpha * (old[m] - new[m - 1])
+        columns.append(new)
+    return dsp.Matrix(np.transpose(columns))

@@ -1,0 +1,19 @@
+"""Reflection coefficients with HTK's sign: k_1 = r[1] / r[0]."""
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.methods import lpc
+from melfeat.methods.common import Stage
+
+
+def from_model(config: Config, rate: float) -> Stage:
+    return dsp.reflection
+
+
+def to_model(k: Array) -> Array:
+    """Durbin's update of the predictor, with the k_i given."""
+    a = lpc.to_model(0 * k)
+    for i in range(1, len(a)):
+        a[1 : i + 1] -= k[i - 1] * a[i - 1 :: -1]
+    return a

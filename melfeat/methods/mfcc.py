@@ -1,0 +1,14 @@
+"""HTK's MFCC: the DCT-II of FBANK, times sqrt(2 / filters)."""
+
+from functools import partial
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.methods import fbank
+from melfeat.methods.common import Analysis, chain, cosines, layout
+
+
+def prepare(config: Config, rate: float, length: int) -> Analysis:
+    n = config.num_filters
+    dct = dsp.Matrix(layout(config) @ cosines(config.num_ceps + 1, n) * (2 / n) ** 0.5)
+    return chain(fbank.log_outputs(config, rate, length), partial(dsp.multiply, dct))

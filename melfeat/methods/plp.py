@@ -1,0 +1,34 @@
+"""HTK's PLP: the LP cepstrum of the mel spectrum, weighted and compressed as loudness is."""
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array, Frames
+from melfeat.methods import melspec
+from melfeat.methods.common import Analysis, layout
+
+
+def equal_loudness(hz: Array) -> Array:
+    s = hz**2
+    return np.asarray((s / (s + 1.6e5)) ** 2 * (s + 1.44e6) / (s + 9.61e6))
+
+
+def prepare(config: Config, rate: float, length: int) -> Analysis:
+    bank, exponent = melspec.filterbank(config, rate, length), config.plp_exponent
+    # The inverse real DFT of the n outputs with the first and last repeated.
+    n = config.num_filters
+    inverse = np.cos(np.pi * np.outer(range(config.order + 1), range(n + 2)) / (n + 1)) / (n + 1)
+    inverse[:, 1] += inverse[:, 0] / 2
+    inverse[:, n] += inverse[:, n + 1] / 2
+    loudness = equal_loudness(melspec.edges(config, rate)[1:-1])
+    lags = dsp.Matrix(inverse[:, 1:-1] * loudness**exponent)
+    weights = layout(config)
+    weights[:, 0] *= 2  # this c0 is the log of the error power, not of the gain
+    arranged = dsp.Matrix(weights)
+
+    def analyse(frames: Frames) -> Array:
+        r = dsp.multiply(lags, dsp.power(dsp.spectrum(frames, bank), 1.0, exponent))
+        return dsp.multiply(arranged, dsp.cepstrum(dsp.durbin(r), config.num_ceps))
+
+    return analyse

@@ -1,0 +1,30 @@
+"""Samples -> frames -> method -> energy, normalisation, deltas."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from melfeat.config import Config, load_config
+from melfeat.config.load import Layer
+from melfeat.dsp import Array
+from melfeat.errors import DataError
+from melfeat.pipeline.extractor import prepared
+
+
+def extract(samples: ArrayLike, rate: float, config: Layer = "mlpc") -> Array:
+    """The features of one utterance, float32 (frames, size).
+
+    `samples` are int16, or floats of full scale 1, shaped (time,) or (time, channels).
+    `config` is what `load_config` returns, or anything that it takes.
+    """
+    x = np.asarray(samples)
+    if x.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            x = x.astype(np.float32, copy=False)
+    elif x.dtype.kind == "i" and x.dtype.itemsize == 2:
+        x = x.astype(np.int16, copy=False)
+    else:
+        raise DataError(f"samples are {x.dtype}, but must be int16, or floats of full scale 1")
+    if x.ndim not in (1, 2) or (x.ndim == 2 and not 0 < x.shape[1] <= len(x)):
+        raise DataError(f"samples have shape {x.shape}, but must be (time,) or (time, channels)")
+    config = config if isinstance(config, Config) else load_config(config)
+    return prepared(config, rate).code([x]).whole().astype(np.float32, copy=False)

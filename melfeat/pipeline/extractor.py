@@ -1,0 +1,103 @@
+"""From blocks of samples to features, with the tables of one config and sample rate."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from melfeat import dsp, methods
+from melfeat.config import Config
+from melfeat.dsp import Array, Frames, Framing
+from melfeat.dsp.tables import SHORTEST_FRAME
+from melfeat.errors import DataError, UsageError, warn
+from melfeat.pipeline import signal
+from melfeat.pipeline.features import Features, Table, kind_of
+from melfeat.pipeline.utterance import Finisher
+
+LONGEST_FRAME = 32768
+# Whole vectors, but not a power of two, at which the rows of a block would share cache sets.
+BLOCK_FRAMES = 1040
+LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
+NO_SHIFT = "audio needs a frame shift: set TARGETRATE (shift_ms)"
+
+_WINDOWS = {"hamming": np.hamming, "hann": np.hanning, "rectangular": np.ones}
+
+
+def framing_for(config: Config, rate: float) -> Framing:
+    if config.shift_ms is None:
+        raise UsageError(NO_SHIFT)
+    length, shift = (int(ms * rate / 1000 + 1e-9) for ms in (config.frame_ms, config.shift_ms))
+    if not SHORTEST_FRAME <= length <= LONGEST_FRAME:
+        raise DataError(
+            f"frame_ms {config.frame_ms:g} is {length} samples at {rate:g} Hz, "
+            f"not {SHORTEST_FRAME} to {LONGEST_FRAME}"
+        )
+    if shift < 1:
+        raise DataError(f"shift_ms {config.shift_ms:g} is less than a sample at {rate:g} Hz")
+    window = _WINDOWS[config.window](length)
+    return Framing(window, shift, config.preemphasis, config.dither, config.remove_dc)
+
+
+class Extractor:
+    def __init__(self, config: Config, source_rate: float) -> None:
+        signal.check_rate(source_rate)
+        self.config, self.source_rate = config, source_rate
+        self.rate = config.sample_rate or source_rate
+        if self.rate > source_rate:
+            empty = f"nothing lies above {source_rate / 2:g} Hz"
+            warn(f"upsampling from {source_rate:g} to {self.rate:g} Hz: {empty}")
+        if config.method == "user":
+            raise DataError("audio cannot be coded as USER; choose a method, such as -C mlpc")
+        self.analyses = config.uses("frame_ms")
+        if self.analyses:
+            self.framing = framing = framing_for(config, self.rate)
+            self._method = methods.prepare(config, self.rate, framing.length)
+            raw = Framing(
+                np.ones(framing.length), framing.shift, 0, config.dither, config.remove_dc
+            )
+            self._energy_framing = raw if config.raw_energy else framing
+            self._finish = Finisher(config, round((config.shift_ms or 0) * 1e4), kind_of(config))
+
+    def samples(self, blocks: Iterable[Array]) -> Iterable[Array]:
+        """One channel at the rate of analysis."""
+        mono = (signal.mono(block, self.config.channel) for block in blocks)
+        if self.rate == self.source_rate:
+            return mono
+        return signal.resample(mono, self.source_rate, self.rate)
+
+    def code(self, blocks: Iterable[Array], spill: bool = False) -> Features:
+        """The result does not depend on how the samples are divided into blocks."""
+        if self.analyses:
+            return self._finish(Table(self._statics(self.samples(blocks)), spill))
+        table = Table((signal.to_int16(block)[:, None] for block in self.samples(blocks)), spill)
+        if not table.rows:
+            raise DataError("holds no samples")
+        return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), "WAVEFORM", table.blocks)
+
+    def _statics(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        length, shift = self.framing.length, self.framing.shift
+        span = (BLOCK_FRAMES - 1) * shift + length
+        x: Array | tuple[()] = ()
+        seen = done = 0
+        for block in blocks:
+            x = np.concatenate([x, block]) if len(x) else block
+            seen += len(block)
+            at = done * shift - (seen - len(x))  # where the next frame starts in x
+            while at + length <= len(x):
+                statics = self._frames(x[at : at + span], done)
+                yield statics
+                done += len(statics)
+                at += len(statics) * shift
+            x = x[at:]
+        if not done:
+            raise DataError(f"shorter than a frame: {seen} samples, and a frame has {length}")
+
+    def _frames(self, samples: Array, first: int) -> Array:
+        values = self._method(Frames(samples, self.framing, first))
+        if self.config.energy:
+            energy = dsp.energy(Frames(samples, self._energy_framing, first))
+            values = np.concatenate([values, np.where(energy, dsp.log(energy, 1e-300), LOG_ZERO)])
+        return values.T.astype(np.float32, order="C")
+
+
+prepared = lru_cache(32)(Extractor)

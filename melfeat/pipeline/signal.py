@@ -1,0 +1,63 @@
+"""Blocks of samples, made ready for framing: checked, in one channel, at the right rate."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE
+from melfeat.dsp import Array
+from melfeat.errors import DataError, warn
+
+LOUDEST = 2.0**20  # times full scale; beyond it a float32 power spectrum could overflow
+RESAMPLED_BLOCK = 1 << 20
+
+
+def check_rate(rate: float) -> None:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise DataError(f"the sample rate is {rate:g} Hz, not {LOWEST_RATE} to {HIGHEST_RATE}")
+
+
+def mono(block: Array, channel: int | str) -> Array:
+    """One contiguous channel of int16 or float32 samples (time,) or (time, channels)."""
+    if block.dtype.kind == "f" and block.size:
+        peak = max(block.max(), -block.min())
+        if not peak < LOUDEST:
+            raise DataError("contains NaN" if np.isnan(peak) else f"contains the sample {peak:g}")
+        if peak > 100:
+            warn("float samples far exceed 1; they are taken to have full scale 1, not 32768")
+    channels = 1 if block.ndim == 1 else block.shape[1]
+    if isinstance(channel, int) and channel > channels:
+        raise DataError(f"channel is {channel}, but there are only {channels}")
+    if channels == 1:
+        return block.ravel()
+    if channel != "mean":
+        return block[:, channel - 1 if isinstance(channel, int) else int(channel == "right")].copy()
+    # HTK truncates the mean of 16-bit samples. So do we, in whatever container they come.
+    total = sum(block.T[1:], block[:, 0].astype(np.float64))
+    if block.dtype.kind == "i":
+        return np.asarray(total / channels).astype(np.int16)
+    scaled = block * 32768
+    mean = np.where(
+        (scaled == np.rint(scaled)).all(axis=1),
+        np.trunc(total * 32768 / channels) / 32768,
+        total / channels,
+    )
+    return mean.astype(np.float32)
+
+
+def resample(blocks: Iterable[Array], rate: float, new_rate: float) -> Iterator[Array]:
+    import soxr
+
+    stream = soxr.ResampleStream(rate, new_rate, 1, "float32", "HQ")
+    step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
+    for block in blocks:
+        for start in range(0, len(block), step):
+            part = block[start : start + step]
+            yield stream.resample_chunk(part / np.float32(32768 if part.dtype.kind == "i" else 1))
+    yield stream.resample_chunk(np.empty(0, np.float32), last=True)
+
+
+def to_int16(block: Array) -> Array:
+    if block.dtype.kind == "i":
+        return block
+    return np.asarray(np.clip(np.rint(block * 32768), -32768, 32767)).astype(np.int16)

@@ -1,0 +1,59 @@
+"""The steps that need the whole utterance: normalisation, then deltas."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.pipeline.features import Features, Table
+from melfeat.pipeline.moments import Moments
+
+
+def delta_windows(config: Config) -> Array:
+    windows = config.delta_window, config.acceleration_window, config.third_window
+    return np.array(windows[: config.deltas], np.int32)
+
+
+class Finisher:
+    """Turns a table of statics, with any energy last, into features."""
+
+    def __init__(self, config: Config, period: int, kind: str) -> None:
+        self.config, self.period, self.kind = config, period, kind
+        self._windows = delta_windows(config)
+        self._reach = int(self._windows.sum())
+        self._scales_energy = config.energy and config.normalise_energy
+        self._centres = config.normalise_mean or config.normalise_variance
+
+    def __call__(self, table: Table) -> Features:
+        config, reach = self.config, self._reach
+        moments = Moments.of(table.blocks()) if self._centres else None
+        peak = max(float(b[:, -1].max()) for b in table.blocks()) if self._scales_energy else None
+
+        def blocks() -> Iterator[Array]:
+            for start, stop in table.spans():
+                low = max(start - reach, 0)
+                x = table.read(low, stop + reach)
+                if moments or peak is not None:
+                    x = self._normalise(x.copy(), moments, peak)
+                if reach:
+                    x = dsp.deltas(x, self._windows, config.simple_deltas)[start - low : stop - low]
+                yield x
+
+        size = table.size * (config.deltas + 1)
+        if len(table.spans()) == 1:  # nearly always: compute once, however often it is read
+            return Features.of(next(blocks()), self.period, self.kind)
+        return Features(table.rows, size, self.period, self.kind, blocks)
+
+    def _normalise(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
+        config = self.config
+        if moments:
+            cepstra = slice(x.shape[1] - config.energy)
+            normal = moments.normalise(x, config.normalise_mean, config.normalise_variance)
+            x[:, cepstra] = normal[:, cepstra]
+        if peak is not None:
+            depth = config.energy_floor_db * math.log(10) / 10
+            x[:, -1] = 1 - np.minimum(peak - x[:, -1].astype(float), depth) * config.energy_scale
+        return x

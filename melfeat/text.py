@@ -1,0 +1,60 @@
+"""Text files as people save them: the one place where configs and lists are decoded."""
+
+import codecs
+import re
+import sys
+
+from melfeat.errors import UsageError, cause
+
+LIST_BYTES = 2**30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > min(len(data), 400) / 4:  # UTF-16 without a mark: half the bytes are 0
+        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return "".join(map(_decode_line, data.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "surrogateescape")
+
+
+def read_lines(path: str, limit: int = LIST_BYTES) -> list[str]:
+    """The lines of a file of at most `limit` bytes; `-` is standard input."""
+    data = bytearray()
+    try:
+        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+            while len(data) <= limit and (block := file.read(1 << 20)):
+                data += block
+                if b"\0\0\0\0\0\0\0\0" in block:
+                    break  # binary, whatever follows
+        if len(data) > limit:
+            raise UsageError(f"{path}: larger than the limit of {limit >> 20} MiB")
+        text = _decode(bytes(data))
+    except OSError as error:
+        raise UsageError(f"{path}: {cause(error)}") from None
+    except UnicodeError:
+        raise UsageError(f"{path}: not a text file, or cut off inside a character") from None
+    text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files; DOS's end mark
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if odd := re.search("[\0-\x08\x0e-\x1f]", text):
+        number = next(i for i, line in enumerate(lines, 1) if odd[0] in line)
+        raise UsageError(f"{path}:{number}: not text: it holds the control character {odd[0]!r}")
+    return lines
