@@ -1,6 +1,8 @@
 """What melfeat raises and warns. Every message names the file or key, and the cause."""
 
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 
 
 class MelfeatError(ValueError):
@@ -19,8 +21,15 @@ class MelfeatWarning(UserWarning):
     """Something is probably not what the user meant."""
 
 
+# Takes warnings in place of Python's own machinery, which is not safe across threads.
+listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, MelfeatWarning, stacklevel=2)
+    if listen := listener.get():
+        listen(message)
+    else:
+        warnings.warn(message, MelfeatWarning, stacklevel=2)
 
 
 def cause(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """From presets, files, mappings and overrides to one checked Config."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
@@ -137,6 +138,8 @@ def _check(config: Config) -> None:
         raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")
     if config.source_format == "raw" and not config.source_rate:
         raise UsageError("headerless audio needs source_rate (SOURCERATE)")
+    if config.source_command and not re.search(r"\$(?![\w{(])", config.source_command):
+        raise UsageError("source_command (HWAVEFILTER) has no $ to stand for the file")
     if config.output_format != "htk" and (config.compress or config.method == "waveform"):
         what = "compress (SAVECOMPRESSED)" if config.compress else "method waveform"
         raise UsageError(f"{what} needs HTK files, but the format is {config.output_format}")

@@ -1,0 +1,1 @@
+"""Find sources, plan targets, run workers, resume, write lists."""

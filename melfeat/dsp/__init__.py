@@ -30,10 +30,10 @@ else:
 autocorrelation = _twin.autocorrelation
 cepstrum = _twin.cepstrum
 checksum = _twin.checksum
+compression = _twin.compression
 deltas = _twin.deltas
 durbin = _twin.durbin
 energy = _twin.energy
-extremes = _twin.extremes
 log = _twin.log
 multiply = _twin.multiply
 power = _twin.power

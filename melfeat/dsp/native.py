@@ -74,13 +74,15 @@ def deltas(statics: Array, windows: Array, simple: bool) -> Array:
     return out
 
 
-def extremes(features: Array, low: Array, high: Array) -> None:
-    _core.extremes(features, low, high)
+def compression(features: Array) -> Array:
+    table = np.empty((2, features.shape[1]), np.float32)
+    _core.compression(features, table)
+    return table
 
 
-def quantise(features: Array, scale: Array, offset: Array, dtype: np.dtype[np.int16]) -> Array:
+def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
     out = np.empty(features.shape, dtype)
-    _core.quantise(features, scale, offset, not dtype.isnative, out)
+    _core.quantise(features, table, not dtype.isnative, out)
     return out
 
 

@@ -11,6 +11,7 @@ from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
 
 VANISHED = 1e-12  # error power, as a share of r[0], at which Durbin's recursion stops
 LEAST_POWER = 1e-12  # the floor of G^2
+LEAST_RANGE = 1e-30  # of a column to compress; below it, A would overflow
 CHECKSUM_MODULUS = 36897
 
 
@@ -134,15 +135,18 @@ def deltas(statics: Array, windows: Array, simple: bool) -> Array:
     return np.hstack(parts)
 
 
-def extremes(features: Array, low: Array, high: Array) -> None:
-    """Widen `low` and `high` to hold every column of float32 (frames, size)."""
-    np.minimum(low, features.min(axis=0), out=low)
-    np.maximum(high, features.max(axis=0), out=high)
+def compression(features: Array) -> Array:
+    """(2, size): HTK's A and B, such that A x - B spans +-32767. A constant column has A = 1."""
+    low, high = np.array([features.min(axis=0), features.max(axis=0)], np.float64)
+    constant = high - low < LEAST_RANGE
+    scale = 2 * 32767 / np.where(constant, 1, high - low)
+    table = np.where(constant, [np.ones_like(high), high], [scale, (high + low) / 2 * scale])
+    return table.astype(np.float32)
 
 
-def quantise(features: Array, scale: Array, offset: Array, dtype: np.dtype[np.int16]) -> Array:
-    """HTK's compression: A x - B, halves rounded away from zero, as int16 of either byte order."""
-    x = features * scale - offset
+def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
+    """A x - B, halves rounded away from zero, as int16 of either byte order."""
+    x = features * table[0] - table[1]
     return np.asarray(np.copysign(np.minimum(np.abs(x) + 0.5, 32767), x).astype(dtype))
 
 

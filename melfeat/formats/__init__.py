@@ -1,0 +1,1 @@
+"""Bytes <-> arrays: audio, feature files and lists. Nothing here knows a method."""

@@ -14,21 +14,27 @@ def equal_loudness(hz: Array) -> Array:
     return np.asarray((s / (s + 1.6e5)) ** 2 * (s + 1.44e6) / (s + 9.61e6))
 
 
-def prepare(config: Config, rate: float, length: int) -> Analysis:
-    bank, exponent = melspec.filterbank(config, rate, length), config.plp_exponent
-    # The inverse real DFT of the n outputs with the first and last repeated.
+def lags(config: Config, rate: float) -> dsp.Matrix:
+    """From the n compressed outputs to an autocorrelation.
+
+    The equal-loudness weights, then the inverse real DFT with the first and last value repeated.
+    """
     n = config.num_filters
     inverse = np.cos(np.pi * np.outer(range(config.order + 1), range(n + 2)) / (n + 1)) / (n + 1)
     inverse[:, 1] += inverse[:, 0] / 2
     inverse[:, n] += inverse[:, n + 1] / 2
     loudness = equal_loudness(melspec.edges(config, rate)[1:-1])
-    lags = dsp.Matrix(inverse[:, 1:-1] * loudness**exponent)
+    return dsp.Matrix(inverse[:, 1:-1] * loudness**config.plp_exponent)
+
+
+def prepare(config: Config, rate: float, length: int) -> Analysis:
+    bank, to_lags = melspec.filterbank(config, rate, length), lags(config, rate)
     weights = layout(config)
     weights[:, 0] *= 2  # this c0 is the log of the error power, not of the gain
     arranged = dsp.Matrix(weights)
 
     def analyse(frames: Frames) -> Array:
-        r = dsp.multiply(lags, dsp.power(dsp.spectrum(frames, bank), 1.0, exponent))
+        r = dsp.multiply(to_lags, dsp.power(dsp.spectrum(frames, bank), 1.0, config.plp_exponent))
         return dsp.multiply(arranged, dsp.cepstrum(dsp.durbin(r), config.num_ceps))
 
     return analyse

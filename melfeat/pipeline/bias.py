@@ -28,7 +28,7 @@ def learn(frames: Array, size: int = 4) -> list[Array]:
 
 
 def remove(features: Array, codebooks: list[Array]) -> Array:
-    """With each codebook in turn, subtract the mean offset of the frames from their nearest entries.
+    """With each codebook in turn, subtract the frames' mean offset from their nearest entries.
 
     The codebooks cover the leading columns. A constant bias leaves the deltas as they are.
     """

@@ -1,6 +1,6 @@
 """From blocks of samples to features, with the tables of one config and sample rate."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +20,11 @@ BLOCK_FRAMES = 1040
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
 NO_SHIFT = "audio needs a frame shift: set TARGETRATE (shift_ms)"
 
-_WINDOWS = {"hamming": np.hamming, "hann": np.hanning, "rectangular": np.ones}
+_WINDOWS: dict[str, Callable[[int], Array]] = {
+    "hamming": np.hamming,
+    "hann": np.hanning,
+    "rectangular": np.ones,
+}
 
 
 def framing_for(config: Config, rate: float) -> Framing:

@@ -49,9 +49,9 @@ typedef struct {
     void (*map)(const Map *, const double *in, double *out, void *scratch);
     void (*deltas)(const float *in, isize frames, isize size, const int32_t *windows,
                    isize orders, int simple, float *out, void *scratch);
-    void (*extremes)(const float *in, isize frames, isize size, float *low, float *high);
-    void (*quantise)(const float *in, isize frames, isize size, const float *scale,
-                     const float *offset, int swap, uint16_t *out);
+    void (*compression)(const float *in, isize frames, isize size, float *table);
+    void (*quantise)(const float *in, isize frames, isize size, const float *table, int swap,
+                     uint16_t *out);
     uint32_t (*checksum)(const uint8_t *words, isize count, int big_endian, uint32_t carry);
 } Kernels;
 

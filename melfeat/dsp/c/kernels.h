@@ -56,4 +56,4 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
 }
 
 const Kernels KERNELS = {energy32, autocorrelation, spectrum32, spectrum64, map,
-                         deltas,   extremes,        quantise,   checksum};
+                         deltas,   compression,     quantise,   checksum};

@@ -131,21 +131,23 @@ static PyObject *deltas(PyObject *self, PyObject *args) {
     return release(b, 3);
 }
 
-static PyObject *extremes(PyObject *self, PyObject *args) {
-    Py_buffer b[3];
-    if (!PyArg_ParseTuple(args, "y*w*w*", b, b + 1, b + 2)) return NULL;
-    RUN(b[1].len >= 4 && b[1].len == b[2].len, 0,
-        kernels->extremes(b[0].buf, b[0].len / b[1].len, b[1].len / 4, b[1].buf, b[2].buf));
-    return release(b, 3);
+static PyObject *compression(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    if (!PyArg_ParseTuple(args, "y*w*", b, b + 1)) return NULL;
+    isize size = b[1].len / 8;
+    RUN(size > 0 && b[0].len >= 4 * size, 0,
+        kernels->compression(b[0].buf, b[0].len / (4 * size), size, b[1].buf));
+    return release(b, 2);
 }
 
 static PyObject *quantise(PyObject *self, PyObject *args) {
-    Py_buffer b[4];
+    Py_buffer b[3];
     int swap;
-    if (!PyArg_ParseTuple(args, "y*y*y*pw*", b, b + 1, b + 2, &swap, b + 3)) return NULL;
-    RUN(b[1].len >= 4 && b[1].len == b[2].len && b[0].len == 2 * b[3].len, 0,
-        kernels->quantise(b[0].buf, b[0].len / b[1].len, b[1].len / 4, b[1].buf, b[2].buf, swap, b[3].buf));
-    return release(b, 4);
+    if (!PyArg_ParseTuple(args, "y*y*pw*", b, b + 1, &swap, b + 2)) return NULL;
+    isize size = b[1].len / 8;
+    RUN(size > 0 && b[0].len == 2 * b[2].len, 0,
+        kernels->quantise(b[0].buf, b[0].len / (4 * size), size, b[1].buf, swap, b[2].buf));
+    return release(b, 3);
 }
 
 static PyObject *checksum(PyObject *self, PyObject *args) {
@@ -182,7 +184,7 @@ static void offer(const char *name, const Kernels *offered) {
 #define METHOD(name) {#name, name, METH_VARARGS, NULL}
 static PyMethodDef methods[] = {
     METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
-    METHOD(deltas), METHOD(extremes),        METHOD(quantise), METHOD(checksum),
+    METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

@@ -27,22 +27,28 @@ static void deltas(const float *in, isize frames, isize size, const int32_t *win
     }
 }
 
-/* Widen low and high to hold every column's values. */
-static void extremes(const float *in, isize frames, isize size, float *restrict low,
-                     float *restrict high) {
+/* HTK's A and B, such that A x - B spans +-32767 in each column. A constant one has A = 1. */
+static void compression(const float *in, isize frames, isize size, float *table) {
+    float *restrict low = table, *restrict high = table + size;
+    for (isize j = 0; j < size; j++) low[j] = high[j] = in[j];
     for (isize t = 0; t < frames; t++, in += size)
         for (isize j = 0; j < size; j++) {
             low[j] = in[j] < low[j] ? in[j] : low[j];
             high[j] = in[j] > high[j] ? in[j] : high[j];
         }
+    for (isize j = 0; j < size; j++) {
+        double range = (double)high[j] - low[j], middle = ((double)high[j] + low[j]) / 2;
+        low[j] = range < 1e-30 ? 1 : (float)(2 * 32767 / range);
+        if (range >= 1e-30) high[j] = (float)(middle * (2 * 32767 / range));
+    }
 }
 
-/* HTK's compression: A x - B as int16, halves rounded away from zero. */
-static void quantise(const float *in, isize frames, isize size, const float *scale,
-                     const float *offset, int swap, uint16_t *restrict out) {
+/* A x - B as int16, halves rounded away from zero. */
+static void quantise(const float *in, isize frames, isize size, const float *table, int swap,
+                     uint16_t *restrict out) {
     for (isize t = 0; t < frames; t++, in += size, out += size)
         for (isize j = 0; j < size; j++) {
-            float x = in[j] * scale[j] - offset[j];
+            float x = in[j] * table[j] - table[size + j];
             float magnitude = __builtin_fabsf(x) + 0.5f;
             uint16_t word = (uint16_t)(int32_t)__builtin_copysignf(MIN(magnitude, 32767.0f), x);
             out[j] = swap ? (uint16_t)(word << 8 | word >> 8) : word;

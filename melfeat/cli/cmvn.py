@@ -1,0 +1,83 @@
+"""melfeat cmvn"""
+
+import click
+
+from melfeat.cli import options
+from melfeat.cli.applying import apply_to
+from melfeat.cli.report import Report, counted
+from melfeat.corpus import collection, normalise, speakers
+from melfeat.corpus.collection import Collection
+from melfeat.errors import UsageError
+
+features = click.argument("features", metavar="FOLDER|LIST")
+by_table = click.option("--utt2spk", metavar="FILE", help="Kaldi's table of speakers.")
+by_mask = click.option("--mask", help="An HTK mask such as '*/%%%_*': the %s name the speaker.")
+
+
+def _speakers(found: Collection, utt2spk: str | None, mask: str | None) -> dict[str, str]:
+    if utt2spk is not None and mask is not None:
+        raise UsageError("give --utt2spk or --mask, not both")
+    if utt2spk is not None:
+        return speakers.from_table(utt2spk, found.sources())
+    return {} if mask is None else speakers.from_mask(mask, found.sources())
+
+
+@click.group("cmvn")
+def command() -> None:
+    """Normalise mean and variance, by speaker or corpus."""
+
+
+@command.command()
+@features
+@click.option("-o", "--out", required=True, metavar="STATS", help="The JSON file to write.")
+@by_table
+@by_mask
+def stats(features: str, out: str, utt2spk: str | None, mask: str | None) -> None:
+    """Gather the statistics of the corpus, and of each speaker."""
+    found = collection.find(features)
+    with Report() as report:
+        document = normalise.gather_moments(found, _speakers(found, utt2spk, mask), report)
+        normalise.save(out, "cmvn", document)
+        people = counted(len(document["speakers"]), "speaker")
+        report.finish(
+            f"{counted(len(found.entries))}, {document['corpus']['frames']} frames, {people}"
+        )
+
+
+@command.command()
+@features
+@click.option("--stats", "path", required=True, metavar="STATS", help="From `cmvn stats`.")
+@options.out_folder
+@by_table
+@by_mask
+@click.option(
+    "--corpus", is_flag=True, help="Use the whole corpus's statistics, not the speakers'."
+)
+@click.option("--mean-only", is_flag=True, help="Leave the variance as it is.")
+@options.jobs
+@options.force
+def apply(
+    features: str,
+    path: str,
+    out: str,
+    utt2spk: str | None,
+    mask: str | None,
+    corpus: bool,
+    mean_only: bool,
+    jobs: int | None,
+    force: bool,
+) -> None:
+    """Write a normalised copy of the features."""
+    found = collection.find(features)
+    document = normalise.load(path, "cmvn", found)
+    who = _speakers(found, utt2spk, mask)
+    if (who and corpus) or (document["speakers"] and not who and not corpus):
+        raise UsageError(f"{path}: say who speaks, with --utt2spk or --mask, or else give --corpus")
+    speaking = {source.target: who.get(source.target) for source in found.sources()}
+    steps = {
+        s: normalise.by_moments(document, s, not mean_only)
+        for s in dict.fromkeys(speaking.values())
+    }
+    transforms = {target: steps[speaker] for target, speaker in speaking.items()}
+    config = normalise.record(found, "cmvn", [document, who, mean_only])
+    apply_to(found, transforms, config, out, jobs, force)

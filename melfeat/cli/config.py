@@ -1,0 +1,44 @@
+"""melfeat config"""
+
+from dataclasses import fields
+
+import click
+
+from melfeat.cli import options
+from melfeat.config import Config, flat_yaml
+from melfeat.config.keys import KEYS
+from melfeat.config.load import assignment, combine, presets
+from melfeat.text import read_lines
+
+
+def key_table() -> str:
+    """Markdown; docs/config.md holds a copy, which a test keeps current."""
+    rows = ["| key | default | meaning | values | HTK |", "|---|---|---|---|---|"]
+    for field in fields(Config):
+        key = KEYS[field.name]
+        if key.group != "record":
+            default = "off" if field.default is None else f"`{flat_yaml.spell(field.default)}`"
+            htk = key.htk and f"`{key.htk}`"
+            rows.append(f"| `{field.name}` | {default} | {key.help} | {key.type.accepts} | {htk} |")
+    return "\n".join(rows)
+
+
+@click.command("config")
+@click.argument("names", nargs=-1, metavar="[CONFIG]...")
+@options.configs
+@options.settings
+@click.option("--keys", is_flag=True, help="List every key, with its default and range.")
+def command(
+    names: tuple[str, ...], configs: tuple[str, ...], settings: tuple[str, ...], keys: bool
+) -> None:
+    """List the presets, or print a config in full.
+
+    CONFIG is a preset, a YAML file or an HTK config file. The output is a YAML config.
+    """
+    if keys:
+        click.echo(key_table())
+    elif names or configs or settings:
+        click.echo(flat_yaml.dump(combine(names + configs, map(assignment, settings))), nl=False)
+    else:
+        for name, path in presets().items():
+            click.echo(f"{name:14} {read_lines(path)[0].removeprefix('# ')}")

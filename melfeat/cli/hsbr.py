@@ -1,0 +1,46 @@
+"""melfeat hsbr"""
+
+import click
+
+from melfeat.cli import options
+from melfeat.cli.applying import apply_to
+from melfeat.cli.cmvn import features
+from melfeat.cli.report import Report, counted
+from melfeat.corpus import collection, normalise
+
+
+@click.group("hsbr")
+def command() -> None:
+    """Remove each utterance's channel bias, with a codebook."""
+
+
+@command.command()
+@features
+@click.option("-o", "--out", required=True, metavar="CODEBOOK", help="The JSON file to write.")
+@click.option(
+    "--size",
+    type=click.Choice([str(2**n) for n in range(7)]),
+    default="4",
+    help="Entries in the last codebook. Default: 4.",
+)
+def train(features: str, out: str, size: str) -> None:
+    """Learn codebooks of 1, 2, 4 ... entries from training features."""
+    found = collection.find(features)
+    with Report() as report:
+        normalise.save(out, "hsbr", normalise.learn_codebooks(found, int(size), report))
+        report.finish(f"{counted(len(found.entries))}, codebooks up to size {size}")
+
+
+@command.command()
+@features
+@click.option("--codebook", required=True, metavar="CODEBOOK", help="From `hsbr train`.")
+@options.out_folder
+@options.jobs
+@options.force
+def apply(features: str, codebook: str, out: str, jobs: int | None, force: bool) -> None:
+    """Write a copy of the features without each utterance's bias."""
+    found = collection.find(features)
+    document = normalise.load(codebook, "hsbr", found)
+    targets = (source.target for source in found.sources())
+    transforms = dict.fromkeys(targets, normalise.by_codebooks(document))
+    apply_to(found, transforms, normalise.record(found, "hsbr", document), out, jobs, force)

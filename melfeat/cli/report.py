@@ -1,0 +1,84 @@
+"""Messages and progress, on standard error."""
+
+import sys
+import time
+from contextlib import suppress
+from typing import Any, Self
+
+_bars: list[Any] = []
+
+
+def say(message: str) -> None:
+    """One line; control characters in a file's name are shown, not obeyed."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+    with suppress(OSError):  # a full disk or a closed pipe must not stop the work
+        if _bars:
+            _bars[-1].write(line, sys.stderr)
+        else:
+            print(line, file=sys.stderr)
+
+
+_warned: set[str] = set()
+
+
+def warning(message: str, name: str = "") -> None:
+    """Each message once, with the first file that drew it."""
+    if message not in _warned:
+        _warned.add(message)
+        say(f"melfeat: warning: {f'{name}: ' if name else ''}{message}")
+
+
+def counted(count: int, noun: str = "file") -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+class Report:
+    """Hears a run's `Progress`: a bar if there is a terminal, failures as they come, a summary."""
+
+    def __init__(self) -> None:
+        self.failures = 0
+        self._seconds = 0.0
+        self._start = time.perf_counter()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *ignored: object) -> None:
+        while _bars:
+            _bars.pop().close()
+
+    def begin(self, files: int) -> None:
+        if files > 1 and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0  # no thread, since the workers are forked
+            _bars.append(tqdm(total=files, unit="file", leave=False))
+
+    def advance(self, files: int, seconds: float) -> None:
+        self._seconds += seconds
+        if _bars:
+            _bars[-1].update(files)
+
+    def fail(self, name: str, reason: str) -> None:
+        self.failures += 1
+        say(f"melfeat: failed: {name}: {reason}")
+
+    def warn(self, message: str, name: str = "") -> None:
+        warning(message, name)
+
+    def summary(self, files: int, current: int = 0) -> str:
+        """Of `files` in all, `current` needed nothing."""
+        elapsed, hours = time.perf_counter() - self._start, self._seconds / 3600
+        done = counted(max(0, files - current - self.failures))
+        speed = f"{self._seconds / elapsed:.0f}x real time"
+        work = f"{done}, {hours:.{2 if hours >= 0.1 else 4}f} hours of audio in {elapsed:.1f} s"
+        return (
+            f"{work} ({speed}), {f'{current} up to date, ' * bool(current)}{self.failures} failed"
+        )
+
+    def finish(self, line: str) -> None:
+        self.__exit__()
+        if line:
+            say(line)
+        if self.failures:
+            sys.exit(1)

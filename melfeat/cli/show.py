@@ -1,0 +1,47 @@
+"""melfeat show"""
+
+import click
+
+from melfeat.cli.report import Report
+from melfeat.corpus import collection
+from melfeat.errors import DataError
+from melfeat.formats.htk_header import CHECKSUM, kind_name
+from melfeat.formats.stored import Stored
+
+
+def _header(stored: Stored) -> dict[str, object]:
+    features, header = stored.features, stored.header
+    shape = {"frames": features.frames, "values per frame": features.size}
+    if not header:
+        return {"format": stored.format, **shape}
+    return {
+        "kind": kind_name(header.code),
+        **shape,
+        "period": f"{header.period / 1e4:g} ms ({header.period})",
+        "byte order": "big-endian" if header.order == ">" else "little-endian",
+        "checksum": "correct" if header.code & CHECKSUM else "none",
+    }
+
+
+@click.command("show")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--header", is_flag=True, help="Print no frames.")
+@click.option("-s", "--start", type=click.IntRange(0), default=0, help="The first frame, from 0.")
+@click.option("-e", "--end", type=click.IntRange(0), help="The last frame.")
+def command(files: tuple[str, ...], header: bool, start: int, end: int | None) -> None:
+    """Print the header and frames of feature files, like HList."""
+    report = Report()
+    for path in files:
+        try:
+            stored = collection.load(path)
+        except DataError as error:
+            report.fail(path, str(error))
+            continue
+        click.echo(click.format_filename(path))
+        for name, value in _header(stored).items():
+            click.echo(f"  {name + ':':18}{value}")
+        data = stored.features.whole()[start : 0 if header else None if end is None else end + 1]
+        style = "{:6d}:" + (" {:9.4f}" if data.dtype.kind == "f" else " {:6d}") * data.shape[1]
+        for number, frame in enumerate(data, start):
+            print(style.format(number, *frame.tolist()))
+    report.finish("")

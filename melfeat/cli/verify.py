@@ -1,0 +1,18 @@
+"""melfeat verify"""
+
+import click
+
+from melfeat.cli.report import Report, counted
+from melfeat.corpus.verify import verify
+
+
+@click.command("verify")
+@click.argument("path", metavar="OUT|LIST")
+def command(path: str) -> None:
+    """Check a folder or list of feature files.
+
+    Sizes, checksums, finite values, and one kind and period throughout. Exits 1 on any fault.
+    """
+    with Report() as report:
+        files = verify(path, report)
+        report.finish(f"{counted(files)} checked, {report.failures} faulty")

@@ -1,0 +1,101 @@
+"""The words of HTK's lists, and entries of the form alias=path[first,last]."""
+
+import os
+import re
+import unicodedata
+from contextlib import suppress
+from typing import NamedTuple
+
+from melfeat.errors import UsageError, quoted
+
+# A quote opens only at the start of a word or after an alias, so o'brien.wav needs none.
+_WORD = re.compile(
+    r"""([^\s"'=]+=)?(?:"((?:[^"]|"")*+)"|'([^']*)')(\[\S*\])?(?!\S)|(\S+)""", re.ASCII
+)
+_RANGE = re.compile(r"\[(-?[0-9.e+-]{1,30}s?),(-?[0-9.e+-]{1,30}s?)\]$")
+_SPECIAL = re.compile(r"[^ -~]|\\")
+_UNSAFE = re.compile(r"""[\s=\[\]"']""")
+
+
+class Span(NamedTuple):
+    """Samples or frames start to stop - 1; or times, where a stop of -1 is the end."""
+
+    start: float
+    stop: float
+    seconds: bool = False
+
+    def __str__(self) -> str:
+        if self.seconds:
+            return f"[{self.start!r}s,{self.stop!r}s]"
+        return f"[{self.start},{self.stop - 1}]"
+
+
+def words(line: str, origin: str) -> list[str]:
+    found = []
+    for alias, double, single, span, plain in _WORD.findall(line):
+        if plain[:1] in ("'", '"', "\u201c", "\u2018") and not os.path.exists(plain):
+            raise UsageError(
+                f"{origin}: the quote in {quoted(plain)} is not straight, or not closed"
+            )
+        found.append(plain or alias + double.replace('""', '"') + single + span)
+    return found
+
+
+def quote(word: str) -> str:
+    """As HTK reads it. A word with spaces and both kinds of quote needs our doubled quote."""
+    if not re.search(r"""\s|^["']|=["']""", word, re.ASCII):
+        return word
+    if '"' in word and "'" not in word:
+        return f"'{word}'"
+    return '"' + word.replace('"', '""') + '"'
+
+
+def key_of(target: str) -> str:
+    """An utterance's id: its place in the output folder, without ending or awkward characters."""
+    return _UNSAFE.sub("_", os.path.splitext(target)[0])
+
+
+def locate(path: str) -> str:
+    """The file that a list means, though it has backslashes or spells an accent another way."""
+    if not _SPECIAL.search(path) or os.path.lexists(path):
+        return path
+    slashed = path.replace("\\", "/")
+    spellings = [unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")]
+    with suppress(UnicodeError):
+        spellings.append(os.fsdecode(slashed.encode("cp1252", "surrogateescape")))
+    return next(filter(os.path.lexists, spellings), slashed)
+
+
+def time_span(start: str, stop: str, origin: str) -> Span:
+    with suppress(ValueError):
+        span = Span(float(start), float(stop), seconds=True)
+        if 0 <= span.start < 1e9 and (span.start < span.stop < 1e9 or span.stop == -1):
+            return span
+    times = f"{quoted(start)} to {quoted(stop)}"
+    raise UsageError(
+        f"{origin}: {times} is not a span of seconds from 0 up; an end of -1 is the end"
+    )
+
+
+def parse(word: str, origin: str) -> tuple[str, str, Span | None]:
+    """(alias or "", path, span). A file that has exactly this name wins over the syntax."""
+    if ("=" not in word and "[" not in word) or os.path.lexists(locate(word)):
+        return "", locate(word), None
+    span = None
+    if match := _RANGE.search(word):
+        word, first, last = word[: match.start()], match[1], match[2]
+        if first[-1] == last[-1] == "s":
+            span = time_span(first[:-1], last[:-1], origin)
+        elif first.isdigit() and last.isdigit() and int(first) <= int(last):
+            span = Span(int(first), int(last) + 1)
+        else:
+            raise UsageError(f"{origin}: {match[0]} is not [first,last] with 0 <= first <= last")
+    elif word.endswith("]"):
+        raise UsageError(f"{origin}: {quoted(word)} does not end in a range such as [0,15999]")
+    alias, equals, path = word.partition("=")
+    is_path = os.path.isabs(alias) and not os.path.lexists(locate(path))
+    if not equals or is_path or os.path.lexists(locate(word)):
+        return "", locate(word), span
+    if not alias or not path:
+        raise UsageError(f"{origin}: {quoted(word)} is not alias=path")
+    return alias, locate(path), span

@@ -1,0 +1,65 @@
+"""The spectral envelope that a method's numbers stand for, in Hz and on the frame's own scale."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from melfeat import dsp, methods
+from melfeat.config import Config
+from melfeat.dsp import Array, Frames
+from melfeat.methods import hslpc, melspec, plp, predictors
+from melfeat.methods.common import cosines, warp, warping_factor
+
+POINTS = 600
+
+
+def _all_pole(model: Array, omega: Array) -> Array:
+    return np.asarray(np.abs(np.polyval(model[::-1, 0], np.exp(-1j * omega))) ** -2)
+
+
+def envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
+    """(Hz, power) for one frame, comparable with its |DFT|^2."""
+    if config.method == "hslpc":
+        return _subbands(frame, config, rate)
+    if config.uses("num_filters"):
+        return _filterbank(frame, config, rate)
+    length, predictor = frame.framing.length, methods.predictor_of(config)
+    model = predictors.choose(predictor, config, rate, length)(frame)
+    omega = np.linspace(0, np.pi, POINTS)
+    hz, alpha = omega / np.pi * rate / 2, warping_factor(config.alpha, rate)
+    if config.method == "lpmc":  # what is left of the model in num_ceps warped cepstra
+        plain = replace(config, c0=True, lifter=0)
+        c = np.roll(methods.find("lpmc").from_model(plain, rate)(model)[:, 0], 1)
+        return hz, np.exp(2 * np.cos(np.outer(warp(omega, alpha), range(len(c)))) @ c)
+    if predictor != "mel":
+        return hz, _all_pole(model, omega) * (length if predictor == "sps" else 1)
+    weighting = (1 + alpha**2 - 2 * alpha * np.cos(omega)) / (1 - alpha**2)
+    return hz, _all_pole(model, warp(omega, alpha)) / (weighting if config.weighted else 1)
+
+
+def _filterbank(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
+    """The filters' outputs, as smooth as the cepstra leave them, each over its filter's area."""
+    bank, n = melspec.filterbank(config, rate, frame.framing.length), config.num_filters
+    hz, outputs = melspec.edges(config, rate)[1:-1], np.maximum(dsp.spectrum(frame, bank), 1)
+    if config.method == "mfcc":
+        dct = cosines(min(config.num_ceps + 1, n), n)
+        outputs = np.exp(np.linalg.pinv(dct) @ dct @ np.log(outputs))
+    elif config.method == "plp":
+        r = dsp.multiply(plp.lags(config, rate), outputs**config.plp_exponent)
+        loudness = _all_pole(dsp.durbin(r), np.pi * np.arange(1, n + 1) / (n + 1))
+        outputs = loudness ** (1 / config.plp_exponent) / plp.equal_loudness(hz)
+    area = bank.weights.sum(axis=1)
+    return hz, (outputs.ravel() / np.where(area, area, np.nan)) ** (1 if config.use_power else 2)
+
+
+def _subbands(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
+    """Each band's model at its filters' centres; NaN parts the bands."""
+    bank = hslpc.filterbank(rate, frame.framing.length)
+    outputs, area = dsp.spectrum(frame, bank), np.maximum(bank.weights.sum(axis=1), 1e-9)
+    hz, power = [], []
+    for inside, lags, _ in hslpc.bands(config, rate):
+        omega = np.pi * (np.arange(inside.sum()) + 0.5) / inside.sum()
+        model = dsp.durbin(dsp.multiply(lags, outputs))
+        hz += [*hslpc.edges(rate)[1:-1][inside], np.nan]
+        power += [*(_all_pole(model, omega) / area[inside]), np.nan]
+    return np.array(hz), np.array(power)
