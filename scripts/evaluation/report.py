@@ -1,0 +1,68 @@
+"""Tables and the picture. The unit is the speaker, whose words are not independent trials."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.special import stdtrit
+
+from evaluation.conditions import Condition
+from evaluation.corpus import Array
+from evaluation.trial import Scores
+
+
+def half_width(values: Array) -> float:
+    """Of Student's 95% interval for the mean; NaN for a single value."""
+    n = len(values)
+    return float(stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n)) if n > 1 else np.nan
+
+
+def _margin(values: Array) -> str:
+    return f" ±{half_width(values):.1f}" if len(values) > 1 else ""
+
+
+def accuracy(speakers: Array) -> str:
+    return f"{speakers.mean():.1f}{_margin(speakers)}"
+
+
+def difference(speakers: Array, reference: Array) -> str:
+    """Paired by speaker; bold if the interval excludes zero."""
+    gains = speakers - reference
+    text = f"{round(gains.mean(), 1) + 0:+.1f}{_margin(gains)}"
+    return f"**{text}**" if abs(gains.mean()) > half_width(gains) else text
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Markdown, aligned so that it also reads in a terminal. The first row is the heading."""
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    return "\n".join(
+        "| " + " | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) + " |"
+        for row in [rows[0], rule, *rows[1:]]
+    )
+
+
+def plot(path: Path, corpora: dict[str, Scores]) -> None:
+    """Accuracy against SNR: a row of panels per corpus, a panel per noise and use of AMR."""
+    from matplotlib.figure import Figure
+
+    conditions = list(next(iter(next(iter(corpora.values())).values())))
+    panels = list(dict.fromkeys((c.noise, c.amr) for c in conditions if c.noise))
+    snrs = sorted({c.snr for c in conditions if c.noise}, reverse=True)
+    ticks = [snrs[0] + max(5, (snrs[0] - snrs[-1]) / 4), *snrs]
+    figure = Figure((2 + 3.4 * len(panels), 3 * len(corpora)), layout="constrained")
+    grid = figure.subplots(len(corpora), len(panels), sharey=True, squeeze=False)
+    for row, (corpus, scores) in zip(grid, corpora.items(), strict=True):
+        row[0].set(ylabel="word accuracy (%)", ylim=(0, 100))
+        for axes, (noise, amr) in zip(row, panels, strict=True):
+            steps = [Condition(amr=amr), *(Condition(noise, snr, amr) for snr in snrs)]
+            for i, (name, results) in enumerate(scores.items()):
+                means = [results[step].mean() for step in steps]
+                axes.plot(ticks, means, marker="osv^D<>P"[i % 8], ms=4, lw=1.2, label=name)
+            axes.set_xticks(ticks, ["clean", *(f"{snr:g}" for snr in snrs)])
+            axes.set_title(f"{corpus}: {noise}" + (f", AMR {amr}" if amr else ""), size=10)
+            axes.set_xlabel("SNR (dB)")
+            axes.invert_xaxis()
+            axes.grid(alpha=0.3)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
+    figure.savefig(path, dpi=100)

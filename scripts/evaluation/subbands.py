@@ -1,0 +1,34 @@
+"""Variants of HSLPC that melfeat does not offer, to find what its subband vectors lack.
+
+Both take a config whose last level has two bands, at the audio's own sample rate.
+"""
+
+import numpy as np
+
+import melfeat
+from evaluation.corpus import Array
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.methods import hslpc
+from melfeat.pipeline.extractor import framing_for
+from melfeat.pipeline.utterance import delta_windows
+
+
+def with_balance(samples: Array, rate: int, config: Config) -> Array:
+    """Append the log ratio of the two bands' gains, which c1..cn leave out, and its deltas."""
+    framing = framing_for(config, rate)
+    power = dsp.spectrum(dsp.Frames(samples, framing, 0), hslpc.filterbank(rate, framing.length))
+    *_, low, high = (
+        dsp.cepstrum(dsp.durbin(dsp.multiply(lags, power)), 1)[0]
+        for _, lags, _ in hslpc.bands(config, rate)
+    )
+    balance = dsp.deltas((low - high).astype(np.float32)[:, None], delta_windows(config), False)
+    return np.hstack([melfeat.extract(samples, rate, config), balance])
+
+
+def without_upper_band(samples: Array, rate: int, config: Config) -> Array:
+    """Drop the last band's cepstra and their deltas."""
+    x = melfeat.extract(samples, rate, config)
+    x = x.reshape(len(x), config.deltas + 1, -1)
+    end = x.shape[2] - config.energy
+    return np.delete(x, range(end - config.levels[-1].num_ceps, end), axis=2).reshape(len(x), -1)
