@@ -26,7 +26,7 @@ matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})  # a $ in
 
 
 def _decibels(power: Array) -> Array:
-    return np.asarray(10 * np.log10(np.maximum(power, 1e-3)))
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-9)))
 
 
 def _panels(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
@@ -68,7 +68,7 @@ def _features(axes: Axes, name: str, features: Features, start: float, step: flo
 
 
 def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: float) -> None:
-    """The frame whose middle is nearest. Pre-emphasis is taken out, so that configs compare."""
+    """The frame whose middle is nearest. As a density without pre-emphasis, so configs compare."""
     framing, rate = extractor.framing, extractor.rate
     number = round((at * rate - framing.length / 2) / framing.shift)
     number = min(max(number, 0), framing.count(len(samples)) - 1)
@@ -77,7 +77,8 @@ def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: f
     def draw(hz: Array, power: Array, **style: object) -> None:
         k = framing.preemphasis
         emphasis = np.maximum(1 + k * k - 2 * k * np.cos(2 * np.pi * hz / rate), 1e-4)
-        axes.plot(hz, _decibels(power / emphasis), **style)  # type: ignore[arg-type]
+        density = 2 * power / emphasis / np.square(framing.window).sum() / rate
+        axes.plot(hz, _decibels(density), **style)  # type: ignore[arg-type]
 
     if not axes.lines:
         size = 8 * framing.length
@@ -121,7 +122,7 @@ def of_audio(
             axes.axvline(at, color="tab:green", linewidth=1)
     timed[-1].set_xlabel("seconds")
     if at is not None:
-        panels[-1].set(xlabel="Hz", ylabel=f"dB at {at:g} s")
+        panels[-1].set(xlabel="Hz", ylabel=f"dB/Hz at {at:g} s")
         panels[-1].legend(panels[-1].lines, ["spectrum", *extractors], loc="upper right", ncols=2)
     figure.align_ylabels()
     return figure

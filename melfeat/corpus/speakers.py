@@ -32,7 +32,7 @@ def from_mask(mask: str, sources: list[Source]) -> dict[str, str]:
     pattern = re.compile("".join(wild.get(character) or re.escape(character) for character in mask))
     speakers = {}
     for source in sources:
-        names = source.path, source.target, source.path.rpartition("/")[2]
+        names = source.target, source.path, source.path.rpartition("/")[2]
         if not (match := next(filter(None, map(pattern.fullmatch, names)), None)):
             raise UsageError(f"--mask {quoted(mask)} does not match {source.path}")
         speakers[source.target] = "".join(match.groups())

@@ -1,7 +1,5 @@
 """The spectral envelope that a method's numbers stand for, in Hz and on the frame's own scale."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from melfeat import dsp, methods
@@ -27,10 +25,6 @@ def envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
     model = predictors.choose(predictor, config, rate, length)(frame)
     omega = np.linspace(0, np.pi, POINTS)
     hz, alpha = omega / np.pi * rate / 2, warping_factor(config.alpha, rate)
-    if config.method == "lpmc":  # what is left of the model in num_ceps warped cepstra
-        plain = replace(config, c0=True, lifter=0)
-        c = np.roll(methods.find("lpmc").from_model(plain, rate)(model)[:, 0], 1)
-        return hz, np.exp(2 * np.cos(np.outer(warp(omega, alpha), range(len(c)))) @ c)
     if predictor != "mel":
         return hz, _all_pole(model, omega) * (length if predictor == "sps" else 1)
     weighting = (1 + alpha**2 - 2 * alpha * np.cos(omega)) / (1 - alpha**2)

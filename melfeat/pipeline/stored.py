@@ -99,8 +99,6 @@ def _predictor_stage(
     target = methods.find(config.method) if config.uses("order") else None
     if not made_from or not target or not hasattr(target, "from_model"):
         raise DataError(f"cannot make {config.method} from {stored} ({kind}); code the audio")
-    if config.c0:
-        raise DataError("c0 cannot be recovered from a stored predictor, which has no gain")
     if origin and origin.config.applied:
         raise DataError(f"the predictor is lost, after {origin.config.applied}")
     if origin and origin.config.predictor != (wanted := methods.predictor_of(config)):

@@ -14,15 +14,13 @@ static const Kernels *kernels;
 /* Run `call` without the GIL, with `scratch` pointing at `bytes` aligned bytes. */
 #define RUN(valid, bytes, call)                                                        \
     do {                                                                               \
-        int is_valid = (valid);                                                        \
-        char *memory = is_valid ? malloc((size_t)(bytes) + WIDEST) : NULL;             \
-        if (memory) {                                                                  \
-            void *scratch = memory + WIDEST - (uintptr_t)memory % WIDEST;              \
-            (void)scratch;                                                             \
+        void *scratch;                                                                 \
+        if (!(valid)) PyErr_Format(PyExc_ValueError, "%s: sizes do not fit", __func__); \
+        else if (posix_memalign(&scratch, WIDEST, (size_t)(bytes) + 1)) PyErr_NoMemory(); \
+        else {                                                                         \
             Py_BEGIN_ALLOW_THREADS call;                                               \
-            Py_END_ALLOW_THREADS free(memory);                                         \
-        } else if (is_valid) PyErr_NoMemory();                                         \
-        else PyErr_Format(PyExc_ValueError, "%s: the sizes do not fit", __func__);     \
+            Py_END_ALLOW_THREADS free(scratch);                                        \
+        }                                                                              \
     } while (0)
 
 static PyObject *release(Py_buffer *buffers, int count) {

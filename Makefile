@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := pyproject.toml setup.py $(wildcard melfeat/dsp/c/*)
+
+# Or every start of melfeat would compile its sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint sanitize bench scale
+
+demo: .venv/base
+	$(BIN)/melfeat --version
+	$(BIN)/melfeat extract demo/corpus -C mlpc -o feats
+	$(BIN)/melfeat show -e 2 feats/low/one-two-three.htk
+
+test: .venv/dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+sanitize: .venv/dev
+	scripts/sanitize.sh $(BIN)/python
+
+# make bench SPEECH=folder, where the folder holds real speech
+SPEECH ?= $(firstword $(wildcard ../shared/data/corpora/an4) demo/corpus)
+bench: .venv/bench
+	$(BIN)/python scripts/benchmark.py "$(SPEECH)"
+
+scale: .venv/base
+	$(BIN)/python scripts/scale.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/base: $(CORE) | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+.venv/dev .venv/bench: .venv/%: $(CORE) | $(BIN)/python
+	$(BIN)/pip install -q -e '.[$*]'
+	@touch $@ .venv/base

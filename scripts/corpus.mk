@@ -1,0 +1,36 @@
+# Features for a corpus, safe under make -j:
+#
+#   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc           the corpus, in one run
+#   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc -j files  one call for each file
+#
+# Prefer the first: it starts Python once. Make cannot name a file with a space or a colon; the
+# first rule then still works, but notices no change in that file until something else changes.
+CORPUS ?= corpus
+OUT ?= feats
+CONFIG ?= mlpc
+ENDING ?= wav
+MELFEAT ?= melfeat
+
+quote = '$(subst ','\'',$1)'
+nameable = $(shell find $(call quote,$(CORPUS)) $1 -not -path '*/.*/*' -not -name '.*' \
+             | grep -v '[][ :;=%*?$$\\|()]')
+AUDIO := $(call nameable,-name '*.$(ENDING)')
+FOLDERS := $(call nameable,-type d)
+SETTINGS := $(wildcard $(CONFIG))
+
+.PHONY: corpus files
+corpus: $(OUT)/feats.scp
+files: $(AUDIO:$(CORPUS)/%.$(ENDING)=$(OUT)/%.mfc)
+
+# The folders stand for files that were added or removed. melfeat leaves an unchanged list alone,
+# so `touch` is what tells Make, and the rules after this one, that the features were renewed.
+# If some files fail, the list must not look finished.
+$(OUT)/feats.scp: $(AUDIO) $(FOLDERS) $(SETTINGS)
+	$(MELFEAT) extract $(call quote,$(CORPUS)) -C $(call quote,$(CONFIG)) -o $(call quote,$(OUT)) --force \
+	  || { touch -c -t 197001020000 $(call quote,$@); exit 1; }
+	touch $(call quote,$@)
+.PRECIOUS: $(OUT)/feats.scp
+
+# A target appears whole or not at all, and calls share no other file.
+$(OUT)/%.mfc: $(CORPUS)/%.$(ENDING) $(SETTINGS)
+	$(MELFEAT) hcopy -C $(call quote,$(CONFIG)) $(call quote,$<) $(call quote,$@)

@@ -1,0 +1,35 @@
+import shutil
+
+import pytest
+from helpers import DEMO, speech, write_wav
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    """Six FLAC files in two folders."""
+    return shutil.copytree(DEMO, tmp_path / "corpus")
+
+
+@pytest.fixture(scope="session")
+def many(tmp_path_factory):
+    """400 different WAV files. Read only."""
+    folder = tmp_path_factory.mktemp("many")
+    for i in range(400):
+        write_wav(folder / f"s{i % 7}" / f"u{i:03}.wav", speech()[i * 9 :][: 4000 + 17 * i])
+    return folder

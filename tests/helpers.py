@@ -1,0 +1,99 @@
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT / "tests/data"
+AUDIO = DATA / "hcopy/audio"
+WAV = AUDIO / "digits16000.wav"
+DEMO = ROOT / "demo/corpus"
+OTHERS = Path(os.environ.get("MELFEAT_TEST_DATA", ROOT.parent / "shared/data"))
+MELFEAT = str(Path(sys.executable).with_name("melfeat"))
+PAPERS = ["mlpc", "lpmc", "mfcc", "sps-lpcc", "hslpc"]
+ANALYSES = [*PAPERS, "lpcc", "plp", "fbank", "melspec", "lpc", "lprefc", "lsf", "lar"]
+
+needs_others = pytest.mark.skipif(
+    not (OTHERS / "public").is_dir(),
+    reason="other people's data is absent; see tests/data/README.md",
+)
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def cli(*arguments, status=0, **options):
+    """Run melfeat as a user does. Whatever happens, there must be no traceback."""
+    done = subprocess.run(
+        [MELFEAT, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+    )
+    assert "Traceback" not in done.stderr and "unexpected" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def cases(name):
+    folder = DATA / name
+    rows = [line.split("\t") for line in (folder / "cases.tsv").read_text().splitlines()]
+    return [pytest.param(*(folder / cell for cell in row), id=row[0]) for row in rows]
+
+
+@cache
+def speech():
+    """One second of int16 at 16 kHz."""
+    samples = soundfile.read(WAV, dtype="int16")[0]
+    samples.flags.writeable = False
+    return samples
+
+
+def write_wav(path, samples, rate=16000, **options):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, samples, rate, **options)
+    return Path(path)
+
+
+def write(path, content):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_bytes(content.encode() if isinstance(content, str) else content)
+    return Path(path)
+
+
+def frames_of(samples, length=400, shift=160, k=0.97):
+    """Pre-emphasised, windowed frames, made without melfeat."""
+    x = np.array(
+        [samples[i : i + length] for i in range(0, len(samples) - length + 1, shift)], float
+    )
+    x[:, 1:] -= k * x[:, :-1].copy()
+    x[:, 0] *= 1 - k
+    return x * (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length) / (length - 1)))
+
+
+def listed(out):
+    return [Path(line.strip('"')) for line in Path(out, "feats.scp").read_text().splitlines()]
+
+
+def contents(out):
+    """A folder as its user sees it, wherever it lies; of the hidden files, only their names."""
+    out = Path(out).resolve()
+    return {
+        str(path.relative_to(out)): None
+        if path.parent.name == ".melfeat"
+        else path.read_bytes().replace(bytes(out), b"OUT")
+        for path in out.rglob("*")
+        if path.is_file()
+    }
+
+
+def visible(out):
+    return {name: data for name, data in contents(out).items() if data is not None}
+
+
+def times(out):
+    return {p: (p.stat().st_mtime_ns, p.stat().st_ino) for p in Path(out).rglob("*") if p.is_file()}

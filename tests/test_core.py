@@ -1,0 +1,123 @@
+"""Each compiled primitive against its NumPy twin, on every instruction set that runs here."""
+
+import numpy as np
+import pytest
+from helpers import ANALYSES, speech
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import melfeat
+from melfeat import dsp
+from melfeat.dsp import Frames, Framing, Matrix, Spectrum, reference
+
+_core = pytest.importorskip("melfeat.dsp._core", reason="the core is not compiled")
+native = pytest.importorskip("melfeat.dsp.native")
+
+counts = st.integers(1, 37)
+randoms = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+@pytest.fixture(params=_core.available())
+def variant(request):
+    _core.use(request.param)
+    yield
+    _core.use(dsp.KERNEL if dsp.KERNEL != "numpy" else _core.available()[0])
+
+
+@st.composite
+def frames(draw):
+    length, shift, random = draw(st.integers(16, 530)), draw(st.integers(1, 300)), draw(randoms)
+    samples = random.integers(-32768, 32768, (draw(counts) - 1) * shift + length).astype("i2")
+    if draw(st.booleans()):
+        samples = samples / np.float32(32768)
+    steps = draw(st.floats(0, 1)), draw(st.sampled_from([0, 500])), draw(st.booleans())
+    return Frames(samples, Framing(np.hamming(length), shift, *steps), draw(st.integers(0, 2**33)))
+
+
+def agree(name, *arguments, within=1e-11):
+    got, expected = (getattr(twin, name)(*arguments) for twin in (native, reference))
+    assert got.shape == expected.shape and got.dtype == expected.dtype
+    assert_allclose(got, expected, rtol=0, atol=within * max(abs(expected).max(), 1e-300))
+    return got
+
+
+def banded(random, rows, columns):
+    ends = np.sort(random.integers(0, columns + 1, (2, rows, 1)), axis=0)
+    return (
+        random.random((rows, columns))
+        * (ends[0] <= np.arange(columns))
+        * (np.arange(columns) < ends[1])
+    )
+
+
+@given(frames(), st.sampled_from([0, 0.41, -0.7, 0.99]), st.integers(2, 40))
+def test_autocorrelation_and_energy(variant, frames, alpha, rows):
+    agree("autocorrelation", frames, alpha, rows)
+    agree("energy", frames, within=1e-5)
+
+
+@given(frames(), st.booleans(), st.booleans(), st.integers(0, 2), counts, randoms)
+def test_spectrum(variant, frames, power, exact, doublings, rows, random):
+    size = 1 << (frames.framing.length - 1).bit_length() + doublings
+    bank = Spectrum(banded(random, rows, size // 2 + 1), power, exact)
+    agree("spectrum", frames, bank, within=1e-11 if exact else 1e-5)
+
+
+@given(frames(), st.integers(1, 15), counts)
+def test_prediction(variant, frames, order, count):
+    model = agree("durbin", reference.autocorrelation(frames, 0, order + 1), within=1e-9)
+    agree("cepstrum", model, count)
+    agree("reflection", model, within=1e-9)
+
+
+def test_durbin_stops_where_the_error_vanishes(variant):
+    r = np.stack([np.zeros(6), np.ones(6), np.cos(0.7 * np.arange(6)), np.eye(6)[0]], axis=1)
+    model = agree("durbin", r)
+    assert_allclose((model / model[0]).T[:3, :2], [[1, 0], [1, 0], [1, -np.cos(0.7)]])
+
+
+@given(counts, counts, counts, randoms)
+def test_maps(variant, rows, columns, count, random):
+    x = random.normal(size=(columns, count))
+    agree("multiply", Matrix(banded(random, rows, columns)), x)
+    agree("log", 10 ** (70 * x).clip(-305, 300) * (x > -1.5), 1e-300, within=1e-15)
+    assert_allclose(
+        native.power(10 ** (5 * x), 1.0, 0.33), np.maximum(10 ** (5 * x), 1) ** 0.33, 1e-13
+    )
+
+
+@given(counts, counts, st.lists(st.integers(1, 9), max_size=3), st.booleans(), randoms)
+def test_deltas(variant, count, size, windows, simple, random):
+    statics = random.normal(size=(count, size)).astype("f4")
+    agree("deltas", statics, np.array(windows, "i4"), simple, within=1e-6)
+
+
+@given(counts, st.integers(1, 70), st.sampled_from("<>"), st.integers(0, 36896), randoms)
+def test_storage(variant, count, size, order, carry, random):
+    x = (random.normal(size=(count, size)) * random.integers(0, 3, size) + 5).astype("f4")
+    table = agree("compression", x, within=0)
+    body = agree("quantise", x, table, np.dtype(order + "i2"), within=0).tobytes()
+    expected = carry
+    for word in np.frombuffer(body, order + "u2").tolist():
+        expected = (expected * 65536 + word) % 36897
+    for twin in native, reference:
+        assert twin.checksum(memoryview(b"x" + body)[1:], order == ">", carry) == expected
+
+
+def test_the_core_refuses_sizes_that_do_not_fit():
+    with pytest.raises(ValueError, match="do not fit"):
+        native.multiply(Matrix(np.ones((2, 9))), np.ones((8, 3)))
+    with pytest.raises(ValueError, match="do not fit"):
+        native.energy(Frames(np.zeros(20, "i2"), Framing(np.ones(21), 1)))
+
+
+@pytest.mark.skipif(not {"avx512", "avx2"} <= set(dsp.KERNELS), reason="needs AVX-512")
+@pytest.mark.parametrize("method", ANALYSES)
+def test_processors_with_fma_agree_to_the_bit(method):
+    results = []
+    for name in "avx2", "avx512":
+        _core.use(name)
+        keys = {"method": method, "energy": True, "deltas": 2, "dither": 1, "remove_dc": True}
+        results.append(melfeat.extract(speech(), 16000, keys))
+    assert_array_equal(*results)
