@@ -1,6 +1,7 @@
 """Text files as people save them: the one place where configs and lists are decoded."""
 
 import codecs
+import os
 import re
 import sys
 
@@ -53,6 +54,7 @@ def read_lines(path: str, limit: int = LIST_BYTES) -> list[str]:
     except UnicodeError:
         raise UsageError(f"{path}: not a text file, or cut off inside a character") from None
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files; DOS's end mark
+    text = os.fsdecode(text.encode(errors="surrogateescape"))  # as UTF-8 names are in any locale
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if odd := re.search("[\0-\x08\x0e-\x1f]", text):
         number = next(i for i, line in enumerate(lines, 1) if odd[0] in line)

@@ -48,6 +48,15 @@ def test_as_people_save_them(files, line, how):
         assert [item.name or item.target[:2] for item in items] == ["u0", "u1", "u2"]
 
 
+def test_a_batch_jobs_ascii_locale_changes_nothing(files):
+    write("list", "".join(f'"{name}"\n' for name in NAMES).encode("cp1252"))
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    cli("extract", "-S", "list", "-o", "out", "--shard", "1/1", env=ascii_only)
+    cli("merge", "out")
+    assert "3 up to date" in cli("extract", "in", "-o", "out").stderr
+    cli("verify", "out", env=ascii_only)
+
+
 def same_as(path, samples):
     assert_array_equal(melfeat.read_htk(path).data, melfeat.extract(samples, 16000))
 

@@ -217,7 +217,8 @@ def test_a_full_disk(many):
     ):
         pytest.skip("cannot mount a small file system")
     run = '"$0" extract "$1" -o disk/out -j 2'
-    script = f"{mount}; {run}; echo $?; cp -r disk/out full; mount -o remount,size=50m disk; {run}; cp -r disk/out freed"
+    grow = "mount -o remount,size=50m disk"
+    script = f"{mount}; {run}; echo $?; cp -r disk/out full; {grow}; {run}; cp -r disk/out freed"
     done = subprocess.run([*private, script, MELFEAT, many], capture_output=True, text=True)
     assert (
         done.stdout == "1\n" and "no space left" in done.stderr and "Traceback" not in done.stderr

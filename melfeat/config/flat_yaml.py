@@ -54,7 +54,8 @@ def read_value(text: str, origin: str) -> object:
 
 
 def read(path: str, lines: list[str], quiet: bool) -> list[Setting]:
-    text = "\n".join(re.sub("[\t\xa0]", " ", line.expandtabs(4)) for line in lines)
+    text = "\n".join(line.expandtabs(4).replace("\xa0", " ") for line in lines)
+    text = re.sub("[\udc80-\udcff]", "\ufffd", text)  # a comment in some other code page
     root = _compose(text, path)
     if root is None or root.value == "":
         return []

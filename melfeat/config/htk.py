@@ -122,7 +122,7 @@ def _flag(value: str) -> bool:
 
 def _translate(key: str, value: str) -> dict[str, object]:
     name, word = _OURS[key], value.upper()
-    if key in ("SOURCEFORMAT", "BYTEORDER") and not re.fullmatch(r"\w+", word):
+    if key in ("SOURCEFORMAT", "BYTEORDER") and not re.fullmatch(r"\w+", word, re.ASCII):
         raise ValueError("must be one word")
     match key:
         case "TARGETKIND":

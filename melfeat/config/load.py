@@ -79,6 +79,8 @@ def _read(layer: Layer) -> tuple[list[Setting], bool]:
         raise UsageError(f"{path}: no such config file or preset{hint}")
     path = preset or path
     lines = read_lines(path, htk.CONFIG_BYTES)
+    if os.path.isfile(path) and not "".join(lines).strip():
+        raise UsageError(f"{path}: the config is empty; if that is meant, put a # comment in it")
     if htk.is_htk(lines):
         return htk.read(path, lines), True
     from melfeat.config import flat_yaml  # PyYAML would slow an HTK recipe's every call
@@ -107,7 +109,8 @@ def _build(settings: list[Setting], defaults: Mapping[str, object]) -> Config:
             try:
                 values[name] = KEYS[name].type.read(value)
             except ValueError as error:
-                problem = f"{name} is {quoted(value)}, but must be {KEYS[name].type.accepts}"
+                found = "empty" if value is None else quoted(value)
+                problem = f"{name} is {found}, but must be {KEYS[name].type.accepts}"
                 raise UsageError(f"{origin}: {problem}; {error}".removesuffix("; ")) from None
     if nohead or values.get("source_format") != "raw":
         values.pop("header_bytes", None)
@@ -137,7 +140,7 @@ def _check(config: Config) -> None:
         limit = f"twice num_filters (NUMCHANS), {2 * config.num_filters}"
         raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")
     if config.source_format == "raw" and not config.source_rate:
-        raise UsageError("headerless audio needs source_rate (SOURCERATE)")
+        raise UsageError("headerless audio (SOURCEFORMAT = NOHEAD, ALIEN or an unknown name) needs source_rate (SOURCERATE)")
     if config.source_command and not re.search(r"\$(?![\w{(])", config.source_command):
         raise UsageError("source_command (HWAVEFILTER) has no $ to stand for the file")
     if config.output_format != "htk" and (config.compress or config.method == "waveform"):

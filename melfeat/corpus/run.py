@@ -68,7 +68,7 @@ def survey(out: str, sources: list[Source], facts: Facts, filtered: bool) -> Sur
         if has_line_break(target):
             result.failed.append((source, "its name has a line break, which no list can hold"))
             continue
-        stamp += f":{zlib.crc32((source.name if span else path).encode(errors='replace')):x}"
+        stamp += f":{zlib.crc32(os.fsencode(source.name if span else path)):x}"
         fact = None
         if not is_new:
             try:

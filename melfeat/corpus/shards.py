@@ -65,7 +65,7 @@ def report(
         "finished": sorted((fact.target, s.path, s.span, fact) for s, fact in finished),
         "failed": sorted((s.target, s.path, s.span, reason) for s, reason in failed),
     }
-    return json.dumps(content).encode()
+    return os.fsencode(json.dumps(content, ensure_ascii=False))  # names as their bytes
 
 
 def _reports(folder: Folder) -> list[dict[str, Any]]:
@@ -74,7 +74,7 @@ def _reports(folder: Folder) -> list[dict[str, Any]]:
     for item in folder.journals:
         if item.type == "json" and item.settings == folder.settings:
             with suppress(OSError, ValueError), open(item.path, "rb") as file:
-                found.append((os.fstat(file.fileno()).st_mtime_ns, json.load(file)))
+                found.append((os.fstat(file.fileno()).st_mtime_ns, json.loads(os.fsdecode(file.read()))))
     if any(content.get("format_version") != REPORT_VERSION for _, content in found):
         raise UsageError(f"{folder.path}: a shard was run by a newer melfeat")
     splits = [(c["plan"], c["shard"][1]) for _, c in sorted(found, key=lambda item: item[0])]

@@ -60,9 +60,11 @@ def locate(path: str) -> str:
     if not _SPECIAL.search(path) or os.path.lexists(path):
         return path
     slashed = path.replace("\\", "/")
-    spellings = [unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")]
-    with suppress(UnicodeError):
-        spellings.append(os.fsdecode(slashed.encode("cp1252", "surrogateescape")))
+    text, spellings = os.fsencode(slashed).decode(errors="surrogateescape"), [slashed]
+    for form, encoding in ("NFC", "utf-8"), ("NFD", "utf-8"), ("NFC", "cp1252"):
+        with suppress(UnicodeError):
+            name = unicodedata.normalize(form, text).encode(encoding, "surrogateescape")
+            spellings.append(os.fsdecode(name))
     return next(filter(os.path.lexists, spellings), slashed)
 
 
