@@ -23,10 +23,11 @@ lint: .venv/dev
 sanitize: .venv/dev
 	scripts/sanitize.sh $(BIN)/python
 
-# make bench SPEECH=folder, where the folder holds real speech
+# make bench SPEECH=folder [SHORT=folder], on your own speech; see docs/performance.md
 SPEECH ?= $(firstword $(wildcard ../shared/data/corpora/an4) demo/corpus)
+SHORT ?= $(wildcard ../shared/data/corpora/fsdd)
 bench: .venv/bench
-	$(BIN)/python scripts/benchmark.py "$(SPEECH)"
+	$(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)")
 
 scale: .venv/base
 	$(BIN)/python scripts/scale.py

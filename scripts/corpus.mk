@@ -11,12 +11,20 @@ CONFIG ?= mlpc
 ENDING ?= wav
 MELFEAT ?= melfeat
 
+override CORPUS := $(patsubst %/,%,$(CORPUS))
+override OUT := $(patsubst %/,%,$(OUT))
 quote = '$(subst ','\'',$1)'
-nameable = $(shell find $(call quote,$(CORPUS)) $1 -not -path '*/.*/*' -not -name '.*' \
+nameable = $(shell cd $(call quote,$(CORPUS)) && find -L . $1 -not -path '*/.*' \
              | grep -v '[][ :;=%*?$$\\|()]')
-AUDIO := $(call nameable,-name '*.$(ENDING)')
-FOLDERS := $(call nameable,-type d)
-SETTINGS := $(wildcard $(CONFIG))
+AUDIO := $(patsubst ./%,$(CORPUS)/%,$(call nameable,-name '*.$(ENDING)'))
+FOLDERS := $(addprefix $(CORPUS)/,$(call nameable,-type d))
+$(if $(AUDIO),,$(error no .$(ENDING) file in $(CORPUS); set CORPUS and ENDING))
+
+# A file that changes when CONFIG names another config.
+CHOSEN := $(OUT)/.config
+$(shell mkdir -p $(call quote,$(OUT)); echo $(call quote,$(CONFIG)) | cmp -s - $(call quote,$(CHOSEN)) \
+  || echo $(call quote,$(CONFIG)) > $(call quote,$(CHOSEN)))
+SETTINGS := $(CHOSEN) $(shell test -f $(call quote,$(CONFIG)) && echo $(call quote,$(CONFIG)))
 
 .PHONY: corpus files
 corpus: $(OUT)/feats.scp

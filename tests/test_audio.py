@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, read_htk
 from melfeat.config import Config
-from melfeat.formats import audio
+from melfeat.formats import audio, sniff
 from melfeat.formats.binary import Binary
 
 LOSSLESS = [
@@ -96,6 +96,7 @@ def test_lossy_audio_in_blocks_is_what_one_read_gives(form, monkeypatch):
 
 @pytest.mark.parametrize("form", LOSSLESS + LOSSY)
 @pytest.mark.parametrize("share", [0.3, 0.7, 0.98])
+@pytest.mark.filterwarnings("ignore:ends inside an MP3 frame")
 def test_a_cut_off_file_is_refused(form, share):
     data = save("x", np.tile(speech(), 3), form).read_bytes()
     with pytest.raises(MelfeatError, match="cut off"):
@@ -115,6 +116,25 @@ def test_what_sox_writes_into_a_pipe(type_):
     command = f"sox -t s16 -r 16000 -c 1 - -t {type_} - | cat"
     data = subprocess.run(command, shell=True, input=speech().tobytes(), capture_output=True).stdout
     assert_array_equal(decode(write("x", data))[:, 0], speech() / 32768)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_an_mp3_is_read_to_its_end_whatever_its_first_frame_suggests(rate):
+    x = np.r_[speech()[2000:], np.zeros(60000, "i2"), speech()]  # loud, so a long first frame
+    data = write_wav(
+        "x", x, rate, format="MP3", bitrate_mode="VARIABLE", compression_level=0.1
+    ).read_bytes()
+    whole, tag = decode("x")[:, 0], b"ID3\3\0\0\0\0\1\0" + b"\xff" * 128
+    bare = decode(write("x", tag + data[sniff.mp3_frame(data, 0) :] + b"TAG" + bytes(125)))[:, 0]
+    assert abs(bare[1105:][: len(x)] - whole).max() < 1e-6  # only the Xing frame knows the delay
+    joined = decode(write("x", data + b"TAG" + bytes(125) + tag + data))[:, 0]
+    assert len(joined) == 2 * len(bare) and abs(joined[: len(bare)] - bare).max() < 1e-6
+
+
+@pytest.mark.parametrize("form", [LOSSLESS[0], LOSSY[1]])
+def test_other_joined_files_are_refused(form):
+    with pytest.raises(MelfeatError, match="several"):
+        decode(write("x", 2 * save("x", speech(), form).read_bytes()))
 
 
 def test_other_chunks_are_not_audio():

@@ -89,8 +89,9 @@ def test_failures_rates_and_force_across_shards(corpus):
     write(corpus / "bad.wav", b"")
     write_wav(corpus / "slow.wav", speech(), 8000)
     assert set(all_shards(9, corpus, "-o", "out", "--force")) == {0, 1}
-    message = cli("merge", "out", status=1).stderr
-    assert "bad.wav: empty" in message and "slow.wav: sample rate 8000" in message
+    for _ in range(2):
+        message = cli("merge", "out", status=1).stderr
+        assert "bad.wav: empty" in message and "slow.wav: sample rate 8000" in message
     cli("extract", corpus, "-o", "clean", status=1)
     assert visible("out") == visible("clean")
 
@@ -166,6 +167,8 @@ def test_the_corpus_makefile(corpus):
     write_wav(corpus / "low/one-two-three.flac", speech())
     assert make("files").count("hcopy") == 1 and "extract" in make()
     assert "melfeat" not in make("corpus", "files")
+    assert make("files", "CONFIG=mfcc", "CORPUS=corpus/").count("hcopy") == 7
+    make("ENDING=wav", status=2)
     write(corpus / "bad.flac", b"")
     for _ in range(2):
         make(status=2)

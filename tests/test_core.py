@@ -27,7 +27,7 @@ def variant(request):
 
 @st.composite
 def frames(draw):
-    length, shift, random = draw(st.integers(16, 530)), draw(st.integers(1, 300)), draw(randoms)
+    length, shift, random = draw(st.integers(32, 530)), draw(st.integers(1, 300)), draw(randoms)
     samples = random.integers(-32768, 32768, (draw(counts) - 1) * shift + length).astype("i2")
     if draw(st.booleans()):
         samples = samples / np.float32(32768)
@@ -109,7 +109,7 @@ def test_the_core_refuses_sizes_that_do_not_fit():
     with pytest.raises(ValueError, match="do not fit"):
         native.multiply(Matrix(np.ones((2, 9))), np.ones((8, 3)))
     with pytest.raises(ValueError, match="do not fit"):
-        native.energy(Frames(np.zeros(20, "i2"), Framing(np.ones(21), 1)))
+        native.energy(Frames(np.zeros(40, "i2"), Framing(np.ones(41), 1)))
 
 
 @pytest.mark.skipif(not {"avx512", "avx2"} <= set(dsp.KERNELS), reason="needs AVX-512")

@@ -136,6 +136,10 @@ def test_features_beside_their_audio(corpus):
         (["both/a.wav", "-o", "both", "--ext", "wav"], "would overwrite a source"),
         (["both/a.wav", "-o", "link", "--ext", "wav"], "would overwrite a source"),
         (["both/a.wav", "-o", "text/a.txt"], "not a folder"),
+        (["both/a.flac", "-o", "both", "--ext", "wav", "--force"], "this target is audio"),
+        (["both/a.wav", "-o", "theirs"], "a.htk was not made by melfeat"),
+        (["both/a.wav", "-o", "kaldi"], "feats.scp was not made by melfeat"),
+        (["kaldi/feats.scp", "-o", "out"], "give a list with -S"),
         (["both/a.wav", "-o", "text/a.txt/x"], "cannot write"),
     ],
 )
@@ -143,6 +147,8 @@ def test_refusals(arguments, message):
     write("text/a.txt", "hello")
     write("both/a.wav", WAV.read_bytes())
     write("both/a.flac", WAV.read_bytes())
+    melfeat.write_htk("theirs/a.htk", [[1.0]])
+    write("kaldi/feats.scp", "a a.ark:2")
     Path("link").symlink_to("both")
     before = visible(".")
     assert message in cli("extract", *arguments, status=2).stderr
@@ -158,6 +164,8 @@ def test_mixed_rates(corpus):
     )
     assert len(listed("out")) == 6 and not Path("out/a.htk").exists()
     cli("extract", "-S", "out/failed.scp", "-o", "out", status=1)
+    retry = ["-S", "out/failed.scp", "-o", "out", "--set", "sample_rate=16000", "--force"]
+    assert "whole corpus" in cli("extract", *retry, status=2).stderr
     assert "upsampling" in cli("extract", corpus, "-o", "up", "--set", "sample_rate=16000").stderr
     assert len(listed("up")) == 7
 

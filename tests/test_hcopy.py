@@ -1,9 +1,10 @@
 import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import AUDIO, DATA, OTHERS, WAV, cases, cli, needs_others, speech, write
+from helpers import AUDIO, DATA, MELFEAT, OTHERS, WAV, cases, cli, needs_others, speech, write
 from numpy.testing import assert_allclose, assert_array_equal
 
 from melfeat import read_htk
@@ -88,6 +89,22 @@ def test_cutting_and_joining():
     assert_array_equal(read_htk("frames").data, whole[3:8])
 
 
+def test_hconfig_and_standard_streams():
+    with open("x", "wb") as out:
+        environment = {"HCONFIG": str(CONFIG)}
+        subprocess.run(
+            [MELFEAT, "hcopy", "-", "-"],
+            input=WAV.read_bytes(),
+            stdout=out,
+            env=environment,
+            check=True,
+        )
+    assert_same("x", HCOPY / "mfcc_0_d_a.htk")
+    assert_array_equal(
+        np.loadtxt(cli("show", "-r", "-h", "x").stdout.splitlines(), "f4"), read_htk("x").data
+    )
+
+
 def test_source_format_flag():
     write("c", (HCOPY / "mfcc_raw_le.conf").read_text().replace("NOHEAD", "WAV"))
     cli("hcopy", "-C", "c", "-F", "NOHEAD", "-O", "HTK", AUDIO / "digits8000.le.raw", "x")
@@ -130,6 +147,11 @@ def test_qualifiers_are_added_to_and_dropped_from_parameter_files():
         (["a.wav", "x", "x", "y"], "would overwrite a source"),
         (["a.wav", "x", "b c.wav", "x"], "would both become"),
         (["a.wav", "b c.wav"], "it would be lost"),
+        (
+            ["--set", "source_format=raw", "--set", "source_rate=8000", "unquoted", "filter"],
+            "it would be lost",
+        ),
+        (["-C", "norate", "a.wav", "norate"], "would overwrite a source"),
         (["-S", "unquoted"], "unquoted:1: put quotes round 'b c.wav'"),
         (["-C", "norate", "a.wav", "x"], "TARGETRATE"),
         (["-C", "filter", "a.wav", "x"], "--allow-commands"),

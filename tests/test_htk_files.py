@@ -39,7 +39,7 @@ def test_compression_as_htk_defines_it():
         elements=st.floats(-1e6, 1e6, width=32),
     ),
     st.integers(1, 10**7),
-    st.sampled_from(["USER", "MFCC_K_0", "PLP_E_D_A_T", "FBANK_C", "LPC_C_K"]),
+    st.sampled_from(["USER", "MFCC_K_0", "PLP_E_Z", "FBANK_C", "LPC_C_K"]),
     st.sampled_from(["big", "little"]),
 )
 def test_round_trip(data, period, kind, order):
@@ -88,6 +88,8 @@ def test_any_header_gives_frames_or_a_message(rows, width, base, marks, extra):
         (np.zeros((1, 9000)),),
         ([[1]], 0),
         ([[1]], 1, "MFC"),
+        ([[1]], 1, 9),
+        ([[1]], 1, "USER_D"),
         ([0.5], 625, "WAVEFORM"),
     ],
 )

@@ -95,6 +95,9 @@ def test_refusals(train, corpus):
     assert "torn: not a whole file" in refused("train", "--stats", "torn", "-o", "out")
     assert "newer melfeat" in refused("train", "--stats", "newer", "-o", "out")
     assert "overwrite a source" in refused("train", "--stats", "s", *mask, "-o", "train", "--force")
+    assert (
+        "would be lost" in cli("cmvn", "stats", "train", "-o", "train/feats.scp", status=2).stderr
+    )
     listed("train")[2].write_bytes(b"")
     assert "nothing is written" in cli("cmvn", "stats", "train", "-o", "t", status=1).stderr
     assert not Path("t").exists()

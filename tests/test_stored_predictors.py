@@ -28,11 +28,19 @@ def sets(**keys):
 def test_a_folder_says_what_its_files_hold(stored, predictor, method, order, format_):
     client = sets(method=stored, predictor=predictor, order=order, energy=True)
     cli("extract", WAV, "-o", "client", "--format", format_, *client)
-    server = {"method": method, "energy": True, "deltas": 2}
+    server = {"method": method, "energy": True, "deltas": 2, "order": order}
     done = cli("extract", "client", "--pattern", "digits*", "-o", "server", *sets(**server))
     assert "warning" not in done.stderr
-    expected = melfeat.extract(speech(), 16000, {**server, "order": order})
+    expected = melfeat.extract(speech(), 16000, server)
     assert_allclose(melfeat.read_htk("server/digits16000.htk").data, expected, atol=1e-4)
+
+
+def test_a_config_that_disagrees_with_the_folder():
+    cli("extract", WAV, "-o", "client", "-C", "lsf", *sets(predictor="mel", alpha=0.3))
+    convert = ["client/digits16000.htk", "y"]
+    assert "alpha is 0.3, not mel" in cli("hcopy", "-C", "mlpc", *convert).stderr
+    assert "holds the mel predictor" in cli("hcopy", "-C", "lpmc", *convert, status=1).stderr
+    assert "made at 16000" in cli("hcopy", "-C", "matsumoto", *convert, status=1).stderr
 
 
 def test_a_lone_file_needs_to_be_told():

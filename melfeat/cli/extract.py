@@ -84,6 +84,7 @@ def command(
         raise UsageError("no input: name files or folders, or a list with -S")
     if segments and len(scripts) != 1:
         raise UsageError("--segments goes with one list, -S wav.scp")
+    scripts = tuple(name if os.path.exists(name) else name.removeprefix("scp:") for name in scripts)
     overrides = [assignment(text) for text in settings]
     if format_ is not None:
         overrides.append(Setting("output_format", format_, "--format"))

@@ -1,5 +1,6 @@
 """melfeat hcopy"""
 
+import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -82,6 +83,7 @@ def command(
         raise UsageError(f"-O {quoted(target_format)} is not supported: targets are HTK files")
     if not (0 <= start < LATEST and abs(end) < LATEST) or 0 < end <= start:
         raise UsageError(f"-s is {start:g} and -e is {end:g}, but 0 <= start < end must hold")
+    configs = (*filter(None, [os.environ.get("HCONFIG")]), *configs)
     changes = htk.source_format(source_format.upper()) if source_format else {}
     overrides = [Setting(*change, "-F") for change in changes.items()]
     config = combine(configs, [*overrides, *map(assignment, settings)], hcopy=True)
@@ -96,6 +98,7 @@ def command(
         from melfeat.config import flat_yaml
 
         click.echo(flat_yaml.dump(config))
+    jobs = 1 if "-" in words else jobs  # workers have no standard input
     given = (("command line", word) for word in words)
     sources = list(copying.pairs(chain(given, *map(copying.list_words, scripts))))
     if not sources:
@@ -103,6 +106,6 @@ def command(
             raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
         return
     with Report() as report:
-        copying.copy(sources, config, (start, end), Workers(jobs), report)
+        copying.copy(sources, config, (start, end), Workers(jobs), report, configs + scripts)
         speaks = trace.strip("0") or report.failures or (len(sources) > 1 and sys.stderr.isatty())
         report.finish(report.summary(len(sources)) if speaks else "")

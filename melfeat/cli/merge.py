@@ -17,5 +17,5 @@ def command(out: str) -> None:
     listed, failed = shards.merge(output_folder(out))
     report = Report()
     for source, reason in failed:
-        report.fail(source.name, reason)
+        report.fail(source.label, reason)
     report.finish(f"{counted(listed)} listed, {len(failed)} failed")

@@ -1,6 +1,9 @@
 """melfeat show"""
 
+import sys
+
 import click
+import numpy as np
 
 from melfeat.cli.report import Report
 from melfeat.corpus import collection
@@ -23,12 +26,14 @@ def _header(stored: Stored) -> dict[str, object]:
     }
 
 
-@click.command("show")
+@click.command("show", context_settings={"help_option_names": ["--help"]})
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--header", is_flag=True, help="Print no frames.")
+@click.option("-z", "--header", is_flag=True, help="Print no frames.")
+@click.option("-r", "--raw", is_flag=True, help="Print only the values, in full precision.")
+@click.option("-h", is_flag=True, hidden=True, expose_value=False)  # HList's; we always print it
 @click.option("-s", "--start", type=click.IntRange(0), default=0, help="The first frame, from 0.")
 @click.option("-e", "--end", type=click.IntRange(0), help="The last frame.")
-def command(files: tuple[str, ...], header: bool, start: int, end: int | None) -> None:
+def command(files: tuple[str, ...], header: bool, raw: bool, start: int, end: int | None) -> None:
     """Print the header and frames of feature files, like HList."""
     report = Report()
     for path in files:
@@ -37,10 +42,13 @@ def command(files: tuple[str, ...], header: bool, start: int, end: int | None) -
         except DataError as error:
             report.fail(path, str(error))
             continue
+        data = stored.features.whole()[start : 0 if header else None if end is None else end + 1]
+        if raw:
+            np.savetxt(sys.stdout, data, "%.9g")
+            continue
         click.echo(click.format_filename(path))
         for name, value in _header(stored).items():
             click.echo(f"  {name + ':':18}{value}")
-        data = stored.features.whole()[start : 0 if header else None if end is None else end + 1]
         style = "{:6d}:" + (" {:9.4f}" if data.dtype.kind == "f" else " {:6d}") * data.shape[1]
         for number, frame in enumerate(data, start):
             print(style.format(number, *frame.tolist()))

@@ -23,7 +23,8 @@ NOHEAD = "SOURCEFORMAT = NOHEAD"  # a setting for the loader alone: it cancels a
 _OURS = {key.htk: name for name, key in KEYS.items() if key.htk[:1].isalpha()}
 _METHODS = {method.kind: name for name, method in METHODS.items()} | {"USER": "user"}
 _MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HCOPY")  # those that HCopy has
-_HEADED = "WAV WAVE NIST HTK AIFF TIMIT FLAC MP3 OGG SCRIBE SDES1 SUNAU8 OGI ESPS ESIG"
+_HEADED = "WAV WAVE MSWAVE NIST HTK AIFF TIMIT FLAC MP3 OGG SCRIBE SDES1 SUNAU8 OGI ESPS ESIG"
+_HEADERLESS = "NOHEAD", "ALIEN", "RAW"
 # These would change the numbers and we lack them. Each is refused unless it has the value here.
 _LACKING = {
     **dict.fromkeys(["V1COMPAT", "USESILDET", "SAVEASVQ"], ("F", "FALSE")),
@@ -61,6 +62,8 @@ def read(path: str, lines: list[str]) -> list[Setting]:
                 changes = _translate(key, value)
             except ValueError as error:
                 raise UsageError(f"{where}: {error}") from None
+            if changes.get("source_format") == "raw" and value.upper() not in _HEADERLESS:
+                warn(f"{where}: an unknown format means headerless audio, as in HTK")
             settings += [Setting(*change, where, quiet=True) for change in changes.items()]
         elif key in _LACKING:
             if value.upper() not in _LACKING[key]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from melfeat.config import htk
 from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
+from melfeat.config.methods import METHODS
 from melfeat.errors import UsageError, quoted, warn
 from melfeat.text import read_lines
 
@@ -47,15 +48,19 @@ def combine(
 ) -> Config:
     """Later layers win. HCopy's defaults apply where an HTK file, or nothing, names the method."""
     settings: list[Setting] = []
-    htk_kind = False
+    htk_kind = our_kind = False
     for layer in layers:
         more, is_htk = _read(layer)
         settings += more
         hcopy |= is_htk
-        htk_kind |= is_htk and any(setting.name == "method" for setting in more)
+        if any(setting.name == "method" for setting in more):
+            htk_kind, our_kind = htk_kind or is_htk, our_kind or not is_htk
     settings += overrides
     named = any(setting.name == "method" for setting in settings)
-    config = _build(settings, htk.DEFAULTS if htk_kind or (hcopy and not named) else {})
+    defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not named) else {}
+    if our_kind:
+        defaults.pop("shift_ms", None)  # only a pure HTK config must have TARGETRATE
+    config = _build(settings, defaults)
     if config.applied:
         warn(f"the config records {config.applied}; that step is not repeated here")
     return replace(config, applied=None)
@@ -74,6 +79,8 @@ def _read(layer: Layer) -> tuple[list[Setting], bool]:
         return [Setting(str(name), value, "config") for name, value in layer.items()], False
     path = os.fspath(layer)
     preset = (os.path.isdir(path) or not os.path.exists(path)) and presets().get(path.lower())
+    if not preset and path in METHODS and not os.path.isfile(path):
+        return [Setting("method", path, path)], False
     if not preset and not os.path.exists(path) and path != "-":
         hint = _suggest(path, presets()) or "; `melfeat config` lists the presets"
         raise UsageError(f"{path}: no such config file or preset{hint}")
@@ -139,8 +146,12 @@ def _check(config: Config) -> None:
     if config.method == "plp" and config.order > 2 * config.num_filters:
         limit = f"twice num_filters (NUMCHANS), {2 * config.num_filters}"
         raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")
+    if config.method == "mfcc" and config.num_ceps >= config.num_filters:
+        warn(f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra")
     if config.source_format == "raw" and not config.source_rate:
-        raise UsageError("headerless audio (SOURCEFORMAT = NOHEAD, ALIEN or an unknown name) needs source_rate (SOURCERATE)")
+        raise UsageError(
+            "headerless audio (SOURCEFORMAT = NOHEAD or ALIEN) needs source_rate (SOURCERATE)"
+        )
     if config.source_command and not re.search(r"\$(?![\w{(])", config.source_command):
         raise UsageError("source_command (HWAVEFILTER) has no $ to stand for the file")
     if config.output_format != "htk" and (config.compress or config.method == "waveform"):

@@ -9,7 +9,7 @@ from melfeat.corpus import dispatch
 from melfeat.corpus.sources import Source, absolute, overwrites
 from melfeat.corpus.task import Job, Progress, Task, Workers
 from melfeat.errors import UsageError, quoted
-from melfeat.formats import entries, lists, sniff
+from melfeat.formats import atomic, entries, lists, sniff
 
 Word = tuple[str, str]  # where it stands, and its text
 
@@ -38,19 +38,29 @@ def pairs(words: Iterable[Word]) -> Iterator[Source]:
             _, path, span = entries.parse(word, origin)
             if path.endswith("|"):
                 raise UsageError(f"{origin}: hcopy runs no command but HWAVEFILTER")
-            parts.append(Source(absolute(path), "", span))
+            parts.append(Source("/dev/stdin" if path == "-" else absolute(path), "", span))
             joining = False
         else:
             target = word if os.path.lexists(word) else word.replace("\\", "/")
-            yield parts[0]._replace(target=absolute(target), joined=tuple(parts[1:]))
+            target = atomic.STDOUT if word == "-" else absolute(target)
+            yield parts[0]._replace(target=target, joined=tuple(parts[1:]))
             parts = []
     if parts:
         raise UsageError(f"{origin}: {parts[0].name} has no target; quote a path that has spaces")
 
 
-def _jobs(sources: list[Source], config: Config) -> list[Job]:
+def _is_audio(source: Source, config: Config) -> bool:
+    """Of an existing target. Headerless audio shows only by having the source's ending."""
+    if config.source_format == "raw" and lists.ending(source.path) == lists.ending(source.target):
+        return bool(os.path.getsize(source.target)) and not sniff.peek(source.target)
+    return sniff.is_other_audio(source.target, waveform=not config.uses("frame_ms"))
+
+
+def _jobs(sources: list[Source], config: Config, read: Iterable[str]) -> list[Job]:
     """Refuses any target that would cost the user a file."""
     jobs, inputs = [], set[object]()
+    for path in filter(os.path.isfile, read):
+        inputs.add((os.stat(path).st_ino, os.stat(path).st_dev))
     for source in sources:
         size = 0
         for part in source, *source.joined:
@@ -72,13 +82,8 @@ def _jobs(sources: list[Source], config: Config) -> list[Job]:
             raise overwrites(source.target)
         if (other := targets.setdefault(identity, source)) != source:
             raise UsageError(f"{other.name} and {source.name} would both become {source.target}")
-        if identity != source.target and lists.ending(source.target) in sniff.AUDIO_ENDINGS:
-            held = sniff.peek(source.target)
-            redone = held == "HTK" and not config.uses("frame_ms")  # an earlier WAVEFORM target
-            if held not in (None, *sniff.FEATURES) and not redone:
-                raise UsageError(
-                    f"{source.target}: this target is audio ({held}); it would be lost"
-                )
+        if identity != source.target and _is_audio(source, config):
+            raise UsageError(f"{source.target}: this target is audio; it would be lost")
     return jobs
 
 
@@ -88,8 +93,10 @@ def copy(
     trim: tuple[float, float],
     workers: Workers,
     progress: Progress,
+    read: Iterable[str],
 ) -> None:
-    jobs = _jobs(list(dict.fromkeys(sources)), config)
+    """`read` names the configs and lists, which no target may replace."""
+    jobs = _jobs(list(dict.fromkeys(sources)), config, read)
     dispatch.check_config(config, sources[0])
     with dispatch.open_pool(jobs, workers) as pool:
         for _ in dispatch.run(Task(config, os.getcwd(), trim=trim), jobs, pool, progress):

@@ -85,5 +85,5 @@ def run(
         progress.advance(len(batch), outcome.seconds)
         for job, result in zip(batch, outcome.results, strict=True):
             if isinstance(result, str):
-                progress.fail(job.source.name, result)
+                progress.fail(job.source.label, result)
             yield job.source, result

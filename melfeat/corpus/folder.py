@@ -78,7 +78,7 @@ class Folder:
         facts, spare = self.facts(foreign=True), set(spare)
         for target in facts if only is None else facts.keys() & {s.target for s in only}:
             if (path := f"{self.path}/{target}") not in spare:
-                with suppress(FileNotFoundError, NotADirectoryError):
+                with suppress(FileNotFoundError, NotADirectoryError, ValueError):
                     status = os.stat(path)
                     is_torn = status.st_size < int(facts[target][-1].seal.split(":")[0])
                     if is_torn or journal.confirm(facts[target], path, status):

@@ -1,6 +1,8 @@
 """Statistics of a training corpus, stored as JSON and applied to any corpus: CMVN and HSBR."""
 
 import json
+import os
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -101,6 +103,10 @@ def learn_codebooks(found: Collection, size: int, progress: Progress) -> Documen
 
 
 def save(path: str, type: str, document: Document) -> None:
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if (start := file.read(99)) and not re.match(rb'\s*{\s*"format_version"', start):
+                raise UsageError(f"{path}: exists, and does not hold statistics; it would be lost")
     text = json.dumps({"format_version": STATISTICS_VERSION, "type": type, **document}, indent=1)
     atomic.write_file(path, [text.encode(), b"\n"])
 

@@ -29,8 +29,8 @@ def odd_rates(finished: Finished) -> Failed:
     rates = Counter(fact.rate for _, fact in finished if fact.rate != "0")
     if len(rates) < 2:
         return []
-    usual, count = rates.most_common(1)[0]
-    example = next(source.name for source, fact in finished if fact.rate == usual)
+    first, fact = min(finished, key=lambda item: (-rates[item[1].rate], item[0].target))
+    example, usual, count = first.name, fact.rate, rates[fact.rate]
     others = f"{example} and {count - 1} more have" if count > 1 else f"{example} has"
     reason = f"Hz, but {others} {usual} Hz; set sample_rate to resample"
     return [
@@ -86,7 +86,7 @@ def _write_failures(folder: Folder, failed: Failed) -> None:
         for source, _ in failed
         if not has_line_break(source.path)
     )
-    reasons = (f"{source.name}: {reason}".replace("\n", "\\n") + "\n" for source, reason in failed)
+    reasons = (f"{source.label}: {reason}".replace("\n", "\\n") + "\n" for source, reason in failed)
     for name, lines in (names.FAILED, retries), (names.REASONS, reasons):
         if failed:
             folder.write(f"{folder.path}/{name}", os.fsencode("".join(lines)))

@@ -32,6 +32,8 @@ def bounds(span: Span, length: int, rate: float) -> tuple[int, int]:
     if int(start) >= length or int(stop) > length + slack:
         end = f"{length / rate:g} s" if span.seconds else length - 1
         raise DataError(f"the range passes the end, which is at {end}")
+    if int(start) == int(stop):
+        raise DataError("the range is empty")
     return int(start), min(int(stop), length)
 
 

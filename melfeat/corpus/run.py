@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from melfeat.config import Config
-from melfeat.corpus import dispatch, journal, shards
+from melfeat.corpus import dispatch, journal, names, shards
 from melfeat.corpus.folder import Folder
 from melfeat.corpus.journal import Fact, Facts
 from melfeat.corpus.publish import Failed, Finished, Listing, odd_rates, publish
@@ -16,7 +16,7 @@ from melfeat.corpus.shards import Shard
 from melfeat.corpus.sources import Source, has_line_break, overwrites
 from melfeat.corpus.task import Job, Progress, Task, Transform, Workers
 from melfeat.errors import DataError, UsageError, cause
-from melfeat.formats import atomic
+from melfeat.formats import atomic, sniff
 
 COMMAND_BYTES = 1 << 20  # what a command is guessed to yield
 
@@ -33,6 +33,7 @@ class Survey(NamedTuple):
     finished: Finished
     failed: Failed
     jobs: list[Job]
+    strangers: list[str]  # files in the way that no journal of these settings knows
 
 
 def _command_stamp(command: str) -> str:
@@ -49,7 +50,7 @@ def _command_stamp(command: str) -> str:
 
 def survey(out: str, sources: list[Source], facts: Facts, filtered: bool) -> Survey:
     """Sort the sources into up to date, hopeless and to do, by their size and time alone."""
-    result = Survey([], [], [])
+    result = Survey([], [], [], [])
     inputs, outputs, is_new = set(), {}, not os.path.isdir(out)
     for source in sources:
         path, target, span, _ = source
@@ -74,6 +75,8 @@ def survey(out: str, sources: list[Source], facts: Facts, filtered: bool) -> Sur
             try:
                 status = os.stat(file := f"{out}/{target}")
                 outputs[status.st_ino, status.st_dev] = target
+                if target not in facts:
+                    result.strangers.append(file)
                 alike = [fact for fact in facts.get(target, ()) if fact.stamp == stamp]
                 fact = journal.confirm(alike, file, status)
             except OSError:
@@ -87,6 +90,19 @@ def survey(out: str, sources: list[Source], facts: Facts, filtered: bool) -> Sur
     return result
 
 
+def _check_strangers(folder: Folder, strangers: list[str], force: bool) -> None:
+    """Audio is never replaced; another program's features and list only with --force."""
+    for path in strangers:
+        if sniff.is_other_audio(path, waveform=folder.config.method == "waveform"):
+            raise UsageError(f"{path}: this target is audio; it would be lost")
+    theirs = [path for path in strangers if sniff.peek(path)]
+    if os.path.exists(listed := f"{folder.path}/{names.LIST}") and os.path.getsize(listed):
+        theirs.append(listed)
+    # The record comes last: another shard makes it before any of the files seen above.
+    if theirs and not (force or folder.journals or os.path.exists(f"{folder.path}/{names.RECORD}")):
+        raise UsageError(f"{theirs[0]} was not made by melfeat extract; --force replaces it")
+
+
 def run(
     out: str, config: Config, plan: list[Source], options: Options, progress: Progress
 ) -> tuple[int, int]:
@@ -98,11 +114,15 @@ def run(
         raise UsageError(f"{out}: not a folder")
     shard = options.shard
     folder = Folder(out, config, shard.part if shard else journal.WHOLE)
-    if not options.force and (conflict := folder.conflict()):
-        raise UsageError(f"{out} was made with other settings: {conflict}. --force replaces it")
+    if (conflict := folder.conflict()) and (options.listing.add or not options.force):
+        advice = (
+            "Give the whole corpus, with --force" if options.listing.add else "--force replaces it"
+        )
+        raise UsageError(f"{out} was made with other settings: {conflict}. {advice}")
     facts = folder.facts()
     mine = shard.pick(plan) if shard else plan
-    finished, failed, jobs = survey(out, mine, facts, bool(config.source_command))
+    finished, failed, jobs, strangers = survey(out, mine, facts, bool(config.source_command))
+    _check_strangers(folder, strangers, options.force)
     known, current = set(facts), len(finished)
     del facts
     if options.transforms:
@@ -119,7 +139,7 @@ def run(
             spare = chain((f"{out}/{s.target}" for s, _ in finished), (s.path for s in plan))
             folder.remove_foreign(mine if shard else None, spare)
             for source, reason in failed:
-                progress.fail(source.name, reason)
+                progress.fail(source.label, reason)
             if jobs:
                 os.makedirs(folder.state, exist_ok=True)
                 if shard:
@@ -140,10 +160,10 @@ def run(
     if shard:
         report = shards.report(shard, plan, finished, failed, options.listing)
         folder.write(f"{folder.prefix}.json", report)
-        odd = odd_rates(sorted(finished, key=lambda item: item[0].target))
+        odd = odd_rates(finished)
     else:
         finished, odd = publish(folder, finished, failed, options.listing, known)
     for source, reason in odd:
-        progress.fail(source.name, reason)
+        progress.fail(source.label, reason)
     folder.settle((fact for _, fact in finished), keep_reports=bool(shard))
     return len(mine), current

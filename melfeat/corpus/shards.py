@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from melfeat.corpus import journal, names
 from melfeat.corpus.folder import Folder, digest, recorded
 from melfeat.corpus.journal import Fact
-from melfeat.corpus.publish import Failed, Finished, Listing, publish
+from melfeat.corpus.publish import Failed, Finished, Listing, odd_rates, publish
 from melfeat.corpus.sources import Source
 from melfeat.errors import DataError, UsageError, quoted
 from melfeat.formats.entries import Span
@@ -74,7 +74,9 @@ def _reports(folder: Folder) -> list[dict[str, Any]]:
     for item in folder.journals:
         if item.type == "json" and item.settings == folder.settings:
             with suppress(OSError, ValueError), open(item.path, "rb") as file:
-                found.append((os.fstat(file.fileno()).st_mtime_ns, json.loads(os.fsdecode(file.read()))))
+                found.append(
+                    (os.fstat(file.fileno()).st_mtime_ns, json.loads(os.fsdecode(file.read())))
+                )
     if any(content.get("format_version") != REPORT_VERSION for _, content in found):
         raise UsageError(f"{folder.path}: a shard was run by a newer melfeat")
     splits = [(c["plan"], c["shard"][1]) for _, c in sorted(found, key=lambda item: item[0])]
@@ -85,15 +87,9 @@ def _source(target: str, path: str, span: list[Any] | None) -> Source:
     return Source(path, target, Span(*span) if span else None)
 
 
-def _still_there(folder: Folder, rows: list[Any]) -> Finished | None:
-    finished = []
-    for *source, fields in rows:
-        path = f"{folder.path}/{source[0]}"
-        fact = os.path.exists(path) and journal.confirm([Fact(*fields)], path, os.stat(path))
-        if not fact:
-            return None
-        finished.append((_source(*source), fact))
-    return finished
+def _is_there(folder: Folder, fact: Fact) -> bool:
+    path = f"{folder.path}/{fact.target}"
+    return os.path.exists(path) and bool(journal.confirm([fact], path, os.stat(path)))
 
 
 def merge(path: str) -> tuple[int, Failed]:
@@ -106,11 +102,20 @@ def merge(path: str) -> tuple[int, Failed]:
             raise UsageError(f"{path}: has no shards to merge; its {names.LIST} stands")
         raise DataError(f"{path}: every shard is missing: none has finished")
     total = reports[0]["shard"][1]
-    parts = {content["shard"][0]: _still_there(folder, content["finished"]) for content in reports}
-    if missing := [f"{n}/{total}" for n in range(1, total + 1) if parts.get(n) is None]:
+    parts = {
+        content["shard"][0]: [(_source(*row), Fact(*fact)) for *row, fact in content["finished"]]
+        for content in reports
+    }
+    finished = [item for part in parts.values() for item in part]
+    unwanted = {source for source, _ in odd_rates(finished)}  # an earlier merge has deleted these
+    whole = {
+        n
+        for n, part in parts.items()
+        if all(s in unwanted or _is_there(folder, f) for s, f in part)
+    }
+    if missing := [f"{n}/{total}" for n in range(1, total + 1) if n not in whole]:
         why = "not finished, run on other inputs, or with a file lost since"
         raise DataError(f"{path}: missing shards: {' '.join(missing)} ({why})")
-    finished = [item for part in parts.values() for item in part or ()]
     failed = [(_source(*source), why) for content in reports for *source, why in content["failed"]]
     folder.sweep()
     folder.remove_foreign(None, (f"{path}/{source.target}" for source, _ in finished))

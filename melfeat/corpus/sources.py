@@ -28,6 +28,11 @@ class Source(NamedTuple):
     def name(self) -> str:
         return f"{self.path}{self.span or ''}"
 
+    @property
+    def label(self) -> str:
+        """For a failure. A segment or command says little without the utterance that it is for."""
+        return f"{self.target} from {self.name}" if self.span or self.path[-1] == "|" else self.name
+
 
 def absolute(path: str) -> str:
     """Unlike `abspath`, right also where `..` follows a link."""
@@ -64,6 +69,8 @@ class Planner:
             raise UsageError(f"{path}: no such file or folder")
         full = absolute(path)
         if not os.path.isdir(path):
+            if ending(path) == "scp" and not sniff.peek(path):
+                raise UsageError(f"{path}: give a list with -S")
             yield Source(full, self._place(full))
             return
         found = False
@@ -73,6 +80,8 @@ class Planner:
             yield Source(file, self._place(file) if self.root else _stem(below) + self.ending)
         if not found:
             hint = "--pattern picks headerless audio and parameter files"
+            if os.path.exists(scp := os.path.join(path, "wav.scp")):
+                hint = f"for a Kaldi data folder, give -S {scp}"
             raise UsageError(f"{path}: no audio found; {'none matches' if patterns else hint}")
 
     def from_item(self, item: Item) -> Source:

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from melfeat.corpus.names import STATE
-from melfeat.errors import UsageError, cause
+from melfeat.errors import UsageError, cause, warn
 from melfeat.formats import sniff
 
 # Transcripts and labels, passed over without a look.
 TEXT_ENDINGS = frozenset(
     "txt phn wrd lab mlf trn trans stm ctm textgrid json jsonl csv tsv xml yaml md scp".split()  # noqa: SIM905
 )
+VIDEO_ENDINGS = "mp4", "mkv", "mov", "avi"
 
 Filter = Callable[[str, str], bool]  # of a file's name and path
 
@@ -21,6 +22,8 @@ def is_audio(name: str, path: str) -> bool:
     ending = name.rpartition(".")[2].lower()
     if ending in sniff.AUDIO_ENDINGS:
         return "." in name
+    if ending in VIDEO_ENDINGS:
+        warn(f"passing over .{ending} files, which need a decoder command")
     return ending not in TEXT_ENDINGS and sniff.peek(path) not in (None, *sniff.FEATURES)
 
 

@@ -5,6 +5,8 @@ polynomial B = A / G, where A(z) = 1 + sum a_k z^-k and G is the gain; its spect
 Matrix products avoid BLAS, whose rounding depends on the number of frames.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
@@ -47,20 +49,25 @@ def energy(frames: Frames) -> Array:
     return np.asarray(np.square(windowed(frames)).sum(axis=1)[None])
 
 
+@lru_cache(8)
+def _all_pass_lags(alpha: float, rows: int, length: int) -> Spectrum:
+    """By Parseval, sum_n x[n] (h * x)[n] is the mean of |X|^2 Re H, if the DFT does not wrap."""
+    size = 2 << (length - 1).bit_length()
+    responses = [[1.0] + [0.0] * (length - 1)]  # all of each h that reaches a frame's own samples
+    while len(responses) < rows:
+        state, response = 0.0, []
+        for sample in responses[-1]:
+            response.append(state - alpha * sample)
+            state = sample + alpha * response[-1]
+        responses.append(response)
+    weights = np.fft.rfft(responses, size).real / size
+    weights[:, 1:-1] *= 2  # for the negative frequencies
+    return Spectrum(weights, power=True, exact=True)
+
+
 def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
     """r[m] = sum_n x[n] y_m[n], y_m being x after m sections (z^-1 - alpha) / (1 - alpha z^-1)."""
-    x = np.ascontiguousarray(windowed(frames).T)
-    length, count = x.shape
-    # Section m works on sample n - m, so that one step of the loop advances all sections.
-    padding = np.zeros((rows, count))
-    x = np.concatenate([padding, x, padding])
-    y, state, r = np.zeros((rows, count)), np.zeros((rows - 1, count)), np.zeros((rows, count))
-    for n in range(rows, length + 2 * rows - 1):
-        out = state - alpha * y[:-1]
-        state = y[:-1] + alpha * out
-        y[0], y[1:] = x[n], out
-        r += x[n : n - rows : -1] * y
-    return r
+    return spectrum(frames, _all_pass_lags(alpha, rows, frames.framing.length))
 
 
 def spectrum(frames: Frames, bank: Spectrum) -> Array:

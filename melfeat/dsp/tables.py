@@ -6,7 +6,7 @@ import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
 
-SHORTEST_FRAME = 16  # samples: the kernels read frames in tiles of this many
+SHORTEST_FRAME = 32  # samples: the kernels read frames in tiles of this many
 
 
 class Framing:

@@ -10,6 +10,7 @@ from melfeat.errors import DataError
 Chunks = Iterable[bytes | memoryview]
 
 PREFIX, SUFFIX = ".melfeat-", ".tmp"
+STDOUT = "/dev/stdout"
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _unfinished: set[str] = set()
 
@@ -82,8 +83,8 @@ def write_file(path: str, chunks: Chunks) -> None:
 
     The temporary name depends on the target alone, so the next try removes what a kill left.
     """
-    if os.path.exists(path) and not os.path.isfile(path):
-        with open(path, "wb", buffering=0) as device:
+    if path == STDOUT or (os.path.exists(path) and not os.path.isfile(path)):
+        with open(os.dup(1) if path == STDOUT else path, "wb", buffering=0) as device:
             _pour(device.fileno(), chunks)
         return
     path = os.path.realpath(path) if os.path.islink(path) else path

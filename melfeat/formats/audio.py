@@ -41,7 +41,10 @@ def decode(file: Binary, config: Config) -> Audio | None:
         file.require(header.file_size)
         return Pcm(file, htk_header.SIZE, header.rows, 1, 1e7 / header.period, header.order + "i2")
     if not name:
-        raise DataError("not audio of a known format; if it has no header, set source_format: raw")
+        raise DataError(
+            "not audio of a known format; headerless samples need source_format: raw, "
+            "and M4A and the like a decoder command"
+        )
     from melfeat.formats.sndfile import Decoded  # libsndfile takes long to load
 
     return Decoded(file, name)

@@ -61,17 +61,17 @@ def locate(path: str) -> str:
         return path
     slashed = path.replace("\\", "/")
     text, spellings = os.fsencode(slashed).decode(errors="surrogateescape"), [slashed]
-    for form, encoding in ("NFC", "utf-8"), ("NFD", "utf-8"), ("NFC", "cp1252"):
+    composed, apart = unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)
+    for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, "cp1252"):
         with suppress(UnicodeError):
-            name = unicodedata.normalize(form, text).encode(encoding, "surrogateescape")
-            spellings.append(os.fsdecode(name))
+            spellings.append(os.fsdecode(name.encode(encoding, "surrogateescape")))
     return next(filter(os.path.lexists, spellings), slashed)
 
 
 def time_span(start: str, stop: str, origin: str) -> Span:
     with suppress(ValueError):
         span = Span(float(start), float(stop), seconds=True)
-        if 0 <= span.start < 1e9 and (span.start < span.stop < 1e9 or span.stop == -1):
+        if 0 <= span.start < 1e9 and (span.start <= span.stop < 1e9 or span.stop == -1):
             return span
     times = f"{quoted(start)} to {quoted(stop)}"
     raise UsageError(

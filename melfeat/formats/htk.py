@@ -44,10 +44,13 @@ def write_htk(
 ) -> None:
     """Write (frames, size) values, whole or not at all. In `kind`, _C compresses and _K checks."""
     try:
-        code, x = kind_code(kind), np.asarray(data)
+        code, x = kind_code(str(kind)), np.asarray(data)
         x = x[:, None] if x.ndim == 1 else x
         if x.ndim != 2 or x.dtype.kind not in "fiu":
             raise DataError(f"data must be numbers (frames, size), not {x.dtype} {x.shape}")
+        orders = 1 + sum(bool(code & htk_header.MARKS[mark]) for mark in "DAT")
+        if (x.shape[1] + bool(code & htk_header.MARKS["N"])) % orders:
+            raise DataError(f"{x.shape[1]} values are not the {orders} equal parts of {kind}")
         if byte_order not in ("big", "little"):
             raise DataError(f"byte_order is {quoted(byte_order)}, but must be big or little")
         with np.errstate(all="ignore"):

@@ -113,4 +113,5 @@ def _segments(path: str, recordings: dict[str, Item]) -> Iterator[Item]:
         if fields[0] not in recordings:
             raise UsageError(f"{origin}: the recording {quoted(fields[0])} is not in the list")
         span = entries.time_span(fields[1], fields[2], origin)
-        yield Item(origin, recordings[fields[0]].path, span, name, is_id=True)
+        recording = recordings[fields[0]]
+        yield Item(f"{origin}, from {recording.origin}", recording.path, span, name, is_id=True)

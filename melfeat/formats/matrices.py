@@ -56,5 +56,7 @@ def decode_npy(file: Binary) -> Array:
 def _matrix(file: Binary, offset: int, rows: int, columns: int) -> Array:
     size = 4 * rows * columns
     if rows < 0 or columns < 1 or offset + size < file.size:
-        raise DataError(f"its {file.size} bytes are not one matrix of {rows} by {columns}")
+        raise DataError(
+            f"its {file.size} bytes are not one {rows} by {columns} matrix, as melfeat writes"
+        )
     return np.frombuffer(file.read(offset, size), "<f4").astype(np.float32).reshape(rows, columns)

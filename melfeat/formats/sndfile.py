@@ -9,6 +9,7 @@ import soundfile
 
 from melfeat.dsp import Array
 from melfeat.errors import DataError
+from melfeat.formats import mp3
 from melfeat.formats.binary import Binary
 from melfeat.formats.pcm import BLOCK_SAMPLES
 from melfeat.pipeline.features import Table
@@ -26,20 +27,22 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
 
 class Decoded:
     def __init__(self, file: Binary, name: str) -> None:
-        os.lseek(file.descriptor, 0, os.SEEK_SET)
+        if name == "Ogg":
+            _check_pages(file)
+        descriptor, length = mp3.prepare(file) if name == "MP3" else (os.dup(file.descriptor), None)
+        os.lseek(descriptor, 0, os.SEEK_SET)
         self._name = name
         try:  # libsndfile closes the descriptor, also when it fails
-            self._sound = sound = _Sequential(os.dup(file.descriptor))
+            self._sound = sound = _Sequential(descriptor)
         except soundfile.LibsndfileError as error:
             raise self._damaged(error) from None
         self.rate: float = sound.samplerate
         self._position = 0
         self._table: Table | None = None
-        # A length that is only an estimate says nothing about a cut.
-        self._exact = sound.frames < _UNKNOWN and (sound.format != "MP3" or _counts_frames(file))
-        self._seeks = self._exact and sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
-        if sound.format == "OGG" and not _ends_stream(file):
-            raise DataError("cut off: the Ogg stream has no last page")
+        self._stated: int = length or sound.frames
+        self._seeks = self._stated < _UNKNOWN and sound.subtype.startswith(
+            ("PCM", "FLOAT", "DOUBLE")
+        )
         for declared, present in _SHORTENED.findall(sound.extra_info if name != "WAV" else ""):
             if int(present) < int(declared) and not 0x7E000000 < int(declared) < 2**32:  # a pipe's
                 raise DataError(f"cut off: {present} of the {declared} bytes in its header")
@@ -52,7 +55,7 @@ class Decoded:
     def length(self) -> int:
         """Asked for only by ranges. A codec that cannot seek exactly is decoded once, here."""
         if self._seeks:
-            return int(self._sound.frames)
+            return self._stated
         self._table = self._table or Table(self._read(0, None), spill=True)
         return self._table.rows
 
@@ -68,7 +71,7 @@ class Decoded:
     def _read(self, start: int, stop: int | None) -> Iterator[Array]:
         sound = self._sound
         dtype = np.int16 if sound.subtype == "PCM_16" else np.float32
-        end = stop or sound.frames
+        end = stop or self._stated
         try:
             if start != self._position:
                 self._position = sound.seek(start)
@@ -81,27 +84,20 @@ class Decoded:
         except soundfile.LibsndfileError as error:
             self._position = -1
             raise self._damaged(error) from None
-        if self._exact and self._position < end:
+        if self._position < end < _UNKNOWN:
             raise DataError(
-                f"cut off: {self._position} of the {sound.frames} samples in its header"
+                f"cut off: {self._position} of the {self._stated} samples in its header"
             )
 
 
-def _counts_frames(file: Binary) -> bool:
-    """Whether an MP3's first frame, after any ID3 tag, is the one that states its length."""
-    start = 0
-    if file.head[:3] == b"ID3":
-        start = 10 + sum(byte << 7 * i for i, byte in enumerate(file.head[9:5:-1]))
-    first = bytes(file.read(start, max(0, min(64, file.size - start))))
-    return b"Xing" in first or b"Info" in first
-
-
-def _ends_stream(file: Binary) -> bool:
-    """Whether the last 128 KiB hold a whole Ogg page with the end-of-stream flag."""
-    start = max(0, file.size - (1 << 17))
-    tail = bytes(file.read(start, file.size - start))
-    for page in re.finditer(b"OggS\0[\4-\7].{20}(.)", tail, re.DOTALL):
-        body = page.end() + page[1][0]
-        if body + sum(tail[page.end() : body]) <= len(tail):
-            return True
-    return False
+def _check_pages(file: Binary) -> None:
+    """libsndfile reads an Ogg file that is cut off, or the first of several, without a word."""
+    at = 0
+    while (header := bytes(file.read(at, 27)))[:4] == b"OggS":
+        at += 27 + header[26] + sum(file.read(at + 27, header[26]))
+        file.require(at)
+        if header[5] & 4:  # the stream's last page
+            if at + 4 <= file.size and bytes(file.read(at, 4)) == b"OggS":
+                raise DataError("holds several Ogg streams; decode it with another program")
+            return
+    raise DataError(f"the Ogg stream is cut off or damaged at byte {at}")

@@ -10,7 +10,7 @@ FEATURES = ("parameters", "kaldi", "npy")
 # A walk takes these endings without a look, so that a broken or unsupported file fails by name.
 AUDIO_ENDINGS = frozenset(
     "wav wave flac mp3 ogg oga opus aif aiff aifc sph nist wv1 wv2 sig au snd caf w64 rf64 "  # noqa: SIM905
-    "raw pcm m4a aac wma amr webm shn".split()
+    "raw pcm m4a aac wma amr webm shn m4b mka wv ape".split()
 )
 
 _MAGIC = {
@@ -35,6 +35,8 @@ _KILOBITS = (
 def container(head: bytes, size: int) -> str | None:
     """An audio format's name, one of FEATURES, or None."""
     if name := _MAGIC.get(head[:4]):
+        if name == "WAV" and head[20:22] == b"\x55\0" and head[12:16] == b"fmt ":
+            return "MP3"
         return name if name != "WAV" or head[8:12] == b"WAVE"[: max(0, size - 8)] else None
     header = htk_header.parse(head, size)
     if not header or header.file_size != size:
@@ -55,6 +57,14 @@ def peek(path: str) -> str | None:
             return container(file.read(4096), os.fstat(file.fileno()).st_size)
     except OSError:
         return None
+
+
+def is_other_audio(target: str, waveform: bool) -> bool:
+    """Whether a target exists as audio that we did not make, though we now make `waveform`s."""
+    if target.rpartition(".")[2].lower() not in AUDIO_ENDINGS:
+        return False
+    held = peek(target)
+    return held not in (None, *FEATURES) and not (waveform and held == "HTK")
 
 
 def mp3_frame(data: bytes, at: int) -> int:

@@ -37,6 +37,8 @@ def layout(file: Binary) -> Pcm | None:
         raise DataError("a WAV file without a format chunk followed by a data chunk")
     size = file.size - at if _is_placeholder(size, file, at) else size
     file.require(at + size)
+    if file.size > at + size + 12 and bytes(file.read(at + size, 4)) == b"RIFF":
+        raise DataError("holds several WAV files, one after another")
     tag, channels, rate, _, stride, bits = description
     if not 1 <= channels <= MAX_CHANNELS:
         raise DataError(f"the header says {channels} channels")

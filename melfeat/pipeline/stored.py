@@ -8,6 +8,7 @@ import numpy as np
 
 from melfeat import dsp, methods
 from melfeat.config import Config
+from melfeat.config.keys import KEYS
 from melfeat.config.methods import METHODS
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
@@ -66,6 +67,8 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
     centred = "Z" in held.marks
     if centred and not (same and config.normalise_mean):
         raise DataError(f"the mean removed from a {source.kind} file cannot be put back")
+    if origin:
+        _compare(config, origin)
     if not same:
         stage = _predictor_stage(stored or held.base, source.kind, config, held.plain, origin)
         with np.errstate(all="ignore"):
@@ -88,6 +91,29 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
 
 
 @lru_cache(32)
+def _compare(config: Config, origin: Origin) -> None:
+    """The keys behind stored features cannot be changed afterwards."""
+    made = origin.config
+    if config.method == "user" or not made.uses("frame_ms"):
+        return
+    if origin.rate and config.sample_rate not in (None, origin.rate):
+        raise DataError(f"sample_rate is {config.sample_rate}, but it was made at {origin.rate:g}")
+    ours = replace(config, predictor=methods.predictor_of(config))
+    if made.uses("predictor") and (ours.predictor == "mel") != (made.predictor == "mel"):
+        raise DataError(f"holds the {made.predictor} predictor, not the {ours.predictor} one")
+    fixed = [
+        f"{name} is {getattr(made, name)}, not {value}"
+        for name, value in ours.changes(made).items()
+        if KEYS[name].group in ("analysis", "framing", "filters")
+        and name not in ("method", "c0")
+        and made.uses(name)
+        and value is not None
+    ]
+    if fixed:
+        warn(f"stored features keep their settings: {'; '.join(fixed)}")
+
+
+@lru_cache(32)
 def _predictor_stage(
     stored: str, kind: str, config: Config, order: int, origin: Origin | None
 ) -> Stage:
@@ -101,10 +127,7 @@ def _predictor_stage(
         raise DataError(f"cannot make {config.method} from {stored} ({kind}); code the audio")
     if origin and origin.config.applied:
         raise DataError(f"the predictor is lost, after {origin.config.applied}")
-    if origin and origin.config.predictor != (wanted := methods.predictor_of(config)):
-        have = origin.config.predictor
-        warn(f"the files hold the {have} predictor; on audio {config.method} would use {wanted}")
-    rate = config.sample_rate or config.source_rate or (origin and origin.rate) or 0
+    rate = (origin and origin.rate) or config.sample_rate or config.source_rate or 0
     by_scale = config.method == "lpmc" and isinstance(config.alpha, str)
     if not rate and (by_scale or config.method == "sps-lpcc"):
         raise DataError(f"{config.method} needs the audio's sample rate: set sample_rate")

@@ -6,10 +6,13 @@
 #include <stdint.h>
 #include <string.h>
 
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "the core is for little-endian processors; melfeat will run on NumPy"
+#endif
+
 typedef ptrdiff_t isize;
 
 enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
-enum { CHAIN = 7 };   /* lags that one pass over a frame keeps in registers */
 
 typedef struct {
     const char *samples; /* int16, or float32 of full scale 1 */

@@ -1,28 +1,39 @@
 /* Framing: samples -> dither -> DC removal -> pre-emphasis -> window. */
 
-/* LANES samples from index i on, on the 16-bit scale. */
-INLINE vec NAMED(read_samples)(const char *samples, int is_int16, isize i) {
-    typedef int16_t shorts __attribute__((vector_size(LANES * 2), aligned(1)));
-    typedef int32_t ints __attribute__((vector_size(LANES * 4)));
-    typedef float floats __attribute__((vector_size(LANES * 4), aligned(1)));
-    if (!is_int16) return __builtin_convertvector(*(const floats *)(samples + 4 * i), vec) * 32768;
-    ints wide = __builtin_convertvector(*(const shorts *)(samples + 2 * i), ints);
-    return __builtin_convertvector(wide, vec);
+/* Sample i of the 16-bit samples in each lane. Put into the low bits of a big power of two, it
+ * becomes a number without a conversion, which few processors have for 64-bit lanes. */
+INLINE vec NAMED(sample_of)(vec packed, int i) {
+    const real big = BITS == 32 ? 0x1p23 : 0x1p52, zero = big + 32768;
+    return (vec)((((bits)packed >> 16 * i) & 0xFFFF) ^ (bits)splat(zero)) - zero;
 }
 
-/* x[n] = sample n of frames t ..., a square tile at a time; spare lanes repeat the last frame. */
-INLINE void NAMED(gather)(const Frames *f, int is_int16, isize t, vec *x) {
-    const char *samples = f->samples;
-    isize start[LANES], length = f->length;
-    for (int lane = 0; lane < LANES; lane++) start[lane] = MIN(t + lane, f->count - 1) * f->shift;
-    for (isize next = 0; next < length; next += LANES) {
-        isize n = MIN(next, length - LANES); /* the last tile overlaps the one before */
-        vec tile[LANES];
-        UNROLL for (int lane = 0; lane < LANES; lane++)
-            tile[lane] = NAMED(read_samples)(samples, is_int16, start[lane] + n);
-        NAMED(transpose)(tile);
-        UNROLL for (int i = 0; i < LANES; i++) x[n + i] = tile[i];
-    }
+/* x[n] = sample n of frames t ..., on the 16-bit scale, by transposing a vector from each frame at
+ * a time. The last such tile overlaps the one before. Spare lanes repeat the last frame. */
+static void NAMED(gather)(const Frames *f, isize t, vec *x) {
+    enum { PACKED = BITS / 16, TILE = LANES * PACKED };
+    typedef float floats __attribute__((vector_size(LANES * 4), aligned(1)));
+    const char *start[LANES];
+    isize length = f->length, shift = f->shift * (f->is_int16 ? 2 : 4);
+    for (int lane = 0; lane < LANES; lane++)
+        start[lane] = f->samples + MIN(t + lane, f->count - 1) * shift;
+    vec tile[LANES];
+    if (!f->is_int16)
+        for (isize next = 0; next < length; next += LANES) {
+            isize n = MIN(next, length - LANES);
+            UNROLL for (int lane = 0; lane < LANES; lane++)
+                tile[lane] = __builtin_convertvector(*(const floats *)(start[lane] + 4 * n), vec);
+            NAMED(transpose)(tile);
+            UNROLL for (int i = 0; i < LANES; i++) x[n + i] = tile[i] * 32768;
+        }
+    else
+        for (isize next = 0; next < length; next += TILE) {
+            isize n = MIN(next, length - TILE);
+            UNROLL for (int lane = 0; lane < LANES; lane++)
+                memcpy(tile + lane, start[lane] + 2 * n, sizeof(vec));
+            NAMED(transpose)(tile);
+            _Pragma("GCC unroll 32") for (int i = 0; i < TILE; i++)
+                x[n + i] = NAMED(sample_of)(tile[i / PACKED], i % PACKED);
+        }
 }
 
 /* Uniform noise that is a hash of (frame number, n): the same on every run and in every block. */
@@ -43,8 +54,7 @@ static void NAMED(add_dither)(const Frames *f, isize t, vec *x) {
 static void NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
     const real *window = f->window;
     isize length = f->length;
-    if (f->is_int16) NAMED(gather)(f, 1, t, x);
-    else NAMED(gather)(f, 0, t, x);
+    NAMED(gather)(f, t, x);
     if (f->dither != 0) NAMED(add_dither)(f, t, x);
     if (f->remove_dc) {
         vec sum = {0}; /* of differences from x[0], so that a constant frame becomes exactly 0 */
@@ -53,7 +63,7 @@ static void NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
         for (isize n = 0; n < length; n++) x[n] -= mean;
     }
     vec previous = x[0], minus_k = splat((real)-f->preemphasis);
-    for (isize n = 0; n < length; n++) {
+    _Pragma("GCC unroll 4") for (isize n = 0; n < length; n++) {
         vec sample = x[n];
         x[n] = mad(minus_k, previous, sample) * window[n];
         previous = sample;

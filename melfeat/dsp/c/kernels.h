@@ -14,13 +14,13 @@
 #define LANES (VECTOR_BYTES * 8 / BITS)
 #define real NAMED(real)
 #define vec NAMED(vec)
-#define mask NAMED(mask)
+#define bits NAMED(bits)
 #define mad NAMED(mad)
 #define splat NAMED(splat)
 typedef float real32;
 typedef double real64;
-typedef int32_t whole32;
-typedef int64_t whole64;
+typedef uint32_t whole32;
+typedef uint64_t whole64;
 
 #define BITS 32
 #include "lanes.h"

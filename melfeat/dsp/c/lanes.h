@@ -1,6 +1,6 @@
 /* Vectors of one frame per lane, and the ways into and out of them. */
 typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
-typedef NAMED(whole) mask __attribute__((vector_size(VECTOR_BYTES)));
+typedef NAMED(whole) bits __attribute__((vector_size(VECTOR_BYTES)));
 
 INLINE vec splat(real x) { return x - (vec){0}; }
 INLINE vec mad(vec a, vec b, vec c) { return NAMED(FMA)(a, b, c); } /* a b + c */
@@ -23,7 +23,7 @@ INLINE vec mad(vec a, vec b, vec c) { return NAMED(FMA)(a, b, c); } /* a b + c *
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (bits){__VA_ARGS__})
 #endif
 
 /* log2(LANES) perfect shuffles transpose a square of vectors. */

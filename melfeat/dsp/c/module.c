@@ -40,7 +40,7 @@ static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize row
     f->samples = b[0].buf;
     f->window = b[1].buf;
     f->length = b[1].len / precision;
-    if (!within(f->length, WIDEST / 4) || !within(f->shift, 1) || samples < f->length) return 0;
+    if (!within(f->length, WIDEST / 2) || !within(f->shift, 1) || samples < f->length) return 0;
     f->count = (samples - f->length) / f->shift + 1;
     return within(rows, 1) && out_bytes == rows * f->count * 8;
 }

@@ -5,12 +5,12 @@
 /* Durbin:  k = -(sum_j a_j r[i-j]) / E;  a_j += k a_{i-j};  a_i = k;  E *= 1 - k^2. */
 static void durbin(const vec *r, isize order, vec *a) {
     vec error = r[0];
-    mask going = (mask)(error > 0);
+    bits going = (bits)(error > 0);
     for (isize i = 1; i <= order; i++) {
         vec sum = r[i];
         for (isize j = 1; j < i; j++) sum = mad(a[j], r[i - j], sum);
         vec k = -sum / choose(going, error, splat(1)), next = mad(k, sum, error);
-        going &= (mask)(next > r[0] * VANISHED);
+        going &= (bits)(next > r[0] * VANISHED);
         k = choose(going, k, splat(0));
         error = choose(going, next, error);
         for (isize j = 1; 2 * j <= i; j++) {

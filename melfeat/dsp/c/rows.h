@@ -60,14 +60,13 @@ static void quantise(const float *in, isize frames, isize size, const float *tab
 static uint32_t checksum(const uint8_t *words, isize count, int big_endian, uint32_t carry) {
     enum { MODULUS = 36897, COLUMNS = 64 };
     uint32_t column[COLUMNS] = {0}, row_weight = 1;
-    int swap = big_endian != (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__);
     for (int j = 0; j < COLUMNS; j++) row_weight = row_weight * 65536 % MODULUS;
     column[COLUMNS - 1] = carry;
     for (; count >= COLUMNS; count -= COLUMNS, words += 2 * COLUMNS)
         for (int j = 0; j < COLUMNS; j++) {
             uint16_t word;
             memcpy(&word, words + 2 * j, 2);
-            if (swap) word = (uint16_t)(word << 8 | word >> 8);
+            if (big_endian) word = (uint16_t)(word << 8 | word >> 8);
             column[j] = (column[j] * row_weight + word) % MODULUS;
         }
     carry = 0;

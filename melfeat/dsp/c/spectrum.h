@@ -54,7 +54,7 @@ static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step) {
 /* sqrt(x) by three Newton steps from a guess at 1 / sqrt(x) that halves the exponent. The
  * hardware's root is slower, and its fast estimate differs between processors. */
 INLINE vec root32(vec x) {
-    vec guess = (vec)(0x5F375A86 - ((mask)x >> 1)), g = x * guess, h = guess * 0.5f;
+    vec guess = (vec)(0x5F375A86 - ((bits)x >> 1)), g = x * guess, h = guess * 0.5f;
     UNROLL for (int i = 0; i < 3; i++) {
         vec error = mad(-g, h, splat(0.5f));
         g = mad(g, error, g);

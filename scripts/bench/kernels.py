@@ -1,0 +1,60 @@
+"""Each primitive's arithmetic rate, as a share of the core's peak."""
+
+import ctypes
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bench.timing import RATE, race, run, table
+from melfeat import dsp, load_config
+from melfeat.dsp import Frames, Framing, _core
+from melfeat.methods import melspec
+
+WIDTHS = {"avx512": (64, "-mavx512f"), "avx2": (32, "-mavx2")}
+SPINS = 20_000
+
+
+def _peak(kernel: str, scratch: Path) -> Callable[[], object]:
+    (width, flag), library = WIDTHS[kernel], scratch / f"{kernel}.so"
+    flags = ["-O3", "-shared", "-fPIC", "-mfma", "-ffp-contract=fast", flag, f"-DBYTES={width}"]
+    run("cc", *flags, Path(__file__).with_name("peak.c"), "-o", library)
+    return partial(ctypes.CDLL(str(library)).spin, ctypes.c_long(SPINS), ctypes.c_double(0.5))
+
+
+def _work(samples: np.ndarray) -> dict[str, tuple[Callable[[], object], int, int]]:
+    """A call, its additions, products and multiply-adds per frame, and their size in bytes."""
+    frames = Frames(samples, Framing(np.hamming(400), 160, 0.97))
+    bank = melspec.filterbank(load_config("mfcc"), RATE, 400)
+    exact = dsp.Spectrum(bank.weights, power=True, exact=True)
+    r, outputs = dsp.autocorrelation(frames, 0.0, 13), dsp.spectrum(frames, bank)
+    model, dct = dsp.durbin(r), dsp.Matrix(np.ones((13, 26)))
+    # Framing; 256 radix-4 butterflies, 171 of them with twiddles; unpacking; the filters.
+    fft = 2 * 400 + 256 * 16 + 171 * 12 + 129 * 16 + len(bank.matrix.weights)
+    return {
+        "all-pass autocorrelation": (partial(dsp.autocorrelation, frames, 0.41, 14), 400 * 42, 8),
+        "plain autocorrelation": (partial(dsp.autocorrelation, frames, 0.0, 13), 400 * 15, 8),
+        "magnitude spectrum, float32": (partial(dsp.spectrum, frames, bank), fft + 258 * 11, 4),
+        "power spectrum, float64": (partial(dsp.spectrum, frames, exact), fft, 8),
+        "logarithm of 26": (partial(dsp.log, outputs, 1.0), 26 * 15, 8),
+        "matrix, 13 by 26": (partial(dsp.multiply, dct, outputs), 13 * 26, 8),
+        "Durbin": (partial(dsp.durbin, r), 12 * 16, 8),
+        "cepstrum": (partial(dsp.cepstrum, model, 12), 66 + 3 * 12 + 15, 8),
+    }
+
+
+def report(samples: np.ndarray, rounds: int, scratch: Path) -> None:
+    work, frames = _work(samples), (len(samples) - 400) // 160 + 1
+    rows, head = {name: [name] for name in work}, ["primitive"]
+    for kernel in (name for name in _core.available() if name in WIDTHS):
+        _core.use(kernel)
+        calls = {name: call for name, (call, _, _) in work.items()}
+        best = race({"peak": _peak(kernel, scratch), **calls}, rounds, calls=3)
+        peak_bytes = 12 * SPINS * WIDTHS[kernel][0] / best["peak"]
+        head += [f"{kernel}, ns a frame", f"of its {peak_bytes / 4e9:.0f} GFLOPS"]
+        for name, (_, operations, size) in work.items():
+            share = operations * size * frames / best[name] / peak_bytes
+            rows[name] += [f"{best[name] / frames * 1e9:.0f}", f"{share:.0%}"]
+    _core.use(_core.available()[0])
+    table("The primitives, with their calls from Python", head, rows.values())

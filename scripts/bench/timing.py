@@ -1,0 +1,80 @@
+"""Speech to time things on, the stopwatch, and tables."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+from melfeat.cli import version
+from melfeat.corpus import walk
+from melfeat.errors import UsageError
+
+RATE = 16000
+MELFEAT = str(Path(sys.executable).with_name("melfeat"))
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    name = info.exists() and re.search("model name.*: (.*)", info.read_text())
+    processor = name[1] if name else platform.machine()
+    return f"{version()}, Python {platform.python_version()}, {os.cpu_count()} x {processor}"
+
+
+def load_speech(folder: Path) -> np.ndarray:
+    """From 20 seconds to 10 minutes of a folder's audio, joined, as int16 at 16 kHz."""
+    parts: list[np.ndarray] = []
+    for path, _ in sorted(walk.walk(str(folder), walk.is_audio)):
+        samples, rate = soundfile.read(path, dtype="int16", always_2d=True)
+        parts.append(samples[:, 0] if rate == RATE else soxr.resample(samples[:, 0], rate, RATE))
+        if sum(map(len, parts)) > 600 * RATE:
+            break
+    if not parts:
+        raise UsageError(f"{folder}: no audio found")
+    speech = np.concatenate(parts)
+    return np.resize(speech, max(len(speech), 20 * RATE))
+
+
+def race(
+    entrants: Mapping[str, Callable[[], object]], rounds: int, calls: int = 1
+) -> dict[str, float]:
+    """Each one's best seconds per call. They take turns, so a busy spell slows them all."""
+    best = dict.fromkeys(entrants, np.inf)
+    for _ in range(rounds):
+        for name, entrant in entrants.items():
+            if calls == 1:
+                os.sync()  # nobody pays for writing back another's files
+            for _ in range(calls):
+                start = time.perf_counter()
+                entrant()
+                best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def run(*command: object, **options: object) -> str:
+    """Run a program as installed programs run, with their bytecode cached."""
+    plain = {k: v for k, v in os.environ.items() if not k.endswith(("_THREADS", "BYTECODE"))}
+    words = list(map(str, command))
+    done = subprocess.run(words, env=plain, capture_output=True, text=True, **options)
+    if done.returncode:
+        sys.exit(f"{' '.join(words)}: {done.stderr}")
+    return done.stdout
+
+
+def table(title: str, head: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    head = list(head)
+    print(f"\n{title}\n")
+    for row in [head, ["---"] * len(head), *rows]:
+        print(
+            "|",
+            " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in row),
+            "|",
+            flush=True,
+        )

@@ -1,0 +1,47 @@
+"""Time melfeat beside its peers on real speech, interleaved, and print ratios as Markdown."""
+
+import os
+
+for library in "OPENBLAS", "OMP", "MKL", "NUMBA":  # one thread for everyone
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+import tempfile
+from pathlib import Path
+
+import click
+from bench import kernels, memory, processes
+from bench.timing import load_speech, machine
+
+from melfeat import MelfeatError
+
+PARTS = "memory", "kernels", "processes"
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+@click.command(help=__doc__)
+@click.argument("speech", type=FOLDER)
+@click.option(
+    "--short", type=FOLDER, help="Short WAV files. Default: half seconds cut from SPEECH."
+)
+@click.option("--only", type=click.Choice(PARTS), multiple=True, help="Default: every part.")
+@click.option("--rounds", type=click.IntRange(1), default=5, help="Runs of each process.")
+@click.option("--scale", type=click.FloatRange(0.001), default=1.0, help="Factor on the corpora.")
+def main(
+    speech: Path, short: Path | None, only: tuple[str, ...], rounds: int, scale: float
+) -> None:
+    try:
+        samples = load_speech(speech)
+    except (MelfeatError, OSError, RuntimeError) as error:
+        raise click.ClickException(str(error)) from None
+    print(machine())
+    with tempfile.TemporaryDirectory() as scratch:
+        if "memory" in (only or PARTS):
+            memory.report(samples[:96000], 20 * rounds)
+        if "kernels" in (only or PARTS):
+            kernels.report(samples[:96000], 20 * rounds, Path(scratch))
+        if "processes" in (only or PARTS):
+            processes.report(samples, short, rounds, scale, Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
