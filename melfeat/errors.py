@@ -1,7 +1,7 @@
 """What melfeat raises and warns. Every message names the file or key, and the cause."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 
 
@@ -37,6 +37,13 @@ def cause(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return error.strerror[0].lower() + error.strerror[1:]
     return str(error) or type(error).__name__
+
+
+def suggestion(word: str, names: Iterable[str], likeness: float = 0.6) -> str:
+    """A "did you mean" for the nearest of the names, if any is near."""
+    from difflib import get_close_matches
+
+    return "".join(f"did you mean {n}?" for n in get_close_matches(word, list(names), 1, likeness))
 
 
 def quoted(value: object) -> str:

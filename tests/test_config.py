@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from melfeat import MelfeatError, MelfeatWarning, load_config
-from melfeat.config import Config, flat_yaml
+from melfeat.config import Config, flat_yaml, full_yaml
 from melfeat.config.keys import KEYS
 from melfeat.config.load import assignment, combine, presets
 
@@ -226,6 +226,12 @@ def test_any_file_gives_a_config_or_a_message(data):
     else:
         assert isinstance(config, Config)
         assert load_config(write("again", flat_yaml.dump(config))) == config
+
+
+@given(st.lists(st.tuples(st.sampled_from(["a: ", "b:", " ", "#", "c0:  "]), st.text("a1-.# :+", max_size=5)).map("".join), max_size=3))
+def test_the_short_cut_reads_what_pyyaml_reads(lines):
+    if (mapping := flat_yaml.plain_mapping("c", lines)) is not None:
+        assert mapping == full_yaml.read_mapping("c", lines)
 
 
 def test_the_docs_have_every_key_and_preset():

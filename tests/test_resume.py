@@ -68,6 +68,16 @@ def test_a_rerun_does_only_what_is_needed(corpus):
     assert contents("out") == contents("clean")
 
 
+@pytest.mark.parametrize("name", ["feats.scp", "melfeat.yaml"])
+def test_a_lost_list_or_record_comes_back(corpus, name):
+    cli("extract", corpus, "-o", "out")
+    before = contents("out")
+    Path("out", name).unlink()
+    cli("extract", corpus, "-o", "out", "--aliases")
+    assert "6 up to date" in cli("extract", corpus, "-o", "out").stderr
+    assert contents("out") == before
+
+
 def test_a_source_that_goes_bad_or_away(corpus):
     write("list", "\n".join(map(str, sorted(corpus.glob("low/*")))))
     cli("extract", "-S", "list", "-o", "out")

@@ -1,7 +1,6 @@
 """melfeat hcopy"""
 
 import os
-import shlex
 import sys
 from collections.abc import Callable
 from itertools import chain
@@ -10,7 +9,7 @@ import click
 
 from melfeat.cli import options, version
 from melfeat.cli.report import Report
-from melfeat.config import htk
+from melfeat.config import flat_yaml, htk
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
 from melfeat.corpus import copying
@@ -91,12 +90,10 @@ def command(
         raise UsageError(f"output_format is {config.output_format}; for that, use melfeat extract")
     check_commands(config, allow_commands)
     if echo:
-        click.echo(shlex.join(["melfeat", *sys.argv[1:]]))
+        click.echo(" ".join(["melfeat", *sys.argv[1:]]))
     if show_version:
         click.echo(version())
     if display:
-        from melfeat.config import flat_yaml
-
         click.echo(flat_yaml.dump(config))
     jobs = 1 if "-" in words else jobs  # workers have no standard input
     given = (("command line", word) for word in words)

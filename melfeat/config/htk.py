@@ -4,11 +4,10 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from difflib import get_close_matches
 
 from melfeat.config.keys import KEYS, Setting
 from melfeat.config.methods import METHODS
-from melfeat.errors import UsageError, quoted, warn
+from melfeat.errors import UsageError, quoted, suggestion, warn
 from melfeat.text import read_lines
 
 CONFIG_BYTES = 2**20
@@ -71,9 +70,8 @@ def read(path: str, lines: list[str]) -> list[Setting]:
         elif key.lower() in KEYS:
             right = KEYS[key.lower()].htk or f"a YAML config, or --set {key.lower()}=..."
             warn(f"{origin}: {key} is not an HTK key and has no effect; use {right}")
-        elif key not in _HARMLESS.split():
-            for near in get_close_matches(key, [*_OURS, *_LACKING], 1, 0.8):
-                warn(f"{origin}: unknown key {key} has no effect; did you mean {near}?")
+        elif key not in _HARMLESS.split() and (hint := suggestion(key, [*_OURS, *_LACKING], 0.8)):
+            warn(f"{origin}: unknown key {key} has no effect; {hint}")
     return settings
 
 

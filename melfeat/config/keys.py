@@ -40,7 +40,8 @@ _REACH = whole(1, 100)
 _ENDIAN = choice("little", "big")
 
 
-@dataclass(frozen=True)
+# The methods are written out, since generating them for so many fields would slow every start.
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Config:
     """A complete set of settings. `load_config` makes one, and checks it."""
 
@@ -148,6 +149,18 @@ class Config:
     applied: str | None = key(
         None, "record", optional(TEXT), "what `cmvn` or `hsbr` did to the folder afterwards"
     )
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update({name: values.get(name, getattr(Config, name)) for name in KEYS})
+
+    def __repr__(self) -> str:
+        return f"Config({', '.join(f'{k}={v!r}' for k, v in self.changes(Config()).items())})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Config) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
 
     def uses(self, name: str) -> bool:
         """Whether a key matters to this method."""

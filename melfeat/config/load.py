@@ -4,13 +4,12 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
-from melfeat.config import htk
+from melfeat.config import flat_yaml, htk
 from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
 from melfeat.config.methods import METHODS
-from melfeat.errors import UsageError, quoted, warn
+from melfeat.errors import UsageError, quoted, suggestion, warn
 from melfeat.text import read_lines
 
 Layer = str | os.PathLike[str] | Mapping[str, object] | Config
@@ -37,9 +36,9 @@ def assignment(text: str) -> Setting:
     if not equals or not value:
         raise UsageError(f"--set {quoted(text)}: expected KEY=VALUE")
     if value[0] in "[{":
-        from melfeat.config import flat_yaml
+        from melfeat.config import full_yaml
 
-        return Setting(name, flat_yaml.read_value(value, f"--set {name}"), "--set")
+        return Setting(name, full_yaml.read_value(value, f"--set {name}"), "--set")
     return Setting(name, value, "--set")
 
 
@@ -82,21 +81,15 @@ def _read(layer: Layer) -> tuple[list[Setting], bool]:
     if not preset and path in METHODS and not os.path.isfile(path):
         return [Setting("method", path, path)], False
     if not preset and not os.path.exists(path) and path != "-":
-        hint = _suggest(path, presets()) or "; `melfeat config` lists the presets"
-        raise UsageError(f"{path}: no such config file or preset{hint}")
+        hint = suggestion(path, presets()) or "`melfeat config` lists the presets"
+        raise UsageError(f"{path}: no such config file or preset; {hint}")
     path = preset or path
     lines = read_lines(path, htk.CONFIG_BYTES)
     if os.path.isfile(path) and not "".join(lines).strip():
         raise UsageError(f"{path}: the config is empty; if that is meant, put a # comment in it")
     if htk.is_htk(lines):
         return htk.read(path, lines), True
-    from melfeat.config import flat_yaml  # PyYAML would slow an HTK recipe's every call
-
     return flat_yaml.read(path, lines, quiet=bool(preset)), False
-
-
-def _suggest(word: str, names: Iterable[str]) -> str:
-    return "".join(f"; did you mean {name}?" for name in get_close_matches(word, list(names), 1))
 
 
 def _build(settings: list[Setting], defaults: Mapping[str, object]) -> Config:
@@ -110,8 +103,8 @@ def _build(settings: list[Setting], defaults: Mapping[str, object]) -> Config:
             nohead = bool(value)
         elif name not in KEYS:
             ours = {key.htk: ours for ours, key in KEYS.items()}.get(name.upper())
-            hint = _suggest(ours or name.lower(), KEYS)
-            raise UsageError(f"{origin}: unknown key {quoted(name)}{hint}")
+            hint = suggestion(ours or name.lower(), KEYS) or "`melfeat config --keys` lists them"
+            raise UsageError(f"{origin}: unknown key {quoted(name)}; {hint}")
         else:
             try:
                 values[name] = KEYS[name].type.read(value)

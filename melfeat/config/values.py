@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from melfeat.errors import quoted
+from melfeat.errors import quoted, suggestion
 
 MAX_ORDER = 128
 MAX_CEPS = 256
@@ -79,7 +78,7 @@ def choice(*names: str, otherwise: Type | None = None) -> Type:
             return word
         if otherwise:
             return otherwise.read(value)
-        raise ValueError("".join(f"did you mean {n}?" for n in get_close_matches(word, names, 1)))
+        raise ValueError(suggestion(word, names))
 
     *others, last = (*names, otherwise.accepts) if otherwise else names
     return Type(f"{', '.join(others)} or {last}", read)

@@ -81,7 +81,7 @@ class Folder:
                 with suppress(FileNotFoundError, NotADirectoryError, ValueError):
                     status = os.stat(path)
                     is_torn = status.st_size < int(facts[target][-1].seal.split(":")[0])
-                    if is_torn or journal.confirm(facts[target], path, status):
+                    if is_torn or journal.confirm(facts[target], path, journal.seal(status)):
                         os.unlink(path)
 
     def write(self, path: str, data: bytes) -> None:
@@ -91,6 +91,20 @@ class Folder:
                 return
         temporary = f"{self.prefix}.{self.run}.{os.urandom(4).hex()}.tmp"
         atomic.write_via(temporary, path, [data], lambda descriptor, crc: os.fsync(descriptor))
+
+    def fingerprint(self, *columns: Iterable[object]) -> bytes:
+        """Of a finished run: its list as it is now, and whatever the list was made from."""
+        listed = f"{self.path}/{names.LIST}"
+        head = listed, os.path.exists(listed) and journal.seal(os.stat(listed))
+        return digest("\n".join("\0".join(map(str, c)) for c in (head, *columns))).encode()
+
+    def is_idle(self, fingerprint: bytes) -> bool:
+        """Whether the last run ended with this fingerprint, and none has begun since."""
+        if [j.path for j in self.journals] != [f"{self.prefix}.done", f"{self.prefix}.idle"]:
+            return False
+        with suppress(OSError), open(f"{self.prefix}.idle", "rb") as file:
+            return file.read() == fingerprint and os.path.exists(f"{self.path}/{names.RECORD}")
+        return False
 
     def _superseded(self, item: Journal) -> bool:
         """Ours to clear away: a whole run answers for every part, and a shard for its own."""
@@ -114,8 +128,8 @@ class Folder:
         old = [j for j in self.journals if self._superseded(j)] + ours
         current = {fact.target: [fact] for fact in finished}
         sources = (j for j in old if j.settings == self.settings and j.type in ("done", "log"))
-        for target, facts in journal.read(j.path for j in sources).items():
-            if target not in current and os.path.exists(f"{self.path}/{target}"):
+        for target, facts in journal.read((j.path for j in sources), without=current).items():
+            if os.path.exists(f"{self.path}/{target}"):
                 current[target] = sorted(set(facts))
         lines = journal.encode(fact for target in sorted(current) for fact in current[target])
         self.write(done, journal.HEADER + lines)

@@ -6,11 +6,12 @@ renamed into place, a stale or lost one does no harm, and journals need no order
 
 In `.melfeat`, SETTINGS.PART.done holds what finished runs knew, and SETTINGS.PART.RUN.BATCH.log
 what one batch of a run has added. SETTINGS is a digest; PART is `all`, or a shard such as `3of8`.
+Beside them, .json is a shard's report, and .idle the fingerprint of a run that left nothing to do.
 """
 
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
@@ -47,13 +48,13 @@ def crc_of(path: str) -> str:
     return f"{crc:08x}"
 
 
-def confirm(facts: Iterable[Fact], path: str, status: os.stat_result) -> Fact | None:
-    """The fact, if any, that describes this file. A copied or touched file is read to be sure."""
-    now, same_size = seal(status), []
+def confirm(facts: Iterable[Fact], path: str, now: str) -> Fact | None:
+    """The fact, if any, that describes the file with this seal. A copied or touched one is read."""
+    same_size = []
     for fact in facts:
         if fact.seal == now:
             return fact
-        if fact.seal.startswith(f"{status.st_size}:"):
+        if fact.seal.partition(":")[0] == now.partition(":")[0]:
             same_size.append(fact)
     try:
         crc = same_size and crc_of(path)
@@ -66,7 +67,7 @@ def encode(facts: Iterable[Fact]) -> bytes:
     return os.fsencode("".join([" ".join(fact) + "\n" for fact in facts]))
 
 
-def read(paths: Iterable[str]) -> Facts:
+def read(paths: Iterable[str], without: Container[str] = ()) -> Facts:
     facts: Facts = {}
     for path in paths:
         try:
@@ -78,7 +79,7 @@ def read(paths: Iterable[str]) -> Facts:
             raise UsageError(f"{path}: written by a newer melfeat")
         for line in os.fsdecode(body).split("\n")[:-1]:  # the last may be torn
             fields = line.split(" ", 5)
-            if len(fields) == 6 and _stays_inside(fields[5]):
+            if len(fields) == 6 and fields[5] not in without and _stays_inside(fields[5]):
                 facts.setdefault(fields[5], []).append(Fact._make(fields))
     return facts
 

@@ -54,10 +54,13 @@ def _numbered(number: int, task: Task, batch: Batch) -> tuple[int, Outcome]:
 
 class Pool:
     size: int
-    crashes = 0
+    is_tidy = True  # no worker can have died and left a temporary file
     _death: type[Exception] = BrokenExecutor
 
     def _executor(self) -> Executor:
+        raise NotImplementedError
+
+    def close(self) -> None:
         raise NotImplementedError
 
     def _recover(self) -> None:
@@ -103,7 +106,7 @@ class Pool:
 
     def _died(self) -> None:
         warn("a worker died; its files are tried again")
-        self.crashes += 1
+        self.is_tidy = False
         self._recover()
 
 
@@ -151,6 +154,8 @@ class Local(Pool):
 
 class Cluster(Pool):
     """The scheduler itself moves a dead worker's batches, until one has killed several."""
+
+    is_tidy = False
 
     def __init__(self, address: str, count: int | None) -> None:
         try:

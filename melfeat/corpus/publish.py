@@ -45,7 +45,7 @@ def _earlier(folder: Folder, planned: set[str]) -> Iterator[tuple[Source, Fact]]
     for target, facts in folder.facts().items():
         if target not in planned and (file := f"{folder.path}/{target}") in listed:
             with suppress(OSError):
-                if fact := journal.confirm(facts, file, os.stat(file)):
+                if fact := journal.confirm(facts, file, journal.seal(os.stat(file))):
                     yield Source(file, target), fact
 
 

@@ -1,19 +1,21 @@
 """From a source to its features."""
 
 import os
-from contextlib import closing
+from contextlib import suppress
 from functools import lru_cache
-from itertools import chain
-from typing import TYPE_CHECKING
+from itertools import chain, groupby, islice
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.config import Config
 from melfeat.corpus import names
 from melfeat.corpus.sources import Source
+from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError
 from melfeat.formats import audio, stored
 from melfeat.formats.audio import Audio
 from melfeat.formats.binary import Binary
 from melfeat.formats.entries import Span
+from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, prepared
 from melfeat.pipeline.features import Features, kind_of
 
@@ -37,6 +39,24 @@ def bounds(span: Span, length: int, rate: float) -> tuple[int, int]:
     return int(start), min(int(stop), length)
 
 
+Coded = tuple[Features, float]  # with the sample rate that they were computed at, or 0
+
+
+class Short(NamedTuple):
+    """A signal that is cheaper to code together with others."""
+
+    extractor: Extractor
+    samples: Array
+
+
+def code_all(items: list[Short]) -> list[Coded]:
+    coded: list[Coded] = []
+    for (extractor, _), run in groupby(items, lambda item: (item.extractor, item.samples.dtype)):
+        together = extractor.code_together([item.samples for item in run])
+        coded += [(features, extractor.rate) for features in together]
+    return coded
+
+
 class Reader:
     """Keeps the recording of the last segment open, and decoded, for the next."""
 
@@ -44,6 +64,7 @@ class Reader:
         self.config, self._working_folder = config, folder
         self._extractors: dict[float, Extractor] = {}
         self._origin = lru_cache(_origin)
+        self._fetched: dict[str, Binary] = {}
         self._path = ""
         self._file: Binary | None = None
         self._held: Audio | Features | Exception
@@ -53,11 +74,19 @@ class Reader:
             self._file.close()
         self._path, self._file = "", None
 
-    def read(self, source: Source) -> tuple[Features, float]:
-        """The features, and the sample rate that they were computed at, or 0."""
+    def fetch(self, paths: list[str]) -> None:
+        """Read these small files ahead. Any error comes again, from `read`."""
+        for path in () if self.config.source_command else paths:
+            with suppress(MelfeatError, OSError):
+                self._fetched[path] = self._fetched.get(path) or Binary.open(path)
+
+    def read(self, source: Source) -> Coded | Short:
         if not source.span:
-            with closing(self._open(source.path)) as file:
+            file = self._fetched.pop(source.path, None) or self._open(source.path)
+            try:
                 return self._code(self._decode(file), source)
+            finally:
+                file.close()
         if source.path != self._path:
             self.close()
             self._path = source.path
@@ -90,16 +119,20 @@ class Reader:
             raise DataError("holds no frames")
         return features
 
-    def _code(self, held: Audio | Features, source: Source) -> tuple[Features, float]:
+    def _code(self, held: Audio | Features, source: Source) -> Coded | Short:
         if isinstance(held, Features):
             return self._convert(held, source)
         rate = audio.rate_of(held, self.config)
         if not (extractor := self._extractors.get(rate)):
             extractor = self._extractors[rate] = prepared(self.config, rate)
         start, stop = bounds(source.span, held.length, rate) if source.span else (0, None)
-        return extractor.code(held.blocks(start, stop), spill=True), extractor.rate
+        blocks = held.blocks(start, stop)
+        first = list(islice(blocks, 2))
+        if len(first) == 1 and extractor.is_short(len(first[0])):
+            return Short(extractor, signal.mono(first[0], self.config.channel))
+        return extractor.code(chain(first, blocks), spill=True), extractor.rate
 
-    def _convert(self, features: Features, source: Source) -> tuple[Features, float]:
+    def _convert(self, features: Features, source: Source) -> Coded:
         from melfeat.pipeline.stored import convert
 
         origin = self._origin(os.path.dirname(source.path))

@@ -89,7 +89,7 @@ def _source(target: str, path: str, span: list[Any] | None) -> Source:
 
 def _is_there(folder: Folder, fact: Fact) -> bool:
     path = f"{folder.path}/{fact.target}"
-    return os.path.exists(path) and bool(journal.confirm([fact], path, os.stat(path)))
+    return os.path.exists(path) and bool(journal.confirm([fact], path, journal.seal(os.stat(path))))
 
 
 def merge(path: str) -> tuple[int, Failed]:

@@ -2,65 +2,122 @@
 
 import errno
 import os
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from typing import TypeVar
+
+import numpy as np
 
 from melfeat import __version__
 from melfeat.config import Config
 from melfeat.corpus import journal
 from melfeat.corpus.journal import Fact
-from melfeat.corpus.reader import Reader, join, trim
+from melfeat.corpus.reader import Coded, Reader, Short, code_all, join, trim
 from melfeat.corpus.sources import Source
 from melfeat.corpus.task import Job, Outcome, Task
 from melfeat.errors import DataError, MelfeatError, cause, listener
 from melfeat.formats import atomic, stored
+from melfeat.formats.atomic import Chunks
 from melfeat.pipeline.features import Features
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor's cache
+EAGER_FRAMES = 4096  # longer features are encoded while they are written
+
+# Once glibc has freed a block this large, it keeps smaller ones instead of returning them to the
+# system, from where each file's arrays would come back a page fault at a time.
+np.empty(24 << 20, np.uint8)
 
 
 def work(task: Task, batch: list[Job]) -> Outcome:
     """A bad file fails alone. Only a full disk or an unusable folder ends the batch."""
     if task.version != __version__:
         raise DataError(f"a worker has melfeat {__version__}, but this is {task.version}")
-    results: list[Fact | str] = []
-    seconds, warnings = 0.0, dict[str, str]()
-    reading = Config(method="same") if task.config.applied else task.config
-    with ExitStack() as stack:
-        reader = stack.enter_context(closing(Reader(reading, task.working_folder)))
-        writer = stack.enter_context(closing(_Writer(task)))
-        token = listener.set(lambda message: warnings.setdefault(message, source.name))
-        stack.callback(listener.reset, token)
-        for source, stamp, _, transform in batch:
-            doing = ""
+    with closing(_Worker(task)) as worker:
+        results = [result for group in _groups(batch) for result in worker.do(group)]
+    return Outcome(results, worker.seconds, worker.warnings)
+
+
+def _groups(batch: list[Job]) -> Iterator[list[Job]]:
+    start = filled = 0
+    for end, job in enumerate(batch):
+        filled += job.size or GROUP_BYTES  # a pipe has no size
+        if end > start and (filled > GROUP_BYTES or end - start == GROUP_FILES):
+            yield batch[start:end]
+            start, filled = end, job.size or GROUP_BYTES
+    yield batch[start:]
+
+
+class _Worker:
+    """Takes a group of small files through each step in turn. That is nearly twice as fast as
+    taking each file through all steps, between which system calls leave the caches cold."""
+
+    def __init__(self, task: Task) -> None:
+        reading = Config(method="same") if task.config.applied else task.config
+        self._task, self._writer = task, _Writer(task)
+        self._reader = Reader(reading, task.working_folder)
+        self.seconds, self.warnings = 0.0, dict[str, str]()
+        self._source = Source("", "")
+        self._token = listener.set(lambda text: self.warnings.setdefault(text, self._source.name))
+
+    def close(self) -> None:
+        listener.reset(self._token)
+        self._reader.close()
+        self._writer.close()
+
+    def do(self, group: list[Job]) -> list[Fact | str]:
+        if len(group) > 1:
+            self._reader.fetch([job.source.path for job in group if not job.source.span])
+        read = self._each(lambda job, _: self._reader.read(job.source), group, [None] * len(group))
+        short = iter(code_all([item for item in read if isinstance(item, Short)]))
+        coded = [next(short) if isinstance(item, Short) else item for item in read]
+        return self._each(self._write, group, self._each(self._encode, group, coded))
+
+    def _each(
+        self, step: Callable[[Job, A], B], group: list[Job], items: Sequence[A | str]
+    ) -> list[B | str]:
+        """A string stands for a file that has failed, and says why."""
+        results: list[B | str] = []
+        for job, item in zip(group, items, strict=True):
+            self._source = job.source
             try:
-                features, rate = _features(task, reader, source)
-                features = transform(features) if transform else features
-                doing = f"cannot write {os.path.join(task.out, source.target)}: "
-                results.append(writer.write(features, source.target, stamp, rate))
-                seconds += features.frames * features.period / 1e7
+                results.append(item if isinstance(item, str) else step(job, item))
             except MelfeatError as error:
                 results.append(str(error))
             except OSError as error:
+                target = os.path.join(self._task.out, job.source.target)
+                writing = f"cannot write {target}: " if step == self._write else ""
                 if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                    where = doing or f"{source.name}: cannot write a temporary file (TMPDIR): "
+                    where = writing or f"{job.source.name}: cannot write in TMPDIR: "
                     raise DataError(where + cause(error)) from None
-                results.append(doing + cause(error))
+                results.append(writing + cause(error))
             except Exception as error:  # a library's, or our own fault: still no loss of the rest
                 results.append(f"unexpected {type(error).__name__}: {error}")
-    return Outcome(results, seconds, warnings)
+        return results
 
+    def _encode(self, job: Job, coded: Coded) -> tuple[Chunks, Fact]:
+        features, rate = coded
+        if job.transform:
+            features = job.transform(features)
+        if job.source.joined or any(self._task.trim):
+            parts = features, *map(self._read_part, job.source.joined)
+            features = join([trim(part, *self._task.trim) for part in parts])
+        chunks = stored.encode(features, self._task.config, job.source.target)
+        self.seconds += features.frames * features.period / 1e7
+        fact = Fact(job.stamp, "", "", str(features.frames), f"{rate:g}", job.source.target)
+        return [b"".join(chunks)] if features.frames < EAGER_FRAMES else chunks, fact
 
-def _features(task: Task, reader: Reader, source: Source) -> tuple[Features, float]:
-    features, rate = reader.read(source)
-    if any(task.trim):
-        features = trim(features, *task.trim)
-    if not source.joined:
-        return features, rate
-    parts = [features]
-    for part in source.joined:
+    def _read_part(self, part: Source) -> Features:
         try:
-            parts.append(_features(task, reader, part)[0])
+            item = self._reader.read(part)
         except (MelfeatError, OSError) as error:
             raise DataError(f"+ {part.name}: {cause(error)}") from None
-    return join(parts), rate
+        return (code_all([item])[0] if isinstance(item, Short) else item)[0]
+
+    def _write(self, job: Job, encoded: tuple[Chunks, Fact]) -> Fact:
+        return self._writer.write(*encoded)
 
 
 class _Writer:
@@ -79,16 +136,18 @@ class _Writer:
         if self._task.out:
             os.close(self._log)
 
-    def write(self, features: Features, target: str, stamp: str, rate: float) -> Fact:
-        chunks = stored.encode(features, self._task.config, target)
-        fact = Fact(stamp, "", "", str(features.frames), f"{rate:g}", target)
+    def write(self, chunks: Chunks, fact: Fact) -> Fact:
+        """Returns the fact with its seal and CRC."""
+        stamp, _, _, frames, rate, target = fact
         if not self._task.out:
             atomic.write_file(target, chunks)
             return fact
 
         def log(descriptor: int, crc: int) -> None:
             nonlocal fact
-            fact = Fact(stamp, journal.seal(os.fstat(descriptor)), f"{crc:08x}", *fact[3:])
+            fact = Fact(
+                stamp, journal.seal(os.fstat(descriptor)), f"{crc:08x}", frames, rate, target
+            )
             atomic.write_all(self._log, os.fsencode(" ".join(fact) + "\n"))
 
         path = f"{self._task.out}/{target}"

@@ -4,10 +4,9 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from melfeat import dsp
 from melfeat.dsp import Array
@@ -16,6 +15,9 @@ from melfeat.formats import atomic, htk_header
 from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import CHECKSUM, COMPRESSED, Header, kind_code, kind_name
 from melfeat.pipeline.features import Features
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 class HtkFile(NamedTuple):
@@ -36,7 +38,7 @@ def read_htk(path: str | os.PathLike[str]) -> HtkFile:
 
 def write_htk(
     path: str | os.PathLike[str],
-    data: ArrayLike,
+    data: "ArrayLike",
     period: int = 100_000,
     kind: str = "USER",
     *,

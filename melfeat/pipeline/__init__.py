@@ -1,7 +1,8 @@
 """Samples -> frames -> method -> energy, normalisation, deltas."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from melfeat.config import Config, load_config
 from melfeat.config.load import Layer
@@ -9,8 +10,11 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.pipeline.extractor import prepared
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
-def extract(samples: ArrayLike, rate: float, config: Layer = "mlpc") -> Array:
+
+def extract(samples: "ArrayLike", rate: float, config: Layer = "mlpc") -> Array:
     """The features of one utterance, float32 (frames, size).
 
     `samples` are int16, or floats of full scale 1, shaped (time,) or (time, channels).

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from melfeat.pipeline.utterance import Finisher
 LONGEST_FRAME = 32768
 # Whole vectors, but not a power of two, at which the rows of a block would share cache sets.
 BLOCK_FRAMES = 1040
+SHORT_FRAMES = 200
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
 NO_SHIFT = "audio needs a frame shift: set TARGETRATE (shift_ms)"
 
@@ -53,6 +55,7 @@ class Extractor:
         if config.method == "user":
             raise DataError("audio cannot be coded as USER; choose a method, such as -C mlpc")
         self.analyses = config.uses("frame_ms")
+        self._shortest, self._longest = 1, 0
         if self.analyses:
             self.framing = framing = framing_for(config, self.rate)
             self._method = methods.prepare(config, self.rate, framing.length)
@@ -61,6 +64,8 @@ class Extractor:
             )
             self._energy_framing = raw if config.raw_energy else framing
             self._finish = Finisher(config, round((config.shift_ms or 0) * 1e4), kind_of(config))
+            if self.rate == source_rate and not config.dither:  # dither counts a signal's frames
+                self._shortest, self._longest = framing.length, SHORT_FRAMES * framing.shift
 
     def samples(self, blocks: Iterable[Array]) -> Iterable[Array]:
         """One channel at the rate of analysis."""
@@ -77,6 +82,25 @@ class Extractor:
         if not table.rows:
             raise DataError("holds no samples")
         return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), "WAVEFORM", table.blocks)
+
+    def is_short(self, samples: int) -> bool:
+        """Whether a signal of this length may go to `code_together`."""
+        return self._shortest <= samples <= self._longest
+
+    def code_together(self, signals: list[Array]) -> list[Features]:
+        """What `code` gives for each of several short mono signals of one type, from one block.
+
+        They are laid end to end, each starting on a frame. That fills the vectors, and spares most
+        of the calls; the few frames that straddle two signals are dropped.
+        """
+        shift = self.framing.shift
+        starts = [0, *accumulate(-(-len(x) // shift) for x in signals)]
+        line = np.zeros(starts[-1] * shift, signals[0].dtype)
+        for start, x in zip(starts, signals, strict=False):
+            line[start * shift : start * shift + len(x)] = x
+        statics, count = self._frames(line, 0), self.framing.count
+        spans = zip(starts, map(count, map(len, signals)), strict=False)
+        return [self._finish.whole(statics[start : start + frames]) for start, frames in spans]
 
     def _statics(self, blocks: Iterable[Array]) -> Iterator[Array]:
         length, shift = self.framing.length, self.framing.shift

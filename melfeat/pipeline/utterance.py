@@ -1,7 +1,7 @@
 """The steps that need the whole utterance: normalisation, then deltas."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -28,24 +28,36 @@ class Finisher:
         self._centres = config.normalise_mean or config.normalise_variance
 
     def __call__(self, table: Table) -> Features:
-        config, reach = self.config, self._reach
-        moments = Moments.of(table.blocks()) if self._centres else None
-        peak = max(float(b[:, -1].max()) for b in table.blocks()) if self._scales_energy else None
+        if len(table.spans()) == 1:
+            return self.whole(table.read(0, table.rows))
+        moments, peak = self._measure(table.blocks)
 
         def blocks() -> Iterator[Array]:
             for start, stop in table.spans():
-                low = max(start - reach, 0)
-                x = table.read(low, stop + reach)
-                if moments or peak is not None:
-                    x = self._normalise(x.copy(), moments, peak)
-                if reach:
-                    x = dsp.deltas(x, self._windows, config.simple_deltas)[start - low : stop - low]
-                yield x
+                low = max(start - self._reach, 0)
+                x = self._finish(table.read(low, stop + self._reach), moments, peak)
+                yield x[start - low : stop - low]
 
-        size = table.size * (config.deltas + 1)
-        if len(table.spans()) == 1:  # nearly always: compute once, however often it is read
-            return Features.of(next(blocks()), self.period, self.kind)
+        size = table.size * (self.config.deltas + 1)
         return Features(table.rows, size, self.period, self.kind, blocks)
+
+    def whole(self, statics: Array) -> Features:
+        """For an utterance of one block."""
+        data = self._finish(statics, *self._measure(lambda: (statics,)))
+        return Features.of(data, self.period, self.kind)
+
+    def _measure(
+        self, blocks: Callable[[], Iterable[Array]]
+    ) -> tuple[Moments | None, float | None]:
+        moments = Moments.of(blocks()) if self._centres else None
+        return moments, max(
+            float(b[:, -1].max()) for b in blocks()
+        ) if self._scales_energy else None
+
+    def _finish(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
+        if moments or peak is not None:
+            x = self._normalise(x.copy(), moments, peak)
+        return dsp.deltas(x, self._windows, self.config.simple_deltas) if self._reach else x
 
     def _normalise(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         config = self.config
