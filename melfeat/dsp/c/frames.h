@@ -31,7 +31,7 @@ static void NAMED(gather)(const Frames *f, isize t, vec *x) {
             UNROLL for (int lane = 0; lane < LANES; lane++)
                 memcpy(tile + lane, start[lane] + 2 * n, sizeof(vec));
             NAMED(transpose)(tile);
-            _Pragma("GCC unroll 32") for (int i = 0; i < TILE; i++)
+            UNROLL for (int i = 0; i < TILE; i++)
                 x[n + i] = NAMED(sample_of)(tile[i / PACKED], i % PACKED);
         }
 }

@@ -4,7 +4,11 @@
  * multiply-add is spelt mad(). So a frame's result depends neither on its neighbours nor on the
  * vector width, and all processors that have FMA agree to the bit. */
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
+#ifdef __clang__
+#define UNROLL _Pragma("clang loop unroll(full)")
+#else
+#define UNROLL _Pragma("GCC unroll 32")
+#endif
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 
 /* Framing and the FFT are compiled in both precisions; these names follow BITS. */
