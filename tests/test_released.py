@@ -1,0 +1,45 @@
+"""What release 1.0 stored opens whole. Never regenerate tests/data/format-1; add a folder."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import AUDIO, DATA, cli, listed, write
+from numpy.testing import assert_allclose
+
+import melfeat
+
+OLD = DATA / "format-1"
+EXTRACT = ["extract", "-S", OLD / "wav.scp", "--allow-commands", "-o", "out"]
+SETTINGS = ["-C", "matsumoto-lag", "--set", "checksum=true"]
+
+
+@pytest.fixture(autouse=True)
+def source(in_scratch_folder):
+    os.utime(shutil.copy(AUDIO / "three_frames.wav", "a.wav"), (10**9, 10**9))
+
+
+@pytest.mark.parametrize("folder", ["shards", "merged"])
+def test_a_folder_resumes(folder):
+    shutil.copytree(OLD / folder, "out")
+    assert "2 up to date, 1 failed" in cli(*EXTRACT, *SETTINGS, status=1).stderr
+
+
+def test_reports_merge_and_statistics_apply():
+    shutil.copytree(OLD / "shards", "out")
+    assert "2 files listed, 1 failed" in cli("merge", "out", status=1).stderr
+    assert Path("out/failed.scp").read_text() == (OLD / "merged/failed.scp").read_text()
+    cli("verify", "out")
+    cli("cmvn", "apply", "out", "--stats", OLD / "cmvn.json", "--mask", "%%%/*", "-o", "cmvn")
+    cli("hsbr", "apply", "out", "--codebook", OLD / "codebook.json", "-o", "hsbr")
+    for name in "cmvn", "hsbr":
+        got, expected = (melfeat.read_htk(p).data for p in (listed(name)[0], OLD / f"{name}.htk"))
+        assert_allclose(got, expected, atol=1e-6)
+
+
+def test_a_newer_journal_is_refused():
+    shutil.copytree(OLD / "merged", "out")
+    path = next(Path("out/.melfeat").glob("*.done"))
+    write(path, path.read_text().replace("journal 1", "journal 2"))
+    assert "newer melfeat" in cli(*EXTRACT, *SETTINGS, status=2).stderr
