@@ -45,6 +45,33 @@ def test_bad_samples(samples, rate, message):
         run(samples, rate)
 
 
+@given(
+    st.sampled_from(ANALYSES),
+    st.sampled_from([1000, 8000, 44100.5, 192000]),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "frame_ms": st.sampled_from([0.1, 4, 33]),
+            "shift_ms": st.sampled_from([0.01, 10000]),
+            "order": st.sampled_from([1, 128]),
+            "num_ceps": st.sampled_from([1, 256]),
+            "alpha": st.sampled_from([-0.99, 0.99, "bark"]),
+            "num_filters": st.sampled_from([2, 1000]),
+            "low_hz": st.sampled_from([0, 3999, 384000]),
+            "high_hz": st.sampled_from([1, 384000]),
+            "levels": st.just([{"order": 128, "num_ceps": 256}] * 4),
+            "predictor": st.sampled_from(["mel", "sps"]),
+        },
+    ),
+)
+@pytest.mark.filterwarnings("ignore::melfeat.MelfeatWarning")
+def test_the_ends_of_every_range_give_finite_values_or_a_message(method, rate, keys):
+    try:
+        assert np.isfinite(run(speech()[:9000], rate, method=method, **keys)).all()
+    except melfeat.MelfeatError as error:
+        assert any(word in str(error) for word in [*keys, "frame", "levels"])
+
+
 def test_floats_on_the_16_bit_scale_draw_a_warning():
     with pytest.warns(melfeat.MelfeatWarning, match="full scale"):
         run(speech().astype(float))
@@ -64,9 +91,19 @@ def test_blocks_change_no_byte(method, keys, cuts):
     assert got.tobytes() == melfeat.extract(LONG, 16000, config).tobytes()
 
 
-@given(st.sampled_from(ANALYSES), st.sampled_from([10, 7, 40]), st.lists(st.integers(400, 9000), min_size=1, max_size=5))
+@given(
+    st.sampled_from(ANALYSES),
+    st.sampled_from([10, 7, 40]),
+    st.lists(st.integers(400, 9000), min_size=1, max_size=5),
+)
 def test_coding_short_signals_together_changes_no_byte(method, shift, lengths):
-    keys = {"method": method, "shift_ms": shift, "energy": True, "deltas": 2, "normalise_mean": True}
+    keys = {
+        "method": method,
+        "shift_ms": shift,
+        "energy": True,
+        "deltas": 2,
+        "normalise_mean": True,
+    }
     signals = [speech()[-length:] for length in lengths]
     together = Extractor(melfeat.load_config(keys), 16000).code_together(signals)
     assert [f.whole().tobytes() for f in together] == [run(x, **keys).tobytes() for x in signals]

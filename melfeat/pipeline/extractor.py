@@ -16,6 +16,7 @@ from melfeat.pipeline.features import Features, Table, kind_of
 from melfeat.pipeline.utterance import Finisher
 
 LONGEST_FRAME = 32768
+LONGEST_SHIFT = 2**20
 # Whole vectors, but not a power of two, at which the rows of a block would share cache sets.
 BLOCK_FRAMES = 1040
 SHORT_FRAMES = 200
@@ -38,8 +39,9 @@ def framing_for(config: Config, rate: float) -> Framing:
             f"frame_ms {config.frame_ms:g} is {length} samples at {rate:g} Hz, "
             f"not {SHORTEST_FRAME} to {LONGEST_FRAME}"
         )
-    if shift < 1:
-        raise DataError(f"shift_ms {config.shift_ms:g} is less than a sample at {rate:g} Hz")
+    if not 1 <= shift <= LONGEST_SHIFT:
+        found = f"shift_ms {config.shift_ms:g} is {shift} samples at {rate:g} Hz"
+        raise DataError(f"{found}, not 1 to {LONGEST_SHIFT}")
     window = _WINDOWS[config.window](length)
     return Framing(window, shift, config.preemphasis, config.dither, config.remove_dc)
 
