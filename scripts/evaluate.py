@@ -6,6 +6,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 try:
@@ -14,7 +15,6 @@ try:
     from evaluation.conditions import NOISES, Condition
     from evaluation.recogniser import Shape
     from evaluation.trial import FrontEnd, Trial
-    from matplotlib.backend_bases import FigureCanvasBase
 
     from melfeat import MelfeatError
     from melfeat.config.load import assignment, combine
@@ -59,10 +59,12 @@ def decibels(context: click.Context, option: click.Parameter, text: str) -> list
 
 def check_plot(path: Path, noises: Sequence[str]) -> None:
     """Now, rather than after the long work."""
+    if not find_spec("matplotlib"):
+        raise MelfeatError("--plot needs matplotlib; install melfeat with its extra `eval`")
     if not noises:
         raise MelfeatError("--plot draws accuracy against SNR, so it needs --noise")
-    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise MelfeatError(f"--plot {path}: not a picture's name; end it in .png, .svg or .pdf")
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise MelfeatError(f"--plot {path}: the name must end in .png, .svg or .pdf")
     if not path.parent.is_dir():
         raise MelfeatError(f"--plot {path}: there is no folder {path.parent}")
 

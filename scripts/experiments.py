@@ -48,11 +48,14 @@ def alatwi(amr: str) -> Experiment:
         {"LP cepstrum, order 10": lp("lpcc"), "SPS-LPCC, order 10": lp("sps-lpcc")},
         {"PLP, order 12": front("plp", deltas=2), "SPS-LPCC, order 12": front("alatwi")},
     ]
+    columns = {"clean": [Condition(amr=amr)]}
     if not amr:
+        columns["30 to 20 dB"] = [Condition("white", snr) for snr in (30, 25, 20)]
         groups[0]["LPMC on the Bark scale, order 10"] = lp("lpmc", alpha="bark")
         groups[1]["PLP without pre-emphasis"] = front("plp", deltas=2, preemphasis=0)
         groups[1]["SPS-LPCC with pre-emphasis"] = front("alatwi", preemphasis=0.97)
-    return Experiment(groups, noises(["white"], 15, 10, 5, amr=amr))
+    columns["15 to 5 dB"] = [Condition("white", snr, amr) for snr in (15, 10, 5)]
+    return Experiment(groups, columns)
 
 
 def hslpc(label: str = "", **settings: object) -> dict[str, FrontEnd]:
@@ -77,7 +80,11 @@ def hslpc_variants() -> dict[str, FrontEnd]:
 
 USUAL = noises(["white", "babble"], 15)
 PRESETS = {n: front(n, deltas=2) for n in ("mlpc", "mfcc", "plp", "sps-lpcc", "lpmc", "hslpc")}
-CENTRED = {f"{n}, mean removed": front(n, deltas=2, normalise_mean=True) for n in ("mlpc", "mfcc")}
+ADDITIONS = {
+    "mlpc + energy": front("mlpc", deltas=2, energy=True),
+    "mlpc + energy, mean removed": front("mlpc", deltas=2, energy=True, normalise_mean=True),
+    "mfcc + energy, mean removed": front("mfcc", deltas=2, energy=True, normalise_mean=True),
+}
 AS_HTK = {"frame_ms": 20, "preemphasis": 0.95, "deltas": 2}
 
 EXPERIMENTS = {
@@ -109,8 +116,8 @@ EXPERIMENTS = {
         noises(NOISES, 15),
     ),
     "hslpc-bands": Experiment([hslpc_variants()], noises(NOISES, 15)),
-    "presets": Experiment([PRESETS | CENTRED], USUAL),
-    "presets-develop": Experiment([PRESETS | CENTRED], USUAL, ["Arabic training speakers"]),
+    "presets": Experiment([PRESETS | ADDITIONS], USUAL),
+    "presets-develop": Experiment([PRESETS | ADDITIONS], USUAL, ["Arabic training speakers"]),
     "htk": Experiment(
         [
             {name: front_end}
@@ -129,7 +136,7 @@ EXPERIMENTS = {
 }
 
 
-def tabulate(experiment: Experiment, corpora: Mapping[str, Scores]) -> str:
+def tabulate(title: str, experiment: Experiment, corpora: Mapping[str, Scores]) -> str:
     """A group's first row holds accuracies; the others hold gains over it."""
     columns = [(name, label) for name in corpora for label in experiment.columns]
 
@@ -139,7 +146,9 @@ def tabulate(experiment: Experiment, corpora: Mapping[str, Scores]) -> str:
             for name, label in columns
         ]
 
-    rows = [["", *(f"{name} {label}" if label == "clean" else label for name, label in columns)]]
+    rows = [
+        [f"`{title}`", *(f"{n} {label}" if label == "clean" else label for n, label in columns)]
+    ]
     for first, *others in experiment.groups:
         rows.append([first, *map(report.accuracy, speakers(first))])
         rows += [[f"↳ {n}", *map(report.difference, speakers(n), speakers(first))] for n in others]
@@ -173,7 +182,7 @@ def main(
         return {name: trial.run(folds[name], fronts, conditions) for name in experiment.corpora}
 
     for name in only or EXPERIMENTS:
-        print(f"{name}\n\n{tabulate(EXPERIMENTS[name], score(EXPERIMENTS[name]))}\n", flush=True)
+        print(tabulate(name, EXPERIMENTS[name], score(EXPERIMENTS[name])), end="\n\n", flush=True)
     if plot:
         report.plot(plot, score(Experiment([PRESETS], noises(["white", "babble"], 25, 15, 5))))
 

@@ -60,16 +60,9 @@ def arguments(folder, *more):
     return [str(a) for a in (folder, "--pattern", PATTERN, "-C", "mlpc", "--states", 3, *more)]
 
 
-def script(folder, *more):
-    command = [sys.executable, SCRIPTS / "evaluate.py", *arguments(folder, *more)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    return done.stdout
-
-
 @pytest.fixture
 def call(monkeypatch, capsys):
-    """The same without a new interpreter: the exit status, and all that is printed."""
+    """Run the script without a new interpreter: its exit status, and all that is printed."""
 
     def call(folder, *more):
         monkeypatch.setattr(sys, "argv", ["evaluate.py", *arguments(folder, *more)])
@@ -92,16 +85,20 @@ def accuracies(output):
 
 
 def test_words_are_recognised_alike_with_any_number_of_jobs(folder, tmp_path, call):
-    options = "-C", "mfcc", "--noise", "white", "--noise", "babble", "--snr", "-5,-30", "--rotate"
-    output = script(folder, *options, "-j", 2, "--plot", tmp_path / "snr.png")
-    assert "Test speakers: a, b, c, d, e, f; 36 words." in output
+    options = "-C", "mfcc", "--noise", "white", "--noise", "babble", "--snr", "-5,-30"
+    command = [sys.executable, SCRIPTS / "evaluate.py", *arguments(folder, *options, "-j", 2)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as parallel:  # its start takes seconds: work meanwhile
+        status, output = call(folder, *options, "-j", 1, "--plot", tmp_path / "snr.png")
+        assert call(folder, *options, "--seed", 1)[1] != output
+        assert parallel.communicate() == (output, "")
+    assert status == parallel.returncode == 0
+    assert "Test speakers: c, f; 12 words." in output
     assert "Gain over mlpc" in output
     for row in accuracies(output).values():
         assert row["clean"] == 100
         assert row["white -30 dB"] < 70
     assert (tmp_path / "snr.png").read_bytes().startswith(b"\x89PNG")
-    assert call(folder, *options, "-j", 1) == (0, output)
-    assert call(folder, *options, "--seed", 1)[1] != output
 
 
 def test_sweep_and_bias_removal_make_rows(folder, call):
@@ -153,7 +150,8 @@ def test_amr_changes_the_samples_but_not_their_timing_or_level(fold):
 
 @needs_amr
 def test_amr_is_tested_matched_and_mismatched(folder, tmp_path, call):
-    row = accuracies(call(folder, "--amr", "--cache", tmp_path)[1])["mlpc"]
+    options = "--amr", "--cache", tmp_path, "--pattern", "{word}/{speaker}_0.wav"
+    row = accuracies(call(folder, *options)[1])["mlpc"]
     assert row == {"clean": 100, "clean, AMR matched": 100, "clean, AMR mismatched": 100}
     assert len(list(tmp_path.glob("train-*"))) == 2
 

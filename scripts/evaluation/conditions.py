@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from evaluation.corpus import Array, Fold, Utterance
 from melfeat import MelfeatError
@@ -38,6 +37,8 @@ def noisy(fold: Fold, noise: str, snr: float, seed: int) -> list[Utterance]:
         size = len(u.samples)
         added = _babble(fold.train, size, rng) if noise == "babble" else rng.standard_normal(size)
         if noise == "brown":
+            from scipy.signal import lfilter  # slow to import
+
             added = lfilter([1], [1, -np.exp(-2 * np.pi * BROWN_CORNER_HZ / u.rate)], added)
         added *= _rms(u.samples) / _rms(added) * 10 ** (-snr / 20)
         result.append(u._replace(samples=(u.samples + added).astype(np.float32)))
