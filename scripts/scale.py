@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from bench.timing import MELFEAT, RATE, load_speech, machine, race, run, table
+from bench.timing import MELFEAT, RATE, load_speech, machine, race, ratio, run, table
 
 import melfeat
 
@@ -75,8 +75,8 @@ def many_files(speech: np.ndarray) -> None:
             "find": lambda a=arguments: run("find", a[0], "-size", "+1G"),
             "find both": lambda a=arguments: run("find", a[0], a[2], "-size", "+1G"),
         }
-        best, peak = race(again, 5), max(mib, measure(*arguments)[1])
-        ratios = best["rerun"] / best["find"], best["rerun"] / best["find both"]
+        took, peak = race(again, 5), max(mib, measure(*arguments)[1])
+        ratios = (ratio(took["rerun"], took[name]) for name in ("find", "find both"))
         rows.append([f"{count:,}", f"{seconds / count * 1e6:.0f}", peak, *ratios])
     head = [
         "files",

@@ -228,7 +228,14 @@ def test_any_file_gives_a_config_or_a_message(data):
         assert load_config(write("again", flat_yaml.dump(config))) == config
 
 
-@given(st.lists(st.tuples(st.sampled_from(["a: ", "b:", " ", "#", "c0:  "]), st.text("a1-.# :+", max_size=5)).map("".join), max_size=3))
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(["a: ", "b:", " ", "#", "c0:  "]), st.text("a1-.# :+", max_size=5)
+        ).map("".join),
+        max_size=3,
+    )
+)
 def test_the_short_cut_reads_what_pyyaml_reads(lines):
     if (mapping := flat_yaml.plain_mapping("c", lines)) is not None:
         assert mapping == full_yaml.read_mapping("c", lines)

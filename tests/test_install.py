@@ -72,4 +72,6 @@ def test_a_run_with_nothing_to_do_loads_nothing_heavy():
     cli("extract", DEMO, "-o", "out")
     imports = cli("extract", DEMO, "-o", "out", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "melfeat.corpus.run" in imports
-    assert not any(name in imports for name in ("numpy", "joblib", "soundfile", "tqdm", "yaml.reader"))
+    assert not any(
+        name in imports for name in ("numpy", "joblib", "soundfile", "tqdm", "yaml.reader")
+    )

@@ -68,7 +68,9 @@ def batches(jobs: list[Job], workers: int) -> list[list[Job]]:
             filled = 0
         result[-1] += group
         filled += result[-1][-1].size
-    return result
+    # Neighbours write into the same folder, and would wait for its lock if they ran at once.
+    stride = -(-len(result) // workers)
+    return [batch for start in range(stride) for batch in result[start::stride]]
 
 
 def run(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.timing import RATE, race, run, table
+from bench.timing import RATE, race, ratio, run, table
 from melfeat import dsp, load_config
 from melfeat.dsp import Frames, Framing, _core
 from melfeat.methods import melspec
@@ -50,11 +50,11 @@ def report(samples: np.ndarray, rounds: int, scratch: Path) -> None:
     for kernel in (name for name in _core.available() if name in WIDTHS):
         _core.use(kernel)
         calls = {name: call for name, (call, _, _) in work.items()}
-        best = race({"peak": _peak(kernel, scratch), **calls}, rounds, calls=3)
-        peak_bytes = 12 * SPINS * WIDTHS[kernel][0] / best["peak"]
-        head += [f"{kernel}, ns a frame", f"of its {peak_bytes / 4e9:.0f} GFLOPS"]
+        took = race({"peak": _peak(kernel, scratch), **calls}, rounds, calls=3)
+        peak_bytes = 12 * SPINS * WIDTHS[kernel][0] / took["peak"]
+        head += [f"{kernel}, ns a frame", f"of its {ratio(peak_bytes, 4e9):.0f} GFLOPS"]
         for name, (_, operations, size) in work.items():
-            share = operations * size * frames / best[name] / peak_bytes
-            rows[name] += [f"{best[name] / frames * 1e9:.0f}", f"{share:.0%}"]
+            share = ratio(operations * size * frames / took[name], peak_bytes)
+            rows[name] += [f"{ratio(took[name], frames) * 1e9:.0f}", f"{share:.0%}"]
     _core.use(_core.available()[0])
     table("The primitives, with their calls from Python", head, rows.values())

@@ -11,7 +11,7 @@ import librosa
 import numpy as np
 
 import melfeat
-from bench.timing import RATE, race, table
+from bench.timing import RATE, race, ratio, table
 from melfeat import dsp
 from melfeat.dsp import _core, reference
 
@@ -58,14 +58,16 @@ def _ours(method: str, kernel: str, samples: np.ndarray) -> Callable[[], None]:
 def report(samples: np.ndarray, rounds: int) -> None:
     kernels, others = _core.available(), peers(samples)
     ours = {f"{m} {k}": _ours(m, k, samples) for m in METHODS for k in kernels}
-    best = race({**others, **ours, "twin": _ours("mlpc", "numpy", samples)}, rounds, calls=3)
+    took = race({**others, **ours, "twin": _ours("mlpc", "numpy", samples)}, rounds, calls=3)
     _core.use(kernels[0])
-    unit, frames = best["auvux-dsp"], (len(samples) - 400) // 160 + 1
-    rows = [[f"`{m}`", *(best[f"{m} {k}"] / unit for k in kernels)] for m in METHODS]
-    title = f"Time over auvux-dsp's MFCC, which took {unit / frames * 1e6:.2f} us a frame"
+    unit, frames = took["auvux-dsp"], (len(samples) - 400) // 160 + 1
+    rows = [[f"`{m}`", *(ratio(took[f"{m} {k}"], unit) for k in kernels)] for m in METHODS]
+    title = f"Time over auvux-dsp's MFCC, which took {ratio(unit, frames) * 1e6:.2f} us a frame"
     table(title, ["method", *kernels], rows)
-    mlpc = best[f"mlpc {kernels[0]}"]
-    ratios = [[f"{name}'s MFCC over auvux-dsp's", best[name] / unit] for name in list(others)[1:]]
-    ratios += [["`mlpc` in NumPy over `mlpc`", best["twin"] / mlpc]]
-    ratios += [["`mlpc` over `lpcc`", mlpc / best[f"lpcc {kernels[0]}"]]]
+    mlpc = took[f"mlpc {kernels[0]}"]
+    ratios = [
+        [f"{name}'s MFCC over auvux-dsp's", ratio(took[name], unit)] for name in list(others)[1:]
+    ]
+    ratios += [["`mlpc` in NumPy over `mlpc`", ratio(took["twin"], mlpc)]]
+    ratios += [["`mlpc` over `lpcc`", ratio(mlpc, took[f"lpcc {kernels[0]}"])]]
     table("Other times", ["what", "ratio"], ratios)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from bench.timing import MELFEAT, RATE, race, run, table
+from bench.timing import MELFEAT, RATE, race, ratio, run, table
 
 HTK_CONFIG = """SOURCEFORMAT = WAV
 TARGETKIND = MFCC_0_D_A
@@ -130,22 +130,22 @@ def report(
         pipe = ["bash", "-o", "pipefail", "-c", SPTK, joined]
         peers["SPTK's pipe"] = lambda: run(*pipe, next(fresh), preexec_fn=_one_core)
     packed = extract(hour[0].parent, 1, *mfcc, "--set", "compress=true", "--set", "checksum=true")
-    best = race({**ours, "packed": packed, **peers}, rounds)
-    rows = [[f"one hour, `-j 1`: {p} over {o}", best[p], best[o]] for p in peers for o in ours]
+    took = race({**ours, "packed": packed, **peers}, rounds)
+    rows = [[f"one hour, `-j 1`: {p} over {o}", took[p], took[o]] for p in peers for o in ours]
     rows += [
-        ["one hour: compression and checksum on over off", best["packed"], best[next(iter(ours))]]
+        ["one hour: compression and checksum on over off", took["packed"], took[next(iter(ours))]]
     ]
 
-    best = race({str(j): extract(ten_hours, j, *mfcc) for j in (1, 2)}, (rounds + 1) // 2)
-    rows += [["ten hours: `-j 1` over `-j 2`", best["1"], best["2"]]]
+    took = race({str(j): extract(ten_hours, j, *mfcc) for j in (1, 2)}, rounds)
+    rows += [["ten hours: `-j 1` over `-j 2`", took["1"], took["2"]]]
 
     run(MELFEAT, "extract", tiny, "-o", scratch / "sizes", *mfcc)
     share = 1000 * _bytes(scratch / "sizes", "*.htk") // _bytes(tiny, "*.wav")
     loop = PLAIN_LOOP.replace("SHARE", str(share))
     plain = {"plain": lambda: run(sys.executable, "-c", loop, tiny, next(fresh))}
-    best = race({**plain, **{str(j): extract(tiny, j, *mfcc) for j in (1, 2)}}, rounds)
+    took = race({**plain, **{str(j): extract(tiny, j, *mfcc) for j in (1, 2)}}, rounds)
     rows += [
-        [f"12,000 short files: `-j {j}` over a plain loop", best[j], best["plain"]] for j in "12"
+        [f"12,000 short files: `-j {j}` over a plain loop", took[j], took["plain"]] for j in "12"
     ]
 
     starts = {
@@ -153,17 +153,24 @@ def report(
         "an HTK config": lambda: run(MELFEAT, "hcopy", *mfcc, hour[0], next(fresh)),
         "a preset": lambda: run(MELFEAT, "hcopy", *mlpc, hour[0], next(fresh)),
     }
-    best = race(starts, 4 * rounds)
-    numpy = best.pop("numpy")
+    took = race(starts, 4 * rounds)
+    numpy = took.pop("numpy")
     rows += [
-        [f"`hcopy` on one file, with {n}, over `import numpy`", t, numpy] for n, t in best.items()
+        [f"`hcopy` on one file, with {n}, over `import numpy`", t, numpy] for n, t in took.items()
     ]
     title = "Whole processes" + (
         f", on corpora {scale:g} times the size named" if scale != 1 else ""
     )
-    table(
-        title, ["what", "seconds", "ratio"], ([w, f"{a:.2f}, {b:.2f}", a / b] for w, a, b in rows)
+    cells = (
+        [
+            what,
+            f"{ratio(a):.2f}, {ratio(b):.2f}",
+            ratio(a, b),
+            f"{min(a / b):.2f} to {max(a / b):.2f}",
+        ]
+        for what, a, b in rows
     )
+    table(title, ["what", "seconds", "ratio", "range"], cells)
 
     def shares(corpus: Path, jobs: int) -> list[float]:
         command = ["extract", corpus, "-o", next(fresh), "-j", jobs, *mfcc]

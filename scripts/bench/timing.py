@@ -44,18 +44,23 @@ def load_speech(folder: Path) -> np.ndarray:
 
 def race(
     entrants: Mapping[str, Callable[[], object]], rounds: int, calls: int = 1
-) -> dict[str, float]:
-    """Each one's best seconds per call. They take turns, so a busy spell slows them all."""
-    best = dict.fromkeys(entrants, np.inf)
-    for _ in range(rounds):
+) -> dict[str, np.ndarray]:
+    """Each one's seconds in each round: the best of `calls` in a row, which warm the caches."""
+    seconds = {name: np.full(rounds, np.inf) for name in entrants}
+    for turn in range(rounds):
         for name, entrant in entrants.items():
             if calls == 1:
                 os.sync()  # nobody pays for writing back another's files
             for _ in range(calls):
                 start = time.perf_counter()
                 entrant()
-                best[name] = min(best[name], time.perf_counter() - start)
-    return best
+                seconds[name][turn] = min(seconds[name][turn], time.perf_counter() - start)
+    return seconds
+
+
+def ratio(a: np.ndarray, b: np.ndarray | float = 1.0) -> float:
+    """The median over the rounds, within which a busy spell slows both sides alike."""
+    return float(np.median(a / b))
 
 
 def run(*command: object, **options: object) -> str:
