@@ -40,5 +40,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/dev .venv/bench: .venv/%: $(CORE) | $(BIN)/python
-	$(BIN)/pip install -q -e '.[$*]'
+	$(BIN)/pip install -q --no-compile -e '.[$*]'
 	@touch $@ .venv/base

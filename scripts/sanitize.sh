@@ -10,7 +10,7 @@ cd "$copy"
 rm -f melfeat/dsp/*.so
 
 headers=$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
-flags=(-O1 -g -fPIC -ffp-contract=off -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+flags=(-O0 -g -fPIC -ffp-contract=off -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
 printf '%s\n' melfeat/dsp/c/*.c | xargs -P 2 -n 1 gcc "${flags[@]}" -Wall -Werror -I"$headers" -c
 gcc "${flags[@]}" -shared ./*.o -o melfeat/dsp/_core.abi3.so
 

@@ -22,7 +22,7 @@ from helpers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
-from test_resume import SLOW, outputs, start, wait_for
+from test_resume import SLOW, clean_run, outputs, start, wait_for
 
 from melfeat.corpus.shards import Shard
 from melfeat.corpus.sources import Source
@@ -132,8 +132,7 @@ def test_dask_with_a_worker_killed(many):
         for process in cluster:
             process.kill()
             process.wait()
-    cli("extract", "in", "-o", "clean", *SLOW)
-    assert contents("out") == contents("clean")
+    assert contents("out") == clean_run(many)
 
 
 def test_a_wrong_scheduler_address_writes_nothing():

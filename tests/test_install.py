@@ -34,10 +34,10 @@ def sdist(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("variables", "path"),
-    [({}, "compiled core"), ({"CC": "/no/compiler"}, "NumPy fallback")],
+    [({"CFLAGS": "-O0"}, "compiled core"), ({"CC": "/no/compiler"}, "NumPy fallback")],
 )
 def test_from_an_sdist_through_a_wheel(sdist, variables, path):
-    if not variables and not shutil.which("cc"):
+    if "CC" not in variables and not shutil.which("cc"):
         pytest.skip("there is no compiler")
     pip = [
         sys.executable,

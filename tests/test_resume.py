@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -18,6 +19,13 @@ from hypothesis import strategies as st
 from melfeat.corpus import journal
 
 SLOW = ["--set", "order=100", "--set", "shift_ms=2"]  # so that a kill lands inside the run
+
+
+@cache
+def clean_run(corpus, format_="htk"):
+    """What one undisturbed SLOW run leaves."""
+    cli("extract", corpus, "-o", f"clean-{format_}", "--format", format_, *SLOW)
+    return contents(f"clean-{format_}")
 
 
 def wait_for(condition):
@@ -141,8 +149,7 @@ def test_other_settings(corpus):
     ],
 )
 def test_kills_at_random_moments(many, number, group, more):
-    cli("extract", many, "-o", "clean", *SLOW, *more)
-    clean, chance, stopped = contents("clean"), random.Random(number), 0
+    clean, chance, stopped = clean_run(many, *more[3:]), random.Random(number), 0
     for _ in range(3):
         goal = min(len(outputs("out")) + chance.randrange(1, 90), 400)
         with start(many, "-o", "out", *SLOW, *more) as run:
@@ -172,8 +179,7 @@ def test_a_forced_run_that_is_killed(many, force):
         os.killpg(run.pid, signal.SIGKILL)
     cli("extract", many, "-o", "out", status=2)
     cli("extract", many, "-o", "out", *SLOW, *force)
-    cli("extract", many, "-o", "clean", *SLOW)
-    assert contents("out") == contents("clean")
+    assert contents("out") == clean_run(many)
 
 
 def test_a_killed_worker_costs_nothing(many):
@@ -182,8 +188,7 @@ def test_a_killed_worker_costs_nothing(many):
         run.children()[0].kill()
         assert "a worker died" in run.communicate()[1]
     assert run.returncode == 0
-    cli("extract", many, "-o", "clean", *SLOW)
-    assert contents("out") == contents("clean")
+    assert contents("out") == clean_run(many)
 
 
 def test_a_file_that_kills_its_worker_fails_alone():
