@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# compat: a plain path entry; the default import hook would slow every start of Python.
+INSTALL := $(BIN)/pip install -q --no-compile --config-settings editable_mode=compat
 CORE := pyproject.toml setup.py $(wildcard melfeat/dsp/c/*)
 
 # Or every start of melfeat would compile its sources again.
@@ -36,9 +38,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/base: $(CORE) | $(BIN)/python
-	$(BIN)/pip install -q -e .
+	$(INSTALL) -e .
 	@touch $@
 
 .venv/dev .venv/bench: .venv/%: $(CORE) | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e '.[$*]'
+	$(INSTALL) -e '.[$*]'
 	@touch $@ .venv/base

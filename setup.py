@@ -5,7 +5,7 @@ from glob import glob
 
 from setuptools import Extension, setup
 
-level = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O3", "-g0"]
+level = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2", "-ftree-vectorize", "-g0"]
 core = Extension(
     "melfeat.dsp._core",
     sources=sorted(glob("melfeat/dsp/c/*.c")),

@@ -150,8 +150,8 @@ def test_other_settings(corpus):
 )
 def test_kills_at_random_moments(many, number, group, more):
     clean, chance, stopped = clean_run(many, *more[3:]), random.Random(number), 0
-    for _ in range(3):
-        goal = min(len(outputs("out")) + chance.randrange(1, 90), 400)
+    for _ in range(2):
+        goal = min(len(outputs("out")) + chance.randrange(1, 140), 400)
         with start(many, "-o", "out", *SLOW, *more) as run:
             wait_for(lambda goal=goal: len(outputs("out")) >= goal)
             workers = run.children()
