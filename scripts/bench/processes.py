@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -102,7 +103,7 @@ def report(
     config = scratch / "mfcc.conf"
     config.write_text(HTK_CONFIG)
     # Always a new folder: a file system is slow to reuse what was just deleted.
-    fresh: Iterator[Path] = (scratch / f"out{n}" for n in itertools.count())
+    fresh: Iterator[Path] = map(scratch.joinpath, map(str, itertools.count()))
 
     def extract(corpus: Path, jobs: int, *more: object) -> Callable[[], object]:
         return lambda: run(MELFEAT, "extract", corpus, "-o", next(fresh), "-j", jobs, *more)
@@ -136,8 +137,15 @@ def report(
         ["one hour: compression and checksum on over off", took["packed"], took[next(iter(ours))]]
     ]
 
-    took = race({str(j): extract(ten_hours, j, *mfcc) for j in (1, 2)}, rounds)
+    def apart() -> None:
+        """The most that two cores give here."""
+        halves = [extract(ten_hours, 1, *mfcc, "--shard", f"{i}/2") for i in (1, 2)]
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(lambda half: half(), halves))
+
+    took = race({"apart": apart, **{str(j): extract(ten_hours, j, *mfcc) for j in (1, 2)}}, rounds)
     rows += [["ten hours: `-j 1` over `-j 2`", took["1"], took["2"]]]
+    rows += [["ten hours: `-j 1` over two unrelated runs on half each", took["1"], took["apart"]]]
 
     run(MELFEAT, "extract", tiny, "-o", scratch / "sizes", *mfcc)
     share = 1000 * _bytes(scratch / "sizes", "*.htk") // _bytes(tiny, "*.wav")
