@@ -33,6 +33,9 @@ def main(
         samples = load_speech(speech)
     except (MelfeatError, OSError, RuntimeError) as error:
         raise click.ClickException(str(error)) from None
+    pieces = sorted(short.rglob("*.[wW][aA][vV]")) if short else []
+    if short and not pieces:
+        raise click.ClickException(f"--short {short}: no WAV files")
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         if "memory" in (only or PARTS):
@@ -40,7 +43,7 @@ def main(
         if "kernels" in (only or PARTS):
             kernels.report(samples[:96000], 20 * rounds, Path(scratch))
         if "processes" in (only or PARTS):
-            processes.report(samples, short, rounds, scale, Path(scratch))
+            processes.report(samples, pieces, rounds, scale, Path(scratch))
 
 
 if __name__ == "__main__":

@@ -80,10 +80,10 @@ def many_files(speech: np.ndarray) -> None:
         rows.append([f"{count:,}", f"{seconds / count * 1e6:.0f}", peak, *ratios])
     head = [
         "files",
-        "us a file",
+        "µs a file",
         "peak MiB",
         "idle rerun over `find` on the corpus",
-        "on both folders",
+        "over `find` on corpus and output",
     ]
     table("Files of a quarter of a second", head, rows)
 

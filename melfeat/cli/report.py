@@ -72,8 +72,9 @@ class Report:
         done = counted(max(0, files - current - self.failures))
         speed = f"{self._seconds / elapsed:.0f}x real time"
         work = f"{done}, {hours:.{2 if hours >= 0.1 else 4}f} hours of audio in {elapsed:.1f} s"
-        return (
-            f"{work} ({speed}), {f'{current} up to date, ' * bool(current)}{self.failures} failed"
+        parts = [f"{work} ({speed})" if self._seconds else f"{done} written"]
+        return ", ".join(
+            [*parts, *[f"{current} up to date"] * bool(current), f"{self.failures} failed"]
         )
 
     def finish(self, line: str) -> None:

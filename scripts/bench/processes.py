@@ -89,16 +89,12 @@ def _one_core() -> None:
 
 
 def report(
-    samples: np.ndarray, short: Path | None, rounds: int, scale: float, scratch: Path
+    samples: np.ndarray, short: list[Path], rounds: int, scale: float, scratch: Path
 ) -> None:
     lengths = np.random.default_rng(0).integers(2 * RATE, 10 * RATE, int(600 * scale) + 1).tolist()
     hour = _cut(samples, scratch / "hour", lengths)
     ten_hours = _tenfold(hour, scratch / "ten")
-    pieces = (
-        sorted(short.rglob("*.wav"))
-        if short
-        else _cut(samples, scratch / "cut", [RATE // 2] * 1200)
-    )
+    pieces = short or _cut(samples, scratch / "cut", [RATE // 2] * 1200)
     tiny = _tenfold(pieces[: int(1200 * scale) + 1], scratch / "tiny")
     config = scratch / "mfcc.conf"
     config.write_text(HTK_CONFIG)
@@ -134,7 +130,11 @@ def report(
     took = race({**ours, "packed": packed, **peers}, rounds)
     rows = [[f"one hour, `-j 1`: {p} over {o}", took[p], took[o]] for p in peers for o in ours]
     rows += [
-        ["one hour: compression and checksum on over off", took["packed"], took[next(iter(ours))]]
+        [
+            "one hour: time with compression and checksum over time without",
+            took["packed"],
+            took[next(iter(ours))],
+        ]
     ]
 
     def apart() -> None:
@@ -178,11 +178,11 @@ def report(
         ]
         for what, a, b in rows
     )
-    table(title, ["what", "seconds", "ratio", "range"], cells)
+    table(title, ["what", "seconds of each", "ratio", "range"], cells)
 
     def shares(corpus: Path, jobs: int) -> list[float]:
         command = ["extract", corpus, "-o", next(fresh), "-j", jobs, *mfcc]
-        return [float(word) for word in run(sys.executable, "-c", INSTRUMENTED, *command).split()]
+        return [float(word) for word in run(sys.executable, "-Pc", INSTRUMENTED, *command).split()]
 
     corpora = {"files of 2 to 10 s": ten_hours, "short files": tiny}
     rows = [[n, f"{shares(c, 1)[0]:.0%}", f"{shares(c, 2)[1]:.1%}"] for n, c in corpora.items()]
