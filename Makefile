@@ -15,7 +15,7 @@ demo: .venv/base
 	$(BIN)/melfeat show -e 2 feats/low/one-two-three.htk
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .
