@@ -7,9 +7,8 @@ import click
 
 from melfeat.cli import options
 from melfeat.config.load import assignment, combine
-from melfeat.corpus import collection
 from melfeat.errors import DataError, UsageError, cause
-from melfeat.formats import atomic, audio
+from melfeat.formats import atomic, audio, stored
 from melfeat.formats.binary import Binary
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -55,7 +54,7 @@ def command(
             elif configs or settings or at is not None:
                 raise UsageError(f"{file}: holds features; -C, --set and --at are for audio")
             else:
-                drawing = figure.of_features(title, collection.load(file))
+                drawing = figure.of_features(title, stored.decode(binary))
     except (DataError, OSError) as error:
         raise DataError(f"{file}: {cause(error)}") from None
     atomic.write_file(out, [figure.render(drawing, ending)])

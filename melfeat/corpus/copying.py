@@ -17,11 +17,10 @@ Word = tuple[str, str]  # where it stands, and its text
 def list_words(path: str) -> Iterator[Word]:
     for origin, line in lists.lines_of(path):
         words = entries.words(line, origin)
-        for count in range(2, len(words) + 1):  # one stray word would swap sources and targets
+        # One stray word would swap sources and targets.
+        for count in range(2, min(len(words), 8) + 1):
             if os.path.isfile(entries.locate(" ".join(words[:count]))):
                 raise UsageError(f"{origin}: put quotes round {quoted(' '.join(words[:count]))}")
-            if count == 8:
-                break
         yield from ((origin, word) for word in words)
 
 
@@ -59,8 +58,8 @@ def _is_audio(source: Source, config: Config) -> bool:
 def _jobs(sources: list[Source], config: Config, read: Iterable[str]) -> list[Job]:
     """Refuses any target that would cost the user a file."""
     jobs, inputs = [], set[object]()
-    for path in filter(os.path.isfile, read):
-        inputs.add((os.stat(path).st_ino, os.stat(path).st_dev))
+    for status in map(os.stat, filter(os.path.isfile, read)):
+        inputs.add((status.st_ino, status.st_dev))
     for source in sources:
         size = 0
         for part in source, *source.joined:

@@ -29,14 +29,14 @@ def check_commands(config: Config, allowed: bool) -> None:
 
 def check_config(config: Config, first: Source) -> None:
     """Refuse now what would fail for every file."""
-    from melfeat.pipeline.extractor import NO_SHIFT, Extractor
+    from melfeat.pipeline.extractor import NO_SHIFT, prepared
 
     if config.shift_ms is None:
         if os.path.isfile(first.path) and sniff.peek(first.path) not in sniff.FEATURES:
             raise UsageError(NO_SHIFT)
     elif (rate := config.sample_rate or config.source_rate) and config.method != "user":
         try:
-            Extractor(config, rate)
+            prepared(config, rate)
         except DataError as error:
             raise UsageError(str(error)) from None
 

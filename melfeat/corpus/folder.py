@@ -98,12 +98,13 @@ class Folder:
         head = listed, os.path.exists(listed) and journal.seal(os.stat(listed))
         return digest("\n".join("\0".join(map(str, c)) for c in (head, *columns))).encode()
 
-    def is_idle(self, fingerprint: bytes) -> bool:
-        """Whether the last run ended with this fingerprint, and none has begun since."""
+    def is_idle(self, *columns: Iterable[object]) -> bool:
+        """Whether the last run ended with the fingerprint of these, and none has begun since."""
         if [j.path for j in self.journals] != [f"{self.prefix}.done", f"{self.prefix}.idle"]:
             return False
         with suppress(OSError), open(f"{self.prefix}.idle", "rb") as file:
-            return file.read() == fingerprint and os.path.exists(f"{self.path}/{names.RECORD}")
+            has_record = os.path.exists(f"{self.path}/{names.RECORD}")
+            return has_record and file.read() == self.fingerprint(*columns)
         return False
 
     def _superseded(self, item: Journal) -> bool:

@@ -126,7 +126,7 @@ def _start_worker() -> None:
 
 
 class Local(Pool):
-    """Processes, since over half of the work on short files holds the GIL."""
+    """Processes, since a third to a half of the work holds the GIL."""
 
     def __init__(self, count: int | None, jobs: int) -> None:
         self.size = min(count or joblib.cpu_count(), jobs)  # it heeds affinity and cgroups

@@ -45,7 +45,7 @@ def run(
         raise UsageError(f"{out} was made with other settings: {conflict}. {advice}")
     mine = shard.pick(plan) if shard else plan
     seen, targets = survey.look(folder, mine), [source.target for source in mine]
-    if not conflict and folder.is_idle(folder.fingerprint(listing, targets, *seen)):
+    if not conflict and folder.is_idle(listing, targets, *seen):
         return len(mine), len(mine)  # spares reading the journal
 
     facts = folder.facts()

@@ -148,7 +148,7 @@ class _Writer:
             fact = Fact(
                 stamp, journal.seal(os.fstat(descriptor)), f"{crc:08x}", frames, rate, target
             )
-            atomic.write_all(self._log, os.fsencode(" ".join(fact) + "\n"))
+            atomic.write_all(self._log, journal.encode([fact]))
 
         path = f"{self._task.out}/{target}"
         atomic.write_via(path[: path.rindex("/") + 1] + self._temporary, path, chunks, log)
