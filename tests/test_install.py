@@ -71,7 +71,7 @@ def test_from_an_sdist_through_a_wheel(sdist, variables, path):
 def test_a_run_with_nothing_to_do_loads_nothing_heavy():
     cli("extract", DEMO, "-o", "out")
     imports = cli("extract", DEMO, "-o", "out", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-    assert "melfeat.corpus.run" in imports
+    assert "melfeat.jobs.extract" in imports
     assert not any(
         name in imports for name in ("numpy", "joblib", "soundfile", "tqdm", "yaml.reader")
     )

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from melfeat.cli.report import Report
 from melfeat.config import Config
-from melfeat.corpus import run
-from melfeat.corpus.collection import Collection
-from melfeat.corpus.sources import ordered, output_folder
-from melfeat.corpus.task import Transform, Workers
+from melfeat.inputs.plan import ordered, output_folder
+from melfeat.jobs import extract as run
+from melfeat.store.collection import Collection
+from melfeat.workers.task import Transform, Workers
 
 
 def apply_to(

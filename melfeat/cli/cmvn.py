@@ -5,9 +5,11 @@ import click
 from melfeat.cli import options
 from melfeat.cli.applying import apply_to
 from melfeat.cli.report import Report, counted
-from melfeat.corpus import collection, normalise, speakers
-from melfeat.corpus.collection import Collection
 from melfeat.errors import UsageError
+from melfeat.inputs import speakers
+from melfeat.jobs import normalise
+from melfeat.store import collection
+from melfeat.store.collection import Collection
 
 features = click.argument("features", metavar="FOLDER|LIST")
 by_table = click.option("--utt2spk", metavar="FILE", help="Kaldi's table of speakers.")

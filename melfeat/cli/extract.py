@@ -5,18 +5,19 @@ from collections.abc import Iterator
 
 import click
 
+from melfeat import names
 from melfeat.cli import options
 from melfeat.cli.report import Report
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
-from melfeat.corpus import names, run
-from melfeat.corpus.dispatch import check_commands
-from melfeat.corpus.publish import Listing
-from melfeat.corpus.shards import Shard
-from melfeat.corpus.sources import Planner, Source, ordered, output_folder, overwrites
-from melfeat.corpus.task import Workers
 from melfeat.errors import UsageError
-from melfeat.formats import lists
+from melfeat.inputs import lists
+from melfeat.inputs.plan import Planner, Source, ordered, output_folder, overwrites
+from melfeat.jobs import extract as run
+from melfeat.store.lists import Listing
+from melfeat.store.shards import Shard
+from melfeat.workers.dispatch import check_commands
+from melfeat.workers.task import Workers
 
 
 @click.command("extract")

@@ -12,10 +12,10 @@ from melfeat.cli.report import Report
 from melfeat.config import flat_yaml, htk
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
-from melfeat.corpus import copying
-from melfeat.corpus.dispatch import check_commands
-from melfeat.corpus.task import Workers
 from melfeat.errors import UsageError, quoted
+from melfeat.jobs import hcopy as copying
+from melfeat.workers.dispatch import check_commands
+from melfeat.workers.task import Workers
 
 LATEST = 1e18  # for -s and -e
 

@@ -6,7 +6,8 @@ from melfeat.cli import options
 from melfeat.cli.applying import apply_to
 from melfeat.cli.cmvn import features
 from melfeat.cli.report import Report, counted
-from melfeat.corpus import collection, normalise
+from melfeat.jobs import normalise
+from melfeat.store import collection
 
 
 @click.group("hsbr")

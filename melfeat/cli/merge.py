@@ -3,8 +3,8 @@
 import click
 
 from melfeat.cli.report import Report, counted
-from melfeat.corpus import shards
-from melfeat.corpus.sources import output_folder
+from melfeat.inputs.plan import output_folder
+from melfeat.store import shards
 
 
 @click.command("merge")

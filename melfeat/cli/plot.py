@@ -5,10 +5,12 @@ from contextlib import closing
 
 import click
 
+from melfeat.audio import containers as audio
 from melfeat.cli import options
 from melfeat.config.load import assignment, combine
 from melfeat.errors import DataError, UsageError, cause
-from melfeat.formats import atomic, audio, stored
+from melfeat.formats import atomic
+from melfeat.formats import feature_files as stored
 from melfeat.formats.binary import Binary
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -36,7 +38,7 @@ def command(
 ) -> None:
     """Draw audio with each config's features, or a feature file."""
     try:
-        from melfeat.cli import figure
+        from melfeat.jobs import figure
     except ImportError:
         raise UsageError("plot needs matplotlib: install melfeat's extra `plot`") from None
     if (ending := out.rpartition(".")[2].lower()) not in FORMATS:

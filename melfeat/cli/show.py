@@ -6,10 +6,10 @@ import click
 import numpy as np
 
 from melfeat.cli.report import Report
-from melfeat.corpus import collection
 from melfeat.errors import DataError
+from melfeat.formats.feature_files import Stored
 from melfeat.formats.htk_header import CHECKSUM, kind_name
-from melfeat.formats.stored import Stored
+from melfeat.store import collection
 
 
 def _header(stored: Stored) -> dict[str, object]:

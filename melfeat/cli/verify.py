@@ -3,7 +3,7 @@
 import click
 
 from melfeat.cli.report import Report, counted
-from melfeat.corpus.verify import verify
+from melfeat.jobs.verify import verify
 
 
 @click.command("verify")

@@ -1,1 +1,1 @@
-"""Bytes <-> arrays: audio, feature files and lists. Nothing here knows a method."""
+"""Feature files and their lists: bytes to arrays and back. Nothing here knows a method."""

@@ -5,8 +5,9 @@ import re
 from typing import NamedTuple
 
 from melfeat.errors import UsageError, quoted, warn
-from melfeat.formats import entries, lists
-from melfeat.formats.entries import Span, key_of, quote
+from melfeat.formats import scp as entries
+from melfeat.formats.scp import Span, key_of, quote
+from melfeat.inputs import lists
 
 
 class Entry(NamedTuple):

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from melfeat.audio.sniff import KALDI_MATRIX
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
-from melfeat.formats.sniff import KALDI_MATRIX
 from melfeat.pipeline.features import Features
 
 _KALDI_SHAPE = struct.Struct("<BiBi")  # each number follows its size in bytes

@@ -13,7 +13,7 @@ from melfeat.dsp.tables import SHORTEST_FRAME
 from melfeat.errors import DataError, UsageError, warn
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, Table, kind_of
-from melfeat.pipeline.utterance import Finisher
+from melfeat.pipeline.finish import Finisher
 
 LONGEST_FRAME = 32768
 LONGEST_SHIFT = 2**20

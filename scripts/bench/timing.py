@@ -14,8 +14,8 @@ import soundfile
 import soxr
 
 from melfeat.cli import version
-from melfeat.corpus import walk
 from melfeat.errors import UsageError
+from melfeat.inputs import walk
 
 RATE = 16000
 MELFEAT = str(Path(sys.executable).with_name("melfeat"))

@@ -11,7 +11,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.methods import hslpc
 from melfeat.pipeline.extractor import framing_for
-from melfeat.pipeline.utterance import delta_windows
+from melfeat.pipeline.finish import delta_windows
 
 
 def with_balance(samples: Array, rate: int, config: Config) -> Array:

@@ -1,0 +1,97 @@
+"""MP3's frames. libsndfile stops at a length that it guesses, so we count them for it."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from typing import IO
+
+from melfeat.audio.sniff import mp3_frame
+from melfeat.errors import DataError, warn
+from melfeat.formats.binary import Binary
+
+LONGEST_FRAME = 1441
+_SEARCH = 1 << 14
+
+
+def _stream(header: bytes) -> tuple[int, int, bool]:
+    """What frames must share: the version, the sample rate, and being mono."""
+    return header[1] & 0x18, header[2] & 0x0C, header[3] >= 0xC0
+
+
+def _next_pair(file: IO[bytes], at: int) -> int | None:
+    """Where two frames next follow each other."""
+    while True:
+        file.seek(at)
+        data = file.read(_SEARCH + LONGEST_FRAME + 4)
+        i = -1
+        while (i := data.find(b"\xff", i + 1, _SEARCH)) >= 0:
+            size = mp3_frame(data, i)
+            if (
+                size
+                and mp3_frame(data, i + size)
+                and _stream(data[i:]) == _stream(data[i + size :])
+            ):
+                return at + i
+        if len(data) <= _SEARCH:
+            return None
+        at += _SEARCH
+
+
+def _frames(file: IO[bytes]) -> Iterator[bytes]:
+    """Each whole frame, past tags, also those between files that were joined."""
+    started = False
+    while header := file.read(4):
+        if size := mp3_frame(header, 0):
+            if len(frame := header + file.read(size - 4)) < size:
+                warn("ends inside an MP3 frame, so it may be cut off")
+                return
+            started = True
+            yield frame
+        elif header[:3] == b"ID3":  # its size is in four bytes of seven bits
+            file.seek(sum(byte % 128 << 7 * i for i, byte in enumerate(file.read(6)[:1:-1])), 1)
+        elif (at := _next_pair(file, file.tell() - len(header) + 1)) is None:
+            return
+        elif started and not header.startswith((b"TAG", b"APET", b"\0\0\0\0")):
+            raise DataError(f"the MP3 is damaged before byte {at}")
+        else:
+            file.seek(at)
+
+
+def _stated_count(frame: bytes) -> int | None:
+    """If this is a Xing or Info frame, which holds no audio, the frames that it says follow.
+
+    That is 0 if the last of its flags says that it has no count.
+    """
+    for at in 13, 21, 36:  # after the side information, whose size depends on the stream
+        if frame[at : at + 4] in (b"Xing", b"Info"):
+            return int.from_bytes(frame[at + 8 : at + 12]) * (
+                int.from_bytes(frame[at : at + 8]) & 1
+            )
+    return None
+
+
+def prepare(binary: Binary) -> tuple[int, int | None]:
+    """A descriptor for libsndfile, and the samples to take from it if its own length is wrong."""
+    with open(binary.descriptor, "rb", closefd=False) as file:
+        file.seek(0)
+        frames = _frames(file)
+        first = next(frames, b"")
+        count, stated = 0, _stated_count(first)
+        for frame in frames:
+            count += 1
+            if _stream(frame) != _stream(first):
+                raise DataError("joins MP3 streams of different sample rates or channels")
+        if not count:
+            raise DataError("cut off, or not MPEG layer III")
+        if stated and count + 1 < stated:
+            raise DataError(f"cut off: {count} of the {stated} MP3 frames in its header")
+        if count == stated and binary.head[:4] != b"RIFF":
+            return os.dup(binary.descriptor), None
+        with tempfile.TemporaryFile() as copy:
+            file.seek(0)
+            audio = (frame for frame in _frames(file) if _stated_count(frame) is None)
+            count = sum(1 for frame in audio if copy.write(frame))
+            copy.truncate(
+                (count + 2) * LONGEST_FRAME
+            )  # a hole at the end: the guess is now too long
+            return os.dup(copy.fileno()), count * (1152 if first[1] & 0x08 else 576)

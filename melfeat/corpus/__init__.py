@@ -1,1 +1,0 @@
-"""Find sources, plan targets, run workers, resume, write lists."""

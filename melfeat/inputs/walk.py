@@ -1,0 +1,73 @@
+"""Finding the audio in a folder."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from melfeat.audio import sniff
+from melfeat.errors import UsageError, cause, warn
+from melfeat.names import STATE
+
+# Transcripts and labels, passed over without a look.
+TEXT_ENDINGS = frozenset(
+    "txt phn wrd lab mlf trn trans stm ctm textgrid json jsonl csv tsv xml yaml md scp".split()  # noqa: SIM905
+)
+VIDEO_ENDINGS = "mp4", "mkv", "mov", "avi"
+
+Filter = Callable[[str, str], bool]  # of a file's name and path
+
+
+def is_audio(name: str, path: str) -> bool:
+    ending = name.rpartition(".")[2].lower()
+    if ending in sniff.AUDIO_ENDINGS:
+        return "." in name
+    if ending in VIDEO_ENDINGS:
+        warn(f"passing over .{ending} files, which need a decoder command")
+    return ending not in TEXT_ENDINGS and sniff.peek(path) not in (None, *sniff.FEATURES)
+
+
+def matching(patterns: Sequence[str]) -> Filter:
+    """Shell patterns, in any case, on a file's name or, if they have a slash, its path's end."""
+    ends = [f"*/{pattern.lower()}" for pattern in patterns if "/" in pattern]
+    names = [pattern.lower() for pattern in patterns]
+    return lambda name, path: (
+        any(fnmatchcase(name.lower(), pattern) for pattern in names)
+        or any(fnmatchcase(path.lower(), pattern) for pattern in ends)
+    )
+
+
+def walk(root: str, wanted: Filter, avoid: str = "") -> Iterator[tuple[str, str]]:
+    """(path, path below root) of each wanted file, outside hidden folders and output folders.
+
+    Each folder is read once, under its real name if it has one below the root.
+    """
+    above = os.path.realpath(root) + "/"
+    seen = {os.path.realpath(avoid)} - {above[:-1]} if avoid else set()
+    folders = deque([(root, "")])
+    while folders:
+        folder, below = folders.popleft()
+        real = os.path.realpath(folder)
+        if real in seen or (below and above.startswith(real.rstrip("/") + "/")):
+            continue
+        seen.add(real)
+        try:
+            with os.scandir(folder) as scan:
+                found = sorted(scan, key=lambda entry: entry.name)
+        except OSError as error:
+            raise UsageError(f"{folder}: {cause(error)}") from None
+        if below and any(entry.name == STATE for entry in found):
+            continue
+        for entry in found:
+            name = entry.name
+            if name[0] == ".":
+                continue
+            if entry.is_symlink():
+                is_folder, is_file = os.path.isdir(entry), True
+            else:
+                is_folder, is_file = entry.is_dir(), entry.is_file()
+            if is_folder:
+                add = folders.append if entry.is_symlink() else folders.appendleft
+                add((entry.path, f"{below}{name}/"))
+            elif is_file and wanted(name, entry.path):
+                yield entry.path, below + name

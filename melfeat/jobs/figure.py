@@ -1,0 +1,147 @@
+"""The pictures of `melfeat plot`."""
+
+import io
+import os
+import warnings
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from melfeat.audio.containers import Audio
+from melfeat.config import Config
+from melfeat.dsp import Array, Frames, Framing, reference
+from melfeat.errors import DataError, UsageError
+from melfeat.formats.feature_files import Stored
+from melfeat.pipeline import signal
+from melfeat.pipeline.envelope import envelope
+from melfeat.pipeline.extractor import Extractor
+from melfeat.pipeline.features import Features
+
+COLUMNS = 3000  # no panel draws more points in time than this
+LONGEST = 10**8  # samples, since a picture is made in memory
+
+matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})  # a $ in a name is text
+
+
+def _decibels(power: Array) -> Array:
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-9)))
+
+
+def _panels(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(9, 0.5 + sum(heights)), layout="constrained")
+    figure.suptitle(title.encode(errors="replace").decode())
+    return figure, list(figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
+
+
+def _waveform(axes: Axes, samples: Array, rate: float) -> None:
+    starts = np.arange(0, len(samples), len(samples) // COLUMNS + 1)
+    low, high = (end.reduceat(samples, starts) / 32768 for end in (np.minimum, np.maximum))
+    axes.fill_between(starts / rate, low, high, color="0.2", linewidth=0.5)
+    axes.set(ylabel="waveform", xlim=(0, len(samples) / rate))
+
+
+def _spectrogram(axes: Axes, samples: Array, rate: float) -> None:
+    length = min(int(rate * 0.02), len(samples))
+    shift = max(length // 8, len(samples) // COLUMNS, 1)
+    frames = reference.windowed(Frames(samples, Framing(np.hanning(length), shift, 0.97)))
+    level = _decibels(np.abs(np.fft.rfft(frames, 2 * length)) ** 2)
+    start = (length - shift) / 2 / rate
+    extent = start, start + len(level) * shift / rate, 0, rate / 2
+    axes.imshow(
+        level.T, "Greys", vmin=level.max() - 65, origin="lower", aspect="auto", extent=extent
+    )
+    axes.set_ylabel("spectrogram, Hz")
+
+
+def _features(axes: Axes, name: str, features: Features, start: float, step: float) -> None:
+    """Each value about its own mean and on its own scale, or c0 would drown the rest."""
+    x = features.whole()[:: features.frames // COLUMNS + 1].astype(np.float64)
+    if not np.isfinite(x).all():
+        raise DataError("holds values that are not finite")
+    x = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-6)
+    extent = start, start + features.frames * step, 0.5, features.size + 0.5
+    axes.imshow(x.T, "RdBu_r", vmin=-3, vmax=3, origin="lower", aspect="auto", extent=extent)
+    axes.set_ylabel(name)
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+
+def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: float) -> None:
+    """The frame whose middle is nearest. As a density without pre-emphasis, so configs compare."""
+    framing, rate = extractor.framing, extractor.rate
+    number = round((at * rate - framing.length / 2) / framing.shift)
+    number = min(max(number, 0), framing.count(len(samples)) - 1)
+    frame = Frames(samples[number * framing.shift :][: framing.length], framing, number)
+
+    def draw(hz: Array, power: Array, **style: object) -> None:
+        k = framing.preemphasis
+        emphasis = np.maximum(1 + k * k - 2 * k * np.cos(2 * np.pi * hz / rate), 1e-4)
+        density = 2 * power / emphasis / np.square(framing.window).sum() / rate
+        axes.plot(hz, _decibels(density), **style)  # type: ignore[arg-type]
+
+    if not axes.lines:
+        size = 8 * framing.length
+        power = np.abs(np.fft.rfft(reference.windowed(frame)[0], size)) ** 2
+        draw(np.fft.rfftfreq(size, 1 / rate), power, color="0.7", linewidth=0.8, label="spectrum")
+        axes.set_xlim(0, rate / 2)
+    draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
+
+
+def of_audio(
+    title: str, sound: Audio, rate: float, configs: dict[str, Config], at: float | None
+) -> Figure:
+    blocks: list[Array] = []
+    for block in sound.blocks(0, None):
+        blocks.append(block)
+        if len(blocks) * blocks[0].size > LONGEST:
+            raise DataError(f"too long to draw: the limit is {LONGEST} samples")
+    extractors = {os.path.basename(name): Extractor(c, rate) for name, c in configs.items()}
+    if len(extractors) < len(configs):
+        extractors = {name: Extractor(config, rate) for name, config in configs.items()}
+    coded = {name: extractor.code(blocks) for name, extractor in extractors.items()}
+    channel = next(iter(configs.values())).channel
+    samples = np.concatenate([signal.to_int16(signal.mono(block, channel)) for block in blocks])
+    if at is not None and not 0 <= at <= len(samples) / rate:
+        raise UsageError(f"--at is {at:g}, but must be from 0 to {len(samples) / rate:g}")
+
+    figure, panels = _panels(title, [0.8, 1.5, *[1.1] * len(configs), *[3.0] * (at is not None)])
+    timed = panels[: 2 + len(configs)]
+    _spectrogram(timed[1], samples, rate)
+    for axes, (name, extractor) in zip(timed[2:], extractors.items(), strict=True):
+        length, shift = extractor.framing.length, extractor.framing.shift
+        step = shift / extractor.rate
+        _features(axes, name, coded[name], (length - shift) / 2 / extractor.rate, step)
+        if at is not None:
+            _envelope(panels[-1], name, extractor, np.concatenate([*extractor.samples(blocks)]), at)
+    _waveform(timed[0], samples, rate)
+    for axes in timed:
+        axes.set_xlim(timed[0].get_xlim())
+        axes.tick_params(labelbottom=axes is timed[-1])
+        if at is not None:
+            axes.axvline(at, color="tab:green", linewidth=1)
+    timed[-1].set_xlabel("seconds")
+    if at is not None:
+        panels[-1].set(xlabel="Hz", ylabel=f"dB/Hz at {at:g} s")
+        panels[-1].legend(panels[-1].lines, ["spectrum", *extractors], loc="upper right", ncols=2)
+    figure.align_ylabels()
+    return figure
+
+
+def of_features(title: str, stored: Stored) -> Figure:
+    features = stored.features
+    if not features.frames:
+        raise DataError("holds no frames")
+    figure, (axes,) = _panels(f"{title}: {stored.describe()}", [3.0])
+    _features(axes, "value", features, 0, features.period / 1e7 or 1)
+    figure.colorbar(axes.images[0], label="deviations from each value's mean")
+    axes.set_xlabel("seconds" if features.period else "frames")
+    return figure
+
+
+def render(figure: Figure, ending: str) -> bytes:
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(picture, format=ending, dpi=110)
+    return picture.getvalue()

@@ -1,0 +1,193 @@
+"""Statistics of a training corpus, stored as JSON and applied to any corpus: CMVN and HSBR."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from melfeat.config import Config, flat_yaml
+from melfeat.config.keys import KEYS
+from melfeat.dsp import Array
+from melfeat.errors import DataError, UsageError, cause
+from melfeat.formats import atomic
+from melfeat.formats.htk_header import CHECKSUM, COMPRESSED
+from melfeat.pipeline import bias
+from melfeat.pipeline.convert import Columns
+from melfeat.pipeline.features import Features, kind_of
+from melfeat.pipeline.moments import Moments
+from melfeat.store import collection
+from melfeat.store.collection import Collection
+from melfeat.store.folder import digest
+from melfeat.workers.task import Progress, Transform
+
+STATISTICS_VERSION = 1
+CODEBOOK_FRAMES = 200_000  # a codebook is learned from an even sample of up to twice as many
+
+Document = dict[str, Any]
+
+
+def _first(found: Collection) -> Features:
+    """The first file, which stands for the kind and size of all."""
+    try:
+        features = collection.load(found.entries[0].path).features
+    except DataError as error:
+        raise DataError(f"{found.entries[0].path}: {error}") from None
+    if found.config and not features.period and found.config.method != "same":
+        return features._replace(kind=kind_of(found.config))
+    return features
+
+
+def _describe(found: Collection) -> Document:
+    """What a corpus must share with the statistics that are applied to it."""
+    first, settings = _first(found), None
+    if found.config and found.config.method not in ("same", "user"):
+        changes = found.config.changes(Config()).items()
+        kept = ("analysis", "framing", "filters", "energy", "vector")
+        settings = {k: flat_yaml.spell(v) for k, v in changes if KEYS[k].group in kept}
+    return {"kind": first.kind, "size": first.size, "settings": settings}
+
+
+def _utterances(found: Collection, progress: Progress) -> Iterator[tuple[str, Array]]:
+    """(target, frames). One bad file spoils statistics, so all are named and none are written."""
+    progress.begin(len(found.entries))
+    usual, bad = None, 0
+    for source in found.sources():
+        try:
+            features = collection.load(source.path).features
+            shape = f"{features.kind} of {features.size} values"
+            if shape != (usual := usual or shape):
+                raise DataError(f"{shape}, but the first is {usual}")
+            x = features.whole()[slice(*map(int, source.span[:2])) if source.span else ...]
+            if not len(x) or not np.isfinite(x).all() or features.kind == "WAVEFORM":
+                raise DataError("holds no features, or values that are not finite")
+            yield source.target, x
+            progress.advance(1, len(x) * features.period / 1e7)
+        except DataError as error:
+            progress.fail(source.name, str(error))
+            bad += 1
+    if bad:
+        raise DataError(f"nothing is written, since {bad} of the files cannot be used")
+
+
+def gather_moments(found: Collection, speakers: dict[str, str], progress: Progress) -> Document:
+    groups: dict[str | None, Moments] = {}
+    for target, x in _utterances(found, progress):
+        moments = Moments.of([x])
+        for name in {None, speakers.get(target)}:
+            groups[name] = groups[name].join(moments) if name in groups else moments
+    rows = {
+        name: {"frames": m.frames, "mean": m.mean.tolist(), "variance": m.variance.tolist()}
+        for name, m in groups.items()
+    }
+    return {**_describe(found), "corpus": rows.pop(None), "speakers": rows}
+
+
+def learn_codebooks(found: Collection, size: int, progress: Progress) -> Document:
+    """On the static cepstra and c0: a channel shifts those, and normalised energy not at all."""
+    columns = Columns.of(_first(found))
+    width = columns.statics - ("E" in columns.marks)
+    sample: list[Array] = []
+    seen, step = 0, 1
+    for _, x in _utterances(found, progress):
+        sample.append(x[-seen % step :: step, :width].copy())
+        seen += len(x)
+        while seen > 2 * CODEBOOK_FRAMES * step:
+            sample, step = [np.concatenate(sample)[::2]], 2 * step
+    codebooks = bias.learn(np.concatenate(sample), size)
+    return {**_describe(found), "codebooks": [codebook.tolist() for codebook in codebooks]}
+
+
+def save(path: str, type: str, document: Document) -> None:
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if (start := file.read(99)) and not re.match(rb'\s*{\s*"format_version"', start):
+                raise UsageError(f"{path}: exists, and does not hold statistics; it would be lost")
+    text = json.dumps({"format_version": STATISTICS_VERSION, "type": type, **document}, indent=1)
+    atomic.write_file(path, [text.encode(), b"\n"])
+
+
+def load(path: str, type: str, found: Collection) -> Document:
+    """Stored statistics, checked against the corpus that they are for."""
+    try:
+        with open(path, "rb") as file:
+            document: Document = json.load(file)
+        if document["format_version"] != STATISTICS_VERSION:
+            raise UsageError(f"{path}: written by a newer melfeat")
+        if document["type"] != type:
+            raise UsageError(f"{path}: holds {document['type']} statistics, not {type}")
+        ours = _describe(found)
+        made, wanted = (f"{d['kind']} of {d['size']} values" for d in (document, ours))
+        if made != wanted:
+            raise UsageError(f"{path}: is for {made}, but the corpus has {wanted}")
+        theirs = document["settings"]
+        if None not in (theirs, ours["settings"]) and theirs != ours["settings"]:
+            keys = sorted({key for key, _ in theirs.items() ^ ours["settings"].items()})
+            raise UsageError(f"{path}: is for features with another {', '.join(keys)}")
+        _check_numbers(document)
+    except OSError as error:
+        raise UsageError(f"{path}: {cause(error)}") from None
+    except (UsageError, DataError):
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise UsageError(f"{path}: not a whole file of {type} statistics") from None
+    return document
+
+
+def _check_numbers(document: Document) -> None:
+    size = document["size"]
+    if document["type"] == "cmvn":
+        rows = [document["corpus"], *document["speakers"].values()]
+        tables = [np.array([(row["mean"], row["variance"]) for row in rows], float)]
+        sound = tables[0].shape[1:] == (2, size) and bool((tables[0][:, 1] >= 0).all())
+    else:
+        tables = [np.array(codebook, float) for codebook in document["codebooks"]]
+        sound = all(t.ndim == 2 and 0 < t.shape[1] == tables[0].shape[1] <= size for t in tables)
+    if not (tables and sound and all(np.isfinite(table).all() for table in tables)):
+        raise ValueError
+
+
+def _apply(step: Callable[[Array], Array], shape: tuple[str, int], features: Features) -> Features:
+    x = features.whole()
+    if features.size != shape[1] or features.kind not in (shape[0], "USER"):
+        raise DataError(f"{features.kind} of {features.size} values, not {shape[0]} of {shape[1]}")
+    if not np.isfinite(x).all():
+        raise DataError("holds values that are not finite")
+    return Features.of(step(x), features.period, features.kind)
+
+
+def by_moments(document: Document, speaker: str | None, variance: bool) -> Transform:
+    """With one speaker's statistics, or the corpus's."""
+    row = document["corpus"] if speaker is None else document["speakers"].get(speaker)
+    if not row:
+        advice = "gather this corpus's own, or use the corpus-wide ones"
+        raise UsageError(f"the statistics lack the speaker {speaker}; {advice}")
+    moments = Moments(1, np.array(row["mean"], float), np.array(row["variance"], float))
+    step = partial(moments.normalise, mean=True, variance=variance)
+    return partial(_apply, step, (document["kind"], document["size"]))
+
+
+def by_codebooks(document: Document) -> Transform:
+    step = partial(bias.remove, codebooks=[np.array(c, float) for c in document["codebooks"]])
+    return partial(_apply, step, (document["kind"], document["size"]))
+
+
+def record(found: Collection, step: str, inputs: object) -> Config:
+    """The settings of the new folder: those of the old, and what was applied."""
+    config = found.config
+    if not config:
+        stored = collection.load(found.entries[0].path)
+        code, order = (stored.header.code, stored.header.order) if stored.header else (0, ">")
+        config = Config(
+            method="same",
+            output_format=stored.format,
+            compress=bool(code & COMPRESSED),
+            checksum=bool(code & CHECKSUM),
+            output_byte_order="big" if order == ">" else "little",
+        )
+    step = f"{step} {digest(json.dumps(inputs, sort_keys=True))}"
+    return replace(config, applied=f"{config.applied}, {step}" if config.applied else step)

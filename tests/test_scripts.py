@@ -1,0 +1,60 @@
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from helpers import (
+    MELFEAT,
+    ROOT,
+    WAV,
+    listed,
+    needs,
+    speech,
+    write,
+    write_wav,
+)
+
+
+@needs("make")
+def test_the_corpus_makefile(corpus):
+    def make(*goals, status=0):
+        command = [
+            "make",
+            "-j4",
+            "-f",
+            ROOT / "scripts/corpus.mk",
+            f"MELFEAT={MELFEAT}",
+            "ENDING=flac",
+        ]
+        environment = {"PATH": os.environ["PATH"]}
+        done = subprocess.run([*command, *goals], capture_output=True, text=True, env=environment)
+        assert done.returncode == status, done.stderr
+        return done.stdout
+
+    shutil.copy(WAV, corpus / "it's.flac")
+    make("corpus", "files")
+    assert all(p.read_bytes() == p.with_suffix(".mfc").read_bytes() for p in listed("feats"))
+    assert len(listed("feats")) == 7 and "melfeat" not in make("corpus", "files")
+    write_wav(corpus / "low/one-two-three.flac", speech())
+    assert make("files").count("hcopy") == 1 and "extract" in make()
+    assert "melfeat" not in make("corpus", "files")
+    assert make("files", "CONFIG=mfcc", "CORPUS=corpus/").count("hcopy") == 7
+    make("ENDING=wav", status=2)
+    write(corpus / "bad.flac", b"")
+    for _ in range(2):
+        make(status=2)
+
+
+def test_the_slurm_script_with_a_stand_in_for_sbatch(corpus):
+    sbatch = """#!/bin/bash
+    echo "$*" >> submitted
+    while [[ $1 != */slurm.sh ]]; do [[ $1 = --array ]] && last=${2#1-}; shift; done
+    for i in $(seq ${last:-1}); do SLURM_ARRAY_TASK_ID=$i "$@"; done
+    echo '77;cluster'"""
+    write("bin/sbatch", sbatch).chmod(0o755)
+    environment = {"PATH": f"bin:{os.environ['PATH']}", "MELFEAT": MELFEAT}
+    command = [ROOT / "scripts/slurm.sh", "2", "my $out", corpus, "-C", "lpmc"]
+    subprocess.run(command, env=environment, check=True)
+    assert (
+        len(listed("my $out")) == 6 and "--dependency afterany:77 " in Path("submitted").read_text()
+    )
