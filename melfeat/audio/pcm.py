@@ -2,63 +2,68 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from melfeat.audio.interface import BLOCK_SAMPLES
 from melfeat.dsp import Array
 from melfeat.formats.binary import Binary
 
-BLOCK_SAMPLES = 1 << 20  # in all channels together
-MAX_CHANNELS = 1024
-_INT16 = np.dtype(np.int16).str
+SampleType = Literal["signed", "unsigned", "float", "mu-law", "a-law"]
+
+
+class Coding(NamedTuple):
+    """How one sample is stored."""
+
+    type: SampleType
+    width: int  # in bytes
+    order: str = "<"  # of the bytes, as NumPy writes it: < for little-endian, > for big-endian
+
+    def decode(self, data: memoryview) -> Array:
+        """To int16 where that holds the values, else to float32 of full scale 1."""
+        if self.width == 2:
+            return np.frombuffer(data, self.order + "i2").astype(np.int16, copy=False)
+        if self.width == 1:
+            return np.asarray(byte_values(self.type)[np.frombuffer(data, np.uint8)])
+        if self.width == 3:
+            wide = np.zeros((len(data) // 3, 4), np.uint8)
+            triples = np.frombuffer(data, np.uint8).reshape(-1, 3)
+            wide[:, 1:] = triples if self.order == "<" else triples[:, ::-1]
+            return Coding("signed", 4).decode(wide.data)
+        letter, scale = ("f", 1) if self.type == "float" else ("i", 2.0**-31)
+        samples = np.frombuffer(data, f"{self.order}{letter}{self.width}")
+        with np.errstate(all="ignore"):
+            return np.asarray(samples.astype(np.float32) * scale)
 
 
 class Pcm(NamedTuple):
+    """The `Audio` of a file whose samples lie one after another, with the channels in turn."""
+
     file: Binary
     offset: int
     length: int  # in samples per channel
     channels: int
     rate: float
-    coding: str  # as NumPy spells it, or <i3 and >i3; or |u1, and mu-law mu1 and A-law al1
+    coding: Coding
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        """(time, channels): int16 where that holds the values, else float32 of full scale 1.
-
-        A stop of None goes with a start of 0, and means the whole file.
-        """
-        stride, step = self.channels * int(self.coding[2]), BLOCK_SAMPLES // self.channels
+        stride, step = self.channels * self.coding.width, BLOCK_SAMPLES // self.channels
         stop = self.length if stop is None else stop
         for at in range(start, stop, step):
             data = self.file.read(self.offset + at * stride, min(step, stop - at) * stride)
-            yield _decode(data, self.coding).reshape(-1, self.channels)
-
-
-def _decode(data: memoryview, coding: str) -> Array:
-    if coding == _INT16:
-        return np.frombuffer(data, np.int16)
-    if coding[2] == "1":
-        return np.asarray(_byte_values(coding)[np.frombuffer(data, np.uint8)])
-    if coding[2] == "3":
-        wide = np.zeros((len(data) // 3, 4), np.uint8)
-        wide[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)[:, :: 1 if coding < ">" else -1]
-        return _decode(wide.data, "<i4")
-    samples = np.frombuffer(data, coding)
-    if coding[2] == "2":
-        return samples.astype(np.int16)
-    with np.errstate(all="ignore"):
-        return np.asarray(samples.astype(np.float32) * (1 if coding[1] == "f" else 2.0**-31))
+            yield self.coding.decode(data).reshape(-1, self.channels)
 
 
 @cache
-def _byte_values(coding: str) -> Array:
+def byte_values(type: SampleType) -> Array:
     """What each byte stands for. G.711 packs a sign, a 3-bit exponent and a 4-bit mantissa."""
     byte = np.arange(256)
-    if coding[0] == "|":
-        return np.asarray((byte ^ (128 if coding == "|u1" else 0)) << 8).astype(np.int16)
-    code = byte ^ (0xFF if coding == "mu1" else 0xD5)
+    if type in ("signed", "unsigned"):
+        return np.asarray((byte ^ (128 if type == "unsigned" else 0)) << 8).astype(np.int16)
+    code = byte ^ (0xFF if type == "mu-law" else 0xD5)
     exponent, mantissa = code >> 4 & 7, code & 15
-    if coding == "mu1":
+    if type == "mu-law":
         magnitude = (8 * mantissa + 132 << exponent) - 132
     else:
         magnitude = np.where(exponent, 8 * mantissa + 132 << exponent, 16 * mantissa + 8)

@@ -8,7 +8,8 @@ import numpy as np
 import soundfile
 
 from melfeat.audio import mp3
-from melfeat.audio.pcm import BLOCK_SAMPLES
+from melfeat.audio.interface import BLOCK_SAMPLES
+from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
@@ -25,6 +26,10 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
+def open_audio(file: Binary, name: str, config: Config) -> "Decoded":
+    return Decoded(file, name)
+
+
 class Decoded:
     def __init__(self, file: Binary, name: str) -> None:
         if name == "Ogg":
@@ -37,6 +42,7 @@ class Decoded:
         except soundfile.LibsndfileError as error:
             raise self._damaged(error) from None
         self.rate: float = sound.samplerate
+        self.channels: int = sound.channels
         self._position = 0
         self._table: Table | None = None
         self._stated: int = length or sound.frames
@@ -60,7 +66,6 @@ class Decoded:
         return self._table.rows
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        """As `Pcm.blocks`."""
         if self._seeks or stop is None:
             return self._read(start, stop)
         stop, table = min(stop, self.length), self._table

@@ -1,11 +1,22 @@
-"""What a file is, from its first bytes."""
+"""What a file is, from its first bytes: audio in some container, features, or neither."""
 
 import os
+from typing import NamedTuple
 
 from melfeat.formats import htk_header
+from melfeat.formats.signatures import FeatureFormat, feature_format
 
-KALDI_MATRIX = b" \0BFM "  # after the key: binary, a matrix of floats
-FEATURES = ("parameters", "kaldi", "npy")
+HEAD_BYTES = 4096
+
+
+class Container(NamedTuple):
+    name: str  # for messages
+    module: str  # of this package, and a `ContainerReader`
+
+
+WAV = Container("WAV", "wav")
+MP3 = Container("MP3", "sndfile")
+HTK_WAVEFORM = Container("HTK", "htk_waveform")
 
 # A walk takes these endings without a look, so that a broken or unsupported file fails by name.
 AUDIO_ENDINGS = frozenset(
@@ -13,18 +24,17 @@ AUDIO_ENDINGS = frozenset(
     "raw pcm m4a aac wma amr webm shn m4b mka wv ape".split()
 )
 
-_MAGIC = {
-    b"RIFF": "WAV",
-    b"RIFX": "WAV",
-    b"RF64": "RF64",
-    b"riff": "W64",
-    b"NIST": "SPHERE",
-    b"fLaC": "FLAC",
-    b"OggS": "Ogg",
-    b"FORM": "AIFF",
-    b".snd": "AU",
-    b"caff": "CAF",
-    b"\x93NUM": "npy",
+_BY_MAGIC = {
+    b"RIFF": WAV,
+    b"RIFX": WAV,
+    b"RF64": Container("RF64", "sndfile"),
+    b"riff": Container("W64", "sndfile"),
+    b"NIST": Container("SPHERE", "sphere"),
+    b"fLaC": Container("FLAC", "sndfile"),
+    b"OggS": Container("Ogg", "sndfile"),
+    b"FORM": Container("AIFF", "sndfile"),
+    b".snd": Container("AU", "sndfile"),
+    b"caff": Container("CAF", "sndfile"),
 }
 _KILOBITS = (
     (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),  # MPEG-2 and 2.5
@@ -32,39 +42,45 @@ _KILOBITS = (
 )
 
 
-def container(head: bytes, size: int) -> str | None:
-    """An audio format's name, one of FEATURES, or None."""
-    if name := _MAGIC.get(head[:4]):
-        if name == "WAV" and head[20:22] == b"\x55\0" and head[12:16] == b"fmt ":
-            return "MP3"
-        return name if name != "WAV" or head[8:12] == b"WAVE"[: max(0, size - 8)] else None
+def identify(head: bytes, size: int) -> Container | FeatureFormat | None:
+    """Of a file of `size` bytes that starts with `head`."""
+    container = _BY_MAGIC.get(head[:4])
+    if container is WAV:
+        if head[20:22] == b"\x55\0" and head[12:16] == b"fmt ":
+            return MP3
+        return WAV if head[8:12] == b"WAVE"[: max(0, size - 8)] else None
+    if container:
+        return container
     header = htk_header.parse(head, size)
-    if not header or header.file_size != size:
-        # Two frames in a row, since headerless audio often starts with one frame's signature.
-        if head[:3] == b"ID3" or ((first := mp3_frame(head, 0)) and mp3_frame(head, first)):
-            return "MP3"
-        if KALDI_MATRIX in head[:1024]:
-            return "kaldi"
-    return header and ("parameters" if header.code else "HTK")
+    # Two frames in a row, since headerless audio often starts with one frame's signature.
+    if (not header or header.file_size != size) and (
+        head[:3] == b"ID3" or ((first := mp3_frame(head, 0)) and mp3_frame(head, first))
+    ):
+        return MP3
+    return feature_format(head, size) or (header and HTK_WAVEFORM)
 
 
-def peek(path: str) -> str | None:
-    """`container` of a regular file; None also if it cannot be read."""
+def read_head(path: str) -> tuple[bytes, int]:
+    """The first bytes and the size of a regular file. Nothing, if it cannot be read."""
     try:
         if not os.path.isfile(path):
-            return None
+            return b"", 0
         with open(path, "rb", buffering=0) as file:
-            return container(file.read(4096), os.fstat(file.fileno()).st_size)
+            return file.read(HEAD_BYTES), os.fstat(file.fileno()).st_size
     except OSError:
-        return None
+        return b"", 0
 
 
-def is_other_audio(target: str, waveform: bool) -> bool:
-    """Whether a target exists as audio that we did not make, though we now make `waveform`s."""
-    if target.rpartition(".")[2].lower() not in AUDIO_ENDINGS:
-        return False
-    held = peek(target)
-    return held not in (None, *FEATURES) and not (waveform and held == "HTK")
+def peek(path: str) -> Container | FeatureFormat | None:
+    return identify(*read_head(path))
+
+
+def is_audio(path: str) -> bool:
+    return isinstance(peek(path), Container)
+
+
+def is_features(path: str) -> bool:
+    return isinstance(peek(path), FeatureFormat)
 
 
 def mp3_frame(data: bytes, at: int) -> int:
@@ -76,3 +92,10 @@ def mp3_frame(data: bytes, at: int) -> int:
     rate = (44100, 48000, 32000)[rate_index] >> (2, 0, 1, 0)[version]
     kilobits = _KILOBITS[version == 3][word >> 12 & 15]
     return kilobits and (144_000 if version == 3 else 72_000) * kilobits // rate + (word >> 9 & 1)
+
+
+def is_other_audio(target: str, waveform: bool) -> bool:
+    """Whether a target exists as audio that we did not make, though we now make `waveform`s."""
+    if target.rpartition(".")[2].lower() not in AUDIO_ENDINGS:
+        return False
+    return is_audio(target) and not (waveform and peek(target) is HTK_WAVEFORM)

@@ -3,15 +3,18 @@
 import re
 
 from melfeat.audio import wav
-from melfeat.audio.pcm import MAX_CHANNELS, Pcm
+from melfeat.audio.interface import MAX_CHANNELS
+from melfeat.audio.pcm import Coding, Pcm
+from melfeat.config import Config
 from melfeat.errors import DataError, cause, quoted
 from melfeat.formats.binary import Binary
 
-_LAWS = {"ulaw": "mu1", "mu-law": "mu1", "mulaw": "mu1", "alaw": "al1", "a-law": "al1"}
+_LAWS = dict.fromkeys(["ulaw", "mu-law", "mulaw"], Coding("mu-law", 1))
+_LAWS |= dict.fromkeys(["alaw", "a-law"], Coding("a-law", 1))
 _ORDERS = {"01": "<", "012": "<", "0123": "<", "10": ">", "210": ">", "3210": ">"}
 
 
-def layout(file: Binary) -> Pcm:
+def open_audio(file: Binary, name: str, config: Config) -> Pcm:
     start = re.match(rb"NIST_1A\s+(\d{1,6})\s", file.head)
     if not start:
         raise DataError("the SPHERE header is cut off or damaged")
@@ -34,10 +37,10 @@ def layout(file: Binary) -> Pcm:
         if name != "pcm" or not 1 <= width <= 4 or (width > 1 and order not in _ORDERS):
             found = f"{quoted(name)}, {width} bytes, byte format {quoted(order)}"
             raise DataError(f"unsupported SPHERE samples: {found}")
-        coding = f"{_ORDERS[str(order)] if width > 1 else '|'}i{width}"
+        coding = Coding("signed", width, _ORDERS.get(str(order), "<"))
     if not 1 <= channels <= MAX_CHANNELS:
         raise DataError(f"the header says {channels} channels")
-    stride = channels * int(coding[2])
+    stride = channels * coding.width
     length = number("sample_count", (file.size - offset) // stride)  # absent from piped files
     file.require(offset + length * stride)
     return Pcm(file, offset, length, channels, number("sample_rate"), coding)

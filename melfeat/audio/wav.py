@@ -2,15 +2,33 @@
 
 import struct
 
-from melfeat.audio.pcm import MAX_CHANNELS, Pcm
+from melfeat.audio.interface import MAX_CHANNELS, Audio
+from melfeat.audio.pcm import Coding, Pcm, SampleType
+from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 MAX_CHUNKS = 1000
 _EXTENSIBLE = 0xFFFE
-# (format tag, bytes per sample)
-_CODINGS = {(1, 1): "|u1", (1, 2): "i2", (1, 3): "i3", (1, 4): "i4", (3, 4): "f4", (3, 8): "f8"}
-_CODINGS |= {(6, 1): "al1", (7, 1): "mu1"}
+# From the format tag and the bytes in a sample. libsndfile decodes the others, such as ADPCM.
+_SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
+    (1, 1): "unsigned",
+    (1, 2): "signed",
+    (1, 3): "signed",
+    (1, 4): "signed",
+    (3, 4): "float",
+    (3, 8): "float",
+    (6, 1): "a-law",
+    (7, 1): "mu-law",
+}
+
+
+def open_audio(file: Binary, name: str, config: Config) -> Audio:
+    if pcm := layout(file):
+        return pcm
+    from melfeat.audio import sndfile
+
+    return sndfile.open_audio(file, name, config)
 
 
 def _is_placeholder(size: int, file: Binary, at: int) -> bool:
@@ -43,10 +61,10 @@ def layout(file: Binary) -> Pcm | None:
     if not 1 <= channels <= MAX_CHANNELS:
         raise DataError(f"the header says {channels} channels")
     width = (bits + 7) // 8
-    if not (coding := _CODINGS.get((tag, width))):
+    if not (sample_type := _SAMPLE_TYPES.get((tag, width))):
         return None
     if stride != width * channels:
         raise DataError(
             f"the header contradicts itself: {channels} x {bits} bits in {stride} bytes"
         )
-    return Pcm(file, at, size // stride, channels, rate, order * (width > 1) + coding)
+    return Pcm(file, at, size // stride, channels, rate, Coding(sample_type, width, order))

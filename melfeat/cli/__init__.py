@@ -73,6 +73,9 @@ def main() -> None:
         path = error.filename2 or error.filename
         say(f"melfeat: error: {f'{path}: ' if path else ''}{cause(error)}")
         sys.exit(1)
+    except MemoryError:
+        say("melfeat: error: out of memory; allow each process at least 200 MiB")
+        sys.exit(1)
     except _Stopped as stopped:
         say("melfeat: stopped")
         signal.raise_signal(stopped.args[0])  # so that a calling shell or Make stops too

@@ -5,12 +5,11 @@ from contextlib import closing
 
 import click
 
-from melfeat.audio import containers as audio
+from melfeat.audio import opening
 from melfeat.cli import options
 from melfeat.config.load import assignment, combine
 from melfeat.errors import DataError, UsageError, cause
-from melfeat.formats import atomic
-from melfeat.formats import feature_files as stored
+from melfeat.formats import atomic, feature_files
 from melfeat.formats.binary import Binary
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -51,12 +50,12 @@ def command(
     first, title = next(iter(loaded.values())), os.path.basename(file)
     try:
         with closing(Binary.open(file)) as binary:
-            if sound := audio.decode(binary, first):
-                drawing = figure.of_audio(title, sound, audio.rate_of(sound, first), loaded, at)
+            if sound := opening.open_audio(binary, first):
+                drawing = figure.of_audio(title, sound, opening.rate_of(sound, first), loaded, at)
             elif configs or settings or at is not None:
                 raise UsageError(f"{file}: holds features; -C, --set and --at are for audio")
             else:
-                drawing = figure.of_features(title, stored.decode(binary))
+                drawing = figure.of_features(title, feature_files.decode(binary))
     except (DataError, OSError) as error:
         raise DataError(f"{file}: {cause(error)}") from None
     atomic.write_file(out, [figure.render(drawing, ending)])

@@ -7,18 +7,18 @@ import numpy as np
 
 from melfeat.cli.report import Report
 from melfeat.errors import DataError
-from melfeat.formats.feature_files import Stored
-from melfeat.formats.htk_header import CHECKSUM, kind_name
-from melfeat.store import collection
+from melfeat.formats import feature_files
+from melfeat.formats.feature_files import FeatureFile
+from melfeat.formats.htk_header import CHECKSUM
 
 
-def _header(stored: Stored) -> dict[str, object]:
+def _header(stored: FeatureFile) -> dict[str, object]:
     features, header = stored.features, stored.header
     shape = {"frames": features.frames, "values per frame": features.size}
     if not header:
         return {"format": stored.format, **shape}
     return {
-        "kind": kind_name(header.code),
+        "kind": header.kind,
         **shape,
         "period": f"{header.period / 1e4:g} ms ({header.period})",
         "byte order": "big-endian" if header.order == ">" else "little-endian",
@@ -36,20 +36,27 @@ def _header(stored: Stored) -> dict[str, object]:
 def command(files: tuple[str, ...], header: bool, raw: bool, start: int, end: int | None) -> None:
     """Print the header and frames of feature files, like HList."""
     report = Report()
+    stop = 0 if header else sys.maxsize if end is None else end + 1
     for path in files:
         try:
-            stored = collection.load(path)
+            _show(path, range(start, stop), raw)
         except DataError as error:
             report.fail(path, str(error))
-            continue
-        data = stored.features.whole()[start : 0 if header else None if end is None else end + 1]
-        if raw:
-            np.savetxt(sys.stdout, data, "%.9g")
-            continue
+    report.finish("")
+
+
+def _show(path: str, frames: range, raw: bool) -> None:
+    stored = feature_files.load(path)
+    if not raw:
         click.echo(click.format_filename(path))
         for name, value in _header(stored).items():
             click.echo(f"  {name + ':':18}{value}")
-        style = "{:6d}:" + (" {:9.4f}" if data.dtype.kind == "f" else " {:6d}") * data.shape[1]
-        for number, frame in enumerate(data, start):
+    number, stop = frames.start, min(frames.stop, stored.features.frames)
+    for block in stored.features.cut(number, stop).blocks() if number < stop else ():
+        if raw:
+            np.savetxt(sys.stdout, block, "%.9g")
+            continue
+        style = "{:6d}:" + (" {:9.4f}" if block.dtype.kind == "f" else " {:6d}") * block.shape[1]
+        for frame in block:
             print(style.format(number, *frame.tolist()))
-    report.finish("")
+            number += 1

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 
 from melfeat.config.keys import KEYS, Setting
-from melfeat.config.methods import METHODS
+from melfeat.config.methods import METHOD_OF_KIND
 from melfeat.errors import UsageError, quoted, suggestion, warn
 from melfeat.text import read_lines
 
@@ -20,7 +20,6 @@ DEFAULTS = {"method": "same", "frame_ms": 25.6, "shift_ms": None, "lifter": 22, 
 NOHEAD = "SOURCEFORMAT = NOHEAD"  # a setting for the loader alone: it cancels any HEADERSIZE
 
 _OURS = {key.htk: name for name, key in KEYS.items() if key.htk[:1].isalpha()}
-_METHODS = {method.kind: name for name, method in METHODS.items()} | {"USER": "user"}
 _MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HCOPY")  # those that HCopy has
 _HEADED = "WAV WAVE MSWAVE NIST HTK AIFF TIMIT FLAC MP3 OGG SCRIBE SDES1 SUNAU8 OGI ESPS ESIG"
 _HEADERLESS = "NOHEAD", "ALIEN", "RAW"
@@ -156,8 +155,8 @@ def source_format(word: str) -> dict[str, object]:
 
 def _target_kind(word: str) -> dict[str, object]:
     base, *marks = word.split("_")
-    if base not in _METHODS:
-        raise ValueError(f"the kind must be one of {', '.join(_METHODS)}")
+    if base not in METHOD_OF_KIND:
+        raise ValueError(f"the kind must be one of {', '.join(METHOD_OF_KIND)}")
     for mark in marks:
         if mark == "N":
             raise ValueError("_N cannot be stored in a file; ask for it when training")
@@ -172,7 +171,7 @@ def _target_kind(word: str) -> dict[str, object]:
         raise ValueError(f"{base} takes no qualifiers")
     storage = {name: True for name, mark in (("compress", "C"), ("checksum", "K")) if mark in marks}
     return storage | {
-        "method": _METHODS[base],
+        "method": METHOD_OF_KIND[base],
         "predictor": "plain",
         "c0": "0" in marks,
         "energy": "E" in marks,

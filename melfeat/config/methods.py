@@ -3,40 +3,40 @@
 from typing import NamedTuple
 
 
-class Method(NamedTuple):
-    kind: str  # HTK's base kind; USER where HTK lacks the method
-    uses: str  # the keys, or groups of keys, that it reads
+class Registration(NamedTuple):
+    base_kind: str  # HTK's; USER where HTK lacks the method
+    keys: set[str]  # the keys, or whole groups of keys, that the method reads
 
 
-_CODED = "framing energy vector"
-_CEPSTRA = f"{_CODED} num_ceps c0 lifter"
-_MEL_LP = "alpha lag_window weighted"
-_PREDICTED = f"{_CODED} order predictor"
+_ANALYSIS = {"framing", "energy", "vector"}
+_CEPSTRA = _ANALYSIS | {"num_ceps", "c0", "lifter"}
+_PREDICTOR = _ANALYSIS | {"order", "predictor"}
+_MEL_LP = {"alpha", "lag_window", "weighted"}
 
 METHODS = {
-    "mlpc": Method("USER", f"{_CEPSTRA} order {_MEL_LP}"),
-    "lpmc": Method("USER", f"{_CEPSTRA} order alpha truncate"),
-    "mfcc": Method("MFCC", f"{_CEPSTRA} filters cepstral_scale"),
-    "sps-lpcc": Method("USER", f"{_CEPSTRA} order"),
-    "hslpc": Method("USER", f"{_CODED} levels lifter"),
-    "lpcc": Method("LPCEPSTRA", f"{_CEPSTRA} order"),
-    "plp": Method("PLP", f"{_CEPSTRA} order filters cepstral_scale plp_exponent"),
-    "fbank": Method("FBANK", f"{_CODED} filters c0"),
-    "melspec": Method("MELSPEC", f"{_CODED} filters"),
-    "lpc": Method("LPC", _PREDICTED),
-    "lprefc": Method("LPREFC", _PREDICTED),
-    "lsf": Method("USER", _PREDICTED),
-    "lar": Method("USER", _PREDICTED),
-    # These three analyse nothing: samples; stored USER features; whatever the source holds.
-    "waveform": Method("WAVEFORM", ""),
-    "user": Method("USER", "c0 energy vector"),
-    "same": Method("ANON", ""),
+    "mlpc": Registration("USER", _CEPSTRA | _MEL_LP | {"order"}),
+    "lpmc": Registration("USER", _CEPSTRA | {"order", "alpha", "truncate"}),
+    "mfcc": Registration("MFCC", _CEPSTRA | {"filters", "cepstral_scale"}),
+    "sps-lpcc": Registration("USER", _CEPSTRA | {"order"}),
+    "hslpc": Registration("USER", _ANALYSIS | {"levels", "lifter"}),
+    "lpcc": Registration("LPCEPSTRA", _CEPSTRA | {"order"}),
+    "plp": Registration("PLP", _CEPSTRA | {"order", "filters", "cepstral_scale", "plp_exponent"}),
+    "fbank": Registration("FBANK", _ANALYSIS | {"filters", "c0"}),
+    "melspec": Registration("MELSPEC", _ANALYSIS | {"filters"}),
+    "lpc": Registration("LPC", _PREDICTOR),
+    "lprefc": Registration("LPREFC", _PREDICTOR),
+    "lsf": Registration("USER", _PREDICTOR),
+    "lar": Registration("USER", _PREDICTOR),
+    # These three analyse nothing, and have no module.
+    "waveform": Registration("WAVEFORM", set()),  # the samples themselves
+    "user": Registration("USER", {"c0", "energy", "vector"}),  # stored USER features
+    "same": Registration("ANON", set()),  # whatever the source holds
 }
+
+METHOD_OF_KIND = {entry.base_kind: name for name, entry in METHODS.items()} | {"USER": "user"}
 
 
 def used_by(method: str, predictor: str) -> set[str]:
     """The keys and groups that matter to a method."""
-    used = {"method", "source", "output", *METHODS[method].uses.split()}
-    if "predictor" in used and predictor == "mel":
-        used.update(_MEL_LP.split())
-    return used
+    used = {"method", "source", "output"} | METHODS[method].keys
+    return used | _MEL_LP if "predictor" in used and predictor == "mel" else used

@@ -2,12 +2,18 @@
 
 import os
 import stat
-from typing import IO
+import weakref
+from collections.abc import Callable, Iterator
+from typing import IO, Any
 
+import numpy as np
+
+from melfeat.dsp import Array
 from melfeat.errors import DataError
 
 WHOLE_BYTES = 1 << 21  # a file up to this size is read in one call
 HEAD_BYTES = 1 << 13
+BLOCK_BYTES = 1 << 20
 
 
 class Binary:
@@ -58,6 +64,26 @@ class Binary:
                 raise DataError("cut off while it was being read")
             data += more
         return memoryview(data)
+
+    def blocks(self, start: int, stop: int) -> Iterator[memoryview]:
+        return (
+            self.read(at, min(BLOCK_BYTES, stop - at)) for at in range(start, stop, BLOCK_BYTES)
+        )
+
+    def matrix(
+        self, offset: int, columns: int, dtype: np.dtype[Any]
+    ) -> Callable[[int, int], Array]:
+        """A function that reads rows of the matrix at `offset`, also after this file is closed."""
+        file, row_bytes = self, columns * dtype.itemsize
+        if len(self.head) < self.size:
+            file = Binary(os.dup(self.descriptor))
+            weakref.finalize(file, os.close, file.descriptor)
+
+        def rows(start: int, stop: int) -> Array:
+            data = file.read(offset + start * row_bytes, (stop - start) * row_bytes)
+            return np.frombuffer(data, dtype).astype(dtype.newbyteorder("=")).reshape(-1, columns)
+
+        return rows
 
     def require(self, size: int) -> None:
         if size > self.size:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from melfeat import dsp
+from melfeat.config.kind import WAVEFORM, Kind
 from melfeat.dsp import Array
 from melfeat.errors import DataError, quoted
 from melfeat.formats import atomic, htk_header
 from melfeat.formats.binary import Binary
-from melfeat.formats.htk_header import CHECKSUM, COMPRESSED, Header, kind_code, kind_name
+from melfeat.formats.htk_header import CHECKSUM, COMPRESSED, Header
 from melfeat.pipeline.features import Features
 
 if TYPE_CHECKING:
@@ -30,10 +31,10 @@ def read_htk(path: str | os.PathLike[str]) -> HtkFile:
     """Read a parameter file of either byte order, expand it and check its checksum."""
     try:
         with closing(Binary.open(os.fspath(path))) as file:
-            header, data = decode(file)
+            header, features = decode(file)
+            return HtkFile(features.whole(), header.period, str(header.kind))
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
-    return HtkFile(data, header.period, kind_name(header.code))
 
 
 def write_htk(
@@ -46,64 +47,75 @@ def write_htk(
 ) -> None:
     """Write (frames, size) values, whole or not at all. In `kind`, _C compresses and _K checks."""
     try:
-        code, x = kind_code(str(kind)), np.asarray(data)
+        parsed, x = Kind.parse(str(kind)), np.asarray(data)
         x = x[:, None] if x.ndim == 1 else x
         if x.ndim != 2 or x.dtype.kind not in "fiu":
             raise DataError(f"data must be numbers (frames, size), not {x.dtype} {x.shape}")
-        orders = 1 + sum(bool(code & htk_header.MARKS[mark]) for mark in "DAT")
-        if (x.shape[1] + bool(code & htk_header.MARKS["N"])) % orders:
+        if (x.shape[1] + parsed.has("N")) % (orders := parsed.orders):
             raise DataError(f"{x.shape[1]} values are not the {orders} equal parts of {kind}")
         if byte_order not in ("big", "little"):
             raise DataError(f"byte_order is {quoted(byte_order)}, but must be big or little")
         with np.errstate(all="ignore"):
-            stored = np.ascontiguousarray(x, np.float32 if code & 0o77 else np.int16)
+            stored = np.ascontiguousarray(x, np.int16 if parsed.base == "WAVEFORM" else np.float32)
         if not np.isfinite(stored).all() or (stored.dtype == np.int16 and (stored != x).any()):
             raise DataError(f"data has values that {kind} cannot hold")
-        features = Features.of(stored, int(period), kind_name(code & ~(COMPRESSED | CHECKSUM)))
-        chunks = encode(features, bool(code & COMPRESSED), bool(code & CHECKSUM), byte_order)
+        features = Features.of(stored, int(period), parsed.without("C", "K"))
+        chunks = encode(features, parsed.has("C"), parsed.has("K"), byte_order)
         atomic.write_file(os.fspath(path), chunks)
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
 
 
-def decode(file: Binary) -> tuple[Header, Array]:
+def decode(file: Binary) -> tuple[Header, Features]:
+    """Checks the length and any checksum now. The frames are read when they are asked for."""
     header = htk_header.parse(file.head, file.size)
     if not header:
         short = f"cut off: {file.size} bytes are less than an HTK header"
         raise DataError(short if file.size < htk_header.SIZE else "not an HTK file")
-    _, _, row_bytes, code, order = header
-    _check_supported(code)
+    kind, row_bytes, order = header.kind, header.row_bytes, header.order
+    _check_supported(kind)
     file.require(header.file_size)
     if file.size > header.file_size:
         raise DataError(f"it has {file.size} bytes, but its header says {header.file_size}")
-    body = file.read(htk_header.SIZE, header.rows * row_bytes)
-    if code & CHECKSUM:
-        stored = struct.unpack(order + "H", file.read(file.size - 2, 2))[0]
-        if stored != dsp.checksum(body, order == ">", 0):
-            raise DataError("the checksum is wrong: the file is corrupt")
-    if code == 0:
-        return header, np.frombuffer(body, order + "i2").astype(np.int16).reshape(-1, 1)
-    if not code & COMPRESSED:
-        values = np.frombuffer(body, order + "f4")
-        return header, values.astype(np.float32).reshape(-1, row_bytes // 4)
-    if header.rows < 4:
-        raise DataError("cut off inside its compression table")
-    scale, offset = np.frombuffer(body, order + "f4", row_bytes).reshape(2, -1)
-    words = np.frombuffer(body, order + "i2", offset=4 * row_bytes).reshape(-1, row_bytes // 2)
-    with np.errstate(all="ignore"):
-        return header, (words + offset) / scale
+    if kind.has("K"):
+        _check_checksum(file, order)
+    frames, first_byte, table = header.rows, htk_header.SIZE, None
+    if kind.has("C"):
+        if frames < 4:
+            raise DataError("cut off inside its compression table")
+        table = np.frombuffer(file.read(first_byte, 4 * row_bytes), order + "f4").reshape(2, -1)
+        frames, first_byte = frames - 4, first_byte + 4 * row_bytes
+    dtype = np.dtype(order + ("i2" if kind == WAVEFORM or kind.has("C") else "f4"))
+    size = row_bytes // dtype.itemsize
+    stored = file.matrix(first_byte, size, dtype)
+
+    def rows(start: int, stop: int) -> Array:
+        if table is None:
+            return stored(start, stop)
+        with np.errstate(all="ignore"):
+            return np.asarray((stored(start, stop) + table[1]) / table[0])
+
+    return header, Features(frames, size, header.period, kind.without("C", "K"), rows)
 
 
-def _check_supported(code: int) -> None:
-    if htk_header.BASES[code & 0o77] in ("IREFC", "DISCRETE") or code & htk_header.MARKS["V"]:
-        raise DataError(f"the kind {kind_name(code)} is not supported")
+def _check_checksum(file: Binary, order: str) -> None:
+    total = 0
+    for block in file.blocks(htk_header.SIZE, file.size - 2):
+        total = dsp.checksum(block, order == ">", total)
+    if struct.pack(order + "H", total) != file.read(file.size - 2, 2):
+        raise DataError("the checksum is wrong: the file is corrupt")
+
+
+def _check_supported(kind: Kind) -> None:
+    if kind.base in ("IREFC", "DISCRETE") or kind.has("V"):
+        raise DataError(f"the kind {kind} is not supported")
 
 
 def encode(
     features: Features, compress: bool, checksum: bool, byte_order: str
 ) -> Iterator[bytes | memoryview]:
-    order, code = ">" if byte_order == "big" else "<", kind_code(features.kind)
-    _check_supported(code)
+    order, code = ">" if byte_order == "big" else "<", features.kind.code
+    _check_supported(features.kind)
     if code:  # a waveform has neither
         code += COMPRESSED * compress + CHECKSUM * checksum
     dtype = np.dtype(order + ("f4" if code and not compress else "i2"))

@@ -1,28 +1,13 @@
-"""The 12 bytes that start an HTK file, and the names of its kinds."""
+"""The 12 bytes that start an HTK file."""
 
 import struct
-from functools import lru_cache
 from typing import NamedTuple
 
-from melfeat.errors import DataError, quoted
+from melfeat.config.kind import BASE_BITS, BASES, QUALIFIER_BITS, Kind
 
-BASES = "WAVEFORM LPC LPREFC LPCEPSTRA LPDELCEP IREFC MFCC FBANK MELSPEC USER DISCRETE PLP".split()  # noqa: SIM905
-MARKS = {mark: 0o100 << bit for bit, mark in enumerate("ENDACZK0VT")}
-COMPRESSED, CHECKSUM = MARKS["C"], MARKS["K"]
+COMPRESSED, CHECKSUM = QUALIFIER_BITS["C"], QUALIFIER_BITS["K"]
 SIZE = 12
 LONGEST_PERIOD = 10**8  # 10 s; any four characters of text give more
-
-
-@lru_cache
-def kind_code(kind: str) -> int:
-    base, *marks = kind.upper().split("_")
-    if base not in BASES or not set(marks) <= set(MARKS):
-        raise DataError(f"{quoted(kind)} is not an HTK kind, such as MFCC_0_D_A or USER")
-    return BASES.index(base) + sum(MARKS[mark] for mark in set(marks))
-
-
-def kind_name(code: int) -> str:
-    return "_".join([BASES[code & 0o77], *(mark for mark, bit in MARKS.items() if code & bit)])
 
 
 class Header(NamedTuple):
@@ -36,12 +21,16 @@ class Header(NamedTuple):
         return struct.pack(self.order + "iihH", self.rows, self.period, self.row_bytes, self.code)
 
     @property
+    def kind(self) -> Kind:
+        return Kind.from_code(self.code)
+
+    @property
     def file_size(self) -> int:
         return SIZE + self.rows * self.row_bytes + (2 if self.code & CHECKSUM else 0)
 
     @property
     def plausible(self) -> bool:
-        base = self.code & 0o77
+        base = self.code & BASE_BITS
         if self.rows < 0 or not 0 < self.period <= LONGEST_PERIOD or base >= len(BASES):
             return False
         if base == 0:

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from melfeat.audio.sniff import KALDI_MATRIX
-from melfeat.dsp import Array
+from melfeat.config.kind import USER, WAVEFORM
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
+from melfeat.formats.signatures import KALDI_MATRIX
 from melfeat.pipeline.features import Features
 
 _KALDI_SHAPE = struct.Struct("<BiBi")  # each number follows its size in bytes
 
 
 def _body(features: Features) -> Iterator[bytes]:
-    if features.kind == "WAVEFORM":
+    if features.kind == WAVEFORM:
         raise DataError("a waveform can be written only as an HTK file")
     return (block.astype("<f4", copy=False).tobytes() for block in features.blocks())
 
@@ -35,13 +35,13 @@ def encode_npy(features: Features) -> Iterator[bytes]:
     yield from _body(features)
 
 
-def decode_kaldi(file: Binary) -> Array:
+def decode_kaldi(file: Binary) -> Features:
     start = file.head.index(KALDI_MATRIX) + len(KALDI_MATRIX)
     _, rows, _, columns = _KALDI_SHAPE.unpack(file.read(start, _KALDI_SHAPE.size))
     return _matrix(file, start + _KALDI_SHAPE.size, rows, columns)
 
 
-def decode_npy(file: Binary) -> Array:
+def decode_npy(file: Binary) -> Features:
     head = io.BytesIO(file.head)
     try:
         np.lib.format.read_magic(head)
@@ -53,10 +53,11 @@ def decode_npy(file: Binary) -> Array:
     return _matrix(file, head.tell(), rows, columns)
 
 
-def _matrix(file: Binary, offset: int, rows: int, columns: int) -> Array:
+def _matrix(file: Binary, offset: int, rows: int, columns: int) -> Features:
     size = 4 * rows * columns
     if rows < 0 or columns < 1 or offset + size < file.size:
         raise DataError(
             f"its {file.size} bytes are not one {rows} by {columns} matrix, as melfeat writes"
         )
-    return np.frombuffer(file.read(offset, size), "<f4").astype(np.float32).reshape(rows, columns)
+    file.require(offset + size)
+    return Features(rows, columns, 0, USER, file.matrix(offset, columns, np.dtype("<f4")))

@@ -24,7 +24,7 @@ def is_audio(name: str, path: str) -> bool:
         return "." in name
     if ending in VIDEO_ENDINGS:
         warn(f"passing over .{ending} files, which need a decoder command")
-    return ending not in TEXT_ENDINGS and sniff.peek(path) not in (None, *sniff.FEATURES)
+    return ending not in TEXT_ENDINGS and sniff.is_audio(path)
 
 
 def matching(patterns: Sequence[str]) -> Filter:

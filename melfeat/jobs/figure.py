@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from melfeat.audio.containers import Audio
+from melfeat.audio.interface import Audio
 from melfeat.config import Config
 from melfeat.dsp import Array, Frames, Framing, reference
 from melfeat.errors import DataError, UsageError
-from melfeat.formats.feature_files import Stored
+from melfeat.formats.feature_files import FeatureFile
 from melfeat.pipeline import signal
 from melfeat.pipeline.envelope import envelope
 from melfeat.pipeline.extractor import Extractor
@@ -128,7 +128,7 @@ def of_audio(
     return figure
 
 
-def of_features(title: str, stored: Stored) -> Figure:
+def of_features(title: str, stored: FeatureFile) -> Figure:
     features = stored.features
     if not features.frames:
         raise DataError("holds no frames")

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,21 +12,23 @@ import numpy as np
 
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
+from melfeat.config.kind import WAVEFORM
 from melfeat.dsp import Array
 from melfeat.errors import DataError, UsageError, cause
-from melfeat.formats import atomic
+from melfeat.formats import atomic, feature_files
 from melfeat.formats.htk_header import CHECKSUM, COMPRESSED
 from melfeat.pipeline import bias
 from melfeat.pipeline.convert import Columns
 from melfeat.pipeline.features import Features, kind_of
 from melfeat.pipeline.moments import Moments
-from melfeat.store import collection
 from melfeat.store.collection import Collection
 from melfeat.store.folder import digest
+from melfeat.workers.reader import bounds
 from melfeat.workers.task import Progress, Transform
 
 STATISTICS_VERSION = 1
-CODEBOOK_FRAMES = 200_000  # a codebook is learned from an even sample of up to twice as many
+# Codebooks are learned from an even sample of the frames, within both of these limits.
+CODEBOOK_FRAMES, CODEBOOK_VALUES = 400_000, 6_400_000
 
 Document = dict[str, Any]
 
@@ -34,7 +36,7 @@ Document = dict[str, Any]
 def _first(found: Collection) -> Features:
     """The first file, which stands for the kind and size of all."""
     try:
-        features = collection.load(found.entries[0].path).features
+        features = feature_files.load(found.entries[0].path).features
     except DataError as error:
         raise DataError(f"{found.entries[0].path}: {error}") from None
     if found.config and not features.period and found.config.method != "same":
@@ -49,24 +51,32 @@ def _describe(found: Collection) -> Document:
         changes = found.config.changes(Config()).items()
         kept = ("analysis", "framing", "filters", "energy", "vector")
         settings = {k: flat_yaml.spell(v) for k, v in changes if KEYS[k].group in kept}
-    return {"kind": first.kind, "size": first.size, "settings": settings}
+    return {"kind": str(first.kind), "size": first.size, "settings": settings}
 
 
-def _utterances(found: Collection, progress: Progress) -> Iterator[tuple[str, Array]]:
+def _finite(block: Array) -> Array:
+    if not np.isfinite(block).all():
+        raise DataError("holds values that are not finite")
+    return block
+
+
+def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[str, Array]]:
     """(target, frames). One bad file spoils statistics, so all are named and none are written."""
     progress.begin(len(found.entries))
     usual, bad = None, 0
     for source in found.sources():
         try:
-            features = collection.load(source.path).features
+            features = feature_files.load(source.path).features
             shape = f"{features.kind} of {features.size} values"
             if shape != (usual := usual or shape):
                 raise DataError(f"{shape}, but the first is {usual}")
-            x = features.whole()[slice(*map(int, source.span[:2])) if source.span else ...]
-            if not len(x) or not np.isfinite(x).all() or features.kind == "WAVEFORM":
-                raise DataError("holds no features, or values that are not finite")
-            yield source.target, x
-            progress.advance(1, len(x) * features.period / 1e7)
+            if source.span and features.frames:
+                features = features.cut(*bounds(source.span, features.frames, 0))
+            if not features.frames or features.kind == WAVEFORM:
+                raise DataError("holds no features")
+            for block in features.blocks():
+                yield source.target, _finite(block)
+            progress.advance(1, features.seconds)
         except DataError as error:
             progress.fail(source.name, str(error))
             bad += 1
@@ -76,7 +86,7 @@ def _utterances(found: Collection, progress: Progress) -> Iterator[tuple[str, Ar
 
 def gather_moments(found: Collection, speakers: dict[str, str], progress: Progress) -> Document:
     groups: dict[str | None, Moments] = {}
-    for target, x in _utterances(found, progress):
+    for target, x in _blocks(found, progress):
         moments = Moments.of([x])
         for name in {None, speakers.get(target)}:
             groups[name] = groups[name].join(moments) if name in groups else moments
@@ -89,14 +99,15 @@ def gather_moments(found: Collection, speakers: dict[str, str], progress: Progre
 
 def learn_codebooks(found: Collection, size: int, progress: Progress) -> Document:
     """On the static cepstra and c0: a channel shifts those, and normalised energy not at all."""
-    columns = Columns.of(_first(found))
-    width = columns.statics - ("E" in columns.marks)
+    first = _first(found)
+    width = Columns.of(first).statics - first.kind.has("E")
+    most = min(CODEBOOK_FRAMES, CODEBOOK_VALUES // width)
     sample: list[Array] = []
     seen, step = 0, 1
-    for _, x in _utterances(found, progress):
+    for _, x in _blocks(found, progress):
         sample.append(x[-seen % step :: step, :width].copy())
         seen += len(x)
-        while seen > 2 * CODEBOOK_FRAMES * step:
+        while seen > most * step:
             sample, step = [np.concatenate(sample)[::2]], 2 * step
     codebooks = bias.learn(np.concatenate(sample), size)
     return {**_describe(found), "codebooks": [codebook.tolist() for codebook in codebooks]}
@@ -151,13 +162,21 @@ def _check_numbers(document: Document) -> None:
         raise ValueError
 
 
-def _apply(step: Callable[[Array], Array], shape: tuple[str, int], features: Features) -> Features:
-    x = features.whole()
-    if features.size != shape[1] or features.kind not in (shape[0], "USER"):
-        raise DataError(f"{features.kind} of {features.size} values, not {shape[0]} of {shape[1]}")
-    if not np.isfinite(x).all():
-        raise DataError("holds values that are not finite")
-    return Features.of(step(x), features.period, features.kind)
+def _checked(features: Features, kind: str, size: int) -> Features:
+    if features.size != size or str(features.kind) not in (kind, "USER"):
+        raise DataError(f"{features.kind} of {features.size} values, not {kind} of {size}")
+    return features.map(_finite)
+
+
+def _normalise(
+    moments: Moments, variance: bool, kind: str, size: int, features: Features
+) -> Features:
+    return _checked(features, kind, size).map(lambda x: moments.normalise(x, True, variance))
+
+
+def _remove_bias(codebooks: list[Array], kind: str, size: int, features: Features) -> Features:
+    features = _checked(features, kind, size)
+    return features.map(partial(bias.subtract, bias.estimate(features.blocks, codebooks)))
 
 
 def by_moments(document: Document, speaker: str | None, variance: bool) -> Transform:
@@ -167,24 +186,23 @@ def by_moments(document: Document, speaker: str | None, variance: bool) -> Trans
         advice = "gather this corpus's own, or use the corpus-wide ones"
         raise UsageError(f"the statistics lack the speaker {speaker}; {advice}")
     moments = Moments(1, np.array(row["mean"], float), np.array(row["variance"], float))
-    step = partial(moments.normalise, mean=True, variance=variance)
-    return partial(_apply, step, (document["kind"], document["size"]))
+    return partial(_normalise, moments, variance, document["kind"], document["size"])
 
 
 def by_codebooks(document: Document) -> Transform:
-    step = partial(bias.remove, codebooks=[np.array(c, float) for c in document["codebooks"]])
-    return partial(_apply, step, (document["kind"], document["size"]))
+    codebooks = [np.array(codebook, float) for codebook in document["codebooks"]]
+    return partial(_remove_bias, codebooks, document["kind"], document["size"])
 
 
 def record(found: Collection, step: str, inputs: object) -> Config:
     """The settings of the new folder: those of the old, and what was applied."""
     config = found.config
     if not config:
-        stored = collection.load(found.entries[0].path)
+        stored = feature_files.load(found.entries[0].path)
         code, order = (stored.header.code, stored.header.order) if stored.header else (0, ">")
         config = Config(
             method="same",
-            output_format=stored.format,
+            output_format=stored.format.value,
             compress=bool(code & COMPRESSED),
             checksum=bool(code & CHECKSUM),
             output_byte_order="big" if order == ">" else "little",

@@ -8,6 +8,7 @@ import numpy as np
 
 from melfeat import names
 from melfeat.errors import DataError, warn
+from melfeat.formats import feature_files
 from melfeat.formats.feature_lists import Entry
 from melfeat.store import collection, journal
 from melfeat.store.collection import Collection
@@ -18,11 +19,11 @@ from melfeat.workers.task import Progress
 
 def _check(entry: Entry, known: list[journal.Fact] | None) -> tuple[str, float]:
     """What the file holds, and for how many seconds."""
-    stored = collection.load(entry.path)
+    stored = feature_files.load(entry.path)
     features = stored.features
     if not features.frames:
         raise DataError("holds no frames")
-    if not np.isfinite(features.whole()).all():
+    if not all(np.isfinite(block).all() for block in features.blocks()):
         raise DataError("holds values that are not finite")
     if entry.span and entry.span.stop > features.frames:
         raise DataError(f"the list asks for frames {entry.span}, but it has {features.frames}")
@@ -32,7 +33,7 @@ def _check(entry: Entry, known: list[journal.Fact] | None) -> tuple[str, float]:
                 raise DataError(f"no matrix starts at the list's offset, {entry.offset}")
     if known is not None and journal.crc_of(entry.path) not in [fact.crc for fact in known]:
         raise DataError("its checksum is not the one recorded with the folder's settings")
-    return stored.describe(), features.frames * features.period / 1e7
+    return stored.describe(), features.seconds
 
 
 def _faults(

@@ -1,31 +1,21 @@
-"""One module per method in `config.methods`. A module has one of:
-
-- `prepare(config, rate, length)`, which builds its tables for frames of `length` samples and
-  returns a function from frames to a block of statics, float64 (values, frames);
-- `from_model(config, rate)`, the same from an all-pole model. `PREDICTOR`, or else the config,
-  names the one in `predictors` that makes it. `to_model` is the way back, where there is one.
-"""
+"""One module for each method in `config.methods`. `interface` says what such a module holds."""
 
 from importlib import import_module
-from types import ModuleType
 
 from melfeat.config import Config
-from melfeat.methods import predictors
-from melfeat.methods.common import Analysis, chain
+from melfeat.config.methods import used_by
+from melfeat.methods.interface import Method, PredictiveMethod
 
 
-def find(name: str) -> ModuleType:
-    return import_module(f"melfeat.methods.{name.replace('-', '_')}")
+def find(name: str) -> Method | None:
+    """None for the methods that analyse nothing, such as `waveform`."""
+    if "framing" not in used_by(name, "plain"):
+        return None
+    method: Method = import_module(f"melfeat.methods.{name.replace('-', '_')}").METHOD
+    return method
 
 
 def predictor_of(config: Config) -> str:
-    return str(getattr(find(config.method), "PREDICTOR", config.predictor))
-
-
-def prepare(config: Config, rate: float, length: int) -> Analysis:
+    """Which of `predictors` the config's method uses."""
     method = find(config.method)
-    if hasattr(method, "prepare"):
-        analysis: Analysis = method.prepare(config, rate, length)
-        return analysis
-    model = predictors.choose(predictor_of(config), config, rate, length)
-    return chain(model, method.from_model(config, rate))
+    return (isinstance(method, PredictiveMethod) and method.predictor) or config.predictor

@@ -8,6 +8,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.methods import melspec
 from melfeat.methods.common import Analysis, chain
+from melfeat.methods.interface import SpectralMethod
 
 
 def log_outputs(config: Config, rate: float, length: int) -> Analysis:
@@ -21,3 +22,6 @@ def prepare(config: Config, rate: float, length: int) -> Analysis:
         return outputs
     with_c0 = dsp.Matrix(np.vstack([np.eye(n), np.full(n, np.sqrt(2 / n))]))
     return chain(outputs, partial(dsp.multiply, with_c0))
+
+
+METHOD = SpectralMethod(prepare)

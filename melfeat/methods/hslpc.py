@@ -9,6 +9,7 @@ from melfeat.config import Config
 from melfeat.dsp import Array, Frames
 from melfeat.errors import DataError
 from melfeat.methods.common import Analysis, cosines, fft_size, lifter, triangles
+from melfeat.methods.interface import SpectralMethod
 
 
 def edges(rate: float) -> Array:
@@ -50,3 +51,6 @@ def prepare(config: Config, rate: float, length: int) -> Analysis:
         return np.asarray(np.concatenate(cepstra) * weights)
 
     return analyse
+
+
+METHOD = SpectralMethod(prepare)

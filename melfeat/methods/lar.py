@@ -7,6 +7,7 @@ from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods import lprefc
 from melfeat.methods.common import Stage
+from melfeat.methods.interface import PredictiveMethod
 
 _LEAST = 1e-12  # for a stored predictor that rounding has put on the unit circle
 
@@ -21,3 +22,6 @@ def from_model(config: Config, rate: float) -> Stage:
 
 def to_model(ratios: Array) -> Array:
     return lprefc.to_model(np.tanh(ratios / 2))
+
+
+METHOD = PredictiveMethod(from_model, to_model=to_model)

@@ -5,6 +5,7 @@ import numpy as np
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods.common import Stage
+from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
@@ -13,3 +14,6 @@ def from_model(config: Config, rate: float) -> Stage:
 
 def to_model(a: Array) -> Array:
     return np.vstack([np.ones(a.shape[1]), a])
+
+
+METHOD = PredictiveMethod(from_model, to_model=to_model)

@@ -6,8 +6,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods.common import Stage, arrange, warping_factor
-
-PREDICTOR = "plain"
+from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
@@ -28,3 +27,6 @@ def _warping(alpha: float, terms: int, warped_terms: int) -> dsp.Matrix:
             new[m] = old[m - 1] + alpha * (old[m] - new[m - 1])
         columns.append(new)
     return dsp.Matrix(np.transpose(columns))
+
+
+METHOD = PredictiveMethod(from_model, predictor="plain")

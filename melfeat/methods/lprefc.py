@@ -5,6 +5,7 @@ from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods import lpc
 from melfeat.methods.common import Stage
+from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
@@ -17,3 +18,6 @@ def to_model(k: Array) -> Array:
     for i in range(1, len(a)):
         a[1 : i + 1] -= k[i - 1] * a[i - 1 :: -1]
     return a
+
+
+METHOD = PredictiveMethod(from_model, to_model=to_model)

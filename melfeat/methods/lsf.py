@@ -9,6 +9,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods.common import Stage
+from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
@@ -44,3 +45,6 @@ def to_model(frequencies: Array) -> Array:
         pair = 1 - 2 * cosine * z + z * z
         p, q = (p * pair, q) if i % 2 == 0 else (p, q * pair)
     return np.ascontiguousarray(np.fft.irfft((p + q) / 2, axis=0)[: order + 1])
+
+
+METHOD = PredictiveMethod(from_model, to_model=to_model)

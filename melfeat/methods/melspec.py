@@ -7,6 +7,7 @@ from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 from melfeat.methods.common import Analysis, fft_size, triangles
+from melfeat.methods.interface import SpectralMethod
 
 
 def _mel(hz: Array | float) -> Array:
@@ -52,3 +53,6 @@ def filterbank(config: Config, rate: float, length: int) -> dsp.Spectrum:
 def prepare(config: Config, rate: float, length: int) -> Analysis:
     bank = filterbank(config, rate, length)
     return lambda frames: dsp.spectrum(frames, bank)
+
+
+METHOD = SpectralMethod(prepare)

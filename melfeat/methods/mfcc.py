@@ -6,9 +6,13 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.methods import fbank
 from melfeat.methods.common import Analysis, chain, cosines, layout
+from melfeat.methods.interface import SpectralMethod
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:
     n = config.num_filters
     dct = dsp.Matrix(layout(config) @ cosines(config.num_ceps + 1, n) * (2 / n) ** 0.5)
     return chain(fbank.log_outputs(config, rate, length), partial(dsp.multiply, dct))
+
+
+METHOD = SpectralMethod(prepare)

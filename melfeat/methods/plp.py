@@ -7,6 +7,7 @@ from melfeat.config import Config
 from melfeat.dsp import Array, Frames
 from melfeat.methods import melspec
 from melfeat.methods.common import Analysis, layout
+from melfeat.methods.interface import SpectralMethod
 
 
 def equal_loudness(hz: Array) -> Array:
@@ -38,3 +39,6 @@ def prepare(config: Config, rate: float, length: int) -> Analysis:
         return dsp.multiply(arranged, dsp.cepstrum(dsp.durbin(r), config.num_ceps))
 
     return analyse
+
+
+METHOD = SpectralMethod(prepare)

@@ -6,8 +6,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods.common import TINY, Stage, bark, cosines, layout
-
-PREDICTOR = "sps"
+from melfeat.methods.interface import PredictiveMethod
 
 
 def sample_points(rate: float) -> Array:
@@ -33,3 +32,6 @@ def from_model(config: Config, rate: float) -> Stage:
         return dsp.multiply(dct, dsp.log(parts[:points] + parts[points:], TINY))
 
     return cepstra
+
+
+METHOD = PredictiveMethod(from_model, predictor="sps")

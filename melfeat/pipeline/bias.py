@@ -1,16 +1,24 @@
 """Hierarchical signal bias removal: our reading of Rahim and Juang, as HSLPC's paper uses it."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from melfeat.dsp import Array
 
 SPLIT = 0.2  # a codeword splits by this share of each column's deviation
 ROUNDS = 30
+SEARCH_FRAMES = 8192  # searched at once, which bounds the memory
 
 
 def _nearest(frames: Array, codebook: Array) -> Array:
-    distances = [np.square(frames - entry).sum(axis=1) for entry in codebook]
-    return np.asarray(np.argmin(distances, axis=0))
+    """The number of each frame's nearest entry."""
+    nearest = np.empty(len(frames), np.intp)
+    for start in range(0, len(frames), SEARCH_FRAMES):
+        part = slice(start, start + SEARCH_FRAMES)
+        distances = [np.square(frames[part] - entry).sum(axis=1) for entry in codebook]
+        nearest[part] = np.argmin(distances, axis=0)
+    return nearest
 
 
 def learn(frames: Array, size: int = 4) -> list[Array]:
@@ -27,13 +35,25 @@ def learn(frames: Array, size: int = 4) -> list[Array]:
     return codebooks
 
 
-def remove(features: Array, codebooks: list[Array]) -> Array:
-    """With each codebook in turn, subtract the frames' mean offset from their nearest entries.
-
-    The codebooks cover the leading columns. A constant bias leaves the deltas as they are.
-    """
-    size = codebooks[0].shape[1]
-    x = features[:, :size].astype(np.float64)
+def estimate(blocks: Callable[[], Iterable[Array]], codebooks: list[Array]) -> Array:
+    """An utterance's bias: with each codebook in turn, what is left of the frames' mean offset
+    from their nearest entries. The codebooks cover the leading columns."""
+    bias = np.zeros(codebooks[0].shape[1])
     for codebook in codebooks:
-        x -= (x - codebook[_nearest(x, codebook)]).mean(axis=0)
-    return np.hstack([x.astype(np.float32), features[:, size:]])
+        total, frames = np.zeros_like(bias), 0
+        for block in blocks():
+            x = block[:, : len(bias)] - bias
+            total += (x - codebook[_nearest(x, codebook)]).sum(axis=0)
+            frames += len(x)
+        bias += total / frames
+    return bias
+
+
+def subtract(bias: Array, frames: Array) -> Array:
+    """A constant bias leaves the later columns, energy and deltas, as they are."""
+    return np.hstack([(frames[:, : len(bias)] - bias).astype(np.float32), frames[:, len(bias) :]])
+
+
+def remove(frames: Array, codebooks: list[Array]) -> Array:
+    """Both steps, for an utterance that is in memory."""
+    return subtract(estimate(lambda: [frames], codebooks), frames)

@@ -9,15 +9,15 @@ import numpy as np
 from melfeat import dsp, methods
 from melfeat.config import Config
 from melfeat.config.keys import KEYS
-from melfeat.config.methods import METHODS
+from melfeat.config.kind import USER, Kind
+from melfeat.config.methods import METHOD_OF_KIND, METHODS
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 from melfeat.methods.common import Stage
-from melfeat.pipeline.features import Features, kind_of
+from melfeat.methods.interface import PredictiveMethod
+from melfeat.pipeline.features import Features, Rows, kind_of
 from melfeat.pipeline.finish import delta_windows
 from melfeat.pipeline.moments import Moments
-
-_METHOD_OF = {method.kind: name for name, method in METHODS.items()} | {"USER": "user"}
 
 
 class Origin(NamedTuple):
@@ -30,64 +30,100 @@ class Origin(NamedTuple):
 class Columns(NamedTuple):
     """Where things lie in a vector of some kind."""
 
-    base: str
-    marks: list[str]
     orders: int  # the statics, and each order of deltas
     statics: int
     plain: int  # the statics without c0 and energy
 
     @classmethod
     def of(cls, features: Features) -> "Columns":
-        base, *marks = features.kind.split("_")
-        orders = 1 + sum(mark in marks for mark in "DAT")
-        statics, rest = divmod(features.size, orders)
-        plain = statics - ("0" in marks) - ("E" in marks)
-        if rest or plain < 1 or "N" in marks:
-            raise DataError(f"cannot divide {features.size} values of {features.kind} into statics")
-        return cls(base, marks, orders, statics, plain)
+        kind = features.kind
+        statics, rest = divmod(features.size, kind.orders)
+        plain = statics - kind.has("0") - kind.has("E")
+        if rest or plain < 1 or kind.has("N"):
+            raise DataError(f"cannot divide {features.size} values of {kind} into statics")
+        return cls(kind.orders, statics, plain)
 
 
 def convert(source: Features, config: Config, origin: Origin | None) -> Features:
     """Deltas that the source has are kept, as HCopy keeps them; missing ones are computed."""
     if config.method == "same":
         return source
-    held = Columns.of(source)
+    columns, base = Columns.of(source), source.kind.base
     if origin and kind_of(origin.config) != source.kind:
         origin = None
-    stored = config.source_kind or (origin and origin.config.method) or _METHOD_OF.get(held.base)
-    if config.source_kind and held.base not in ("USER", METHODS[config.source_kind].kind):
-        raise DataError(f"source_kind is {config.source_kind}, but the file is {source.kind}")
-    for mark, wanted in ("0", config.c0), ("E", config.energy):
-        if wanted and mark not in held.marks:
-            raise DataError(f"the target has _{mark}, which a {source.kind} file cannot supply")
-    x = source.whole().reshape(source.frames, held.orders, held.statics)
-    x = x[:, :, [*range(held.plain + config.c0), *[-1] * config.energy]]
-    kind = kind_of(config)
-    same = stored == config.method or (config.method, held.base) == ("user", "USER")
-    centred = "Z" in held.marks
-    if centred and not (same and config.normalise_mean):
-        raise DataError(f"the mean removed from a {source.kind} file cannot be put back")
+    stored = config.source_kind or (origin and origin.config.method) or METHOD_OF_KIND.get(base)
+    same_method = stored == config.method or (config.method, base) == ("user", "USER")
+    _check_qualifiers(source.kind, config, same_method)
     if origin:
         _compare(config, origin)
-    if not same:
-        stage = _predictor_stage(stored or held.base, source.kind, config, held.plain, origin)
-        with np.errstate(all="ignore"):
-            made = stage(x[:, 0, : held.plain].T.astype(np.float64, order="C")).T
-            x = np.hstack([made, x[:, 0, held.plain :]]).astype(np.float32)[:, None]
+    kind, stage = kind_of(config), None
+    if not same_method:
+        stage = _predictor_stage(stored or base, source.kind, config, columns.plain, origin)
     elif config.uses("predictor"):  # the file stays what it is, whichever predictor made it
-        kind = held.base + kind[len(kind.split("_")[0]) :]
-    if config.normalise_variance or (config.normalise_mean and not centred):
-        cepstra = x[:, :, : x.shape[2] - config.energy]
-        moments = Moments.of([cepstra[:, 0]])
-        cepstra[:, 0] -= moments.mean if config.normalise_mean and not centred else 0
+        kind = kind._replace(base=base)
+    wanted = [*range(columns.plain + config.c0), *[-1] * config.energy]
+
+    def read(start: int, stop: int) -> Array:
+        x = source.rows(start, stop).reshape(-1, columns.orders, columns.statics)[:, :, wanted]
+        if not stage:
+            return x
+        with np.errstate(all="ignore"):
+            made = stage(x[:, 0, : columns.plain].T.astype(np.float64, order="C")).T
+            return np.hstack([made, x[:, 0, columns.plain :]]).astype(np.float32)[:, None]
+
+    subtract_mean = config.normalise_mean and not source.kind.has("Z")
+    statics = read(0, 1).shape[2]
+    if subtract_mean or config.normalise_variance:
+        rows = _normalised(read, source.frames, statics - config.energy, subtract_mean, config)
+    else:
+        rows = read
+    size = statics * (config.deltas + 1)
+    return Features(
+        source.frames, size, source.period, kind, _with_deltas(rows, source.frames, config)
+    )
+
+
+def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:
+    if config.source_kind and kind.base not in ("USER", METHODS[config.source_kind].base_kind):
+        raise DataError(f"source_kind is {config.source_kind}, but the file is {kind}")
+    for qualifier, wanted in ("0", config.c0), ("E", config.energy):
+        if wanted and not kind.has(qualifier):
+            raise DataError(f"the target has _{qualifier}, which a {kind} file cannot supply")
+    if kind.has("Z") and not (same_method and config.normalise_mean):
+        raise DataError(f"the mean removed from a {kind} file cannot be put back")
+
+
+def _normalised(read: Rows, frames: int, width: int, subtract_mean: bool, config: Config) -> Rows:
+    """Normalise the first `width` statics of (frames, orders, statics) over the utterance."""
+    statics = Features(frames, width, 0, USER, lambda start, stop: read(start, stop)[:, 0, :width])
+    moments = Moments.of(statics.blocks())
+
+    def rows(start: int, stop: int) -> Array:
+        x = read(start, stop)
+        cepstra = x[:, :, :width]
+        cepstra[:, 0] -= moments.mean if subtract_mean else 0
         cepstra[:] = moments.normalise(cepstra, False, config.normalise_variance)
-    kept = min(x.shape[1], config.deltas + 1)
-    last = np.ascontiguousarray(x[:, kept - 1])
-    rest = dsp.deltas(last, delta_windows(config)[kept - 1 :], config.simple_deltas)
-    data = np.hstack([*x.transpose(1, 0, 2)[: kept - 1], rest])
-    if not np.isfinite(data).all():
-        raise DataError("holds values that are not finite, or are no predictor's")
-    return Features.of(np.ascontiguousarray(data), source.period, kind)
+        return x
+
+    return rows
+
+
+def _with_deltas(read: Rows, frames: int, config: Config) -> Rows:
+    """From (frames, orders, statics) to whole vectors, with the orders that the config wants."""
+    windows = delta_windows(config)
+    reach = int(windows.sum())
+
+    def rows(start: int, stop: int) -> Array:
+        low = max(start - reach, 0)
+        x = read(low, min(stop + reach, frames))
+        last = min(x.shape[1] - 1, config.deltas)  # the highest stored order that is kept
+        rest = dsp.deltas(np.ascontiguousarray(x[:, last]), windows[last:], config.simple_deltas)
+        data = np.hstack([*x.transpose(1, 0, 2)[:last], rest])[start - low : stop - low]
+        if not np.isfinite(data).all():
+            raise DataError("holds values that are not finite, or are no predictor's")
+        return np.ascontiguousarray(data)
+
+    return rows
 
 
 @lru_cache(32)
@@ -115,15 +151,16 @@ def _compare(config: Config, origin: Origin) -> None:
 
 @lru_cache(32)
 def _predictor_stage(
-    stored: str, kind: str, config: Config, order: int, origin: Origin | None
+    stored: str, kind: Kind, config: Config, order: int, origin: Origin | None
 ) -> Stage:
     """From a block of stored coefficients to the method's statics."""
     if stored == "user":
         advice = "set source_kind to its method, or TARGETKIND to USER"
         raise DataError(f"a {kind} file does not say what it holds: {advice}")
-    made_from = stored in METHODS and METHODS[stored].uses.endswith("predictor")
-    target = methods.find(config.method) if config.uses("order") else None
-    if not made_from or not target or not hasattr(target, "from_model"):
+    source = methods.find(stored) if stored in METHODS else None
+    to_model = source.to_model if isinstance(source, PredictiveMethod) else None
+    target = methods.find(config.method)
+    if not to_model or not isinstance(target, PredictiveMethod):
         raise DataError(f"cannot make {config.method} from {stored} ({kind}); code the audio")
     if origin and origin.config.applied:
         raise DataError(f"the predictor is lost, after {origin.config.applied}")
@@ -131,8 +168,7 @@ def _predictor_stage(
     by_scale = config.method == "lpmc" and isinstance(config.alpha, str)
     if not rate and (by_scale or config.method == "sps-lpcc"):
         raise DataError(f"{config.method} needs the audio's sample rate: set sample_rate")
-    to_model = methods.find(stored).to_model
-    from_model: Stage = target.from_model(replace(config, order=order), rate)
+    from_model = target.from_model(replace(config, order=order), rate)
 
     def stage(values: Array) -> Array:
         return from_model(to_model(values))

@@ -8,6 +8,7 @@ import numpy as np
 
 from melfeat import dsp, methods
 from melfeat.config import Config
+from melfeat.config.kind import WAVEFORM
 from melfeat.dsp import Array, Frames, Framing
 from melfeat.dsp.tables import SHORTEST_FRAME
 from melfeat.errors import DataError, UsageError, warn
@@ -56,11 +57,12 @@ class Extractor:
             warn(f"upsampling from {source_rate:g} to {self.rate:g} Hz: {empty}")
         if config.method == "user":
             raise DataError("audio cannot be coded as USER; choose a method, such as -C mlpc")
-        self.analyses = config.uses("frame_ms")
+        method = methods.find(config.method)
+        self.analyses = method is not None
         self._shortest, self._longest = 1, 0
-        if self.analyses:
+        if method:
             self.framing = framing = framing_for(config, self.rate)
-            self._method = methods.prepare(config, self.rate, framing.length)
+            self._method = method.prepare(config, self.rate, framing.length)
             raw = Framing(
                 np.ones(framing.length), framing.shift, 0, config.dither, config.remove_dc
             )
@@ -83,7 +85,7 @@ class Extractor:
         table = Table((signal.to_int16(block)[:, None] for block in self.samples(blocks)), spill)
         if not table.rows:
             raise DataError("holds no samples")
-        return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), "WAVEFORM", table.blocks)
+        return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), WAVEFORM, table.read)
 
     def is_short(self, samples: int) -> bool:
         """Whether a signal of this length may go to `code_together`."""

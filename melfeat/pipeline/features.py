@@ -1,51 +1,95 @@
 """An utterance's features on their way to a file: in blocks, so that no length is too long."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from melfeat.config import Config
+from melfeat.config.kind import Kind
 from melfeat.config.methods import METHODS
 from melfeat.dsp import Array
+from melfeat.errors import DataError
 
 BLOCK_VALUES = 1 << 18
 MEMORY_BYTES = 32 << 20
 
 
+# Reads the frames from `start` up to `stop`, which exist. The result must not be written to.
+Rows = Callable[[int, int], Array]
+
+
+def block_frames(size: int) -> int:
+    """The frames in a block. Only the vector's size decides, so sums always round alike."""
+    return BLOCK_VALUES // size + 1
+
+
+def _blocks(rows: Rows, frames: int, size: int) -> Iterator[Array]:
+    step = block_frames(size)
+    return (rows(start, min(start + step, frames)) for start in range(0, frames, step))
+
+
 class Features(NamedTuple):
+    """The values are read, or computed, only when they are asked for."""
+
     frames: int
     size: int
     period: int  # between frames, in units of 100 ns
-    kind: str  # HTK's, such as MFCC_0_D, without _C and _K
-    blocks: Callable[[], Iterable[Array]]  # (frames, size) float32, or int16 for WAVEFORM
+    kind: Kind  # without _C and _K, which say how a file stores the values
+    rows: Rows  # float32 (frames, size), or int16 for WAVEFORM
 
     @classmethod
-    def of(cls, data: Array, period: int, kind: str) -> "Features":
-        return cls(len(data), data.shape[1], period, kind, lambda: (data,))
+    def of(cls, data: Array, period: int, kind: Kind) -> "Features":
+        return cls(len(data), data.shape[1], period, kind, lambda start, stop: data[start:stop])
+
+    @property
+    def seconds(self) -> float:
+        return self.frames * self.period / 1e7
+
+    def blocks(self) -> Iterable[Array]:
+        if 0 < self.frames * self.size <= BLOCK_VALUES:  # as nearly all utterances are
+            return (self.whole(),)
+        return _blocks(self.rows, self.frames, self.size)
 
     def whole(self) -> Array:
-        blocks = list(self.blocks())
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        return self.rows(0, self.frames)
 
-    def cut(self, start: int, stop: int) -> "Features":
-        """Frames start to stop - 1, which must exist."""
+    def cut(self, first: int, end: int) -> "Features":
+        """The frames from `first` up to `end`, which must exist."""
+        return self._replace(
+            frames=end - first, rows=lambda start, stop: self.rows(first + start, first + stop)
+        )
 
-        def blocks() -> Iterator[Array]:
-            at = 0
-            for block in self.blocks():
-                if at < stop and at + len(block) > start:
-                    yield block[max(start - at, 0) : stop - at]
-                at += len(block)
-
-        return self._replace(frames=stop - start, blocks=blocks)
+    def map(self, step: Callable[[Array], Array]) -> "Features":
+        """Apply a function that treats each frame on its own, and keeps its size."""
+        return self._replace(rows=lambda start, stop: step(self.rows(start, stop)))
 
 
-def kind_of(config: Config) -> str:
+def join(parts: list[Features]) -> Features:
+    """End to end, as HCopy's + joins them."""
+    shapes = [f"{part.kind} of {part.size} values, period {part.period}" for part in parts]
+    if other := next((shape for shape in shapes if shape != shapes[0]), None):
+        raise DataError(f"cannot join {shapes[0]} and {other}")
+    starts = [0, *accumulate(part.frames for part in parts)]
+
+    def rows(start: int, stop: int) -> Array:
+        return np.concatenate(
+            [
+                part.rows(max(start - at, 0), min(stop - at, part.frames))
+                for at, part in zip(starts, parts, strict=False)
+                if at < stop and start < at + part.frames
+            ]
+        )
+
+    return parts[0]._replace(frames=starts[-1], rows=rows)
+
+
+def kind_of(config: Config) -> Kind:
     """HTK's name for what a config yields."""
-    base = METHODS[config.method].kind if config.predictor == "plain" else "USER"
-    marks = "E" * config.energy + "DA"[: config.deltas] + "Z" * config.normalise_mean
-    return "_".join([base, *marks, *"0" * config.c0, *"T" * (config.deltas == 3)])
+    base = METHODS[config.method].base_kind if config.predictor == "plain" else "USER"
+    flags = {"E": config.energy, "0": config.c0, "Z": config.normalise_mean}
+    return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
 
 class Table:
@@ -83,10 +127,5 @@ class Table:
         data = self._file.read((stop - start) * row)
         return np.frombuffer(data, self._dtype).reshape(-1, self.size)
 
-    def spans(self) -> list[tuple[int, int]]:
-        """Blocks that depend on the shape alone, so that sums over them always round alike."""
-        step = BLOCK_VALUES // self.size + 1
-        return [(start, min(start + step, self.rows)) for start in range(0, self.rows, step)]
-
     def blocks(self) -> Iterator[Array]:
-        return (self.read(*span) for span in self.spans())
+        return _blocks(self.read, self.rows, self.size)

@@ -1,14 +1,15 @@
 """The steps that need the whole utterance: normalisation, then deltas."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from melfeat import dsp
 from melfeat.config import Config
+from melfeat.config.kind import Kind
 from melfeat.dsp import Array
-from melfeat.pipeline.features import Features, Table
+from melfeat.pipeline.features import Features, Table, block_frames
 from melfeat.pipeline.moments import Moments
 
 
@@ -20,7 +21,7 @@ def delta_windows(config: Config) -> Array:
 class Finisher:
     """Turns a table of statics, with any energy last, into features."""
 
-    def __init__(self, config: Config, period: int, kind: str) -> None:
+    def __init__(self, config: Config, period: int, kind: Kind) -> None:
         self.config, self.period, self.kind = config, period, kind
         self._windows = delta_windows(config)
         self._reach = int(self._windows.sum())
@@ -28,18 +29,17 @@ class Finisher:
         self._centres = config.normalise_mean or config.normalise_variance
 
     def __call__(self, table: Table) -> Features:
-        if len(table.spans()) == 1:
+        if table.rows <= block_frames(table.size):
             return self.whole(table.read(0, table.rows))
         moments, peak = self._measure(table.blocks)
 
-        def blocks() -> Iterator[Array]:
-            for start, stop in table.spans():
-                low = max(start - self._reach, 0)
-                x = self._finish(table.read(low, stop + self._reach), moments, peak)
-                yield x[start - low : stop - low]
+        def rows(start: int, stop: int) -> Array:
+            low = max(start - self._reach, 0)  # deltas need the frames to either side
+            x = self._finish(table.read(low, stop + self._reach), moments, peak)
+            return x[start - low : stop - low]
 
         size = table.size * (self.config.deltas + 1)
-        return Features(table.rows, size, self.period, self.kind, blocks)
+        return Features(table.rows, size, self.period, self.kind, rows)
 
     def whole(self, statics: Array) -> Features:
         """For an utterance of one block."""
@@ -50,9 +50,9 @@ class Finisher:
         self, blocks: Callable[[], Iterable[Array]]
     ) -> tuple[Moments | None, float | None]:
         moments = Moments.of(blocks()) if self._centres else None
-        return moments, max(
-            float(b[:, -1].max()) for b in blocks()
-        ) if self._scales_energy else None
+        if not self._scales_energy:
+            return moments, None
+        return moments, max(float(block[:, -1].max()) for block in blocks())
 
     def _finish(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         if moments or peak is not None:

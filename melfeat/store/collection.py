@@ -2,17 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
 from melfeat.config import Config
-from melfeat.errors import DataError, MelfeatError, UsageError, cause
-from melfeat.formats import feature_files as stored
+from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_lists
-from melfeat.formats.binary import Binary
-from melfeat.formats.feature_files import Stored
 from melfeat.formats.feature_lists import Entry
 from melfeat.inputs import walk
 from melfeat.inputs.plan import Source, absolute
@@ -35,7 +31,7 @@ class Collection(NamedTuple):
 
 
 def _is_features(name: str, path: str) -> bool:
-    return name.rpartition(".")[2].lower() in _ENDINGS or sniff.peek(path) in sniff.FEATURES
+    return name.rpartition(".")[2].lower() in _ENDINGS or sniff.is_features(path)
 
 
 def find(path: str) -> Collection:
@@ -69,12 +65,3 @@ def _parents(path: str) -> Iterator[str]:
     yield path
     while path != (path := os.path.dirname(path)):
         yield path
-
-
-def load(path: str) -> Stored:
-    """Any feature file. An error does not repeat the path."""
-    try:
-        with closing(Binary.open(path)) as file:
-            return stored.decode(file)
-    except (MelfeatError, OSError) as error:
-        raise DataError(cause(error)) from None

@@ -32,7 +32,7 @@ def check_config(config: Config, first: Source) -> None:
     from melfeat.pipeline.extractor import NO_SHIFT, prepared
 
     if config.shift_ms is None:
-        if os.path.isfile(first.path) and sniff.peek(first.path) not in sniff.FEATURES:
+        if os.path.isfile(first.path) and not sniff.is_features(first.path):
             raise UsageError(NO_SHIFT)
     elif (rate := config.sample_rate or config.source_rate) and config.method != "user":
         try:

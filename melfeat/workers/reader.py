@@ -7,12 +7,12 @@ from itertools import chain, groupby, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import names
-from melfeat.audio import containers as audio
-from melfeat.audio.containers import Audio
+from melfeat.audio import opening
+from melfeat.audio.interface import Audio
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError
-from melfeat.formats import feature_files as stored
+from melfeat.formats import feature_files
 from melfeat.formats.binary import Binary
 from melfeat.formats.scp import Span
 from melfeat.inputs.plan import Source
@@ -113,9 +113,9 @@ class Reader:
         return command.run(command.with_file(str(template)), self._working_folder, path)
 
     def _decode(self, file: Binary) -> Audio | Features:
-        if sound := audio.decode(file, self.config):
+        if sound := opening.open_audio(file, self.config):
             return sound
-        features = stored.decode(file).features
+        features = feature_files.decode(file).features
         if not features.frames:
             raise DataError("holds no frames")
         return features
@@ -123,7 +123,7 @@ class Reader:
     def _code(self, held: Audio | Features, source: Source) -> Coded | Short:
         if isinstance(held, Features):
             return self._convert(held, source)
-        rate = audio.rate_of(held, self.config)
+        rate = opening.rate_of(held, self.config)
         if not (extractor := self._extractors.get(rate)):
             extractor = self._extractors[rate] = prepared(self.config, rate)
         start, stop = bounds(source.span, held.length, rate) if source.span else (0, None)
@@ -158,17 +158,6 @@ def _origin(folder: str) -> "Origin | None":
             return None
     config = recorded(folder)
     return Origin(config, first_rate(Journal.all_in(state))) if config else None
-
-
-def join(parts: list[Features]) -> Features:
-    """HCopy's +."""
-    shapes = [f"{part.kind} of {part.size} values, period {part.period}" for part in parts]
-    if other := next((shape for shape in shapes if shape != shapes[0]), None):
-        raise DataError(f"cannot join {shapes[0]} and {other}")
-    return parts[0]._replace(
-        frames=sum(part.frames for part in parts),
-        blocks=lambda: chain.from_iterable(part.blocks() for part in parts),
-    )
 
 
 def trim(features: Features, start: float, end: float) -> Features:

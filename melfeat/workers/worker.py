@@ -11,14 +11,14 @@ import numpy as np
 from melfeat import __version__
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, cause, listener
-from melfeat.formats import atomic
-from melfeat.formats import feature_files as stored
+from melfeat.formats import atomic, feature_files
 from melfeat.formats.atomic import Chunks
+from melfeat.formats.scp import key_of
 from melfeat.inputs.plan import Source
-from melfeat.pipeline.features import Features
+from melfeat.pipeline.features import Features, join
 from melfeat.store import journal
 from melfeat.store.journal import Fact
-from melfeat.workers.reader import Coded, Reader, Short, code_all, join, trim
+from melfeat.workers.reader import Coded, Reader, Short, code_all, trim
 from melfeat.workers.task import Job, Outcome, Task
 
 A = TypeVar("A")
@@ -105,7 +105,7 @@ class _Worker:
         if job.source.joined or any(self._task.trim):
             parts = features, *map(self._read_part, job.source.joined)
             features = join([trim(part, *self._task.trim) for part in parts])
-        chunks = stored.encode(features, self._task.config, job.source.target)
+        chunks = feature_files.encode(features, self._task.config, key_of(job.source.target))
         self.seconds += features.frames * features.period / 1e7
         fact = Fact(job.stamp, "", "", str(features.frames), f"{rate:g}", job.source.target)
         return [b"".join(chunks)] if features.frames < EAGER_FRAMES else chunks, fact

@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, read_htk
-from melfeat.audio import containers as audio
-from melfeat.audio import sniff
+from melfeat.audio import opening, sniff
 from melfeat.config import Config
 from melfeat.formats.binary import Binary
 
@@ -48,7 +47,7 @@ def save(path, samples, form):
 def decode(path):
     """Floats (time, channels)."""
     with closing(Binary.open(str(path))) as file:
-        sound = audio.decode(file, Config())
+        sound = opening.open_audio(file, Config())
         blocks = (
             [b / (32768 if b.dtype.kind == "i" else 1) for b in sound.blocks(0, None)]
             if sound

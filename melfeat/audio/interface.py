@@ -1,0 +1,38 @@
+"""What the rest of melfeat sees of an audio file, and what a container's module must provide."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.formats.binary import Binary
+
+BLOCK_SAMPLES = 1 << 20  # in all channels together
+MAX_CHANNELS = 1024
+
+
+class Audio(Protocol):
+    """An open recording."""
+
+    @property
+    def rate(self) -> float: ...
+
+    @property
+    def channels(self) -> int: ...
+
+    @property
+    def length(self) -> int:
+        """In samples per channel. Some codecs must decode everything to know it."""
+
+    def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
+        """(time, channels): int16 where that holds the values, else float32 of full scale 1.
+
+        A stop of None goes with a start of 0, and means the whole file.
+        """
+
+
+class ContainerReader(Protocol):
+    """A module that reads one container. `sniff` names the module for each."""
+
+    def open_audio(self, file: Binary, name: str, config: Config) -> Audio:
+        """Check what can be checked without decoding. `name` is the container's, for messages."""
