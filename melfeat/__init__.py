@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from melfeat.formats.htk import read_htk, write_htk
     from melfeat.pipeline import extract
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["MelfeatError", "MelfeatWarning", "extract", "load_config", "read_htk", "write_htk"]
 
 # Loaded on first use, so that a command with nothing to compute never pays for NumPy.

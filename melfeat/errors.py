@@ -1,7 +1,8 @@
 """What melfeat raises and warns. Every message names the file or key, and the cause."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 
@@ -30,6 +31,17 @@ def warn(message: str) -> None:
         listen(message)
     else:
         warnings.warn(message, MelfeatWarning, stacklevel=2)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep the warnings in a list, and show none."""
+    messages: list[str] = []
+    token = listener.set(messages.append)
+    try:
+        yield messages
+    finally:
+        listener.reset(token)
 
 
 def cause(error: BaseException) -> str:

@@ -4,6 +4,8 @@ LIST = "feats.scp"
 RECORD = "melfeat.yaml"
 FAILED = "failed.scp"
 REASONS = "failed.txt"
-STATE = ".melfeat"  # journals and shards' reports
+WARNINGS = "warnings.txt"
+STATE = ".melfeat"  # journals, shards' reports, and the private folder of each run
 
-RESERVED = (LIST, RECORD, FAILED, REASONS, STATE)
+LISTS = (LIST, FAILED, REASONS, WARNINGS)  # what a whole run, or a merge, writes at its end
+RESERVED = (*LISTS, RECORD, STATE)

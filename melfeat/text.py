@@ -4,8 +4,10 @@ import codecs
 import os
 import re
 import sys
+from collections.abc import Callable, Iterator
 
 from melfeat.errors import UsageError, cause
+from melfeat.nfs import retry_if_stale
 
 LIST_BYTES = 2**30
 
@@ -37,20 +39,46 @@ def _decode_line(line: bytes) -> str:
         return line.decode("cp1252", "surrogateescape")
 
 
+def _read(path: str, limit: int) -> bytes:
+    data = bytearray()
+    with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+        while len(data) <= limit and (block := file.read(1 << 20)):
+            data += block
+            if b"\0\0\0\0\0\0\0\0" in block:
+                break  # binary, whatever follows
+    if len(data) > limit:
+        raise UsageError(f"{path}: larger than the limit of {limit >> 20} MiB")
+    return bytes(data)
+
+
 def read_lines(path: str, limit: int = LIST_BYTES) -> list[str]:
     """The lines of a file of at most `limit` bytes; `-` is standard input."""
-    data = bytearray()
     try:
-        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
-            while len(data) <= limit and (block := file.read(1 << 20)):
-                data += block
-                if b"\0\0\0\0\0\0\0\0" in block:
-                    break  # binary, whatever follows
-        if len(data) > limit:
-            raise UsageError(f"{path}: larger than the limit of {limit >> 20} MiB")
-        text = _decode(bytes(data))
+        return decode_lines(path, retry_if_stale(lambda: _read(path, limit)))
     except OSError as error:
         raise UsageError(f"{path}: {cause(error)}") from None
+
+
+def _names_no_file(line: str) -> bool:
+    return not os.path.lexists(line.split()[0])
+
+
+def lines_of(
+    path: str, is_comment: Callable[[str], bool] = _names_no_file
+) -> Iterator[tuple[str, str]]:
+    """(file and line number, text) of the lines of a list that say something.
+
+    `is_comment` decides about the lines that start with #.
+    """
+    for number, line in enumerate(read_lines(path), 1):
+        line = line.strip()
+        if line and not (line[0] == "#" and is_comment(line)):
+            yield f"{path}:{number}", line
+
+
+def decode_lines(path: str, data: bytes) -> list[str]:
+    try:
+        text = _decode(data)
     except UnicodeError:
         raise UsageError(f"{path}: not a text file, or cut off inside a character") from None
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files; DOS's end mark

@@ -1,13 +1,19 @@
 """Runs of `melfeat extract` that a test watches, stops or kills."""
 
+import itertools
 import os
 import signal
 import subprocess
+import sys
+import tempfile
 import time
+import traceback
 from functools import cache
 
 import psutil
 from helpers import MELFEAT, cli, contents
+
+from melfeat.cli import main
 
 SLOW = ["--set", "order=100", "--set", "shift_ms=2"]  # so that a kill lands inside the run
 
@@ -46,3 +52,45 @@ def assert_gone(processes):
             return False
 
     wait_for(lambda: not any(map(alive, processes)))
+
+
+def forked(*arguments, prepare=lambda: None):
+    """(exit status, messages) of melfeat in a fork of this process, which starts ten times faster.
+
+    `prepare` runs in the fork, and may plant a fault there.
+    """
+    with tempfile.TemporaryFile("w+") as messages:
+        if not (child := os.fork()):
+            status = 99
+            try:
+                sys.argv, sys.stderr = ["melfeat", *map(str, arguments)], messages
+                prepare()
+                main()
+            except SystemExit as end:
+                status = end.code
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                messages.flush()
+                os._exit(status)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        messages.seek(0)
+        text = messages.read()
+    assert "Traceback" not in text and "unexpected" not in text, text
+    return status, text
+
+
+def before_change(number, action):
+    """Make this process call `action` just before its n-th change to any folder."""
+    calls = itertools.count(1)
+
+    def watched(function):
+        def call(*arguments, **options):
+            if next(calls) == number:
+                action()
+            return function(*arguments, **options)
+
+        return call
+
+    for name in "mkdir", "rename", "replace", "link", "unlink", "rmdir":
+        setattr(os, name, watched(getattr(os, name)))

@@ -58,3 +58,10 @@ def test_the_slurm_script_with_a_stand_in_for_sbatch(corpus):
     assert (
         len(listed("my $out")) == 6 and "--dependency afterany:77 " in Path("submitted").read_text()
     )
+
+    # Every shard is refused, and the first submission's reports must not satisfy the merge.
+    again = subprocess.run(
+        [*command, "-C", "mfcc"], env=environment, capture_output=True, text=True
+    )
+    assert again.stderr.count("made with other settings") == 2
+    assert "no shard with --tag" in again.stderr and "files listed" not in again.stderr

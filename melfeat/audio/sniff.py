@@ -94,8 +94,5 @@ def mp3_frame(data: bytes, at: int) -> int:
     return kilobits and (144_000 if version == 3 else 72_000) * kilobits // rate + (word >> 9 & 1)
 
 
-def is_other_audio(target: str, waveform: bool) -> bool:
-    """Whether a target exists as audio that we did not make, though we now make `waveform`s."""
-    if target.rpartition(".")[2].lower() not in AUDIO_ENDINGS:
-        return False
-    return is_audio(target) and not (waveform and peek(target) is HTK_WAVEFORM)
+def has_audio_ending(path: str) -> bool:
+    return path.rpartition(".")[2].lower() in AUDIO_ENDINGS

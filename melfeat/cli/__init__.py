@@ -52,8 +52,15 @@ class _Stopped(BaseException):
 
 
 def _stop(number: int, frame: object) -> None:
-    signal.signal(number, signal.SIG_DFL)  # a second one ends us at once
+    signal.signal(number, _die)  # a second one ends us at once
     raise _Stopped(number)
+
+
+def _die(number: int, frame: object = None) -> None:
+    """By the signal itself, so that a calling shell or Make stops too."""
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # process 1, as in a container, is immune to its own signals
 
 
 def main() -> None:
@@ -78,6 +85,6 @@ def main() -> None:
         sys.exit(1)
     except _Stopped as stopped:
         say("melfeat: stopped")
-        signal.raise_signal(stopped.args[0])  # so that a calling shell or Make stops too
+        _die(stopped.args[0])
     finally:
         gc.freeze()  # spares the interpreter a last collection

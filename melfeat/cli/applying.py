@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 from melfeat.cli.report import Report
 from melfeat.config import Config
-from melfeat.inputs.plan import ordered, output_folder
-from melfeat.jobs import extract as run
-from melfeat.store.collection import Collection
+from melfeat.inputs.clashes import ordered
+from melfeat.inputs.paths import output_folder
+from melfeat.inputs.utterance import Utterance
+from melfeat.jobs.extract import Options, extract
 from melfeat.workers.task import Transform, Workers
 
 
 def apply_to(
-    found: Collection,
+    utterances: list[Utterance],
     transforms: Mapping[str, Transform],
     config: Config,
     out: str,
@@ -19,7 +20,6 @@ def apply_to(
     force: bool,
 ) -> None:
     out = output_folder(out)
-    plan = ordered(found.sources(), out, keyed=config.output_format == "kaldi")
-    chosen = run.Options(Workers(jobs), force=force, transforms=transforms)
-    with Report() as report:
-        report.finish(report.summary(*run.run(out, config, plan, chosen, report)))
+    chosen = Options(Workers(jobs), force=force, transforms=transforms)
+    with Report(out) as report:
+        report.finish(report.summary(*extract(out, config, ordered(utterances), chosen, report)))

@@ -12,8 +12,11 @@ from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
 from melfeat.errors import UsageError
 from melfeat.inputs import lists
-from melfeat.inputs.plan import Planner, Source, ordered, output_folder, overwrites
-from melfeat.jobs import extract as run
+from melfeat.inputs.clashes import ordered, overwrites
+from melfeat.inputs.paths import output_folder
+from melfeat.inputs.plan import Planner
+from melfeat.inputs.utterance import Utterance
+from melfeat.jobs.extract import Options, extract
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
 from melfeat.workers.dispatch import check_commands
@@ -54,6 +57,7 @@ from melfeat.workers.task import Workers
 @click.option("--add", is_flag=True, help="Keep the files of earlier runs in feats.scp.")
 @options.jobs
 @click.option("--shard", metavar="I/N", help="Do part I of N, from 1. `melfeat merge` joins them.")
+@click.option("--tag", metavar="TEXT", help="Mark this shard's report, for `melfeat merge --tag`.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
 @options.force
 def command(
@@ -74,6 +78,7 @@ def command(
     add: bool,
     jobs: int | None,
     shard: str | None,
+    tag: str | None,
     scheduler: str | None,
     force: bool,
 ) -> None:
@@ -100,17 +105,18 @@ def command(
     part = None if shard is None else Shard.parse(shard)
     planner = Planner(out, config, root, allow_commands)
 
-    def sources() -> Iterator[Source]:
+    def utterances() -> Iterator[Utterance]:
         for path in paths:
             yield from planner.from_path(path, patterns)
         for script in scripts:
             if os.path.realpath(script) == os.path.realpath(f"{out}/{names.LIST}"):
                 raise overwrites(script)
             yield from map(
-                planner.from_item, lists.read(script, list_type, "" if no_segments else segments)
+                planner.from_line, lists.read(script, list_type, "" if no_segments else segments)
             )
 
-    with Report() as report:
-        plan = ordered(sources(), out, keyed=aliases or config.output_format == "kaldi")
-        chosen = run.Options(Workers(jobs, scheduler), part, force, Listing(aliases, add))
-        report.finish(report.summary(*run.run(out, config, plan, chosen, report)))
+    listing = Listing(aliases, add)
+    chosen = Options(Workers(jobs, scheduler), part, tag, force, listing, allow_commands)
+    with Report(out) as report:
+        counts = extract(out, config, ordered(utterances()), chosen, report)
+        report.finish(report.summary(*counts))

@@ -13,7 +13,8 @@ from melfeat.config import flat_yaml, htk
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
 from melfeat.errors import UsageError, quoted
-from melfeat.jobs import hcopy as copying
+from melfeat.inputs import pairs
+from melfeat.jobs import hcopy
 from melfeat.workers.dispatch import check_commands
 from melfeat.workers.task import Workers
 
@@ -96,13 +97,13 @@ def command(
     if display:
         click.echo(flat_yaml.dump(config))
     jobs = 1 if "-" in words else jobs  # workers have no standard input
-    given = (("command line", word) for word in words)
-    sources = list(copying.pairs(chain(given, *map(copying.list_words, scripts))))
+    given = (pairs.Word("command line", word) for word in words)
+    sources = list(pairs.pairs(chain(given, *map(pairs.list_words, scripts))))
     if not sources:
         if scripts or not (show_version or display):
             raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
         return
     with Report() as report:
-        copying.copy(sources, config, (start, end), Workers(jobs), report, configs + scripts)
+        hcopy.copy(sources, config, (start, end), Workers(jobs), report, configs + scripts)
         speaks = trace.strip("0") or report.failures or (len(sources) > 1 and sys.stderr.isatty())
         report.finish(report.summary(len(sources)) if speaks else "")

@@ -29,7 +29,7 @@ def train(features: str, out: str, size: str) -> None:
     found = collection.find(features)
     with Report() as report:
         normalise.save(out, "hsbr", normalise.learn_codebooks(found, int(size), report))
-        report.finish(f"{counted(len(found.entries))}, codebooks up to size {size}")
+        report.finish(f"{counted(len(found.files))}, codebooks up to size {size}")
 
 
 @command.command()
@@ -42,6 +42,7 @@ def apply(features: str, codebook: str, out: str, jobs: int | None, force: bool)
     """Write a copy of the features without each utterance's bias."""
     found = collection.find(features)
     document = normalise.load(codebook, "hsbr", found)
-    targets = (source.target for source in found.sources())
+    utterances = found.utterances()
+    targets = (utterance.target for utterance in utterances)
     transforms = dict.fromkeys(targets, normalise.by_codebooks(document))
-    apply_to(found, transforms, normalise.record(found, "hsbr", document), out, jobs, force)
+    apply_to(utterances, transforms, normalise.record(found, "hsbr", document), out, jobs, force)

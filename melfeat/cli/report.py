@@ -2,8 +2,11 @@
 
 import sys
 import time
+from collections import Counter
 from contextlib import suppress
 from typing import Any, Self
+
+from melfeat import names
 
 _bars: list[Any] = []
 
@@ -35,8 +38,11 @@ def counted(count: int, noun: str = "file") -> str:
 class Report:
     """Hears a run's `Progress`: a bar if there is a terminal, failures as they come, a summary."""
 
-    def __init__(self) -> None:
+    def __init__(self, out: str | None = None) -> None:
+        """`out` is the output folder, if the command has one."""
         self.failures = 0
+        self._out = out
+        self._warnings: Counter[str] = Counter()  # how many files drew each
         self._seconds = 0.0
         self._start = time.perf_counter()
 
@@ -63,8 +69,16 @@ class Report:
         self.failures += 1
         say(f"melfeat: failed: {name}: {reason}")
 
-    def warn(self, message: str, name: str = "") -> None:
+    def warn(self, name: str, message: str) -> None:
+        self._warnings[message] += 1
         warning(message, name)
+
+    def on_fallback(self) -> None:
+        if self._out:  # hcopy is often called once for each file, and would say it each time
+            warning(
+                "running on the NumPy fallback, which is many times slower; "
+                "install a C compiler, and then melfeat again"
+            )
 
     def summary(self, files: int, current: int = 0) -> str:
         """Of `files` in all, `current` needed nothing."""
@@ -79,6 +93,10 @@ class Report:
 
     def finish(self, line: str) -> None:
         self.__exit__()
+        where = f" (all are named in {self._out}/{names.WARNINGS})" if self._out else ""
+        for message, count in self._warnings.items():
+            if count > 1:
+                say(f"melfeat: warning: {count} files: {message}{where}")
         if line:
             say(line)
         if self.failures:

@@ -10,7 +10,7 @@ from melfeat.config import flat_yaml, htk
 from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
 from melfeat.config.methods import METHODS
 from melfeat.errors import UsageError, quoted, suggestion, warn
-from melfeat.text import read_lines
+from melfeat.text import decode_lines, read_lines
 
 Layer = str | os.PathLike[str] | Mapping[str, object] | Config
 
@@ -48,15 +48,22 @@ def combine(
     """Later layers win. HCopy's defaults apply where an HTK file, or nothing, names the method."""
     settings: list[Setting] = []
     htk_kind = our_kind = False
+    method = ""
     for layer in layers:
         more, is_htk = _read(layer)
         settings += more
         hcopy |= is_htk
-        if any(setting.name == "method" for setting in more):
+        if named := [str(s.value).strip().lower() for s in more if s.name == "method"]:
+            if method not in ("", named[-1]):
+                warn(
+                    f"{layer} replaces the method {method} with {named[-1]}: several -C make "
+                    "one config, in which later ones win"
+                )
+            method = named[-1]
             htk_kind, our_kind = htk_kind or is_htk, our_kind or not is_htk
     settings += overrides
-    named = any(setting.name == "method" for setting in settings)
-    defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not named) else {}
+    has_method = any(setting.name == "method" for setting in settings)
+    defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not has_method) else {}
     if our_kind:
         defaults.pop("shift_ms", None)  # only a pure HTK config must have TARGETRATE
     config = _build(settings, defaults)
@@ -65,9 +72,9 @@ def combine(
     return replace(config, applied=None)
 
 
-def load_record(path: str) -> Config:
-    """The settings that an output folder records."""
-    return _build(_read(path)[0], {})
+def load_record(path: str, data: bytes) -> Config:
+    """The settings that an output folder records, from the content of its record."""
+    return _build(_parse(path, decode_lines(path, data), quiet=False)[0], {})
 
 
 def _read(layer: Layer) -> tuple[list[Setting], bool]:
@@ -84,12 +91,15 @@ def _read(layer: Layer) -> tuple[list[Setting], bool]:
         hint = suggestion(path, presets()) or "`melfeat config` lists the presets"
         raise UsageError(f"{path}: no such config file or preset; {hint}")
     path = preset or path
-    lines = read_lines(path, htk.CONFIG_BYTES)
+    return _parse(path, read_lines(path, htk.CONFIG_BYTES), quiet=bool(preset))
+
+
+def _parse(path: str, lines: list[str], quiet: bool) -> tuple[list[Setting], bool]:
     if os.path.isfile(path) and not "".join(lines).strip():
         raise UsageError(f"{path}: the config is empty; if that is meant, put a # comment in it")
     if htk.is_htk(lines):
         return htk.read(path, lines), True
-    return flat_yaml.read(path, lines, quiet=bool(preset)), False
+    return flat_yaml.read(path, lines, quiet), False
 
 
 def _build(settings: list[Setting], defaults: Mapping[str, object]) -> Config:

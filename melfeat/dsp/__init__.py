@@ -19,6 +19,7 @@ except ImportError:
 KERNEL = os.environ.get("MELFEAT_KERNEL") or KERNELS[0]
 if KERNEL not in KERNELS:
     raise UsageError(f"MELFEAT_KERNEL is {KERNEL!r}; here it can be {', '.join(KERNELS)}")
+IS_UNASKED_FALLBACK = KERNEL == "numpy" and not os.environ.get("MELFEAT_KERNEL")
 
 if TYPE_CHECKING or KERNEL == "numpy":
     from melfeat.dsp import reference as _twin

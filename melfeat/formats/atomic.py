@@ -1,9 +1,10 @@
 """Writing so that a file under its final name is always whole."""
 
+import errno
 import os
 import zlib
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 from melfeat.errors import DataError
 
@@ -11,7 +12,6 @@ Chunks = Iterable[bytes | memoryview]
 
 PREFIX, SUFFIX = ".melfeat-", ".tmp"
 STDOUT = "/dev/stdout"
-_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _unfinished: set[str] = set()
 
 
@@ -32,7 +32,7 @@ def write_all(descriptor: int, data: bytes) -> None:
         done += os.write(descriptor, memoryview(data)[done:])
 
 
-def _pour(descriptor: int, chunks: Chunks) -> int:
+def pour(descriptor: int, chunks: Chunks) -> int:
     """Write the chunks in few calls. Returns their CRC-32."""
     crc, data = 0, b""
     for chunk in chunks:
@@ -45,37 +45,14 @@ def _pour(descriptor: int, chunks: Chunks) -> int:
     return zlib.crc32(data, crc)
 
 
-def write_via(
-    temporary: str,
-    path: str,
-    chunks: Chunks,
-    before_rename: Callable[[int, int], object] = lambda descriptor, crc: None,
-) -> None:
-    """Write to `temporary`, making its folder if need be, and rename that to `path`."""
-    _unfinished.add(temporary)
+@contextmanager
+def created(path: str) -> Iterator[int]:
+    """The descriptor of a file that did not exist before."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
     try:
-        try:
-            descriptor = os.open(temporary, _CREATE, 0o666)
-        except FileNotFoundError:
-            os.makedirs(os.path.dirname(temporary), exist_ok=True)
-            descriptor = os.open(temporary, _CREATE, 0o666)
-        try:
-            before_rename(descriptor, _pour(descriptor, chunks))
-        finally:
-            os.close(descriptor)
-        os.replace(temporary, path)
-    except _Displaced:
-        raise
-    except BaseException:
-        with suppress(OSError):
-            os.unlink(temporary)
-        raise
+        yield descriptor
     finally:
-        _unfinished.discard(temporary)
-
-
-class _Displaced(DataError):
-    """The temporary name now belongs to another writer."""
+        os.close(descriptor)
 
 
 def write_file(path: str, chunks: Chunks) -> None:
@@ -85,15 +62,46 @@ def write_file(path: str, chunks: Chunks) -> None:
     """
     if path == STDOUT or (os.path.exists(path) and not os.path.isfile(path)):
         with open(os.dup(1) if path == STDOUT else path, "wb", buffering=0) as device:
-            _pour(device.fileno(), chunks)
+            pour(device.fileno(), chunks)
         return
     path = os.path.realpath(path) if os.path.islink(path) else path
     folder, name = os.path.split(path)
     temporary = os.path.join(folder, f"{PREFIX}{zlib.crc32(os.fsencode(name)):08x}{SUFFIX}")
-
-    def check_still_ours(descriptor: int, crc: int) -> None:
-        if not os.fstat(descriptor).st_nlink:
-            raise _Displaced("another process is writing the same target")
-
     remove(temporary)
-    write_via(temporary, path, chunks, check_still_ours)
+    _unfinished.add(temporary)
+    try:
+        try:
+            _fill(temporary, chunks)
+        except FileNotFoundError:
+            os.makedirs(folder or ".", exist_ok=True)
+            _fill(temporary, chunks)
+        os.replace(temporary, path)
+    except (_Displaced, FileExistsError) as error:
+        if isinstance(error, FileExistsError) and error.filename != temporary:
+            raise
+        raise DataError("another process is writing the same target") from None
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(temporary)
+        raise
+    finally:
+        _unfinished.discard(temporary)
+
+
+class _Displaced(Exception):
+    """The temporary name now belongs to another writer of the same target."""
+
+
+def _fill(temporary: str, chunks: Chunks) -> None:
+    with created(temporary) as descriptor:
+        # The link count would not show a displaced file: NFS keeps an open file that is deleted
+        # on the same machine, under another name, and answers ESTALE if it is deleted elsewhere.
+        try:
+            pour(descriptor, chunks)
+            is_ours = os.path.samestat(os.fstat(descriptor), os.stat(temporary))
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ESTALE):
+                raise
+            is_ours = False
+    if not is_ours:
+        raise _Displaced

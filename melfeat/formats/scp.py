@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 from typing import NamedTuple
 
-from melfeat.errors import UsageError, quoted
+from melfeat.errors import DataError, UsageError, quoted
 
 # A quote opens only at the start of a word or after an alias, so o'brien.wav needs none.
 _WORD = re.compile(
@@ -14,7 +14,8 @@ _WORD = re.compile(
 )
 _RANGE = re.compile(r"\[(-?[0-9.e+-]{1,30}s?),(-?[0-9.e+-]{1,30}s?)\]$")
 _SPECIAL = re.compile(r"[^ -~]|\\")
-_UNSAFE = re.compile(r"""[\s=\[\]"']""")
+
+OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
 
 
 class Span(NamedTuple):
@@ -28,6 +29,19 @@ class Span(NamedTuple):
         if self.seconds:
             return f"[{self.start!r}s,{self.stop!r}s]"
         return f"[{self.start},{self.stop - 1}]"
+
+    def bounds(self, length: int, rate: float) -> tuple[int, int]:
+        """Start and stop among `length` samples or frames. Times go to the nearest, halves up."""
+        start, stop, slack = self.start, self.stop, 0.0
+        if self.seconds:
+            start, stop = start * rate + 0.5, length if stop == -1 else stop * rate + 0.5
+            slack = OVERSHOOT * rate
+        if int(start) >= length or int(stop) > length + slack:
+            end = f"{length / rate:g} s" if self.seconds else length - 1
+            raise DataError(f"the range passes the end, which is at {end}")
+        if int(start) == int(stop):
+            raise DataError("the range is empty")
+        return int(start), min(int(stop), length)
 
 
 def words(line: str, origin: str) -> list[str]:
@@ -48,11 +62,6 @@ def quote(word: str) -> str:
     if '"' in word and "'" not in word:
         return f"'{word}'"
     return '"' + word.replace('"', '""') + '"'
-
-
-def key_of(target: str) -> str:
-    """An utterance's id: its place in the output folder, without ending or awkward characters."""
-    return _UNSAFE.sub("_", os.path.splitext(target)[0])
 
 
 def locate(path: str) -> str:

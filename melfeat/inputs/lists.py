@@ -1,6 +1,7 @@
 """Lists of sources: one a line, HCopy's pairs, and Kaldi's wav.scp with its segments."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -8,33 +9,44 @@ from typing import NamedTuple
 
 from melfeat.audio.sniff import AUDIO_ENDINGS
 from melfeat.errors import UsageError, quoted
-from melfeat.formats import scp as entries
+from melfeat.formats import scp
 from melfeat.formats.scp import Span, locate
-from melfeat.text import read_lines
+from melfeat.inputs.paths import ending, has_line_break
+from melfeat.inputs.utterance import Command, File, Recording, Unknown, Utterance, id_from_target
+from melfeat.text import lines_of
+
+# What may follow `source target`, so that failed.scp loses nothing of an utterance.
+_DETAIL = re.compile(r"(id|speaker)=(.+)|(channel)=([1-9][0-9]{0,3})")
 
 
-class Item(NamedTuple):
-    origin: str  # the list and line
-    path: str  # or a shell command, which ends in |
+class Line(NamedTuple):
+    """What a list says of an utterance. The planner fills in the rest."""
+
+    origin: str  # the list and line number
+    recording: Recording  # a file's path may be relative
     span: Span | None = None
-    name: str = ""  # an alias or id
+    id: str = ""
+    alias: str = ""  # HTK's, which is an id with or without a file's ending
     target: str = ""
-    is_id: bool = False  # Kaldi's, which must stay as it is
+    channel: int | None = None
+    speaker: str | None = None
 
 
-def lines_of(path: str) -> Iterator[tuple[str, str]]:
-    """(list and line number, text) of the lines that say something."""
-    for number, line in enumerate(read_lines(path), 1):
-        line = line.strip()
-        if line and (line[0] != "#" or os.path.lexists(line.split()[0])):
-            yield f"{path}:{number}", line
+def as_line(utterance: Utterance) -> str | None:
+    """The line that gives this utterance again, if there is one."""
+    id, recording, target, span, channel, speaker = utterance
+    if isinstance(recording, Unknown) or has_line_break(f"{recording}{target}"):
+        return None
+    details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
+    more = (f"{name}={value}" for name, value in details.items() if value)
+    return " ".join(map(scp.quote, [f"{recording}{span or ''}", target, *more]))
 
 
-def ending(path: str) -> str:
-    return os.path.splitext(path)[1][1:].lower()
+def _recording(text: str) -> Recording:
+    return Command(text[:-1], os.getcwd()) if text.endswith("|") else File(text)
 
 
-def read(path: str, syntax: str = "auto", segments: str | None = None) -> list[Item]:
+def read(path: str, syntax: str = "auto", segments: str | None = None) -> list[Line]:
     """`segments` None takes the file beside a wav.scp, as Kaldi does; "" takes none."""
     lines = list(lines_of(path))
     beside = os.path.join(os.path.dirname(path), "segments")
@@ -46,11 +58,11 @@ def read(path: str, syntax: str = "auto", segments: str | None = None) -> list[I
     if syntax == "htk":
         if segments:
             raise UsageError(f"{path}: segments need a Kaldi wav.scp")
-        return [_htk_item(*line) for line in lines]
+        return [_htk_line(*line) for line in lines]
     if segments is None and is_wav_scp and os.path.exists(beside):
         segments = beside
     recordings = {
-        name: Item(origin, _kaldi_source(rest), name=name, is_id=True)
+        name: Line(origin, _recording(_kaldi_source(rest)), id=name)
         for name, (origin, rest) in table(lines).items()
     }
     return list(_segments(segments, recordings) if segments else recordings.values())
@@ -72,18 +84,22 @@ def _vote(line: str) -> str:
     return "" if "/" in first else "id"
 
 
-def _htk_item(origin: str, line: str) -> Item:
+def _htk_line(origin: str, line: str) -> Line:
     if line.split() != [line] and (_exists(line) or _exists(line.partition("=")[2].split("[")[0])):
         found = [line]  # unquoted spaces, but no doubt about it
     else:
-        found = entries.words(line, origin)
-    if len(found) > 2 or not all(found):
+        found = scp.words(line, origin)
+    details = [_DETAIL.fullmatch(word) for word in found[2:]]
+    if not all(details) or not all(found):
         raise UsageError(
             f"{origin}: expected a source, or a source and a target, not {quoted(line)}; "
             "quote a path that has spaces"
         )
-    alias, path, span = entries.parse(found[0], origin)
-    return Item(origin, path, span, alias, "".join(found[1:]))
+    alias, path, span = scp.parse(found[0], origin)
+    more = dict(word.split("=", 1) for word in found[2:])
+    channel = int(more["channel"]) if "channel" in more else None
+    target, id, speaker = "".join(found[1:2]), more.get("id", ""), more.get("speaker")
+    return Line(origin, _recording(path), span, id, alias, target, channel, speaker)
 
 
 def table(lines: list[tuple[str, str]]) -> dict[str, tuple[str, str]]:
@@ -106,12 +122,12 @@ def _kaldi_source(text: str) -> str:
     return locate(text[1:-1] if is_quoted else text)
 
 
-def _segments(path: str, recordings: dict[str, Item]) -> Iterator[Item]:
+def _segments(path: str, recordings: dict[str, Line]) -> Iterator[Line]:
     for name, (origin, rest) in table(list(lines_of(path))).items():
         if len(fields := rest.split()) != 3:
             raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END")
         if fields[0] not in recordings:
             raise UsageError(f"{origin}: the recording {quoted(fields[0])} is not in the list")
-        span = entries.time_span(fields[1], fields[2], origin)
+        span = scp.time_span(fields[1], fields[2], origin)
         recording = recordings[fields[0]]
-        yield Item(f"{origin}, from {recording.origin}", recording.path, span, name, is_id=True)
+        yield Line(f"{origin}, from {recording.origin}", recording.recording, span, name)

@@ -1,69 +1,41 @@
-"""The plan: which source becomes which file of the output folder."""
+"""From the files, folders and lists on the command line to utterances."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from operator import attrgetter
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
+from melfeat import names
 from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import UsageError, quoted
-from melfeat.formats.scp import Span, key_of
+from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
-from melfeat.inputs.lists import Item, ending
-from melfeat.names import RESERVED
+from melfeat.inputs.lists import Line
+from melfeat.inputs.paths import absolute, ending, without_ending
+from melfeat.inputs.utterance import Command, File, Utterance, id_from_name, id_from_target
 
-ENDINGS = {"htk": "htk", "kaldi": "ark", "npy": "npy"}
-# An alias loses one of these endings. Any other dot is part of the name.
-_REPLACED = sniff.AUDIO_ENDINGS | {*ENDINGS.values(), "mfc", "mfcc", "plp", "fbank", "fea", "lpc"}
-
-
-class Source(NamedTuple):
-    path: str  # absolute; or a shell command, which ends in |
-    target: str  # below the output folder, where there is one
-    span: Span | None = None
-    joined: tuple["Source", ...] = ()  # what follows a + on HCopy's command line
-
-    @property
-    def name(self) -> str:
-        return f"{self.path}{self.span or ''}"
-
-    @property
-    def label(self) -> str:
-        """For a failure. A segment or command says little without the utterance that it is for."""
-        return f"{self.target} from {self.name}" if self.span or self.path[-1] == "|" else self.name
-
-
-def absolute(path: str) -> str:
-    """Unlike `abspath`, right also where `..` follows a link."""
-    if ".." in path.split("/"):
-        folder, name = os.path.split(path)
-        path = os.path.join(os.path.realpath(folder), name)
-    return os.path.abspath(path)
-
-
-def output_folder(out: str) -> str:
-    if not out or has_line_break(out):
-        raise UsageError(f"-o is {quoted(out)}, which no list can hold")
-    return absolute(out)
-
-
-def has_line_break(path: str) -> bool:
-    return "\n" in path or "\r" in path
-
-
-def _stem(path: str) -> str:
-    folder, slash, name = path.rpartition("/")
-    return folder + slash + (name.rpartition(".")[0] or name)
+# An alias loses one of these endings. Any other dot is part of the id.
+_KNOWN_ENDINGS = sniff.AUDIO_ENDINGS | {
+    "htk",
+    "ark",
+    "npy",
+    "mfc",
+    "mfcc",
+    "plp",
+    "fbank",
+    "fea",
+    "lpc",
+}
 
 
 class Planner:
-    def __init__(self, out: str, config: Config, root: str | None, allow_commands: bool) -> None:
-        self.out, self.config, self.allow_commands = out, config, allow_commands
-        self.root = root and absolute(root)
-        self.ending = "." + (config.extension or ENDINGS[config.output_format])
+    """Gives each utterance its id, and its target in the output folder `out`."""
 
-    def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Source]:
+    def __init__(self, out: str, config: Config, root: str | None, allow_commands: bool) -> None:
+        self._out, self._allow_commands = out, allow_commands
+        self._root = root and absolute(root)
+        self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
+
+    def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
         """A file or folder named on the command line."""
         if not os.path.exists(path):
             raise UsageError(f"{path}: no such file or folder")
@@ -71,66 +43,62 @@ class Planner:
         if not os.path.isdir(path):
             if ending(path) == "scp" and not sniff.peek(path):
                 raise UsageError(f"{path}: give a list with -S")
-            yield Source(full, self._place(full))
+            yield self._named(full, self._place(full))
             return
         found = False
         wanted = walk.matching(patterns) if patterns else walk.is_audio
-        for file, below in walk.walk(full, wanted, self.out):
+        for file, below in walk.walk(full, wanted, self._out):
             found = True
-            yield Source(file, self._place(file) if self.root else _stem(below) + self.ending)
+            yield self._named(file, self._place(file) if self._root else below)
         if not found:
             hint = "--pattern picks headerless audio and parameter files"
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
                 hint = f"for a Kaldi data folder, give -S {scp}"
             raise UsageError(f"{path}: no audio found; {'none matches' if patterns else hint}")
 
-    def from_item(self, item: Item) -> Source:
-        path = item.path if item.path.endswith("|") else absolute(item.path)
-        if item.path.endswith("|") and not self.allow_commands:
-            raise UsageError(f"{item.origin}: a command runs only with --allow-commands")
-        if item.target:
-            target = item.target.replace("\\", "/")
-            inside = os.path.relpath(absolute(target), self.out)
-            target = inside if inside.split("/")[0] != ".." else target
-        elif name := item.name.replace("\\", "/"):
-            has_ending = ending(name) in _REPLACED and not item.is_id
-            target = (_stem(name) if has_ending else name) + self.ending
+    def from_line(self, line: Line) -> Utterance:
+        """A line of a list. An id that the list gives is kept as it is spelt."""
+        recording = line.recording
+        if isinstance(recording, Command) and not self._allow_commands:
+            raise UsageError(f"{line.origin}: a command runs only with --allow-commands")
+        if isinstance(recording, File):
+            recording = recording._replace(path=absolute(recording.path))
+        given = line.id or (
+            without_ending(line.alias) if ending(line.alias) in _KNOWN_ENDINGS else line.alias
+        ).replace("\\", "/")
+        if line.target:
+            target = self._checked(self._inside(line.target), line)
+            id = line.id or id_from_target(target)
+        elif given:
+            target, id = self._checked(given.replace("\\", "/") + self._ending, line), given
         else:
-            return Source(path, self._place(path), item.span)
-        parts = os.path.normpath(target).split("/")
-        if ".." in target.split("/") or parts[0] in ("", ".", *RESERVED) or target[-1] == "/":
-            hint = "; `melfeat hcopy` writes anywhere, and --list-type kaldi reads `id path`"
-            problem = f"{quoted(item.target or item.name)} is no place inside the output folder"
-            raise UsageError(f"{item.origin}: {problem}{hint if item.target else ''}")
-        return Source(path, "/".join(parts), item.span)
+            id, _, target, *_ = self._named(str(recording), self._place(str(recording)))
+        id = "_".join(id.split())  # no table could hold white space
+        return Utterance(id, recording, target, line.span, line.channel, line.speaker)
+
+    def _named(self, path: str, place: str) -> Utterance:
+        """An utterance that takes its id from `place`, which is the end of its file's path."""
+        name = without_ending(place)
+        return Utterance(id_from_name(name), File(path), name + self._ending)
 
     def _place(self, path: str) -> str:
-        if not self.root:
-            return _stem(os.path.basename(path)) + self.ending
-        if not path.startswith(self.root.rstrip("/") + "/"):
-            raise UsageError(f"{path}: not below --root {self.root}")
-        return _stem(path[len(self.root) :].lstrip("/")) + self.ending
+        if not self._root:
+            return os.path.basename(path)
+        if not path.startswith(self._root.rstrip("/") + "/"):
+            raise UsageError(f"{path}: not below --root {self._root}")
+        return path[len(self._root) :].lstrip("/")
 
+    def _inside(self, target: str) -> str:
+        """A list's target may start at the output folder, or be a path that leads into it."""
+        target = target.replace("\\", "/")
+        inside = os.path.relpath(absolute(target), self._out)
+        return inside if inside.split("/")[0] != ".." else target
 
-def ordered(sources: Iterable[Source], out: str, keyed: bool) -> list[Source]:
-    """Sorted by target, each once. `keyed` demands that their ids differ too."""
-    plan: dict[str, Source] = {}
-    paths = set()
-    for source in sources:
-        paths.add(source.path)
-        other = plan.setdefault(key_of(source.target) if keyed else source.target, source)
-        if other != source:
-            same = other.target == source.target
-            clash = source.target if same else f"the id {key_of(source.target)}"
-            hint = "; --root DIR keeps the paths below DIR" if same and not source.span else ""
-            raise UsageError(f"{other.name} and {source.name} would both become {clash}{hint}")
-    if not plan:
-        raise UsageError("no audio found: the list is empty")
-    for source in plan.values():
-        if f"{out}/{source.target}" in paths or source.target in RESERVED:
-            raise overwrites(f"{out}/{source.target}")
-    return sorted(plan.values(), key=attrgetter("target"))
-
-
-def overwrites(target: str) -> UsageError:
-    return UsageError(f"{target}: this target would overwrite a source")
+    def _checked(self, target: str, line: Line) -> str:
+        parts = os.path.normpath(target).split("/")
+        if ".." in target.split("/") or parts[0] in ("", ".", *names.RESERVED) or target[-1] == "/":
+            hint = "; `melfeat hcopy` writes anywhere, and --list-type kaldi reads `id path`"
+            name = quoted(line.target or line.id or line.alias)
+            problem = f"{name} is no place inside the output folder"
+            raise UsageError(f"{line.origin}: {problem}{hint if line.target else ''}")
+        return "/".join(parts)

@@ -3,37 +3,39 @@
 import re
 
 from melfeat.errors import UsageError, quoted
-from melfeat.formats.scp import key_of
 from melfeat.inputs import lists
-from melfeat.inputs.plan import Source
+from melfeat.inputs.utterance import Utterance, id_from_target
+from melfeat.text import lines_of
 
 MAX_STARS = 6  # matching takes time to this power of a path's length
 
 
-def from_table(path: str, sources: list[Source]) -> dict[str, str]:
+def from_table(path: str, utterances: list[Utterance]) -> dict[str, str]:
     """Each target's speaker. An utterance goes by its id, or else by its file's bare name."""
-    table, speakers = lists.table(list(lists.lines_of(path))), {}
+    table, speakers = lists.table(list(lines_of(path))), {}
     for origin, speaker in table.values():
         if len(speaker.split()) != 1:
             raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")
-    for source in sources:
-        key = key_of(source.target)
-        if not (row := table.get(key) or table.get(key.rpartition("/")[2])):
-            raise UsageError(f"{path}: has no speaker for {key}")
-        speakers[source.target] = row[1]
+    for id, _, target, *_ in utterances:
+        by_file = id_from_target(target)
+        names = id, by_file, id.rpartition("/")[2], by_file.rpartition("/")[2]
+        if not (row := next(filter(None, map(table.get, names)), None)):
+            raise UsageError(f"{path}: has no speaker for {id}")
+        speakers[target] = row[1]
     return speakers
 
 
-def from_mask(mask: str, sources: list[Source]) -> dict[str, str]:
+def from_mask(mask: str, utterances: list[Utterance]) -> dict[str, str]:
     """Each target's speaker: what the %s match in its path. * is any text, ? one character."""
     if "%" not in mask or mask.count("*") > MAX_STARS:
         raise UsageError(f"--mask {quoted(mask)}: needs a %, and at most {MAX_STARS} *")
     wild = {"*": ".*", "?": ".", "%": "(.)"}
     pattern = re.compile("".join(wild.get(character) or re.escape(character) for character in mask))
     speakers = {}
-    for source in sources:
-        names = source.target, source.path, source.path.rpartition("/")[2]
+    for utterance in utterances:
+        path = str(utterance.recording)
+        names = utterance.target, path, path.rpartition("/")[2]
         if not (match := next(filter(None, map(pattern.fullmatch, names)), None)):
-            raise UsageError(f"--mask {quoted(mask)} does not match {source.path}")
-        speakers[source.target] = "".join(match.groups())
+            raise UsageError(f"--mask {quoted(mask)} does not match {path}")
+        speakers[utterance.target] = "".join(match.groups())
     return speakers

@@ -1,114 +1,192 @@
-"""One run into an output folder: see what is missing, make it, write the lists."""
+"""One run into an output folder: see what is missing, make it, and write the lists."""
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
-from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from melfeat import names
 from melfeat.config import Config
-from melfeat.errors import DataError, UsageError
-from melfeat.formats import atomic
-from melfeat.inputs.plan import Source
+from melfeat.errors import UsageError
+from melfeat.inputs import clashes
+from melfeat.inputs.utterance import Failure, File, Utterance
 from melfeat.jobs import survey
-from melfeat.store import journal, shards
-from melfeat.store.folder import Folder
-from melfeat.store.journal import Fact
-from melfeat.store.lists import Failed, Finished, Listing, odd_rates, publish
+from melfeat.jobs.earlier import STALE, Earlier, find_earlier, nothing_earlier
+from melfeat.jobs.publish import publish, with_odd_rates
+from melfeat.jobs.survey import Snapshot
+from melfeat.store import cleanup, lists, owner, shards
+from melfeat.store.folder import WHOLE, Folder
+from melfeat.store.journal import Entry, FileState, Written, state_of
+from melfeat.store.lists import Listing
+from melfeat.store.run import Run
 from melfeat.store.shards import Shard
 from melfeat.workers import dispatch
-from melfeat.workers.task import Job, Progress, Task, Transform, Workers
-
-if TYPE_CHECKING:
-    from melfeat.workers.pools import Pool
+from melfeat.workers.task import Pool, Progress, Recipe, Transform, Workers
 
 
 class Options(NamedTuple):
     workers: Workers = Workers()
     shard: Shard | None = None
+    tag: str | None = None  # goes into a shard's report
     force: bool = False
     listing: Listing = Listing()
-    transforms: Mapping[str, Transform] | None = None  # by target
+    allow_commands: bool = False
+    transforms: Mapping[str, Transform] | None = None  # by target, in place of any analysis
 
 
-def run(
-    out: str, config: Config, plan: list[Source], options: Options, progress: Progress
-) -> tuple[int, int]:
-    """Returns how many files were its part, and how many of them were up to date.
+class Counts(NamedTuple):
+    utterances: int  # that were this run's part
+    up_to_date: int
 
-    Nothing is written before the last usage error.
-    """
+
+def extract(
+    out: str, config: Config, plan: list[Utterance], options: Options, progress: Progress
+) -> Counts:
+    """`plan` is the whole corpus, also for a shard. A usage error leaves the folder as it was."""
     if os.path.exists(out) and not os.path.isdir(out):
         raise UsageError(f"{out}: not a folder")
-    shard, listing = options.shard, options.listing
-    folder = Folder(out, config, shard.part if shard else journal.WHOLE)
-    if (conflict := folder.conflict()) and (listing.add or not options.force):
-        advice = "Give the whole corpus, with --force" if listing.add else "--force replaces it"
-        raise UsageError(f"{out} was made with other settings: {conflict}. {advice}")
-    mine = shard.pick(plan) if shard else plan
-    seen, targets = survey.look(folder, mine), [source.target for source in mine]
-    if not conflict and folder.is_idle(listing, targets, *seen):
-        return len(mine), len(mine)  # spares reading the journal
+    folder = Folder(out, config, options.shard.part if options.shard else WHOLE)
+    force = options.force and not options.listing.add
+    if options.listing.add:
+        folder.check_settings(False, "Give the whole corpus, with --force")
+    has_other_settings = folder.check_settings(force)
+    mine = options.shard.pick(plan) if options.shard else plan
 
-    facts = folder.facts()
-    finished, failed, jobs = survey.sort_out(folder, mine, seen, facts, options.force)
-    known, current = set(facts), len(finished)
-    del facts, seen
-    if options.transforms:
-        jobs = [job._replace(transform=options.transforms[job.source.target]) for job in jobs]
-    elif jobs:
-        dispatch.check_config(config, jobs[0].source)
-    with dispatch.open_pool(jobs, options.workers) as pool:
-        folder.claim()
-        folder.sweep()
-        spare = chain((f"{out}/{source.target}" for source, _ in finished), (s.path for s in plan))
-        folder.remove_foreign(mine if shard else None, spare)
-        for source, reason in failed:
-            progress.fail(source.label, reason)
-        if jobs:
-            _work(folder, jobs, pool, progress, finished, failed)
+    others_before = _work_of_others(folder)
+    snapshot = survey.take_snapshot(folder, mine)
+    if not has_other_settings and survey.is_idle(folder, options.listing, snapshot):
+        return Counts(len(mine), len(mine))
+    work = _Work(folder, plan, snapshot, options)
+    del snapshot  # its lists are large
 
-    if shard:
-        folder.write(f"{folder.prefix}.json", shards.report(shard, plan, finished, failed, listing))
-        odd = odd_rates(finished)
-    else:
-        finished, odd = publish(folder, finished, failed, listing, known)
-    for source, reason in odd:
-        progress.fail(source.label, reason)
-    facts_now = [fact for _, fact in finished]
-    folder.settle(facts_now, keep_reports=bool(shard))
-    if not (shard or failed or odd or listing.add):
-        columns = (fact.stamp for fact in facts_now), (fact.seal for fact in facts_now)
-        folder.write(f"{folder.prefix}.idle", folder.fingerprint(listing, targets, *columns))
-    return len(mine), current
+    with (
+        dispatch.open_pool(work.jobs, options.workers) as pool,
+        owner.claim(folder, force) as claim,
+    ):
+        if claim.met_rivals or _work_of_others(folder) != others_before:
+            work = _Work(folder, plan, survey.take_snapshot(folder, mine), options)
+        counts = work.counts()
+        _clear_the_way(folder, claim.run, work, plan, mine)
+        for utterance, reason in work.failed:
+            progress.fail(utterance.label, reason)
+        if work.jobs:
+            _run_jobs(folder, claim.run, work, pool, progress)
+        odd = with_odd_rates(work.finished, work.earlier)
+        for utterance, reason in odd:
+            progress.fail(utterance.label, reason)
+        if options.shard:
+            _report(folder, claim.run, work, plan, mine, options)
+        else:
+            failed = [*work.failed, *odd]
+            listed = publish(
+                folder, claim.run, options.listing, work.finished, failed, work.earlier
+            )
+            if not (failed or options.listing.add):
+                survey.mark_idle(folder, claim.run, options.listing, listed)
+    return counts
 
 
-def _work(
-    folder: Folder,
-    jobs: list[Job],
-    pool: "Pool | None",
-    progress: Progress,
-    finished: Finished,
-    failed: Failed,
-) -> None:
-    """Do the jobs, and add each to `finished` or `failed`."""
-    os.makedirs(folder.state, exist_ok=True)
-    for stale in "json", "idle":  # until this run ends, its part counts as unfinished
-        atomic.remove(f"{folder.prefix}.{stale}")
-    task = Task(folder.config, os.getcwd(), folder.path, folder.prefix, folder.run)
-    tidy = False
-    try:
-        for source, result in dispatch.run(task, jobs, pool, progress):
-            if isinstance(result, Fact):
-                finished.append((source, result))
+class _Work:
+    """What a run has to do. Working that out raises every usage error, and writes nothing."""
+
+    def __init__(
+        self, folder: Folder, plan: list[Utterance], snapshot: Snapshot, options: Options
+    ) -> None:
+        add = options.listing.add
+        mine = {utterance.target for utterance in snapshot.utterances}
+        entries = folder.entries(None if add else mine.__contains__)
+        self.earlier = find_earlier(folder, entries, plan) if add else nothing_earlier()
+        _check_clashes(folder, plan, self.earlier, options.listing)
+
+        # The stale utterances of earlier runs are made again. Shards leave them to the merge.
+        again, refused = [], []
+        for utterance in () if options.shard else self.earlier.stale:
+            if options.allow_commands or isinstance(utterance.recording, File):
+                again.append(utterance)
             else:
-                failed.append((source, result))
-        tidy = not pool or pool.is_tidy
-    finally:
-        if not tidy:
-            if pool:
-                pool.close()
-            with suppress(OSError):
-                folder.sweep(own=True)
-    if folder.conflict():
-        raise DataError(f"{folder.path}: another run has taken it over with other settings")
+                refused.append(Failure(utterance, f"{STALE}; --allow-commands would renew it"))
+        if again:
+            snapshot = survey.take_snapshot(folder, snapshot.utterances + again)
+        found = survey.survey(folder, snapshot, entries, options.force)
+        self.finished, self.failed, self.jobs = found.current, found.failed + refused, found.jobs
+        if transforms := options.transforms:
+            self.jobs = [j._replace(transform=transforms[j.utterance.target]) for j in self.jobs]
+        elif self.jobs:
+            dispatch.check_config(folder.config, self.jobs[0].utterance)
+
+    def counts(self) -> Counts:
+        return Counts(len(self.finished) + len(self.failed) + len(self.jobs), len(self.finished))
+
+
+def _check_clashes(
+    folder: Folder, plan: list[Utterance], earlier: Earlier, listing: Listing
+) -> None:
+    everything = [*(entry.utterance for entry in earlier.kept), *earlier.stale, *plan]
+    clashes.check_ids(everything, listing.style(folder.config))
+    clashes.check_sources_are_spared(everything, folder.path)
+    clashes.check_files_differ(everything, folder.path)
+
+
+def _work_of_others(folder: Folder) -> list[tuple[str, FileState | None]]:
+    """This changes if any run but a sibling shard writes into the folder."""
+    files = (f for f in folder.state_files() if f.is_journal and not folder.is_sibling(f))
+    return [(file.path, state_of(file.path)) for file in files]
+
+
+def _clear_the_way(
+    folder: Folder, run: Run, work: _Work, plan: list[Utterance], mine: list[Utterance]
+) -> None:
+    for ending in "json", "idle":  # until this run ends, its part counts as unfinished
+        run.remove(f"{folder.prefix}.{ending}")
+    is_shard = folder.part != WHOLE
+    has_list = os.path.exists(f"{folder.path}/{names.LIST}")
+    if is_shard and has_list and (work.jobs or work.failed or _list_is_outdated(folder)):
+        lists.withdraw(run)
+    cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in mine))
+    # Shards run at the same time, so each deletes only among its own targets.
+    wanted = {utterance.target for utterance in mine}.__contains__ if is_shard else None
+    if outdated := folder.entries_of_other_settings(wanted):
+        spare = {f"{folder.path}/{entry.utterance.target}" for entry in work.finished}
+        spare.update(str(utterance.recording) for utterance in plan)
+        cleanup.remove_features(run, outdated, spare)
+
+
+def _list_is_outdated(folder: Folder) -> bool:
+    listed = find_earlier(folder, folder.entries(), [])
+    return bool(listed.stale or listed.lost)
+
+
+def _run_jobs(folder: Folder, run: Run, work: _Work, pool: Pool, progress: Progress) -> None:
+    from melfeat.store.layouts import FilePerUtterance  # loads NumPy, which an idle run never needs
+
+    recipe = Recipe(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
+    for job, result in dispatch.run(recipe, work.jobs, pool, progress):
+        if isinstance(result, Written):
+            work.finished.append(Entry(job.utterance, job.source, result))
+        else:
+            work.failed.append(Failure(job.utterance, str(result)))
+    work.jobs.clear()
+
+
+def _report(
+    folder: Folder,
+    run: Run,
+    work: _Work,
+    plan: list[Utterance],
+    mine: list[Utterance],
+    options: Options,
+) -> None:
+    """A shard's end. The merge writes the lists from the reports."""
+    assert options.shard
+    work.finished.sort(key=lambda entry: entry.utterance.target)
+    cleanup.fold_journals(folder, run, work.finished, keep_reports=True)
+    report = shards.Report(
+        options.shard,
+        shards.digest_of_targets(plan),
+        shards.sum_of_inputs(plan),
+        shards.sum_of_inputs(mine),
+        options.tag,
+        options.listing,
+        work.finished,
+        sorted(work.failed, key=lambda failure: failure.utterance.target),
+    )
+    run.write(f"{folder.prefix}.json", [report.encode()])

@@ -99,6 +99,8 @@ def of_audio(
     extractors = {os.path.basename(name): Extractor(c, rate) for name, c in configs.items()}
     if len(extractors) < len(configs):
         extractors = {name: Extractor(config, rate) for name, config in configs.items()}
+    for extractor in extractors.values():
+        extractor.repeat_warnings()
     coded = {name: extractor.code(blocks) for name, extractor in extractors.items()}
     channel = next(iter(configs.values())).channel
     samples = np.concatenate([signal.to_int16(signal.mono(block, channel)) for block in blocks])

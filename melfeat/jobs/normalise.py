@@ -23,7 +23,6 @@ from melfeat.pipeline.features import Features, kind_of
 from melfeat.pipeline.moments import Moments
 from melfeat.store.collection import Collection
 from melfeat.store.folder import digest
-from melfeat.workers.reader import bounds
 from melfeat.workers.task import Progress, Transform
 
 STATISTICS_VERSION = 1
@@ -36,9 +35,9 @@ Document = dict[str, Any]
 def _first(found: Collection) -> Features:
     """The first file, which stands for the kind and size of all."""
     try:
-        features = feature_files.load(found.entries[0].path).features
+        features = feature_files.load(found.files[0].path).features
     except DataError as error:
-        raise DataError(f"{found.entries[0].path}: {error}") from None
+        raise DataError(f"{found.files[0].path}: {error}") from None
     if found.config and not features.period and found.config.method != "same":
         return features._replace(kind=kind_of(found.config))
     return features
@@ -62,23 +61,24 @@ def _finite(block: Array) -> Array:
 
 def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[str, Array]]:
     """(target, frames). One bad file spoils statistics, so all are named and none are written."""
-    progress.begin(len(found.entries))
+    progress.begin(len(found.files))
     usual, bad = None, 0
-    for source in found.sources():
+    for file in found.files:
         try:
-            features = feature_files.load(source.path).features
+            features = feature_files.load(file.path).features
             shape = f"{features.kind} of {features.size} values"
             if shape != (usual := usual or shape):
                 raise DataError(f"{shape}, but the first is {usual}")
-            if source.span and features.frames:
-                features = features.cut(*bounds(source.span, features.frames, 0))
+            if file.span and features.frames:
+                per_second = 1e7 / (features.period or 100_000)
+                features = features.cut(*file.span.bounds(features.frames, per_second))
             if not features.frames or features.kind == WAVEFORM:
                 raise DataError("holds no features")
             for block in features.blocks():
-                yield source.target, _finite(block)
+                yield found.below(file), _finite(block)
             progress.advance(1, features.seconds)
         except DataError as error:
-            progress.fail(source.name, str(error))
+            progress.fail(f"{file.path}{file.span or ''}", str(error))
             bad += 1
     if bad:
         raise DataError(f"nothing is written, since {bad} of the files cannot be used")
@@ -198,7 +198,7 @@ def record(found: Collection, step: str, inputs: object) -> Config:
     """The settings of the new folder: those of the old, and what was applied."""
     config = found.config
     if not config:
-        stored = feature_files.load(found.entries[0].path)
+        stored = feature_files.load(found.files[0].path)
         code, order = (stored.header.code, stored.header.order) if stored.header else (0, ">")
         config = Config(
             method="same",

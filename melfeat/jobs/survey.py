@@ -1,104 +1,119 @@
-"""What is up to date, from one `stat` of each source and each target."""
+"""What is up to date and what is to do, from one `stat` of each source and each target."""
 
+import hashlib
+import marshal
 import os
-import sys
-import zlib
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, cast
 
 from melfeat import names
-from melfeat.audio import sniff
-from melfeat.errors import UsageError, cause
-from melfeat.inputs.plan import Source, has_line_break, overwrites
-from melfeat.store import journal
+from melfeat.errors import cause
+from melfeat.inputs.clashes import overwrites
+from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
+from melfeat.inputs.paths import has_line_break
+from melfeat.inputs.utterance import Failure, Utterance
+from melfeat.nfs import read_bytes
+from melfeat.store import journal, protection
 from melfeat.store.folder import Folder
-from melfeat.store.journal import Facts, seal
-from melfeat.store.lists import Failed, Finished
+from melfeat.store.journal import Entries, Entry, FileState, state_of
+from melfeat.store.lists import Listing
+from melfeat.store.run import Run
 from melfeat.workers.task import Job
 
-COMMAND_BYTES = 1 << 20  # what a command is guessed to yield
+
+class Snapshot(NamedTuple):
+    """Three lists in the same order."""
+
+    utterances: list[Utterance]
+    sources: list[Fingerprint | OSError]
+    files: list[FileState | None]
 
 
-class Look(NamedTuple):
-    """For each source, in order."""
-
-    stamps: list[str | OSError]
-    seals: list[str]  # of its target; "" if there is none
-
-
-def _command_stamp(command: str) -> str:
-    """A command's output is taken to change with the files that it names."""
-    import shlex
-
-    try:
-        words = shlex.split(command[:-1].replace("|", " "))
-    except ValueError:
-        words = command.split()
-    seals = [seal(os.stat(word)) for word in words if os.path.isfile(word)]
-    return f"{COMMAND_BYTES}:{zlib.crc32(' '.join(seals).encode())}"
+class Survey(NamedTuple):
+    current: list[Entry]
+    failed: list[Failure]  # without so much as a try
+    jobs: list[Job]
 
 
-def look(folder: Folder, sources: list[Source]) -> Look:
-    """A stamp is a source's size, its time, and a CRC of its name."""
-    stamps: list[str | OSError] = []
-    inputs, encoding = set(), (sys.getfilesystemencoding(), "surrogateescape")
-    for path, _, span, _ in sources:
-        name = zlib.crc32((f"{path}{span}" if span else path).encode(*encoding))
+def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
+    fingerprint = Fingerprinter(bool(folder.config.source_command))
+    sources: list[Fingerprint | OSError] = []
+    for utterance in utterances:
         try:
-            if path[-1] == "|":
-                stamps.append(f"{_command_stamp(path)}:{name:x}")
-            else:
-                status = os.stat(path)
-                stamps.append(f"{status.st_size}:{status.st_mtime_ns}:{name:x}")
-                inputs.add((status.st_ino, status.st_dev))
-        except OSError as error:  # a filter may still know where to look: `zcat $.gz`
-            filtered = folder.config.source_command
-            stamps.append(f"{COMMAND_BYTES}:0:{name:x}" if filtered else error.with_traceback(None))
-    seals = [""] * len(sources)
-    for number, source in enumerate(sources if os.path.isdir(folder.path) else ()):
+            sources.append(fingerprint(utterance))
+        except OSError as error:
+            sources.append(error.with_traceback(None))
+    files: list[FileState | None] = [None] * len(utterances)
+    for number, utterance in enumerate(utterances if os.path.isdir(folder.path) else ()):
         try:
-            status = os.stat(f"{folder.path}/{source.target}")
+            status = os.stat(f"{folder.path}/{utterance.target}")
         except OSError:
             continue
-        if (status.st_ino, status.st_dev) in inputs:
-            raise overwrites(f"{folder.path}/{source.target}")
-        seals[number] = seal(status)
-    return Look(stamps, seals)
+        if (status.st_ino, status.st_dev) in fingerprint.inodes:
+            raise overwrites(f"{folder.path}/{utterance.target}")
+        files[number] = FileState(status.st_size, status.st_mtime_ns)
+    return Snapshot(utterances, sources, files)
 
 
-def sort_out(
-    folder: Folder, sources: list[Source], seen: Look, facts: Facts, force: bool
-) -> tuple[Finished, Failed, list[Job]]:
-    """What is up to date, what is hopeless, and what is to do."""
-    finished: Finished = []
-    failed: Failed = []
-    jobs, strangers = [], []
-    for source, stamp, now in zip(sources, *seen, strict=True):
-        if isinstance(stamp, OSError):
-            failed.append((source, cause(stamp)))
+def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) -> Survey:
+    """Also refuses a run that would replace a file that it must not."""
+    result = Survey([], [], [])
+    in_the_way: dict[str, str] = {}  # from target to path
+    for utterance, source, file in zip(*snapshot, strict=True):
+        if isinstance(source, OSError):
+            result.failed.append(Failure(utterance, cause(source)))
             continue
-        if has_line_break(source.target):
-            failed.append((source, "its name has a line break, which no list can hold"))
+        if has_line_break(utterance.target):
+            reason = "its name has a line break, which no list can hold"
+            result.failed.append(Failure(utterance, reason))
             continue
-        if now:
-            path, known = f"{folder.path}/{source.target}", facts.get(source.target, ())
-            if fact := journal.confirm([fact for fact in known if fact.stamp == stamp], path, now):
-                finished.append((source, fact))
+        if file:
+            path = f"{folder.path}/{utterance.target}"
+            known = [e for e in entries.get(utterance.target, ()) if e.source == source]
+            if folder.config.output_format == "kaldi":  # such a file holds its id
+                known = [entry for entry in known if entry.utterance.id == utterance.id]
+            if entry := journal.confirm(known, path, file):
+                result.current.append(Entry(utterance, source, entry.file))
                 continue
-            if not known:
-                strangers.append(path)
-        jobs.append(Job(source, stamp, int(stamp.partition(":")[0])))
-    _check_strangers(folder, strangers, force)
-    return finished, failed, jobs
+            in_the_way[utterance.target] = path
+        result.jobs.append(Job(utterance, source))
+    older = folder.entries_of_other_settings(in_the_way.__contains__) if in_the_way else {}
+    changed = [path for t, path in in_the_way.items() if t in entries or t in older]
+    unknown = [path for t, path in in_the_way.items() if t not in entries and t not in older]
+    protection.check_targets(folder, changed, unknown, force)
+    return result
 
 
-def _check_strangers(folder: Folder, strangers: list[str], force: bool) -> None:
-    """Audio is never replaced; another program's features and list only with --force."""
-    for path in strangers:
-        if sniff.is_other_audio(path, waveform=folder.config.method == "waveform"):
-            raise UsageError(f"{path}: this target is audio; it would be lost")
-    theirs = [path for path in strangers if sniff.peek(path)]
-    if os.path.exists(listed := f"{folder.path}/{names.LIST}") and os.path.getsize(listed):
-        theirs.append(listed)
-    # The record comes last: another shard makes it before any of the files seen above.
-    if theirs and not (force or folder.journals or os.path.exists(f"{folder.path}/{names.RECORD}")):
-        raise UsageError(f"{theirs[0]} was not made by melfeat extract; --force replaces it")
+def is_idle(folder: Folder, listing: Listing, snapshot: Snapshot) -> bool:
+    """Whether the last run ended with this very snapshot, and none has begun since.
+
+    That spares a rerun the reading of the journal, which would take most of its time.
+    """
+    at_rest = [f"{folder.prefix}.done", f"{folder.prefix}.idle"]
+    if [file.path for file in folder.state_files()] != at_rest:
+        return False
+    if None in snapshot.files or any(isinstance(source, OSError) for source in snapshot.sources):
+        return False
+    return read_bytes(f"{folder.prefix}.idle") == _digest(folder, listing, snapshot)
+
+
+def mark_idle(folder: Folder, run: Run, listing: Listing, entries: list[Entry]) -> None:
+    """After a whole run in which nothing failed."""
+    snapshot = Snapshot(
+        [entry.utterance for entry in entries],
+        [entry.source for entry in entries],
+        [FileState(entry.file.size, entry.file.modified) for entry in entries],
+    )
+    run.write(f"{folder.prefix}.idle", [_digest(folder, listing, snapshot)])
+
+
+def _digest(folder: Folder, listing: Listing, snapshot: Snapshot) -> bytes:
+    lists = [state_of(f"{folder.path}/{name}") for name in (names.RECORD, *names.LISTS)]
+    total = hashlib.sha256(os.fsencode(f"{folder.path} {listing} {lists}"))
+    for start in range(0, len(snapshot.files), 4096):  # in pieces, to spare memory
+        piece = slice(start, start + 4096)
+        texts = [f"{u.id} {u.speaker} {u.target}\n" for u in snapshot.utterances[piece]]
+        states = cast(list[tuple[int, ...]], [*snapshot.sources[piece], *snapshot.files[piece]])
+        total.update(os.fsencode("".join(texts)))
+        total.update(marshal.dumps([*chain.from_iterable(states)], 2))
+    return total.hexdigest().encode()

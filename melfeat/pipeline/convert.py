@@ -54,8 +54,8 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
     stored = config.source_kind or (origin and origin.config.method) or METHOD_OF_KIND.get(base)
     same_method = stored == config.method or (config.method, base) == ("user", "USER")
     _check_qualifiers(source.kind, config, same_method)
-    if origin:
-        _compare(config, origin)
+    if origin and (fixed := _fixed_keys(config, origin)):
+        warn(f"stored features keep their settings: {'; '.join(fixed)}")
     kind, stage = kind_of(config), None
     if not same_method:
         stage = _predictor_stage(stored or base, source.kind, config, columns.plain, origin)
@@ -127,17 +127,17 @@ def _with_deltas(read: Rows, frames: int, config: Config) -> Rows:
 
 
 @lru_cache(32)
-def _compare(config: Config, origin: Origin) -> None:
-    """The keys behind stored features cannot be changed afterwards."""
+def _fixed_keys(config: Config, origin: Origin) -> list[str]:
+    """Where the config asks in vain: the keys behind stored features cannot be changed."""
     made = origin.config
     if config.method == "user" or not made.uses("frame_ms"):
-        return
+        return []
     if origin.rate and config.sample_rate not in (None, origin.rate):
         raise DataError(f"sample_rate is {config.sample_rate}, but it was made at {origin.rate:g}")
     ours = replace(config, predictor=methods.predictor_of(config))
     if made.uses("predictor") and (ours.predictor == "mel") != (made.predictor == "mel"):
         raise DataError(f"holds the {made.predictor} predictor, not the {ours.predictor} one")
-    fixed = [
+    return [
         f"{name} is {getattr(made, name)}, not {value}"
         for name, value in ours.changes(made).items()
         if KEYS[name].group in ("analysis", "framing", "filters")
@@ -145,8 +145,6 @@ def _compare(config: Config, origin: Origin) -> None:
         and made.uses(name)
         and value is not None
     ]
-    if fixed:
-        warn(f"stored features keep their settings: {'; '.join(fixed)}")
 
 
 @lru_cache(32)

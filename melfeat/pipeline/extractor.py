@@ -11,7 +11,7 @@ from melfeat.config import Config
 from melfeat.config.kind import WAVEFORM
 from melfeat.dsp import Array, Frames, Framing
 from melfeat.dsp.tables import SHORTEST_FRAME
-from melfeat.errors import DataError, UsageError, warn
+from melfeat.errors import DataError, UsageError, collected_warnings, warn
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, Table, kind_of
 from melfeat.pipeline.finish import Finisher
@@ -52,6 +52,16 @@ class Extractor:
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
+        with collected_warnings() as self._warnings:
+            self._prepare()
+
+    def repeat_warnings(self) -> None:
+        """The tables are built once, but what is odd about them concerns every signal."""
+        for message in self._warnings:
+            warn(message)
+
+    def _prepare(self) -> None:
+        config, source_rate = self.config, self.source_rate
         if self.rate > source_rate:
             empty = f"nothing lies above {source_rate / 2:g} Hz"
             warn(f"upsampling from {source_rate:g} to {self.rate:g} Hz: {empty}")

@@ -9,25 +9,35 @@ from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_lists
-from melfeat.formats.feature_lists import Entry
+from melfeat.formats.feature_lists import Listed
 from melfeat.inputs import walk
-from melfeat.inputs.plan import Source, absolute
-from melfeat.store.folder import recorded
+from melfeat.inputs.paths import absolute
+from melfeat.inputs.utterance import File, Utterance, id_from_target
+from melfeat.store import journal
+from melfeat.store.folder import Folder, recorded
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 
 
 class Collection(NamedTuple):
     root: str
-    entries: list[Entry]  # with absolute paths
+    files: list[Listed]  # with absolute paths
     config: Config | None  # if the root is an output folder
 
-    def below(self, entry: Entry) -> str:
-        return entry.path[len(self.root) :].lstrip("/")
+    def below(self, file: Listed) -> str:
+        return file.path[len(self.root) :].lstrip("/")
 
-    def sources(self) -> list[Source]:
-        """Each file, with the same place in another folder as its target."""
-        return [Source(entry.path, self.below(entry), entry.span) for entry in self.entries]
+    def utterances(self) -> list[Utterance]:
+        """Each file as the source of an utterance, with the same place as its target."""
+        entries = Folder(self.root, self.config).entries() if self.config else {}
+        is_kaldi = self.config and self.config.output_format == "kaldi"
+        utterances = []
+        for file in self.files:
+            target = self.below(file)
+            entry = max(entries.get(target, ()), key=journal.recency, default=None)
+            id = entry.utterance.id if entry and not is_kaldi else file.id or id_from_target(target)
+            utterances.append(Utterance(id, File(file.path), target, file.span))
+        return utterances
 
 
 def _is_features(name: str, path: str) -> bool:
@@ -41,23 +51,21 @@ def find(path: str) -> Collection:
     config = recorded(root) if is_folder or os.path.basename(path) == names.LIST else None
     listed = f"{path}/{names.LIST}" if is_folder else path
     if sniff.peek(path):
-        entries = [Entry(path)]
+        files = [Listed(path)]
     elif os.path.exists(listed) or not is_folder:
-        entries = [
-            entry._replace(path=absolute(entry.path)) for entry in feature_lists.read(listed)
-        ]
+        files = [file._replace(path=absolute(file.path)) for file in feature_lists.read(listed)]
     elif config:
         raise DataError(f"{path}: has no {names.LIST}: its run, or the merge, has not finished")
     else:
-        entries = [Entry(file) for file, _ in sorted(walk.walk(path, _is_features))]
-    if not entries:
+        files = [Listed(file) for file, _ in sorted(walk.walk(path, _is_features))]
+    if not files:
         raise DataError(f"{path}: no feature files")
-    common = os.path.commonpath({os.path.dirname(entry.path) for entry in entries})
+    common = os.path.commonpath({os.path.dirname(file.path) for file in files})
     if not config:
-        return Collection(root if is_folder and common.startswith(root) else common, entries, None)
+        return Collection(root if is_folder and common.startswith(root) else common, files, None)
     for spelling in _parents(common):  # the list may name the folder through other links
         if os.path.realpath(spelling) == os.path.realpath(root):
-            return Collection(spelling, entries, config)
+            return Collection(spelling, files, config)
     raise UsageError(f"{listed}: names files in {common}; run extract again after moving a folder")
 
 

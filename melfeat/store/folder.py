@@ -1,18 +1,29 @@
-"""An output folder: its record of settings, its journals, and keeping it tidy."""
+"""Reading an output folder: its record of settings, and its state in `.melfeat`.
+
+The names in `.melfeat` start with SETTINGS, a digest of the config, and PART, which is `all` or a
+shard such as `3of8`. RUN and BATCH are random.
+
+    SETTINGS.PART.RUN.run/       the private folder of a run that has not ended; see `owner`
+    SETTINGS.PART.RUN.BATCH.log  the journal of one batch of that run
+    SETTINGS.PART.done           the journal that finished runs have folded their logs into
+    SETTINGS.PART.json           a shard's report
+    SETTINGS.PART.idle           a digest of a finished run, by which a rerun sees that all is done
+"""
 
 import hashlib
 import os
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable
+from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config, flat_yaml
 from melfeat.config.load import load_record
-from melfeat.errors import UsageError, cause
-from melfeat.formats import atomic
-from melfeat.inputs.plan import Source
+from melfeat.errors import DataError, UsageError, cause
+from melfeat.nfs import read_bytes, retry_if_stale
 from melfeat.store import journal
-from melfeat.store.journal import WHOLE, Fact, Facts, Journal
+from melfeat.store.journal import Entries
+
+WHOLE = "all"
 
 
 def digest(text: str) -> str:
@@ -22,10 +33,30 @@ def digest(text: str) -> str:
 def recorded(path: str) -> Config | None:
     """The settings of an output folder; None if it is not one."""
     record = os.path.join(path, names.RECORD)
-    return load_record(record) if os.path.isfile(record) else None
+    try:
+        data = read_bytes(record)
+    except OSError as error:  # not the record's fault, so --force must not be the advice
+        raise DataError(f"{record}: cannot be read just now: {cause(error)}") from None
+    return None if data is None else load_record(record, data)
+
+
+class StateFile(NamedTuple):
+    """Something in `.melfeat`, and what its name says."""
+
+    path: str
+    settings: str
+    part: str
+    run: str  # "" for what a finished run has left
+    ending: str
+
+    @property
+    def is_journal(self) -> bool:
+        return self.ending in ("done", "log")
 
 
 class Folder:
+    """An output folder, as seen by a run that has these settings and does this part."""
+
     def __init__(self, path: str, config: Config, part: str = WHOLE) -> None:
         self.path, self.config, self.part = path, config, part
         self.state = f"{path}/{names.STATE}"
@@ -33,112 +64,67 @@ class Folder:
         changes = config.changes(Config()).items()
         self.settings = digest(" ".join(sorted(f"{k}={flat_yaml.spell(v)}" for k, v in changes)))
         self.prefix = f"{self.state}/{self.settings}.{part}"
-        self.run = journal.this_run()
-        self.journals = Journal.all_in(self.state)
-        self._foreign = [j for j in self.journals if j.settings != self.settings]
 
-    def facts(self, foreign: bool = False) -> Facts:
-        """What was known, when we came, of files with our settings or with any others."""
-        mine = [j for j in self.journals if j.settings == self.settings]
-        chosen = self._foreign if foreign else mine
-        return journal.read(j.path for j in chosen if j.type in ("done", "log"))
+    def state_files(self) -> list[StateFile]:
+        try:
+            found = sorted(retry_if_stale(lambda: os.listdir(self.state)))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        files = []
+        for name in found:
+            words = name.split(".")
+            if 3 <= len(words) <= 5 and words[0]:
+                run = words[2] if len(words) > 3 else ""
+                files.append(StateFile(f"{self.state}/{name}", words[0], words[1], run, words[-1]))
+        return files
+
+    def is_sibling(self, file: StateFile) -> bool:
+        """Whether a file is another shard's of the same split, and so no concern of this run."""
+        same_split = self.part != WHOLE and file.part.split("of")[1:] == self.part.split("of")[1:]
+        return same_split and file.settings == self.settings and file.part != self.part
+
+    def entries(self, wanted: Callable[[str], bool] | None = None) -> Entries:
+        """What the journals know of files made with these settings."""
+        return journal.read(self._journals(ours=True), wanted)
+
+    def entries_of_other_settings(self, wanted: Callable[[str], bool] | None = None) -> Entries:
+        return journal.read(self._journals(ours=False), wanted)
+
+    def _journals(self, ours: bool) -> list[str]:
+        files = self.state_files()
+        return [f.path for f in files if f.is_journal and (f.settings == self.settings) == ours]
+
+    def sample_rate(self) -> float:
+        """Of the audio behind a finished folder's files; 0 if unknown."""
+
+        def first_rate() -> float:
+            paths = (path for path in self._journals(ours=True) if path.endswith(".done"))
+            return next((entry.file.rate for p in paths for entry in journal.entries_in(p)), 0)
+
+        return retry_if_stale(first_rate)
+
+    def is_used(self) -> bool:
+        """Whether melfeat has written here before."""
+        record = read_bytes(f"{self.path}/{names.RECORD}")
+        return b"format_version" in (record or b"") or any(f.is_journal for f in self.state_files())
 
     def conflict(self) -> str | None:
         """How the folder's settings differ from ours, if they do."""
+        has_others = bool(self._journals(ours=False))  # a run writes the record before these
         try:
             old = recorded(self.path)
         except UsageError as error:
             return f"its record cannot be read ({error})"
         if old is None:
-            return f"its {names.RECORD} is gone" if self._foreign else None
+            return f"its {names.RECORD} is gone" if has_others else None
         spell = flat_yaml.spell
         changes = self.config.changes(old).items()
-        return (
-            "; ".join(f"{k} was {spell(getattr(old, k))}, now {spell(v)}" for k, v in changes)
-            or None
-        )
+        differences = (f"{k} was {spell(getattr(old, k))}, now {spell(v)}" for k, v in changes)
+        return "; ".join(differences) or None
 
-    def claim(self) -> None:
-        """Record our settings. From here on, a run with them resumes without --force."""
-        try:
-            if self.conflict() or not os.path.exists(f"{self.path}/{names.RECORD}"):
-                self.write(f"{self.path}/{names.RECORD}", flat_yaml.dump(self.config).encode())
-        except OSError as error:
-            raise UsageError(f"{self.path}: cannot write: {cause(error)}") from None
-        if self._foreign:
-            for name in names.LIST, names.FAILED, names.REASONS:
-                atomic.remove(f"{self.path}/{name}")
-
-    def remove_foreign(self, only: list[Source] | None, spare: Iterable[str]) -> None:
-        """Delete the files made with other settings, but not the paths in `spare`.
-
-        Shards run at once, so each deletes `only` its own targets.
-        """
-        if not self._foreign:
-            return
-        facts, spare = self.facts(foreign=True), set(spare)
-        for target in facts if only is None else facts.keys() & {s.target for s in only}:
-            if (path := f"{self.path}/{target}") not in spare:
-                with suppress(FileNotFoundError, NotADirectoryError, ValueError):
-                    status = os.stat(path)
-                    is_torn = status.st_size < int(facts[target][-1].seal.split(":")[0])
-                    if is_torn or journal.confirm(facts[target], path, journal.seal(status)):
-                        os.unlink(path)
-
-    def write(self, path: str, data: bytes) -> None:
-        """Replace a list or record durably, unless it already says this."""
-        with suppress(OSError), open(path, "rb") as file:
-            if file.read() == data:
-                return
-        temporary = f"{self.prefix}.{self.run}.{os.urandom(4).hex()}.tmp"
-        atomic.write_via(temporary, path, [data], lambda descriptor, crc: os.fsync(descriptor))
-
-    def fingerprint(self, *columns: Iterable[object]) -> bytes:
-        """Of a finished run: its list as it is now, and whatever the list was made from."""
-        listed = f"{self.path}/{names.LIST}"
-        head = listed, os.path.exists(listed) and journal.seal(os.stat(listed))
-        return digest("\n".join("\0".join(map(str, c)) for c in (head, *columns))).encode()
-
-    def is_idle(self, *columns: Iterable[object]) -> bool:
-        """Whether the last run ended with the fingerprint of these, and none has begun since."""
-        if [j.path for j in self.journals] != [f"{self.prefix}.done", f"{self.prefix}.idle"]:
-            return False
-        with suppress(OSError), open(f"{self.prefix}.idle", "rb") as file:
-            has_record = os.path.exists(f"{self.path}/{names.RECORD}")
-            return has_record and file.read() == self.fingerprint(*columns)
-        return False
-
-    def _superseded(self, item: Journal) -> bool:
-        """Ours to clear away: a whole run answers for every part, and a shard for its own."""
-        return self.part in (WHOLE, item.part) and not (item.run and journal.is_running(item.run))
-
-    def sweep(self, own: bool = False) -> None:
-        """Remove the temporary files of dead runs, or of this one."""
-        runs = (
-            {self.run} if own else {j.run for j in self.journals if j.run and self._superseded(j)}
-        )
-        starts = tuple(f"{atomic.PREFIX}{run}." for run in runs)
-        for folder, _, files in os.walk(self.path) if runs else ():
-            for name in files:
-                if name.startswith(starts) and name.endswith(atomic.SUFFIX):
-                    atomic.remove(f"{folder}/{name}")
-
-    def settle(self, finished: Iterable[Fact], keep_reports: bool) -> None:
-        """Fold the journals that we supersede, and our own, into one."""
-        done = f"{self.prefix}.done"
-        ours = [j for j in Journal.all_in(self.state) if j.run == self.run]
-        old = [j for j in self.journals if self._superseded(j)] + ours
-        current = {fact.target: [fact] for fact in finished}
-        sources = (j for j in old if j.settings == self.settings and j.type in ("done", "log"))
-        for target, facts in journal.read((j.path for j in sources), without=current).items():
-            if os.path.exists(f"{self.path}/{target}"):
-                current[target] = sorted(set(facts))
-        lines = journal.encode(fact for target in sorted(current) for fact in current[target])
-        self.write(done, journal.HEADER + lines)
-        for item in old:
-            if item.settings == self.settings:
-                keep = item.path == done or (item.type == "json" and keep_reports)
-            else:  # other shards, and then the merge, still need to know the foreign files
-                keep = self.part != WHOLE and item.type != "tmp"
-            if not keep:
-                atomic.remove(item.path)
+    def check_settings(self, may_replace: bool, advice: str = "--force replaces it") -> bool:
+        """Whether the folder has other settings. That is an error unless we `may_replace` them."""
+        conflict = self.conflict()
+        if conflict and not may_replace:
+            raise UsageError(f"{self.path} was made with other settings: {conflict}. {advice}")
+        return bool(conflict)

@@ -1,96 +1,111 @@
-"""The end of a whole run, or of a merge: the lists."""
+"""An output folder's lists: of its features, its failures and its warnings."""
 
 import os
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Container, Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from melfeat import names
-from melfeat.errors import warn
-from melfeat.formats import atomic, feature_lists
-from melfeat.formats import scp as entries
-from melfeat.inputs.plan import Source, has_line_break
-from melfeat.store import journal
-from melfeat.store.folder import Folder
-from melfeat.store.journal import Fact
+from melfeat.config import Config
+from melfeat.errors import UsageError, warn
+from melfeat.formats import feature_lists
+from melfeat.formats.feature_lists import ListStyle
+from melfeat.inputs.lists import as_line
+from melfeat.inputs.utterance import Failure
+from melfeat.nfs import read_bytes
+from melfeat.store.journal import Entry
+from melfeat.store.run import Run
 
-Finished = list[tuple[Source, Fact]]
-Failed = list[tuple[Source, str]]
+# A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
+_COPIED = (names.WARNINGS,)
 
 
 class Listing(NamedTuple):
     """How to write feats.scp."""
 
     aliases: bool = False
-    add: bool = False  # keep the entries of earlier runs
+    add: bool = False  # keep the utterances of earlier runs
+
+    def style(self, config: Config) -> ListStyle:
+        if config.output_format == "kaldi":
+            return ListStyle.KALDI
+        return ListStyle.ALIASES if self.aliases else ListStyle.PATHS
 
 
-def odd_rates(finished: Finished) -> Failed:
-    """The files whose sample rate is not that of most; in a tie, that of the first."""
-    rates = Counter(fact.rate for _, fact in finished if fact.rate != "0")
-    if len(rates) < 2:
-        return []
-    first, fact = min(finished, key=lambda item: (-rates[item[1].rate], item[0].target))
-    example, usual, count = first.name, fact.rate, rates[fact.rate]
-    others = f"{example} and {count - 1} more have" if count > 1 else f"{example} has"
-    reason = f"Hz, but {others} {usual} Hz; set sample_rate to resample"
-    return [
-        (s, f"sample rate {f.rate} {reason}") for s, f in finished if f.rate not in (usual, "0")
-    ]
-
-
-def _earlier(folder: Folder, planned: set[str]) -> Iterator[tuple[Source, Fact]]:
-    """The sound files that the folder's list has and this run has not."""
-    path = f"{folder.path}/{names.LIST}"
-    listed = {entry.path for entry in feature_lists.read(path)} if os.path.exists(path) else set()
-    for target, facts in folder.facts().items():
-        if target not in planned and (file := f"{folder.path}/{target}") in listed:
-            with suppress(OSError):
-                if fact := journal.confirm(facts, file, journal.seal(os.stat(file))):
-                    yield Source(file, target), fact
-
-
-def publish(
-    folder: Folder, finished: Finished, failed: Failed, listing: Listing, known: set[str]
-) -> tuple[Finished, Failed]:
-    """Write the lists. Returns what is listed, and what failed only now.
-
-    `known` has the targets that the journals knew.
-    """
-    planned = {source.target for source, _ in (*finished, *failed)}
-    if listing.add:
-        finished = [*finished, *_earlier(folder, planned)]
-    elif others := sum(os.path.exists(f"{folder.path}/{target}") for target in known - planned):
-        warn(f"{others} files from earlier runs stay in the folder, but are not in {names.LIST}")
-    finished.sort(key=lambda item: item[0].target)
-    if odd := odd_rates(finished):
-        dropped = {source.target for source, _ in odd}
-        finished = [item for item in finished if item[0].target not in dropped]
-        known = known | dropped
-    failed = sorted([*failed, *odd], key=lambda item: item[0].target)
-
-    _write_failures(folder, failed)
-    files = [(fact.target, fact.frames) for _, fact in finished]
-    style = "kaldi" if folder.config.output_format == "kaldi" else "alias" * listing.aliases
-    folder.write(f"{folder.path}/{names.LIST}", feature_lists.encode(folder.path, files, style))
-    for source, _ in failed:
-        # Features of what a source used to be are stale. If it is merely away, they are kept.
-        present = source.path.endswith("|") or os.path.exists(source.path)
-        if source.target in known and source.target in planned and present:
-            atomic.remove(f"{folder.path}/{source.target}")
-    return finished, odd
-
-
-def _write_failures(folder: Folder, failed: Failed) -> None:
-    retries = (
-        f"{entries.quote(source.name)} {entries.quote(source.target)}\n"
-        for source, _ in failed
-        if not has_line_break(source.path)
-    )
-    reasons = (f"{source.label}: {reason}".replace("\n", "\\n") + "\n" for source, reason in failed)
+def write_all(run: Run, entries: list[Entry], failures: list[Failure], style: ListStyle) -> None:
+    """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
+    failures = sorted(failures, key=lambda failure: failure.utterance.target)
+    retries = filter(None, (as_line(utterance) for utterance, _ in failures))
+    reasons = (f"{utterance.label}: {reason}" for utterance, reason in failures)
     for name, lines in (names.FAILED, retries), (names.REASONS, reasons):
-        if failed:
-            folder.write(f"{folder.path}/{name}", os.fsencode("".join(lines)))
+        if failures:
+            run.write(f"{run.out}/{name}", _encoded(lines))
         else:
-            atomic.remove(f"{folder.path}/{name}")
+            run.remove(f"{run.out}/{name}")
+    warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.file.warnings)
+    _write_if_ours(run, names.WARNINGS, b"".join(_encoded(warnings)))
+    files = ((entry.utterance.id, entry.utterance.target, entry.file.frames) for entry in entries)
+    run.write(f"{run.out}/{names.LIST}", _encoded(feature_lists.lines(run.out, files, style)))
+    run.remove(_hidden(run.out, names.LIST))
+
+
+def remove_all(run: Run) -> None:
+    for name in names.LISTS:
+        if name in _COPIED:
+            _write_if_ours(run, name, b"")
+        else:
+            run.remove(f"{run.out}/{name}")
+    run.remove(_hidden(run.out, names.LIST))
+
+
+def withdraw(run: Run) -> None:
+    """Hide a feats.scp that is no longer right. `--add` can still see what it listed."""
+    run.move(f"{run.out}/{names.LIST}", _hidden(run.out, names.LIST))
+
+
+def listed_targets(out: str, known: Container[str]) -> list[str]:
+    """The targets in the folder's last list, also if the folder has been moved since then."""
+    paths = []
+    for listed in f"{out}/{names.LIST}", _hidden(out, names.LIST):
+        try:
+            paths = [item.path for item in feature_lists.read(listed)]
+            break
+        except UsageError:
+            if os.path.exists(listed):
+                raise
+    if not paths:
+        return []
+    # The folder was then one of those above the first file: the one that explains most files.
+    parts = paths[0].split("/")
+    then = [f"{out}/", *("/".join(parts[:count]) + "/" for count in range(1, len(parts)))]
+    above = max(then, key=lambda start: sum(path.removeprefix(start) in known for path in paths))
+    return [path.removeprefix(above) for path in paths]
+
+
+def _hidden(out: str, name: str) -> str:
+    return f"{out}/{names.STATE}/{name}"
+
+
+def _write_if_ours(run: Run, name: str, data: bytes) -> None:
+    """Empty `data` means that there is to be no such file."""
+    path, copy = f"{run.out}/{name}", _hidden(run.out, name)
+    present = read_bytes(path)
+    if present == (data or None):
+        return
+    if present is not None and present != read_bytes(copy):
+        if data:
+            warn(f"{path} was not written by melfeat, so it is left as it is; see {copy}")
+            run.write(copy, [data])
+        return
+    run.remove(path)  # first, so that a kill never leaves it different from the copy
+    if data:
+        run.write(copy, [data])
+        run.write(path, [data])
+    else:
+        run.remove(copy)
+
+
+def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
+    escaped = (line.replace("\n", "\\n") + "\n" for line in lines)
+    while text := "".join(islice(escaped, 4096)):
+        yield os.fsencode(text)

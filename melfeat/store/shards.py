@@ -1,23 +1,24 @@
-"""Splitting a plan among jobs that share only a file system, and joining what they report."""
+"""Splitting a plan among jobs that share only a file system, and the report that each leaves."""
 
+import hashlib
 import heapq
 import json
 import os
 import re
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from melfeat import names
-from melfeat.errors import DataError, UsageError, quoted
+from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span
-from melfeat.inputs.plan import Source
+from melfeat.inputs.utterance import Command, Failure, File, Recording, Utterance, id_from_target
+from melfeat.nfs import read_bytes
 from melfeat.store import journal
-from melfeat.store.folder import Folder, digest, recorded
-from melfeat.store.journal import Fact
-from melfeat.store.lists import Failed, Finished, Listing, odd_rates, publish
+from melfeat.store.folder import Folder, digest
+from melfeat.store.journal import Entry, state_of
+from melfeat.store.lists import Listing
 
-REPORT_VERSION = 1
+REPORT_VERSION = 2
 MAX_SHARDS = 100_000
 
 
@@ -37,90 +38,109 @@ class Shard(NamedTuple):
     def part(self) -> str:
         return f"{self.number}of{self.total}"
 
-    def pick(self, plan: list[Source]) -> list[Source]:
-        """Deal out the recordings, each with all its segments, to whoever has fewest.
+    def pick(self, plan: list[Utterance]) -> list[Utterance]:
+        """Deal out the recordings, each with all its segments, to the shard that has fewest.
 
         Only the targets' names decide, so repairing a source moves nothing. Their digests shuffle
         them, so that no rhythm in the corpus gives one shard all the long files.
         """
         recordings = defaultdict(list)
-        for source in plan:
-            recordings[source.path].append(source)
+        for utterance in plan:
+            recordings[utterance.recording].append(utterance)
         loads, mine = [(0, number) for number in range(1, self.total + 1)], []
         for group in sorted(recordings.values(), key=lambda g: (-len(g), digest(g[0].target))):
             load, number = loads[0]
             heapq.heapreplace(loads, (load + len(group), number))
             if number == self.number:
                 mine += group
-        return sorted(mine, key=lambda source: source.target)
+        return sorted(mine, key=lambda utterance: utterance.target)
 
 
-def report(
-    shard: Shard, plan: list[Source], finished: Finished, failed: Failed, listing: Listing
-) -> bytes:
-    content = {
-        "format_version": REPORT_VERSION,
-        "shard": shard,
-        "plan": digest("\n".join(source.target for source in plan)),
-        "listing": listing._asdict(),
-        "finished": sorted((fact.target, s.path, s.span, fact) for s, fact in finished),
-        "failed": sorted((s.target, s.path, s.span, reason) for s, reason in failed),
-    }
-    return os.fsencode(json.dumps(content, ensure_ascii=False))  # names as their bytes
+def digest_of_targets(plan: list[Utterance]) -> str:
+    return digest("\n".join(utterance.target for utterance in plan))
 
 
-def _reports(folder: Folder) -> list[dict[str, Any]]:
-    """The reports on the plan and split of the latest one."""
+def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
+    """A digest of all that a list says. It is a sum, so the shards' add up to the whole plan's."""
+    texts = (f"{u.id}\0{u.target}\0{u.source}\0{u.speaker}" for u in utterances)
+    hashes = (hashlib.blake2b(os.fsencode(text), digest_size=8).digest() for text in texts)
+    return sum(map(int.from_bytes, hashes))
+
+
+def utterances_of(finished: list[Entry], failed: list[Failure]) -> list[Utterance]:
+    return [entry.utterance for entry in finished] + [failure.utterance for failure in failed]
+
+
+class Report(NamedTuple):
+    """What a shard saw and did."""
+
+    shard: Shard
+    targets: str  # a digest of the whole plan's
+    all_inputs: int | None  # `sum_of_inputs` of the whole plan; melfeat 1.0 did not record it
+    own_inputs: int  # the same, of this shard's part
+    tag: str | None  # tells one submission of a job array from another
+    listing: Listing
+    finished: list[Entry]
+    failed: list[Failure]
+
+    def encode(self) -> bytes:
+        content = self._asdict() | {
+            "listing": self.listing._asdict(),
+            "finished": [[e.utterance.target, journal.to_json(e)] for e in self.finished],
+            "failed": [[u.target, journal.utterance_to_json(u), why] for u, why in self.failed],
+        }
+        text = json.dumps({"format_version": REPORT_VERSION, **content}, ensure_ascii=False)
+        return os.fsencode(text)  # names as their bytes
+
+
+def read_reports(folder: Folder) -> list[Report]:
+    """Those made with the folder's settings, the latest last. A damaged one counts as missing."""
     found = []
-    for item in folder.journals:
-        if item.type == "json" and item.settings == folder.settings:
-            with suppress(OSError, ValueError), open(item.path, "rb") as file:
-                found.append(
-                    (os.fstat(file.fileno()).st_mtime_ns, json.loads(os.fsdecode(file.read())))
-                )
-    if any(content.get("format_version") != REPORT_VERSION for _, content in found):
-        raise UsageError(f"{folder.path}: a shard was run by a newer melfeat")
-    splits = [(c["plan"], c["shard"][1]) for _, c in sorted(found, key=lambda item: item[0])]
-    return [c for _, c in found if (c["plan"], c["shard"][1]) == splits[-1]]
+    for file in folder.state_files():
+        if file.ending != "json" or file.settings != folder.settings:
+            continue
+        data, state = read_bytes(file.path), state_of(file.path)
+        try:
+            content = json.loads(os.fsdecode(data or b""))
+            decode = {1: _from_version_1, 2: _from_version_2}.get(content["format_version"])
+            report = decode and decode(content)
+        except (ValueError, TypeError, LookupError):
+            continue
+        if not report:
+            raise UsageError(f"{folder.path}: a shard was run by a newer melfeat")
+        found.append((state.modified if state else 0, report))
+    return [report for _, report in sorted(found, key=lambda item: item[0])]
 
 
-def _source(target: str, path: str, span: list[Any] | None) -> Source:
-    return Source(path, target, Span(*span) if span else None)
+def _from_version_2(content: dict[str, Any]) -> Report:
+    return Report(
+        Shard(*content["shard"]),
+        content["targets"],
+        content["all_inputs"],
+        content["own_inputs"],
+        content["tag"],
+        Listing(**content["listing"]),
+        [journal.from_json(entry, target) for target, entry in content["finished"]],
+        [
+            Failure(journal.utterance_from_json(utterance, target), reason)
+            for target, utterance, reason in content["failed"]
+        ],
+    )
 
 
-def _is_there(folder: Folder, fact: Fact) -> bool:
-    path = f"{folder.path}/{fact.target}"
-    return os.path.exists(path) and bool(journal.confirm([fact], path, journal.seal(os.stat(path))))
+def _from_version_1(content: dict[str, Any]) -> Report:
+    def utterance(target: str, source: str, span: list[Any] | None) -> Utterance:
+        is_command = source.endswith("|")  # where it ran was not recorded
+        recording: Recording = Command(source[:-1], os.getcwd()) if is_command else File(source)
+        return Utterance(id_from_target(target), recording, target, Span(*span) if span else None)
 
-
-def merge(path: str) -> tuple[int, Failed]:
-    """Write the lists that one run would have. Returns the files listed, and the failures."""
-    if not (config := recorded(path)):
-        raise UsageError(f"{path}: not an output folder: it has no {names.RECORD}")
-    folder = Folder(path, config)
-    if not (reports := _reports(folder)):
-        if os.path.exists(f"{path}/{names.LIST}") and not any(j.run for j in folder.journals):
-            raise UsageError(f"{path}: has no shards to merge; its {names.LIST} stands")
-        raise DataError(f"{path}: every shard is missing: none has finished")
-    total = reports[0]["shard"][1]
-    parts = {
-        content["shard"][0]: [(_source(*row), Fact(*fact)) for *row, fact in content["finished"]]
-        for content in reports
-    }
-    finished = [item for part in parts.values() for item in part]
-    unwanted = {source for source, _ in odd_rates(finished)}  # an earlier merge has deleted these
-    whole = {
-        n
-        for n, part in parts.items()
-        if all(s in unwanted or _is_there(folder, f) for s, f in part)
-    }
-    if missing := [f"{n}/{total}" for n in range(1, total + 1) if n not in whole]:
-        why = "not finished, run on other inputs, or with a file lost since"
-        raise DataError(f"{path}: missing shards: {' '.join(missing)} ({why})")
-    failed = [(_source(*source), why) for content in reports for *source, why in content["failed"]]
-    folder.sweep()
-    folder.remove_foreign(None, (f"{path}/{source.target}" for source, _ in finished))
-    listing = Listing(**reports[0]["listing"])
-    finished, odd = publish(folder, finished, failed, listing, set(folder.facts()))
-    folder.settle((fact for _, fact in finished), keep_reports=True)
-    return len(finished), failed + odd
+    finished = [
+        journal.from_version_1(fields)._replace(utterance=utterance(*row))
+        for *row, fields in content["finished"]
+    ]
+    failed = [Failure(utterance(*row), reason) for *row, reason in content["failed"]]
+    own = sum_of_inputs(utterances_of(finished, failed))
+    listing = Listing(**content["listing"])
+    return Report(
+        Shard(*content["shard"]), content["plan"], None, own, None, listing, finished, failed
+    )

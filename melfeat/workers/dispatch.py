@@ -1,20 +1,16 @@
-"""Running jobs: in batches, here or on a pool of workers."""
+"""Running jobs: in batches, in this process or on a pool of workers."""
 
 import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, closing
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 from melfeat.audio import sniff
 from melfeat.config import Config
-from melfeat.errors import DataError, UsageError
-from melfeat.inputs.plan import Source
-from melfeat.store.journal import Fact
-from melfeat.workers.task import Job, Progress, Task, Workers
-
-if TYPE_CHECKING:
-    from melfeat.workers.pools import Pool
+from melfeat.errors import DataError, UsageError, collected_warnings
+from melfeat.inputs.utterance import Utterance
+from melfeat.store.journal import Written
+from melfeat.workers.task import Batch, Job, Outcome, Pool, Progress, Recipe, Workers
 
 BATCH_FILES = 128
 BATCH_BYTES = 16 << 20
@@ -27,65 +23,81 @@ def check_commands(config: Config, allowed: bool) -> None:
         raise UsageError("HWAVEFILTER (source_command) runs only with --allow-commands")
 
 
-def check_config(config: Config, first: Source) -> None:
+def check_config(config: Config, first: Utterance) -> None:
     """Refuse now what would fail for every file."""
     from melfeat.pipeline.extractor import NO_SHIFT, prepared
 
     if config.shift_ms is None:
-        if os.path.isfile(first.path) and not sniff.is_features(first.path):
+        if os.path.isfile(path := str(first.recording)) and not sniff.is_features(path):
             raise UsageError(NO_SHIFT)
     elif (rate := config.sample_rate or config.source_rate) and config.method != "user":
         try:
-            prepared(config, rate)
+            with collected_warnings():  # they come again with each file
+                prepared(config, rate)
         except DataError as error:
             raise UsageError(str(error)) from None
 
 
-def open_pool(jobs: list[Job], workers: Workers) -> AbstractContextManager["Pool | None"]:
-    """None where this process should do the work itself."""
-    small = len(jobs) < SMALL_RUN_FILES and sum(job.size for job in jobs) < SMALL_RUN_BYTES
-    alone = len(jobs) == 1 or workers.size == 1 or (small and not workers.size)
-    if not jobs or (alone and not workers.scheduler):
-        return nullcontext()
-    from melfeat.workers import pools
+class InProcess:
+    """The `Pool` that does the work itself."""
 
-    if workers.scheduler:
-        return closing(pools.Cluster(workers.scheduler, workers.size))
-    pool = pools.Local(workers.size, len(jobs))
-    return closing(pool) if pool.size > 1 else nullcontext()
+    size = 1
+
+    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+        from melfeat.workers.worker import work
+
+        return ((batch, work(recipe, batch)) for batch in batches)
+
+    def close(self) -> None:
+        pass
 
 
-def batches(jobs: list[Job], workers: int) -> list[list[Job]]:
+def open_pool(jobs: list[Job], workers: Workers) -> AbstractContextManager[Pool]:
+    if jobs and workers.scheduler:
+        from melfeat.workers.cluster import Cluster
+
+        return closing(Cluster(workers.scheduler, workers.size))
+    small = len(jobs) < SMALL_RUN_FILES and sum(job.source.size for job in jobs) < SMALL_RUN_BYTES
+    if len(jobs) < 2 or workers.size == 1 or (small and not workers.size):
+        return closing(InProcess())
+    from melfeat.workers.cpus import usable_cpus
+    from melfeat.workers.processes import Processes
+
+    size = min(workers.size or usable_cpus(), len(jobs))
+    return closing(Processes(size) if size > 1 else InProcess())
+
+
+def batches(jobs: list[Job], workers: int) -> list[Batch]:
     """Several for each worker, with the segments of a recording together and in order."""
-    files = min(BATCH_FILES, len(jobs) // (8 * workers))
-    size = min(BATCH_BYTES, sum(job.size for job in jobs) // (8 * workers) + 1)
-    result: list[list[Job]] = []
-    filled = size
-    in_order = sorted(jobs, key=lambda job: (job.source.path, job.source.span or ()))
-    for _, group in groupby(in_order, lambda job: job.source.path):
-        if filled >= size or len(result[-1]) >= files:
+    most_files = min(BATCH_FILES, len(jobs) // (8 * workers))
+    most_bytes = min(BATCH_BYTES, sum(job.source.size for job in jobs) // (8 * workers) + 1)
+    result: list[Batch] = []
+    filled = most_bytes
+    in_order = sorted(jobs, key=lambda job: (job.utterance.recording[0], job.utterance.span or ()))
+    for _, group in groupby(in_order, lambda job: job.utterance.recording):
+        if filled >= most_bytes or len(result[-1]) >= most_files:
             result.append([])
             filled = 0
         result[-1] += group
-        filled += result[-1][-1].size
+        filled += result[-1][-1].source.size
     # Neighbours write into the same folder, and would wait for its lock if they ran at once.
     stride = -(-len(result) // workers)
     return [batch for start in range(stride) for batch in result[start::stride]]
 
 
 def run(
-    task: Task, jobs: list[Job], pool: "Pool | None", progress: Progress
-) -> Iterator[tuple[Source, Fact | str]]:
-    from melfeat.workers.worker import work
-
+    recipe: Recipe, jobs: list[Job], pool: Pool, progress: Progress
+) -> Iterator[tuple[Job, Written | DataError]]:
+    """Each job with its result, in any order."""
     progress.begin(len(jobs))
-    parts = batches(jobs, pool.size if pool else 1)
-    outcomes = pool.map(task, parts) if pool else ((part, work(task, part)) for part in parts)
-    for batch, outcome in outcomes:
-        for message, name in outcome.warnings.items():
-            progress.warn(message, name)
+    for batch, outcome in pool.map(recipe, batches(jobs, pool.size)):
+        if outcome.on_fallback:
+            progress.on_fallback()
+        for number, messages in outcome.warnings.items():
+            for message in messages:
+                progress.warn(batch[number].utterance.label, message)
         progress.advance(len(batch), outcome.seconds)
         for job, result in zip(batch, outcome.results, strict=True):
-            if isinstance(result, str):
-                progress.fail(job.source.label, result)
-            yield job.source, result
+            if isinstance(result, DataError):
+                progress.fail(job.utterance.label, str(result))
+            yield job, result

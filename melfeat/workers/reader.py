@@ -1,4 +1,4 @@
-"""From a source to its features."""
+"""From an utterance to its features."""
 
 import os
 from contextlib import suppress
@@ -11,11 +11,10 @@ from melfeat.audio import opening
 from melfeat.audio.interface import Audio
 from melfeat.config import Config
 from melfeat.dsp import Array
-from melfeat.errors import DataError, MelfeatError
+from melfeat.errors import DataError, MelfeatError, collected_warnings, warn
 from melfeat.formats import feature_files
 from melfeat.formats.binary import Binary
-from melfeat.formats.scp import Span
-from melfeat.inputs.plan import Source
+from melfeat.inputs.utterance import Command, File, Recording, Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, prepared
 from melfeat.pipeline.features import Features, kind_of
@@ -23,141 +22,147 @@ from melfeat.pipeline.features import Features, kind_of
 if TYPE_CHECKING:
     from melfeat.pipeline.convert import Origin
 
-OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
+
+class Analysed(NamedTuple):
+    features: Features
+    rate: float  # of the audio that they were computed from, to six digits; 0 if unknown
 
 
-def bounds(span: Span, length: int, rate: float) -> tuple[int, int]:
-    """Times go to the nearest sample or frame, halves up. The stop is not included."""
-    start, stop, slack = span.start, span.stop, 0.0
-    if span.seconds:
-        start, stop = start * rate + 0.5, length if stop == -1 else stop * rate + 0.5
-        slack = OVERSHOOT * rate
-    if int(start) >= length or int(stop) > length + slack:
-        end = f"{length / rate:g} s" if span.seconds else length - 1
-        raise DataError(f"the range passes the end, which is at {end}")
-    if int(start) == int(stop):
-        raise DataError("the range is empty")
-    return int(start), min(int(stop), length)
-
-
-Coded = tuple[Features, float]  # with the sample rate that they were computed at, or 0
-
-
-class Short(NamedTuple):
-    """A signal that is cheaper to code together with others."""
+class ShortSignal(NamedTuple):
+    """Samples that are cheaper to analyse together with others."""
 
     extractor: Extractor
     samples: Array
 
 
-def code_all(items: list[Short]) -> list[Coded]:
-    coded: list[Coded] = []
-    for (extractor, _), run in groupby(items, lambda item: (item.extractor, item.samples.dtype)):
-        together = extractor.code_together([item.samples for item in run])
-        coded += [(features, extractor.rate) for features in together]
-    return coded
+def _rounded(rate: float) -> float:
+    return float(f"{rate:g}")
+
+
+def analyse_together(signals: list[ShortSignal]) -> list[Analysed]:
+    analysed = []
+    for (extractor, _), run in groupby(signals, lambda item: (item.extractor, item.samples.dtype)):
+        rate, together = _rounded(extractor.rate), extractor.code_together([s.samples for s in run])
+        analysed += [Analysed(features, rate) for features in together]
+    return analysed
+
+
+class _OpenRecording(NamedTuple):
+    """Kept open, and decoded if it cannot seek, for its next segment."""
+
+    recording: Recording
+    file: Binary | None
+    content: Audio | Features | Exception
+    warnings: list[str]  # each of its segments draws them
 
 
 class Reader:
-    """Keeps the recording of the last segment open, and decoded, for the next."""
-
-    def __init__(self, config: Config, folder: str) -> None:
-        self.config, self._working_folder = config, folder
+    def __init__(self, config: Config, working_folder: str) -> None:
+        self._config, self._working_folder = config, working_folder
         self._extractors: dict[float, Extractor] = {}
         self._origin = lru_cache(_origin)
-        self._fetched: dict[str, Binary] = {}
-        self._path = ""
-        self._file: Binary | None = None
-        self._held: Audio | Features | Exception
+        self._ahead: dict[Recording, Binary] = {}
+        self._last: _OpenRecording | None = None
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
-        self._path, self._file = "", None
+        if self._last and self._last.file:
+            self._last.file.close()
+        self._last = None
 
-    def fetch(self, paths: list[str]) -> None:
-        """Read these small files ahead. Any error comes again, from `read`."""
-        for path in () if self.config.source_command else paths:
-            with suppress(MelfeatError, OSError):
-                self._fetched[path] = self._fetched.get(path) or Binary.open(path)
+    def read_ahead(self, utterances: list[Utterance]) -> None:
+        """Load these small files now. Any error comes again, from `read`."""
+        for _, recording, _, span, channel, _ in () if self._config.source_command else utterances:
+            if isinstance(recording, File) and not (span or channel or recording in self._ahead):
+                with suppress(MelfeatError, OSError):
+                    self._ahead[recording] = self._open(recording)
 
-    def read(self, source: Source) -> Coded | Short:
-        if not source.span:
-            file = self._fetched.pop(source.path, None) or self._open(source.path)
+    def read(self, utterance: Utterance) -> Analysed | ShortSignal:
+        recording = utterance.recording
+        if not (utterance.span or utterance.channel):
+            file = self._ahead.pop(recording, None) or self._open(recording)
             try:
-                return self._code(self._decode(file), source)
+                return self._analyse(self._decode(file), utterance)
             finally:
                 file.close()
-        if source.path != self._path:
+        if not self._last or self._last.recording != recording:
             self.close()
-            self._path = source.path
+            self._last = self._open_for_segments(recording)
+        for message in self._last.warnings:
+            warn(message)
+        if isinstance(self._last.content, Exception):
+            raise self._last.content.with_traceback(None)
+        return self._analyse(self._last.content, utterance)
+
+    def _open_for_segments(self, recording: Recording) -> _OpenRecording:
+        file = None
+        with collected_warnings() as warnings:
             try:
-                self._file = self._open(source.path)
-                self._held = self._decode(self._file)
-                if not isinstance(self._held, Features) and not self._held.length:
+                file = self._open(recording)
+                content = self._decode(file)
+                if not isinstance(content, Features) and not content.length:
                     raise DataError("holds no samples")
             except (MelfeatError, OSError) as error:
-                self._held = error
-        if isinstance(self._held, Exception):
-            raise self._held.with_traceback(None)
-        return self._code(self._held, source)
+                return _OpenRecording(recording, file, error, warnings)
+        return _OpenRecording(recording, file, content, warnings)
 
-    def _open(self, path: str) -> Binary:
-        template = self.config.source_command
-        if not template and not path.endswith("|"):
-            return Binary.open(path)
+    def _open(self, recording: Recording) -> Binary:
+        template = self._config.source_command
+        if isinstance(recording, File) and not template:
+            return Binary.open(recording.path)
         from melfeat.audio import command
 
-        if path.endswith("|"):
-            return command.run(path[:-1], self._working_folder)
-        return command.run(command.with_file(str(template)), self._working_folder, path)
+        if isinstance(recording, Command):
+            return command.run(recording.script, recording.folder)
+        return command.run(command.with_file(str(template)), self._working_folder, str(recording))
 
     def _decode(self, file: Binary) -> Audio | Features:
-        if sound := opening.open_audio(file, self.config):
-            return sound
+        if audio := opening.open_audio(file, self._config):
+            return audio
         features = feature_files.decode(file).features
         if not features.frames:
             raise DataError("holds no frames")
         return features
 
-    def _code(self, held: Audio | Features, source: Source) -> Coded | Short:
-        if isinstance(held, Features):
-            return self._convert(held, source)
-        rate = opening.rate_of(held, self.config)
-        if not (extractor := self._extractors.get(rate)):
-            extractor = self._extractors[rate] = prepared(self.config, rate)
-        start, stop = bounds(source.span, held.length, rate) if source.span else (0, None)
-        blocks = held.blocks(start, stop)
+    def _analyse(self, content: Audio | Features, utterance: Utterance) -> Analysed | ShortSignal:
+        if isinstance(content, Features):
+            return self._convert(content, utterance)
+        rate = opening.rate_of(content, self._config)
+        if not (extractor := self._extractors.get(rate)):  # spares hashing the whole config
+            extractor = self._extractors[rate] = prepared(self._config, rate)
+        extractor.repeat_warnings()
+        start, stop = utterance.span.bounds(content.length, rate) if utterance.span else (0, None)
+        blocks = content.blocks(start, stop)
         first = list(islice(blocks, 2))
         if len(first) == 1 and extractor.is_short(len(first[0])):
-            return Short(extractor, signal.mono(first[0], self.config.channel))
-        return extractor.code(chain(first, blocks), spill=True), extractor.rate
+            return ShortSignal(extractor, signal.mono(first[0], self._config.channel))
+        return Analysed(extractor.code(chain(first, blocks), spill=True), _rounded(extractor.rate))
 
-    def _convert(self, features: Features, source: Source) -> Coded:
+    def _convert(self, features: Features, utterance: Utterance) -> Analysed:
         from melfeat.pipeline.convert import convert
 
-        origin = self._origin(os.path.dirname(source.path))
+        recording = utterance.recording
+        is_file = isinstance(recording, File)
+        origin = self._origin(os.path.dirname(str(recording))) if is_file else None
         if not features.period:  # a bare matrix: only its folder knows what it is
             config = origin.config if origin else Config(method="user")
             if config.method != "same":
                 features = features._replace(kind=kind_of(config))
             features = features._replace(period=round((config.shift_ms or 10) * 1e4))
-        if source.span:
-            features = features.cut(*bounds(source.span, features.frames, 1e7 / features.period))
-        return convert(features, self.config, origin), origin.rate if origin else 0
+        if utterance.span:
+            features = features.cut(*utterance.span.bounds(features.frames, 1e7 / features.period))
+        return Analysed(convert(features, self._config, origin), origin.rate if origin else 0)
 
 
-def _origin(folder: str) -> "Origin | None":
-    """From the nearest output folder that holds this one."""
+def _origin(path: str) -> "Origin | None":
+    """From the nearest output folder at or above this path."""
     from melfeat.pipeline.convert import Origin
-    from melfeat.store.folder import recorded
-    from melfeat.store.journal import Journal, first_rate
+    from melfeat.store.folder import Folder, recorded
 
-    while not os.path.isdir(state := os.path.join(folder, names.STATE)):
-        if folder == (folder := os.path.dirname(folder)):
+    while not os.path.isdir(os.path.join(path, names.STATE)):
+        if path == (path := os.path.dirname(path)):
             return None
-    config = recorded(folder)
-    return Origin(config, first_rate(Journal.all_in(state))) if config else None
+    config = recorded(path)
+    return Origin(config, Folder(path, config).sample_rate()) if config else None
 
 
 def trim(features: Features, start: float, end: float) -> Features:

@@ -1,47 +1,76 @@
 """What a worker is given, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from melfeat import __version__
 from melfeat.config import Config
-from melfeat.inputs.plan import Source
-from melfeat.store.journal import Fact
+from melfeat.errors import DataError
+from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.inputs.utterance import Utterance
+from melfeat.store.journal import Written
 
 if TYPE_CHECKING:
     from melfeat.pipeline.features import Features
+    from melfeat.store.layouts import Layout
 
 Transform = Callable[["Features"], "Features"]
 
 
-class Task(NamedTuple):
-    """The part of the work that all files share."""
+class Job(NamedTuple):
+    """One feature file to make."""
+
+    utterance: Utterance
+    source: Fingerprint  # its size also serves as a guess at the work
+    transform: Transform | None = None  # of stored features, in place of any analysis
+    joined: tuple[Utterance, ...] = ()  # what follows a + on HCopy's command line
+
+
+Batch = list[Job]
+
+
+class Recipe(NamedTuple):
+    """What all the jobs of a run share."""
 
     config: Config
-    working_folder: str  # for commands
-    out: str = ""  # the output folder; HCopy's job has none
-    log: str = ""  # how the names of its logs start
-    run: str = ""
-    trim: tuple[float, float] = (0, 0)
+    layout: "Layout"
+    working_folder: str  # for HWAVEFILTER
+    trim: tuple[float, float] = (0, 0)  # HCopy's -s and -e
     version: str = __version__
 
 
-class Job(NamedTuple):
-    source: Source
-    stamp: str = ""
-    size: int = 0  # the source's bytes, as a guess at the work
-    transform: Transform | None = None  # of stored features, in place of any analysis
-
-
 class Outcome(NamedTuple):
-    results: list[Fact | str]  # for each job, its fact or why it failed
+    """Of a batch."""
+
+    results: list[Written | DataError]  # for each job
     seconds: float  # of audio
-    warnings: dict[str, str]  # each message, and the first source that drew it
+    warnings: dict[int, list[str]]  # by the job's place in the batch
+    on_fallback: bool = False  # the worker lacks the compiled core, and nobody asked for that
+
+
+def worker_died() -> Outcome:
+    """Of a batch of one job."""
+    return Outcome([DataError("the worker died on this file: out of memory, or a crash")], 0, {})
 
 
 class Workers(NamedTuple):
+    """What the user asked for."""
+
     size: int | None = None
     scheduler: str | None = None
+
+
+class Pool(Protocol):
+    """Somewhere to run batches."""
+
+    @property
+    def size(self) -> int:
+        """How many workers the jobs should be divided for."""
+
+    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+        """In any order. After a worker's death, a batch may come back in parts."""
+
+    def close(self) -> None: ...
 
 
 class Progress(Protocol):
@@ -53,4 +82,6 @@ class Progress(Protocol):
 
     def fail(self, name: str, reason: str) -> None: ...
 
-    def warn(self, message: str, name: str = "") -> None: ...
+    def warn(self, name: str, message: str) -> None: ...
+
+    def on_fallback(self) -> None: ...

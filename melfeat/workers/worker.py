@@ -1,156 +1,139 @@
-"""One batch of files, in whichever process."""
+"""One batch of jobs, in whichever process: read, analyse, encode, write."""
 
 import errno
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import TypeVar
 
 import numpy as np
 
-from melfeat import __version__
+from melfeat import __version__, dsp
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, cause, listener
-from melfeat.formats import atomic, feature_files
-from melfeat.formats.atomic import Chunks
-from melfeat.formats.scp import key_of
-from melfeat.inputs.plan import Source
+from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features, join
-from melfeat.store import journal
-from melfeat.store.journal import Fact
-from melfeat.workers.reader import Coded, Reader, Short, code_all, trim
-from melfeat.workers.task import Job, Outcome, Task
+from melfeat.store.journal import Written
+from melfeat.store.layouts import Encoded
+from melfeat.store.run import LostFolder
+from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together, trim
+from melfeat.workers.task import Batch, Job, Outcome, Recipe
 
-A = TypeVar("A")
-B = TypeVar("B")
+Before = TypeVar("Before")
+After = TypeVar("After")
 
 GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor's cache
-EAGER_FRAMES = 4096  # longer features are encoded while they are written
 
 # Once glibc has freed a block this large, it keeps smaller ones instead of returning them to the
 # system, from where each file's arrays would come back a page fault at a time.
 np.empty(24 << 20, np.uint8)
 
 
-def work(task: Task, batch: list[Job]) -> Outcome:
-    """A bad file fails alone. Only a full disk or an unusable folder ends the batch."""
-    if task.version != __version__:
-        raise DataError(f"a worker has melfeat {__version__}, but this is {task.version}")
-    with closing(_Worker(task)) as worker:
+def work(recipe: Recipe, batch: Batch) -> Outcome:
+    """A bad file fails alone. Only a full disk or a lost output folder ends the batch."""
+    if recipe.version != __version__:
+        raise DataError(f"a worker has melfeat {__version__}, but this is {recipe.version}")
+    with closing(_Worker(recipe, batch)) as worker:
         results = [result for group in _groups(batch) for result in worker.do(group)]
-    return Outcome(results, worker.seconds, worker.warnings)
+    return Outcome(results, worker.seconds, worker.warnings, dsp.IS_UNASKED_FALLBACK)
 
 
-def _groups(batch: list[Job]) -> Iterator[list[Job]]:
+def _groups(batch: Batch) -> Iterator[range]:
+    """The places in the batch of the jobs that go through the steps together."""
     start = filled = 0
     for end, job in enumerate(batch):
-        filled += job.size or GROUP_BYTES  # a pipe has no size
+        size = job.source.size or GROUP_BYTES  # a pipe has no size
+        filled += size
         if end > start and (filled > GROUP_BYTES or end - start == GROUP_FILES):
-            yield batch[start:end]
-            start, filled = end, job.size or GROUP_BYTES
-    yield batch[start:]
+            yield range(start, end)
+            start, filled = end, size
+    yield range(start, len(batch))
 
 
 class _Worker:
     """Takes a group of small files through each step in turn. That is nearly twice as fast as
     taking each file through all steps, between which system calls leave the caches cold."""
 
-    def __init__(self, task: Task) -> None:
-        reading = Config(method="same") if task.config.applied else task.config
-        self._task, self._writer = task, _Writer(task)
-        self._reader = Reader(reading, task.working_folder)
-        self.seconds, self.warnings = 0.0, dict[str, str]()
-        self._source = Source("", "")
-        self._token = listener.set(lambda text: self.warnings.setdefault(text, self._source.name))
+    def __init__(self, recipe: Recipe, batch: Batch) -> None:
+        self._recipe, self._batch = recipe, batch
+        self._writer = recipe.layout.open_writer()
+        reading = Config(method="same") if recipe.config.applied else recipe.config
+        self._reader = Reader(reading, recipe.working_folder)
+        self.seconds = 0.0
+        self.warnings: dict[int, list[str]] = {}
+        self._place = 0  # of the job that is being worked on
+        self._token = listener.set(self._hear)
 
     def close(self) -> None:
         listener.reset(self._token)
         self._reader.close()
         self._writer.close()
 
-    def do(self, group: list[Job]) -> list[Fact | str]:
+    def do(self, group: range) -> list[Written | DataError]:
         if len(group) > 1:
-            self._reader.fetch([job.source.path for job in group if not job.source.span])
-        read = self._each(lambda job, _: self._reader.read(job.source), group, [None] * len(group))
-        short = iter(code_all([item for item in read if isinstance(item, Short)]))
-        coded = [next(short) if isinstance(item, Short) else item for item in read]
-        return self._each(self._write, group, self._each(self._encode, group, coded))
+            self._reader.read_ahead([self._batch[place].utterance for place in group])
+        read = self._each(self._read, group, [None] * len(group))
+        short = iter(analyse_together([item for item in read if isinstance(item, ShortSignal)]))
+        analysed = [next(short) if isinstance(item, ShortSignal) else item for item in read]
+        encoded = self._each(self._encode, group, analysed)
+        return self._each(self._write, group, encoded)
 
     def _each(
-        self, step: Callable[[Job, A], B], group: list[Job], items: Sequence[A | str]
-    ) -> list[B | str]:
-        """A string stands for a file that has failed, and says why."""
-        results: list[B | str] = []
-        for job, item in zip(group, items, strict=True):
-            self._source = job.source
+        self,
+        step: Callable[[Job, Before], After],
+        group: range,
+        items: Sequence[Before | DataError],
+    ) -> list[After | DataError]:
+        """One step for each job. A job that has failed keeps its error through the later steps."""
+        results: list[After | DataError] = []
+        for self._place, item in zip(group, items, strict=True):
+            job = self._batch[self._place]
             try:
-                results.append(item if isinstance(item, str) else step(job, item))
-            except MelfeatError as error:
-                results.append(str(error))
-            except OSError as error:
-                target = os.path.join(self._task.out, job.source.target)
-                writing = f"cannot write {target}: " if step == self._write else ""
-                if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                    where = writing or f"{job.source.name}: cannot write in TMPDIR: "
-                    raise DataError(where + cause(error)) from None
-                results.append(writing + cause(error))
-            except Exception as error:  # a library's, or our own fault: still no loss of the rest
-                results.append(f"unexpected {type(error).__name__}: {error}")
+                results.append(item if isinstance(item, DataError) else step(job, item))
+            except LostFolder:
+                raise
+            except Exception as error:
+                results.append(self._explain(error, job.utterance, step == self._write))
         return results
 
-    def _encode(self, job: Job, coded: Coded) -> tuple[Chunks, Fact]:
-        features, rate = coded
+    def _explain(self, error: Exception, utterance: Utterance, writing: bool) -> DataError:
+        if isinstance(error, MelfeatError):
+            return DataError(str(error))
+        if isinstance(error, MemoryError):
+            return DataError("out of memory")
+        if not isinstance(error, OSError):  # a library's fault or ours: the rest is still done
+            return DataError(f"unexpected {type(error).__name__}: {error}")
+        where = f"cannot write {self._recipe.layout.path_of(utterance)}: " if writing else ""
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            where = where or f"{utterance.source}: cannot write in TMPDIR: "
+            raise DataError(where + cause(error)) from None
+        return DataError(where + cause(error))
+
+    def _hear(self, message: str) -> None:
+        heard = self.warnings.setdefault(self._place, [])
+        if message not in heard:
+            heard.append(message)
+
+    def _read(self, job: Job, nothing: None) -> Analysed | ShortSignal:
+        return self._reader.read(job.utterance)
+
+    def _encode(self, job: Job, analysed: Analysed) -> Encoded:
+        features, rate = analysed
         if job.transform:
             features = job.transform(features)
-        if job.source.joined or any(self._task.trim):
-            parts = features, *map(self._read_part, job.source.joined)
-            features = join([trim(part, *self._task.trim) for part in parts])
-        chunks = feature_files.encode(features, self._task.config, key_of(job.source.target))
-        self.seconds += features.frames * features.period / 1e7
-        fact = Fact(job.stamp, "", "", str(features.frames), f"{rate:g}", job.source.target)
-        return [b"".join(chunks)] if features.frames < EAGER_FRAMES else chunks, fact
+        if job.joined or any(self._recipe.trim):
+            parts = features, *map(self._read_joined, job.joined)
+            features = join([trim(part, *self._recipe.trim) for part in parts])
+        chunks = self._writer.encode(job.utterance, features)
+        self.seconds += features.seconds
+        warnings = self.warnings.get(self._place, ())
+        return Encoded(job.utterance, job.source, chunks, features.frames, rate, warnings)
 
-    def _read_part(self, part: Source) -> Features:
+    def _read_joined(self, part: Utterance) -> Features:
         try:
             item = self._reader.read(part)
         except (MelfeatError, OSError) as error:
-            raise DataError(f"+ {part.name}: {cause(error)}") from None
-        return (code_all([item])[0] if isinstance(item, Short) else item)[0]
+            raise DataError(f"+ {part.source}: {cause(error)}") from None
+        return (analyse_together([item])[0] if isinstance(item, ShortSignal) else item).features
 
-    def _write(self, job: Job, encoded: tuple[Chunks, Fact]) -> Fact:
-        return self._writer.write(*encoded)
-
-
-class _Writer:
-    """In an output folder, logs each file's fact just before the file gets its name."""
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        if task.out:
-            batch = os.urandom(6).hex()
-            self._temporary = f"{atomic.PREFIX}{task.run}.{batch}{atomic.SUFFIX}"
-            path = f"{task.log}.{task.run}.{batch}.log"
-            self._log = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
-            atomic.write_all(self._log, journal.HEADER)
-
-    def close(self) -> None:
-        if self._task.out:
-            os.close(self._log)
-
-    def write(self, chunks: Chunks, fact: Fact) -> Fact:
-        """Returns the fact with its seal and CRC."""
-        stamp, _, _, frames, rate, target = fact
-        if not self._task.out:
-            atomic.write_file(target, chunks)
-            return fact
-
-        def log(descriptor: int, crc: int) -> None:
-            nonlocal fact
-            fact = Fact(
-                stamp, journal.seal(os.fstat(descriptor)), f"{crc:08x}", frames, rate, target
-            )
-            atomic.write_all(self._log, journal.encode([fact]))
-
-        path = f"{self._task.out}/{target}"
-        atomic.write_via(path[: path.rindex("/") + 1] + self._temporary, path, chunks, log)
-        return fact
+    def _write(self, job: Job, encoded: Encoded) -> Written:
+        return self._writer.write(encoded)

@@ -38,7 +38,7 @@ for folder in os.listdir(source):
 # share of its processor time that the parent has; neither with start-up.
 INSTRUMENTED = """import atexit, os, time
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-import melfeat.cli.extract, melfeat.workers.pools, melfeat.config.flat_yaml
+import melfeat.cli.extract, melfeat.workers.processes, melfeat.config.flat_yaml
 from melfeat.dsp import _core
 free = 0
 def timed(function):

@@ -14,9 +14,8 @@ from melfeat.config import Config
 from melfeat.formats import feature_lists
 from melfeat.formats import scp as entries
 from melfeat.formats.scp import Span
-from melfeat.inputs import lists
+from melfeat.inputs import lists, pairs
 from melfeat.inputs.plan import Planner
-from melfeat.jobs import hcopy as copying
 
 NAMES = ["in/café.wav", "in/two words.wav", "in/o'clock.wav"]
 SAVED = {
@@ -45,9 +44,9 @@ def files():
 def test_as_people_save_them(files, line, how):
     text = "".join(line.format(name, i) + "\n" for i, name in enumerate(NAMES))
     items = lists.read(str(write("list", SAVED[how](text))))
-    assert [item.path for item in items] == NAMES
+    assert [item.recording.path for item in items] == NAMES
     if "{1}" in line:
-        assert [item.name or item.target[:2] for item in items] == ["u0", "u1", "u2"]
+        assert [item.id or item.alias or item.target[:2] for item in items] == ["u0", "u1", "u2"]
 
 
 def test_a_batch_jobs_ascii_locale_changes_nothing(files):
@@ -101,6 +100,7 @@ def test_segments(source):
         write_wav(name, np.tile(speech(), 2))
     cli("extract", "-S", "out/failed.scp", "-o", "out", "--allow-commands")
     assert [path.stem for path in listed("out")] == ["a", "b", "c", "late"]
+    assert len(melfeat.read_htk("out/b.htk").data) == 148  # made again, to the new end
 
 
 def test_a_failing_command_says_why():
@@ -178,8 +178,8 @@ def test_any_list_stays_inside_the_folder_or_gives_a_message(data, syntax):
     write("list", data)
     planner = Planner("/out", Config(), None, False)
     readers = (
-        lambda: [planner.from_item(item).target for item in lists.read("list", syntax)],
-        lambda: ["x" for _ in copying.pairs(copying.list_words("list"))],
+        lambda: [planner.from_line(item).target for item in lists.read("list", syntax)],
+        lambda: ["x" for _ in pairs.pairs(pairs.list_words("list"))],
         lambda: ["x" for _ in feature_lists.read("list")],
     )
     for read in readers:

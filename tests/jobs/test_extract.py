@@ -245,3 +245,55 @@ def test_verify_names_each_fault(many):
     )
     assert "5 files" in cli("extract", many / "s0", "-o", "out").stderr
     cli("verify", "out")
+
+
+IDS = ["a_b", "o'brien-001", "o_brien-001", 'say"x', "sp=0.9-u1", "u[1]"]
+
+
+@pytest.mark.parametrize("format_", ["kaldi", "htk"])
+def test_a_lists_ids_are_kept(format_):
+    write("a.wav", b"")
+    write("wav.scp", "".join(f"{id} {'a.wav' if '=' in id else WAV}\n" for id in IDS))
+    write("spk", "".join(f"{id} s{number}\n" for number, id in enumerate(IDS)))
+    cli("extract", "-S", "wav.scp", "-o", "out", "--format", format_, status=1)
+    write("a.wav", WAV.read_bytes())
+    cli("extract", "-S", "out/failed.scp", "-o", "out", "--format", format_)
+    assert "6 speakers" in cli("cmvn", "stats", "out", "--utt2spk", "spk", "-o", "stats").stderr
+    cli("cmvn", "apply", "out", "--utt2spk", "spk", "--stats", "stats", "-o", "cmvn")
+    for out in "out", "cmvn":
+        assert "6 files checked" in cli("verify", out).stderr
+        if format_ == "kaldi":
+            table = [line.split() for line in Path(out, "feats.scp").read_text().splitlines()]
+            assert [id for id, _ in table] == IDS
+            for id, place in table:
+                path, offset = place.rsplit(":", 1)
+                assert Path(path).read_bytes()[: int(offset) + 2] == f"{id} \0B".encode()
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_warnings_are_counted_and_kept(corpus, jobs):
+    slow = [write_wav(corpus / f"slow{number}.wav", speech(), 8000) for number in range(3)]
+    command = ["extract", corpus, "-o", "out", "--set", "sample_rate=16000", "-j", jobs]
+    assert "warning: 3 files: upsampling from 8000" in cli(*command).stderr
+    write_wav(slow.pop(), speech())
+    cli(*command)
+    lines = Path("out/warnings.txt").read_text().splitlines()
+    assert [line.partition(": upsampling")[0] for line in lines] == list(map(str, slow))
+    for path in slow:
+        path.unlink()
+    cli(*command)
+    assert not Path("out/warnings.txt").exists()
+
+
+def test_the_fallback_is_warned_of_unless_asked_for(corpus):
+    hiding = write("hiding/sitecustomize.py", "import sys; sys.modules['melfeat.dsp._core'] = None")
+    lacking = {"PYTHONPATH": str(hiding.parent)}
+    assert cli("extract", corpus, "-o", "a", env=lacking).stderr.count("NumPy fallback") == 1
+    asked = {**lacking, "MELFEAT_KERNEL": "numpy"}
+    assert "warning" not in cli("extract", corpus, "-o", "b", env=asked).stderr
+
+
+def test_a_second_method_is_warned_of():
+    done = cli("extract", WAV, "-o", "a", "-C", "mlpc", "-C", "mfcc")
+    assert done.stderr.count("mfcc replaces the method mlpc with mfcc") == 1
+    assert "warning" not in cli("extract", WAV, "-o", "b", "-C", "mlpc", "-C", "matsumoto").stderr

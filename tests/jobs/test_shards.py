@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -16,16 +17,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import SLOW, outputs, start, wait_for
 
-from melfeat.inputs.plan import Source
+from melfeat.inputs.utterance import File, Utterance
 from melfeat.store.shards import Shard
 
 
 @given(st.lists(st.integers(0, 40), max_size=80), st.integers(1, 9))
 def test_shards_share_out_whole_recordings_evenly(recordings, total):
-    plan = [Source(f"r{r}", f"u{i:02}") for i, r in enumerate(recordings)]
+    plan = [Utterance(f"u{i:02}", File(f"r{r}"), f"u{i:02}.htk") for i, r in enumerate(recordings)]
     parts = [Shard(n, total).pick(plan) for n in range(1, total + 1)]
     assert sorted(source for part in parts for source in part) == sorted(plan)
-    assert sum(len({source.path for source in part}) for part in parts) == len(set(recordings))
+    assert sum(len({source.recording for source in part}) for part in parts) == len(set(recordings))
     assert max(map(len, parts)) - min(map(len, parts)) <= max(
         map(recordings.count, recordings), default=0
     )
@@ -86,3 +87,52 @@ def test_failures_rates_and_force_across_shards(corpus):
         assert "bad.wav: empty" in message and "slow.wav: sample rate 8000" in message
     cli("extract", corpus, "-o", "clean", status=1)
     assert visible("out") == visible("clean")
+
+
+def two_shards(*arguments, which=(1, 2)):
+    for number in which:
+        cli("extract", *arguments, "-o", "out", "--shard", f"{number}/2")
+
+
+def test_a_merge_notices_changed_audio(corpus):
+    two_shards(corpus)
+    cli("merge", "out")
+    for path in corpus.rglob("*.flac"):
+        write_wav(path, speech())
+    two_shards(corpus, which=[1])
+    message = cli("merge", "out", status=1).stderr
+    assert "missing shards: 2/2 (out of date: " in message and "has changed since" in message
+    assert not Path("out/feats.scp").exists()
+    two_shards(corpus, which=[2])
+    cli("merge", "out")
+    cli("extract", corpus, "-o", "clean")
+    assert visible("out") == visible("clean")
+
+
+def test_a_shard_with_nothing_to_do_leaves_a_true_list(corpus):
+    two_shards(corpus)
+    cli("merge", "out")
+    two_shards(corpus)
+    assert len(listed("out")) == 6
+
+
+def test_a_merge_notices_another_corpus_with_the_same_names(corpus):
+    two_shards(corpus / "low")
+    two_shards(corpus / "high", which=[1])
+    assert "missing shards: 2/2" in cli("merge", "out", status=1).stderr
+
+
+def test_repairing_one_line_needs_only_that_shard():
+    write("wav.scp", f"a {WAV}\nb missing.wav")
+    statuses = all_shards(2, "-S", "wav.scp", "-o", "out")
+    write("wav.scp", f"a {WAV}\nb {write_wav('found.wav', speech())}")
+    two_shards("-S", "wav.scp", which=[statuses.index(1) + 1])
+    assert "2 files listed" in cli("merge", "out").stderr
+
+
+def test_a_merge_without_some_or_all_of_the_audio(corpus):
+    two_shards(corpus)
+    (corpus / "low/one-two-three.flac").unlink()
+    assert "one-two-three.flac has gone" in cli("merge", "out", status=1).stderr
+    shutil.rmtree(corpus)
+    assert "none of the audio can be reached" in cli("merge", "out").stderr

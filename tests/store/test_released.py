@@ -41,5 +41,27 @@ def test_reports_merge_and_statistics_apply():
 def test_a_newer_journal_is_refused():
     shutil.copytree(OLD / "merged", "out")
     path = next(Path("out/.melfeat").glob("*.done"))
-    write(path, path.read_text().replace("journal 1", "journal 2"))
+    write(path, path.read_text().replace("journal 1", "journal 99"))
     assert "newer melfeat" in cli(*EXTRACT, *SETTINGS, status=2).stderr
+
+
+def test_old_and_new_shards_merge():
+    shutil.copytree(OLD / "shards", "out")
+    assert "2 up to date" in cli(*EXTRACT, *SETTINGS, "--shard", "1/2").stderr
+    assert "2 files listed, 1 failed" in cli("merge", "out", status=1).stderr
+
+
+def test_an_old_report_must_be_current_too():
+    shutil.copytree(OLD / "shards", "out")
+    os.utime("a.wav")
+    assert "out of date" in cli("merge", "out", status=1).stderr
+
+
+def test_adding_to_an_old_folder():
+    shutil.copytree(OLD / "merged", "out")
+    add = ["extract", "-S", "list", "-o", "out", "--add", *SETTINGS]
+    write("list", "ann/1 a.wav")
+    assert "melfeat 1.0 did not record" in cli(*add, status=2).stderr
+    write("list", "new a.wav")
+    assert "2 files are kept unchecked" in cli(*add).stderr
+    assert len(listed("out")) == 3

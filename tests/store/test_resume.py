@@ -15,6 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import SLOW, assert_gone, clean_run, outputs, start, wait_for
 
+from melfeat.formats.scp import Span
+from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import journal
 
 
@@ -207,17 +210,20 @@ def test_a_full_disk(many):
 
 @given(
     st.lists(st.text("ab /.\té", min_size=1, max_size=6), max_size=4),
-    st.integers(0, 150),
+    st.integers(0, 400),
     st.binary(max_size=20),
 )
 def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
-    facts = [
-        journal.Fact("1:2:3", "4:5", "6", "7", "8", f"x{name}x")
+    entries = [
+        journal.Entry(
+            Utterance(name, File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
+            Fingerprint(1, 2, 3),
+            journal.Written(4, 5, 6, 7, 8.5, (name,)),
+        )
         for name in names
         if "/../" not in name
     ]
-    data = (journal.HEADER + journal.encode(facts))[:cut]
+    data = (journal.HEADER + journal.encode(entries))[:cut]
     found = journal.read([str(write("log", data + junk.replace(b"\n", b"")))])
-    assert sorted(f for row in found.values() for f in row) == sorted(
-        facts[: max(0, data.count(b"\n") - 1)]
-    )
+    whole_lines = max(0, data.count(b"\n") - 1)
+    assert sorted(entry for row in found.values() for entry in row) == sorted(entries[:whole_lines])

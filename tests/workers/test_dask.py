@@ -1,58 +1,109 @@
+"""Against a real scheduler and real workers, on this machine."""
+
+import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import psutil
-from helpers import (
-    WAV,
-    cli,
-    contents,
-)
-from processes import SLOW, clean_run, outputs, start, wait_for
+import pytest
+from helpers import WAV, cli, contents, times, write
+from processes import SLOW, clean_run, forked, outputs, start, wait_for
+
+from melfeat.workers import cluster
 
 
-def test_dask_with_a_worker_killed(many):
-    def dask(*arguments):
-        command = [
-            Path(sys.executable).with_name("dask"),
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        quiet = [
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            Path("scheduler.json").resolve(),
-        ]
-        return psutil.Popen([*command, *quiet], stderr=subprocess.DEVNULL, cwd="/")
+class Dask:
+    def __init__(self):
+        self.processes = []
 
-    import distributed
+    def _start(self, *arguments, **options):
+        command = [Path(sys.executable).with_name("dask"), *arguments, "--host", "127.0.0.1"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command += ["--scheduler-file", Path("scheduler.json").resolve()]
+        self.processes.append(psutil.Popen(command, stderr=subprocess.DEVNULL, cwd="/", **options))
+        return self.processes[-1]
 
-    cluster = [dask("scheduler", "--port", "0")]
-    cluster += [dask("worker", "--no-nanny", "--nthreads", str(n)) for n in (1, 2)]
-    try:
-        with distributed.Client(scheduler_file="scheduler.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        Path("in").symlink_to(many)
-        with start("in", "-o", "out", *SLOW, "--scheduler", address) as run:
-            wait_for(lambda: len(outputs("out")) > 60)
-            assert not run.children() and len(outputs("out")) < 400
-            cluster[2].kill()
-            message = run.communicate(timeout=90)[1]
-        assert run.returncode == 0, message
-    finally:
-        for process in cluster:
+    def scheduler(self, **options):
+        process, file = self._start("scheduler", "--port", "0", **options), Path("scheduler.json")
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        self.option = f"--scheduler={json.loads(file.read_text())['address']}"
+        return process
+
+    def worker(self, threads, **options):
+        return self._start("worker", "--no-nanny", "--nthreads", str(threads), **options)
+
+
+@pytest.fixture
+def dask():
+    dask = Dask()
+    yield dask
+    for process in dask.processes:
+        if process.poll() is None:
             process.kill()
-            process.wait()
+        process.wait()
+
+
+def gated_list(count):
+    """Each command leaves a mark, and then waits until the file `go` exists."""
+    wait = "until [ -e go ]; do sleep 0.05; done"
+    lines = (f"u{i:02} echo > began/{i}; {wait}; cat {WAV} |" for i in range(count))
+    Path("began").mkdir()
+    return ["-S", write("wav.scp", "\n".join(lines)), "--allow-commands", "-o", "out"]
+
+
+def test_workers_die_and_join(many, dask):
+    dask.scheduler()
+    first = dask.worker(2)
+    Path("in").symlink_to(many)
+    with start("in", "-o", "out", *SLOW, dask.option) as run:
+        wait_for(lambda: len(outputs("out")) > 60)
+        assert not run.children() and len(outputs("out")) < 400
+        first.kill()
+        assert any("the last worker is gone" in line for line in run.stderr)
+        dask.worker(1)
+        message = run.communicate(timeout=90)[1]
+    assert run.returncode == 0, message
     assert contents("out") == clean_run(many)
 
 
+def test_late_workers_are_used_and_a_stopped_run_publishes_nothing(dask):
+    dask.scheduler()
+    dask.worker(1)
+    with start(*gated_list(40), dask.option) as run:
+        wait_for(lambda: os.listdir("began"))
+        late = dask.worker(16)
+        wait_for(lambda: len(os.listdir("began")) == 17)
+        run.kill()
+    cli("extract", "-S", write("list", f"u00 {WAV}"), "-o", "out", "-C", "mfcc", "--force")
+    before = times("out")
+    write("go", "")
+    wait_for(lambda: not late.children())
+    cli("extract", WAV, "-o", "after", dask.option)  # by now the old batches have ended
+    assert times("out") == before
+
+
+def test_a_scheduler_that_goes_away(dask):
+    scheduler = dask.scheduler()
+    dask.worker(1)
+    arguments = gated_list(1)
+    write("wav.scp", f"u kill -9 {scheduler.pid}; sleep 9 |")
+    impatient = lambda: setattr(cluster, "PATIENCE", 2)  # noqa: E731
+    status, text = forked("extract", *arguments, dask.option, prepare=impatient)
+    assert status == 1 and "the scheduler is gone" in text.splitlines()[-1]
+
+
+@pytest.mark.parametrize("who", ["scheduler", "worker"])
+def test_a_part_of_the_cluster_that_lacks_melfeat(dask, who):
+    hiding = write("hiding/melfeat.py", "raise ModuleNotFoundError('No module named melfeat')")
+    lacking = {"env": {**os.environ, "PYTHONPATH": str(hiding.parent.resolve())}}
+    dask.scheduler(**(lacking if who == "scheduler" else {}))
+    dask.worker(1, **lacking)
+    done = cli("extract", WAV, "-o", "out", dask.option, status=2)
+    assert f"{who} lacks melfeat" in done.stderr and not Path("out").exists()
+
+
 def test_a_wrong_scheduler_address_writes_nothing():
-    assert (
-        "--scheduler"
-        in cli("extract", WAV, "-o", "out", "--scheduler", "no://127.0.0.1:1", status=2).stderr
-    )
-    assert not Path("out").exists()
+    done = cli("extract", WAV, "-o", "out", "--scheduler", "no://127.0.0.1:1", status=2)
+    assert "--scheduler" in done.stderr and not Path("out").exists()

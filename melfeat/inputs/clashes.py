@@ -1,0 +1,96 @@
+"""Refusing a plan in which two utterances would share a file or an id."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+from operator import attrgetter
+
+from melfeat import names
+from melfeat.errors import UsageError
+from melfeat.formats.feature_lists import ListStyle
+from melfeat.inputs.utterance import Utterance
+
+
+def overwrites(target: str) -> UsageError:
+    return UsageError(f"{target}: this target would overwrite a source")
+
+
+def ordered(utterances: Iterable[Utterance]) -> list[Utterance]:
+    """Sorted by target. An utterance that is given twice counts once."""
+    plan: dict[str, Utterance] = {}
+    for utterance in utterances:
+        other = plan.setdefault(utterance.target, utterance)
+        if other is not utterance and other.source != utterance.source:
+            hint = "" if utterance.span else "; --root DIR keeps the paths below DIR"
+            raise both_become(other, utterance, utterance.target + hint)
+    if not plan:
+        raise UsageError("no audio found: the list is empty")
+    return sorted(plan.values(), key=attrgetter("target"))
+
+
+def both_become(first: Utterance, second: Utterance, what: str) -> UsageError:
+    return UsageError(f"{first.source} and {second.source} would both become {what}")
+
+
+def check_ids(plan: Iterable[Utterance], style: ListStyle) -> None:
+    if style is ListStyle.PATHS:
+        return
+    seen: dict[str, Utterance] = {}
+    for utterance in plan:
+        if (other := seen.setdefault(style.spell(utterance.id), utterance)) is not utterance:
+            raise both_become(other, utterance, f"the id {style.spell(utterance.id)}")
+
+
+def check_sources_are_spared(plan: list[Utterance], out: str) -> None:
+    sources = {str(utterance.recording) for utterance in plan}
+    for utterance in plan:
+        if f"{out}/{utterance.target}" in sources or utterance.target in names.RESERVED:
+            raise overwrites(f"{out}/{utterance.target}")
+
+
+def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
+    """Two different targets can be one file: through a linked folder, or because the file system
+    ignores case or the spelling of accents, as those of macOS and Windows do."""
+    real_folder = cache(lambda folder: os.path.realpath(os.path.join(out, folder)).rstrip("/"))
+
+    def real_path(target: str) -> str:
+        folder, slash, name = target.rpartition("/")
+        return f"{real_folder(folder + slash)}/{name}"
+
+    verdicts: dict[tuple[str, bool], bool] = {}
+    seen: dict[str, Utterance] = {}
+    for utterance in plan:
+        path = real_path(utterance.target)
+        folded = path.lower() if path.isascii() else unicodedata.normalize("NFD", path).casefold()
+        if (other := seen.setdefault(folded, utterance)) is utterance:
+            continue
+        other_path, why = real_path(other.target), "through a link"
+        if other_path != path:
+            folder = _nearest_folder(os.path.commonpath([path, other_path]))
+            case = folder, path.lower() == other_path.lower()
+            if case not in verdicts:
+                verdicts[case] = _are_one_file(folder, path, other_path)
+            if not verdicts[case]:
+                continue
+            why = "on this file system; rename one, or write to another file system"
+        both = f"{other.target} and {utterance.target} are one file {why}"
+        raise both_become(other, utterance, f"the same file: {both}")
+
+
+def _nearest_folder(path: str) -> str:
+    while not os.path.isdir(path):
+        path = os.path.dirname(path)
+    return path
+
+
+def _are_one_file(folder: str, first: str, second: str) -> bool:
+    """Try the two names in a temporary folder, since no system call tells."""
+    import tempfile
+
+    try:
+        with tempfile.TemporaryDirectory(prefix=".melfeat-", dir=folder) as trial:
+            os.makedirs(os.path.join(trial, os.path.relpath(first, folder)))
+            return os.path.exists(os.path.join(trial, os.path.relpath(second, folder)))
+    except OSError:
+        return False  # then no feature file can be written there either

@@ -1,0 +1,76 @@
+"""The utterance: the unit of work that every folder and list yields."""
+
+import os
+import re
+from typing import NamedTuple
+
+from melfeat.formats.scp import Span
+
+_AWKWARD_IN_AN_ID = re.compile(r"""[\s=\[\]"']""")
+
+
+class File(NamedTuple):
+    """A recording in a file. It may also hold stored features, which are then converted."""
+
+    path: str  # absolute
+
+    def __str__(self) -> str:
+        return self.path
+
+
+class Command(NamedTuple):
+    """A recording that a shell command writes to its output, as in Kaldi's wav.scp."""
+
+    script: str
+    folder: str  # where it runs
+
+    def __str__(self) -> str:
+        return f"{self.script}|"
+
+
+class Unknown(NamedTuple):
+    """In place of a recording that cannot be found out."""
+
+    description: str
+
+    def __str__(self) -> str:
+        return self.description
+
+
+Recording = File | Command | Unknown
+
+
+class Utterance(NamedTuple):
+    id: str  # in Kaldi's tables and HTK's aliases; it has no white space
+    recording: Recording
+    target: str  # the feature file: below the output folder, or anywhere for `hcopy`
+    span: Span | None = None  # None is the whole recording
+    channel: int | None = None  # from 1; None leaves the choice to the config
+    speaker: str | None = None
+
+    @property
+    def source(self) -> str:
+        """Which audio this is, such as /data/call.sph[1.5s,2.5s]."""
+        channel = f" (channel {self.channel})" if self.channel else ""
+        return f"{self.recording}{self.span or ''}{channel}"
+
+    @property
+    def label(self) -> str:
+        """For a message. A segment or a command says little without the file that it is for."""
+        is_whole_file = isinstance(self.recording, File) and not self.span
+        return self.source if is_whole_file else f"{self.target} from {self.source}"
+
+
+class Failure(NamedTuple):
+    utterance: Utterance
+    reason: str
+
+
+def id_from_name(name: str) -> str:
+    """The id of an utterance that has only a file's name, without its ending, to go by."""
+    return _AWKWARD_IN_AN_ID.sub("_", name)
+
+
+def id_from_target(target: str) -> str:
+    """For a feature file whose id nothing records."""
+    return id_from_name(os.path.splitext(target)[0])

@@ -1,0 +1,115 @@
+"""Joining the shards' reports into the lists that one run would have written."""
+
+import os
+from collections.abc import Container
+from typing import NamedTuple
+
+from melfeat import names
+from melfeat.errors import DataError, UsageError, warn
+from melfeat.inputs import clashes
+from melfeat.inputs.fingerprint import Fingerprinter
+from melfeat.inputs.utterance import Failure
+from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
+from melfeat.jobs.publish import publish, with_odd_rates
+from melfeat.store import cleanup, journal, owner, shards
+from melfeat.store.folder import Folder, recorded
+from melfeat.store.journal import Entry, state_of
+from melfeat.store.shards import Report
+
+
+class Merged(NamedTuple):
+    listed: list[Entry]
+    failed: list[Failure]
+
+
+def merge(path: str, tag: str | None) -> Merged:
+    """Writes nothing unless every shard's report is there, and is still true."""
+    if not (config := recorded(path)):
+        raise UsageError(f"{path}: not an output folder: it has no {names.RECORD}")
+    folder = Folder(path, config)
+    _complete_reports(folder, tag)  # before the claim, which would wait for unfinished shards
+    with owner.claim(folder, force=False) as (run, _):
+        reports = _complete_reports(folder, tag)
+        listing = reports[-1].listing
+        finished = [entry for report in reports for entry in report.finished]
+        failed = [failure for report in reports for failure in report.failed]
+        plan = shards.utterances_of(finished, failed)
+        earlier = nothing_earlier()
+        if listing.add:
+            earlier = find_earlier(folder, folder.entries(), plan)
+            kept = [entry.utterance for entry in earlier.kept]
+            clashes.check_ids([*kept, *plan], listing.style(config))
+        odd = with_odd_rates(finished, earlier)
+        _check_current(folder, reports, deleted={utterance.target for utterance, _ in odd})
+
+        cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
+        spare = {f"{path}/{entry.utterance.target}" for entry in (*finished, *earlier.kept)}
+        spare.update(str(utterance.recording) for utterance in plan)
+        cleanup.remove_features(run, folder.entries_of_other_settings(), spare)
+        failed += odd + [Failure(utterance, STALE) for utterance in earlier.stale]
+        listed = publish(folder, run, listing, finished, failed, earlier, keep_reports=True)
+    return Merged(listed, failed)
+
+
+def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
+    """One for each shard, all on the inputs that the latest saw. The latest comes last."""
+    reports = shards.read_reports(folder)
+    if tag is not None:
+        reports = [report for report in reports if report.tag == tag]
+        if not reports:
+            raise DataError(
+                f"{folder.path}: no shard with --tag {tag} has finished; see their logs"
+            )
+    if not reports:
+        is_at_rest = not any(file.run for file in folder.state_files())
+        if is_at_rest and os.path.exists(f"{folder.path}/{names.LIST}"):
+            raise UsageError(f"{folder.path}: has no shards to merge; its {names.LIST} stands")
+        raise DataError(f"{folder.path}: every shard is missing: none has finished")
+    latest, total = reports[-1], reports[-1].shard.total
+    reports = [r for r in reports if (r.targets, r.shard.total) == (latest.targets, total)]
+    # A change in one shard's lines of a list leaves the other shards' reports true.
+    inputs = [report.all_inputs for report in reports if report.all_inputs is not None]
+    if inputs and len(reports) == total and sum(r.own_inputs for r in reports) != inputs[-1]:
+        reports = [report for report in reports if report.all_inputs == inputs[-1]]
+    present = {report.shard.number for report in reports}
+    if missing := [f"{n}/{total}" for n in range(1, total + 1) if n not in present]:
+        raise _missing(folder, missing, "not finished, or run on other inputs")
+    return reports
+
+
+def _check_current(folder: Folder, reports: list[Report], deleted: Container[str]) -> None:
+    """Every source and every file must be as its report says.
+
+    An earlier merge may have `deleted` some files, because they are not to be listed.
+    """
+    fingerprint = Fingerprinter(bool(folder.config.source_command))
+    faults: dict[int, str] = {}  # the first of each shard
+    out_of_reach: dict[int, str] = {}
+    any_in_reach = False
+    for report in reports:
+        for entry in report.finished:
+            utterance, number = entry.utterance, report.shard.number
+            path = f"{folder.path}/{utterance.target}"
+            changed = fingerprint.has_changed(utterance, entry.source)
+            any_in_reach |= changed is not None
+            if changed:
+                faults.setdefault(number, f"{utterance.source} has changed since")
+            elif not (
+                utterance.target in deleted or journal.confirm([entry], path, state_of(path))
+            ):
+                faults.setdefault(number, f"{path} has been lost or changed since")
+            elif changed is None:
+                out_of_reach.setdefault(number, f"{utterance.source} has gone since")
+    # The machine that merges need not see the audio. But if it sees some, the rest has gone.
+    if any_in_reach:
+        faults = out_of_reach | faults
+    if faults:
+        outdated = [f"{number}/{reports[0].shard.total}" for number in sorted(faults)]
+        raise _missing(folder, outdated, f"out of date: {faults[min(faults)]}")
+    if out_of_reach:
+        warn("none of the audio can be reached from here, so changes to it cannot be noticed")
+
+
+def _missing(folder: Folder, which: list[str], why: str) -> DataError:
+    shown = " ".join(which)
+    return DataError(f"{folder.path}: missing shards: {shown} ({why}); run them, then merge again")

@@ -1,0 +1,81 @@
+"""The end of a whole run, or of a merge: decide what is listed, and write the lists."""
+
+import os
+from collections import Counter
+
+from melfeat import names
+from melfeat.errors import warn
+from melfeat.inputs.utterance import Failure, File, Unknown
+from melfeat.jobs.earlier import Earlier
+from melfeat.store import cleanup, lists
+from melfeat.store.folder import Folder
+from melfeat.store.journal import Entry
+from melfeat.store.lists import Listing
+from melfeat.store.run import Run
+
+
+def with_odd_rates(finished: list[Entry], earlier: Earlier) -> list[Failure]:
+    """The files that differ from the folder's sample rate.
+
+    That is the rate of the files that were listed before, if any are kept. Otherwise it is the
+    rate of most files, and in a tie that of the first.
+    """
+    entries = [entry for entry in (*finished, *earlier.kept) if entry.file.rate]
+    if len({entry.file.rate for entry in entries}) < 2:
+        return []
+    voters = (
+        [entry for entry in earlier.kept if entry.file.rate]
+        or [entry for entry in entries if entry.utterance.target in earlier.targets]
+        or entries
+    )
+    votes = Counter(entry.file.rate for entry in voters)
+    first = min(voters, key=lambda entry: (-votes[entry.file.rate], entry.utterance.target))
+    usual, example = first.file.rate, first.utterance
+    name = example.target if isinstance(example.recording, Unknown) else example.source
+    others = f"{name} and {votes[usual] - 1} more have" if votes[usual] > 1 else f"{name} has"
+    reason = f"but {others} {usual:g} Hz; set sample_rate to resample"
+    return [
+        Failure(entry.utterance, f"sample rate {entry.file.rate:g} Hz, {reason}")
+        for entry in entries
+        if entry.file.rate != usual
+    ]
+
+
+def publish(
+    folder: Folder,
+    run: Run,
+    listing: Listing,
+    finished: list[Entry],
+    failed: list[Failure],
+    earlier: Earlier,
+    keep_reports: bool = False,
+) -> list[Entry]:
+    """Returns what is now listed. An entry whose utterance is among the `failed` is not."""
+    failed_targets = {utterance.target for utterance, _ in failed}
+    listed = [e for e in (*finished, *earlier.kept) if e.utterance.target not in failed_targets]
+    listed.sort(key=lambda entry: entry.utterance.target)
+    _warn_of_earlier(earlier)
+    lists.write_all(run, listed, failed, listing.style(folder.config))
+    # Features of what a source used to be are stale. If it is merely away, they are kept.
+    stale = {
+        target
+        for (_, recording, target, *_), _ in failed
+        if not isinstance(recording, File) or os.path.exists(recording.path)
+    }
+    if stale:
+        cleanup.remove_features(run, folder.entries(stale.__contains__))
+    unlisted = cleanup.fold_journals(folder, run, listed, keep_reports)
+    if not listing.add and (count := len(unlisted - failed_targets)):
+        warn(f"{count} files from earlier runs stay in the folder, but are not in {names.LIST}")
+    return listed
+
+
+def _warn_of_earlier(earlier: Earlier) -> None:
+    if earlier.lost:
+        why = "missing or damaged, and have no source to be made from"
+        warn(f"{len(earlier.lost)} files leave the list, such as {earlier.lost[0]}: they are {why}")
+    if count := sum(isinstance(entry.utterance.recording, Unknown) for entry in earlier.kept):
+        warn(
+            f"{count} files are kept unchecked, since melfeat 1.0 did not record their sources; "
+            "a run on those sources would record them"
+        )

@@ -1,0 +1,138 @@
+"""Who may write into an output folder: one run, or the shards of one split, with one config.
+
+A run announces itself by making its private folder, and only then looks for rivals. So of two that
+start together, at least one sees the other. It waits for a rival that is at work, and evicts any
+other by taking its private folder away.
+
+A lock tells whether a rival is at work, but safety does not rest on it. Where locks do not reach
+across machines, a working rival is taken for dead; it is evicted, and stops with an error.
+"""
+
+import errno
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from melfeat import names
+from melfeat.config import flat_yaml
+from melfeat.errors import DataError, UsageError, cause, warn
+from melfeat.store import lists
+from melfeat.store.folder import Folder, StateFile
+from melfeat.store.run import LostFolder, Run, random_name
+
+LOCK = "lock.tmp"  # in a private folder; it holds the host and process that locked it
+LONGEST_PAUSE = 2.0  # seconds between looks at a rival
+QUIET_TRIES = 6
+
+
+class Claim(NamedTuple):
+    run: Run
+    met_rivals: bool  # if so, files may have changed since the run first looked at them
+
+
+@contextmanager
+def claim(folder: Folder, force: bool) -> Iterator[Claim]:
+    """Own the folder, with our settings on record. `force` replaces other settings."""
+    tries = 0
+    while True:
+        folder.check_settings(force)
+        with _announced(folder) as run:
+            try:
+                evicted = _take_over(folder, run, force)
+            except LostFolder:  # to a run that started at the same moment
+                evicted = None
+            if evicted is not None:
+                yield Claim(run, bool(tries or evicted))
+                return
+        tries += 1
+        if tries == QUIET_TRIES:
+            warn(f"waiting for another run that is writing into {folder.path}")
+        # At random, or two runs that gave way to each other would meet again and again.
+        time.sleep(min(0.02 * 2 ** min(tries, 10), LONGEST_PAUSE) * (1 + os.urandom(1)[0]) / 256)
+
+
+def _take_over(folder: Folder, run: Run, force: bool) -> int | None:
+    """The number of rivals that were evicted; None if we must wait for one."""
+    record, settings = f"{folder.path}/{names.RECORD}", flat_yaml.dump(folder.config).encode()
+    if not folder.check_settings(force):
+        run.create(record, settings)  # in a new folder, this one step decides the settings
+        folder.check_settings(force)
+    rivals = [
+        file
+        for file in folder.state_files()
+        if file.ending == "run" and file.run != run.name and not folder.is_sibling(file)
+    ]
+    may_stay = (rival for rival in rivals if rival.settings == folder.settings or not force)
+    if any(map(_is_at_work, may_stay)):
+        return None
+    for rival in rivals:
+        with suppress(FileNotFoundError), run.explaining_errors():
+            os.rename(rival.path, taken := run.scratch())
+            _delete_tree(taken)
+    if folder.check_settings(force):
+        lists.remove_all(run)  # first, so that no list of old features goes with the new record
+        run.write(record, [settings])
+    run.check()
+    return len(rivals)
+
+
+@contextmanager
+def _announced(folder: Folder) -> Iterator[Run]:
+    run = Run(folder.path, folder.prefix, random_name())
+    lock = None
+    try:
+        try:
+            os.makedirs(run.private)
+            with suppress(FileNotFoundError):  # evicted already, as the first write will show
+                lock = os.open(f"{run.private}/{LOCK}", os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            kind = DataError if error.errno in (errno.ENOSPC, errno.EDQUOT) else UsageError
+            raise kind(f"{folder.path}: cannot write: {cause(error)}") from None
+        if lock is not None:
+            with suppress(OSError):  # not every file system has locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                os.write(lock, os.fsencode(f"{os.uname().nodename} {os.getpid()}"))
+        yield run
+    finally:
+        # Renamed first, so that workers which are still running can add nothing to it.
+        ended = run._replace(name=f"{run.name}-ended").private
+        with suppress(OSError):
+            os.rename(run.private, ended)
+        if lock is not None:
+            os.close(lock)  # NFS would keep an open file, under another name
+        _delete_tree(ended)
+
+
+def _delete_tree(path: str) -> None:
+    """What cannot be deleted now is left to the next run."""
+    with suppress(OSError), os.scandir(path) as scan:
+        for item in list(scan):
+            if item.is_dir(follow_symlinks=False):
+                _delete_tree(item.path)
+            else:
+                with suppress(OSError):
+                    os.unlink(item.path)
+    with suppress(OSError):
+        os.rmdir(path)
+
+
+def _is_at_work(rival: StateFile) -> bool:
+    with suppress(OSError), open(f"{rival.path}/{LOCK}", "rb") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            host, _, process = os.fsdecode(lock.read()).rpartition(" ")
+            return not (host == os.uname().nodename and _is_suspended(process))
+    return False
+
+
+def _is_suspended(process: str) -> bool:
+    """As after Ctrl-Z. Nobody would want to wait for such a run."""
+    try:
+        with open(f"/proc/{int(process)}/stat", "rb") as status:
+            return status.read().rpartition(b")")[2].split()[0] == b"T"
+    except (OSError, ValueError, IndexError):
+        return False

@@ -1,0 +1,146 @@
+"""A run's private folder, through which it makes every change to the output folder.
+
+A new file is written in the private folder and renamed into place; an old one is renamed into the
+private folder and deleted there. So once that folder is gone, because the run has ended or another
+has taken over, the file system itself refuses whatever the run's workers still try.
+"""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from melfeat.errors import DataError
+from melfeat.formats import atomic
+from melfeat.formats.atomic import Chunks
+from melfeat.nfs import retry_if_stale
+
+
+class LostFolder(DataError):
+    """The run may no longer write. Unlike other faults, this one ends the whole run."""
+
+
+def random_name() -> str:
+    return os.urandom(8).hex()
+
+
+class Run(NamedTuple):
+    """The right to write into an output folder. `owner.claim` grants it, and workers get a copy."""
+
+    out: str
+    prefix: str  # of its files in `.melfeat`
+    name: str
+
+    @property
+    def private(self) -> str:
+        return f"{self.prefix}.{self.name}.run"
+
+    def scratch(self) -> str:
+        """A new path in the private folder."""
+        return f"{self.private}/{random_name()}{atomic.SUFFIX}"
+
+    def check(self) -> None:
+        if not os.path.isdir(self.private):
+            raise self.lost()
+
+    def lost(self) -> LostFolder:
+        return LostFolder(f"{self.out}: another run has taken this folder over, or it was deleted")
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        """Turn the errors that come of having lost the folder into `LostFolder`."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ESTALE):
+                self.check()
+            raise
+
+    def publish(self, temporary: str, path: str) -> None:
+        """Rename a whole file out of the private folder."""
+        try:
+            try:
+                os.replace(temporary, path)
+            except FileNotFoundError:
+                self.check()
+                os.makedirs(os.path.dirname(path), exist_ok=True)
+                os.replace(temporary, path)
+        except OSError as error:
+            if error.errno != errno.EXDEV:
+                raise
+            self._copy_across(temporary, path)
+
+    def _copy_across(self, temporary: str, path: str) -> None:
+        """Into a subfolder on another file system, which no rename can reach."""
+        import shutil
+
+        name = f"{atomic.PREFIX}{self.name}.{random_name()}{atomic.SUFFIX}"
+        beside = os.path.join(os.path.dirname(path), name)
+        try:
+            shutil.copy2(temporary, beside)
+            os.unlink(temporary)  # fails if the folder is no longer ours
+            os.replace(beside, path)
+        finally:
+            atomic.remove(beside)
+
+    def write(self, path: str, chunks: Chunks) -> None:
+        """Replace a list or a record durably. One that already says this keeps its time."""
+        temporary = self.scratch()
+        with self.explaining_errors():
+            with atomic.created(temporary) as descriptor:
+                atomic.pour(descriptor, chunks)
+                is_same = _same_bytes(temporary, path)
+                if not is_same:
+                    os.fsync(descriptor)
+            if is_same:
+                os.unlink(temporary)
+            else:
+                self.publish(temporary, path)
+
+    def create(self, path: str, data: bytes) -> None:
+        """Write a file unless it exists. Of several runs that try at once, exactly one succeeds."""
+        if os.path.exists(path):
+            return
+        self.write(temporary := self.scratch(), [data])
+        with self.explaining_errors():
+            try:
+                os.link(temporary, path)
+            except FileExistsError:
+                pass
+            except OSError:  # the file system has no hard links; `owner` compares again
+                if not os.path.exists(path):
+                    self.publish(temporary, path)
+
+    def move(self, path: str, new_path: str) -> None:
+        """Rename a file of the output folder, if it exists."""
+        with suppress(FileNotFoundError), self.explaining_errors():
+            # A path through the private folder leads nowhere once that folder is gone.
+            above = os.path.dirname(self.prefix)
+            os.replace(path, f"{self.private}/../{os.path.relpath(new_path, above)}")
+
+    def remove(self, path: str) -> None:
+        """Delete a file of the output folder, if it exists."""
+        with suppress(FileNotFoundError), self.explaining_errors():
+            try:
+                os.rename(path, doomed := self.scratch())
+            except OSError as error:
+                if error.errno not in (errno.EXDEV, errno.ENOSPC, errno.EDQUOT):
+                    raise
+                self.check()
+                doomed = path
+            os.unlink(doomed)
+
+
+def _same_bytes(first: str, second: str) -> bool:
+    def compare() -> bool:
+        with open(first, "rb") as one, open(second, "rb") as other:
+            while block := one.read(1 << 20):
+                if block != other.read(1 << 20):
+                    return False
+            return not other.read(1)
+
+    try:
+        return retry_if_stale(compare)
+    except OSError:
+        return False

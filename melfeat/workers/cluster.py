@@ -1,0 +1,125 @@
+"""Workers on a Dask cluster, which may grow and shrink during a run."""
+
+import logging
+import pkgutil
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from melfeat import __version__
+from melfeat.errors import DataError, MelfeatError, UsageError, cause, warn
+from melfeat.workers.task import Batch, Outcome, Recipe, worker_died
+from melfeat.workers.worker import work
+
+PATIENCE = 15  # seconds until a silent scheduler counts as gone
+POLL = 0.5  # seconds between counts of the workers
+EXPECTED_THREADS = 32  # batches are cut for at least this many, since more workers may join
+
+
+class Cluster:
+    """A `Pool`. The scheduler itself moves a dead worker's batch, until it has killed several."""
+
+    def __init__(self, address: str, limit: int | None) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise UsageError("--scheduler needs Dask: install melfeat's extra `cluster`") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong
+        self._address, self._limit = address, limit
+        self._killed: type[Exception] = distributed.KilledWorker
+        self._workers: dict[str, int] = {}  # the threads of each
+        self._counted = -POLL
+        self._refusal: type[MelfeatError] = UsageError  # until the run starts to write
+        try:
+            self._client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise UsageError(f"--scheduler {address}: {cause(error)}") from None
+        try:
+            self._check_installed("the scheduler", self._client.run_on_scheduler)
+            if not self._count_threads():
+                warn(f"waiting for a worker to join {address}")
+            while not self._count_threads():
+                time.sleep(POLL)
+        except BaseException:
+            self.close()
+            raise
+        self.size = limit or max(self._count_threads(), EXPECTED_THREADS)
+
+    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+        self._refusal = DataError
+        try:
+            yield from self._map(recipe, deque(batches))
+        except MelfeatError:
+            raise
+        except Exception as error:
+            self._counted = -POLL
+            self._count_threads()  # if the scheduler is gone, that is the thing to say
+            problem = f"a worker failed ({cause(error)})"
+            need = f"melfeat {__version__}, and the audio and output folder at the same paths"
+            raise DataError(f"--scheduler {self._address}: {problem}; each needs {need}") from None
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=2)
+
+    def _map(self, recipe: Recipe, waiting: deque[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+        under_way: dict[str, tuple[Any, Batch]] = {}  # by the key of each future
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while waiting or under_way:
+            # Two for each thread, so that none waits for us between its batches.
+            threads = self._count_threads()
+            room = 2 * min(threads, self._limit or threads)
+            while waiting and len(under_way) < room:
+                batch = waiting.popleft()
+                future = self._client.submit(partial(work, recipe, batch), pure=False)
+                under_way[future.key] = future, batch
+                future.add_done_callback(ended.put)
+            try:
+                future = ended.get(timeout=POLL)
+                outcome = future.result(timeout=PATIENCE / 3)
+            except queue.Empty:
+                continue
+            except TimeoutError:  # the worker left before it had handed over the result
+                future.add_done_callback(ended.put)
+                continue
+            except self._killed:
+                warn("a worker died; its files are tried again")
+                outcome = None
+            _, batch = under_way.pop(future.key)
+            if outcome or len(batch) == 1:
+                yield batch, outcome or worker_died()
+            else:
+                waiting.extend([job] for job in batch)
+
+    def _check_installed(self, who: str, run: Callable[..., Any]) -> None:
+        """Dask's own way to report a missing package is a traceback, or a worker that dies."""
+        try:
+            answer = run(pkgutil.resolve_name, "melfeat:__version__")
+        except (ImportError, AttributeError):
+            answer = None
+        except Exception:  # it has left, or may not run functions; then its first batch will tell
+            return
+        for theirs in answer.values() if isinstance(answer, dict) else [answer]:
+            if theirs != __version__:
+                found = f"has melfeat {theirs}" if theirs else "lacks melfeat"
+                advice = f"install melfeat {__version__} where it runs, and start it again"
+                raise self._refusal(f"--scheduler {self._address}: {who} {found}; {advice}")
+
+    def _count_threads(self) -> int:
+        if time.monotonic() - self._counted >= POLL:
+            try:
+                workers: dict[str, int] = self._client.nthreads()
+            except Exception:  # Dask raises many kinds when its connection breaks
+                advice = "start it again and repeat the command, which resumes"
+                problem = f"the scheduler is gone; {advice}"
+                raise DataError(f"--scheduler {self._address}: {problem}") from None
+            if new := [address for address in workers if address not in self._workers]:
+                self._check_installed("a worker", partial(self._client.run, workers=new))
+            if self._workers and not workers:
+                warn(f"the last worker is gone; waiting for another to join {self._address}")
+            self._workers, self._counted = workers, time.monotonic()
+        return sum(self._workers.values())
