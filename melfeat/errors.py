@@ -18,6 +18,10 @@ class DataError(MelfeatError):
     """One file or signal cannot be processed; others can: exit status 1."""
 
 
+class LostFolder(DataError):
+    """The run no longer owns its output folder. Unlike other such errors, this ends the run."""
+
+
 class MelfeatWarning(UserWarning):
     """Something is probably not what the user meant."""
 

@@ -1,26 +1,13 @@
-"""The command line: one module per command, loaded only when it is run."""
+"""The command line: arguments in, messages and an exit status out."""
 
 import gc
 import os
 import signal
 import sys
-from importlib import import_module
-
-import click
 
 from melfeat import __version__
 from melfeat.cli.report import say, warning
 from melfeat.errors import MelfeatError, UsageError, cause, listener
-
-COMMANDS = ("extract", "hcopy", "merge", "verify", "show", "config", "cmvn", "hsbr", "plot")
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
 
 
 def version() -> str:
@@ -28,23 +15,6 @@ def version() -> str:
 
     path = "NumPy fallback" if KERNEL == "numpy" else f"compiled core, {KERNEL}"
     return f"melfeat {__version__} ({path})"
-
-
-@click.group(
-    cls=_Commands,
-    invoke_without_command=True,
-    no_args_is_help=True,
-    subcommand_metavar="COMMAND [ARGS]...",
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-@click.option("--version", "show", is_flag=True, help="Show the version and the kernels in use.")
-def melfeat(show: bool) -> None:
-    """Turn speech corpora into HTK parameter files and lists.
-
-    Exit status: 0 all done; 1 some files failed and the rest are done; 2 wrong usage or config.
-    """
-    if show:
-        click.echo(version())
 
 
 class _Stopped(BaseException):
@@ -66,12 +36,14 @@ def _die(number: int, frame: object = None) -> None:
 def main() -> None:
     for library in "OPENBLAS", "OMP", "MKL":  # the workers are the parallelism
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    gc.set_threshold(200_000)  # a plan is many small objects and no garbage
+    gc.set_threshold(1_000_000)  # a plan is many small objects and no garbage
     listener.set(warning)
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     try:
+        from melfeat.cli.commands import melfeat  # only now, so that the above covers the imports
+
         melfeat(prog_name="melfeat")
     except MelfeatError as error:
         say(f"melfeat: error: {error}")

@@ -2,17 +2,14 @@
 
 import os
 import re
-import unicodedata
 from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat.errors import DataError, UsageError, quoted
 
 # A quote opens only at the start of a word or after an alias, so o'brien.wav needs none.
-_WORD = re.compile(
-    r"""([^\s"'=]+=)?(?:"((?:[^"]|"")*+)"|'([^']*)')(\[\S*\])?(?!\S)|(\S+)""", re.ASCII
-)
-_RANGE = re.compile(r"\[(-?[0-9.e+-]{1,30}s?),(-?[0-9.e+-]{1,30}s?)\]$")
+_WORD = r"""(?a)([^\s"'=]+=)?(?:"((?:[^"]|"")*+)"|'([^']*)')(\[\S*\])?(?!\S)|(\S+)"""
+_RANGE = r"\[(-?[0-9.e+-]{1,30}s?),(-?[0-9.e+-]{1,30}s?)\]$"
 _SPECIAL = re.compile(r"[^ -~]|\\")
 
 OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
@@ -46,7 +43,7 @@ class Span(NamedTuple):
 
 def words(line: str, origin: str) -> list[str]:
     found = []
-    for alias, double, single, span, plain in _WORD.findall(line):
+    for alias, double, single, span, plain in re.findall(_WORD, line):
         if plain[:1] in ("'", '"', "\u201c", "\u2018") and not os.path.exists(plain):
             raise UsageError(
                 f"{origin}: the quote in {quoted(plain)} is not straight, or not closed"
@@ -68,6 +65,8 @@ def locate(path: str) -> str:
     """The file that a list means, though it has backslashes or spells an accent another way."""
     if not _SPECIAL.search(path) or os.path.lexists(path):
         return path
+    import unicodedata
+
     slashed = path.replace("\\", "/")
     text, spellings = os.fsencode(slashed).decode(errors="surrogateescape"), [slashed]
     composed, apart = unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)
@@ -93,7 +92,7 @@ def parse(word: str, origin: str) -> tuple[str, str, Span | None]:
     if ("=" not in word and "[" not in word) or os.path.lexists(locate(word)):
         return "", locate(word), None
     span = None
-    if match := _RANGE.search(word):
+    if match := re.search(_RANGE, word):
         word, first, last = word[: match.start()], match[1], match[2]
         if first[-1] == last[-1] == "s":
             span = time_span(first[:-1], last[:-1], origin)

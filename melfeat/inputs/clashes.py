@@ -1,14 +1,12 @@
 """Refusing a plan in which two utterances would share a file or an id."""
 
 import os
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from operator import attrgetter
 
 from melfeat import names
 from melfeat.errors import UsageError
-from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs.utterance import Utterance
 
 
@@ -33,13 +31,12 @@ def both_become(first: Utterance, second: Utterance, what: str) -> UsageError:
     return UsageError(f"{first.source} and {second.source} would both become {what}")
 
 
-def check_ids(plan: Iterable[Utterance], style: ListStyle) -> None:
-    if style is ListStyle.PATHS:
-        return
+def check_ids(plan: Iterable[Utterance], spell: Callable[[str], str]) -> None:
+    """`spell` gives an id as the list will have it."""
     seen: dict[str, Utterance] = {}
     for utterance in plan:
-        if (other := seen.setdefault(style.spell(utterance.id), utterance)) is not utterance:
-            raise both_become(other, utterance, f"the id {style.spell(utterance.id)}")
+        if (other := seen.setdefault(spell(utterance.id), utterance)) is not utterance:
+            raise both_become(other, utterance, f"the id {spell(utterance.id)}")
 
 
 def check_sources_are_spared(plan: list[Utterance], out: str) -> None:
@@ -62,7 +59,7 @@ def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
     seen: dict[str, Utterance] = {}
     for utterance in plan:
         path = real_path(utterance.target)
-        folded = path.lower() if path.isascii() else unicodedata.normalize("NFD", path).casefold()
+        folded = path.lower() if path.isascii() else _folded(path)
         if (other := seen.setdefault(folded, utterance)) is utterance:
             continue
         other_path, why = real_path(other.target), "through a link"
@@ -76,6 +73,12 @@ def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
             why = "on this file system; rename one, or write to another file system"
         both = f"{other.target} and {utterance.target} are one file {why}"
         raise both_become(other, utterance, f"the same file: {both}")
+
+
+def _folded(path: str) -> str:
+    import unicodedata
+
+    return unicodedata.normalize("NFD", path).casefold()
 
 
 def _nearest_folder(path: str) -> str:

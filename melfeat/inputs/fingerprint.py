@@ -25,9 +25,7 @@ class Fingerprint(NamedTuple):
 
 
 def name_crc(utterance: Utterance) -> int:
-    _, recording, _, span, channel, _ = utterance
-    source = utterance.source if span or channel else str(recording)
-    return zlib.crc32(source.encode(*_FILE_NAMES))
+    return zlib.crc32(utterance.source.encode(*_FILE_NAMES))
 
 
 class Fingerprinter:

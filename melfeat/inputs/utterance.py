@@ -51,8 +51,10 @@ class Utterance(NamedTuple):
     @property
     def source(self) -> str:
         """Which audio this is, such as /data/call.sph[1.5s,2.5s]."""
-        channel = f" (channel {self.channel})" if self.channel else ""
-        return f"{self.recording}{self.span or ''}{channel}"
+        _, recording, _, span, channel, _ = self
+        whole = recording.path if isinstance(recording, File) else str(recording)
+        part = f"{whole}{span}" if span else whole
+        return f"{part} (channel {channel})" if channel else part
 
     @property
     def label(self) -> str:

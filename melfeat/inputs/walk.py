@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
+from operator import attrgetter
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, cause, warn
@@ -53,7 +54,7 @@ def walk(root: str, wanted: Filter, avoid: str = "") -> Iterator[tuple[str, str]
         seen.add(real)
         try:
             with os.scandir(folder) as scan:
-                found = sorted(scan, key=lambda entry: entry.name)
+                found = sorted(scan, key=attrgetter("name"))
         except OSError as error:
             raise UsageError(f"{folder}: {cause(error)}") from None
         if below and any(entry.name == STATE for entry in found):
@@ -62,12 +63,9 @@ def walk(root: str, wanted: Filter, avoid: str = "") -> Iterator[tuple[str, str]
             name = entry.name
             if name[0] == ".":
                 continue
-            if entry.is_symlink():
-                is_folder, is_file = os.path.isdir(entry), True
-            else:
-                is_folder, is_file = entry.is_dir(), entry.is_file()
-            if is_folder:
+            is_file = entry.is_file(follow_symlinks=False)
+            if not is_file and os.path.isdir(entry):
                 add = folders.append if entry.is_symlink() else folders.appendleft
                 add((entry.path, f"{below}{name}/"))
-            elif is_file and wanted(name, entry.path):
-                yield entry.path, below + name
+            elif (is_file or entry.is_symlink()) and wanted(name, entry.path):
+                yield entry.path, below + name  # a dangling link too, so that it fails by name

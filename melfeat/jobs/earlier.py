@@ -7,9 +7,9 @@ from typing import NamedTuple
 from melfeat.errors import UsageError
 from melfeat.inputs.fingerprint import Fingerprinter, name_crc
 from melfeat.inputs.utterance import File, Unknown, Utterance
-from melfeat.store import journal, lists
+from melfeat.store import lists
+from melfeat.store.entry import Entries, Entry, confirm, recency, state_of
 from melfeat.store.folder import Folder
-from melfeat.store.journal import Entries, Entry, state_of
 
 STALE = "its source or its file has changed since an earlier run listed it"
 
@@ -37,7 +37,7 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
         path, known, new = f"{folder.path}/{target}", entries.get(target, []), planned.get(target)
         if new and all(_is_same_source(entry, new, fingerprint) for entry in known):
             continue
-        entry = journal.confirm(known, path, state_of(path))
+        entry = confirm(known, path, state_of(path))
         if new:
             if entry and not _is_same_source(entry, new, fingerprint):
                 raise UsageError(
@@ -45,7 +45,7 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
                     f"{new.source}; keep them apart with --root, or delete that file first"
                 )
             continue
-        latest = entry or max(known, key=journal.recency, default=None)
+        latest = entry or max(known, key=recency, default=None)
         changed = latest and fingerprint.has_changed(latest.utterance, latest.source)
         if entry and not changed:
             earlier.kept.append(entry)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError
+from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs import clashes
 from melfeat.inputs.utterance import Failure, File, Utterance
 from melfeat.jobs import survey
@@ -14,8 +15,8 @@ from melfeat.jobs.earlier import STALE, Earlier, find_earlier, nothing_earlier
 from melfeat.jobs.publish import publish, with_odd_rates
 from melfeat.jobs.survey import Snapshot
 from melfeat.store import cleanup, lists, owner, shards
+from melfeat.store.entry import Entry, FileState, Written, state_of
 from melfeat.store.folder import WHOLE, Folder
-from melfeat.store.journal import Entry, FileState, Written, state_of
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 from melfeat.store.shards import Shard
@@ -92,8 +93,8 @@ class _Work:
         self, folder: Folder, plan: list[Utterance], snapshot: Snapshot, options: Options
     ) -> None:
         add = options.listing.add
-        mine = {utterance.target for utterance in snapshot.utterances}
-        entries = folder.entries(None if add else mine.__contains__)
+        mine = {u.target for u in snapshot.utterances} if options.shard and not add else None
+        entries = folder.entries(mine.__contains__ if mine else None)
         self.earlier = find_earlier(folder, entries, plan) if add else nothing_earlier()
         _check_clashes(folder, plan, self.earlier, options.listing)
 
@@ -121,7 +122,8 @@ def _check_clashes(
     folder: Folder, plan: list[Utterance], earlier: Earlier, listing: Listing
 ) -> None:
     everything = [*(entry.utterance for entry in earlier.kept), *earlier.stale, *plan]
-    clashes.check_ids(everything, listing.style(folder.config))
+    if (style := listing.style(folder.config)) is not ListStyle.PATHS:
+        clashes.check_ids(everything, style.spell)
     clashes.check_sources_are_spared(everything, folder.path)
     clashes.check_files_differ(everything, folder.path)
 
@@ -156,7 +158,8 @@ def _list_is_outdated(folder: Folder) -> bool:
 
 
 def _run_jobs(folder: Folder, run: Run, work: _Work, pool: Pool, progress: Progress) -> None:
-    from melfeat.store.layouts import FilePerUtterance  # loads NumPy, which an idle run never needs
+    # Imported here because it loads NumPy, which an idle run never needs.
+    from melfeat.store.file_per_utterance import FilePerUtterance
 
     recipe = Recipe(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
     for job, result in dispatch.run(recipe, work.jobs, pool, progress):

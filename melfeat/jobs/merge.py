@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.errors import DataError, UsageError, warn
-from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
 from melfeat.jobs.publish import publish, with_odd_rates
-from melfeat.store import cleanup, journal, owner, shards
+from melfeat.store import cleanup, owner, shards
+from melfeat.store.entry import Entry, confirm, state_of
 from melfeat.store.folder import Folder, recorded
-from melfeat.store.journal import Entry, state_of
 from melfeat.store.shards import Report
 
 
@@ -37,8 +36,6 @@ def merge(path: str, tag: str | None) -> Merged:
         earlier = nothing_earlier()
         if listing.add:
             earlier = find_earlier(folder, folder.entries(), plan)
-            kept = [entry.utterance for entry in earlier.kept]
-            clashes.check_ids([*kept, *plan], listing.style(config))
         odd = with_odd_rates(finished, earlier)
         _check_current(folder, reports, deleted={utterance.target for utterance, _ in odd})
 
@@ -94,9 +91,7 @@ def _check_current(folder: Folder, reports: list[Report], deleted: Container[str
             any_in_reach |= changed is not None
             if changed:
                 faults.setdefault(number, f"{utterance.source} has changed since")
-            elif not (
-                utterance.target in deleted or journal.confirm([entry], path, state_of(path))
-            ):
+            elif not (utterance.target in deleted or confirm([entry], path, state_of(path))):
                 faults.setdefault(number, f"{path} has been lost or changed since")
             elif changed is None:
                 out_of_reach.setdefault(number, f"{utterance.source} has gone since")

@@ -8,8 +8,8 @@ from melfeat.errors import warn
 from melfeat.inputs.utterance import Failure, File, Unknown
 from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, lists
+from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
-from melfeat.store.journal import Entry
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 

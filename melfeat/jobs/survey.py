@@ -13,9 +13,9 @@ from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.paths import has_line_break
 from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.nfs import read_bytes
-from melfeat.store import journal, protection
+from melfeat.store import protection
+from melfeat.store.entry import Entries, Entry, FileState, confirm, state_of
 from melfeat.store.folder import Folder
-from melfeat.store.journal import Entries, Entry, FileState, state_of
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 from melfeat.workers.task import Job
@@ -43,22 +43,37 @@ def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
             sources.append(fingerprint(utterance))
         except OSError as error:
             sources.append(error.with_traceback(None))
-    files: list[FileState | None] = [None] * len(utterances)
-    for number, utterance in enumerate(utterances if os.path.isdir(folder.path) else ()):
-        try:
-            status = os.stat(f"{folder.path}/{utterance.target}")
-        except OSError:
-            continue
-        if (status.st_ino, status.st_dev) in fingerprint.inodes:
-            raise overwrites(f"{folder.path}/{utterance.target}")
-        files[number] = FileState(status.st_size, status.st_mtime_ns)
-    return Snapshot(utterances, sources, files)
+    return Snapshot(utterances, sources, _states(folder, utterances, fingerprint.inodes))
+
+
+def _states(
+    folder: Folder, utterances: list[Utterance], sources: set[tuple[int, int]]
+) -> list[FileState | None]:
+    """Of the targets, none of which may be one of the `sources`, given by inode and device."""
+    states: list[FileState | None] = [None] * len(utterances)
+    try:
+        inside = os.open(folder.path, os.O_RDONLY)  # spares each stat the way to the folder
+    except (FileNotFoundError, NotADirectoryError):
+        return states
+    try:
+        for number, utterance in enumerate(utterances):
+            try:
+                status = os.stat(utterance.target, dir_fd=inside)
+            except OSError:
+                continue
+            if (status.st_ino, status.st_dev) in sources:
+                raise overwrites(f"{folder.path}/{utterance.target}")
+            states[number] = status.st_size, status.st_mtime_ns
+    finally:
+        os.close(inside)
+    return states
 
 
 def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) -> Survey:
-    """Also refuses a run that would replace a file that it must not."""
+    """Uses up `entries`. Refuses a run that would replace a file that it must not."""
     result = Survey([], [], [])
-    in_the_way: dict[str, str] = {}  # from target to path
+    changed, unjournalled = [], set()  # the targets that exist and are to be replaced
+    holds_id = folder.config.output_format == "kaldi"
     for utterance, source, file in zip(*snapshot, strict=True):
         if isinstance(source, OSError):
             result.failed.append(Failure(utterance, cause(source)))
@@ -69,18 +84,20 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
             continue
         if file:
             path = f"{folder.path}/{utterance.target}"
-            known = [e for e in entries.get(utterance.target, ()) if e.source == source]
-            if folder.config.output_format == "kaldi":  # such a file holds its id
-                known = [entry for entry in known if entry.utterance.id == utterance.id]
-            if entry := journal.confirm(known, path, file):
+            known = entries.pop(utterance.target, [])
+            fitting = [entry for entry in known if entry.source == source]
+            if holds_id:
+                fitting = [entry for entry in fitting if entry.utterance.id == utterance.id]
+            if entry := confirm(fitting, path, file):
                 result.current.append(Entry(utterance, source, entry.file))
                 continue
-            in_the_way[utterance.target] = path
+            if known:
+                changed.append(utterance.target)
+            else:
+                unjournalled.add(utterance.target)
         result.jobs.append(Job(utterance, source))
-    older = folder.entries_of_other_settings(in_the_way.__contains__) if in_the_way else {}
-    changed = [path for t, path in in_the_way.items() if t in entries or t in older]
-    unknown = [path for t, path in in_the_way.items() if t not in entries and t not in older]
-    protection.check_targets(folder, changed, unknown, force)
+    older = folder.entries_of_other_settings(unjournalled.__contains__) if unjournalled else {}
+    protection.check_targets(folder, [*changed, *older], sorted(unjournalled - set(older)), force)
     return result
 
 
@@ -102,7 +119,7 @@ def mark_idle(folder: Folder, run: Run, listing: Listing, entries: list[Entry]) 
     snapshot = Snapshot(
         [entry.utterance for entry in entries],
         [entry.source for entry in entries],
-        [FileState(entry.file.size, entry.file.modified) for entry in entries],
+        [(entry.file.size, entry.file.modified) for entry in entries],
     )
     run.write(f"{folder.prefix}.idle", [_digest(folder, listing, snapshot)])
 

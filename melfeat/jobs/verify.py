@@ -10,14 +10,14 @@ from melfeat import names
 from melfeat.errors import DataError, warn
 from melfeat.formats import feature_files
 from melfeat.formats.feature_lists import Listed
-from melfeat.store import collection, journal
+from melfeat.store import collection
 from melfeat.store.collection import Collection
+from melfeat.store.entry import Entries, Entry, crc_of
 from melfeat.store.folder import Folder
-from melfeat.store.journal import Entries
 from melfeat.workers.task import Progress
 
 
-def _check(file: Listed, known: list[journal.Entry] | None) -> tuple[str, float]:
+def _check(file: Listed, known: list[Entry] | None) -> tuple[str, float]:
     """What the file holds, and for how many seconds."""
     stored = feature_files.load(file.path)
     features = stored.features
@@ -31,7 +31,7 @@ def _check(file: Listed, known: list[journal.Entry] | None) -> tuple[str, float]
         with open(file.path, "rb") as archive:
             if os.pread(archive.fileno(), 2, file.offset) != b"\0B":
                 raise DataError(f"no matrix starts at the list's offset, {file.offset}")
-    if known is not None and journal.crc_of(file.path) not in [e.file.crc for e in known]:
+    if known is not None and crc_of(file.path) not in [e.file.crc for e in known]:
         raise DataError("its checksum is not the one recorded with the folder's settings")
     return stored.describe(), features.seconds
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from melfeat.formats import atomic
 from melfeat.store import journal, protection
+from melfeat.store.entry import Entries, Entry, confirm, state_of
 from melfeat.store.folder import WHOLE, Folder, StateFile
-from melfeat.store.journal import Entries, Entry, state_of
 from melfeat.store.run import Run
 
 JOURNAL_CHUNK = 1024  # entries
@@ -20,8 +20,9 @@ def remove_features(run: Run, entries: Entries, spare: Container[str] = ()) -> N
         path = f"{run.out}/{target}"
         if path in spare or not (now := state_of(path)):
             continue
-        is_cut_short = now.size < known[-1].file.size and protection.may_be_our_file(path)
-        if is_cut_short or journal.confirm(known, path, now):
+        size, _ = now
+        is_cut_short = size < known[-1].file.size and protection.may_be_our_file(path)
+        if is_cut_short or confirm(known, path, now):
             run.remove(path)
 
 

@@ -13,7 +13,7 @@ from melfeat.formats.feature_lists import Listed
 from melfeat.inputs import walk
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance, id_from_target
-from melfeat.store import journal
+from melfeat.store.entry import recency
 from melfeat.store.folder import Folder, recorded
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
@@ -34,7 +34,7 @@ class Collection(NamedTuple):
         utterances = []
         for file in self.files:
             target = self.below(file)
-            entry = max(entries.get(target, ()), key=journal.recency, default=None)
+            entry = max(entries.get(target, ()), key=recency, default=None)
             id = entry.utterance.id if entry and not is_kaldi else file.id or id_from_target(target)
             utterances.append(Utterance(id, File(file.path), target, file.span))
         return utterances

@@ -21,7 +21,7 @@ from melfeat.config.load import load_record
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.nfs import read_bytes, retry_if_stale
 from melfeat.store import journal
-from melfeat.store.journal import Entries
+from melfeat.store.entry import Entries
 
 WHOLE = "all"
 

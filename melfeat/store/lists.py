@@ -13,7 +13,7 @@ from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs.lists import as_line
 from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
-from melfeat.store.journal import Entry
+from melfeat.store.entry import Entry
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.

@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import flat_yaml
-from melfeat.errors import DataError, UsageError, cause, warn
+from melfeat.errors import DataError, LostFolder, UsageError, cause, warn
 from melfeat.store import lists
 from melfeat.store.folder import Folder, StateFile
-from melfeat.store.run import LostFolder, Run, random_name
+from melfeat.store.run import Run, random_name
 
 LOCK = "lock.tmp"  # in a private folder; it holds the host and process that locked it
 LONGEST_PAUSE = 2.0  # seconds between looks at a rival

@@ -48,8 +48,9 @@ def _is_left_by_a_crash(path: str) -> bool:
 def check_targets(folder: Folder, changed: list[str], unknown: list[str], force: bool) -> None:
     """Refuse to go on if a run would replace what is not features, or unasked another program's.
 
-    These paths exist and would be written: `changed` are in a journal, and `unknown` are not.
+    These targets exist and would be written: `changed` are in a journal, and `unknown` are not.
     """
+    changed, unknown = ([f"{folder.path}/{t}" for t in targets] for targets in (changed, unknown))
     lists = [f"{folder.path}/{name}" for name in (names.LIST, names.FAILED, names.REASONS)]
     present = [path for path in lists if os.path.isfile(path) and os.path.getsize(path)]
     # Asked last, because another shard writes the record before any file that was seen here.

@@ -11,14 +11,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from melfeat.errors import DataError
+from melfeat.errors import LostFolder
 from melfeat.formats import atomic
 from melfeat.formats.atomic import Chunks
 from melfeat.nfs import retry_if_stale
-
-
-class LostFolder(DataError):
-    """The run may no longer write. Unlike other faults, this one ends the whole run."""
 
 
 def random_name() -> str:

@@ -14,8 +14,8 @@ from melfeat.formats.scp import Span
 from melfeat.inputs.utterance import Command, Failure, File, Recording, Utterance, id_from_target
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
+from melfeat.store.entry import Entry, state_of
 from melfeat.store.folder import Folder, digest
-from melfeat.store.journal import Entry, state_of
 from melfeat.store.lists import Listing
 
 REPORT_VERSION = 2
@@ -86,8 +86,8 @@ class Report(NamedTuple):
     def encode(self) -> bytes:
         content = self._asdict() | {
             "listing": self.listing._asdict(),
-            "finished": [[e.utterance.target, journal.to_json(e)] for e in self.finished],
-            "failed": [[u.target, journal.utterance_to_json(u), why] for u, why in self.failed],
+            "finished": [journal.to_line(entry) for entry in self.finished],
+            "failed": [[u.id, u.target, journal.details_of(u), why] for u, why in self.failed],
         }
         text = json.dumps({"format_version": REPORT_VERSION, **content}, ensure_ascii=False)
         return os.fsencode(text)  # names as their bytes
@@ -99,7 +99,7 @@ def read_reports(folder: Folder) -> list[Report]:
     for file in folder.state_files():
         if file.ending != "json" or file.settings != folder.settings:
             continue
-        data, state = read_bytes(file.path), state_of(file.path)
+        data, (_, modified) = read_bytes(file.path), state_of(file.path) or (0, 0)
         try:
             content = json.loads(os.fsdecode(data or b""))
             decode = {1: _from_version_1, 2: _from_version_2}.get(content["format_version"])
@@ -108,7 +108,7 @@ def read_reports(folder: Folder) -> list[Report]:
             continue
         if not report:
             raise UsageError(f"{folder.path}: a shard was run by a newer melfeat")
-        found.append((state.modified if state else 0, report))
+        found.append((modified, report))
     return [report for _, report in sorted(found, key=lambda item: item[0])]
 
 
@@ -120,10 +120,10 @@ def _from_version_2(content: dict[str, Any]) -> Report:
         content["own_inputs"],
         content["tag"],
         Listing(**content["listing"]),
-        [journal.from_json(entry, target) for target, entry in content["finished"]],
+        [*filter(None, map(journal.from_line, content["finished"]))],
         [
-            Failure(journal.utterance_from_json(utterance, target), reason)
-            for target, utterance, reason in content["failed"]
+            Failure(journal.utterance_from(*utterance), reason)
+            for *utterance, reason in content["failed"]
         ],
     )
 
@@ -135,8 +135,9 @@ def _from_version_1(content: dict[str, Any]) -> Report:
         return Utterance(id_from_target(target), recording, target, Span(*span) if span else None)
 
     finished = [
-        journal.from_version_1(fields)._replace(utterance=utterance(*row))
+        entry._replace(utterance=utterance(*row))
         for *row, fields in content["finished"]
+        if (entry := journal.from_line_of_version_1(" ".join(fields)))
     ]
     failed = [Failure(utterance(*row), reason) for *row, reason in content["failed"]]
     own = sum_of_inputs(utterances_of(finished, failed))

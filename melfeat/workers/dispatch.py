@@ -9,7 +9,7 @@ from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
 from melfeat.inputs.utterance import Utterance
-from melfeat.store.journal import Written
+from melfeat.store.entry import Written
 from melfeat.workers.task import Batch, Job, Outcome, Pool, Progress, Recipe, Workers
 
 BATCH_FILES = 128

@@ -8,7 +8,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import Utterance
-from melfeat.store.journal import Written
+from melfeat.store.entry import Written
 
 if TYPE_CHECKING:
     from melfeat.pipeline.features import Features

@@ -9,12 +9,11 @@ import numpy as np
 
 from melfeat import __version__, dsp
 from melfeat.config import Config
-from melfeat.errors import DataError, MelfeatError, cause, listener
+from melfeat.errors import DataError, LostFolder, MelfeatError, cause, listener
 from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features, join
-from melfeat.store.journal import Written
+from melfeat.store.entry import Written
 from melfeat.store.layouts import Encoded
-from melfeat.store.run import LostFolder
 from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together, trim
 from melfeat.workers.task import Batch, Job, Outcome, Recipe
 

@@ -17,12 +17,12 @@ from helpers import MELFEAT, cli, contents, listed, times, visible, write
 from processes import SLOW, before_change, clean_run, forked, outputs, start, wait_for
 
 from melfeat.config import Config
+from melfeat.errors import LostFolder
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import owner
+from melfeat.store.file_per_utterance import FilePerUtterance
 from melfeat.store.folder import Folder
-from melfeat.store.layouts import FilePerUtterance
-from melfeat.store.run import LostFolder
 from melfeat.workers.task import Job, Recipe
 from melfeat.workers.worker import work
 

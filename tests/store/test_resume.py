@@ -19,6 +19,7 @@ from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import journal
+from melfeat.store.entry import Entry, Written
 
 
 def test_a_rerun_does_only_what_is_needed(corpus):
@@ -215,10 +216,10 @@ def test_a_full_disk(many):
 )
 def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
     entries = [
-        journal.Entry(
+        Entry(
             Utterance(name, File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
             Fingerprint(1, 2, 3),
-            journal.Written(4, 5, 6, 7, 8.5, (name,)),
+            Written(4, 5, 6, 7, 8.5, (name,)),
         )
         for name in names
         if "/../" not in name
