@@ -36,7 +36,7 @@ class Collection(NamedTuple):
             target = self.below(file)
             entry = max(entries.get(target, ()), key=recency, default=None)
             id = entry.utterance.id if entry and not is_kaldi else file.id or id_from_target(target)
-            utterances.append(Utterance(id, File(file.path), target, file.span))
+            utterances.append(Utterance("_".join(id.split()), File(file.path), target, file.span))
         return utterances
 
 

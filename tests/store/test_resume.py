@@ -17,7 +17,7 @@ from processes import SLOW, assert_gone, clean_run, outputs, start, wait_for
 
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import File, Utterance
+from melfeat.inputs.utterance import File, Utterance, id_from_name
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Written
 
@@ -217,7 +217,7 @@ def test_a_full_disk(many):
 def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
     entries = [
         Entry(
-            Utterance(name, File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
+            Utterance(id_from_name(name), File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
             Fingerprint(1, 2, 3),
             Written(4, 5, 6, 7, 8.5, (name,)),
         )
