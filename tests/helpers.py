@@ -2,12 +2,17 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+
+from melfeat.audio.opening import open_audio
+from melfeat.config import Config
+from melfeat.formats.binary import Binary
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "tests/data"
@@ -97,3 +102,12 @@ def visible(out):
 
 def times(out):
     return {p: (p.stat().st_mtime_ns, p.stat().st_ino) for p in Path(out).rglob("*") if p.is_file()}
+
+
+def decode(path, **keys):
+    """An audio file as melfeat reads it: floats (time, channels)."""
+    with closing(Binary.open(str(path))) as file:
+        audio = open_audio(file, Config(**keys))
+        blocks = list(audio.blocks(0, None)) if audio else []
+    scaled = [block / (32768 if block.dtype.kind == "i" else 1) for block in blocks]
+    return np.concatenate(scaled) if scaled else np.zeros((0, 1))

@@ -2,13 +2,14 @@
 
 from melfeat.audio import sniff
 from melfeat.audio.pcm import Coding, Pcm
+from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.errors import warn
 from melfeat.formats import htk_header
 from melfeat.formats.binary import Binary
 
 
-def open_audio(file: Binary, name: str, config: Config) -> Pcm:
+def open_audio(file: Binary, container: Container, config: Config) -> Pcm:
     content = sniff.identify(file.head, file.size)
     header = htk_header.parse(file.head, file.size)
     # Quiet samples can look like the start of an HTK file, but would not state its size.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Protocol
 
+from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.formats.binary import Binary
@@ -34,5 +35,5 @@ class Audio(Protocol):
 class ContainerReader(Protocol):
     """A module that reads one container. `sniff` names the module for each."""
 
-    def open_audio(self, file: Binary, name: str, config: Config) -> Audio:
-        """Check what can be checked without decoding. `name` is the container's, for messages."""
+    def open_audio(self, file: Binary, container: Container, config: Config) -> Audio:
+        """Check what can be checked without decoding."""

@@ -5,7 +5,11 @@ import tempfile
 from collections.abc import Iterator
 from typing import IO
 
-from melfeat.audio.sniff import mp3_frame
+from melfeat.audio import lengths, tags
+from melfeat.audio.frame_sizes import mp3_frame
+from melfeat.audio.sndfile import Decoded
+from melfeat.audio.sniff import Container
+from melfeat.config import Config
 from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary
 
@@ -47,8 +51,8 @@ def _frames(file: IO[bytes]) -> Iterator[bytes]:
                 return
             started = True
             yield frame
-        elif header[:3] == b"ID3":  # its size is in four bytes of seven bits
-            file.seek(sum(byte % 128 << 7 * i for i, byte in enumerate(file.read(6)[:1:-1])), 1)
+        elif header[:3] == b"ID3":
+            file.seek(tags.id3_size(header + file.read(6)) - 10, os.SEEK_CUR)
         elif (at := _next_pair(file, file.tell() - len(header) + 1)) is None:
             return
         elif started and not header.startswith((b"TAG", b"APET", b"\0\0\0\0")):
@@ -70,28 +74,23 @@ def _stated_count(frame: bytes) -> int | None:
     return None
 
 
-def prepare(binary: Binary) -> tuple[int, int | None]:
-    """A descriptor for libsndfile, and the samples to take from it if its own length is wrong."""
-    with open(binary.descriptor, "rb", closefd=False) as file:
-        file.seek(0)
-        frames = _frames(file)
-        first = next(frames, b"")
-        count, stated = 0, _stated_count(first)
-        for frame in frames:
-            count += 1
-            if _stream(frame) != _stream(first):
-                raise DataError("joins MP3 streams of different sample rates or channels")
-        if not count:
-            raise DataError("cut off, or not MPEG layer III")
-        if stated and count + 1 < stated:
-            raise DataError(f"cut off: {count} of the {stated} MP3 frames in its header")
-        if count == stated and binary.head[:4] != b"RIFF":
-            return os.dup(binary.descriptor), None
-        with tempfile.TemporaryFile() as copy:
-            file.seek(0)
-            audio = (frame for frame in _frames(file) if _stated_count(frame) is None)
-            count = sum(1 for frame in audio if copy.write(frame))
-            copy.truncate(
-                (count + 2) * LONGEST_FRAME
-            )  # a hole at the end: the guess is now too long
-            return os.dup(copy.fileno()), count * (1152 if first[1] & 0x08 else 576)
+def open_audio(file: Binary, container: Container, config: Config) -> Decoded:
+    frames = _frames(file.stream())
+    first = next(frames, b"")
+    count, stated = 0, _stated_count(first)
+    for frame in frames:
+        count += 1
+        if _stream(frame) != _stream(first):
+            raise DataError("joins MP3 streams of different sample rates or channels")
+    if not count:
+        raise DataError("cut off, or not MPEG layer III")
+    if stated and count + 1 < stated and not config.ignore_length:
+        raise lengths.cut_off(f"it has {count} of the {stated} MP3 frames stated")
+    if count == stated and file.peek(tags.end_of_tags(file), 4) == first[:4]:
+        return Decoded(file.duplicate(), container.name)
+    with tempfile.TemporaryFile() as copy:
+        audio = (frame for frame in _frames(file.stream()) if _stated_count(frame) is None)
+        count = sum(1 for frame in audio if copy.write(frame))
+        copy.truncate((count + 2) * LONGEST_FRAME)  # with this hole, the guess is too long
+        samples = count * (1152 if first[1] & 0x08 else 576)
+        return Decoded(os.dup(copy.fileno()), container.name, samples)

@@ -4,12 +4,18 @@ from functools import cache
 from importlib import import_module
 from typing import cast
 
-from melfeat.audio import headerless, sniff
+from melfeat.audio import sniff
 from melfeat.audio.interface import Audio, ContainerReader
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.errors import DataError, warn
+from melfeat.formats import htk_header
 from melfeat.formats.binary import Binary
+from melfeat.formats.signatures import FeatureFormat
+
+_HEADERLESS = Container("headerless audio", "headerless")
+_SEARCHED_BYTES = 1 << 15  # for the first whole frame of a stream
+_CONVINCING_FRAMES = 8
 
 
 @cache
@@ -23,16 +29,55 @@ def open_audio(file: Binary, config: Config) -> Audio | None:
     if not file.size:
         raise DataError("empty")
     if config.source_format == "raw":
-        return headerless.open_audio(file, "headerless audio", config)
+        return _reader(_HEADERLESS).open_audio(file, _HEADERLESS, config)
     content = sniff.identify(file.head, file.size)
+    if content is not sniff.WAV and _is_doubtful(file, content):
+        file, content = _look_further(file) or (file, content)
     if not content:
-        raise DataError(
-            "not audio of a known format; headerless samples need source_format: raw, "
-            "and M4A and the like a decoder command"
-        )
+        raise DataError(_why_unknown(file))
     if not isinstance(content, Container):
         return None
-    return _reader(content).open_audio(file, content.name, config)
+    return _reader(content).open_audio(file, content, config)
+
+
+def _is_doubtful(file: Binary, content: object) -> bool:
+    """Any bytes can look like an HTK header, but would not also state the file's size."""
+    if content is sniff.HTK_WAVEFORM or content is FeatureFormat.HTK:
+        header = htk_header.parse(file.head, file.size)
+        return not header or header.file_size != file.size
+    return content in (None, sniff.ID3)
+
+
+def _look_further(file: Binary) -> tuple[Binary, Container] | None:
+    """Audio that starts after tags, after padding, or after the rest of a frame that was cut."""
+    from melfeat.audio import frame_sizes, tags
+
+    after_tags = tags.end_of_tags(file)
+    start = tags.end_of_zeros(file, after_tags)
+    for at in dict.fromkeys([after_tags, start]):
+        content = sniff.identify(file.peek(at, sniff.HEAD_BYTES), file.size - at)
+        if content is sniff.MP3 and at == after_tags:
+            return file, content  # its decoder passes over tags, which spares a copy
+        if isinstance(content, Container) and content not in (sniff.ID3, sniff.HTK_WAVEFORM):
+            return file.part(at), content
+    data = file.peek(start, _SEARCHED_BYTES)
+    for container, sizes in (sniff.MP3, frame_sizes.mp3_frame), (sniff.AAC, frame_sizes.adts_frame):
+        if (found := frame_sizes.find_chain(data, sizes, _CONVINCING_FRAMES)) is not None:
+            return file.part(start + found), container
+    by_ending = sniff.BY_ENDING.get(file.ending)
+    return (file, by_ending) if by_ending else None
+
+
+def _why_unknown(file: Binary) -> str:
+    if file.head.startswith(b"version https://git-lfs"):
+        return "not audio, but a Git LFS pointer; `git lfs pull` fetches the file"
+    if sniff.is_text(file.head) and file.head[:2] not in (b"\xff\xfe", b"\xfe\xff"):
+        return "not audio, but text"
+    if file.head.startswith((b"RIFF", b"\x1f\x8b\x08", b"PK\3\4")):
+        return "not audio of a known format; unpack or convert it first"
+    if sniff.has_audio_ending(file.ending) and file.ending not in ("raw", "pcm", "sig", "snd"):
+        return f"not audio of a known format, though it is named .{file.ending}; is it damaged?"
+    return "not audio of a known format; headerless samples need source_format: raw"
 
 
 def rate_of(audio: Audio, config: Config) -> float:

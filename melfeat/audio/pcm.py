@@ -19,6 +19,7 @@ class Coding(NamedTuple):
     type: SampleType
     width: int  # in bytes
     order: str = "<"  # of the bytes, as NumPy writes it: < for little-endian, > for big-endian
+    spare_high_bits: int = 0  # which a sample that is narrower than its slot leaves unused
 
     def decode(self, data: memoryview) -> Array:
         """To int16 where that holds the values, else to float32 of full scale 1."""
@@ -33,6 +34,8 @@ class Coding(NamedTuple):
             return Coding("signed", 4).decode(wide.data)
         letter, scale = ("f", 1) if self.type == "float" else ("i", 2.0**-31)
         samples = np.frombuffer(data, f"{self.order}{letter}{self.width}")
+        if self.spare_high_bits:
+            samples = samples << self.spare_high_bits
         with np.errstate(all="ignore"):
             return np.asarray(samples.astype(np.float32) * scale)
 

@@ -1,86 +1,83 @@
-"""FLAC, MP3, Ogg, AIFF and the rest, through libsndfile, with the length checks that it lacks."""
+"""Decoding with libsndfile. Each container's own module has checked what libsndfile does not."""
 
 import os
-import re
 from collections.abc import Iterator
 
 import numpy as np
 import soundfile
 
-from melfeat.audio import mp3
-from melfeat.audio.interface import BLOCK_SAMPLES
+from melfeat.audio import lengths
+from melfeat.audio.interface import BLOCK_SAMPLES, Audio
+from melfeat.audio.sequential import Sequential
+from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.dsp import Array
-from melfeat.errors import DataError
-from melfeat.formats.binary import Binary
-from melfeat.pipeline.features import Table
+from melfeat.errors import DataError, warn
+from melfeat.formats.binary import Binary, Patch
 
-# What libsndfile logs when it quietly shortens the length in a header.
-_SHORTENED = re.compile(r"(?:SSND|data|Data Size|riff|Riff size) *: (\d+) \(should be (\d+)\)")
 _UNKNOWN = 2**62  # any length from here up means that the header has none
+_CAUTIOUS_BLOCK = 1024  # samples; a read that fails gives nothing
 
 
-class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+class _WithoutSeeks(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
         """Stops soundfile from seeking after every read, which is slow and disturbs MP3."""
         return False
 
 
-def open_audio(file: Binary, name: str, config: Config) -> "Decoded":
-    return Decoded(file, name)
+def open_any_codec(
+    file: Binary, container: Container, config: Config, patch: Patch | None = None
+) -> Audio:
+    """For a container that can hold codecs which libsndfile lacks; PyAV then has a try.
+
+    `patch` corrects what libsndfile would trip over, such as the length in the header.
+    """
+    try:
+        return Decoded(file.duplicate(patch), container.name)
+    except DataError as error:
+        from melfeat.audio import media
+
+        if not media.is_installed():
+            raise DataError(f"{error}; for more codecs, {media.ADVICE}") from None
+        return media.open_audio(file, container, config)
 
 
-class Decoded:
-    def __init__(self, file: Binary, name: str) -> None:
-        if name == "Ogg":
-            _check_pages(file)
-        descriptor, length = mp3.prepare(file) if name == "MP3" else (os.dup(file.descriptor), None)
+class Decoded(Sequential):
+    def __init__(
+        self, descriptor: int, name: str, length: int | None = None, to_the_end: bool = False
+    ) -> None:
+        """Takes over the descriptor. `length` replaces the one that libsndfile finds, and
+        `to_the_end` takes whatever can be decoded before the first error."""
         os.lseek(descriptor, 0, os.SEEK_SET)
-        self._name = name
+        self._name, self._to_the_end = name, to_the_end
         try:  # libsndfile closes the descriptor, also when it fails
-            self._sound = sound = _Sequential(descriptor)
+            self._sound = sound = _WithoutSeeks(descriptor)
         except soundfile.LibsndfileError as error:
             raise self._damaged(error) from None
-        self.rate: float = sound.samplerate
-        self.channels: int = sound.channels
+        self.rate, self.channels = sound.samplerate, sound.channels
         self._position = 0
-        self._table: Table | None = None
         self._stated: int = length or sound.frames
-        self._seeks = self._stated < _UNKNOWN and sound.subtype.startswith(
-            ("PCM", "FLOAT", "DOUBLE")
-        )
-        for declared, present in _SHORTENED.findall(sound.extra_info if name != "WAV" else ""):
-            if int(present) < int(declared) and not 0x7E000000 < int(declared) < 2**32:  # a pipe's
-                raise DataError(f"cut off: {present} of the {declared} bytes in its header")
-
-    def _damaged(self, error: soundfile.LibsndfileError) -> DataError:
-        reason = error.error_string.removeprefix("Error : ").rstrip(".")
-        return DataError(f"cut off, damaged or unsupported {self._name} ({reason})")
+        is_exact = sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
+        self._seeks = is_exact and self._stated < _UNKNOWN
 
     @property
     def length(self) -> int:
-        """Asked for only by ranges. A codec that cannot seek exactly is decoded once, here."""
-        if self._seeks:
-            return self._stated
-        self._table = self._table or Table(self._read(0, None), spill=True)
-        return self._table.rows
+        return self._stated if self._seeks else super().length
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        if self._seeks or stop is None:
-            return self._read(start, stop)
-        stop, table = min(stop, self.length), self._table
-        assert table
-        step = BLOCK_SAMPLES // self._sound.channels
-        return (table.read(at, min(at + step, stop)) for at in range(start, stop, step))
+        return self._read(start, stop) if self._seeks else super().blocks(start, stop)
+
+    def decode(self) -> Iterator[Array]:
+        return self._read(0, None)
 
     def _read(self, start: int, stop: int | None) -> Iterator[Array]:
-        sound = self._sound
+        sound, end = self._sound, stop or self._stated
         dtype = np.int16 if sound.subtype == "PCM_16" else np.float32
-        end = stop or self._stated
+        step = _CAUTIOUS_BLOCK if self._to_the_end else BLOCK_SAMPLES // sound.channels
         try:
             if start != self._position:
                 self._position = sound.seek(start)
-            while wanted := min(BLOCK_SAMPLES // sound.channels, end - self._position):
+            while wanted := min(step, end - self._position):
                 block = sound.read(out=np.empty((wanted, sound.channels), dtype))
                 if not len(block):
                     break
@@ -88,21 +85,12 @@ class Decoded:
                 yield block
         except soundfile.LibsndfileError as error:
             self._position = -1
-            raise self._damaged(error) from None
-        if self._position < end < _UNKNOWN:
-            raise DataError(
-                f"cut off: {self._position} of the {self._stated} samples in its header"
-            )
+            if not self._to_the_end:
+                raise self._damaged(error) from None
+            warn("is read only up to a place where it is cut off or damaged")
+        if 0 <= self._position < end < _UNKNOWN:
+            raise lengths.cut_off(f"it has {self._position} of the {self._stated} samples stated")
 
-
-def _check_pages(file: Binary) -> None:
-    """libsndfile reads an Ogg file that is cut off, or the first of several, without a word."""
-    at = 0
-    while (header := bytes(file.read(at, 27)))[:4] == b"OggS":
-        at += 27 + header[26] + sum(file.read(at + 27, header[26]))
-        file.require(at)
-        if header[5] & 4:  # the stream's last page
-            if at + 4 <= file.size and bytes(file.read(at, 4)) == b"OggS":
-                raise DataError("holds several Ogg streams; decode it with another program")
-            return
-    raise DataError(f"the Ogg stream is cut off or damaged at byte {at}")
+    def _damaged(self, error: soundfile.LibsndfileError) -> DataError:
+        reason = error.error_string.removeprefix("Error : ").rstrip(".")
+        return DataError(f"cut off, damaged or unsupported {self._name} ({reason})")

@@ -1,8 +1,11 @@
 """What a file is, from its first bytes: audio in some container, features, or neither."""
 
 import os
+import re
+import struct
 from typing import NamedTuple
 
+from melfeat.audio.frame_sizes import GSM_FRAME, adts_frame, is_chain, mp3_frame
 from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat, feature_format
 
@@ -12,52 +15,103 @@ HEAD_BYTES = 4096
 class Container(NamedTuple):
     name: str  # for messages
     module: str  # of this package, and a `ContainerReader`
+    demuxer: str = ""  # FFmpeg's name for it, where PyAV may be needed
 
 
-WAV = Container("WAV", "wav")
-MP3 = Container("MP3", "sndfile")
+WAV = Container("WAV", "wav", "wav")
+MP3 = Container("MP3", "mp3")
 HTK_WAVEFORM = Container("HTK", "htk_waveform")
+TIMIT_PROTOTYPE = Container("TIMIT prototype", "timit_prototype")
+ID3 = Container("ID3", "mp3")  # a tag, behind which anything may follow
+AAC = Container("AAC", "aac", "aac")
+GSM = Container("GSM", "gsm", "gsm")
+MP4 = Container("MP4 (M4A, 3GP)", "mp4", "mov")
+AVI = Container("AVI", "media", "avi")
+
+_BY_MAGIC = {
+    b"RF64": Container("RF64", "wav", "wav"),
+    b"riff": Container("W64", "w64", "w64"),
+    b"NIST": Container("SPHERE", "sphere"),
+    b"fLaC": Container("FLAC", "flac"),
+    b"OggS": Container("Ogg", "ogg", "ogg"),
+    b"FORM": Container("AIFF", "aiff", "aiff"),
+    b".snd": Container("AU", "au", "au"),
+    b"caff": Container("CAF", "caf", "caf"),
+    b"#!AM": Container("AMR", "amr", "amr"),
+    b"\x1aE\xdf\xa3": Container("WebM (Matroska)", "matroska", "matroska"),
+    b"0&\xb2u": Container("WMA (ASF)", "asf", "asf"),
+    b"wvpk": Container("WavPack", "media", "wv"),
+    b"MAC ": Container("Monkey's Audio", "media", "ape"),
+    b"ajkg": Container("Shorten", "media", "shn"),
+    b"FLV\x01": Container("FLV", "media", "flv"),
+}
+# These have no signature that could be told from headerless samples.
+BY_ENDING = {
+    "ac3": Container("AC-3", "media", "ac3"),
+    "mp2": Container("MP2", "media", "mp3"),
+    "mpg": Container("MPEG", "media", "mpeg"),
+    "mpeg": Container("MPEG", "media", "mpeg"),
+}
+_PICTURE_BRANDS = b"heic", b"heix", b"mif1", b"avif"  # in the same boxes as MP4
 
 # A walk takes these endings without a look, so that a broken or unsupported file fails by name.
 AUDIO_ENDINGS = frozenset(
     "wav wave flac mp3 ogg oga opus aif aiff aifc sph nist wv1 wv2 sig au snd caf w64 rf64 "  # noqa: SIM905
     "raw pcm m4a aac wma amr webm shn m4b mka wv ape".split()
 )
-
-_BY_MAGIC = {
-    b"RIFF": WAV,
-    b"RIFX": WAV,
-    b"RF64": Container("RF64", "sndfile"),
-    b"riff": Container("W64", "sndfile"),
-    b"NIST": Container("SPHERE", "sphere"),
-    b"fLaC": Container("FLAC", "sndfile"),
-    b"OggS": Container("Ogg", "sndfile"),
-    b"FORM": Container("AIFF", "sndfile"),
-    b".snd": Container("AU", "sndfile"),
-    b"caff": Container("CAF", "sndfile"),
-}
-_KILOBITS = (
-    (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),  # MPEG-2 and 2.5
-    (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),  # MPEG-1
+# It takes these too, unless one of the above has the same name: a video beside its sound track.
+SECOND_CHOICE_ENDINGS = frozenset(
+    [*"mp4 m4v mkv mov avi wmv asf flv 3gp 3g2 3ga awb gsm spx".split(), *BY_ENDING]  # noqa: SIM905
 )
+
+_TEXT = rb"\xff\xfe|\xfe\xff|[^\0-\x08\x0e-\x19]+\Z"  # UTF-16's marks, or 8-bit text
 
 
 def identify(head: bytes, size: int) -> Container | FeatureFormat | None:
     """Of a file of `size` bytes that starts with `head`."""
-    container = _BY_MAGIC.get(head[:4])
-    if container is WAV:
+    magic = head[:4]
+    if magic in (b"RIFF", b"RIFX"):
         if head[20:22] == b"\x55\0" and head[12:16] == b"fmt ":
             return MP3
-        return WAV if head[8:12] == b"WAVE"[: max(0, size - 8)] else None
-    if container:
+        if head[8:12] == b"WAVE"[: max(0, size - 8)]:
+            return WAV
+        return AVI if head[8:12] == b"AVI " else None
+    if container := _BY_MAGIC.get(magic):
         return container
     header = htk_header.parse(head, size)
-    # Two frames in a row, since headerless audio often starts with one frame's signature.
-    if (not header or header.file_size != size) and (
-        head[:3] == b"ID3" or ((first := mp3_frame(head, 0)) and mp3_frame(head, first))
-    ):
-        return MP3
+    if (not header or header.file_size != size) and (container := _by_structure(head)):
+        return container
     return feature_format(head, size) or (header and HTK_WAVEFORM)
+
+
+def _by_structure(head: bytes) -> Container | None:
+    if head[:3] == b"ID3":
+        return ID3
+    if head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide"):
+        return None if head[8:12] in _PICTURE_BRANDS else MP4
+    if timit_byte_order(head):
+        return TIMIT_PROTOTYPE
+    # Several frames in a row, since headerless audio often starts with one frame's signature.
+    if is_chain(head, 0, mp3_frame, 2):
+        return MP3
+    if is_chain(head, 0, adts_frame, 3):
+        return AAC
+    signatures = head[: 100 * GSM_FRAME : GSM_FRAME]
+    is_gsm = len(signatures) >= 8 and all(byte >> 4 == 0xD for byte in signatures)
+    return GSM if is_gsm and len(set(head[:HEAD_BYTES])) > 4 else None
+
+
+def timit_byte_order(head: bytes) -> str | None:
+    """Of TIMIT's prototype header, which starts with its own size in 16-bit words."""
+    for order in "<>" if len(head) >= 12 else "":
+        words, version, channels, period = struct.unpack_from(order + "4H", head)
+        if (words, channels) == (6, 1) and version < 4 and 80 <= period <= 500:
+            return order
+    return None
+
+
+def is_text(head: bytes) -> bool:
+    return bool(re.match(_TEXT, head[:HEAD_BYTES]))
 
 
 def read_head(path: str) -> tuple[bytes, int]:
@@ -83,16 +137,6 @@ def is_features(path: str) -> bool:
     return isinstance(peek(path), FeatureFormat)
 
 
-def mp3_frame(data: bytes, at: int) -> int:
-    """The bytes in the layer III frame that starts at `at`; 0 if none does."""
-    word = int.from_bytes(data[at : at + 4])
-    version, rate_index = word >> 19 & 3, word >> 10 & 3
-    if word & 0xFFE60000 != 0xFFE20000 or version == 1 or rate_index == 3:
-        return 0
-    rate = (44100, 48000, 32000)[rate_index] >> (2, 0, 1, 0)[version]
-    kilobits = _KILOBITS[version == 3][word >> 12 & 15]
-    return kilobits and (144_000 if version == 3 else 72_000) * kilobits // rate + (word >> 9 & 1)
-
-
 def has_audio_ending(path: str) -> bool:
-    return path.rpartition(".")[2].lower() in AUDIO_ENDINGS
+    ending = path.rpartition(".")[2].lower()
+    return ending in AUDIO_ENDINGS or ending in SECOND_CHOICE_ENDINGS

@@ -2,11 +2,12 @@
 
 import re
 
-from melfeat.audio import wav
-from melfeat.audio.interface import MAX_CHANNELS
+from melfeat.audio import lengths
+from melfeat.audio.interface import MAX_CHANNELS, Audio
 from melfeat.audio.pcm import Coding, Pcm
+from melfeat.audio.sniff import Container
 from melfeat.config import Config
-from melfeat.errors import DataError, cause, quoted
+from melfeat.errors import DataError, quoted
 from melfeat.formats.binary import Binary
 
 _LAWS = dict.fromkeys(["ulaw", "mu-law", "mulaw"], Coding("mu-law", 1))
@@ -14,7 +15,7 @@ _LAWS |= dict.fromkeys(["alaw", "a-law"], Coding("a-law", 1))
 _ORDERS = {"01": "<", "012": "<", "0123": "<", "10": ">", "210": ">", "3210": ">"}
 
 
-def open_audio(file: Binary, name: str, config: Config) -> Pcm:
+def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     start = re.match(rb"NIST_1A\s+(\d{1,6})\s", file.head)
     if not start:
         raise DataError("the SPHERE header is cut off or damaged")
@@ -28,33 +29,27 @@ def open_audio(file: Binary, name: str, config: Config) -> Pcm:
             raise DataError(f"the SPHERE header has no valid {name}")
         return int(value.partition(".")[0])
 
-    name = fields.get("sample_coding", "pcm").lower()
-    if "shorten" in name:
-        return _expand(file)
-    channels = number("channel_count", 1)
+    name, rate = fields.get("sample_coding", "pcm").lower(), number("sample_rate")
+    if not 1 <= (channels := number("channel_count", 1)) <= MAX_CHANNELS:
+        raise DataError(f"the header says {channels} channels")
+    count = number("sample_count") if "sample_count" in fields else None  # piped files have none
+    is_shorten = "shorten" in name
+    if (is_shorten or count is None) and file.find(start[0], offset) is not None:
+        raise lengths.joined(container.name)
+    if is_shorten:
+        from melfeat.audio.shorten import Shortened
+
+        stated_sum = re.fullmatch(r"-?[0-9]{1,18}", fields.get("sample_checksum", ""))
+        checksum = int(stated_sum[0]) if stated_sum else None
+        stated = None if config.ignore_length else count
+        return Shortened(file.part(offset), rate, channels, stated, checksum)
     if not (coding := _LAWS.get(name)):
         width, order = number("sample_n_bytes"), fields.get("sample_byte_format")
         if name != "pcm" or not 1 <= width <= 4 or (width > 1 and order not in _ORDERS):
             found = f"{quoted(name)}, {width} bytes, byte format {quoted(order)}"
             raise DataError(f"unsupported SPHERE samples: {found}")
         coding = Coding("signed", width, _ORDERS.get(str(order), "<"))
-    if not 1 <= channels <= MAX_CHANNELS:
-        raise DataError(f"the header says {channels} channels")
-    stride = channels * coding.width
-    length = number("sample_count", (file.size - offset) // stride)  # absent from piped files
-    file.require(offset + length * stride)
-    return Pcm(file, offset, length, channels, number("sample_rate"), coding)
-
-
-def _expand(file: Binary) -> Pcm:
-    """Shorten cannot seek, and desphere decodes whole files; `file` becomes the decoded WAV."""
-    import desphere
-
-    try:
-        file.head = desphere.transcode_bytes(bytes(file.read(0, file.size)))
-    except (desphere.DesphereError, ArithmeticError, LookupError) as error:
-        raise DataError(f"cut off or damaged shorten data: {cause(error)}") from None
-    file.size = len(file.head)
-    pcm = wav.layout(file)
-    assert pcm
-    return pcm
+    stride, size = channels * coding.width, file.size - offset
+    if count is not None:
+        size = lengths.bytes_of_audio(file, container.name, offset, count * stride, config)
+    return Pcm(file, offset, size // stride, channels, rate, coding)

@@ -1,16 +1,22 @@
-"""WAV. Read here because libsndfile takes a cut-off file for a short one, and is slow to open."""
+"""WAV and RF64. Read here, since libsndfile takes a cut-off file for a short one and is slow."""
 
 import struct
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
+
+from melfeat.audio import chunks, lengths
+from melfeat.audio.chunks import Chunk
 from melfeat.audio.interface import MAX_CHANNELS, Audio
 from melfeat.audio.pcm import Coding, Pcm, SampleType
+from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
-MAX_CHUNKS = 1000
-_EXTENSIBLE = 0xFFFE
-# From the format tag and the bytes in a sample. libsndfile decodes the others, such as ADPCM.
+_PCM, _EXTENSIBLE = 1, 0xFFFE
+# From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
 _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
     (1, 1): "unsigned",
     (1, 2): "signed",
@@ -23,48 +29,84 @@ _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
 }
 
 
-def open_audio(file: Binary, name: str, config: Config) -> Audio:
-    if pcm := layout(file):
-        return pcm
-    from melfeat.audio import sndfile
-
-    return sndfile.open_audio(file, name, config)
-
-
-def _is_placeholder(size: int, file: Binary, at: int) -> bool:
-    """A writer to a pipe cannot go back, so it leaves 0, or about the largest size it dares."""
-    if size == 0:
-        return at + 4 > file.size or bytes(file.read(at, 4)) not in (b"LIST", b"id3 ")
-    return 0x7FFF0000 <= size <= 0x80000000 or size >= 0xFFFF0000
+class _Format(NamedTuple):
+    tag: int
+    channels: int
+    rate: int
+    bytes_per_second: int
+    block_align: int
+    bits: int
 
 
-def layout(file: Binary) -> Pcm | None:
-    """Where the samples are; None if they are whole but compressed."""
-    order, at, description = ">" if file.head[3:4] == b"X" else "<", 12, None
-    for _ in range(MAX_CHUNKS):
-        name, size = struct.unpack(order + "4sI", file.read(at, 8))
-        at += 8
-        if name == b"data":
-            break
-        if name == b"fmt " and size >= 16:
-            description = struct.unpack(order + "HHIIHH", file.read(at, 16))
-            if description[0] == _EXTENSIBLE and size >= 26:
-                description = struct.unpack(order + "H", file.read(at + 24, 2)) + description[1:]
-        at += size + size % 2
-    if name != b"data" or not description:
-        raise DataError("a WAV file without a format chunk followed by a data chunk")
-    size = file.size - at if _is_placeholder(size, file, at) else size
-    file.require(at + size)
-    if file.size > at + size + 12 and bytes(file.read(at + size, 4)) == b"RIFF":
-        raise DataError("holds several WAV files, one after another")
-    tag, channels, rate, _, stride, bits = description
-    if not 1 <= channels <= MAX_CHANNELS:
-        raise DataError(f"the header says {channels} channels")
-    width = (bits + 7) // 8
-    if not (sample_type := _SAMPLE_TYPES.get((tag, width))):
-        return None
-    if stride != width * channels:
-        raise DataError(
-            f"the header contradicts itself: {channels} x {bits} bits in {stride} bytes"
-        )
-    return Pcm(file, at, size // stride, channels, rate, Coding(sample_type, width, order))
+def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    order = ">" if file.head[3:4] == b"X" else "<"
+    form, data = _format_and_data(file, order)
+    if not 1 <= form.channels <= MAX_CHANNELS:
+        raise DataError(f"the header says {form.channels} channels")
+    size = _bytes_of_audio(file, container, data, order, config)
+    width = (form.bits + 7) // 8
+    if not (sample_type := _SAMPLE_TYPES.get((form.tag, width))):
+        from melfeat.audio import sndfile
+
+        field = (data.start - 4, struct.pack(order + "I", min(size, 2**32 - 1)))
+        return sndfile.open_any_codec(file, container, config, field if size > data.size else None)
+    coding = Coding(sample_type, width, order)
+    # The block-align field is often wrong, and only for 24 bits can it mean something else.
+    if width == 3 and form.block_align == 4 * form.channels:
+        coding = _coding_in_slots(file, data.start, size, form, order)
+    length = size // (coding.width * form.channels)
+    return Pcm(file, data.start, length, form.channels, form.rate, coding)
+
+
+def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:
+    form = data = long_size = None
+    for chunk in chunks.walk(file, order):
+        if chunk.name == b"fmt " and chunk.size >= 16:
+            form = _Format._make(struct.unpack(order + "HHIIHH", file.read(chunk.start, 16)))
+            if form.tag == _EXTENSIBLE and chunk.size >= 26:
+                (tag,) = struct.unpack(order + "H", file.read(chunk.start + 24, 2))
+                form = form._replace(tag=tag)
+        elif chunk.name == b"ds64":  # RF64's sizes
+            (long_size,) = struct.unpack("<Q", file.read(chunk.start + 8, 8))
+        elif chunk.name == b"data":
+            data = (
+                chunk._replace(size=long_size) if long_size and chunk.size == 2**32 - 1 else chunk
+            )
+        if form and data:
+            return form, data
+    raise DataError("a WAV file without a format chunk and a data chunk")
+
+
+def _bytes_of_audio(
+    file: Binary, container: Container, data: Chunk, order: str, config: Config
+) -> int:
+    available = file.size - data.start
+    if data.size == available:
+        return available
+    if lengths.is_placeholder(data.size) and not 0 <= available - data.size < 1 << 16:
+        return available
+    if data.size == 0 and file.peek(data.start, 4) not in (b"LIST", b"id3 "):
+        return available  # the other placeholder
+    skip = partial(chunks.skip, file, order)
+    size = lengths.bytes_of_audio(file, container.name, data.start, data.size, config, skip)
+    if size != data.size:  # we read to the end, but not into a list of tags that ends there
+        tail = file.peek(tail_start := max(data.start, file.size - 4096), 4096)
+        if (at := tail.rfind(b"LIST")) >= 0 and tail[at + 8 : at + 12] in (b"INFO", b"adtl"):
+            return tail_start + at - data.start
+    return size
+
+
+def _coding_in_slots(file: Binary, start: int, size: int, form: _Format, order: str) -> Coding:
+    """Writers differ on which three of four bytes hold 24 bits, and only the samples tell."""
+    used, is_low = 0, True
+    for block in file.blocks(start, start + size - size % 4):
+        slots = np.frombuffer(block, order + "i4")
+        used |= int(np.bitwise_or.reduce(slots))
+        is_low &= bool(((slots >> 24 == 0) | (slots >> 23 == -1)).all())
+    if is_low and used & 0xFFFF:
+        return Coding("signed", 4, order, spare_high_bits=8)
+    if not used & 0xFF:
+        return Coding("signed", 4, order)
+    if form.bytes_per_second == form.rate * form.block_align:
+        raise DataError("the header says 24 bits in 4 bytes, but the samples use all 32")
+    return Coding("signed", 3, order)

@@ -133,6 +133,9 @@ class Config:
     header_bytes: int = key(
         0, "source", whole(0, 2**30), "bytes to skip in headerless audio", "HEADERSIZE"
     )
+    ignore_length: bool = key(
+        False, "source", FLAG, "take the samples that are there, whatever the header says"
+    )
     source_command: str | None = key(
         None, "source", optional(TEXT), "shell command that decodes the file $", "HWAVEFILTER"
     )

@@ -1,6 +1,8 @@
 """Random access to a file that may lie about its length, or be a pipe."""
 
+import io
 import os
+import re
 import stat
 import weakref
 from collections.abc import Callable, Iterator
@@ -15,60 +17,89 @@ WHOLE_BYTES = 1 << 21  # a file up to this size is read in one call
 HEAD_BYTES = 1 << 13
 BLOCK_BYTES = 1 << 20
 
+Patch = tuple[int, bytes]  # a place in a file, and the bytes to put there
+
 
 class Binary:
-    """Owns `descriptor`. `head` is the start of the file: all of it, if it is small."""
+    """A file, or a part of one. `head` is its start: all of it, if it is small."""
 
-    def __init__(self, descriptor: int) -> None:
-        self.descriptor = descriptor
-        try:
-            status = os.fstat(descriptor)
-            if stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode):
-                self._drain()
-                status = os.fstat(descriptor)
-            elif not stat.S_ISREG(status.st_mode):
-                raise DataError("a folder" if stat.S_ISDIR(status.st_mode) else "not a file")
-            self.size = status.st_size
-            wanted = self.size if self.size <= WHOLE_BYTES else HEAD_BYTES
-            self.head = os.pread(descriptor, wanted, 0)
-        except BaseException:
-            self.close()
-            raise
+    def __init__(self, descriptor: int, start: int, size: int, path: str = "") -> None:
+        """`open` and `adopt` make one that owns its descriptor."""
+        self._descriptor, self._start, self._path = descriptor, start, path
+        self.size = size
+        self.head = os.pread(descriptor, size if size <= WHOLE_BYTES else HEAD_BYTES, start)
 
     @classmethod
     def open(cls, path: str) -> "Binary":
-        return cls(os.open(path, os.O_RDONLY))
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            status = os.fstat(descriptor)
+            if stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode):
+                _replace_with_a_copy(descriptor)
+                status = os.fstat(descriptor)
+            elif not stat.S_ISREG(status.st_mode):
+                raise DataError("a folder" if stat.S_ISDIR(status.st_mode) else "not a file")
+            return cls(descriptor, 0, status.st_size, path)
+        except BaseException:
+            os.close(descriptor)
+            raise
 
     @classmethod
     def adopt(cls, file: IO[bytes]) -> "Binary":
         """A temporary file, which lives on after it is closed."""
         file.flush()
-        return cls(os.dup(file.fileno()))
+        return cls(os.dup(file.fileno()), 0, os.fstat(file.fileno()).st_size)
 
-    def _drain(self) -> None:
-        import tempfile
+    def close(self) -> None:
+        """Also closes the file that this is a part of, and its other parts."""
+        os.close(self._descriptor)
 
-        with tempfile.TemporaryFile() as copy:
-            while data := os.read(self.descriptor, 1 << 20):
-                copy.write(data)
-            copy.flush()
-            os.dup2(copy.fileno(), self.descriptor, inheritable=False)
+    @property
+    def ending(self) -> str:
+        return os.path.splitext(self._path)[1][1:].lower()
+
+    def part(self, start: int, size: int | None = None) -> "Binary":
+        """These bytes as a file of their own; by default, all from `start` on."""
+        size = self.size - start if size is None else size
+        if (start, size) == (0, self.size):
+            return self
+        return Binary(self._descriptor, self._start + start, size, self._path)
+
+    def require(self, size: int) -> None:
+        if size > self.size:
+            raise DataError(f"cut off: it has {self.size} bytes, but its header needs {size}")
 
     def read(self, offset: int, count: int) -> memoryview:
         if offset + count <= len(self.head):
             return memoryview(self.head)[offset : offset + count]
         self.require(offset + count)
-        data = b""
+        data, at = b"", self._start + offset
         while len(data) < count:
-            if not (more := os.pread(self.descriptor, count - len(data), offset + len(data))):
+            if not (more := os.pread(self._descriptor, count - len(data), at + len(data))):
                 raise DataError("cut off while it was being read")
             data += more
         return memoryview(data)
 
-    def blocks(self, start: int, stop: int) -> Iterator[memoryview]:
+    def peek(self, offset: int, count: int) -> bytes:
+        """As many of these bytes as there are."""
         return (
-            self.read(at, min(BLOCK_BYTES, stop - at)) for at in range(start, stop, BLOCK_BYTES)
+            bytes(self.read(offset, min(count, self.size - offset))) if offset < self.size else b""
         )
+
+    def blocks(self, start: int, stop: int) -> Iterator[memoryview]:
+        for at in range(start, stop, BLOCK_BYTES):
+            yield self.read(at, min(BLOCK_BYTES, stop - at))
+
+    def search(self, pattern: bytes, start: int, longest: int) -> int | None:
+        """Where a regular expression first matches; no match has more than `longest` bytes."""
+        for at in range(start, self.size, BLOCK_BYTES):
+            block = self.read(at, min(BLOCK_BYTES + longest, self.size - at))
+            if match := re.search(pattern, block):
+                return at + match.start()
+        return None
+
+    def find(self, text: bytes, start: int) -> int | None:
+        return self.search(re.escape(text), start, len(text))
 
     def matrix(
         self, offset: int, columns: int, dtype: np.dtype[Any]
@@ -76,8 +107,8 @@ class Binary:
         """A function that reads rows of the matrix at `offset`, also after this file is closed."""
         file, row_bytes = self, columns * dtype.itemsize
         if len(self.head) < self.size:
-            file = Binary(os.dup(self.descriptor))
-            weakref.finalize(file, os.close, file.descriptor)
+            file = Binary(descriptor := os.dup(self._descriptor), self._start, self.size)
+            weakref.finalize(file, os.close, descriptor)
 
         def rows(start: int, stop: int) -> Array:
             data = file.read(offset + start * row_bytes, (stop - start) * row_bytes)
@@ -85,9 +116,53 @@ class Binary:
 
         return rows
 
-    def require(self, size: int) -> None:
-        if size > self.size:
-            raise DataError(f"cut off: it has {self.size} bytes, but its header needs {size}")
+    def stream(self) -> IO[bytes]:
+        """As a Python file, with a position of its own."""
+        if len(self.head) == self.size:
+            return io.BytesIO(self.head)
+        return io.BufferedReader(_Stream(self), 1 << 16)
 
-    def close(self) -> None:
-        os.close(self.descriptor)
+    def duplicate(self, patch: Patch | None = None) -> int:
+        """A new descriptor for a library. For a part or a patched file, it is that of a copy."""
+        if not patch and self.size == os.fstat(self._descriptor).st_size:
+            return os.dup(self._descriptor)
+        import tempfile
+
+        with tempfile.TemporaryFile() as copy:
+            copy.writelines(self.blocks(0, self.size))
+            if patch:
+                copy.seek(patch[0])
+                copy.write(patch[1])
+            copy.flush()
+            return os.dup(copy.fileno())
+
+
+def _replace_with_a_copy(pipe: int) -> None:
+    import tempfile
+
+    with tempfile.TemporaryFile() as copy:
+        while data := os.read(pipe, BLOCK_BYTES):
+            copy.write(data)
+        copy.flush()
+        os.dup2(copy.fileno(), pipe, inheritable=False)
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, file: Binary) -> None:
+        self._file, self._at = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._at = max(0, offset + (0, self._at, self._file.size)[whence])
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.peek(self._at, len(buffer))
+        buffer[: len(data)] = data
+        self._at += len(data)
+        return len(data)

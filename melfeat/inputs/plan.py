@@ -45,10 +45,10 @@ class Planner:
                 raise UsageError(f"{path}: give a list with -S")
             yield self._named(full, self._place(full))
             return
-        found = False
-        wanted = walk.matching(patterns) if patterns else walk.is_audio
-        for file, below in walk.walk(full, wanted, self._out):
-            found = True
+        found = list(
+            walk.walk(full, walk.matching(patterns) if patterns else walk.is_audio, self._out)
+        )
+        for file, below in found if patterns else walk.without_second_choices(found):
             yield self._named(file, self._place(file) if self._root else below)
         if not found:
             hint = "--pattern picks headerless audio and parameter files"

@@ -4,28 +4,47 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
+from itertools import islice
 from operator import attrgetter
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, cause, warn
+from melfeat.inputs.paths import ending, without_ending
 from melfeat.names import STATE
 
 # Transcripts and labels, passed over without a look.
 TEXT_ENDINGS = frozenset(
     "txt phn wrd lab mlf trn trans stm ctm textgrid json jsonl csv tsv xml yaml md scp".split()  # noqa: SIM905
 )
-VIDEO_ENDINGS = "mp4", "mkv", "mov", "avi"
 
 Filter = Callable[[str, str], bool]  # of a file's name and path
 
 
 def is_audio(name: str, path: str) -> bool:
-    ending = name.rpartition(".")[2].lower()
-    if ending in sniff.AUDIO_ENDINGS:
-        return "." in name
-    if ending in VIDEO_ENDINGS:
-        warn(f"passing over .{ending} files, which need a decoder command")
-    return ending not in TEXT_ENDINGS and sniff.is_audio(path)
+    _, dot, last = name.lower().rpartition(".")
+    if dot and (last in sniff.AUDIO_ENDINGS or last in sniff.SECOND_CHOICE_ENDINGS):
+        return True
+    return last not in TEXT_ENDINGS and sniff.is_audio(path)
+
+
+def without_second_choices(found: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Of talk.mp4 and talk.wav, which would get one target, only the second is wanted."""
+    others = [
+        file for file in found if file[1].rpartition(".")[2].lower() not in sniff.AUDIO_ENDINGS
+    ]
+    if not others or len(others) == len(found):
+        return found
+    taken = {without_ending(below) for _, below in set(found) - set(others)}
+    left_out = {(path, below) for path, below in others if without_ending(below) in taken}
+    for kind in sorted({ending(below) for _, below in left_out}):
+        warn(f"passing over .{kind} files that have an audio file of the same name beside them")
+    return [file for file in found if file not in left_out]
+
+
+def _has_audio(folder: str) -> bool:
+    """By the endings of the first few files, so that a large output folder costs little."""
+    names = (name for _, _, files in os.walk(folder) for name in files)
+    return any(map(sniff.has_audio_ending, islice(names, 100)))
 
 
 def matching(patterns: Sequence[str]) -> Filter:
@@ -58,6 +77,8 @@ def walk(root: str, wanted: Filter, avoid: str = "") -> Iterator[tuple[str, str]
         except OSError as error:
             raise UsageError(f"{folder}: {cause(error)}") from None
         if below and any(entry.name == STATE for entry in found):
+            if wanted is is_audio and _has_audio(folder):
+                warn(f"passing over {folder}, which has audio but is also an output folder")
             continue
         for entry in found:
             name = entry.name

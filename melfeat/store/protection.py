@@ -11,7 +11,6 @@ from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.store.folder import Folder
 
-_TEXT = re.compile(rb"\xff\xfe|\xfe\xff|[^\0-\x08\x0e-\x19]+\Z")  # UTF-16's marks, or 8-bit text
 _NPY_OF_A_FLOAT_MATRIX = re.compile(rb"'descr': '.f\d'.*'shape': \(\d+, \d+\)")
 
 
@@ -22,7 +21,7 @@ def may_be_our_file(path: str) -> bool:
     content = sniff.identify(head, size)
     if isinstance(content, Container):
         return content is sniff.HTK_WAVEFORM
-    return os.path.isfile(path) and (bool(content) or not _TEXT.match(head))
+    return os.path.isfile(path) and (bool(content) or not sniff.is_text(head))
 
 
 def _is_features(path: str, writes_waveforms: bool) -> bool:

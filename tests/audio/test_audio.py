@@ -2,21 +2,30 @@ import os
 import struct
 import subprocess
 import tracemalloc
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from helpers import AUDIO, OTHERS, WAV, cli, listed, needs, needs_others, speech, write, write_wav
+from helpers import (
+    AUDIO,
+    OTHERS,
+    WAV,
+    cli,
+    decode,
+    listed,
+    needs,
+    needs_others,
+    speech,
+    write,
+    write_wav,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, read_htk
-from melfeat.audio import opening, sniff
-from melfeat.config import Config
-from melfeat.formats.binary import Binary
+from melfeat.audio.frame_sizes import mp3_frame
 
 LOSSLESS = [
     *(("WAV", subtype, "FILE") for subtype in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")),
@@ -42,18 +51,6 @@ LOSSY = [
 def save(path, samples, form):
     x = samples / 32768 if form[1] in ("FLOAT", "DOUBLE") else samples
     return write_wav(path, x, format=form[0], subtype=form[1], endian=form[2])
-
-
-def decode(path):
-    """Floats (time, channels)."""
-    with closing(Binary.open(str(path))) as file:
-        sound = opening.open_audio(file, Config())
-        blocks = (
-            [b / (32768 if b.dtype.kind == "i" else 1) for b in sound.blocks(0, None)]
-            if sound
-            else []
-        )
-    return np.concatenate(blocks) if blocks else np.zeros((0, 1))
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3])
@@ -125,7 +122,7 @@ def test_an_mp3_is_read_to_its_end_whatever_its_first_frame_suggests(rate):
         "x", x, rate, format="MP3", bitrate_mode="VARIABLE", compression_level=0.1
     ).read_bytes()
     whole, tag = decode("x")[:, 0], b"ID3\3\0\0\0\0\1\0" + b"\xff" * 128
-    bare = decode(write("x", tag + data[sniff.mp3_frame(data, 0) :] + b"TAG" + bytes(125)))[:, 0]
+    bare = decode(write("x", tag + data[mp3_frame(data, 0) :] + b"TAG" + bytes(125)))[:, 0]
     assert abs(bare[1105:][: len(x)] - whole).max() < 1e-6  # only the Xing frame knows the delay
     joined = decode(write("x", data + b"TAG" + bytes(125) + tag + data))[:, 0]
     assert len(joined) == 2 * len(bare) and abs(joined[: len(bare)] - bare).max() < 1e-6
@@ -167,6 +164,7 @@ def test_real_wav(name):
     ),
     keep=st.integers(0, 60000),
 )
+@pytest.mark.filterwarnings("ignore:goes on past")
 def test_any_header_gives_samples_or_a_message(name, changes, keep):
     data = bytearray((AUDIO / name).read_bytes()[:keep])
     for at, byte in changes:

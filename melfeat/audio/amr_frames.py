@@ -1,0 +1,55 @@
+"""AMR's frames of 20 ms (RFC 4867): a header byte with the frame's type, then its payload."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from melfeat.errors import DataError, warn
+
+
+class Codec(NamedTuple):
+    magic: bytes  # starts a file
+    rate: int
+    speech_bytes: tuple[int, ...]  # the payload of each type of speech frame
+
+    def payload(self, header: int) -> int:
+        """The types after speech are comfort noise, and at the end lost speech and no data."""
+        type = header >> 3 & 15
+        sizes = dict(enumerate((*self.speech_bytes, 5))) | {14: 0, 15: 0}
+        if type not in sizes or header & 0x83:
+            raise DataError(f"damaged: no AMR frame starts with the byte {header:#04x}")
+        return sizes[type]
+
+    def is_speech(self, header: int) -> bool:
+        is_intact = header & 4
+        return bool(is_intact) and header >> 3 & 15 < len(self.speech_bytes)
+
+
+NARROWBAND = Codec(b"#!AMR\n", 8000, (12, 13, 15, 17, 19, 20, 26, 31))
+WIDEBAND = Codec(b"#!AMR-WB\n", 16000, (17, 23, 32, 36, 40, 46, 50, 58, 60))
+CODECS = {"amrnb": NARROWBAND, "amrwb": WIDEBAND}  # by FFmpeg's names for its decoders
+
+
+def split(data: bytes, codec: Codec) -> Iterator[bytes]:
+    """The last frame may be incomplete."""
+    at = 0
+    while at < len(data):
+        end = at + 1 + codec.payload(data[at])
+        yield data[at:end]
+        at = end
+
+
+def decode(packet: bytes, decoder: Any) -> Iterator[Any]:
+    """PyAV's frames. FFmpeg drops those without speech, which would make the rest come early."""
+    import av
+
+    codec = CODECS[decoder.name]
+    for frame in split(packet, codec):
+        if codec.is_speech(frame[0]):
+            yield from decoder.decode(av.Packet(frame))
+            continue
+        warn("has AMR frames without speech (pauses or losses), which are read as silence")
+        silence = av.AudioFrame.from_ndarray(np.zeros((1, codec.rate // 50), "f4"), "fltp", "mono")
+        silence.sample_rate = codec.rate
+        yield silence

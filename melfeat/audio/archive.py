@@ -1,0 +1,16 @@
+"""A recording inside a Kaldi archive, as `wav.ark:offset` in a wav.scp names it."""
+
+from melfeat.errors import DataError
+from melfeat.formats.binary import Binary
+
+
+def member(archive: Binary, offset: int) -> Binary:
+    """Kaldi stores a WAV file as it is. ESPnet stores other formats behind their length."""
+    head = archive.peek(offset, 14)
+    if head.startswith(b"RIFF"):
+        size = 8 + int.from_bytes(head[4:8], "little")
+    elif head.startswith(b"AUDIO") and len(head) > 5:
+        offset, size = offset + 6 + head[5], int.from_bytes(head[6 : 6 + head[5]], "little")
+    else:
+        raise DataError(f"no audio starts at byte {offset} of this archive")
+    return archive.part(offset, min(size, max(0, archive.size - offset)))

@@ -1,0 +1,39 @@
+"""Apple's CAF: the length is checked here, and libsndfile decodes."""
+
+import struct
+from functools import partial
+
+from melfeat.audio import lengths, sndfile
+from melfeat.audio.chunks import MAX_CHUNKS
+from melfeat.audio.interface import Audio
+from melfeat.audio.sniff import Container
+from melfeat.config import Config
+from melfeat.errors import DataError
+from melfeat.formats.binary import Binary
+
+_CHUNK = struct.Struct(">4sq")  # its name and size
+
+
+def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    at = 8
+    for _ in range(MAX_CHUNKS):
+        name, stated = _CHUNK.unpack(file.read(at, _CHUNK.size))
+        at += _CHUNK.size
+        if name == b"data":
+            size = file.size - at  # a stated size of -1 means this
+            if stated >= 0:
+                skip = partial(_skip_chunks, file)
+                size = lengths.bytes_of_audio(file, container.name, at, stated, config, skip)
+            field = (at - 8, struct.pack(">q", size)) if size != stated else None
+            return sndfile.open_any_codec(file, container, config, field)
+        at += max(stated, 0)
+    raise DataError("a CAF file without a data chunk")
+
+
+def _skip_chunks(file: Binary, at: int) -> int:
+    while at + _CHUNK.size <= file.size:
+        name, size = _CHUNK.unpack(file.read(at, _CHUNK.size))
+        if not name.isalpha() or not 0 <= size <= file.size - at:
+            break
+        at += _CHUNK.size + size
+    return at

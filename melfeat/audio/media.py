@@ -1,0 +1,143 @@
+"""Decoding with PyAV, which is FFmpeg. Each container's own module has checked its length."""
+
+from collections.abc import Iterator
+from importlib.util import find_spec
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from melfeat.audio import amr_frames, lengths
+from melfeat.audio.interface import BLOCK_SAMPLES, MAX_CHANNELS
+from melfeat.audio.sequential import Sequential
+from melfeat.audio.sniff import Container
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError, cause, warn
+from melfeat.formats.binary import Binary
+
+ADVICE = "install melfeat's extra `media`, or run `pip install av`"
+TOLERANCE = 0.1  # seconds by which time stamps and stated durations may be off
+_STATE_THEIR_DURATION = "mov", "wv", "ape"  # for the others FFmpeg may guess it
+
+
+def is_installed() -> bool:
+    try:
+        return find_spec("av") is not None
+    except (ImportError, ValueError):
+        return False
+
+
+def open_audio(file: Binary, container: Container, config: Config) -> "Decoded":
+    return Decoded(file, container, config.ignore_length)
+
+
+def _refuse_to_open(url: str, *ignored: object) -> None:
+    raise DataError(f"refers to another file, {url}, which melfeat does not open")
+
+
+class Decoded(Sequential):
+    def __init__(self, file: Binary, container: Container, ignore_length: bool) -> None:
+        try:
+            import av
+        except ImportError:
+            raise DataError(f"{container.name} audio needs PyAV: {ADVICE}") from None
+        self._av, self._container, self._ignore_length = av, container, ignore_length
+        try:
+            # FFmpeg gets this one file and is told its format, so it never follows a playlist.
+            self._input = av.open(
+                file.stream(),
+                mode="r",
+                format=container.demuxer,
+                container_options={"protocol_whitelist": "none"},
+                io_open=_refuse_to_open,
+                metadata_errors="replace",
+            )
+            streams = self._input.streams.audio
+            if not streams or not streams[0].codec_context:
+                raise DataError(f"this {container.name} file has no audio that PyAV can decode")
+            if len(streams) > 1:
+                warn("has several audio tracks, of which the first is read")
+            self._stream = streams[0]
+            self._stream.codec_context.thread_count = 1
+            self._stream.codec_context.options = {"err_detect": "crccheck+explode"}
+            # Only a decoded frame is sure of its rate: with HE-AAC the header states half of it.
+            self._frames = self._decoded_frames()
+            self._first = next(self._frames, None)
+        except av.FFmpegError as error:
+            raise self._damaged(cause(error)) from None
+        if self._first is None:
+            raise DataError("holds no samples")
+        self.rate, self.channels = self._first.sample_rate, self._first.layout.nb_channels
+        if not 1 <= self.channels <= MAX_CHANNELS or not self.rate:
+            raise self._damaged(f"{self.channels} channels at {self.rate} Hz")
+
+    def decode(self) -> Iterator[Array]:
+        frames, self._first = chain([self._first], self._frames), None
+        held: list[Array] = []
+        count = given = 0
+        try:
+            for samples in self._checked(frames):
+                if (count - given) * self.channels >= BLOCK_SAMPLES:
+                    yield np.concatenate(held)
+                    held, given = [], count
+                held.append(samples)
+                count += len(samples)
+        except self._av.FFmpegError as error:
+            if not self._ignore_length:
+                raise self._damaged(cause(error)) from None
+            warn("is read only up to a place where it is cut off or damaged")
+        finally:
+            stated = self._stated_length()
+            self._input.close()
+        if stated and count < stated - TOLERANCE * self.rate and not self._ignore_length:
+            raise lengths.cut_off(f"it has {count} of the {stated} samples stated")
+        if stated and 0 < count - stated < len(held[-1]):  # the encoder filled up its last frame
+            held[-1] = held[-1][: stated - count]
+        yield np.concatenate(held)
+
+    def _decoded_frames(self) -> Iterator[Any]:
+        is_amr = self._stream.codec_context.name in amr_frames.CODECS
+        for packet in self._input.demux(self._stream):
+            if packet.is_corrupt and not self._ignore_length:
+                raise self._damaged("a packet is incomplete")
+            if is_amr and packet.size:
+                yield from amr_frames.decode(bytes(packet), self._stream.codec_context)
+            else:
+                yield from packet.decode()
+
+    def _checked(self, frames: Iterator[Any]) -> Iterator[Array]:
+        """Each frame's samples, (time, channels)."""
+        expected = None  # the time at which the next frame should start
+        for frame in frames:
+            if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
+                raise DataError("its sample rate or its channels change on the way")
+            if frame.time is not None:
+                # ASF's time stamps belong to packets that hold many frames.
+                is_late = expected is not None and frame.time > expected + TOLERANCE
+                if is_late and self._container.demuxer != "asf":
+                    warn("has a gap in its time stamps, so what follows the gap comes early")
+                expected = frame.time
+            if expected is not None:
+                expected += frame.samples / self.rate
+            yield _samples(frame, self.channels)
+
+    def _stated_length(self) -> int | None:
+        stream = self._stream
+        if self._container.demuxer not in _STATE_THEIR_DURATION or not stream.duration:
+            return None
+        return round(float(stream.duration * (stream.time_base or 0) * self.rate))
+
+    def _damaged(self, reason: str) -> DataError:
+        return DataError(f"cut off, damaged or unsupported {self._container.name} ({reason})")
+
+
+def _samples(frame: Any, channels: int) -> Array:
+    x: Array = frame.to_ndarray()
+    x = x.T if frame.format.is_planar else x.reshape(-1, channels)
+    if x.dtype in (np.int16, np.float32):
+        return x
+    if x.dtype == np.uint8:
+        return (x.astype(np.int16) - 128) * np.int16(256)
+    full_scale = 1 if x.dtype.kind == "f" else 2.0 ** (8 * x.itemsize - 1)
+    return (x / full_scale).astype(np.float32)

@@ -1,0 +1,34 @@
+"""What the decoders that cannot seek to an exact sample have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+from melfeat.audio.interface import BLOCK_SAMPLES
+from melfeat.dsp import Array
+from melfeat.pipeline.features import Table
+
+
+class Sequential(ABC):
+    """An `Audio` that is decoded once, into a temporary table, if ranges of it are asked for."""
+
+    rate: float
+    channels: int
+
+    @abstractmethod
+    def decode(self) -> Iterator[Array]:
+        """All of it, in blocks. It is called once."""
+
+    @cached_property
+    def _table(self) -> Table:
+        return Table(self.decode(), spill=True)
+
+    @property
+    def length(self) -> int:
+        return self._table.rows
+
+    def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
+        if stop is None:
+            return self.decode()
+        stop, step = min(stop, self.length), BLOCK_SAMPLES // self.channels
+        return (self._table.read(at, min(at + step, stop)) for at in range(start, stop, step))

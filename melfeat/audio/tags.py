@@ -1,0 +1,39 @@
+"""The tags that music players put before and after audio of any format."""
+
+from melfeat.formats.binary import Binary
+
+MAX_TAGS = 100
+TRAILING = b"TAG", b"ID3", b"APETAGEX", b"LYRICSBEGIN"
+
+
+def id3_size(header: bytes) -> int:
+    """Of the ID3v2 tag with these first ten bytes, which end in its size, seven bits a byte."""
+    has_footer = header[5:6] != b"" and header[5] & 0x10
+    size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(header[9:5:-1]))
+    return 10 + size + (10 if has_footer else 0)
+
+
+def end_of_tags(file: Binary) -> int:
+    """Where the ID3 tags at the start of a file end."""
+    at = 0
+    for _ in range(MAX_TAGS):
+        if not (header := file.peek(at, 10)).startswith(b"ID3"):
+            break
+        at += id3_size(header)
+    file.require(at)
+    return at
+
+
+def end_of_zeros(file: Binary, at: int) -> int:
+    for block in file.blocks(at, file.size):
+        rest = len(bytes(block).lstrip(b"\0"))
+        at += len(block) - rest
+        if rest:
+            break
+    return at
+
+
+def is_padding_or_tag(file: Binary, at: int) -> bool:
+    """Whether what lies between `at` and the end of the file can be no audio."""
+    at = end_of_zeros(file, at)
+    return at >= file.size or file.peek(at, 11).startswith(TRAILING)
