@@ -6,7 +6,7 @@ from functools import cached_property
 
 from melfeat.audio.interface import BLOCK_SAMPLES
 from melfeat.dsp import Array
-from melfeat.pipeline.features import Table
+from melfeat.pipeline.features import RowBuffer
 
 
 class Sequential(ABC):
@@ -20,8 +20,8 @@ class Sequential(ABC):
         """All of it, in blocks. It is called once."""
 
     @cached_property
-    def _table(self) -> Table:
-        return Table(self.decode(), spill=True)
+    def _table(self) -> RowBuffer:
+        return RowBuffer(self.decode(), spill=True)
 
     @property
     def length(self) -> int:

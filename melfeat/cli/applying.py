@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from melfeat.cli.report import Report
 from melfeat.config import Config
-from melfeat.inputs.clashes import ordered
+from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.paths import output_folder
 from melfeat.inputs.utterance import Utterance
 from melfeat.jobs.extract import Options, extract
@@ -22,4 +22,4 @@ def apply_to(
     out = output_folder(out)
     chosen = Options(Workers(jobs), force=force, transforms=transforms)
     with Report(out) as report:
-        report.finish(report.summary(*extract(out, config, ordered(utterances), chosen, report)))
+        report.finish(report.summary(*extract(out, config, build_plan(utterances), chosen, report)))

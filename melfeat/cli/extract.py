@@ -12,7 +12,7 @@ from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
 from melfeat.errors import UsageError
 from melfeat.inputs import lists
-from melfeat.inputs.clashes import ordered, overwrites
+from melfeat.inputs.clashes import build_plan, overwrites
 from melfeat.inputs.paths import output_folder
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.utterance import Utterance
@@ -118,5 +118,5 @@ def command(
     listing = Listing(aliases, add)
     chosen = Options(Workers(jobs, scheduler), part, tag, force, listing, allow_commands)
     with Report(out) as report:
-        counts = extract(out, config, ordered(utterances()), chosen, report)
+        counts = extract(out, config, build_plan(utterances()), chosen, report)
         report.finish(report.summary(*counts))

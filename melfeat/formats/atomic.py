@@ -32,7 +32,7 @@ def write_all(descriptor: int, data: bytes) -> None:
         done += os.write(descriptor, memoryview(data)[done:])
 
 
-def pour(descriptor: int, chunks: Chunks) -> int:
+def write_chunks(descriptor: int, chunks: Chunks) -> int:
     """Write the chunks in few calls. Returns their CRC-32."""
     crc, data = 0, b""
     for chunk in chunks:
@@ -62,7 +62,7 @@ def write_file(path: str, chunks: Chunks) -> None:
     """
     if path == STDOUT or (os.path.exists(path) and not os.path.isfile(path)):
         with open(os.dup(1) if path == STDOUT else path, "wb", buffering=0) as device:
-            pour(device.fileno(), chunks)
+            write_chunks(device.fileno(), chunks)
         return
     path = os.path.realpath(path) if os.path.islink(path) else path
     folder, name = os.path.split(path)
@@ -97,7 +97,7 @@ def _fill(temporary: str, chunks: Chunks) -> None:
         # The link count would not show a displaced file: NFS keeps an open file that is deleted
         # on the same machine, under another name, and answers ESTALE if it is deleted elsewhere.
         try:
-            pour(descriptor, chunks)
+            write_chunks(descriptor, chunks)
             is_ours = os.path.samestat(os.fstat(descriptor), os.stat(temporary))
         except OSError as error:
             if error.errno not in (errno.ENOENT, errno.ESTALE):

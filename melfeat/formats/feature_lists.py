@@ -22,7 +22,7 @@ class ListStyle(Enum):
     ALIASES = "id=path[0,N-1]"
     KALDI = "id path:offset"
 
-    def spell(self, utterance_id: str) -> str:
+    def escape_id(self, utterance_id: str) -> str:
         """An id as such a list has it. HTK could not read some characters in an alias."""
         if self is ListStyle.ALIASES:
             return _NOT_IN_AN_ALIAS.sub("_", utterance_id)
@@ -48,7 +48,7 @@ def lines(folder: str, files: Iterable[tuple[str, str, int]], style: ListStyle) 
     for id, target, frames in files:
         path = line = f"{folder}/{target}"
         if style is ListStyle.ALIASES:
-            line = f"{style.spell(id)}={path}[0,{frames - 1}]"
+            line = f"{style.escape_id(id)}={path}[0,{frames - 1}]"
         if _NEEDS_A_LOOK.search(path):
             line = scp.quote(line)
             if _NOT_IN_AN_HTK_PATH.search(path):

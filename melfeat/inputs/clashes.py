@@ -14,7 +14,7 @@ def overwrites(target: str) -> UsageError:
     return UsageError(f"{target}: this target would overwrite a source")
 
 
-def ordered(utterances: Iterable[Utterance]) -> list[Utterance]:
+def build_plan(utterances: Iterable[Utterance]) -> list[Utterance]:
     """Sorted by target. An utterance that is given twice counts once."""
     plan: dict[str, Utterance] = {}
     for utterance in utterances:

@@ -16,7 +16,7 @@ class Fingerprint(NamedTuple):
 
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
-    name: int  # a CRC of `Utterance.source`
+    name_crc: int  # of `Utterance.source`
 
     @property
     def is_blind(self) -> bool:

@@ -43,13 +43,13 @@ class Planner:
         if not os.path.isdir(path):
             if ending(path) == "scp" and not sniff.peek(path):
                 raise UsageError(f"{path}: give a list with -S")
-            yield self._named(full, self._place(full))
+            yield self._named(full, self._relative_path(full))
             return
         found = list(
             walk.walk(full, walk.matching(patterns) if patterns else walk.is_audio, self._out)
         )
         for file, below in found if patterns else walk.without_second_choices(found):
-            yield self._named(file, self._place(file) if self._root else below)
+            yield self._named(file, self._relative_path(file) if self._root else below)
         if not found:
             hint = "--pattern picks headerless audio and parameter files"
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
@@ -72,7 +72,7 @@ class Planner:
         elif given:
             target, id = self._checked(given.replace("\\", "/") + self._ending, line), given
         else:
-            id, _, target, *_ = self._named(str(recording), self._place(str(recording)))
+            id, _, target, *_ = self._named(str(recording), self._relative_path(str(recording)))
         id = "_".join(id.split())  # no table could hold white space
         return Utterance(id, recording, target, line.span, line.channel, line.speaker)
 
@@ -81,7 +81,7 @@ class Planner:
         name = without_ending(place)
         return Utterance(id_from_name(name), File(path), name + self._ending)
 
-    def _place(self, path: str) -> str:
+    def _relative_path(self, path: str) -> str:
         if not self._root:
             return os.path.basename(path)
         if not path.startswith(self._root.rstrip("/") + "/"):

@@ -46,7 +46,7 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
                 )
             continue
         latest = entry or max(known, key=recency, default=None)
-        changed = latest and fingerprint.has_changed(latest.utterance, latest.source)
+        changed = latest and fingerprint.has_changed(latest.utterance, latest.fingerprint)
         if entry and not changed:
             earlier.kept.append(entry)
         elif latest and changed is not None:
@@ -60,7 +60,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
     """Whether the new utterance is the old one again, though its audio may have been edited."""
     old = entry.utterance
     if isinstance(old.recording, Unknown):
-        return entry.source.name == name_crc(new)
+        return entry.fingerprint.name_crc == name_crc(new)
     if (old.span, old.channel) != (new.span, new.channel):
         return False
     if old.recording == new.recording:
@@ -69,4 +69,6 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
         with suppress(OSError):  # the same file, by way of a link
             return os.path.samefile(old.recording.path, new.recording.path)
         return False
-    return fingerprint.has_changed(new, entry.source) is False  # a command, from another folder
+    return (
+        fingerprint.has_changed(new, entry.fingerprint) is False
+    )  # a command, from another folder

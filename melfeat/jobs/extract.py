@@ -12,7 +12,7 @@ from melfeat.inputs import clashes
 from melfeat.inputs.utterance import Failure, File, Utterance
 from melfeat.jobs import survey
 from melfeat.jobs.earlier import STALE, Earlier, find_earlier, nothing_earlier
-from melfeat.jobs.publish import publish, with_odd_rates
+from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.survey import Snapshot
 from melfeat.store import cleanup, lists, owner, shards
 from melfeat.store.entry import Entry, FileState, Written, state_of
@@ -21,7 +21,7 @@ from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 from melfeat.store.shards import Shard
 from melfeat.workers import dispatch
-from melfeat.workers.task import Pool, Progress, Recipe, Transform, Workers
+from melfeat.workers.task import Pool, Progress, RunContext, Transform, Workers
 
 
 class Options(NamedTuple):
@@ -54,13 +54,13 @@ def extract(
 
     others_before = _work_of_others(folder)
     snapshot = survey.take_snapshot(folder, mine)
-    if not has_other_settings and survey.is_idle(folder, options.listing, snapshot):
+    if not has_other_settings and survey.is_unchanged(folder, options.listing, snapshot):
         return Counts(len(mine), len(mine))
     work = _Work(folder, plan, snapshot, options)
     del snapshot  # its lists are large
 
     with (
-        dispatch.open_pool(work.jobs, options.workers) as pool,
+        dispatch.open_pool(work.tasks, options.workers) as pool,
         owner.claim(folder, force) as claim,
     ):
         if claim.met_rivals or _work_of_others(folder) != others_before:
@@ -69,9 +69,9 @@ def extract(
         _clear_the_way(folder, claim.run, work, plan, mine)
         for utterance, reason in work.failed:
             progress.fail(utterance.label, reason)
-        if work.jobs:
-            _run_jobs(folder, claim.run, work, pool, progress)
-        odd = with_odd_rates(work.finished, work.earlier)
+        if work.tasks:
+            _run_tasks(folder, claim.run, work, pool, progress)
+        odd = sample_rate_mismatches(work.finished, work.earlier)
         for utterance, reason in odd:
             progress.fail(utterance.label, reason)
         if options.shard:
@@ -82,7 +82,7 @@ def extract(
                 folder, claim.run, options.listing, work.finished, failed, work.earlier
             )
             if not (failed or options.listing.add):
-                survey.mark_idle(folder, claim.run, options.listing, listed)
+                survey.record_snapshot(folder, claim.run, options.listing, listed)
     return counts
 
 
@@ -108,14 +108,14 @@ class _Work:
         if again:
             snapshot = survey.take_snapshot(folder, snapshot.utterances + again)
         found = survey.survey(folder, snapshot, entries, options.force)
-        self.finished, self.failed, self.jobs = found.current, found.failed + refused, found.jobs
+        self.finished, self.failed, self.tasks = found.current, found.failed + refused, found.tasks
         if transforms := options.transforms:
-            self.jobs = [j._replace(transform=transforms[j.utterance.target]) for j in self.jobs]
-        elif self.jobs:
-            dispatch.check_config(folder.config, self.jobs[0].utterance)
+            self.tasks = [j._replace(transform=transforms[j.utterance.target]) for j in self.tasks]
+        elif self.tasks:
+            dispatch.check_config(folder.config, self.tasks[0].utterance)
 
     def counts(self) -> Counts:
-        return Counts(len(self.finished) + len(self.failed) + len(self.jobs), len(self.finished))
+        return Counts(len(self.finished) + len(self.failed) + len(self.tasks), len(self.finished))
 
 
 def _check_clashes(
@@ -123,7 +123,7 @@ def _check_clashes(
 ) -> None:
     everything = [*(entry.utterance for entry in earlier.kept), *earlier.stale, *plan]
     if (style := listing.style(folder.config)) is not ListStyle.PATHS:
-        clashes.check_ids(everything, style.spell)
+        clashes.check_ids(everything, style.escape_id)
     clashes.check_sources_are_spared(everything, folder.path)
     clashes.check_files_differ(everything, folder.path)
 
@@ -141,7 +141,7 @@ def _clear_the_way(
         run.remove(f"{folder.prefix}.{ending}")
     is_shard = folder.part != WHOLE
     has_list = os.path.exists(f"{folder.path}/{names.LIST}")
-    if is_shard and has_list and (work.jobs or work.failed or _list_is_outdated(folder)):
+    if is_shard and has_list and (work.tasks or work.failed or _list_is_outdated(folder)):
         lists.withdraw(run)
     cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in mine))
     # Shards run at the same time, so each deletes only among its own targets.
@@ -157,17 +157,17 @@ def _list_is_outdated(folder: Folder) -> bool:
     return bool(listed.stale or listed.lost)
 
 
-def _run_jobs(folder: Folder, run: Run, work: _Work, pool: Pool, progress: Progress) -> None:
+def _run_tasks(folder: Folder, run: Run, work: _Work, pool: Pool, progress: Progress) -> None:
     # Imported here because it loads NumPy, which an idle run never needs.
     from melfeat.store.file_per_utterance import FilePerUtterance
 
-    recipe = Recipe(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
-    for job, result in dispatch.run(recipe, work.jobs, pool, progress):
+    context = RunContext(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
+    for task, result in dispatch.run(context, work.tasks, pool, progress):
         if isinstance(result, Written):
-            work.finished.append(Entry(job.utterance, job.source, result))
+            work.finished.append(Entry(task.utterance, task.fingerprint, result))
         else:
-            work.failed.append(Failure(job.utterance, str(result)))
-    work.jobs.clear()
+            work.failed.append(Failure(task.utterance, str(result)))
+    work.tasks.clear()
 
 
 def _report(
@@ -181,7 +181,7 @@ def _report(
     """A shard's end. The merge writes the lists from the reports."""
     assert options.shard
     work.finished.sort(key=lambda entry: entry.utterance.target)
-    cleanup.fold_journals(folder, run, work.finished, keep_reports=True)
+    cleanup.compact_journals(folder, run, work.finished, keep_reports=True)
     report = shards.Report(
         options.shard,
         shards.digest_of_targets(plan),

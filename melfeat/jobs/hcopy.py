@@ -14,7 +14,7 @@ from melfeat.inputs.paths import ending
 from melfeat.inputs.utterance import Utterance
 from melfeat.store.layouts import LooseFiles
 from melfeat.workers import dispatch
-from melfeat.workers.task import Job, Progress, Recipe, Workers
+from melfeat.workers.task import Progress, RunContext, Task, Workers
 
 
 def copy(
@@ -26,17 +26,17 @@ def copy(
     other_inputs: Iterable[str],
 ) -> None:
     """`other_inputs` are the configs and lists, which no target may replace either."""
-    jobs = _jobs(pairs, config, other_inputs)
-    dispatch.check_config(config, jobs[0].utterance)
-    recipe = Recipe(config, LooseFiles(config), os.getcwd(), trim)
-    with dispatch.open_pool(jobs, workers) as pool:
-        for _ in dispatch.run(recipe, jobs, pool, progress):
+    tasks = _tasks(pairs, config, other_inputs)
+    dispatch.check_config(config, tasks[0].utterance)
+    context = RunContext(config, LooseFiles(config), os.getcwd(), trim)
+    with dispatch.open_pool(tasks, workers) as pool:
+        for _ in dispatch.run(context, tasks, pool, progress):
             pass
 
 
-def _jobs(pairs: list[Parts], config: Config, other_inputs: Iterable[str]) -> list[Job]:
+def _tasks(pairs: list[Parts], config: Config, other_inputs: Iterable[str]) -> list[Task]:
     """Refuses any target that would cost the user a file."""
-    jobs, inputs = [], set[object]()  # a file is known by its inode, or else by its path
+    tasks, inputs = [], set[object]()  # a file is known by its inode, or else by its path
     for status in map(os.stat, filter(os.path.isfile, other_inputs)):
         inputs.add((status.st_ino, status.st_dev))
     for parts in {tuple(part[1:] for part in parts): parts for parts in pairs}.values():
@@ -47,9 +47,9 @@ def _jobs(pairs: list[Parts], config: Config, other_inputs: Iterable[str]) -> li
                 status = os.stat(path)
                 inputs.add((status.st_ino, status.st_dev))
                 size += status.st_size
-        jobs.append(Job(parts[0], Fingerprint(size, 0, 0), joined=parts[1:]))
+        tasks.append(Task(parts[0], Fingerprint(size, 0, 0), joined=parts[1:]))
     targets: dict[object, Utterance] = {}
-    for utterance in (job.utterance for job in jobs):
+    for utterance in (task.utterance for task in tasks):
         identity: object = utterance.target
         if os.path.isfile(utterance.target):
             status = os.stat(utterance.target)
@@ -63,7 +63,7 @@ def _jobs(pairs: list[Parts], config: Config, other_inputs: Iterable[str]) -> li
         if identity != utterance.target and _target_is_audio(utterance, config):
             raise UsageError(f"{utterance.target}: this target is audio; it would be lost")
     clashes.check_files_differ(targets.values(), "/")
-    return jobs
+    return tasks
 
 
 def _target_is_audio(utterance: Utterance, config: Config) -> bool:

@@ -9,7 +9,7 @@ from melfeat.errors import DataError, UsageError, warn
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
-from melfeat.jobs.publish import publish, with_odd_rates
+from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.store import cleanup, owner, shards
 from melfeat.store.entry import Entry, confirm, state_of
 from melfeat.store.folder import Folder, recorded
@@ -36,7 +36,7 @@ def merge(path: str, tag: str | None) -> Merged:
         earlier = nothing_earlier()
         if listing.add:
             earlier = find_earlier(folder, folder.entries(), plan)
-        odd = with_odd_rates(finished, earlier)
+        odd = sample_rate_mismatches(finished, earlier)
         _check_current(folder, reports, deleted={utterance.target for utterance, _ in odd})
 
         cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
@@ -87,7 +87,7 @@ def _check_current(folder: Folder, reports: list[Report], deleted: Container[str
         for entry in report.finished:
             utterance, number = entry.utterance, report.shard.number
             path = f"{folder.path}/{utterance.target}"
-            changed = fingerprint.has_changed(utterance, entry.source)
+            changed = fingerprint.has_changed(utterance, entry.fingerprint)
             any_in_reach |= changed is not None
             if changed:
                 faults.setdefault(number, f"{utterance.source} has changed since")

@@ -14,7 +14,7 @@ from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 
 
-def with_odd_rates(finished: list[Entry], earlier: Earlier) -> list[Failure]:
+def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Failure]:
     """The files that differ from the folder's sample rate.
 
     That is the rate of the files that were listed before, if any are kept. Otherwise it is the
@@ -64,7 +64,7 @@ def publish(
     }
     if stale:
         cleanup.remove_features(run, folder.entries(stale.__contains__))
-    unlisted = cleanup.fold_journals(folder, run, listed, keep_reports)
+    unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if not listing.add and (count := len(unlisted - failed_targets)):
         warn(f"{count} files from earlier runs stay in the folder, but are not in {names.LIST}")
     return listed

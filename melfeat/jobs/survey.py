@@ -18,7 +18,7 @@ from melfeat.store.entry import Entries, Entry, FileState, confirm, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
-from melfeat.workers.task import Job
+from melfeat.workers.task import Task
 
 
 class Snapshot(NamedTuple):
@@ -32,7 +32,7 @@ class Snapshot(NamedTuple):
 class Survey(NamedTuple):
     current: list[Entry]
     failed: list[Failure]  # without so much as a try
-    jobs: list[Job]
+    tasks: list[Task]
 
 
 def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
@@ -85,7 +85,7 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
         if file:
             path = f"{folder.path}/{utterance.target}"
             known = entries.pop(utterance.target, [])
-            fitting = [entry for entry in known if entry.source == source]
+            fitting = [entry for entry in known if entry.fingerprint == source]
             if holds_id:
                 fitting = [entry for entry in fitting if entry.utterance.id == utterance.id]
             if entry := confirm(fitting, path, file):
@@ -95,13 +95,13 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
                 changed.append(utterance.target)
             else:
                 unjournalled.add(utterance.target)
-        result.jobs.append(Job(utterance, source))
+        result.tasks.append(Task(utterance, source))
     older = folder.entries_of_other_settings(unjournalled.__contains__) if unjournalled else {}
     protection.check_targets(folder, [*changed, *older], sorted(unjournalled - set(older)), force)
     return result
 
 
-def is_idle(folder: Folder, listing: Listing, snapshot: Snapshot) -> bool:
+def is_unchanged(folder: Folder, listing: Listing, snapshot: Snapshot) -> bool:
     """Whether the last run ended with this very snapshot, and none has begun since.
 
     That spares a rerun the reading of the journal, which would take most of its time.
@@ -114,11 +114,11 @@ def is_idle(folder: Folder, listing: Listing, snapshot: Snapshot) -> bool:
     return read_bytes(f"{folder.prefix}.idle") == _digest(folder, listing, snapshot)
 
 
-def mark_idle(folder: Folder, run: Run, listing: Listing, entries: list[Entry]) -> None:
+def record_snapshot(folder: Folder, run: Run, listing: Listing, entries: list[Entry]) -> None:
     """After a whole run in which nothing failed."""
     snapshot = Snapshot(
         [entry.utterance for entry in entries],
-        [entry.source for entry in entries],
+        [entry.fingerprint for entry in entries],
         [(entry.file.size, entry.file.modified) for entry in entries],
     )
     run.write(f"{folder.prefix}.idle", [_digest(folder, listing, snapshot)])

@@ -8,7 +8,7 @@ from melfeat.config import Config, load_config
 from melfeat.config.load import Layer
 from melfeat.dsp import Array
 from melfeat.errors import DataError
-from melfeat.pipeline.extractor import prepared
+from melfeat.pipeline.extractor import cached_extractor
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -31,6 +31,6 @@ def extract(samples: "ArrayLike", rate: float, config: Layer = "mlpc") -> Array:
     if x.ndim not in (1, 2) or (x.ndim == 2 and not 0 < x.shape[1] <= len(x)):
         raise DataError(f"samples have shape {x.shape}, but must be (time,) or (time, channels)")
     config = config if isinstance(config, Config) else load_config(config)
-    extractor = prepared(config, rate)
+    extractor = cached_extractor(config, rate)
     extractor.repeat_warnings()
     return extractor.code([x]).whole().astype(np.float32, copy=False)

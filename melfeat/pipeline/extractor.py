@@ -13,7 +13,7 @@ from melfeat.dsp import Array, Frames, Framing
 from melfeat.dsp.tables import SHORTEST_FRAME
 from melfeat.errors import DataError, UsageError, collected_warnings, warn
 from melfeat.pipeline import signal
-from melfeat.pipeline.features import Features, Table, kind_of
+from melfeat.pipeline.features import Features, RowBuffer, kind_of
 from melfeat.pipeline.finish import Finisher
 
 LONGEST_FRAME = 32768
@@ -91,8 +91,10 @@ class Extractor:
     def code(self, blocks: Iterable[Array], spill: bool = False) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
         if self.analyses:
-            return self._finish(Table(self._statics(self.samples(blocks)), spill))
-        table = Table((signal.to_int16(block)[:, None] for block in self.samples(blocks)), spill)
+            return self._finish(RowBuffer(self._statics(self.samples(blocks)), spill))
+        table = RowBuffer(
+            (signal.to_int16(block)[:, None] for block in self.samples(blocks)), spill
+        )
         if not table.rows:
             raise DataError("holds no samples")
         return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), WAVEFORM, table.read)
@@ -142,4 +144,4 @@ class Extractor:
         return values.T.astype(np.float32, order="C")
 
 
-prepared = lru_cache(32)(Extractor)
+cached_extractor = lru_cache(32)(Extractor)

@@ -92,7 +92,7 @@ def kind_of(config: Config) -> Kind:
     return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
 
-class Table:
+class RowBuffer:
     """Rows that are appended and then read. If it may, a large table moves to a nameless file."""
 
     def __init__(self, blocks: Iterable[Array], spill: bool) -> None:

@@ -9,7 +9,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.config.kind import Kind
 from melfeat.dsp import Array
-from melfeat.pipeline.features import Features, Table, block_frames
+from melfeat.pipeline.features import Features, RowBuffer, block_frames
 from melfeat.pipeline.moments import Moments
 
 
@@ -24,18 +24,18 @@ class Finisher:
     def __init__(self, config: Config, period: int, kind: Kind) -> None:
         self.config, self.period, self.kind = config, period, kind
         self._windows = delta_windows(config)
-        self._reach = int(self._windows.sum())
+        self._context_frames = int(self._windows.sum())
         self._scales_energy = config.energy and config.normalise_energy
         self._centres = config.normalise_mean or config.normalise_variance
 
-    def __call__(self, table: Table) -> Features:
+    def __call__(self, table: RowBuffer) -> Features:
         if table.rows <= block_frames(table.size):
             return self.whole(table.read(0, table.rows))
         moments, peak = self._measure(table.blocks)
 
         def rows(start: int, stop: int) -> Array:
-            low = max(start - self._reach, 0)  # deltas need the frames to either side
-            x = self._finish(table.read(low, stop + self._reach), moments, peak)
+            low = max(start - self._context_frames, 0)  # deltas need the frames to either side
+            x = self._finish(table.read(low, stop + self._context_frames), moments, peak)
             return x[start - low : stop - low]
 
         size = table.size * (self.config.deltas + 1)
@@ -57,7 +57,9 @@ class Finisher:
     def _finish(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         if moments or peak is not None:
             x = self._normalise(x.copy(), moments, peak)
-        return dsp.deltas(x, self._windows, self.config.simple_deltas) if self._reach else x
+        return (
+            dsp.deltas(x, self._windows, self.config.simple_deltas) if self._context_frames else x
+        )
 
     def _normalise(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         config = self.config

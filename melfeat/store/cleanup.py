@@ -42,7 +42,9 @@ def remove_stray_temporaries(folder: Folder, targets: Iterable[str]) -> None:
                     atomic.remove(item.path)
 
 
-def fold_journals(folder: Folder, run: Run, current: list[Entry], keep_reports: bool) -> set[str]:
+def compact_journals(
+    folder: Folder, run: Run, current: list[Entry], keep_reports: bool
+) -> set[str]:
     """Replace the logs, and the journals that this run supersedes, with one journal.
 
     Returns the targets that it also keeps: those that are not `current`, but still exist.

@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     """Says: the file with this size and CRC came from the source with this fingerprint."""
 
     utterance: Utterance
-    source: Fingerprint
+    fingerprint: Fingerprint
     file: Written
 
 

@@ -40,7 +40,7 @@ class _JournalledWriter:
             self._log = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
             try:
                 atomic.write_all(self._log, journal.HEADER)
-                run.publish(self._temporary, f"{run.prefix}.{run.name}.{batch}.log")
+                run.rename_into_place(self._temporary, f"{run.prefix}.{run.name}.{batch}.log")
             except BaseException:
                 self.close()
                 raise
@@ -53,13 +53,13 @@ class _JournalledWriter:
         try:
             descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
             try:
-                crc = atomic.pour(descriptor, chunks)
+                crc = atomic.write_chunks(descriptor, chunks)
                 status = os.fstat(descriptor)
             finally:
                 os.close(descriptor)
             file = Written(status.st_size, status.st_mtime_ns, crc, frames, rate, tuple(warnings))
             atomic.write_all(self._log, journal.encode([Entry(utterance, source, file)]))
-            self._run.publish(self._temporary, f"{self._run.out}/{utterance.target}")
+            self._run.rename_into_place(self._temporary, f"{self._run.out}/{utterance.target}")
         except OSError:
             self._run.check()
             raise

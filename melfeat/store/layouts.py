@@ -18,7 +18,7 @@ class Encoded(NamedTuple):
     """An utterance's features as bytes, with what the journal keeps about them."""
 
     utterance: Utterance
-    source: Fingerprint
+    fingerprint: Fingerprint
     chunks: Chunks
     frames: int
     rate: float

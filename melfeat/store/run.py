@@ -53,7 +53,7 @@ class Run(NamedTuple):
                 self.check()
             raise
 
-    def publish(self, temporary: str, path: str) -> None:
+    def rename_into_place(self, temporary: str, path: str) -> None:
         """Rename a whole file out of the private folder."""
         try:
             try:
@@ -85,14 +85,14 @@ class Run(NamedTuple):
         temporary = self.scratch()
         with self.explaining_errors():
             with atomic.created(temporary) as descriptor:
-                atomic.pour(descriptor, chunks)
+                atomic.write_chunks(descriptor, chunks)
                 is_same = _same_bytes(temporary, path)
                 if not is_same:
                     os.fsync(descriptor)
             if is_same:
                 os.unlink(temporary)
             else:
-                self.publish(temporary, path)
+                self.rename_into_place(temporary, path)
 
     def create(self, path: str, data: bytes) -> None:
         """Write a file unless it exists. Of several runs that try at once, exactly one succeeds."""
@@ -106,7 +106,7 @@ class Run(NamedTuple):
                 pass
             except OSError:  # the file system has no hard links; `owner` compares again
                 if not os.path.exists(path):
-                    self.publish(temporary, path)
+                    self.rename_into_place(temporary, path)
 
     def move(self, path: str, new_path: str) -> None:
         """Rename a file of the output folder, if it exists."""

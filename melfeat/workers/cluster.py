@@ -12,7 +12,7 @@ from typing import Any
 
 from melfeat import __version__
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, warn
-from melfeat.workers.task import Batch, Outcome, Recipe, worker_died
+from melfeat.workers.task import Batch, Outcome, RunContext, worker_died
 from melfeat.workers.worker import work
 
 PATIENCE = 15  # seconds until a silent scheduler counts as gone
@@ -49,10 +49,10 @@ class Cluster:
             raise
         self.size = limit or max(self._count_threads(), EXPECTED_THREADS)
 
-    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
         self._refusal = DataError
         try:
-            yield from self._map(recipe, deque(batches))
+            yield from self._map(context, deque(batches))
         except MelfeatError:
             raise
         except Exception as error:
@@ -66,7 +66,7 @@ class Cluster:
         with suppress(OSError):
             self._client.close(timeout=2)
 
-    def _map(self, recipe: Recipe, waiting: deque[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def _map(self, context: RunContext, waiting: deque[Batch]) -> Iterator[tuple[Batch, Outcome]]:
         under_way: dict[str, tuple[Any, Batch]] = {}  # by the key of each future
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while waiting or under_way:
@@ -75,7 +75,7 @@ class Cluster:
             room = 2 * min(threads, self._limit or threads)
             while waiting and len(under_way) < room:
                 batch = waiting.popleft()
-                future = self._client.submit(partial(work, recipe, batch), pure=False)
+                future = self._client.submit(partial(work, context, batch), pure=False)
                 under_way[future.key] = future, batch
                 future.add_done_callback(ended.put)
             try:
@@ -93,7 +93,7 @@ class Cluster:
             if outcome or len(batch) == 1:
                 yield batch, outcome or worker_died()
             else:
-                waiting.extend([job] for job in batch)
+                waiting.extend([task] for task in batch)
 
     def _check_installed(self, who: str, run: Callable[..., Any]) -> None:
         """Dask's own way to report a missing package is a traceback, or a worker that dies."""

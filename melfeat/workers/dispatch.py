@@ -1,4 +1,4 @@
-"""Running jobs: in batches, in this process or on a pool of workers."""
+"""Running tasks: in batches, in this process or on a pool of workers."""
 
 import os
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
 from melfeat.inputs.utterance import Utterance
 from melfeat.store.entry import Written
-from melfeat.workers.task import Batch, Job, Outcome, Pool, Progress, Recipe, Workers
+from melfeat.workers.task import Batch, Outcome, Pool, Progress, RunContext, Task, Workers
 
 BATCH_FILES = 128
 BATCH_BYTES = 16 << 20
@@ -25,7 +25,7 @@ def check_commands(config: Config, allowed: bool) -> None:
 
 def check_config(config: Config, first: Utterance) -> None:
     """Refuse now what would fail for every file."""
-    from melfeat.pipeline.extractor import NO_SHIFT, prepared
+    from melfeat.pipeline.extractor import NO_SHIFT, cached_extractor
 
     if config.shift_ms is None:
         if os.path.isfile(path := str(first.recording)) and not sniff.is_features(path):
@@ -33,7 +33,7 @@ def check_config(config: Config, first: Utterance) -> None:
     elif (rate := config.sample_rate or config.source_rate) and config.method != "user":
         try:
             with collected_warnings():  # they come again with each file
-                prepared(config, rate)
+                cached_extractor(config, rate)
         except DataError as error:
             raise UsageError(str(error)) from None
 
@@ -43,61 +43,66 @@ class InProcess:
 
     size = 1
 
-    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
         from melfeat.workers.worker import work
 
-        return ((batch, work(recipe, batch)) for batch in batches)
+        return ((batch, work(context, batch)) for batch in batches)
 
     def close(self) -> None:
         pass
 
 
-def open_pool(jobs: list[Job], workers: Workers) -> AbstractContextManager[Pool]:
-    if jobs and workers.scheduler:
+def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Pool]:
+    if tasks and workers.scheduler:
         from melfeat.workers.cluster import Cluster
 
         return closing(Cluster(workers.scheduler, workers.size))
-    small = len(jobs) < SMALL_RUN_FILES and sum(job.source.size for job in jobs) < SMALL_RUN_BYTES
-    if len(jobs) < 2 or workers.size == 1 or (small and not workers.size):
+    small = (
+        len(tasks) < SMALL_RUN_FILES
+        and sum(task.fingerprint.size for task in tasks) < SMALL_RUN_BYTES
+    )
+    if len(tasks) < 2 or workers.size == 1 or (small and not workers.size):
         return closing(InProcess())
     from melfeat.workers.cpus import usable_cpus
     from melfeat.workers.processes import Processes
 
-    size = min(workers.size or usable_cpus(), len(jobs))
+    size = min(workers.size or usable_cpus(), len(tasks))
     return closing(Processes(size) if size > 1 else InProcess())
 
 
-def batches(jobs: list[Job], workers: int) -> list[Batch]:
+def batches(tasks: list[Task], workers: int) -> list[Batch]:
     """Several for each worker, with the segments of a recording together and in order."""
-    most_files = min(BATCH_FILES, len(jobs) // (8 * workers))
-    most_bytes = min(BATCH_BYTES, sum(job.source.size for job in jobs) // (8 * workers) + 1)
+    most_files = min(BATCH_FILES, len(tasks) // (8 * workers))
+    most_bytes = min(BATCH_BYTES, sum(task.fingerprint.size for task in tasks) // (8 * workers) + 1)
     result: list[Batch] = []
     filled = most_bytes
-    in_order = sorted(jobs, key=lambda job: (job.utterance.recording[0], job.utterance.span or ()))
-    for _, group in groupby(in_order, lambda job: job.utterance.recording):
+    in_order = sorted(
+        tasks, key=lambda task: (task.utterance.recording[0], task.utterance.span or ())
+    )
+    for _, group in groupby(in_order, lambda task: task.utterance.recording):
         if filled >= most_bytes or len(result[-1]) >= most_files:
             result.append([])
             filled = 0
         result[-1] += group
-        filled += result[-1][-1].source.size
+        filled += result[-1][-1].fingerprint.size
     # Neighbours write into the same folder, and would wait for its lock if they ran at once.
     stride = -(-len(result) // workers)
     return [batch for start in range(stride) for batch in result[start::stride]]
 
 
 def run(
-    recipe: Recipe, jobs: list[Job], pool: Pool, progress: Progress
-) -> Iterator[tuple[Job, Written | DataError]]:
-    """Each job with its result, in any order."""
-    progress.begin(len(jobs))
-    for batch, outcome in pool.map(recipe, batches(jobs, pool.size)):
+    context: RunContext, tasks: list[Task], pool: Pool, progress: Progress
+) -> Iterator[tuple[Task, Written | DataError]]:
+    """Each task with its result, in any order."""
+    progress.begin(len(tasks))
+    for batch, outcome in pool.map(context, batches(tasks, pool.size)):
         if outcome.on_fallback:
             progress.on_fallback()
         for number, messages in outcome.warnings.items():
             for message in messages:
                 progress.warn(batch[number].utterance.label, message)
         progress.advance(len(batch), outcome.seconds)
-        for job, result in zip(batch, outcome.results, strict=True):
+        for task, result in zip(batch, outcome.results, strict=True):
             if isinstance(result, DataError):
-                progress.fail(job.utterance.label, str(result))
-            yield job, result
+                progress.fail(task.utterance.label, str(result))
+            yield task, result

@@ -18,7 +18,7 @@ import joblib
 
 from melfeat.errors import warn
 from melfeat.formats import atomic
-from melfeat.workers.task import Batch, Outcome, Recipe, worker_died
+from melfeat.workers.task import Batch, Outcome, RunContext, worker_died
 from melfeat.workers.worker import work
 
 
@@ -45,8 +45,8 @@ class _Backend(joblib.parallel.ParallelBackendBase):  # type: ignore[misc]
         return future.result()
 
 
-def _numbered(number: int, recipe: Recipe, batch: Batch) -> tuple[int, Outcome]:
-    return number, work(recipe, batch)
+def _numbered(number: int, context: RunContext, batch: Batch) -> tuple[int, Outcome]:
+    return number, work(context, batch)
 
 
 def _leave(*ignored: object) -> None:
@@ -71,18 +71,18 @@ class Processes:
         self.size = size
         self._processes: ProcessPoolExecutor | None = None
 
-    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
         """What was under way when a worker died is tried again, on its own."""
         waiting = iter(enumerate(batches))
         while True:
             under_way: dict[int, Batch] = {}
             try:
-                yield from self._attempt(recipe, waiting, under_way)
+                yield from self._attempt(context, waiting, under_way)
                 return
             except BrokenExecutor:
                 self._start_afresh()
             for batch in under_way.values():
-                yield from self._isolate(recipe, batch)
+                yield from self._isolate(context, batch)
 
     def close(self) -> None:
         workers = multiprocessing.active_children()
@@ -101,30 +101,30 @@ class Processes:
         return self._processes
 
     def _attempt(
-        self, recipe: Recipe, waiting: Iterator[tuple[int, Batch]], under_way: dict[int, Batch]
+        self, context: RunContext, waiting: Iterator[tuple[int, Batch]], under_way: dict[int, Batch]
     ) -> Iterator[tuple[Batch, Outcome]]:
         def calls() -> Iterator[object]:
             for number, batch in waiting:
                 under_way[number] = batch
-                yield joblib.delayed(_numbered)(number, recipe, batch)
+                yield joblib.delayed(_numbered)(number, context, batch)
 
         backend = _Backend(self._executor())
         parallel = joblib.Parallel(self.size, backend, "generator_unordered", batch_size=1)
         for number, outcome in parallel(calls()):
             yield under_way.pop(number), outcome
 
-    def _isolate(self, recipe: Recipe, batch: Batch) -> Iterator[tuple[Batch, Outcome]]:
+    def _isolate(self, context: RunContext, batch: Batch) -> Iterator[tuple[Batch, Outcome]]:
         """Run a batch alone, and if a worker dies again, each of its files alone."""
         try:
-            yield batch, self._executor().submit(work, recipe, batch).result()
+            yield batch, self._executor().submit(work, context, batch).result()
             return
         except BrokenExecutor:
             self._start_afresh()
         if len(batch) == 1:
             yield batch, worker_died()
         else:
-            for job in batch:
-                yield from self._isolate(recipe, [job])
+            for task in batch:
+                yield from self._isolate(context, [task])
 
     def _start_afresh(self) -> None:
         warn("a worker died; its files are tried again")

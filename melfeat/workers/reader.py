@@ -16,7 +16,7 @@ from melfeat.formats import feature_files
 from melfeat.formats.binary import Binary
 from melfeat.inputs.utterance import Command, File, Recording, Utterance
 from melfeat.pipeline import signal
-from melfeat.pipeline.extractor import Extractor, prepared
+from melfeat.pipeline.extractor import Extractor, cached_extractor
 from melfeat.pipeline.features import Features, kind_of
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ class Reader:
             return self._convert(content, utterance)
         rate = opening.rate_of(content, self._config)
         if not (extractor := self._extractors.get(rate)):  # spares hashing the whole config
-            extractor = self._extractors[rate] = prepared(self._config, rate)
+            extractor = self._extractors[rate] = cached_extractor(self._config, rate)
         extractor.repeat_warnings()
         start, stop = utterance.span.bounds(content.length, rate) if utterance.span else (0, None)
         blocks = content.blocks(start, stop)

@@ -17,20 +17,20 @@ if TYPE_CHECKING:
 Transform = Callable[["Features"], "Features"]
 
 
-class Job(NamedTuple):
+class Task(NamedTuple):
     """One feature file to make."""
 
     utterance: Utterance
-    source: Fingerprint  # its size also serves as a guess at the work
+    fingerprint: Fingerprint  # its size also serves as a guess at the work
     transform: Transform | None = None  # of stored features, in place of any analysis
     joined: tuple[Utterance, ...] = ()  # what follows a + on HCopy's command line
 
 
-Batch = list[Job]
+Batch = list[Task]
 
 
-class Recipe(NamedTuple):
-    """What all the jobs of a run share."""
+class RunContext(NamedTuple):
+    """What all the tasks of a run share."""
 
     config: Config
     layout: "Layout"
@@ -42,14 +42,14 @@ class Recipe(NamedTuple):
 class Outcome(NamedTuple):
     """Of a batch."""
 
-    results: list[Written | DataError]  # for each job
+    results: list[Written | DataError]  # for each task
     seconds: float  # of audio
-    warnings: dict[int, list[str]]  # by the job's place in the batch
+    warnings: dict[int, list[str]]  # by the task's place in the batch
     on_fallback: bool = False  # the worker lacks the compiled core, and nobody asked for that
 
 
 def worker_died() -> Outcome:
-    """Of a batch of one job."""
+    """Of a batch of one task."""
     return Outcome([DataError("the worker died on this file: out of memory, or a crash")], 0, {})
 
 
@@ -65,9 +65,9 @@ class Pool(Protocol):
 
     @property
     def size(self) -> int:
-        """How many workers the jobs should be divided for."""
+        """How many workers the tasks should be divided for."""
 
-    def map(self, recipe: Recipe, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
         """In any order. After a worker's death, a batch may come back in parts."""
 
     def close(self) -> None: ...

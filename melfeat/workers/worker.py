@@ -1,4 +1,4 @@
-"""One batch of jobs, in whichever process: read, analyse, encode, write."""
+"""One batch of tasks, in whichever process: read, analyse, encode, write."""
 
 import errno
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +15,7 @@ from melfeat.pipeline.features import Features, join
 from melfeat.store.entry import Written
 from melfeat.store.layouts import Encoded
 from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together, trim
-from melfeat.workers.task import Batch, Job, Outcome, Recipe
+from melfeat.workers.task import Batch, Task, Outcome, RunContext
 
 Before = TypeVar("Before")
 After = TypeVar("After")
@@ -27,20 +27,20 @@ GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor
 np.empty(24 << 20, np.uint8)
 
 
-def work(recipe: Recipe, batch: Batch) -> Outcome:
+def work(context: RunContext, batch: Batch) -> Outcome:
     """A bad file fails alone. Only a full disk or a lost output folder ends the batch."""
-    if recipe.version != __version__:
-        raise DataError(f"a worker has melfeat {__version__}, but this is {recipe.version}")
-    with closing(_Worker(recipe, batch)) as worker:
+    if context.version != __version__:
+        raise DataError(f"a worker has melfeat {__version__}, but this is {context.version}")
+    with closing(_Worker(context, batch)) as worker:
         results = [result for group in _groups(batch) for result in worker.do(group)]
     return Outcome(results, worker.seconds, worker.warnings, dsp.IS_UNASKED_FALLBACK)
 
 
 def _groups(batch: Batch) -> Iterator[range]:
-    """The places in the batch of the jobs that go through the steps together."""
+    """The places in the batch of the tasks that go through the steps together."""
     start = filled = 0
-    for end, job in enumerate(batch):
-        size = job.source.size or GROUP_BYTES  # a pipe has no size
+    for end, task in enumerate(batch):
+        size = task.fingerprint.size or GROUP_BYTES  # a pipe has no size
         filled += size
         if end > start and (filled > GROUP_BYTES or end - start == GROUP_FILES):
             yield range(start, end)
@@ -52,14 +52,14 @@ class _Worker:
     """Takes a group of small files through each step in turn. That is nearly twice as fast as
     taking each file through all steps, between which system calls leave the caches cold."""
 
-    def __init__(self, recipe: Recipe, batch: Batch) -> None:
-        self._recipe, self._batch = recipe, batch
-        self._writer = recipe.layout.open_writer()
-        reading = Config(method="same") if recipe.config.applied else recipe.config
-        self._reader = Reader(reading, recipe.working_folder)
+    def __init__(self, context: RunContext, batch: Batch) -> None:
+        self._context, self._batch = context, batch
+        self._writer = context.layout.open_writer()
+        reading = Config(method="same") if context.config.applied else context.config
+        self._reader = Reader(reading, context.working_folder)
         self.seconds = 0.0
         self.warnings: dict[int, list[str]] = {}
-        self._place = 0  # of the job that is being worked on
+        self._place = 0  # of the task that is being worked on
         self._token = listener.set(self._hear)
 
     def close(self) -> None:
@@ -78,20 +78,20 @@ class _Worker:
 
     def _each(
         self,
-        step: Callable[[Job, Before], After],
+        step: Callable[[Task, Before], After],
         group: range,
         items: Sequence[Before | DataError],
     ) -> list[After | DataError]:
-        """One step for each job. A job that has failed keeps its error through the later steps."""
+        """One step for each task. A task that has failed keeps its error through the later steps."""
         results: list[After | DataError] = []
         for self._place, item in zip(group, items, strict=True):
-            job = self._batch[self._place]
+            task = self._batch[self._place]
             try:
-                results.append(item if isinstance(item, DataError) else step(job, item))
+                results.append(item if isinstance(item, DataError) else step(task, item))
             except LostFolder:
                 raise
             except Exception as error:
-                results.append(self._explain(error, job.utterance, step == self._write))
+                results.append(self._explain(error, task.utterance, step == self._write))
         return results
 
     def _explain(self, error: Exception, utterance: Utterance, writing: bool) -> DataError:
@@ -101,7 +101,7 @@ class _Worker:
             return DataError("out of memory")
         if not isinstance(error, OSError):  # a library's fault or ours: the rest is still done
             return DataError(f"unexpected {type(error).__name__}: {error}")
-        where = f"cannot write {self._recipe.layout.path_of(utterance)}: " if writing else ""
+        where = f"cannot write {self._context.layout.path_of(utterance)}: " if writing else ""
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             where = where or f"{utterance.source}: cannot write in TMPDIR: "
             raise DataError(where + cause(error)) from None
@@ -112,20 +112,20 @@ class _Worker:
         if message not in heard:
             heard.append(message)
 
-    def _read(self, job: Job, nothing: None) -> Analysed | ShortSignal:
-        return self._reader.read(job.utterance)
+    def _read(self, task: Task, nothing: None) -> Analysed | ShortSignal:
+        return self._reader.read(task.utterance)
 
-    def _encode(self, job: Job, analysed: Analysed) -> Encoded:
+    def _encode(self, task: Task, analysed: Analysed) -> Encoded:
         features, rate = analysed
-        if job.transform:
-            features = job.transform(features)
-        if job.joined or any(self._recipe.trim):
-            parts = features, *map(self._read_joined, job.joined)
-            features = join([trim(part, *self._recipe.trim) for part in parts])
-        chunks = self._writer.encode(job.utterance, features)
+        if task.transform:
+            features = task.transform(features)
+        if task.joined or any(self._context.trim):
+            parts = features, *map(self._read_joined, task.joined)
+            features = join([trim(part, *self._context.trim) for part in parts])
+        chunks = self._writer.encode(task.utterance, features)
         self.seconds += features.seconds
         warnings = self.warnings.get(self._place, ())
-        return Encoded(job.utterance, job.source, chunks, features.frames, rate, warnings)
+        return Encoded(task.utterance, task.fingerprint, chunks, features.frames, rate, warnings)
 
     def _read_joined(self, part: Utterance) -> Features:
         try:
@@ -134,5 +134,5 @@ class _Worker:
             raise DataError(f"+ {part.source}: {cause(error)}") from None
         return (analyse_together([item])[0] if isinstance(item, ShortSignal) else item).features
 
-    def _write(self, job: Job, encoded: Encoded) -> Written:
+    def _write(self, task: Task, encoded: Encoded) -> Written:
         return self._writer.write(encoded)
