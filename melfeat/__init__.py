@@ -8,15 +8,28 @@ from melfeat.errors import MelfeatError, MelfeatWarning
 if TYPE_CHECKING:
     from melfeat.config import load_config
     from melfeat.formats.htk import read_htk, write_htk
+    from melfeat.jobs.single_file import extract_file
     from melfeat.pipeline import extract
+    from melfeat.store.mapping import open_features
 
 __version__ = "1.1.0"
-__all__ = ["MelfeatError", "MelfeatWarning", "extract", "load_config", "read_htk", "write_htk"]
+__all__ = [
+    "MelfeatError",
+    "MelfeatWarning",
+    "extract",
+    "extract_file",
+    "load_config",
+    "open_features",
+    "read_htk",
+    "write_htk",
+]
 
 # Loaded on first use, so that a command with nothing to compute never pays for NumPy.
 _HOMES = {
     "extract": "pipeline",
+    "extract_file": "jobs.single_file",
     "load_config": "config",
+    "open_features": "store.mapping",
     "read_htk": "formats.htk",
     "write_htk": "formats.htk",
 }

@@ -5,7 +5,12 @@ RECORD = "melfeat.yaml"
 FAILED = "failed.scp"
 REASONS = "failed.txt"
 WARNINGS = "warnings.txt"
+FRAMES = "utt2num_frames"
+SPEAKERS = "utt2spk"
+UTTERANCES = "spk2utt"
 STATE = ".melfeat"  # journals, shards' reports, and the private folder of each run
+FAILURES = "failures.json"  # in there: failed.scp and failed.txt as one record, for --add
 
-LISTS = (LIST, FAILED, REASONS, WARNINGS)  # what a whole run, or a merge, writes at its end
+# What a whole run, or a merge, writes at its end.
+LISTS = (LIST, FRAMES, SPEAKERS, UTTERANCES, FAILED, REASONS, WARNINGS)
 RESERVED = (*LISTS, RECORD, STATE)

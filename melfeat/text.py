@@ -10,6 +10,7 @@ from melfeat.errors import UsageError, cause
 from melfeat.nfs import retry_if_stale
 
 LIST_BYTES = 2**30
+_CONTROLS = "[\0-\x08\x0e-\x1f]"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,12 +52,22 @@ def _read(path: str, limit: int) -> bytes:
     return bytes(data)
 
 
-def read_lines(path: str, limit: int = LIST_BYTES) -> list[str]:
+def read_lines(
+    path: str, limit: int = LIST_BYTES, allow_control_characters: bool = False
+) -> list[str]:
     """The lines of a file of at most `limit` bytes; `-` is standard input."""
     try:
-        return decode_lines(path, retry_if_stale(lambda: _read(path, limit)))
+        lines = decode_lines(path, retry_if_stale(lambda: _read(path, limit)))
     except OSError as error:
         raise UsageError(f"{path}: {cause(error)}") from None
+    refuse_control_characters(path, lines, "\0" if allow_control_characters else _CONTROLS)
+    return lines
+
+
+def refuse_control_characters(path: str, lines: list[str], pattern: str = _CONTROLS) -> None:
+    if odd := re.search(pattern, "".join(lines)):
+        number = next(i for i, line in enumerate(lines, 1) if odd[0] in line)
+        raise UsageError(f"{path}:{number}: not text: it holds the control character {odd[0]!r}")
 
 
 def _names_no_file(line: str) -> bool:
@@ -66,11 +77,17 @@ def _names_no_file(line: str) -> bool:
 def lines_of(
     path: str, is_comment: Callable[[str], bool] = _names_no_file
 ) -> Iterator[tuple[str, str]]:
+    return significant(path, read_lines(path), is_comment)
+
+
+def significant(
+    path: str, lines: list[str], is_comment: Callable[[str], bool] = _names_no_file
+) -> Iterator[tuple[str, str]]:
     """(file and line number, text) of the lines of a list that say something.
 
     `is_comment` decides about the lines that start with #.
     """
-    for number, line in enumerate(read_lines(path), 1):
+    for number, line in enumerate(lines, 1):
         line = line.strip()
         if line and not (line[0] == "#" and is_comment(line)):
             yield f"{path}:{number}", line
@@ -83,8 +100,4 @@ def decode_lines(path: str, data: bytes) -> list[str]:
         raise UsageError(f"{path}: not a text file, or cut off inside a character") from None
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files; DOS's end mark
     text = os.fsdecode(text.encode(errors="surrogateescape"))  # as UTF-8 names are in any locale
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    if odd := re.search("[\0-\x08\x0e-\x1f]", text):
-        number = next(i for i, line in enumerate(lines, 1) if odd[0] in line)
-        raise UsageError(f"{path}:{number}: not text: it holds the control character {odd[0]!r}")
-    return lines
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")

@@ -111,3 +111,8 @@ def decode(path, **keys):
         blocks = list(audio.blocks(0, None)) if audio else []
     scaled = [block / (32768 if block.dtype.kind == "i" else 1) for block in blocks]
     return np.concatenate(scaled) if scaled else np.zeros((0, 1))
+
+
+def table(path):
+    """A Kaldi table, such as utt2spk."""
+    return dict(line.split(" ", 1) for line in Path(path).read_text().splitlines())

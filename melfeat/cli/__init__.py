@@ -49,7 +49,8 @@ def main() -> None:
         say(f"melfeat: error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
     except OSError as error:
-        path = error.filename2 or error.filename
+        paths = [str(path) for path in (error.filename2, error.filename) if path]
+        path = min(paths, key=lambda path: path.endswith(".tmp"), default=None)  # not one of ours
         say(f"melfeat: error: {f'{path}: ' if path else ''}{cause(error)}")
         sys.exit(1)
     except MemoryError:

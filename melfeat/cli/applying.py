@@ -7,7 +7,8 @@ from melfeat.config import Config
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.paths import output_folder
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs.extract import Options, extract
+from melfeat.jobs.extract import extract
+from melfeat.jobs.work import Options
 from melfeat.workers.task import Transform, Workers
 
 
@@ -18,8 +19,9 @@ def apply_to(
     out: str,
     jobs: int | None,
     force: bool,
+    quiet: bool,
 ) -> None:
     out = output_folder(out)
     chosen = Options(Workers(jobs), force=force, transforms=transforms)
-    with Report(out) as report:
+    with Report(out, quiet) as report:
         report.finish(report.summary(*extract(out, config, build_plan(utterances), chosen, report)))

@@ -1,26 +1,30 @@
 """melfeat extract"""
 
 import os
-from collections.abc import Iterator
+from typing import Any
 
 import click
 
 from melfeat import names
 from melfeat.cli import options
-from melfeat.cli.report import Report
+from melfeat.cli.report import Report, counted, printable
+from melfeat.config import Config
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
 from melfeat.errors import UsageError
-from melfeat.inputs import lists
-from melfeat.inputs.clashes import build_plan, overwrites
+from melfeat.inputs.gather import Inputs, gather
+from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.paths import output_folder
-from melfeat.inputs.plan import Planner
+from melfeat.inputs.plan import Naming, Planner
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs.extract import Options, extract
+from melfeat.jobs.extract import extract
+from melfeat.jobs.work import Options
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
 from melfeat.workers.dispatch import check_commands
 from melfeat.workers.task import Workers
+
+EXAMPLES = 5  # that a dry run shows of each kind
 
 
 @click.command("extract")
@@ -31,16 +35,27 @@ from melfeat.workers.task import Workers
 @click.option(
     "-S",
     "--list",
-    "scripts",
+    "lists",
     multiple=True,
     metavar="LIST",
-    help="Sources, HCopy's pairs, alias=path[first,last], or Kaldi's wav.scp.",
+    help="A list of sources, HCopy's pairs, Kaldi's wav.scp, or a CSV, TSV or JSON manifest.",
 )
 @click.option(
     "--list-type",
-    type=click.Choice(["auto", "htk", "kaldi"]),
+    type=click.Choice(["auto", "htk", "kaldi", "manifest"]),
     default="auto",
-    help="Whether two words on a line are `source target` or `id source`.",
+    help="Whether a line is `source target`, `id source`, or a row below a header.",
+)
+@click.option("--audio-dir", metavar="DIR", help="Where a list's relative paths start.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="ROLE=NAME",
+    help="A manifest's column for path, id, start, end, duration, channel, channel0 or speaker.",
+)
+@click.option(
+    "--time-unit", type=click.Choice(["s", "ms", "samples"]), help="The unit of a manifest's times."
 )
 @click.option(
     "--segments", metavar="FILE", help="Kaldi's segments. Default: the one beside wav.scp."
@@ -50,9 +65,24 @@ from melfeat.workers.task import Workers
     "--pattern", "patterns", multiple=True, metavar="GLOB", help="The files that a walk takes."
 )
 @click.option("--root", metavar="DIR", help="Keep each source's path below DIR in OUT.")
+@click.option(
+    "--ids",
+    type=click.Choice(["path", "stem"]),
+    default="path",
+    help="Make an id from the file's path below its folder (the default), or from its bare name.",
+)
+@click.option(
+    "--speaker-folder",
+    type=int,
+    metavar="N",
+    help="The speaker is the N-th folder below the corpus; -1 is the folder that holds the file.",
+)
+@click.option("--utt2spk", metavar="FILE", help="Who speaks. Default: the one beside the list.")
 @options.allow_commands
-@click.option("--format", "format_", metavar="htk|kaldi|npy", help="Of the outputs. Default: htk.")
-@click.option("--ext", metavar="ENDING", help="Of the outputs. Default: htk, ark or npy.")
+@click.option("--format", metavar="htk|kaldi|npy", help="The feature files' format. Default: htk.")
+@click.option(
+    "--ext", metavar="ENDING", help="The feature files' ending. Default: htk, ark or npy."
+)
 @click.option("--aliases", is_flag=True, help="Write feats.scp as id=path[0,N-1], as CNTK needs.")
 @click.option("--add", is_flag=True, help="Keep the files of earlier runs in feats.scp.")
 @options.jobs
@@ -60,63 +90,82 @@ from melfeat.workers.task import Workers
 @click.option("--tag", metavar="TEXT", help="Mark this shard's report, for `melfeat merge --tag`.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
 @options.force
-def command(
-    paths: tuple[str, ...],
-    out: str,
-    configs: tuple[str, ...],
-    settings: tuple[str, ...],
-    scripts: tuple[str, ...],
-    list_type: str,
-    segments: str | None,
-    no_segments: bool,
-    patterns: tuple[str, ...],
-    root: str | None,
-    allow_commands: bool,
-    format_: str | None,
-    ext: str | None,
-    aliases: bool,
-    add: bool,
-    jobs: int | None,
-    shard: str | None,
-    tag: str | None,
-    scheduler: str | None,
-    force: bool,
-) -> None:
+@click.option("-n", "--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
+@options.quiet
+def command(**given: Any) -> None:
     """Turn audio into feature files and OUT/feats.scp.
 
     Running the same command again does only what is missing or has changed.
     """
-    if not paths and not scripts:
+    inputs, config, out = _inputs(given), _config(given), output_folder(given["out"])
+    is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
+    chosen = Options(
+        Workers(given["jobs"], given["scheduler"]),
+        None if given["shard"] is None else Shard.parse(given["shard"]),
+        given["tag"],
+        tuple(inputs.text_files()),
+        given["force"],
+        Listing(given["aliases"], add=given["add"] or is_retry),
+        given["allow_commands"],
+    )
+    naming = Naming(
+        given["root"], given["ids"] == "stem", given["speaker_folder"], given["audio_dir"]
+    )
+    with Report(out, given["quiet"]) as report:
+        plan = gather(inputs, Planner(out, config, naming, chosen.allow_commands), out)
+        if given["dry_run"]:
+            _show_preview(out, config, plan, chosen)
+        else:
+            report.finish(report.summary(*extract(out, config, plan, chosen, report)))
+
+
+def _inputs(given: dict[str, Any]) -> Inputs:
+    lists = tuple(n if os.path.exists(n) else n.removeprefix("scp:") for n in given["lists"])
+    if not given["paths"] and not lists:
         raise UsageError("no input: name files or folders, or a list with -S")
-    if segments and len(scripts) != 1:
+    if given["segments"] and len(lists) != 1:
         raise UsageError("--segments goes with one list, -S wav.scp")
-    scripts = tuple(name if os.path.exists(name) else name.removeprefix("scp:") for name in scripts)
-    overrides = [assignment(text) for text in settings]
-    if format_ is not None:
-        overrides.append(Setting("output_format", format_, "--format"))
-    if ext is not None:
-        overrides.append(Setting("extension", ext, "--ext"))
-    config = combine(configs, overrides)
+    if not lists and (given["audio_dir"] or given["columns"] or given["time_unit"]):
+        raise UsageError("--audio-dir, --column and --time-unit go with a list, -S LIST")
+    if given["audio_dir"] and not os.path.isdir(given["audio_dir"]):
+        raise UsageError(f"--audio-dir {given['audio_dir']}: no such folder")
+    if given["speaker_folder"] == 0:
+        raise UsageError("--speaker-folder counts from 1 down, or from -1 up")
+    segments = "" if given["no_segments"] else given["segments"]
+    list_options = ListOptions(
+        given["list_type"], segments, given["audio_dir"], given["columns"], given["time_unit"]
+    )
+    return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"])
+
+
+def _config(given: dict[str, Any]) -> Config:
+    overrides = [assignment(text) for text in given["settings"]]
+    for option, key in ("format", "output_format"), ("ext", "extension"):
+        if given[option] is not None:
+            overrides.append(Setting(key, given[option], f"--{option}"))
+    config = combine(given["configs"], overrides)
     if config.method == "same":
         raise UsageError("the config names no analysis: set TARGETKIND, or add a preset with -C")
-    check_commands(config, allow_commands)
-    out = output_folder(out)
-    add |= any(os.path.basename(script) == names.FAILED for script in scripts)
-    part = None if shard is None else Shard.parse(shard)
-    planner = Planner(out, config, root, allow_commands)
+    check_commands(config, given["allow_commands"])
+    return config
 
-    def utterances() -> Iterator[Utterance]:
-        for path in paths:
-            yield from planner.from_path(path, patterns)
-        for script in scripts:
-            if os.path.realpath(script) == os.path.realpath(f"{out}/{names.LIST}"):
-                raise overwrites(script)
-            yield from map(
-                planner.from_line, lists.read(script, list_type, "" if no_segments else segments)
-            )
 
-    listing = Listing(aliases, add)
-    chosen = Options(Workers(jobs, scheduler), part, tag, force, listing, allow_commands)
-    with Report(out) as report:
-        counts = extract(out, config, build_plan(utterances()), chosen, report)
-        report.finish(report.summary(*counts))
+def _show_preview(out: str, config: Config, plan: list[Utterance], chosen: Options) -> None:
+    from melfeat.jobs.preview import preview
+
+    def row(utterance: Utterance) -> str:
+        speaker = f" (speaker {utterance.speaker})" if utterance.speaker else ""
+        return f"{utterance.id}{speaker}: {utterance.source} -> {out}/{utterance.target}"
+
+    new, current, failing, replaces = preview(out, config, plan, chosen)
+    total = counted(len(new) + len(current) + len(failing), "utterance")
+    lines = [f"{total}: {len(new)} new, {len(current)} current, {len(failing)} failing"]
+    if replaces:
+        lines.append(f"--force would delete the features made with other settings: {replaces}")
+    examples = {
+        "new": [row(utterance) for utterance in new[:EXAMPLES]],
+        "current": [row(utterance) for utterance in current[:EXAMPLES]],
+        "failing": [f"{u.id}: {u.source}: {reason}" for u, reason in failing[:EXAMPLES]],
+    }
+    lines += [f"  {kind:8}{example}" for kind, rows in examples.items() for example in rows]
+    click.echo("\n".join(map(printable, lines)))

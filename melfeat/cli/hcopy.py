@@ -59,6 +59,7 @@ def _label_options(function: Callable[..., None]) -> Callable[..., None]:
 @_label_options
 @options.jobs
 @options.allow_commands
+@options.quiet
 def command(
     words: tuple[str, ...],
     configs: tuple[str, ...],
@@ -74,6 +75,7 @@ def command(
     trace: str,
     jobs: int | None,
     allow_commands: bool,
+    quiet: bool,
 ) -> None:
     """Do HCopy's job, with its command line.
 
@@ -89,6 +91,8 @@ def command(
     config = combine(configs, [*overrides, *map(assignment, settings)], hcopy=True)
     if config.output_format != "htk":
         raise UsageError(f"output_format is {config.output_format}; for that, use melfeat extract")
+    if config.channel == "each":
+        raise UsageError("channel is each, but a target holds one channel; use melfeat extract")
     check_commands(config, allow_commands)
     if echo:
         click.echo(" ".join(["melfeat", *sys.argv[1:]]))
@@ -103,7 +107,7 @@ def command(
         if scripts or not (show_version or display):
             raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
         return
-    with Report() as report:
+    with Report(quiet=quiet) as report:
         hcopy.copy(sources, config, (start, end), Workers(jobs), report, configs + scripts)
         speaks = trace.strip("0") or report.failures or (len(sources) > 1 and sys.stderr.isatty())
         report.finish(report.summary(len(sources)) if speaks else "")

@@ -24,10 +24,11 @@ def command() -> None:
     default="4",
     help="Entries in the last codebook. Default: 4.",
 )
-def train(features: str, out: str, size: str) -> None:
+@options.quiet
+def train(features: str, out: str, size: str, quiet: bool) -> None:
     """Learn codebooks of 1, 2, 4 ... entries from training features."""
     found = collection.find(features)
-    with Report() as report:
+    with Report(quiet=quiet) as report:
         normalise.save(out, "hsbr", normalise.learn_codebooks(found, int(size), report))
         report.finish(f"{counted(len(found.files))}, codebooks up to size {size}")
 
@@ -38,11 +39,16 @@ def train(features: str, out: str, size: str) -> None:
 @options.out_folder
 @options.jobs
 @options.force
-def apply(features: str, codebook: str, out: str, jobs: int | None, force: bool) -> None:
+@options.quiet
+def apply(
+    features: str, codebook: str, out: str, jobs: int | None, force: bool, quiet: bool
+) -> None:
     """Write a copy of the features without each utterance's bias."""
     found = collection.find(features)
     document = normalise.load(codebook, "hsbr", found)
     utterances = found.utterances()
     targets = (utterance.target for utterance in utterances)
     transforms = dict.fromkeys(targets, normalise.by_codebooks(document))
-    apply_to(utterances, transforms, normalise.record(found, "hsbr", document), out, jobs, force)
+    apply_to(
+        utterances, transforms, normalise.record(found, "hsbr", document), out, jobs, force, quiet
+    )

@@ -27,3 +27,4 @@ allow_commands = click.option(
 )
 out_folder = click.option("-o", "--out", required=True, metavar="OUT", help="The output folder.")
 force = click.option("--force", is_flag=True, help="Replace features made with other settings.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")

@@ -1,6 +1,7 @@
 """Messages and progress, on standard error."""
 
 import sys
+import threading
 import time
 from collections import Counter
 from contextlib import suppress
@@ -8,17 +9,23 @@ from typing import Any, Self
 
 from melfeat import names
 
+PROGRESS_INTERVAL = 60  # seconds
+
 _bars: list[Any] = []
 
 
+def printable(text: str) -> str:
+    """Control characters in a file's name are shown, not obeyed."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def say(message: str) -> None:
-    """One line; control characters in a file's name are shown, not obeyed."""
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+    line = printable(message)
     with suppress(OSError):  # a full disk or a closed pipe must not stop the work
         if _bars:
             _bars[-1].write(line, sys.stderr)
         else:
-            print(line, file=sys.stderr)
+            print(f"{line}\n", end="", file=sys.stderr)  # in one piece, among threads
 
 
 _warned: set[str] = set()
@@ -35,13 +42,20 @@ def counted(count: int, noun: str = "file") -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-class Report:
-    """Hears a run's `Progress`: a bar if there is a terminal, failures as they come, a summary."""
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
-    def __init__(self, out: str | None = None) -> None:
+
+class Report:
+    """Hears a run's `Progress`: a bar or a line a minute, failures as they come, and a summary."""
+
+    def __init__(self, out: str | None = None, quiet: bool = False) -> None:
         """`out` is the output folder, if the command has one."""
         self.failures = 0
-        self._out = out
+        self._out, self._quiet = out, quiet
+        self._done = self._total = 0
+        self._ended = threading.Event()
         self._warnings: Counter[str] = Counter()  # how many files drew each
         self._seconds = 0.0
         self._start = time.perf_counter()
@@ -50,20 +64,37 @@ class Report:
         return self
 
     def __exit__(self, *ignored: object) -> None:
+        self._ended.set()
         while _bars:
             _bars.pop().close()
 
     def begin(self, files: int) -> None:
-        if files > 1 and sys.stderr.isatty():
+        self._total, self._begun = files, time.perf_counter()
+        if self._quiet:
+            return
+        if not sys.stderr.isatty():
+            threading.Thread(target=self._write_progress_lines, daemon=True).start()
+        elif files > 1:
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # no thread, since the workers are forked
             _bars.append(tqdm(total=files, unit="file", leave=False))
 
     def advance(self, files: int, seconds: float) -> None:
+        self._done += files
         self._seconds += seconds
         if _bars:
             _bars[-1].update(files)
+
+    def _write_progress_lines(self) -> None:
+        """For a batch job's log. A thread of its own writes them also while a long file is read."""
+        while not self._ended.wait(PROGRESS_INTERVAL):
+            done, elapsed = self._done, time.perf_counter() - self._begun
+            line = f"melfeat: {done} of {counted(self._total)} done in {_duration(elapsed)}"
+            if done:
+                left = _duration(elapsed * (self._total - done) / done)
+                line += f", {self._seconds / elapsed:.0f}x real time, about {left} left"
+            say(line)
 
     def fail(self, name: str, reason: str) -> None:
         self.failures += 1

@@ -115,8 +115,8 @@ class Config:
     channel: int | str = key(
         "mean",
         "source",
-        choice("mean", "left", "right", otherwise=whole(1, 1024)),
-        "average the channels, or take one",
+        choice("mean", "each", "left", "right", otherwise=whole(1, 1024)),
+        "average the channels, make an utterance of each, or take one",
         "STEREOMODE",
     )
     source_format: str = key(

@@ -80,9 +80,11 @@ def write_file(path: str, chunks: Chunks) -> None:
         if isinstance(error, FileExistsError) and error.filename != temporary:
             raise
         raise DataError("another process is writing the same target") from None
-    except BaseException:
+    except BaseException as error:
         with suppress(OSError):
             os.unlink(temporary)
+        if isinstance(error, OSError) and error.filename == temporary:
+            error.filename = path  # the name that the user knows
         raise
     finally:
         _unfinished.discard(temporary)

@@ -1,7 +1,7 @@
 """Feature files in whichever format."""
 
 from contextlib import closing
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, cause
@@ -11,6 +11,9 @@ from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import Header
 from melfeat.formats.signatures import FeatureFormat, feature_format
 from melfeat.pipeline.features import Features
+
+if TYPE_CHECKING:
+    from melfeat.formats.feature_lists import Listed
 
 
 class FeatureFile(NamedTuple):
@@ -33,6 +36,15 @@ def load(path: str) -> FeatureFile:
             return decode(file)
     except (MelfeatError, OSError) as error:
         raise DataError(cause(error)) from None
+
+
+def load_listed(file: "Listed") -> Features:
+    """The frames that a line of a list stands for."""
+    features = load(file.path).features
+    if file.span and features.frames:
+        per_second = 1e7 / (features.period or 100_000)
+        return features.cut(*file.span.bounds(features.frames, per_second))
+    return features
 
 
 def decode(file: Binary) -> FeatureFile:

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from melfeat import dsp
+from melfeat.config import Config, load_config
 from melfeat.config.kind import WAVEFORM, Kind
+from melfeat.config.load import Layer
 from melfeat.dsp import Array
 from melfeat.errors import DataError, quoted
 from melfeat.formats import atomic, htk_header
 from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import CHECKSUM, COMPRESSED, Header
-from melfeat.pipeline.features import Features
+from melfeat.pipeline.features import Features, frame_period, kind_of, vector_size
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -40,14 +42,29 @@ def read_htk(path: str | os.PathLike[str]) -> HtkFile:
 def write_htk(
     path: str | os.PathLike[str],
     data: "ArrayLike",
-    period: int = 100_000,
-    kind: str = "USER",
+    period: int | None = None,
+    kind: str | None = None,
     *,
-    byte_order: str = "big",
+    byte_order: str | None = None,
+    config: Layer | None = None,
 ) -> None:
-    """Write (frames, size) values, whole or not at all. In `kind`, _C compresses and _K checks."""
+    """Write (frames, size) values, whole or not at all. In `kind`, _C compresses and _K checks.
+
+    `config` is the one that the values were made with. It gives the period, the kind and the byte
+    order that `melfeat extract` would write. Without it they are 10 ms, USER and big-endian.
+    """
+    if config is not None and not isinstance(config, Config):
+        config = load_config(config)
     try:
-        parsed, x = Kind.parse(str(kind)), np.asarray(data)
+        x = np.asarray(data)
+        if config:
+            period, kind = _from_config(config, x, period, kind)
+        period, parsed = (
+            100_000 if period is None else period,
+            Kind.parse("USER" if kind is None else str(kind)),
+        )
+        if byte_order is None:
+            byte_order = config.output_byte_order if config else "big"
         x = x[:, None] if x.ndim == 1 else x
         if x.ndim != 2 or x.dtype.kind not in "fiu":
             raise DataError(f"data must be numbers (frames, size), not {x.dtype} {x.shape}")
@@ -64,6 +81,16 @@ def write_htk(
         atomic.write_file(os.fspath(path), chunks)
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
+
+
+def _from_config(config: Config, x: Array, period: int | None, kind: str | None) -> tuple[int, str]:
+    if not config.uses("frame_ms") or not config.shift_ms:
+        raise DataError("this config has no analysis or no frame shift; give the period and kind")
+    if kind is None:
+        if x.shape[1:] != (size := vector_size(config),):
+            raise DataError(f"the config makes {size} values a frame, but data is {x.shape}")
+        kind = f"{kind_of(config)}{'_C' * config.compress}{'_K' * config.checksum}"
+    return frame_period(config) if period is None else period, kind
 
 
 def decode(file: Binary) -> tuple[Header, Features]:

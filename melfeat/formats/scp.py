@@ -16,7 +16,7 @@ OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording,
 
 
 class Span(NamedTuple):
-    """Samples or frames start to stop - 1; or times, where a stop of -1 is the end."""
+    """Samples or frames from start up to stop, or else times. A stop of -1 is the end."""
 
     start: float
     stop: float
@@ -25,7 +25,7 @@ class Span(NamedTuple):
     def __str__(self) -> str:
         if self.seconds:
             return f"[{self.start!r}s,{self.stop!r}s]"
-        return f"[{self.start},{self.stop - 1}]"
+        return f"[{self.start},{max(self.stop - 1, -1)}]"
 
     def bounds(self, length: int, rate: float) -> tuple[int, int]:
         """Start and stop among `length` samples or frames. Times go to the nearest, halves up."""
@@ -33,6 +33,8 @@ class Span(NamedTuple):
         if self.seconds:
             start, stop = start * rate + 0.5, length if stop == -1 else stop * rate + 0.5
             slack = OVERSHOOT * rate
+        elif stop == -1:
+            stop = length
         if int(start) >= length or int(stop) > length + slack:
             end = f"{length / rate:g} s" if self.seconds else length - 1
             raise DataError(f"the range passes the end, which is at {end}")
@@ -76,15 +78,24 @@ def locate(path: str) -> str:
     return next(filter(os.path.lexists, spellings), slashed)
 
 
-def time_span(start: str, stop: str, origin: str) -> Span:
-    with suppress(ValueError):
+def span_fault(span: Span) -> str | None:
+    """Why a span makes no sense for any recording, if it does not."""
+    times = f"{span.start:g} to {span.stop:g}"
+    if span.start < 0 or (span.stop < 0 and span.stop != -1):
+        return f"its span, {times}, has a negative time; only an end of -1, the very end, may be"
+    if span.start > span.stop != -1:
+        return f"its span, {times}, ends before it starts"
+    return None if max(span.start, span.stop) < 1e15 else f"its span, {times}, is far too long"
+
+
+def _time_span(start: str, stop: str, origin: str) -> Span:
+    try:
         span = Span(float(start), float(stop), seconds=True)
-        if 0 <= span.start < 1e9 and (span.start <= span.stop < 1e9 or span.stop == -1):
-            return span
-    times = f"{quoted(start)} to {quoted(stop)}"
-    raise UsageError(
-        f"{origin}: {times} is not a span of seconds from 0 up; an end of -1 is the end"
-    )
+    except ValueError:
+        raise UsageError(f"{origin}: {quoted(start)} to {quoted(stop)} are not times") from None
+    if fault := span_fault(span):
+        raise UsageError(f"{origin}: {fault}")
+    return span
 
 
 def parse(word: str, origin: str) -> tuple[str, str, Span | None]:
@@ -95,9 +106,11 @@ def parse(word: str, origin: str) -> tuple[str, str, Span | None]:
     if match := re.search(_RANGE, word):
         word, first, last = word[: match.start()], match[1], match[2]
         if first[-1] == last[-1] == "s":
-            span = time_span(first[:-1], last[:-1], origin)
+            span = _time_span(first[:-1], last[:-1], origin)
         elif first.isdigit() and last.isdigit() and int(first) <= int(last):
             span = Span(int(first), int(last) + 1)
+        elif first.isdigit() and last == "-1":
+            span = Span(int(first), -1)
         else:
             raise UsageError(f"{origin}: {match[0]} is not [first,last] with 0 <= first <= last")
     elif word.endswith("]"):

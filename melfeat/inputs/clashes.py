@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from melfeat import names
 from melfeat.errors import UsageError
+from melfeat.inputs.paths import without_ending
 from melfeat.inputs.utterance import Utterance
 
 
@@ -14,17 +15,30 @@ def overwrites(target: str) -> UsageError:
     return UsageError(f"{target}: this target would overwrite a source")
 
 
-def build_plan(utterances: Iterable[Utterance]) -> list[Utterance]:
+def build_plan(utterances: Iterable[Utterance], bare_ids: bool = False) -> list[Utterance]:
     """Sorted by target. An utterance that is given twice counts once."""
     plan: dict[str, Utterance] = {}
     for utterance in utterances:
         other = plan.setdefault(utterance.target, utterance)
         if other is not utterance and other.source != utterance.source:
-            hint = "" if utterance.span else "; --root DIR keeps the paths below DIR"
-            raise both_become(other, utterance, utterance.target + hint)
+            advice = _way_out(other, utterance, bare_ids)
+            raise both_become(other, utterance, f"{utterance.target}; {advice}")
     if not plan:
         raise UsageError("no audio found: the list is empty")
     return sorted(plan.values(), key=attrgetter("target"))
+
+
+def _way_out(first: Utterance, second: Utterance, bare_ids: bool) -> str:
+    one, other = str(first.recording), str(second.recording)
+    name = os.path.basename(without_ending(first.target))
+    is_named_after_file = all(os.path.basename(without_ending(p)) == name for p in (one, other))
+    if one == other or not is_named_after_file:
+        return "give each an id of its own"
+    if os.path.dirname(one) == os.path.dirname(other):
+        return f"take only one kind of file, as --pattern '*{os.path.splitext(one)[1]}' does"
+    if bare_ids:
+        return "without --ids stem, their folders would keep them apart"
+    return f"--root {os.path.commonpath([one, other])} keeps their folders in their ids"
 
 
 def both_become(first: Utterance, second: Utterance, what: str) -> UsageError:

@@ -1,8 +1,10 @@
 """Noticing that an utterance's audio has changed, without reading it."""
 
 import os
+import re
 import sys
 import zlib
+from itertools import pairwise
 from typing import NamedTuple
 
 from melfeat.inputs.utterance import Command, File, Utterance
@@ -29,11 +31,12 @@ def name_crc(utterance: Utterance) -> int:
 
 
 class Fingerprinter:
-    def __init__(self, has_filter: bool) -> None:
-        """A filter (HWAVEFILTER) may find audio where no file has the name: `zcat $.gz`."""
-        self._has_filter = has_filter
+    def __init__(self, source_command: str | None) -> None:
+        """A `source_command` may find audio where no file has the name, as `zcat $.gz` does."""
+        self._source_command = source_command
         self._commands: dict[Command, int] = {}  # many segments may share one
         self.inodes: set[tuple[int, int]] = set()  # of the files seen so far
+        self.blind: list[Utterance] = []  # those seen so far whose fingerprint `is_blind`
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
         """Raises OSError if the recording is not there."""
@@ -41,17 +44,19 @@ class Fingerprinter:
         if isinstance(recording, File):
             try:
                 status = os.stat(recording.path)
+                self.inodes.add((status.st_ino, status.st_dev))
+                return Fingerprint(status.st_size, status.st_mtime_ns, name)
             except OSError:
-                if not self._has_filter:
+                if not self._source_command:
                     raise
-                return Fingerprint(GUESSED_SIZE, 0, name)
-            self.inodes.add((status.st_ino, status.st_dev))
-            return Fingerprint(status.st_size, status.st_mtime_ns, name)
-        if isinstance(recording, Command):
-            if recording not in self._commands:
-                self._commands[recording] = _crc_of_named_files(recording)
-            return Fingerprint(GUESSED_SIZE, self._commands[recording], name)
-        raise OSError(recording.description)
+            recording = _filter_as_command(self._source_command, recording.path)
+        if not isinstance(recording, Command):
+            raise OSError(recording.reason)
+        if recording not in self._commands:
+            self._commands[recording] = _crc_of_named_files(recording)
+        if not self._commands[recording]:
+            self.blind.append(utterance)
+        return Fingerprint(GUESSED_SIZE, self._commands[recording], name)
 
     def has_changed(self, utterance: Utterance, then: Fingerprint) -> bool | None:
         """None if the recording is out of reach, so that nobody can tell."""
@@ -62,6 +67,14 @@ class Fingerprinter:
         return None if now.is_blind and now != then else now != then
 
 
+def _filter_as_command(template: str, path: str) -> Command:
+    """Only to find the files that it names. It is never run in this form."""
+    import shlex
+
+    bare = template.replace('"', "").replace("'", "")
+    return Command(re.sub(r"\$(?![\w{(])", lambda _: shlex.quote(path), bare), os.getcwd())
+
+
 def _crc_of_named_files(command: Command) -> int:
     """A command's output is taken to change when a file that it names does."""
     import shlex
@@ -70,6 +83,17 @@ def _crc_of_named_files(command: Command) -> int:
         words = shlex.split(command.script.replace("|", " "))
     except ValueError:
         words = str(command).split()
-    paths = filter(os.path.isfile, (os.path.join(command.folder, word) for word in words))
-    states = (f"{status.st_size}:{status.st_mtime_ns}" for status in map(os.stat, paths))
+    paths = (_named_file(before, word, command.folder) for before, word in pairwise(["", *words]))
+    states = (f"{s.st_size}:{s.st_mtime_ns}" for s in map(os.stat, filter(None, paths)))
     return zlib.crc32(" ".join(states).encode())
+
+
+def _named_file(before: str, word: str, folder: str) -> str | None:
+    """The input that a word names: by itself, or as in <a.wav, --in=a.wav, ~/a.wav or a.ark:12."""
+    if os.path.isfile(path := os.path.join(folder, word)):
+        return path
+    if ">" in word or before.endswith(">"):
+        return None
+    inner = re.sub(r"^.*[<=(]|^\w+:|[;&)]+$|:\d+$", "", word)
+    path = os.path.join(folder, os.path.expanduser(os.path.expandvars(inner)))
+    return path if path != os.path.join(folder, word) and os.path.isfile(path) else None

@@ -1,35 +1,160 @@
-"""Lists of sources: one a line, HCopy's pairs, and Kaldi's wav.scp with its segments."""
+"""Lists of sources: which kind a list is, and HTK's kind, with one source or pair a line."""
 
 import os
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import chdir, contextmanager
 from typing import NamedTuple
 
-from melfeat.audio.sniff import AUDIO_ENDINGS
+from melfeat.audio import sniff
 from melfeat.errors import UsageError, quoted
 from melfeat.formats import scp
-from melfeat.formats.scp import Span, locate
-from melfeat.inputs.paths import ending, has_line_break
-from melfeat.inputs.utterance import Command, File, Recording, Unknown, Utterance, id_from_target
-from melfeat.text import lines_of
+from melfeat.inputs import kaldi
+from melfeat.inputs.line import Line, recording_of
+from melfeat.inputs.paths import absolute, ending, has_line_break
+from melfeat.inputs.utterance import Command, File, Unknown, Utterance, id_from_target
+from melfeat.text import lines_of, read_lines, refuse_control_characters, significant
 
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
-_DETAIL = re.compile(r"(id|speaker)=(.+)|(channel)=([1-9][0-9]{0,3})")
+_DETAIL = r"(id|speaker)=.+|channel=[1-9][0-9]{0,3}"
+_NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
+_VOTING_LINES = 100
 
 
-class Line(NamedTuple):
-    """What a list says of an utterance. The planner fills in the rest."""
+class ListOptions(NamedTuple):
+    syntax: str = "auto"  # or htk, kaldi or manifest
+    segments: str | None = None  # None takes the file beside a wav.scp, as Kaldi does; "" none
+    audio_dir: str | None = None  # where relative paths start
+    columns: tuple[str, ...] = ()  # each ROLE=NAME, for a manifest
+    time_unit: str | None = None  # of a manifest's times
 
-    origin: str  # the list and line number
-    recording: Recording  # a file's path may be relative
-    span: Span | None = None
-    id: str = ""
-    alias: str = ""  # HTK's, which is an id with or without a file's ending
-    target: str = ""
-    channel: int | None = None
-    speaker: str | None = None
+
+def read(path: str, options: ListOptions = ListOptions()) -> list[Line]:  # noqa: B008
+    text = read_lines(path, allow_control_characters=True)
+    has_folder_line = options.syntax != "manifest" and _starts_with_its_folder(text)
+    if options.syntax in ("auto", "manifest") and not (options.segments or has_folder_line):
+        from melfeat.inputs import manifest
+
+        if (lines := manifest.read(path, text, options)) is not None:
+            return lines
+    if options.columns or options.time_unit:
+        raise UsageError(f"{path}: --column and --time-unit are for a manifest with a header")
+    refuse_control_characters(path, text)
+    folder = options.audio_dir
+    if has_folder_line:
+        folder, text[0] = folder or text[0].strip(), ""
+        if not os.path.isdir(folder):
+            raise UsageError(f"{path}:1: no folder {folder}; --audio-dir says where the audio is")
+    with _working_in(folder):
+        numbered = list(significant(path, text))
+        syntax = options.syntax
+        if syntax == "auto":
+            syntax = "kaldi" if options.segments or _looks_like_kaldi(path, numbered) else "htk"
+        if syntax == "htk":
+            if options.segments:
+                raise UsageError(f"{path}: segments need a Kaldi wav.scp")
+            lines = [_htk_line(*line) for line in numbered]
+        else:
+            recordings = kaldi.recordings(kaldi.table(numbered))
+            lines = list(recordings.values())
+    if syntax == "kaldi" and (segments := segments_of(path, options)):
+        lines = list(kaldi.segments(kaldi.table(lines_of(segments)), recordings))
+    return starting_at(folder, lines)
+
+
+def segments_of(path: str, options: ListOptions) -> str | None:
+    beside = os.path.join(os.path.dirname(path), "segments")
+    if options.segments is None and os.path.basename(path) == "wav.scp" and os.path.exists(beside):
+        return beside
+    return options.segments or None
+
+
+def starting_at(folder: str | None, lines: list[Line]) -> list[Line]:
+    if not folder:
+        return lines
+    start = absolute(folder)
+    return [
+        line._replace(recording=file._replace(path=os.path.join(start, file.path)))
+        if isinstance(file := line.recording, File)
+        else line
+        for line in lines
+    ]
+
+
+@contextmanager
+def _working_in(folder: str | None) -> Iterator[None]:
+    """Much of a list's meaning depends on which of its words name files. Commands run there too."""
+    if not folder:
+        yield
+        return
+    with chdir(folder):
+        yield
+
+
+def _starts_with_its_folder(lines: list[str]) -> bool:
+    """As fairseq's lists do, whose other lines are a path, a tab and a number of samples."""
+    first, second = (line.strip() for line in [*lines[:2], "", ""][:2])
+    if not re.fullmatch(r"[^\t#][^\t]*", first) or not re.fullmatch(r"[^\t]+\t[0-9]+", second):
+        return False
+    return not sniff.has_audio_ending(first) and not os.path.isfile(first)
+
+
+def _looks_like_kaldi(path: str, lines: list[tuple[str, str]]) -> bool:
+    votes = Counter(_vote(line) for _, line in lines[:_VOTING_LINES])
+    is_wav_scp = os.path.basename(path) == "wav.scp"
+    return (votes["kaldi"] - votes["htk"] or votes["id"] + is_wav_scp - votes[""] / 2) > 0
+
+
+def _exists(word: str) -> bool:
+    return isinstance(file := recording_of(word), File) and os.path.isfile(file.path)
+
+
+def _vote(line: str) -> str:
+    """`id path` and `source target` look alike: which word names a file?"""
+    first, *rest = line.split(None, 1)
+    if not rest or first[0] in "\"'" or _exists(line) or _exists(first):
+        return "htk"
+    source = kaldi.source_of(rest[0])
+    is_kaldi = isinstance(source, Command) or _exists(str(source))
+    if "=" in first:
+        return "kaldi" if is_kaldi and not _exists(re.split(r"[=\[]", first)[1]) else "htk"
+    if ending(first) in sniff.AUDIO_ENDINGS:
+        return ""
+    if is_kaldi:
+        return "kaldi"
+    if re.search(f"\t{_NUMBER}$", line):
+        return "htk"
+    return "" if "/" in first else "id"
+
+
+def without_length(line: str) -> str:
+    """A length beside each path, as many tools write it, is no name for a feature file."""
+    if not (line[-1:].isdigit() or line.endswith('"')) or _exists(line):
+        return line
+    path, tab, last = line.rpartition("\t")
+    if tab and re.fullmatch(r'"?\d[\d.,\s]*"?', last):  # perhaps with its thousands set apart
+        return path.rstrip()
+    match = re.fullmatch(rf'(.*?\S)\s*[\s,;]"?{_NUMBER}"?', line[:4096])
+    return match[1] if match else line
+
+
+def _htk_line(origin: str, line: str) -> Line:
+    line = without_length(line)
+    is_one_path = line.split() != [line] and (
+        _exists(line) or _exists(line.partition("=")[2].split("[")[0])
+    )
+    words = [line] if is_one_path else scp.words(line, origin)  # spaces, but no doubt about it
+    if not all(words) or not all(re.fullmatch(_DETAIL, word) for word in words[2:]):
+        raise UsageError(
+            f"{origin}: expected a source, or a source and a target, not {quoted(line)}; "
+            "quote a path that has spaces"
+        )
+    alias, path, span = scp.parse(words[0], origin)
+    details = dict(word.split("=", 1) for word in words[2:])
+    channel = int(details["channel"]) if "channel" in details else None
+    target, id, speaker = "".join(words[1:2]), details.get("id", ""), details.get("speaker")
+    return Line(origin, recording_of(path), span, id, alias, target, channel, speaker)
 
 
 def as_line(utterance: Utterance) -> str | None:
@@ -40,94 +165,3 @@ def as_line(utterance: Utterance) -> str | None:
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
     more = (f"{name}={value}" for name, value in details.items() if value)
     return " ".join(map(scp.quote, [f"{recording}{span or ''}", target, *more]))
-
-
-def _recording(text: str) -> Recording:
-    return Command(text[:-1], os.getcwd()) if text.endswith("|") else File(text)
-
-
-def read(path: str, syntax: str = "auto", segments: str | None = None) -> list[Line]:
-    """`segments` None takes the file beside a wav.scp, as Kaldi does; "" takes none."""
-    lines = list(lines_of(path))
-    beside = os.path.join(os.path.dirname(path), "segments")
-    is_wav_scp = os.path.basename(path) == "wav.scp"
-    if syntax == "auto":
-        votes = Counter(_vote(line) for _, line in islice(lines, 100))
-        leaning = votes["kaldi"] - votes["htk"] or (votes["id"] + is_wav_scp - votes[""] / 2)
-        syntax = "kaldi" if segments or leaning > 0 else "htk"
-    if syntax == "htk":
-        if segments:
-            raise UsageError(f"{path}: segments need a Kaldi wav.scp")
-        return [_htk_line(*line) for line in lines]
-    if segments is None and is_wav_scp and os.path.exists(beside):
-        segments = beside
-    recordings = {
-        name: Line(origin, _recording(_kaldi_source(rest)), id=name)
-        for name, (origin, rest) in table(lines).items()
-    }
-    return list(_segments(segments, recordings) if segments else recordings.values())
-
-
-def _exists(word: str) -> bool:
-    return os.path.isfile(locate(word))
-
-
-def _vote(line: str) -> str:
-    """`id path` and `source target` look alike: which word names a file?"""
-    first, *rest = line.split(None, 1)
-    if not rest or first[0] in "\"'" or "=" in first or _exists(line) or _exists(first):
-        return "htk"
-    if ending(first) in AUDIO_ENDINGS:
-        return ""
-    if line.endswith("|") or _exists(_kaldi_source(rest[0])):
-        return "kaldi"
-    return "" if "/" in first else "id"
-
-
-def _htk_line(origin: str, line: str) -> Line:
-    if line.split() != [line] and (_exists(line) or _exists(line.partition("=")[2].split("[")[0])):
-        found = [line]  # unquoted spaces, but no doubt about it
-    else:
-        found = scp.words(line, origin)
-    details = [_DETAIL.fullmatch(word) for word in found[2:]]
-    if not all(details) or not all(found):
-        raise UsageError(
-            f"{origin}: expected a source, or a source and a target, not {quoted(line)}; "
-            "quote a path that has spaces"
-        )
-    alias, path, span = scp.parse(found[0], origin)
-    more = dict(word.split("=", 1) for word in found[2:])
-    channel = int(more["channel"]) if "channel" in more else None
-    target, id, speaker = "".join(found[1:2]), more.get("id", ""), more.get("speaker")
-    return Line(origin, _recording(path), span, id, alias, target, channel, speaker)
-
-
-def table(lines: list[tuple[str, str]]) -> dict[str, tuple[str, str]]:
-    """A Kaldi table: from each line's first word to its origin and the rest of it."""
-    rows: dict[str, tuple[str, str]] = {}
-    for origin, line in lines:
-        name, *rest = line.split(None, 1)
-        if not rest:
-            raise UsageError(f"{origin}: nothing follows the id {quoted(name)}")
-        if name in rows:
-            raise UsageError(f"{origin}: the id {quoted(name)} is already at {rows[name][0]}")
-        rows[name] = origin, rest[0]
-    return rows
-
-
-def _kaldi_source(text: str) -> str:
-    if text.endswith("|"):
-        return text
-    is_quoted = len(text) > 2 and text[0] == text[-1] and text[0] in "\"'"
-    return locate(text[1:-1] if is_quoted else text)
-
-
-def _segments(path: str, recordings: dict[str, Line]) -> Iterator[Line]:
-    for name, (origin, rest) in table(list(lines_of(path))).items():
-        if len(fields := rest.split()) != 3:
-            raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END")
-        if fields[0] not in recordings:
-            raise UsageError(f"{origin}: the recording {quoted(fields[0])} is not in the list")
-        span = scp.time_span(fields[1], fields[2], origin)
-        recording = recordings[fields[0]]
-        yield Line(f"{origin}, from {recording.origin}", recording.recording, span, name)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
@@ -9,7 +10,7 @@ from melfeat.config import Config
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
-from melfeat.inputs.lists import Line
+from melfeat.inputs.line import Line
 from melfeat.inputs.paths import absolute, ending, without_ending
 from melfeat.inputs.utterance import Command, File, Utterance, id_from_name, id_from_target
 
@@ -26,13 +27,24 @@ _KNOWN_ENDINGS = sniff.AUDIO_ENDINGS | {
     "lpc",
 }
 
+_LIST_ENDINGS = "scp", "csv", "tsv", "json", "jsonl"
+
+
+class Naming(NamedTuple):
+    """How an utterance gets its id and its speaker from its file's path."""
+
+    root: str | None = None  # the id is the path below this folder
+    bare_ids: bool = False  # the id is the file's name alone
+    speaker_folder: int | None = None  # from 1 below the corpus, or from -1 above the file
+    audio_dir: str | None = None  # the corpus of a list, if there is no root
+
 
 class Planner:
     """Gives each utterance its id, and its target in the output folder `out`."""
 
-    def __init__(self, out: str, config: Config, root: str | None, allow_commands: bool) -> None:
-        self._out, self._allow_commands = out, allow_commands
-        self._root = root and absolute(root)
+    def __init__(self, out: str, config: Config, naming: Naming, allow_commands: bool) -> None:
+        self._out, self.naming, self._allow_commands = out, naming, allow_commands
+        self._root = naming.root and absolute(naming.root)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
 
     def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
@@ -41,52 +53,72 @@ class Planner:
             raise UsageError(f"{path}: no such file or folder")
         full = absolute(path)
         if not os.path.isdir(path):
-            if ending(path) == "scp" and not sniff.peek(path):
+            if ending(path) in _LIST_ENDINGS and not sniff.peek(path):
                 raise UsageError(f"{path}: give a list with -S")
-            yield self._named(full, self._relative_path(full))
+            yield self._named(full, self._relative_path(full), self._speaker(full, self._root))
             return
-        found = list(
-            walk.walk(full, walk.matching(patterns) if patterns else walk.is_audio, self._out)
-        )
-        for file, below in found if patterns else walk.without_second_choices(found):
-            yield self._named(file, self._relative_path(file) if self._root else below)
-        if not found:
+        wanted = walk.matching(patterns) if patterns else walk.is_audio
+        if not (found := list(walk.walk(full, wanted, self._out))):
             hint = "--pattern picks headerless audio and parameter files"
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
                 hint = f"for a Kaldi data folder, give -S {scp}"
             raise UsageError(f"{path}: no audio found; {'none matches' if patterns else hint}")
+        is_plain = not (self._root or self.naming.bare_ids or self.naming.speaker_folder)
+        for file, below in found if patterns else walk.without_second_choices(found):
+            if is_plain:
+                yield self._named(file, below, None)
+            else:
+                place = self._relative_path(file) if self._root or self.naming.bare_ids else below
+                yield self._named(file, place, self._speaker(file, self._root or full))
 
     def from_line(self, line: Line) -> Utterance:
         """A line of a list. An id that the list gives is kept as it is spelt."""
-        recording = line.recording
+        recording, speaker = line.recording, line.speaker and "_".join(line.speaker.split())
         if isinstance(recording, Command) and not self._allow_commands:
             raise UsageError(f"{line.origin}: a command runs only with --allow-commands")
+        path = str(recording)
         if isinstance(recording, File):
-            recording = recording._replace(path=absolute(recording.path))
-        given = line.id or (
-            without_ending(line.alias) if ending(line.alias) in _KNOWN_ENDINGS else line.alias
-        ).replace("\\", "/")
+            recording = File(path := absolute(recording.path), recording.offset)
+            speaker = self._speaker(path, self._root or self.naming.audio_dir) or speaker
+        alias = line.alias.replace("\\", "/")
+        given = line.id or (without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias)
         if line.target:
             target = self._checked(self._inside(line.target), line)
-            id = line.id or id_from_target(target)
+            name = os.path.basename(target) if self.naming.bare_ids else target
+            id = line.id or id_from_target(name)
         elif given:
             target, id = self._checked(given.replace("\\", "/") + self._ending, line), given
         else:
-            id, _, target, *_ = self._named(str(recording), self._relative_path(str(recording)))
-        id = "_".join(id.split())  # no table could hold white space
-        return Utterance(id, recording, target, line.span, line.channel, line.speaker)
+            name = without_ending(self._relative_path(path)) + line.suffix
+            target, id = name + self._ending, id_from_name(name)
+        id = "_".join(id.split()) or "_"  # no table could hold white space
+        return Utterance(id, recording, target, line.span, line.channel, speaker)
 
-    def _named(self, path: str, place: str) -> Utterance:
+    def _named(self, path: str, place: str, speaker: str | None) -> Utterance:
         """An utterance that takes its id from `place`, which is the end of its file's path."""
         name = without_ending(place)
-        return Utterance(id_from_name(name), File(path), name + self._ending)
+        return Utterance(id_from_name(name), File(path), name + self._ending, None, None, speaker)
 
     def _relative_path(self, path: str) -> str:
-        if not self._root:
+        if not self._root or self.naming.bare_ids:
             return os.path.basename(path)
         if not path.startswith(self._root.rstrip("/") + "/"):
             raise UsageError(f"{path}: not below --root {self._root}")
         return path[len(self._root) :].lstrip("/")
+
+    def _speaker(self, path: str, corpus: str | None) -> str | None:
+        if not (level := self.naming.speaker_folder):
+            return None
+        if level > 0 and not corpus:
+            advice = "give --root, or count up from the file, starting at -1"
+            raise UsageError(f"--speaker-folder {level}: no corpus folder to count from; {advice}")
+        folders = (os.path.relpath(path, absolute(str(corpus))) if level > 0 else path).split("/")[
+            :-1
+        ]
+        speaker = "".join(folders[level - 1 : level] if level > 0 else folders[level:][:1])
+        if speaker in ("", "..") or abs(level) > len(folders):
+            raise UsageError(f"--speaker-folder {level}: {path} lies in no such folder")
+        return "_".join(speaker.split())
 
     def _inside(self, target: str) -> str:
         """A list's target may start at the output folder, or be a path that leads into it."""

@@ -3,25 +3,28 @@
 import re
 
 from melfeat.errors import UsageError, quoted
-from melfeat.inputs import lists
+from melfeat.inputs import kaldi
 from melfeat.inputs.utterance import Utterance, id_from_target
-from melfeat.text import lines_of
 
 MAX_STARS = 6  # matching takes time to this power of a path's length
 
 
+def look_up(table: dict[str, str], utterance: Utterance) -> str | None:
+    """An utterance goes by its id, or else by its file's bare name."""
+    if speaker := table.get(utterance.id):
+        return speaker
+    by_file = id_from_target(utterance.target)
+    names = by_file, utterance.id.rpartition("/")[2], by_file.rpartition("/")[2]
+    return next(filter(None, map(table.get, names)), None)
+
+
 def from_table(path: str, utterances: list[Utterance]) -> dict[str, str]:
-    """Each target's speaker. An utterance goes by its id, or else by its file's bare name."""
-    table, speakers = lists.table(list(lines_of(path))), {}
-    for origin, speaker in table.values():
-        if len(speaker.split()) != 1:
-            raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")
-    for id, _, target, *_ in utterances:
-        by_file = id_from_target(target)
-        names = id, by_file, id.rpartition("/")[2], by_file.rpartition("/")[2]
-        if not (row := next(filter(None, map(table.get, names)), None)):
-            raise UsageError(f"{path}: has no speaker for {id}")
-        speakers[target] = row[1]
+    """Each target's speaker."""
+    table, speakers = kaldi.read_utt2spk(path), {}
+    for utterance in utterances:
+        if not (speaker := look_up(table, utterance)):
+            raise UsageError(f"{path}: has no speaker for {utterance.id}")
+        speakers[utterance.target] = speaker
     return speakers
 
 

@@ -13,9 +13,10 @@ class File(NamedTuple):
     """A recording in a file. It may also hold stored features, which are then converted."""
 
     path: str  # absolute
+    offset: int = 0  # where it starts, if the file is a Kaldi archive
 
     def __str__(self) -> str:
-        return self.path
+        return f"{self.path}:{self.offset}" if self.offset else self.path
 
 
 class Command(NamedTuple):
@@ -29,9 +30,10 @@ class Command(NamedTuple):
 
 
 class Unknown(NamedTuple):
-    """In place of a recording that cannot be found out."""
+    """In place of a recording that cannot be found out, as for a faulty line of a list."""
 
     description: str
+    reason: str = "its source is not known"
 
     def __str__(self) -> str:
         return self.description
@@ -52,8 +54,7 @@ class Utterance(NamedTuple):
     def source(self) -> str:
         """Which audio this is, such as /data/call.sph[1.5s,2.5s]."""
         _, recording, _, span, channel, _ = self
-        whole = recording.path if isinstance(recording, File) else str(recording)
-        part = f"{whole}{span}" if span else whole
+        part = f"{recording}{span}" if span else str(recording)
         return f"{part} (channel {channel})" if channel else part
 
     @property

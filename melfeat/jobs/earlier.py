@@ -1,17 +1,19 @@
 """The utterances that an output folder already lists, which `--add` keeps."""
 
 import os
-from contextlib import suppress
 from typing import NamedTuple
 
+from melfeat.config import Config
 from melfeat.errors import UsageError
-from melfeat.inputs.fingerprint import Fingerprinter, name_crc
+from melfeat.formats.feature_lists import ListStyle
+from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
 from melfeat.inputs.utterance import File, Unknown, Utterance
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, confirm, recency, state_of
 from melfeat.store.folder import Folder
+from melfeat.store.lists import Listing
 
-STALE = "its source or its file has changed since an earlier run listed it"
+STALE = "its source or its file has changed since an earlier run listed it; retry failed.scp"
 
 
 class Earlier(NamedTuple):
@@ -21,18 +23,25 @@ class Earlier(NamedTuple):
     stale: list[Utterance]  # the source has changed, or the file is damaged
     lost: list[str]  # targets that are damaged and cannot be made again
     targets: set[str]  # all that were listed
+    unchecked: list[str]  # those of the kept whose source is out of reach
+    has_aliases: bool = False
+
+    def style(self, listing: Listing, config: Config) -> ListStyle:
+        """A list that is added to keeps its aliases."""
+        return listing._replace(aliases=listing.aliases or self.has_aliases).style(config)
 
 
 def nothing_earlier() -> Earlier:
-    return Earlier([], [], [], set())
+    return Earlier([], [], [], set(), [])
 
 
 def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Earlier:
     """Refuses a plan that would put other audio into a file that is listed."""
-    listed = lists.listed_targets(folder.path, entries)
+    files = lists.last_list(folder.path, entries)
+    listed = [file.path for file in files]
     planned = {utterance.target: utterance for utterance in plan}
-    fingerprint = Fingerprinter(bool(folder.config.source_command))
-    earlier = Earlier([], [], [], set(listed))
+    fingerprint = Fingerprinter(folder.config.source_command)
+    earlier = Earlier([], [], [], set(listed), [], any(file.span for file in files[:1]))
     for target in dict.fromkeys(listed):
         path, known, new = f"{folder.path}/{target}", entries.get(target, []), planned.get(target)
         if new and all(_is_same_source(entry, new, fingerprint) for entry in known):
@@ -42,13 +51,16 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
             if entry and not _is_same_source(entry, new, fingerprint):
                 raise UsageError(
                     f"{path} holds {entry.utterance.source}, and --add would replace it with "
-                    f"{new.source}; keep them apart with --root, or delete that file first"
+                    f"{new.source}. If they are different utterances, keep them apart with --root; "
+                    "if the new one is to replace the old, give the whole corpus without --add"
                 )
             continue
         latest = entry or max(known, key=recency, default=None)
         changed = latest and fingerprint.has_changed(latest.utterance, latest.fingerprint)
         if entry and not changed:
             earlier.kept.append(entry)
+            if changed is None:
+                earlier.unchecked.append(target)
         elif latest and changed is not None:
             earlier.stale.append(latest.utterance)
         else:
@@ -66,9 +78,18 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
     if old.recording == new.recording:
         return True
     if isinstance(old.recording, File) and isinstance(new.recording, File):
-        with suppress(OSError):  # the same file, by way of a link
-            return os.path.samefile(old.recording.path, new.recording.path)
-        return False
-    return (
-        fingerprint.has_changed(new, entry.fingerprint) is False
-    )  # a command, from another folder
+        try:
+            is_same_file = _is_same_file(old.recording.path, entry.fingerprint, new.recording.path)
+        except OSError:
+            return False
+        return is_same_file and old.recording.offset == new.recording.offset
+    # The same command may be given from another folder.
+    return fingerprint.has_changed(new, entry.fingerprint) is False
+
+
+def _is_same_file(old: str, then: Fingerprint, new: str) -> bool:
+    """By way of a link; or moved, which leaves its name, size and time as they were."""
+    if os.path.exists(old):
+        return os.path.samefile(old, new)
+    is_alike = state_of(new) == (then.size, then.modified)
+    return is_alike and os.path.basename(old) == os.path.basename(new)

@@ -1,37 +1,24 @@
-"""One run into an output folder: see what is missing, make it, and write the lists."""
+"""One run into an output folder: survey, claim, dispatch, publish."""
 
 import os
-from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError
-from melfeat.formats.feature_lists import ListStyle
-from melfeat.inputs import clashes
-from melfeat.inputs.utterance import Failure, File, Utterance
+from melfeat.formats import feature_lists
+from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.jobs import survey
-from melfeat.jobs.earlier import STALE, Earlier, find_earlier, nothing_earlier
+from melfeat.jobs.earlier import find_earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
-from melfeat.jobs.survey import Snapshot
+from melfeat.jobs.work import Options, Work, find_work, open_folder, part_of
 from melfeat.store import cleanup, lists, owner, shards
 from melfeat.store.entry import Entry, FileState, Written, state_of
 from melfeat.store.folder import WHOLE, Folder
-from melfeat.store.lists import Listing
 from melfeat.store.run import Run
-from melfeat.store.shards import Shard
 from melfeat.workers import dispatch
-from melfeat.workers.task import Pool, Progress, RunContext, Transform, Workers
-
-
-class Options(NamedTuple):
-    workers: Workers = Workers()
-    shard: Shard | None = None
-    tag: str | None = None  # goes into a shard's report
-    force: bool = False
-    listing: Listing = Listing()
-    allow_commands: bool = False
-    transforms: Mapping[str, Transform] | None = None  # by target, in place of any analysis
+from melfeat.workers.task import Pool, Progress, RunContext
 
 
 class Counts(NamedTuple):
@@ -43,113 +30,99 @@ def extract(
     out: str, config: Config, plan: list[Utterance], options: Options, progress: Progress
 ) -> Counts:
     """`plan` is the whole corpus, also for a shard. A usage error leaves the folder as it was."""
-    if os.path.exists(out) and not os.path.isdir(out):
-        raise UsageError(f"{out}: not a folder")
-    folder = Folder(out, config, options.shard.part if options.shard else WHOLE)
-    force = options.force and not options.listing.add
-    if options.listing.add:
-        folder.check_settings(False, "Give the whole corpus, with --force")
-    has_other_settings = folder.check_settings(force)
-    mine = options.shard.pick(plan) if options.shard else plan
-
-    others_before = _work_of_others(folder)
-    snapshot = survey.take_snapshot(folder, mine)
-    if not has_other_settings and survey.is_unchanged(folder, options.listing, snapshot):
-        return Counts(len(mine), len(mine))
-    work = _Work(folder, plan, snapshot, options)
+    # Survey: what is up to date, and what is to do?
+    folder = open_folder(out, config, options)
+    text_crcs = shards.crcs_of_lists(options.text_files, out) if options.shard else {}
+    journals_before = _journals_of_other_runs(folder)
+    utterances = part_of(folder, plan, options)
+    snapshot = survey.take_snapshot(folder, utterances)
+    if survey.is_unchanged(folder, options.listing, snapshot):
+        return Counts(len(utterances), len(utterances))
+    work = find_work(folder, plan, snapshot, options)
     del snapshot  # its lists are large
+    if _is_complete_but_read_only(folder, work, options):
+        return Counts(work.size, work.size)
 
+    # Claim: nothing has been written before this.
     with (
         dispatch.open_pool(work.tasks, options.workers) as pool,
-        owner.claim(folder, force) as claim,
+        owner.claim(folder, options.may_replace_settings) as (run, met_other_runs),
     ):
-        if claim.met_rivals or _work_of_others(folder) != others_before:
-            work = _Work(folder, plan, survey.take_snapshot(folder, mine), options)
-        counts = work.counts()
-        _clear_the_way(folder, claim.run, work, plan, mine)
-        for utterance, reason in work.failed:
+        if met_other_runs or _journals_of_other_runs(folder) != journals_before:
+            # Another run has written here since the survey, which is therefore out of date.
+            work = find_work(folder, plan, survey.take_snapshot(folder, utterances), options)
+        counts = Counts(work.size, len(work.up_to_date))
+        _delete_outdated(folder, run, work, plan, utterances)
+
+        # Dispatch: make the missing files.
+        finished, failed = _run_tasks(folder, run, work, pool, progress)
+        mismatches = sample_rate_mismatches(finished, work.earlier)
+        for utterance, reason in mismatches:
             progress.fail(utterance.label, reason)
-        if work.tasks:
-            _run_tasks(folder, claim.run, work, pool, progress)
-        odd = sample_rate_mismatches(work.finished, work.earlier)
-        for utterance, reason in odd:
-            progress.fail(utterance.label, reason)
+
+        # Publish: write the lists, or leave that to the merge.
         if options.shard:
-            _report(folder, claim.run, work, plan, mine, options)
+            _write_report(folder, run, plan, options, finished, failed, text_crcs)
         else:
-            failed = [*work.failed, *odd]
-            listed = publish(
-                folder, claim.run, options.listing, work.finished, failed, work.earlier
-            )
+            failed += mismatches
+            listed = publish(folder, run, options.listing, finished, failed, work.earlier)
             if not (failed or options.listing.add):
-                survey.record_snapshot(folder, claim.run, options.listing, listed)
+                survey.record_snapshot(folder, run, options.listing, listed)
     return counts
 
 
-class _Work:
-    """What a run has to do. Working that out raises every usage error, and writes nothing."""
+def _run_tasks(
+    folder: Folder, run: Run, work: Work, pool: Pool, progress: Progress
+) -> tuple[list[Entry], list[Failure]]:
+    """Everything that is finished now, and everything that has failed."""
+    finished, failed = work.up_to_date, work.failed
+    for utterance, reason in failed:
+        progress.fail(utterance.label, reason)
+    if not work.tasks:
+        return finished, failed
+    from melfeat.store.file_per_utterance import FilePerUtterance  # only now, as it loads NumPy
 
-    def __init__(
-        self, folder: Folder, plan: list[Utterance], snapshot: Snapshot, options: Options
-    ) -> None:
-        add = options.listing.add
-        mine = {u.target for u in snapshot.utterances} if options.shard and not add else None
-        entries = folder.entries(mine.__contains__ if mine else None)
-        self.earlier = find_earlier(folder, entries, plan) if add else nothing_earlier()
-        _check_clashes(folder, plan, self.earlier, options.listing)
-
-        # The stale utterances of earlier runs are made again. Shards leave them to the merge.
-        again, refused = [], []
-        for utterance in () if options.shard else self.earlier.stale:
-            if options.allow_commands or isinstance(utterance.recording, File):
-                again.append(utterance)
-            else:
-                refused.append(Failure(utterance, f"{STALE}; --allow-commands would renew it"))
-        if again:
-            snapshot = survey.take_snapshot(folder, snapshot.utterances + again)
-        found = survey.survey(folder, snapshot, entries, options.force)
-        self.finished, self.failed, self.tasks = found.current, found.failed + refused, found.tasks
-        if transforms := options.transforms:
-            self.tasks = [j._replace(transform=transforms[j.utterance.target]) for j in self.tasks]
-        elif self.tasks:
-            dispatch.check_config(folder.config, self.tasks[0].utterance)
-
-    def counts(self) -> Counts:
-        return Counts(len(self.finished) + len(self.failed) + len(self.tasks), len(self.finished))
+    context = RunContext(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
+    for task, result in dispatch.run(context, work.tasks, pool, progress):
+        if isinstance(result, Written):
+            finished.append(Entry(task.utterance, task.fingerprint, result))
+        else:
+            failed.append(Failure(task.utterance, str(result)))
+    work.tasks.clear()  # to spare memory
+    return finished, failed
 
 
-def _check_clashes(
-    folder: Folder, plan: list[Utterance], earlier: Earlier, listing: Listing
-) -> None:
-    everything = [*(entry.utterance for entry in earlier.kept), *earlier.stale, *plan]
-    if (style := listing.style(folder.config)) is not ListStyle.PATHS:
-        clashes.check_ids(everything, style.escape_id)
-    clashes.check_sources_are_spared(everything, folder.path)
-    clashes.check_files_differ(everything, folder.path)
+def _is_complete_but_read_only(folder: Folder, work: Work, options: Options) -> bool:
+    """Such as an archived folder of melfeat 1.0, whose records cannot be brought up to date."""
+    if work.tasks or work.failed or options.shard or os.access(folder.path, os.W_OK):
+        return False
+    targets = {entry.utterance.target for entry in (*work.up_to_date, *work.earlier.kept)}
+    with suppress(UsageError):
+        listed = feature_lists.read(f"{folder.path}/{names.LIST}")
+        return {file.path for file in listed} == {f"{folder.path}/{t}" for t in targets}
+    return False
 
 
-def _work_of_others(folder: Folder) -> list[tuple[str, FileState | None]]:
+def _journals_of_other_runs(folder: Folder) -> list[tuple[str, FileState | None]]:
     """This changes if any run but a sibling shard writes into the folder."""
     files = (f for f in folder.state_files() if f.is_journal and not folder.is_sibling(f))
     return [(file.path, state_of(file.path)) for file in files]
 
 
-def _clear_the_way(
-    folder: Folder, run: Run, work: _Work, plan: list[Utterance], mine: list[Utterance]
+def _delete_outdated(
+    folder: Folder, run: Run, work: Work, plan: list[Utterance], utterances: list[Utterance]
 ) -> None:
-    for ending in "json", "idle":  # until this run ends, its part counts as unfinished
+    """What says that this run's part is finished, and the features made with other settings."""
+    for ending in "json", "idle":
         run.remove(f"{folder.prefix}.{ending}")
     is_shard = folder.part != WHOLE
     has_list = os.path.exists(f"{folder.path}/{names.LIST}")
     if is_shard and has_list and (work.tasks or work.failed or _list_is_outdated(folder)):
         lists.withdraw(run)
-    cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in mine))
+    cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in utterances))
     # Shards run at the same time, so each deletes only among its own targets.
-    wanted = {utterance.target for utterance in mine}.__contains__ if is_shard else None
-    if outdated := folder.entries_of_other_settings(wanted):
-        spare = {f"{folder.path}/{entry.utterance.target}" for entry in work.finished}
-        spare.update(str(utterance.recording) for utterance in plan)
-        cleanup.remove_features(run, outdated, spare)
+    wanted = {utterance.target for utterance in utterances}.__contains__ if is_shard else None
+    cleanup.remove_other_settings(folder, run, wanted, work.up_to_date, plan)
 
 
 def _list_is_outdated(folder: Folder) -> bool:
@@ -157,39 +130,28 @@ def _list_is_outdated(folder: Folder) -> bool:
     return bool(listed.stale or listed.lost)
 
 
-def _run_tasks(folder: Folder, run: Run, work: _Work, pool: Pool, progress: Progress) -> None:
-    # Imported here because it loads NumPy, which an idle run never needs.
-    from melfeat.store.file_per_utterance import FilePerUtterance
-
-    context = RunContext(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
-    for task, result in dispatch.run(context, work.tasks, pool, progress):
-        if isinstance(result, Written):
-            work.finished.append(Entry(task.utterance, task.fingerprint, result))
-        else:
-            work.failed.append(Failure(task.utterance, str(result)))
-    work.tasks.clear()
-
-
-def _report(
+def _write_report(
     folder: Folder,
     run: Run,
-    work: _Work,
     plan: list[Utterance],
-    mine: list[Utterance],
     options: Options,
+    finished: list[Entry],
+    failed: list[Failure],
+    text_crcs: dict[str, int],
 ) -> None:
-    """A shard's end. The merge writes the lists from the reports."""
     assert options.shard
-    work.finished.sort(key=lambda entry: entry.utterance.target)
-    cleanup.compact_journals(folder, run, work.finished, keep_reports=True)
+    finished.sort(key=lambda entry: entry.utterance.target)
+    failed.sort(key=lambda failure: failure.utterance.target)
+    cleanup.compact_journals(folder, run, finished, keep_reports=True)
     report = shards.Report(
         options.shard,
         shards.digest_of_targets(plan),
         shards.sum_of_inputs(plan),
-        shards.sum_of_inputs(mine),
+        shards.sum_of_inputs(options.shard.pick(plan)),
         options.tag,
+        text_crcs,
         options.listing,
-        work.finished,
-        sorted(work.failed, key=lambda failure: failure.utterance.target),
+        finished,
+        failed,
     )
     run.write(f"{folder.prefix}.json", [report.encode()])

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.errors import DataError, UsageError, warn
+from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.store import cleanup, owner, shards
-from melfeat.store.entry import Entry, confirm, state_of
+from melfeat.store.entry import Entry, confirm, crc_of, state_of
 from melfeat.store.folder import Folder, recorded
 from melfeat.store.shards import Report
 
@@ -32,7 +33,7 @@ def merge(path: str, tag: str | None) -> Merged:
         listing = reports[-1].listing
         finished = [entry for report in reports for entry in report.finished]
         failed = [failure for report in reports for failure in report.failed]
-        plan = shards.utterances_of(finished, failed)
+        plan = build_plan(shards.utterances_of(finished, failed))
         earlier = nothing_earlier()
         if listing.add:
             earlier = find_earlier(folder, folder.entries(), plan)
@@ -40,9 +41,7 @@ def merge(path: str, tag: str | None) -> Merged:
         _check_current(folder, reports, deleted={utterance.target for utterance, _ in odd})
 
         cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
-        spare = {f"{path}/{entry.utterance.target}" for entry in (*finished, *earlier.kept)}
-        spare.update(str(utterance.recording) for utterance in plan)
-        cleanup.remove_features(run, folder.entries_of_other_settings(), spare)
+        cleanup.remove_other_settings(folder, run, None, [*finished, *earlier.kept], plan)
         failed += odd + [Failure(utterance, STALE) for utterance in earlier.stale]
         listed = publish(folder, run, listing, finished, failed, earlier, keep_reports=True)
     return Merged(listed, failed)
@@ -75,11 +74,14 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
 
 
 def _check_current(folder: Folder, reports: list[Report], deleted: Container[str]) -> None:
-    """Every source and every file must be as its report says.
+    """Every list, source and file must be as its report says.
 
     An earlier merge may have `deleted` some files, because they are not to be listed.
     """
-    fingerprint = Fingerprinter(bool(folder.config.source_command))
+    for path, crc in reports[-1].lists.items():
+        if os.path.isfile(path) and crc_of(path) != crc:
+            raise DataError(f"{path} has changed since the shards read it; run them again")
+    fingerprint = Fingerprinter(folder.config.source_command)
     faults: dict[int, str] = {}  # the first of each shard
     out_of_reach: dict[int, str] = {}
     any_in_reach = False

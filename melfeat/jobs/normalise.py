@@ -65,13 +65,10 @@ def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[str, Array]
     usual, bad = None, 0
     for file in found.files:
         try:
-            features = feature_files.load(file.path).features
+            features = feature_files.load_listed(file)
             shape = f"{features.kind} of {features.size} values"
             if shape != (usual := usual or shape):
                 raise DataError(f"{shape}, but the first is {usual}")
-            if file.span and features.frames:
-                per_second = 1e7 / (features.period or 100_000)
-                features = features.cut(*file.span.bounds(features.frames, per_second))
             if not features.frames or features.kind == WAVEFORM:
                 raise DataError("holds no features")
             for block in features.blocks():

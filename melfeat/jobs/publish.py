@@ -12,6 +12,7 @@ from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
+from melfeat.store.shards import utterances_of
 
 
 def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Failure]:
@@ -55,12 +56,13 @@ def publish(
     listed = [e for e in (*finished, *earlier.kept) if e.utterance.target not in failed_targets]
     listed.sort(key=lambda entry: entry.utterance.target)
     _warn_of_earlier(earlier)
-    lists.write_all(run, listed, failed, listing.style(folder.config))
+    unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
+    lists.write_all(run, listed, failed + unrepaired, earlier.style(listing, folder.config))
     # Features of what a source used to be are stale. If it is merely away, they are kept.
     stale = {
-        target
-        for (_, recording, target, *_), _ in failed
-        if not isinstance(recording, File) or os.path.exists(recording.path)
+        utterance.target
+        for utterance, _ in failed
+        if not isinstance(utterance.recording, File) or os.path.exists(utterance.recording.path)
     }
     if stale:
         cleanup.remove_features(run, folder.entries(stale.__contains__))
@@ -70,12 +72,28 @@ def publish(
     return listed
 
 
+def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]) -> list[Failure]:
+    """Those that this run has not tried again. They stay in failed.scp, or they would be lost."""
+    if not (failures := lists.read_failures(folder.path)):
+        return []
+    tried = utterances_of(listed, failed)
+    targets, sources = {u.target for u in tried}, {(u.recording, u.span) for u in tried}
+    unrepaired = [
+        Failure(u, reason)
+        for u, reason in failures
+        if u.target not in targets and (u.channel or (u.recording, u.span) not in sources)
+    ]
+    if unrepaired:
+        warn(f"{len(unrepaired)} failures of earlier runs remain in {folder.path}/{names.REASONS}")
+    return unrepaired
+
+
 def _warn_of_earlier(earlier: Earlier) -> None:
     if earlier.lost:
         why = "missing or damaged, and have no source to be made from"
         warn(f"{len(earlier.lost)} files leave the list, such as {earlier.lost[0]}: they are {why}")
-    if count := sum(isinstance(entry.utterance.recording, Unknown) for entry in earlier.kept):
+    if earlier.unchecked:
         warn(
-            f"{count} files are kept unchecked, since melfeat 1.0 did not record their sources; "
-            "a run on those sources would record them"
+            f"{len(earlier.unchecked)} files are kept unchecked, such as {earlier.unchecked[0]}: "
+            "their sources are out of reach, or melfeat 1.0 did not record them"
         )

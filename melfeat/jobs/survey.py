@@ -7,7 +7,7 @@ from itertools import chain
 from typing import NamedTuple, cast
 
 from melfeat import names
-from melfeat.errors import cause
+from melfeat.errors import cause, warn
 from melfeat.inputs.clashes import overwrites
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.paths import has_line_break
@@ -30,26 +30,34 @@ class Snapshot(NamedTuple):
 
 
 class Survey(NamedTuple):
-    current: list[Entry]
-    failed: list[Failure]  # without so much as a try
+    up_to_date: list[Entry]
+    failed: list[Failure]  # before dispatch: the source is missing, or the name unusable
     tasks: list[Task]
 
 
 def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
-    fingerprint = Fingerprinter(bool(folder.config.source_command))
+    fingerprint = Fingerprinter(folder.config.source_command)
     sources: list[Fingerprint | OSError] = []
     for utterance in utterances:
         try:
             sources.append(fingerprint(utterance))
         except OSError as error:
             sources.append(error.with_traceback(None))
-    return Snapshot(utterances, sources, _states(folder, utterances, fingerprint.inodes))
+    files = _states(folder, utterances, fingerprint.inodes)
+    for utterance in fingerprint.blind:
+        if os.path.exists(path := f"{folder.path}/{utterance.target}"):
+            warn(
+                f"no file that a command names can be found, as for {path}; so changes to its "
+                "audio go unnoticed, and only deleting the features renews them"
+            )
+            break
+    return Snapshot(utterances, sources, files)
 
 
 def _states(
     folder: Folder, utterances: list[Utterance], sources: set[tuple[int, int]]
 ) -> list[FileState | None]:
-    """Of the targets, none of which may be one of the `sources`, given by inode and device."""
+    """Each target's size and time. None may be among the `sources`, which are (inode, device)."""
     states: list[FileState | None] = [None] * len(utterances)
     try:
         inside = os.open(folder.path, os.O_RDONLY)  # spares each stat the way to the folder
@@ -70,7 +78,7 @@ def _states(
 
 
 def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) -> Survey:
-    """Uses up `entries`. Refuses a run that would replace a file that it must not."""
+    """Removes what it finds from `entries`. Refuses to replace a file that must be kept."""
     result = Survey([], [], [])
     changed, unjournalled = [], set()  # the targets that exist and are to be replaced
     holds_id = folder.config.output_format == "kaldi"
@@ -89,7 +97,7 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
             if holds_id:
                 fitting = [entry for entry in fitting if entry.utterance.id == utterance.id]
             if entry := confirm(fitting, path, file):
-                result.current.append(Entry(utterance, source, entry.file))
+                result.up_to_date.append(Entry(utterance, source, entry.file))
                 continue
             if known:
                 changed.append(utterance.target)
@@ -108,6 +116,8 @@ def is_unchanged(folder: Folder, listing: Listing, snapshot: Snapshot) -> bool:
     """
     at_rest = [f"{folder.prefix}.done", f"{folder.prefix}.idle"]
     if [file.path for file in folder.state_files()] != at_rest:
+        return False
+    if folder.conflict():
         return False
     if None in snapshot.files or any(isinstance(source, OSError) for source in snapshot.sources):
         return False

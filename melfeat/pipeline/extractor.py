@@ -13,12 +13,12 @@ from melfeat.dsp import Array, Frames, Framing
 from melfeat.dsp.tables import SHORTEST_FRAME
 from melfeat.errors import DataError, UsageError, collected_warnings, warn
 from melfeat.pipeline import signal
-from melfeat.pipeline.features import Features, RowBuffer, kind_of
+from melfeat.pipeline.features import Features, RowBuffer, frame_period, kind_of
 from melfeat.pipeline.finish import Finisher
 
 LONGEST_FRAME = 32768
 LONGEST_SHIFT = 2**20
-# Whole vectors, but not a power of two, at which the rows of a block would share cache sets.
+# A multiple of the SIMD width, but not a power of two, which would cause cache conflicts.
 BLOCK_FRAMES = 1040
 SHORT_FRAMES = 200
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
@@ -77,24 +77,26 @@ class Extractor:
                 np.ones(framing.length), framing.shift, 0, config.dither, config.remove_dc
             )
             self._energy_framing = raw if config.raw_energy else framing
-            self._finish = Finisher(config, round((config.shift_ms or 0) * 1e4), kind_of(config))
-            if self.rate == source_rate and not config.dither:  # dither counts a signal's frames
+            self._finish = Finisher(config, frame_period(config), kind_of(config))
+            # Dither depends on a frame's number, so dithered signals cannot be laid end to end.
+            if self.rate == source_rate and not config.dither:
                 self._shortest, self._longest = framing.length, SHORT_FRAMES * framing.shift
 
-    def samples(self, blocks: Iterable[Array]) -> Iterable[Array]:
-        """One channel at the rate of analysis."""
-        mono = (signal.mono(block, self.config.channel) for block in blocks)
+    def samples(self, blocks: Iterable[Array], channel: int | None = None) -> Iterable[Array]:
+        """One channel at the rate of analysis: the config's, unless `channel` says which."""
+        mono = signal.mono_blocks(blocks, channel or self.config.channel)
         if self.rate == self.source_rate:
             return mono
         return signal.resample(mono, self.source_rate, self.rate)
 
-    def code(self, blocks: Iterable[Array], spill: bool = False) -> Features:
+    def code(
+        self, blocks: Iterable[Array], spill: bool = False, channel: int | None = None
+    ) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
+        samples = self.samples(blocks, channel)
         if self.analyses:
-            return self._finish(RowBuffer(self._statics(self.samples(blocks)), spill))
-        table = RowBuffer(
-            (signal.to_int16(block)[:, None] for block in self.samples(blocks)), spill
-        )
+            return self._finish(RowBuffer(self._statics(samples), spill))
+        table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
         if not table.rows:
             raise DataError("holds no samples")
         return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), WAVEFORM, table.read)

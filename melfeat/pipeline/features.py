@@ -92,6 +92,20 @@ def kind_of(config: Config) -> Kind:
     return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
 
+def frame_period(config: Config) -> int:
+    """In units of 100 ns."""
+    return round((config.shift_ms or 0) * 1e4)
+
+
+def vector_size(config: Config) -> int:
+    if config.uses("levels"):
+        plain = sum(level.num_ceps << depth for depth, level in enumerate(config.levels))
+    else:
+        counts = "num_ceps", "num_filters", "order"
+        plain = next(getattr(config, name) for name in counts if config.uses(name))
+    return int(plain + config.c0 + config.energy) * (config.deltas + 1)
+
+
 class RowBuffer:
     """Rows that are appended and then read. If it may, a large table moves to a nameless file."""
 

@@ -10,11 +10,26 @@ from melfeat.errors import DataError, warn
 
 LOUDEST = 2.0**20  # times full scale; beyond it a float32 power spectrum could overflow
 RESAMPLED_BLOCK = 1 << 20
+CANCELLED = 0.1  # of the power that the average of unrelated channels would have
+POWER_STEP = 7  # every so many samples are enough to measure it
 
 
 def check_rate(rate: float) -> None:
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise DataError(f"the sample rate is {rate:g} Hz, not {LOWEST_RATE} to {HIGHEST_RATE}")
+
+
+def mono_blocks(blocks: Iterable[Array], channel: int | str) -> Iterator[Array]:
+    """`mono` of each block. Warns at the end if averaging has cancelled the signal."""
+    before = after = 0.0  # the power of an average channel, and of the channels' average
+    for block in blocks:
+        result = mono(block, channel)
+        if channel == "mean" and result.size < block.size:
+            before += np.square(block[::POWER_STEP], dtype=float).sum() / block.shape[1]
+            after += np.square(result[::POWER_STEP], dtype=float).sum() * block.shape[1]
+        yield result
+    if after < CANCELLED * before:
+        warn("its channels cancel each other when averaged; choose one with --set channel=1")
 
 
 def mono(block: Array, channel: int | str) -> Array:
@@ -30,6 +45,8 @@ def mono(block: Array, channel: int | str) -> Array:
         raise DataError(f"channel is {channel}, but there are only {channels}")
     if channels == 1:
         return block.ravel()
+    if channel == "each":
+        raise DataError("channel is each, which only `melfeat extract` can do; choose one")
     if channel != "mean":
         return block[:, channel - 1 if isinstance(channel, int) else int(channel == "right")].copy()
     # HTK truncates the mean of 16-bit samples. So do we, in whatever container they come.

@@ -1,29 +1,49 @@
 """Clearing an output folder of what is outdated: old features, dead runs' files, and logs."""
 
 import os
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from melfeat.formats import atomic
+from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import journal, protection
 from melfeat.store.entry import Entries, Entry, confirm, state_of
 from melfeat.store.folder import WHOLE, Folder, StateFile
+from melfeat.store.journal import Filter
 from melfeat.store.run import Run
 
 JOURNAL_CHUNK = 1024  # entries
 
 
-def remove_features(run: Run, entries: Entries, spare: Container[str] = ()) -> None:
-    """Delete the files that these entries describe, whole or cut short, except the paths in
-    `spare`. A file that someone has since put in the place of one is left alone."""
+def remove_features(run: Run, entries: Entries) -> None:
+    """Delete the files that these entries describe, whole or cut short. A file that someone has
+    since put in the place of one is left alone."""
     for target, known in entries.items():
         path = f"{run.out}/{target}"
-        if path in spare or not (now := state_of(path)):
-            continue
-        size, _ = now
-        is_cut_short = size < known[-1].file.size and protection.may_be_our_file(path)
-        if is_cut_short or confirm(known, path, now):
+        sizes = [entry.file.size for entry in known]
+        if confirm(known, path, state_of(path)) or protection.is_remnant(path, sizes):
             run.remove(path)
+
+
+def remove_other_settings(
+    folder: Folder, run: Run, wanted: Filter | None, current: list[Entry], plan: list[Utterance]
+) -> None:
+    """Delete the features made with other settings, unless they are `current` or are sources."""
+    if not (outdated := folder.entries_of_other_settings(wanted)):
+        return
+    for entry in current:
+        outdated.pop(entry.utterance.target, None)
+    sources = {_inode(u.recording.path) for u in plan if isinstance(u.recording, File)}
+    unused = (target for target in outdated if _inode(f"{folder.path}/{target}") not in sources)
+    remove_features(run, {target: outdated[target] for target in unused})
+
+
+def _inode(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_dev
 
 
 def _superseded(folder: Folder) -> list[StateFile]:
@@ -35,7 +55,9 @@ def _superseded(folder: Folder) -> list[StateFile]:
 def remove_stray_temporaries(folder: Folder, targets: Iterable[str]) -> None:
     """Those that dead runs left beside the targets: on another file system, or by melfeat 1.0."""
     starts = tuple({f"{atomic.PREFIX}{file.run}." for file in _superseded(folder) if file.run})
-    for below in {os.path.dirname(target) for target in targets} if starts else ():
+    if not starts:
+        return
+    for below in {os.path.dirname(target) for target in targets}:
         with suppress(OSError), os.scandir(f"{folder.path}/{below}") as scan:
             for item in list(scan):
                 if item.name.startswith(starts) and item.name.endswith(atomic.SUFFIX):

@@ -9,12 +9,13 @@ from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_lists
-from melfeat.formats.feature_lists import Listed
+from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs import walk
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance, id_from_target
 from melfeat.store.entry import recency
-from melfeat.store.folder import Folder, recorded
+from melfeat.store.folder import output_folder_above, recorded
+from melfeat.store.lists import former_place
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 
@@ -28,15 +29,25 @@ class Collection(NamedTuple):
         return file.path[len(self.root) :].lstrip("/")
 
     def utterances(self) -> list[Utterance]:
-        """Each file as the source of an utterance, with the same place as its target."""
-        entries = Folder(self.root, self.config).entries() if self.config else {}
-        is_kaldi = self.config and self.config.output_format == "kaldi"
+        """Each file as the source of an utterance, with the same place as its target.
+
+        Ids and speakers come from the journal, where the list has none.
+        """
+        home = output_folder_above(self.root)
+        entries = home.entries() if home else {}
         utterances = []
         for file in self.files:
             target = self.below(file)
-            entry = max(entries.get(target, ()), key=recency, default=None)
-            id = entry.utterance.id if entry and not is_kaldi else file.id or id_from_target(target)
-            utterances.append(Utterance("_".join(id.split()), File(file.path), target, file.span))
+            in_home = file.path[len(home.path) :].lstrip("/") if home else target
+            entry = max(entries.get(in_home, ()), key=recency, default=None)
+            id, speaker = "_".join(file.id.split()) or id_from_target(target), None
+            if entry and file.id in (
+                "",
+                entry.utterance.id,
+                ListStyle.ALIASES.escape_id(entry.utterance.id),
+            ):
+                id, speaker = entry.utterance.id, entry.utterance.speaker
+            utterances.append(Utterance(id, File(file.path), target, file.span, None, speaker))
         return utterances
 
 
@@ -44,7 +55,8 @@ def _is_features(name: str, path: str) -> bool:
     return name.rpartition(".")[2].lower() in _ENDINGS or sniff.is_features(path)
 
 
-def find(path: str) -> Collection:
+def find(path: str, may_have_moved: bool = False) -> Collection:
+    """`may_have_moved` looks in the output folder itself, wherever its list says that it is."""
     path = absolute(path)
     is_folder = os.path.isdir(path)
     root = path if is_folder else os.path.dirname(path)
@@ -60,6 +72,10 @@ def find(path: str) -> Collection:
         files = [Listed(file) for file, _ in sorted(walk.walk(path, _is_features))]
     if not files:
         raise DataError(f"{path}: no feature files")
+    if config and may_have_moved:
+        paths = [file.path for file in files]
+        then = former_place(root, paths, lambda target: os.path.exists(f"{root}/{target}"))
+        files = [f._replace(path=os.path.join(root, f.path.removeprefix(then))) for f in files]
     common = os.path.commonpath({os.path.dirname(file.path) for file in files})
     if not config:
         return Collection(root if is_folder and common.startswith(root) else common, files, None)

@@ -21,6 +21,7 @@ class Written(NamedTuple):
     crc: int
     frames: int
     rate: float  # of the audio that was analysed, to six digits; 0 if unknown
+    channels: int = 1  # of the recording
     warnings: tuple[str, ...] = ()
 
 

@@ -32,7 +32,7 @@ class _JournalledWriter:
     def __init__(self, config: Config, run: Run) -> None:
         self._config, self._run = config, run
         batch = random_name()
-        # A folder for each batch, since workers that shared one would wait for its lock.
+        # A directory for each batch avoids contention on the kernel's directory lock.
         self._folder = f"{run.private}/{batch}"
         self._temporary = f"{self._folder}/next{atomic.SUFFIX}"
         with run.explaining_errors():
@@ -49,7 +49,7 @@ class _JournalledWriter:
         return as_one_file(utterance, features, self._config)
 
     def write(self, encoded: Encoded) -> Written:
-        utterance, source, chunks, frames, rate, warnings = encoded
+        utterance, fingerprint, chunks, frames, rate, channels, warnings = encoded
         try:
             descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
             try:
@@ -57,8 +57,9 @@ class _JournalledWriter:
                 status = os.fstat(descriptor)
             finally:
                 os.close(descriptor)
-            file = Written(status.st_size, status.st_mtime_ns, crc, frames, rate, tuple(warnings))
-            atomic.write_all(self._log, journal.encode([Entry(utterance, source, file)]))
+            size, modified = status.st_size, status.st_mtime_ns
+            file = Written(size, modified, crc, frames, rate, channels, tuple(warnings))
+            atomic.write_all(self._log, journal.encode([Entry(utterance, fingerprint, file)]))
             self._run.rename_into_place(self._temporary, f"{self._run.out}/{utterance.target}")
         except OSError:
             self._run.check()

@@ -108,6 +108,11 @@ class Folder:
         record = read_bytes(f"{self.path}/{names.RECORD}")
         return b"format_version" in (record or b"") or any(f.is_journal for f in self.state_files())
 
+    def has_users_config(self) -> bool:
+        """Whether the file with our record's name is a config that somebody wrote by hand."""
+        record = read_bytes(f"{self.path}/{names.RECORD}") or b""
+        return bool(record.strip(b"\0")) and b"format_version" not in record
+
     def conflict(self) -> str | None:
         """How the folder's settings differ from ours, if they do."""
         has_others = bool(self._journals(ours=False))  # a run writes the record before these
@@ -120,11 +125,29 @@ class Folder:
         spell = flat_yaml.spell
         changes = self.config.changes(old).items()
         differences = (f"{k} was {spell(getattr(old, k))}, now {spell(v)}" for k, v in changes)
-        return "; ".join(differences) or None
+        return "; ".join(differences) or self._edited_record(has_others)
 
-    def check_settings(self, may_replace: bool, advice: str = "--force replaces it") -> bool:
-        """Whether the folder has other settings. That is an error unless we `may_replace` them."""
-        conflict = self.conflict()
-        if conflict and not may_replace:
+    def _edited_record(self, has_others: bool) -> str | None:
+        """--force removes the list before it changes the record, so it never leaves this state."""
+        has_list = has_others and os.path.exists(f"{self.path}/{names.LIST}")
+        if has_list and not self._journals(ours=True):
+            return f"its {names.RECORD} has been edited since"
+        return None
+
+    def require_same_settings(self, advice: str = "--force replaces it") -> None:
+        if conflict := self.conflict():
+            advice = (
+                f"Move its {names.RECORD}, or choose another -o"
+                if self.has_users_config()
+                else advice
+            )
             raise UsageError(f"{self.path} was made with other settings: {conflict}. {advice}")
-        return bool(conflict)
+
+
+def output_folder_above(path: str) -> Folder | None:
+    """The nearest output folder that is this path or holds it."""
+    while not os.path.isdir(os.path.join(path, names.STATE)):
+        if path == (path := os.path.dirname(path)):
+            return None
+    config = recorded(path)
+    return Folder(path, config) if config else None

@@ -5,8 +5,8 @@ renamed into place, an outdated one does no harm, and journals need neither orde
 
 After the header, each line is an entry, with tabs between its fields:
 
-    the source's size, time and name CRC; the file's size, time, CRC, frames and sample rate;
-    the id; the source's path; details; the target
+    the source's size, time and name CRC; the file's size, time, CRC and frames;
+    the audio's channels and sample rate; the id; the source's path; details; the target
 
 `details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
 speaker and warnings. JSON for every line would double the time that a rerun takes.
@@ -22,7 +22,15 @@ from typing import Any
 from melfeat.errors import UsageError
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import Command, File, Recording, Unknown, Utterance, id_from_target
+from melfeat.inputs.utterance import (
+    Command,
+    Failure,
+    File,
+    Recording,
+    Unknown,
+    Utterance,
+    id_from_target,
+)
 from melfeat.nfs import retry_if_stale
 from melfeat.store.entry import Entries, Entry, Written
 
@@ -49,32 +57,49 @@ def utterance_from(id: str, target: str, details: list[Any]) -> Utterance:
     return Utterance(id, recording, target, span and Span(*span), channel, speaker)
 
 
+def values_of(failure: Failure) -> list[Any]:
+    """For JSON."""
+    utterance, reason = failure
+    return [utterance.id, utterance.target, details_of(utterance), reason]
+
+
+def failure_from(values: list[Any]) -> Failure:
+    id, target, details, reason = values
+    return Failure(utterance_from(id, target, details), reason)
+
+
 def to_line(entry: Entry) -> str:
-    utterance, (source_size, source_time, name), (size, time, crc, frames, rate, warnings) = entry
+    utterance, (source_size, source_time, name), file = entry
+    size, time, crc, frames, rate, channels, warnings = file
     id, recording, target, span, channel, speaker = utterance
-    is_whole_file = isinstance(recording, File) and not (span or channel or speaker or warnings)
-    if is_whole_file and (path := str(recording)).isprintable():
-        details = ""
+    is_plain = not (span or channel or speaker or warnings)
+    if (
+        is_plain
+        and isinstance(recording, File)
+        and not recording.offset
+        and recording.path.isprintable()
+    ):
+        path, details = recording.path, ""
     else:
         path, details = "", _to_json([*details_of(utterance), warnings])
     return (
-        f"{source_size}\t{source_time}\t{name}\t{size}\t{time}\t{crc}\t{frames}\t{rate:g}\t"
-        f"{id}\t{path}\t{details}\t{target}"
+        f"{source_size}\t{source_time}\t{name}\t{size}\t{time}\t{crc}\t{frames}\t{channels}\t"
+        f"{rate:g}\t{id}\t{path}\t{details}\t{target}"
     )
 
 
 def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
     """None if it is not `wanted`."""
-    *numbers, rate, id, path, details, target = line.split("\t", 11)
+    *numbers, rate, id, path, details, target = line.split("\t", 12)
     if wanted and not wanted(target):
         return None
-    source_size, source_time, name, size, time, crc, frames = map(int, numbers)
+    source_size, source_time, name, size, time, crc, frames, channels = map(int, numbers)
     if details:
         *of_utterance, warnings = json.loads(details)
         utterance = utterance_from(id, target, of_utterance)
     else:
         utterance, warnings = Utterance(id, File(path), target), ()
-    file = Written(size, time, crc, frames, float(rate), tuple(warnings))
+    file = Written(size, time, crc, frames, float(rate), channels, tuple(warnings))
     return Entry(utterance, Fingerprint(source_size, source_time, name), file)
 
 

@@ -22,6 +22,7 @@ class Encoded(NamedTuple):
     chunks: Chunks
     frames: int
     rate: float
+    channels: int
     warnings: Sequence[str]
 
 

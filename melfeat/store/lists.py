@@ -1,23 +1,27 @@
-"""An output folder's lists: of its features, its failures and its warnings."""
+"""An output folder's lists: of its features, frame counts, speakers, failures and warnings."""
 
+import itertools
+import json
 import os
-from collections.abc import Container, Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError, warn
 from melfeat.formats import feature_lists
-from melfeat.formats.feature_lists import ListStyle
+from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs.lists import as_line
 from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
+from melfeat.store import journal
 from melfeat.store.entry import Entry
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
-_COPIED = (names.WARNINGS,)
+_COPIED = names.WARNINGS, names.SPEAKERS, names.UTTERANCES
+FAILURES_VERSION = 1
 
 
 class Listing(NamedTuple):
@@ -34,19 +38,57 @@ class Listing(NamedTuple):
 
 def write_all(run: Run, entries: list[Entry], failures: list[Failure], style: ListStyle) -> None:
     """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
-    failures = sorted(failures, key=lambda failure: failure.utterance.target)
-    retries = filter(None, (as_line(utterance) for utterance, _ in failures))
-    reasons = (f"{utterance.label}: {reason}" for utterance, reason in failures)
-    for name, lines in (names.FAILED, retries), (names.REASONS, reasons):
-        if failures:
-            run.write(f"{run.out}/{name}", _encoded(lines))
-        else:
-            run.remove(f"{run.out}/{name}")
+    _write_failures(run, sorted(failures, key=lambda failure: failure.utterance.target))
+    _write_tables(run, entries)
     warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.file.warnings)
     _write_if_ours(run, names.WARNINGS, b"".join(_encoded(warnings)))
     files = ((entry.utterance.id, entry.utterance.target, entry.file.frames) for entry in entries)
     run.write(f"{run.out}/{names.LIST}", _encoded(feature_lists.lines(run.out, files, style)))
     run.remove(_hidden(run.out, names.LIST))
+
+
+def _write_failures(run: Run, failures: list[Failure]) -> None:
+    if not failures:
+        run.remove(f"{run.out}/{names.FAILED}")
+        run.remove(f"{run.out}/{names.REASONS}")
+        run.remove(_hidden(run.out, names.FAILURES))
+        return
+    record = {"format_version": FAILURES_VERSION, "failures": [*map(journal.values_of, failures)]}
+    run.write(
+        _hidden(run.out, names.FAILURES), [os.fsencode(json.dumps(record, ensure_ascii=False))]
+    )
+    retries = filter(None, (as_line(utterance) for utterance, _ in failures))
+    run.write(f"{run.out}/{names.FAILED}", _encoded(retries))
+    reasons = (f"{utterance.label}: {reason}" for utterance, reason in failures)
+    run.write(f"{run.out}/{names.REASONS}", _encoded(reasons))
+
+
+def _write_tables(run: Run, entries: list[Entry]) -> None:
+    """Kaldi's tables, in its order."""
+    ids = distinct_ids([entry.utterance.id for entry in entries])
+    rows = sorted(zip(ids, entries, strict=True), key=lambda row: os.fsencode(row[0]))
+    run.write(f"{run.out}/{names.FRAMES}", _encoded(f"{id} {e.file.frames}" for id, e in rows))
+    speakers = {id: entry.utterance.speaker for id, entry in rows if entry.utterance.speaker}
+    spoken: dict[str, list[str]] = {}
+    for id, speaker in speakers.items():
+        spoken.setdefault(speaker, []).append(id)
+    utt2spk = (f"{id} {speaker}" for id, speaker in speakers.items())
+    spk2utt = (" ".join([speaker, *spoken[speaker]]) for speaker in sorted(spoken, key=os.fsencode))
+    _write_if_ours(run, names.SPEAKERS, b"".join(_encoded(utt2spk)))
+    _write_if_ours(run, names.UTTERANCES, b"".join(_encoded(spk2utt)))
+
+
+def distinct_ids(ids: list[str]) -> list[str]:
+    """A plain list may hold `a b.htk` and `a_b.htk`, which have one id. The second gets `~2`."""
+    if len(taken := set(ids)) == len(ids):
+        return ids
+    result: dict[str, None] = {}
+    for id in ids:
+        spellings = (f"{id}~{number}" for number in itertools.count(2))
+        free = next(s for s in spellings if s not in taken) if id in result else id
+        taken.add(free)
+        result[free] = None
+    return list(result)
 
 
 def remove_all(run: Run) -> None:
@@ -55,31 +97,46 @@ def remove_all(run: Run) -> None:
             _write_if_ours(run, name, b"")
         else:
             run.remove(f"{run.out}/{name}")
-    run.remove(_hidden(run.out, names.LIST))
+    for name in names.LIST, names.FAILURES:
+        run.remove(_hidden(run.out, name))
 
 
 def withdraw(run: Run) -> None:
     """Hide a feats.scp that is no longer right. `--add` can still see what it listed."""
     run.move(f"{run.out}/{names.LIST}", _hidden(run.out, names.LIST))
+    run.remove(f"{run.out}/{names.FRAMES}")
 
 
-def listed_targets(out: str, known: Container[str]) -> list[str]:
-    """The targets in the folder's last list, also if the folder has been moved since then."""
-    paths = []
+def last_list(out: str, known: Container[str]) -> list[Listed]:
+    """The lines of the folder's last list, with paths that start at the folder."""
     for listed in f"{out}/{names.LIST}", _hidden(out, names.LIST):
         try:
-            paths = [item.path for item in feature_lists.read(listed)]
-            break
+            files = feature_lists.read(listed)
         except UsageError:
             if os.path.exists(listed):
                 raise
-    if not paths:
-        return []
-    # The folder was then one of those above the first file: the one that explains most files.
-    parts = paths[0].split("/")
-    then = [f"{out}/", *("/".join(parts[:count]) + "/" for count in range(1, len(parts)))]
-    above = max(then, key=lambda start: sum(path.removeprefix(start) in known for path in paths))
-    return [path.removeprefix(above) for path in paths]
+            continue
+        above = former_place(out, [file.path for file in files], known.__contains__)
+        return [file._replace(path=file.path.removeprefix(above)) for file in files]
+    return []
+
+
+def former_place(out: str, paths: list[str], is_target: Callable[[str], bool]) -> str:
+    """The folder may have been moved since its list was written. Its path was then the start of
+    the listed paths that leaves the most of them as targets. The result ends in a slash."""
+    parts = "".join(paths[:1]).split("/")
+    starts = [f"{out}/", *("/".join(parts[:count]) + "/" for count in range(1, len(parts)))]
+    sample = paths[:: len(paths) // 100 + 1]
+    return max(starts, key=lambda s: sum(is_target(p[len(s) :]) for p in sample if p.startswith(s)))
+
+
+def read_failures(out: str) -> list[Failure]:
+    """Those of the folder's last list. They are advice only, so a damaged record means none."""
+    with suppress(ValueError, TypeError, LookupError):
+        record = json.loads(os.fsdecode(read_bytes(_hidden(out, names.FAILURES)) or b""))
+        if record["format_version"] == FAILURES_VERSION:
+            return [journal.failure_from(values) for values in record["failures"]]
+    return []
 
 
 def _hidden(out: str, name: str) -> str:
@@ -91,6 +148,8 @@ def _write_if_ours(run: Run, name: str, data: bytes) -> None:
     path, copy = f"{run.out}/{name}", _hidden(run.out, name)
     present = read_bytes(path)
     if present == (data or None):
+        if not data:
+            run.remove(copy)
         return
     if present is not None and present != read_bytes(copy):
         if data:
@@ -107,5 +166,5 @@ def _write_if_ours(run: Run, name: str, data: bytes) -> None:
 
 def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
     escaped = (line.replace("\n", "\\n") + "\n" for line in lines)
-    while text := "".join(islice(escaped, 4096)):
+    while text := "".join(itertools.islice(escaped, 4096)):
         yield os.fsencode(text)

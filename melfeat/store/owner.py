@@ -1,11 +1,11 @@
 """Who may write into an output folder: one run, or the shards of one split, with one config.
 
-A run announces itself by making its private folder, and only then looks for rivals. So of two that
-start together, at least one sees the other. It waits for a rival that is at work, and evicts any
+A run announces itself by making its private folder, and only then looks for other runs. So of two
+that start together, at least one sees the other. It waits for a run that is at work, and evicts any
 other by taking its private folder away.
 
-A lock tells whether a rival is at work, but safety does not rest on it. Where locks do not reach
-across machines, a working rival is taken for dead; it is evicted, and stops with an error.
+A lock tells whether a run is at work, but safety does not rest on it. Where locks do not reach
+across machines, a working run is taken for dead; it is evicted, and stops with an error.
 """
 
 import errno
@@ -24,13 +24,13 @@ from melfeat.store.folder import Folder, StateFile
 from melfeat.store.run import Run, random_name
 
 LOCK = "lock.tmp"  # in a private folder; it holds the host and process that locked it
-LONGEST_PAUSE = 2.0  # seconds between looks at a rival
+LONGEST_PAUSE = 2.0  # seconds between looks at another run
 QUIET_TRIES = 6
 
 
 class Claim(NamedTuple):
     run: Run
-    met_rivals: bool  # if so, files may have changed since the run first looked at them
+    met_other_runs: bool  # if so, files may have changed since the run first looked at them
 
 
 @contextmanager
@@ -38,7 +38,8 @@ def claim(folder: Folder, force: bool) -> Iterator[Claim]:
     """Own the folder, with our settings on record. `force` replaces other settings."""
     tries = 0
     while True:
-        folder.check_settings(force)
+        if not force:
+            folder.require_same_settings()
         with _announced(folder) as run:
             try:
                 evicted = _take_over(folder, run, force)
@@ -55,28 +56,31 @@ def claim(folder: Folder, force: bool) -> Iterator[Claim]:
 
 
 def _take_over(folder: Folder, run: Run, force: bool) -> int | None:
-    """The number of rivals that were evicted; None if we must wait for one."""
+    """The number of other runs that were evicted; None if we must wait for one."""
     record, settings = f"{folder.path}/{names.RECORD}", flat_yaml.dump(folder.config).encode()
-    if not folder.check_settings(force):
+    if not folder.conflict():
         run.create(record, settings)  # in a new folder, this one step decides the settings
-        folder.check_settings(force)
-    rivals = [
+    if not force:
+        folder.require_same_settings()
+    others = [
         file
         for file in folder.state_files()
         if file.ending == "run" and file.run != run.name and not folder.is_sibling(file)
     ]
-    may_stay = (rival for rival in rivals if rival.settings == folder.settings or not force)
+    may_stay = (other for other in others if other.settings == folder.settings or not force)
     if any(map(_is_at_work, may_stay)):
         return None
-    for rival in rivals:
+    for other in others:
         with suppress(FileNotFoundError), run.explaining_errors():
-            os.rename(rival.path, taken := run.scratch())
+            os.rename(other.path, taken := run.scratch())
             _delete_tree(taken)
-    if folder.check_settings(force):
+    if not force:
+        folder.require_same_settings()  # an evicted run may just have changed them
+    elif folder.conflict():
         lists.remove_all(run)  # first, so that no list of old features goes with the new record
         run.write(record, [settings])
     run.check()
-    return len(rivals)
+    return len(others)
 
 
 @contextmanager
@@ -119,8 +123,8 @@ def _delete_tree(path: str) -> None:
         os.rmdir(path)
 
 
-def _is_at_work(rival: StateFile) -> bool:
-    with suppress(OSError), open(f"{rival.path}/{LOCK}", "rb") as lock:
+def _is_at_work(other: StateFile) -> bool:
+    with suppress(OSError), open(f"{other.path}/{LOCK}", "rb") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -13,10 +13,18 @@ from melfeat.store.folder import Folder
 
 _NPY_OF_A_FLOAT_MATRIX = re.compile(rb"'descr': '.f\d'.*'shape': \(\d+, \d+\)")
 
+# How the lists start that a run replaces. A user's own file may have one of their names.
+_FIRST_LINES = {
+    names.LIST: rb"",
+    names.FRAMES: rb"\S+\s+\d+\s|\0",
+    names.FAILED: rb"\S.* \S",
+    names.REASONS: rb"(/|.* from ).*: ",
+}
+
 
 def may_be_our_file(path: str) -> bool:
-    """Of a file that a journal names but that has changed. A crash or a bad disk can leave
-    any bytes in it, but not text or audio."""
+    """Whether a file that a journal names, but that has changed, may be overwritten. A crash or
+    a bad disk can leave any bytes in it, but not text or audio."""
     head, size = sniff.read_head(path)
     content = sniff.identify(head, size)
     if isinstance(content, Container):
@@ -24,8 +32,16 @@ def may_be_our_file(path: str) -> bool:
     return os.path.isfile(path) and (bool(content) or not sniff.is_text(head))
 
 
+def is_remnant(path: str, sizes: list[int]) -> bool:
+    """Whether a file is blank, or is the start of an HTK file that had one of these sizes."""
+    head, size = sniff.read_head(path)
+    if header := htk_header.parse(head, size):
+        return size < header.file_size and header.file_size in sizes
+    return os.path.isfile(path) and os.access(path, os.R_OK) and not head.strip(b"\0")
+
+
 def _is_features(path: str, writes_waveforms: bool) -> bool:
-    """Of a file that no journal names, which must be beyond doubt."""
+    """Whether a file that no journal names holds features, beyond doubt."""
     head, size = sniff.read_head(path)
     content = sniff.identify(head, size)
     if content is FeatureFormat.NPY:
@@ -50,8 +66,8 @@ def check_targets(folder: Folder, changed: list[str], unknown: list[str], force:
     These targets exist and would be written: `changed` are in a journal, and `unknown` are not.
     """
     changed, unknown = ([f"{folder.path}/{t}" for t in targets] for targets in (changed, unknown))
-    lists = [f"{folder.path}/{name}" for name in (names.LIST, names.FAILED, names.REASONS)]
-    present = [path for path in lists if os.path.isfile(path) and os.path.getsize(path)]
+    has_failures = os.path.exists(f"{folder.state}/{names.FAILURES}")
+    starts = {name: sniff.read_head(f"{folder.path}/{name}")[0] for name in _FIRST_LINES}
     # Asked last, because another shard writes the record before any file that was seen here.
     is_used = folder.is_used()
     for path in changed:
@@ -61,15 +77,21 @@ def check_targets(folder: Folder, changed: list[str], unknown: list[str], force:
     for path in unknown:
         if not _is_features(path, writes_waveforms) and not (is_used and _is_left_by_a_crash(path)):
             raise _not_features(path)
-    if is_used:
-        return
-    if folder.conflict():  # a config of the user's own, which has the name of our record
-        present.append(f"{folder.path}/{names.RECORD}")
-    for path in present:
-        if path != lists[0]:
-            raise UsageError(f"{path} was not made by melfeat; move it, or choose another -o")
-    if (theirs := [*unknown, *present]) and not force:
-        raise UsageError(f"{theirs[0]} was not made by melfeat extract; --force replaces it")
+    if folder.has_users_config() and folder.conflict():
+        raise _not_ours(f"{folder.path}/{names.RECORD}")
+    for name, start in starts.items():
+        is_of_failures = name in (names.FAILED, names.REASONS)
+        if not start or (is_of_failures and has_failures):
+            continue
+        if not re.match(_FIRST_LINES[name], start) or (is_of_failures and not is_used):
+            raise _not_ours(f"{folder.path}/{name}")
+        unknown.append(f"{folder.path}/{name}")
+    if unknown and not (is_used or force):
+        raise UsageError(f"{unknown[0]} was not made by melfeat extract; --force replaces it")
+
+
+def _not_ours(path: str) -> UsageError:
+    return UsageError(f"{path} was not made by melfeat; move it, or choose another -o")
 
 
 def _not_features(path: str) -> UsageError:

@@ -9,12 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from melfeat import names
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span
+from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Command, Failure, File, Recording, Utterance, id_from_target
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
-from melfeat.store.entry import Entry, state_of
+from melfeat.store.entry import Entry, crc_of, state_of
 from melfeat.store.folder import Folder, digest
 from melfeat.store.lists import Listing
 
@@ -67,6 +69,14 @@ def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
     return sum(map(int.from_bytes, hashes))
 
 
+def crcs_of_lists(paths: Iterable[str], out: str) -> dict[str, int]:
+    """Of those that can be read again later. The merge itself rewrites failed.scp."""
+    files = (
+        absolute(path) for path in paths if os.path.isfile(path) and not path.startswith("/dev/")
+    )
+    return {path: crc_of(path) for path in files if path != f"{out}/{names.FAILED}"}
+
+
 def utterances_of(finished: list[Entry], failed: list[Failure]) -> list[Utterance]:
     return [entry.utterance for entry in finished] + [failure.utterance for failure in failed]
 
@@ -79,6 +89,7 @@ class Report(NamedTuple):
     all_inputs: int | None  # `sum_of_inputs` of the whole plan; melfeat 1.0 did not record it
     own_inputs: int  # the same, of this shard's part
     tag: str | None  # tells one submission of a job array from another
+    lists: dict[str, int]  # the CRC of each list that the plan came from
     listing: Listing
     finished: list[Entry]
     failed: list[Failure]
@@ -87,7 +98,7 @@ class Report(NamedTuple):
         content = self._asdict() | {
             "listing": self.listing._asdict(),
             "finished": [journal.to_line(entry) for entry in self.finished],
-            "failed": [[u.id, u.target, journal.details_of(u), why] for u, why in self.failed],
+            "failed": [journal.values_of(failure) for failure in self.failed],
         }
         text = json.dumps({"format_version": REPORT_VERSION, **content}, ensure_ascii=False)
         return os.fsencode(text)  # names as their bytes
@@ -119,12 +130,10 @@ def _from_version_2(content: dict[str, Any]) -> Report:
         content["all_inputs"],
         content["own_inputs"],
         content["tag"],
+        content["lists"],
         Listing(**content["listing"]),
         [*filter(None, map(journal.from_line, content["finished"]))],
-        [
-            Failure(journal.utterance_from(*utterance), reason)
-            for *utterance, reason in content["failed"]
-        ],
+        [journal.failure_from(values) for values in content["failed"]],
     )
 
 
@@ -143,5 +152,5 @@ def _from_version_1(content: dict[str, Any]) -> Report:
     own = sum_of_inputs(utterances_of(finished, failed))
     listing = Listing(**content["listing"])
     return Report(
-        Shard(*content["shard"]), content["plan"], None, own, None, listing, finished, failed
+        Shard(*content["shard"]), content["plan"], None, own, None, {}, listing, finished, failed
     )

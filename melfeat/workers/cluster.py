@@ -84,6 +84,8 @@ class Cluster:
             except queue.Empty:
                 continue
             except TimeoutError:  # the worker left before it had handed over the result
+                if future.status == "error":  # or else the batch itself timed out
+                    raise
                 future.add_done_callback(ended.put)
                 continue
             except self._killed:

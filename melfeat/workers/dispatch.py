@@ -57,10 +57,7 @@ def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Poo
         from melfeat.workers.cluster import Cluster
 
         return closing(Cluster(workers.scheduler, workers.size))
-    small = (
-        len(tasks) < SMALL_RUN_FILES
-        and sum(task.fingerprint.size for task in tasks) < SMALL_RUN_BYTES
-    )
+    small = len(tasks) < SMALL_RUN_FILES and sum(task.size for task in tasks) < SMALL_RUN_BYTES
     if len(tasks) < 2 or workers.size == 1 or (small and not workers.size):
         return closing(InProcess())
     from melfeat.workers.cpus import usable_cpus
@@ -73,18 +70,18 @@ def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Poo
 def batches(tasks: list[Task], workers: int) -> list[Batch]:
     """Several for each worker, with the segments of a recording together and in order."""
     most_files = min(BATCH_FILES, len(tasks) // (8 * workers))
-    most_bytes = min(BATCH_BYTES, sum(task.fingerprint.size for task in tasks) // (8 * workers) + 1)
+    most_bytes = min(BATCH_BYTES, sum(task.size for task in tasks) // (8 * workers) + 1)
     result: list[Batch] = []
     filled = most_bytes
     in_order = sorted(
-        tasks, key=lambda task: (task.utterance.recording[0], task.utterance.span or ())
+        tasks, key=lambda task: (str(task.utterance.recording), task.utterance.span or ())
     )
     for _, group in groupby(in_order, lambda task: task.utterance.recording):
         if filled >= most_bytes or len(result[-1]) >= most_files:
             result.append([])
             filled = 0
         result[-1] += group
-        filled += result[-1][-1].fingerprint.size
+        filled += result[-1][-1].size
     # Neighbours write into the same folder, and would wait for its lock if they ran at once.
     stride = -(-len(result) // workers)
     return [batch for start in range(stride) for batch in result[start::stride]]

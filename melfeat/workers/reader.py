@@ -1,12 +1,11 @@
 """From an utterance to its features."""
 
 import os
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import lru_cache
 from itertools import chain, groupby, islice
 from typing import TYPE_CHECKING, NamedTuple
 
-from melfeat import names
 from melfeat.audio import opening
 from melfeat.audio.interface import Audio
 from melfeat.config import Config
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
 class Analysed(NamedTuple):
     features: Features
     rate: float  # of the audio that they were computed from, to six digits; 0 if unknown
+    channels: int = 1  # of the recording
 
 
 class ShortSignal(NamedTuple):
@@ -33,6 +33,7 @@ class ShortSignal(NamedTuple):
 
     extractor: Extractor
     samples: Array
+    channels: int  # of the recording
 
 
 def _rounded(rate: float) -> float:
@@ -42,8 +43,9 @@ def _rounded(rate: float) -> float:
 def analyse_together(signals: list[ShortSignal]) -> list[Analysed]:
     analysed = []
     for (extractor, _), run in groupby(signals, lambda item: (item.extractor, item.samples.dtype)):
-        rate, together = _rounded(extractor.rate), extractor.code_together([s.samples for s in run])
-        analysed += [Analysed(features, rate) for features in together]
+        alike, rate = list(run), _rounded(extractor.rate)
+        together = extractor.code_together([short.samples for short in alike])
+        analysed += [Analysed(f, rate, s.channels) for f, s in zip(together, alike, strict=True)]
     return analysed
 
 
@@ -53,7 +55,7 @@ class _OpenRecording(NamedTuple):
     recording: Recording
     file: Binary | None
     content: Audio | Features | Exception
-    warnings: list[str]  # each of its segments draws them
+    warnings: list[str]  # repeated for each segment
 
 
 class Reader:
@@ -71,12 +73,26 @@ class Reader:
 
     def read_ahead(self, utterances: list[Utterance]) -> None:
         """Load these small files now. Any error comes again, from `read`."""
-        for _, recording, _, span, channel, _ in () if self._config.source_command else utterances:
-            if isinstance(recording, File) and not (span or channel or recording in self._ahead):
+        if self._config.source_command:
+            return
+        for utterance in utterances:
+            recording, is_part = utterance.recording, utterance.span or utterance.channel
+            if isinstance(recording, File) and not is_part and recording not in self._ahead:
                 with suppress(MelfeatError, OSError):
                     self._ahead[recording] = self._open(recording)
 
+    def count_channels(self, recording: Recording) -> int:
+        """From the header alone, which is checked. 0 if the recording holds stored features."""
+        with closing(self._open(recording)) as file, collected_warnings():
+            content = self._decode(file)
+            return 0 if isinstance(content, Features) else content.channels
+
+    def analyse(self, utterance: Utterance) -> Analysed:
+        result = self.read(utterance)
+        return analyse_together([result])[0] if isinstance(result, ShortSignal) else result
+
     def read(self, utterance: Utterance) -> Analysed | ShortSignal:
+        """Long audio is analysed as it is read. A short signal is left for `analyse_together`."""
         recording = utterance.recording
         if not (utterance.span or utterance.channel):
             file = self._ahead.pop(recording, None) or self._open(recording)
@@ -108,7 +124,8 @@ class Reader:
     def _open(self, recording: Recording) -> Binary:
         template = self._config.source_command
         if isinstance(recording, File) and not template:
-            return Binary.open(recording.path)
+            file = Binary.open(recording.path)
+            return _archive_member(file, recording.offset) if recording.offset else file
         from melfeat.audio import command
 
         if isinstance(recording, Command):
@@ -130,12 +147,18 @@ class Reader:
         if not (extractor := self._extractors.get(rate)):  # spares hashing the whole config
             extractor = self._extractors[rate] = cached_extractor(self._config, rate)
         extractor.repeat_warnings()
-        start, stop = utterance.span.bounds(content.length, rate) if utterance.span else (0, None)
+        start, stop = 0, None
+        if utterance.span:
+            start, stop = utterance.span.bounds(content.length, rate)
+        elif utterance.channel:
+            stop = content.length  # as a range, so that its other channels need no second decoding
         blocks = content.blocks(start, stop)
         first = list(islice(blocks, 2))
         if len(first) == 1 and extractor.is_short(len(first[0])):
-            return ShortSignal(extractor, signal.mono(first[0], self._config.channel))
-        return Analysed(extractor.code(chain(first, blocks), spill=True), _rounded(extractor.rate))
+            (samples,) = signal.mono_blocks(first, utterance.channel or self._config.channel)
+            return ShortSignal(extractor, samples, content.channels)
+        features = extractor.code(chain(first, blocks), spill=True, channel=utterance.channel)
+        return Analysed(features, _rounded(extractor.rate), content.channels)
 
     def _convert(self, features: Features, utterance: Utterance) -> Analysed:
         from melfeat.pipeline.convert import convert
@@ -153,16 +176,23 @@ class Reader:
         return Analysed(convert(features, self._config, origin), origin.rate if origin else 0)
 
 
+def _archive_member(file: Binary, offset: int) -> Binary:
+    from melfeat.audio import archive
+
+    try:
+        return archive.member(file, offset)
+    except BaseException:
+        file.close()
+        raise
+
+
 def _origin(path: str) -> "Origin | None":
     """From the nearest output folder at or above this path."""
     from melfeat.pipeline.convert import Origin
-    from melfeat.store.folder import Folder, recorded
+    from melfeat.store.folder import output_folder_above
 
-    while not os.path.isdir(os.path.join(path, names.STATE)):
-        if path == (path := os.path.dirname(path)):
-            return None
-    config = recorded(path)
-    return Origin(config, Folder(path, config).sample_rate()) if config else None
+    folder = output_folder_above(path)
+    return Origin(folder.config, folder.sample_rate()) if folder else None
 
 
 def trim(features: Features, start: float, end: float) -> Features:

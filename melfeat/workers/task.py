@@ -7,7 +7,7 @@ from melfeat import __version__
 from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import Utterance
+from melfeat.inputs.utterance import File, Utterance
 from melfeat.store.entry import Written
 
 if TYPE_CHECKING:
@@ -21,9 +21,16 @@ class Task(NamedTuple):
     """One feature file to make."""
 
     utterance: Utterance
-    fingerprint: Fingerprint  # its size also serves as a guess at the work
+    fingerprint: Fingerprint
     transform: Transform | None = None  # of stored features, in place of any analysis
     joined: tuple[Utterance, ...] = ()  # what follows a + on HCopy's command line
+
+    @property
+    def size(self) -> int:
+        """A guess at the bytes of audio, by which tasks are put into batches."""
+        recording = self.utterance.recording
+        is_in_archive = isinstance(recording, File) and recording.offset
+        return min(self.fingerprint.size, 1 << 17) if is_in_archive else self.fingerprint.size
 
 
 Batch = list[Task]
@@ -40,7 +47,7 @@ class RunContext(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Of a batch."""
+    """What came of a batch."""
 
     results: list[Written | DataError]  # for each task
     seconds: float  # of audio
@@ -49,7 +56,7 @@ class Outcome(NamedTuple):
 
 
 def worker_died() -> Outcome:
-    """Of a batch of one task."""
+    """The outcome of a batch of one task whose worker died."""
     return Outcome([DataError("the worker died on this file: out of memory, or a crash")], 0, {})
 
 

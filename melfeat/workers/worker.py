@@ -1,9 +1,8 @@
 """One batch of tasks, in whichever process: read, analyse, encode, write."""
 
 import errno
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,10 +14,7 @@ from melfeat.pipeline.features import Features, join
 from melfeat.store.entry import Written
 from melfeat.store.layouts import Encoded
 from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together, trim
-from melfeat.workers.task import Batch, Task, Outcome, RunContext
-
-Before = TypeVar("Before")
-After = TypeVar("After")
+from melfeat.workers.task import Batch, Outcome, RunContext, Task
 
 GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor's cache
 
@@ -31,68 +27,127 @@ def work(context: RunContext, batch: Batch) -> Outcome:
     """A bad file fails alone. Only a full disk or a lost output folder ends the batch."""
     if context.version != __version__:
         raise DataError(f"a worker has melfeat {__version__}, but this is {context.version}")
-    with closing(_Worker(context, batch)) as worker:
-        results = [result for group in _groups(batch) for result in worker.do(group)]
-    return Outcome(results, worker.seconds, worker.warnings, dsp.IS_UNASKED_FALLBACK)
+    results: list[Written | DataError] = []
+    warnings = {}
+    with closing(_Worker(context)) as worker:
+        for group in _groups(batch):
+            for item in worker.process(group):
+                if item.warnings:
+                    warnings[len(results)] = item.warnings
+                results.append(item.error or item.written)
+    return Outcome(results, worker.seconds, warnings, dsp.IS_UNASKED_FALLBACK)
 
 
-def _groups(batch: Batch) -> Iterator[range]:
-    """The places in the batch of the tasks that go through the steps together."""
+def _groups(batch: Batch) -> Iterator[list[Task]]:
+    """Small files go through the steps together."""
     start = filled = 0
     for end, task in enumerate(batch):
-        size = task.fingerprint.size or GROUP_BYTES  # a pipe has no size
+        size = task.size or GROUP_BYTES  # a pipe has no size
         filled += size
         if end > start and (filled > GROUP_BYTES or end - start == GROUP_FILES):
-            yield range(start, end)
+            yield batch[start:end]
             start, filled = end, size
-    yield range(start, len(batch))
+    yield batch[start:]
+
+
+class _Item:
+    """A task on its way through the steps, each of which fills in the next field."""
+
+    signal: ShortSignal | None = None  # longer audio is analysed while it is read
+    analysed: Analysed
+    encoded: Encoded
+    written: Written
+    error: DataError | None = None  # if set, the later steps pass over the item
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.warnings: list[str] = []
 
 
 class _Worker:
     """Takes a group of small files through each step in turn. That is nearly twice as fast as
     taking each file through all steps, between which system calls leave the caches cold."""
 
-    def __init__(self, context: RunContext, batch: Batch) -> None:
-        self._context, self._batch = context, batch
+    def __init__(self, context: RunContext) -> None:
+        self._context = context
         self._writer = context.layout.open_writer()
         reading = Config(method="same") if context.config.applied else context.config
         self._reader = Reader(reading, context.working_folder)
         self.seconds = 0.0
-        self.warnings: dict[int, list[str]] = {}
-        self._place = 0  # of the task that is being worked on
-        self._token = listener.set(self._hear)
+        self._warnings: list[str] = []  # those of the item that is being worked on
+        self._token = listener.set(self._record_warning)
 
     def close(self) -> None:
         listener.reset(self._token)
         self._reader.close()
         self._writer.close()
 
-    def do(self, group: range) -> list[Written | DataError]:
+    def process(self, group: list[Task]) -> list[_Item]:
+        items = [_Item(task) for task in group]
         if len(group) > 1:
-            self._reader.read_ahead([self._batch[place].utterance for place in group])
-        read = self._each(self._read, group, [None] * len(group))
-        short = iter(analyse_together([item for item in read if isinstance(item, ShortSignal)]))
-        analysed = [next(short) if isinstance(item, ShortSignal) else item for item in read]
-        encoded = self._each(self._encode, group, analysed)
-        return self._each(self._write, group, encoded)
+            self._reader.read_ahead([task.utterance for task in group])
+        self._for_each(items, self._read)
+        self._analyse_short_signals([item for item in items if item.signal])
+        self._for_each(items, self._encode)
+        self._for_each(items, self._write)
+        return items
 
-    def _each(
-        self,
-        step: Callable[[Task, Before], After],
-        group: range,
-        items: Sequence[Before | DataError],
-    ) -> list[After | DataError]:
-        """One step for each task. A task that has failed keeps its error through the later steps."""
-        results: list[After | DataError] = []
-        for self._place, item in zip(group, items, strict=True):
-            task = self._batch[self._place]
+    def _for_each(self, items: list[_Item], step: Callable[[_Item], None]) -> None:
+        for item in items:
+            if item.error:
+                continue
+            self._warnings = item.warnings
             try:
-                results.append(item if isinstance(item, DataError) else step(task, item))
+                step(item)
             except LostFolder:
                 raise
             except Exception as error:
-                results.append(self._explain(error, task.utterance, step == self._write))
-        return results
+                item.error = self._explain(error, item.task.utterance, step == self._write)
+
+    def _read(self, item: _Item) -> None:
+        result = self._reader.read(item.task.utterance)
+        if isinstance(result, ShortSignal):
+            item.signal = result
+        else:
+            item.analysed = result
+
+    def _analyse_short_signals(self, items: list[_Item]) -> None:
+        def analyse(*together: _Item) -> None:
+            results = analyse_together([item.signal for item in together if item.signal])
+            for item, analysed in zip(together, results, strict=True):
+                item.analysed = analysed
+
+        try:
+            analyse(*items)
+        except Exception:  # find out whose fault it is
+            self._for_each(items, analyse)
+
+    def _encode(self, item: _Item) -> None:
+        task, features = item.task, item.analysed.features
+        if task.transform:
+            features = task.transform(features)
+        if task.joined or any(self._context.trim):
+            parts = features, *map(self._read_joined, task.joined)
+            features = join([trim(part, *self._context.trim) for part in parts])
+        chunks = self._writer.encode(task.utterance, features)
+        self.seconds += features.seconds
+        _, rate, channels = item.analysed
+        item.encoded = Encoded(
+            task.utterance, task.fingerprint, chunks, features.frames, rate, channels, item.warnings
+        )
+
+    def _read_joined(self, part: Utterance) -> Features:
+        try:
+            return self._reader.analyse(part).features
+        except (MelfeatError, OSError) as error:
+            raise DataError(f"+ {part.source}: {cause(error)}") from None
+
+    def _write(self, item: _Item) -> None:
+        item.written = self._writer.write(item.encoded)
+
+    def _record_warning(self, message: str) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
 
     def _explain(self, error: Exception, utterance: Utterance, writing: bool) -> DataError:
         if isinstance(error, MelfeatError):
@@ -106,33 +161,3 @@ class _Worker:
             where = where or f"{utterance.source}: cannot write in TMPDIR: "
             raise DataError(where + cause(error)) from None
         return DataError(where + cause(error))
-
-    def _hear(self, message: str) -> None:
-        heard = self.warnings.setdefault(self._place, [])
-        if message not in heard:
-            heard.append(message)
-
-    def _read(self, task: Task, nothing: None) -> Analysed | ShortSignal:
-        return self._reader.read(task.utterance)
-
-    def _encode(self, task: Task, analysed: Analysed) -> Encoded:
-        features, rate = analysed
-        if task.transform:
-            features = task.transform(features)
-        if task.joined or any(self._context.trim):
-            parts = features, *map(self._read_joined, task.joined)
-            features = join([trim(part, *self._context.trim) for part in parts])
-        chunks = self._writer.encode(task.utterance, features)
-        self.seconds += features.seconds
-        warnings = self.warnings.get(self._place, ())
-        return Encoded(task.utterance, task.fingerprint, chunks, features.frames, rate, warnings)
-
-    def _read_joined(self, part: Utterance) -> Features:
-        try:
-            item = self._reader.read(part)
-        except (MelfeatError, OSError) as error:
-            raise DataError(f"+ {part.source}: {cause(error)}") from None
-        return (analyse_together([item])[0] if isinstance(item, ShortSignal) else item).features
-
-    def _write(self, task: Task, encoded: Encoded) -> Written:
-        return self._writer.write(encoded)

@@ -15,7 +15,7 @@ from melfeat.formats import feature_lists
 from melfeat.formats import scp as entries
 from melfeat.formats.scp import Span
 from melfeat.inputs import lists, pairs
-from melfeat.inputs.plan import Planner
+from melfeat.inputs.plan import Naming, Planner
 
 NAMES = ["in/café.wav", "in/two words.wav", "in/o'clock.wav"]
 SAVED = {
@@ -137,13 +137,11 @@ def test_refusals(text, message, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.wav", "list"]
 
 
-@pytest.mark.parametrize(
-    "line", ["u rec 1,5 2", "u rec 2 1", "u other 0 1", "u rec 0", "u rec nan 1"]
-)
+@pytest.mark.parametrize("line", ["u rec 1,5 2", "u rec 0", "u rec nan 1", "u rec 0 1 left"])
 def test_bad_segments(line):
     write("wav.scp", f"rec {WAV}")
     with pytest.raises(melfeat.MelfeatError, match=r"^s:2: "):
-        lists.read("wav.scp", segments=str(write("s", "ok rec 0 1\n" + line)))
+        lists.read("wav.scp", lists.ListOptions(segments=str(write("s", "ok rec 0 1\n" + line))))
 
 
 def test_root_keeps_paths_apart(corpus):
@@ -176,9 +174,11 @@ def test_ranges_come_back(start, length, seconds):
 )
 def test_any_list_stays_inside_the_folder_or_gives_a_message(data, syntax):
     write("list", data)
-    planner = Planner("/out", Config(), None, False)
+    planner = Planner("/out", Config(), Naming(), False)
     readers = (
-        lambda: [planner.from_line(item).target for item in lists.read("list", syntax)],
+        lambda: [
+            planner.from_line(item).target for item in lists.read("list", lists.ListOptions(syntax))
+        ],
         lambda: ["x" for _ in pairs.pairs(pairs.list_words("list"))],
         lambda: ["x" for _ in feature_lists.read("list")],
     )
@@ -187,3 +187,83 @@ def test_any_list_stays_inside_the_folder_or_gives_a_message(data, syntax):
             assert all(Path("/out", target).resolve().is_relative_to("/out") for target in read())
         except melfeat.MelfeatError as error:
             assert str(error).startswith("list")
+
+
+def test_a_segment_that_makes_no_sense_fails_alone():
+    write("wav.scp", f"rec {WAV}")
+    write("segments", "ok rec 0 1\nback rec 0.9 0.2\nminus rec -0.5 0.2\norphan other 0 1\n")
+    messages = cli("extract", "-S", "wav.scp", "-o", "out", status=1).stderr.splitlines()
+    assert "back.htk from segments:2: its span, 0.9 to 0.2, ends before it starts" in messages[0]
+    assert "segments:3" in messages[1] and "negative" in messages[1]
+    assert "segments:4: the recording 'other' is not in the list" in messages[2]
+    assert [path.stem for path in listed("out")] == ["ok"]
+
+
+def test_segments_with_a_channel_column():
+    write_wav("call.sph", np.c_[speech(), speech()[::-1]], format="NIST")
+    write("wav.scp", "call call.sph")
+    write("segments", "a call 0 0.5 0\nb call 0 0.5 1\nc call 0.5 1 B\nd call 0 1 2\ne call 0 1 A")
+    assert "only 2" in cli("extract", "-S", "wav.scp", "-o", "out", status=1).stderr
+    backwards = speech()[::-1]
+    for id, x in {"a": speech()[:8000], "b": backwards[:8000], "c": backwards[8000:]}.items():
+        same_as(f"out/{id}.htk", x)
+
+
+def test_recordings_inside_an_archive():
+    flac = write_wav("x.flac", speech()[::-1]).read_bytes()
+    archive = b"a " + WAV.read_bytes() + b"b AUDIO\2" + len(flac).to_bytes(2, "little") + flac
+    write("wav.ark", archive + b"c " + WAV.read_bytes()[:-2])
+    offsets = 2, archive.index(b"b AUDIO") + 2, len(archive) + 2, 7
+    write(
+        "wav.scp", "".join(f"{id} wav.ark:{at}\n" for id, at in zip("abcd", offsets, strict=True))
+    )
+    for listed_in in "wav.scp", "out/failed.scp":
+        messages = cli("extract", "-S", listed_in, "-o", "out", status=1).stderr
+        assert f"wav.ark:{offsets[2]}: cut off" in messages and "no audio starts at" in messages
+    same_as("out/a.htk", speech())
+    same_as("out/b.htk", speech()[::-1])
+
+
+@pytest.mark.parametrize("name", ["list", "list.tsv", "list.csv"])
+@pytest.mark.parametrize("number", ["\t16000", " 1.5", ",16000", '\t"16,000"'])
+def test_a_length_beside_each_path_is_no_name(files, name, number):
+    cli("extract", "-S", write(name, "".join(f"{path}{number}\n" for path in NAMES)), "-o", "out")
+    assert [path.stem for path in listed("out")] == ["café", "o'clock", "two words"]
+
+
+@pytest.mark.parametrize(
+    "text", ["a/1.wav", "1 a/1.wav", "1=a\\1.wav", "1 cat a/1.wav |", "elsewhere\na/1.wav\t16000"]
+)
+def test_audio_dir(text):
+    write("audio/a/1.wav", WAV.read_bytes())
+    cli(
+        "extract",
+        "-S",
+        write("list", text),
+        "--audio-dir",
+        "audio",
+        "--allow-commands",
+        "-o",
+        "out",
+    )
+    same_as("out/1.htk", speech())
+
+
+def test_a_list_that_starts_with_its_folder():
+    write("audio/a/1.wav", WAV.read_bytes())
+    cli("extract", "-S", write("train.tsv", "audio\na/1.wav\t16000\n"), "-o", "out")
+    same_as("out/1.htk", speech())
+
+
+@pytest.mark.parametrize(
+    ("files", "more", "advice"),
+    [
+        (["a/x.wv1", "a/x.wv2"], [], "--pattern '*.wv1'"),
+        (["a/x.wav", "b/x.wav"], ["--ids", "stem"], "without --ids stem"),
+    ],
+)
+def test_advice_on_a_clash(files, more, advice):
+    for name in files:
+        write(f"in/{name}", WAV.read_bytes())
+    message = cli("extract", "in", "-o", "out", *more, status=2).stderr
+    assert advice in message and "--root" not in message

@@ -92,3 +92,19 @@ def test_a_merge_does_not_list_an_earlier_file_that_is_stale(train):
     assert [path.name for path in listed("out")] == ["002.htk", "003.htk"]
     cli("extract", "-S", "out/failed.scp", "-o", "out")
     assert len(listed("out")) == 3
+
+
+def test_earlier_failures_and_aliases_are_kept(train):
+    write("train/bad.wav", b"")
+    cli("extract", "train", "-o", "out", "--aliases", status=1)
+    assert "1 failures of earlier runs" in cli("extract", "more", "-o", "out", "--add").stderr
+    write_wav("train/bad.wav", speech())
+    cli("extract", "-S", "out/failed.scp", "-o", "out")
+    assert Path("out/feats.scp").read_text().count("=/") == 4
+    assert not Path("out/failed.txt").exists()
+
+
+def test_audio_that_has_moved(train):
+    Path("train").rename("moved")
+    assert "2 files are kept unchecked" in cli("extract", "more", "-o", "out", "--add").stderr
+    assert "warning" not in cli("extract", "moved", "-o", "out", "--add").stderr

@@ -136,3 +136,11 @@ def test_a_merge_without_some_or_all_of_the_audio(corpus):
     assert "one-two-three.flac has gone" in cli("merge", "out", status=1).stderr
     shutil.rmtree(corpus)
     assert "none of the audio can be reached" in cli("merge", "out").stderr
+
+
+def test_a_merge_notices_a_list_that_was_edited_afterwards():
+    write("wav.scp", f"r {WAV}")
+    write("segments", "u r 0 0.5")
+    two_shards("-S", "wav.scp")
+    write("segments", "u r 0 0.9")
+    assert "segments has changed since" in cli("merge", "out", status=1).stderr

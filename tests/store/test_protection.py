@@ -11,6 +11,7 @@ import pytest
 from helpers import AUDIO, MELFEAT, WAV, cli, listed, speech, visible, write, write_wav
 from processes import forked
 
+import melfeat
 from melfeat.inputs import clashes
 
 
@@ -131,3 +132,37 @@ def test_two_targets_that_a_link_makes_one(corpus):
     Path("out/high").symlink_to("low")
     assert "through a link" in cli("extract", corpus, "-o", "out", status=2).stderr
     assert not os.listdir("out/low")
+
+
+@pytest.mark.parametrize("name", ["failed.txt", "failed.scp", "utt2num_frames"])
+def test_a_users_file_with_one_of_our_names_in_a_used_folder(corpus, name):
+    cli("extract", corpus, "-o", corpus)
+    write(corpus / name, "notes\n")
+    assert "not made by melfeat" in cli("extract", corpus, "-o", corpus, status=2).stderr
+    assert (corpus / name).read_text() == "notes\n"
+
+
+def test_a_users_config_that_served_as_the_record_is_not_replaced(corpus):
+    write("melfeat.yaml", "method: mfcc  # my notes\n")
+    cli("extract", corpus, "-C", "melfeat.yaml", "-o", ".")
+    for force in [], ["--force"]:
+        assert "choose another -o" in cli("extract", corpus, "-o", ".", *force, status=2).stderr
+    assert "my notes" in Path("melfeat.yaml").read_text()
+
+
+def test_an_edited_record_is_other_settings(corpus):
+    cli("extract", corpus, "-o", "out")
+    write("out/melfeat.yaml", Path("out/melfeat.yaml").read_text().replace("order: 12", "order: 9"))
+    again = ["extract", WAV, "-C", "out/melfeat.yaml", "-o", "out"]
+    assert "has been edited" in cli(*again, "--add", status=2).stderr
+    assert all(path.exists() for path in listed("out"))
+    cli(*again, "--force")
+
+
+def test_force_spares_its_sources_and_what_a_user_has_put_there(corpus):
+    cli("extract", corpus / "low", "-o", "out", "-C", "mfcc")
+    source, replaced, old = listed("out")
+    melfeat.write_htk(replaced, [[1.0]])
+    Path("link").symlink_to("out")
+    cli("extract", f"link/{source.name}", "-o", "out", "-C", "mfcc", "--ext", "mfc", "--force")
+    assert source.exists() and replaced.exists() and not old.exists()

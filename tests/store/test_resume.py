@@ -36,7 +36,8 @@ def test_a_rerun_does_only_what_is_needed(corpus):
     before = times("out")
     assert cli("extract", corpus, "-o", "out").stderr.startswith("3 files")
     renewed = {path.resolve() for path, now in times("out").items() if before.get(path) != now}
-    assert {path for path in renewed if path.parent.name != ".melfeat"} == {gone, short, changed}
+    expected = {gone, short, changed, Path("out/utt2num_frames").resolve()}
+    assert {path for path in renewed if path.parent.name != ".melfeat"} == expected
     cli("extract", corpus, "-o", "clean")
     assert contents("out") == contents("clean")
 
@@ -219,7 +220,7 @@ def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
         Entry(
             Utterance(id_from_name(name), File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
             Fingerprint(1, 2, 3),
-            Written(4, 5, 6, 7, 8.5, (name,)),
+            Written(4, 5, 6, 7, 8.5, 2, (name,)),
         )
         for name in names
         if "/../" not in name
@@ -228,3 +229,28 @@ def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
     found = journal.read([str(write("log", data + junk.replace(b"\n", b"")))])
     whole_lines = max(0, data.count(b"\n") - 1)
     assert sorted(entry for row in found.values() for entry in row) == sorted(entries[:whole_lines])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        ["-S", "u cat <a.gz |"],
+        ["-S", "u dd status=none if=a.gz; true |"],
+        ["-S", "u cat $HERE/a.gz |"],
+        ["--set", "source_command=cat '$.gz'", "-S", "u=a"],
+    ],
+)
+def test_a_change_behind_a_command_is_noticed(source, monkeypatch):
+    monkeypatch.setenv("HERE", os.getcwd())
+    command = ["extract", *source[:-1], write("list", source[-1]), "-o", "out", "--allow-commands"]
+    for samples in speech(), speech()[:8000]:
+        write_wav("a.gz", samples, format="WAV")
+        assert cli(*command).stderr.startswith("1 file")
+    assert "warning" not in cli(*command).stderr
+
+
+def test_a_command_that_names_no_file_draws_a_warning():
+    write_wav("a.wav", speech())
+    command = ["extract", "-S", write("list", "u cat a.w* |"), "-o", "out", "--allow-commands"]
+    assert "warning" not in cli(*command).stderr
+    assert "changes to its audio go unnoticed" in cli(*command).stderr

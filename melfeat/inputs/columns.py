@@ -1,0 +1,88 @@
+"""Recognising a manifest's columns by their usual names."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from melfeat.errors import UsageError, quoted
+
+# For each role, the best name first. Names are compared without case, spaces and punctuation.
+_NAMES = {
+    "path": "audiofilepath audiopath wavpath wavfilename audiofilename filepath wav path audiofile "
+    "wavfile audio filename file clip recording soundfile",
+    "id": "id uttid utteranceid utt segmentid uid key",
+    "start": "start begin onset offset from",
+    "end": "end stop to",
+    "duration": "duration dur length",
+    "channel": "channel chan channelid channelselector side",
+    "speaker": "speakerid spkid speaker spk spkr speakername clientid",
+}
+TIMES = "start", "end", "duration"
+ROLES = (*_NAMES, "channel0")  # `channel0` is a column of channels that are counted from 0
+_UNITS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
+    **dict.fromkeys(["sample", "samples"], "samples"),
+}
+_TIME_WORDS = "|".join(name for role in TIMES for name in _NAMES[role].split())
+_TIME_NAME = f"({_TIME_WORDS})(?:time)?(?:in)?({'|'.join(_UNITS)})?"  # such as `Start time (ms)`
+_TEXT_NAMES = "sentence", "text", "transcript", "transcription", "wrd", "words", "comment", "notes"
+
+
+class Column(NamedTuple):
+    name: str  # as the manifest spells it
+    unit: str | None = None  # of a time, if the name says
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+@lru_cache(1024)
+def is_path(name: str) -> bool:
+    return plain(name) in _NAMES["path"].split()
+
+
+def is_free_text(name: str) -> bool:
+    return plain(name) in _TEXT_NAMES
+
+
+def chosen_by(options: Iterable[str]) -> dict[str, str]:
+    """From each `--column ROLE=NAME`. An empty name says that no column has the role."""
+    chosen = {}
+    for option in options:
+        role, equals, name = option.partition("=")
+        role = {"offset": "start", "stop": "end"}.get(role.lower(), role.lower())
+        if not equals or role not in ROLES:
+            roles = ", ".join(ROLES)
+            raise UsageError(
+                f"--column {quoted(option)}: expected ROLE=NAME; the roles are {roles}"
+            )
+        chosen[role] = name
+    return chosen
+
+
+def candidates(header: Sequence[str], chosen: dict[str, str]) -> dict[str, list[Column]]:
+    """For each role that some column may have, those columns, the best first."""
+    by_name: dict[str, Column] = {}
+    for name in header:
+        time = re.fullmatch(_TIME_NAME, plain(name))
+        column = Column(name, _UNITS.get(time[2]) if time else None)
+        by_name.setdefault(plain(name), column)
+        if time:
+            by_name.setdefault(time[1], column)
+    usual = {role: names.split() for role, names in _NAMES.items()}
+    if "onset" in by_name:  # its offset is then where a sound ends
+        usual["start"].remove("offset")
+        usual["end"].append("offset")
+    taken = {plain(name) for name in chosen.values()}
+    found = {}
+    for role in ROLES:
+        if role in chosen:
+            names = [plain(chosen[role])] if chosen[role] else []
+        else:
+            names = [name for name in usual.get(role, ()) if name not in taken]
+        if columns := [by_name[name] for name in names if name in by_name]:
+            found[role] = columns
+    return found

@@ -1,0 +1,80 @@
+"""The tables of a Kaldi data folder: wav.scp, segments and utt2spk."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from melfeat.errors import UsageError, quoted
+from melfeat.formats.scp import Span, span_fault
+from melfeat.inputs.line import Line, recording_of
+from melfeat.inputs.utterance import Recording
+from melfeat.text import lines_of
+
+
+class Row(NamedTuple):
+    origin: str
+    value: str  # what follows the id
+
+
+def table(lines: Iterable[tuple[str, str]]) -> dict[str, Row]:
+    """By each line's first word."""
+    rows: dict[str, Row] = {}
+    for origin, line in lines:
+        name, *rest = line.split(None, 1)
+        if not rest:
+            raise UsageError(f"{origin}: nothing follows the id {quoted(name)}")
+        if name in rows:
+            raise UsageError(f"{origin}: the id {quoted(name)} is already at {rows[name].origin}")
+        rows[name] = Row(origin, rest[0])
+    return rows
+
+
+def source_of(value: str) -> Recording:
+    is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "\"'"
+    return recording_of(value[1:-1] if is_quoted else value)
+
+
+def recordings(wav_scp: dict[str, Row]) -> dict[str, Line]:
+    return {id: Line(origin, source_of(value), id=id) for id, (origin, value) in wav_scp.items()}
+
+
+def segments(rows: dict[str, Row], recordings: dict[str, Line]) -> Iterator[Line]:
+    """A line that cannot be parsed stops the run. One that makes no sense fails alone."""
+    for id, (origin, value) in rows.items():
+        if len(fields := value.split()) not in (3, 4):
+            raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END [CHANNEL]")
+        span = Span(_seconds(fields[1], origin), _seconds(fields[2], origin), seconds=True)
+        channel = _channel(fields[3], origin) if len(fields) == 4 else None
+        if not (whole := recordings.get(fields[0])):
+            line = Line(origin, recording_of(fields[0]), id=id)
+            yield line.failing(f"the recording {quoted(fields[0])} is not in the list")
+        elif fault := span_fault(span):
+            yield Line(origin, whole.recording, id=id).failing(fault)
+        else:
+            yield Line(f"{origin}, from {whole.origin}", whole.recording, span, id, channel=channel)
+
+
+def _seconds(text: str, origin: str) -> float:
+    try:
+        if math.isfinite(seconds := float(text)):
+            return seconds
+    except ValueError:
+        pass
+    raise UsageError(f"{origin}: {quoted(text)} is not a time in seconds, such as 1.5")
+
+
+def _channel(text: str, origin: str) -> int:
+    """Kaldi counts channels from 0, and we from 1. Telephone corpora call them A and B."""
+    if text.upper() in ("A", "B"):
+        return "AB".index(text.upper()) + 1
+    if not (text.isascii() and text.isdigit() and len(text) < 5):
+        raise UsageError(f"{origin}: the channel {quoted(text)} is not a number from 0, or A or B")
+    return int(text) + 1
+
+
+def read_utt2spk(path: str) -> dict[str, str]:
+    rows = table(lines_of(path))
+    for origin, speaker in rows.values():
+        if len(speaker.split()) != 1:
+            raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")
+    return {id: speaker for id, (_, speaker) in rows.items()}

@@ -1,0 +1,174 @@
+"""The syntax of manifests: from CSV, TSV and JSON to records of named values."""
+
+import csv
+import json
+import os
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from melfeat.audio import sniff
+from melfeat.errors import UsageError
+from melfeat.inputs import columns
+
+DELIMITERS = "\t,;|"
+TITLE_LINES = 30  # the most that may stand above the header
+CELL_LINES = 100  # the most that one quoted cell may span
+
+
+class Record(NamedTuple):
+    origin: str
+    values: dict[str, str]
+    fault: str | None = None
+
+
+class Header(NamedTuple):
+    line: int  # from 0
+    delimiter: str
+    names: list[str]
+    path_column: int
+
+
+def find_header(lines: list[str], chosen: dict[str, str], search: int) -> Header | None:
+    """Of the first `search` lines, the one that names a column of paths and the most others."""
+    best, most = None, 0
+    for number, line in enumerate(lines[:search]):
+        for delimiter in DELIMITERS:
+            names = _quoted_cells(line, delimiter) or _plain_cells(line, delimiter)
+            is_data = any(map(_is_audio_name, names))
+            if best and is_data:
+                return best  # the rows have begun
+            found = {} if is_data else columns.candidates(names, chosen)
+            if "path" in found and (score := 100 * len(found) + len(names)) > most:
+                best, most = (
+                    Header(number, delimiter, names, names.index(found["path"][0].name)),
+                    score,
+                )
+    return best
+
+
+def from_table(path: str, lines: list[str], header: Header) -> Iterator[Record]:
+    names, number = header.names, header.line + 1
+    while number < len(lines):
+        origin = f"{path}:{number + 1}"
+        cells, used = _row(lines, number, header)
+        number += used
+        if not any(cells) or cells == names or (len(cells) == 1 and cells[0].startswith("#")):
+            continue  # the header comes again where manifests were joined
+        fault = None
+        if any(cells[len(names) :]) and not columns.is_free_text(names[-1]):
+            fault = f"the row has {len(cells)} cells, but the header has {len(names)}"
+        yield Record(origin, dict(zip(names, cells, strict=False)), fault)
+
+
+def _row(lines: list[str], number: int, header: Header) -> tuple[list[str], int]:
+    """The cells of the row that starts at a line, and how many lines it takes.
+
+    Excel quotes a cell that holds a quote, a delimiter or a line break. Common Voice quotes
+    nothing, so there a quote is a letter like any other. We take the reading that fits the header.
+    """
+    line, delimiter, width = lines[number], header.delimiter, len(header.names)
+    plain = _plain_cells(line, delimiter)
+    if '"' not in line:
+        return plain, 1
+    if cells := _quoted_cells(line, delimiter):
+        return (cells if len(cells) == width or len(plain) != width else plain), 1
+    is_whole = _is_a_row(line, header)
+    for used, more in enumerate(lines[number + 1 : number + CELL_LINES], 2):
+        if is_whole and _is_a_row(more, header):
+            break
+        line += "\n" + more
+        if '"' in more and (cells := _quoted_cells(line, delimiter)) and len(cells) == width:
+            return cells, used
+    return [re.sub(r'^"([^"]*)"$', r"\1", cell) for cell in plain], 1
+
+
+def _is_a_row(line: str, header: Header) -> bool:
+    cells = _plain_cells(line, header.delimiter)
+    return len(cells) > header.path_column and _is_audio_name(cells[header.path_column].strip('"'))
+
+
+def _is_audio_name(cell: str) -> bool:
+    return "." in cell and sniff.has_audio_ending(cell)
+
+
+def _plain_cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in line.split(delimiter)]
+
+
+def _quoted_cells(text: str, delimiter: str) -> list[str] | None:
+    """None unless its quotes follow the rules of CSV."""
+    try:
+        rows = csv.reader(
+            [text.rstrip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        return [cell.strip() for cell in next(rows, [])]
+    except csv.Error:
+        return None
+
+
+def is_json(lines: list[str]) -> bool:
+    start = "".join(lines[:TITLE_LINES])[:4096]
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"', start))
+
+
+def from_json(path: str, lines: list[str]) -> Iterator[Record]:
+    """NeMo's objects, one a line; an array; or SpeechBrain's object with one for each id."""
+    text, at, line = "\n".join(lines), 0, 1
+    decoder, value_start = json.JSONDecoder(strict=False), re.compile(r"[^\s,]")
+    while start := value_start.search(text, at):
+        line += text.count("\n", at, start.start())
+        try:
+            value, at = decoder.raw_decode(text, start.start())
+        except json.JSONDecodeError as error:
+            raise UsageError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
+        except (RecursionError, ValueError):
+            raise UsageError(
+                f"{path}:{line}: JSON that is nested too deeply, or too long"
+            ) from None
+        yield from _json_records(f"{path}:{line}", value)
+        line += text.count("\n", start.start(), at)
+
+
+def _json_records(origin: str, value: Any) -> Iterator[Record]:
+    if isinstance(value, dict) and not _has_path(value):
+        lists = [item for item in value.values() if isinstance(item, list)]
+        if value and all(isinstance(item, dict) for item in value.values()):
+            for id, item in value.items():
+                yield _json_record(f"{origin}, {_as_text(id)}", {"id": id, **item})
+            return
+        if len(lists) == 1 and lists[0] and isinstance(lists[0][0], dict):
+            value = lists[0]  # as in {"version": 1, "data": [...]}
+    if isinstance(value, list):
+        yield from (_json_record(f"{origin}, item {n}", item) for n, item in enumerate(value, 1))
+    else:
+        yield _json_record(origin, value)
+
+
+def _has_path(value: dict[str, Any]) -> bool:
+    return any(map(columns.is_path, value))
+
+
+def _json_record(origin: str, value: Any) -> Record:
+    if not isinstance(value, dict):
+        raise UsageError(f"{origin}: expected an object with named values")
+    values: dict[str, str] = {}
+    for name, item in value.items():
+        if isinstance(item, dict) and columns.is_path(name):  # {"file": ..., "start": ...}
+            values |= {inner: _as_text(text) for inner, text in item.items()}
+        else:
+            values.setdefault(name, _as_text(item))
+    return Record(origin, values)
+
+
+def _as_text(value: object) -> str:
+    """An escaped name gets the spelling that it has in a file's name, whatever the locale."""
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    text = "" if value is None else str(value).strip()
+    if text.isascii():
+        return text
+    try:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    except UnicodeError:
+        return text.encode(errors="replace").decode()

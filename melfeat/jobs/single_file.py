@@ -1,0 +1,34 @@
+"""`melfeat.extract_file`"""
+
+import os
+from contextlib import closing
+
+import numpy as np
+
+from melfeat.config import Config, load_config
+from melfeat.config.load import Layer
+from melfeat.dsp import Array
+from melfeat.errors import DataError, UsageError, collected_warnings, warn
+from melfeat.inputs.paths import absolute
+from melfeat.inputs.utterance import File, Utterance
+from melfeat.workers.reader import Reader
+
+
+def extract_file(path: str | os.PathLike[str], config: Layer = "mlpc") -> Array:
+    """The features of an audio file of any format, float32 (frames, size).
+
+    They are those that `melfeat extract` would store. `config` is what `load_config` returns, or
+    anything that it takes.
+    """
+    config = config if isinstance(config, Config) else load_config(config)
+    if config.source_command:
+        raise UsageError("source_command (HWAVEFILTER) runs only on the command line")
+    utterance = Utterance("", File(absolute(os.fspath(path))), "")
+    try:
+        with closing(Reader(config, os.getcwd())) as reader, collected_warnings() as warnings:
+            values = reader.analyse(utterance).features.whole()
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    for message in dict.fromkeys(warnings):
+        warn(f"{path}: {message}")
+    return np.require(values, np.float32, "W")
