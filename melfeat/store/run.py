@@ -1,4 +1,4 @@
-"""A run's private folder, through which it makes every change to the output folder.
+"""A run's private folder, through which it replaces and deletes files in the output folder.
 
 A new file is written in the private folder and renamed into place; an old one is renamed into the
 private folder and deleted there. So once that folder is gone, because the run has ended or another
