@@ -6,6 +6,7 @@ import struct
 from typing import NamedTuple
 
 from melfeat.audio.frame_sizes import GSM_FRAME, adts_frame, is_chain, mp3_frame
+from melfeat.config.kind import Kind
 from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat, feature_format
 
@@ -135,6 +136,13 @@ def is_audio(path: str) -> bool:
 
 def is_features(path: str) -> bool:
     return isinstance(peek(path), FeatureFormat)
+
+
+def htk_kind(path: str) -> Kind | None:
+    """Of an HTK parameter file; None for any other."""
+    head, size = read_head(path)
+    header = htk_header.parse(head, size) if identify(head, size) is FeatureFormat.HTK else None
+    return header.kind if header else None
 
 
 def has_audio_ending(path: str) -> bool:

@@ -8,7 +8,7 @@ from melfeat.cli.report import Report, counted, say
 from melfeat.errors import UsageError, warn
 from melfeat.inputs import speakers
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs import normalise
+from melfeat.jobs import normalise, statistics_formats
 from melfeat.store import collection
 
 features = click.argument("features", metavar="FOLDER|LIST")
@@ -49,20 +49,41 @@ def command() -> None:
 
 @command.command()
 @features
-@click.option("-o", "--out", required=True, metavar="STATS", help="The JSON file to write.")
+@click.option("-o", "--out", required=True, metavar="STATS", help="The file, or folder, to write.")
+@click.option(
+    "--format",
+    type=click.Choice(["json", "htk"]),
+    default="json",
+    help="One file for `cmvn apply` (the default), or a folder for CMEANDIR and VARSCALEDIR.",
+)
+@click.option("--varscale", metavar="FILE", help="Also write variances of 1, for VARSCALEFN.")
 @by_table
 @by_mask
 @as_a_whole
 @options.quiet
 def stats(
-    features: str, out: str, utt2spk: str | None, mask: str | None, corpus: bool, quiet: bool
+    features: str,
+    out: str,
+    format: str,
+    varscale: str | None,
+    utt2spk: str | None,
+    mask: str | None,
+    corpus: bool,
+    quiet: bool,
 ) -> None:
     """Gather the statistics of the corpus, and of each speaker."""
     found = collection.find(features)
     who = _speakers(found.utterances(), utt2spk, mask, corpus)
+    if format == "htk":
+        who = statistics_formats.as_file_names(who)
     with Report(quiet=quiet) as report:
         document = normalise.gather_moments(found, who, report)
-        normalise.save(out, "cmvn", document)
+        if varscale:
+            statistics_formats.save_varscale(varscale, document)
+        if format == "htk":
+            statistics_formats.save_htk(out, document)
+        else:
+            normalise.save(out, "cmvn", document)
         frames = document["corpus"]["frames"]
         report.finish(f"{counted(len(found.files))}, {frames} frames, {_some_of(who)}")
 

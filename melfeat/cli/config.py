@@ -7,7 +7,7 @@ import click
 from melfeat.cli import options
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
-from melfeat.config.load import assignment, combine, presets
+from melfeat.config.load import assignment, load, presets
 from melfeat.text import read_lines
 
 
@@ -38,7 +38,9 @@ def command(
     if keys:
         click.echo(key_table())
     elif names or configs or settings:
-        click.echo(flat_yaml.dump(combine(names + configs, map(assignment, settings))), nl=False)
+        click.echo(
+            flat_yaml.dump(load(names + configs, map(assignment, settings)).config), nl=False
+        )
     else:
         for name, path in presets().items():
             click.echo(f"{name:14} {read_lines(path)[0].removeprefix('# ')}")

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from melfeat import names
+from melfeat.audio import sniff
 from melfeat.cli import options
 from melfeat.cli.report import Report, counted, printable
 from melfeat.config import Config
@@ -113,6 +114,8 @@ def command(**given: Any) -> None:
     )
     with Report(out, given["quiet"]) as report:
         plan = gather(inputs, Planner(out, config, naming, chosen.allow_commands), out)
+        if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(plan[0]):
+            config = _config(given, from_cepstra=True)
         if given["dry_run"]:
             _show_preview(out, config, plan, chosen)
         else:
@@ -138,16 +141,21 @@ def _inputs(given: dict[str, Any]) -> Inputs:
     return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"])
 
 
-def _config(given: dict[str, Any]) -> Config:
+def _config(given: dict[str, Any], from_cepstra: bool = False) -> Config:
     overrides = [assignment(text) for text in given["settings"]]
     for option, key in ("format", "output_format"), ("ext", "extension"):
         if given[option] is not None:
             overrides.append(Setting(key, given[option], f"--{option}"))
-    config = combine(given["configs"], overrides)
+    config = combine(given["configs"], overrides, from_cepstra=from_cepstra)
     if config.method == "same":
         raise UsageError("the config names no analysis: set TARGETKIND, or add a preset with -C")
     check_commands(config, given["allow_commands"])
     return config
+
+
+def _holds_lp_cepstra(utterance: Utterance) -> bool:
+    kind = sniff.htk_kind(str(utterance.recording))
+    return kind is not None and kind.base in ("LPCEPSTRA", "LPDELCEP")
 
 
 def _show_preview(out: str, config: Config, plan: list[Utterance], chosen: Options) -> None:

@@ -2,112 +2,137 @@
 
 import os
 import sys
-from collections.abc import Callable
 from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from melfeat.cli import options, version
+from melfeat.audio import sniff
+from melfeat.cli import label_options, options, version
 from melfeat.cli.report import Report
 from melfeat.config import flat_yaml, htk
 from melfeat.config.keys import Setting
-from melfeat.config.load import assignment, combine
+from melfeat.config.load import Loaded, assignment, load
 from melfeat.errors import UsageError, quoted
+from melfeat.formats.scp import locate
 from melfeat.inputs import pairs
+from melfeat.inputs.pairs import Pair
 from melfeat.jobs import hcopy
 from melfeat.workers.dispatch import check_commands
+from melfeat.workers.edits import Edit
 from melfeat.workers.task import Workers
 
-LATEST = 1e18  # for -s and -e
+if TYPE_CHECKING:
+    from melfeat.jobs.label_files import LabelPlaces
+
+LATEST = 1e18  # for -s, -e and -m
 
 
-def _refuse(context: click.Context, option: click.Parameter, given: bool) -> None:
-    if given:
-        raise UsageError(f"{option.opts[0]} is one of HCopy's label options, which melfeat lacks")
-
-
-def _label_options(function: Callable[..., None]) -> Callable[..., None]:
-    for number, letter in enumerate("ailmnxGILPX"):
-        declare = click.option(
-            f"-{letter}",
-            f"_{number}",
-            is_flag=True,
-            callback=_refuse,
-            hidden=True,
-            expose_value=False,
-        )
-        function = declare(function)
-    return function
-
-
-@click.command("hcopy")
+@click.command("hcopy", cls=label_options.CommandWithOptionalNumbers)
 @click.argument("words", nargs=-1, metavar="[SRC [+ SRC]... TGT]...")
 @options.configs
 @options.settings
-@click.option("-S", "scripts", multiple=True, metavar="LIST", help="More words for this line.")
+@click.option("-S", "scripts", multiple=True, metavar="LIST", help="A list of sources and targets.")
 @click.option("-s", "start", type=float, default=0, metavar="T", help="Start at T, in 100 ns.")
 @click.option(
     "-e", "end", type=float, default=0, metavar="T", help="End at T; below 0, from the end."
 )
+@click.option("-m", "margin", type=float, default=0, metavar="T", help="Widen the cut by T.")
 @click.option("-F", "source_format", metavar="FORMAT", help="As SOURCEFORMAT.")
-@click.option("-O", "target_format", default="HTK", metavar="FORMAT", help="Only HTK.")
+@click.option("-O", "target_format", metavar="HTK|NOHEAD", help="As TARGETFORMAT.")
+@label_options.declare
 @click.option("-A", "echo", is_flag=True, help="Print the command line.")
 @click.option("-D", "display", is_flag=True, help="Print the settings.")
 @click.option("-V", "show_version", is_flag=True, help="Print the version.")
 @click.option("-T", "trace", default="0", metavar="N", help="Above 0, end with a summary.")
 @click.option("-t", hidden=True, expose_value=False)  # the width of HCopy's trace
-@_label_options
 @options.jobs
 @options.allow_commands
 @options.quiet
-def command(
-    words: tuple[str, ...],
-    configs: tuple[str, ...],
-    settings: tuple[str, ...],
-    scripts: tuple[str, ...],
-    start: float,
-    end: float,
-    source_format: str | None,
-    target_format: str,
-    echo: bool,
-    display: bool,
-    show_version: bool,
-    trace: str,
-    jobs: int | None,
-    allow_commands: bool,
-    quiet: bool,
-) -> None:
+def command(**given: Any) -> None:
     """Do HCopy's job, with its command line.
 
-    Writes the targets, and any folder that they need, and nothing else.
+    Writes the targets, their labels if asked, and any folder that they need, and nothing else.
     """
-    if target_format.upper() != "HTK":
-        raise UsageError(f"-O {quoted(target_format)} is not supported: targets are HTK files")
-    if not (0 <= start < LATEST and abs(end) < LATEST) or 0 < end <= start:
-        raise UsageError(f"-s is {start:g} and -e is {end:g}, but 0 <= start < end must hold")
-    configs = (*filter(None, [os.environ.get("HCONFIG")]), *configs)
-    changes = htk.source_format(source_format.upper()) if source_format else {}
+    scripts = tuple(map(locate, given["scripts"]))
+    typed = (pairs.Word("command line", word) for word in given["words"])
+    to_copy = list(pairs.pairs(chain(typed, *map(pairs.list_words, scripts))))
+    configs = (*filter(None, [os.environ.get("HCONFIG")]), *given["configs"])
+    loaded = _load(configs, given, to_copy)
+    edit = Edit(*_cut(given), label_options.read(given, loaded.hcopy_keys))
+    is_headerless = _is_headerless(given, loaded)
+    if given["echo"]:
+        click.echo(" ".join(["melfeat", *sys.argv[1:]]))
+    if given["show_version"]:
+        click.echo(version())
+    if given["display"]:
+        click.echo(flat_yaml.dump(loaded.config))
+    if not to_copy:
+        if scripts or not (given["show_version"] or given["display"]):
+            raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
+        return
+    workers = Workers(1 if "-" in given["words"] else given["jobs"])  # they have no standard input
+    other_inputs = (*map(locate, (*configs, *given["source_mlfs"])), *scripts)
+    request = hcopy.Request(loaded.config, edit, _label_places(given, edit), is_headerless)
+    with Report(quiet=given["quiet"]) as report:
+        hcopy.copy(to_copy, request, workers, report, other_inputs)
+        is_watched = len(to_copy) > 1 and sys.stderr.isatty()
+        speaks = given["trace"].strip("0") or report.failures or is_watched
+        report.finish(report.summary(len(to_copy)) if speaks else "")
+
+
+def _load(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) -> Loaded:
+    changes = htk.source_format(given["source_format"].upper()) if given["source_format"] else {}
     overrides = [Setting(*change, "-F") for change in changes.items()]
-    config = combine(configs, [*overrides, *map(assignment, settings)], hcopy=True)
+    overrides += map(assignment, given["settings"])
+    try:
+        loaded = load(configs, overrides, hcopy=True, from_cepstra=True)
+    except UsageError:  # perhaps about a key that stored features do not need
+        if not all(sniff.is_features(str(s.recording)) for pair in to_copy for s in pair.sources):
+            raise
+        loaded = load(configs, overrides, hcopy=True, from_cepstra=True, from_audio=not to_copy)
+    config = loaded.config
     if config.output_format != "htk":
         raise UsageError(f"output_format is {config.output_format}; for that, use melfeat extract")
     if config.channel == "each":
         raise UsageError("channel is each, but a target holds one channel; use melfeat extract")
-    check_commands(config, allow_commands)
-    if echo:
-        click.echo(" ".join(["melfeat", *sys.argv[1:]]))
-    if show_version:
-        click.echo(version())
-    if display:
-        click.echo(flat_yaml.dump(config))
-    jobs = 1 if "-" in words else jobs  # workers have no standard input
-    given = (pairs.Word("command line", word) for word in words)
-    sources = list(pairs.pairs(chain(given, *map(pairs.list_words, scripts))))
-    if not sources:
-        if scripts or not (show_version or display):
-            raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
-        return
-    with Report(quiet=quiet) as report:
-        hcopy.copy(sources, config, (start, end), Workers(jobs), report, configs + scripts)
-        speaks = trace.strip("0") or report.failures or (len(sources) > 1 and sys.stderr.isatty())
-        report.finish(report.summary(len(sources)) if speaks else "")
+    if (config.mean_dir and not config.mean_mask) or (
+        config.variance_dir and not config.variance_mask
+    ):
+        raise UsageError("CMEANDIR needs CMEANMASK, and VARSCALEDIR needs VARSCALEMASK")
+    check_commands(config, given["allow_commands"])
+    return loaded
+
+
+def _cut(given: dict[str, Any]) -> tuple[float, float, float]:
+    start, end, margin = given["start"], given["end"], given["margin"]
+    if not abs(margin) < LATEST:
+        raise UsageError(f"-m is {margin:g}, which is not a time")
+    if not (0 <= start < LATEST and abs(end) < LATEST) or 0 < end <= start - 2 * max(margin, 0):
+        raise UsageError(f"-s is {start:g} and -e is {end:g}, but 0 <= start < end must hold")
+    return start, end, margin
+
+
+def _is_headerless(given: dict[str, Any], loaded: Loaded) -> bool:
+    key = loaded.hcopy_keys.get("TARGETFORMAT")
+    name = (given["target_format"] or (key.value if key else "HTK")).upper()
+    if name not in ("HTK", "NOHEAD"):
+        raise UsageError(
+            f"-O (TARGETFORMAT) {quoted(name)} is not supported; there are HTK and NOHEAD"
+        )
+    if name == "NOHEAD" and loaded.config.method not in ("same", "waveform"):
+        raise UsageError(
+            "-O (TARGETFORMAT) NOHEAD is only for waveforms; features need their header"
+        )
+    return name == "NOHEAD"
+
+
+def _label_places(given: dict[str, Any], edit: Edit) -> "LabelPlaces | None":
+    if not edit.labels:
+        return None
+    from melfeat.jobs.label_files import LabelPlaces
+
+    names = "source_folder", "target_mlf", "target_folder"
+    source_folder, target_mlf, target_folder = (given[n] and locate(given[n]) for n in names)
+    mlfs, ending = tuple(map(locate, given["source_mlfs"])), given["label_ending"] or "lab"
+    return LabelPlaces(mlfs, source_folder, target_mlf, target_folder, ending.removeprefix("."))

@@ -1,110 +1,131 @@
-"""HTK config files, translated into our keys."""
+"""What the keys of HTK's config files mean, in terms of ours."""
 
-import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from melfeat.config.keys import KEYS, Setting
+from melfeat.config.htk_syntax import Assignment
+from melfeat.config.keys import KEYS, Config, Setting
 from melfeat.config.methods import METHOD_OF_KIND
 from melfeat.errors import UsageError, quoted, suggestion, warn
-from melfeat.text import read_lines
-
-CONFIG_BYTES = 2**20
-MAX_INCLUDE_DEPTH = 16
-MAX_INCLUDES = 100
 
 # Where HCopy's defaults are not ours.
 DEFAULTS = {"method": "same", "frame_ms": 25.6, "shift_ms": None, "lifter": 22, "checksum": True}
 
 NOHEAD = "SOURCEFORMAT = NOHEAD"  # a setting for the loader alone: it cancels any HEADERSIZE
 
+# These are about what `hcopy` writes beside the features, so they are not part of a Config.
+HCOPY_KEYS = (
+    "TARGETFORMAT",
+    "SOURCELABEL",
+    "TARGETLABEL",
+    "TRANSLEV",
+    "TRANSALT",
+    "STRIPTRIPHONES",
+    "NONUMESCAPES",
+    "HLABELFILTER",
+    "HLABELOFILTER",
+)
+
 _OURS = {key.htk: name for name, key in KEYS.items() if key.htk[:1].isalpha()}
-_MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HCOPY")  # those that HCopy has
+_MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HLABEL", "HCOPY")  # HCopy's
 _HEADED = "WAV WAVE MSWAVE NIST HTK AIFF TIMIT FLAC MP3 OGG SCRIBE SDES1 SUNAU8 OGI ESPS ESIG"
 _HEADERLESS = "NOHEAD", "ALIEN", "RAW"
-# These would change the numbers and we lack them. Each is refused unless it has the value here.
+# These would change the numbers and we lack them. Each is refused unless it has a value here.
 _LACKING = {
-    **dict.fromkeys(["V1COMPAT", "USESILDET", "SAVEASVQ"], ("F", "FALSE")),
-    **dict.fromkeys(["MATTRANFN", "VQTABLE", "CMEANDIR", "VARSCALEDIR", "VARSCALEFN"], ("",)),
-    **dict.fromkeys(["HPARMFILTER", "HPARMOFILTER", "HWAVEOFILTER"], ("",)),
-    "TARGETFORMAT": ("HTK",),
+    **dict.fromkeys(["V1COMPAT", "USESILDET", "SAVEASVQ", "HIGHDIFF"], ("F", "FALSE")),
+    **dict.fromkeys(["MATTRANFN", "VQTABLE", "HPARMFILTER", "HPARMOFILTER", "HWAVEOFILTER"], ("",)),
+    "FORCEPKIND": ("", "ANON"),
+    "NSTREAMS": ("1",),
 }
 # Real keys that resemble ours and change nothing here.
-_HARMLESS = "SOURCEKIND NATURALREADORDER SOURCELABEL TARGETLABEL HLABELFILTER CMEANMASK HNETFILTER"
-
-_INCLUDE = re.compile(r"""#\s*include\s*["<']([^"<>']+)[">']\s*(#.*)?$""", re.IGNORECASE)
-_ASSIGNMENT = re.compile(r"(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(.*)")
-_VALUE = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^"'#][^#]*?)|)\s*(?:#.*)?""")
+_HARMLESS = "SOURCEKIND", "NATURALREADORDER", "HNETFILTER", "FOURTHWINDOW", *HCOPY_KEYS
 
 
-def is_htk(lines: list[str]) -> bool:
-    """Whether the first line that says anything is in HTK's syntax."""
-    for line in map(str.strip, lines):
-        if _INCLUDE.match(line):
-            return True
-        if line and not line.startswith("#"):
-            match = _ASSIGNMENT.match(line)
-            return bool(match and (match[1] or "") not in KEYS)
-    return False
+class Unreadable(str):
+    """In place of a value, why it cannot be read. That matters only if the key has an effect."""
 
 
-def read(path: str, lines: list[str]) -> list[Setting]:
-    settings = []
-    for origin, module, key, value in _assignments(path, lines, [], []):
+def in_force(assignments: Iterable[Assignment]) -> set[Assignment]:
+    """For each key the last, where one with a module beats a plain one in whichever file."""
+    winners: dict[str, Assignment] = {}
+    for assignment in assignments:
+        origin, module, key, _ = assignment
         if module not in _MODULES:
             continue
-        if key in _OURS:
-            where = f"{origin}: {key} = {quoted(value)}"
-            try:
-                changes = _translate(key, value)
-            except ValueError as error:
-                raise UsageError(f"{where}: {error}") from None
-            if changes.get("source_format") == "raw" and value.upper() not in _HEADERLESS:
-                warn(f"{where}: an unknown format means headerless audio, as in HTK")
-            settings += [Setting(*change, where, quiet=True) for change in changes.items()]
-        elif key in _LACKING:
-            if value.upper() not in _LACKING[key]:
-                raise UsageError(f"{origin}: {key} = {quoted(value)} is not supported")
-        elif key.lower() in KEYS:
-            right = KEYS[key.lower()].htk or f"a YAML config, or --set {key.lower()}=..."
-            warn(f"{origin}: {key} is not an HTK key and has no effect; use {right}")
-        elif key not in _HARMLESS.split() and (hint := suggestion(key, [*_OURS, *_LACKING], 0.8)):
-            warn(f"{origin}: unknown key {key} has no effect; {hint}")
-    return settings
+        if module not in ("", "HPARM") and _is_analysis_key(key):
+            warn(f"{origin}: {key} has no effect under {module}:, as in HTK; it is HPARM's")
+        elif module or key not in winners or not winners[key].module:
+            winners[key] = assignment
+    return set(winners.values())
 
 
-def _assignments(
-    path: str, lines: list[str], parents: list[str], included: list[str]
-) -> Iterator[tuple[str, str, str, str]]:
-    """(file and line, module, key, value) for a file and all that it includes."""
-    parents = [*parents, os.path.realpath(path)]
-    for number, line in enumerate(map(str.strip, lines), 1):
-        origin = f"{path}:{number}"
-        if include := _INCLUDE.match(line):
-            name = include[1].replace("\\", "/")
-            beside = os.path.join(os.path.dirname(path), name)
-            name = beside if os.path.exists(beside) else name
-            included.append(name)
-            if os.path.realpath(name) in parents:
-                raise UsageError(f"{origin}: #include goes round in a loop through {name}")
-            if len(parents) > MAX_INCLUDE_DEPTH or len(included) > MAX_INCLUDES:
-                limits = f"{MAX_INCLUDE_DEPTH} deep and {MAX_INCLUDES} files"
-                raise UsageError(f"{origin}: #include is past the limit of {limits}")
-            try:
-                more = read_lines(name, CONFIG_BYTES)
-            except UsageError as error:
-                raise UsageError(f"{origin}: #include {error}") from None
-            yield from _assignments(name, more, parents, included)
-        elif re.fullmatch(r"#include\s+\S+", line):
-            raise UsageError(f'{origin}: write #include "file", with straight quotes')
-        elif line and not line.startswith("#"):
-            match = _ASSIGNMENT.fullmatch(line)
-            value = match and len(line) < 4096 and _VALUE.fullmatch(match[3])
-            if not match or not value:
-                raise UsageError(f"{origin}: expected KEY = value, not {quoted(line)}")
-            text = value[1] or value[2] or value[3] or ""
-            yield origin, (match[1] or "").upper(), match[2].upper(), text
+def methods_named(assignments: Iterable[Assignment]) -> list[str]:
+    kinds = (a.value for a in assignments if a.key == "TARGETKIND" and a.module in ("", "HPARM"))
+    bases = (kind.upper().replace("LPDELCEP", "LPCEPSTRA").partition("_")[0] for kind in kinds)
+    return [METHOD_OF_KIND.get(base, base) for base in bases]
+
+
+def _is_analysis_key(key: str) -> bool:
+    return key in _OURS and KEYS[_OURS[key]].group != "source" and key != "NATURALWRITEORDER"
+
+
+def settings(assignment: Assignment) -> Iterator[Setting]:
+    origin, _, key, value = assignment
+    if key in _OURS:
+        where = f"{origin}: {key} = {quoted(value)}"
+        try:
+            changes = _translate(key, _as_in_c(value, where) if _is_number(key) else value)
+        except ValueError as error:
+            changes = {_OURS[key]: Unreadable(error)}
+        if changes.get("source_format") == "raw" and value.upper() not in _HEADERLESS:
+            warn(f"{where}: an unknown format means headerless audio, as in HTK")
+        yield from (Setting(*change, where, quiet=True, is_htk=True) for change in changes.items())
+    elif key in _LACKING:
+        if value.upper() not in _LACKING[key]:
+            raise UsageError(f"{origin}: {key} = {quoted(value)} is not supported")
+    elif key.lower() in KEYS:
+        right = KEYS[key.lower()].htk or f"a YAML config, or --set {key.lower()}=..."
+        warn(f"{origin}: {key} is not an HTK key and has no effect; use {right}")
+    elif key not in _HARMLESS and (hint := suggestion(key, [*_OURS, *_LACKING], 0.8)):
+        warn(f"{origin}: unknown key {key} has no effect; {hint}")
+
+
+def has_effect(name: str, config: Config, from_audio: bool) -> bool:
+    """Whether a key changes what this config makes. HCopy checks only such keys."""
+    group = KEYS[name].group
+    needs_audio = group in ("framing", "filters", "energy") and name != "energy"
+    if (needs_audio or name in ("order", "plp_exponent", "cepstral_scale")) and not from_audio:
+        return False
+    conditions = {
+        "delta_window": config.deltas >= 1,
+        "acceleration_window": config.deltas >= 2,
+        "third_window": config.deltas >= 3,
+        "simple_deltas": config.deltas >= 1,
+        **dict.fromkeys(["raw_energy", "normalise_energy"], config.energy),
+        **dict.fromkeys(
+            ["energy_scale", "energy_floor_db"], config.energy and config.normalise_energy
+        ),
+        **dict.fromkeys(["vtln_low_hz", "vtln_high_hz"], config.vtln_factor != 1),
+        **dict.fromkeys(["mean_dir", "mean_mask", "mean_path_mask"], config.normalise_mean),
+        "source_lifter": not from_audio,
+        **dict.fromkeys(["byte_order", "header_bytes"], config.source_format == "raw"),
+    }
+    return config.uses(name) and conditions.get(name, True)
+
+
+def _is_number(key: str) -> bool:
+    return "number" in KEYS[_OURS[key]].type.accepts
+
+
+def _as_in_c(value: str, where: str) -> str:
+    """HTK reads a whole number with a leading 0 as octal, and with 0x as hexadecimal."""
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", value):
+        return str(int(value, 16))
+    if re.fullmatch(r"0[0-7]{1,20}", value) and int(value, 8) != int(value):
+        warn(f"{where}: HTK reads this as octal, so it means {int(value, 8)}")
+        return str(int(value, 8))
+    return value
 
 
 def _number(value: str) -> float:
@@ -114,7 +135,7 @@ def _number(value: str) -> float:
         raise ValueError("not a number") from None
 
 
-def _flag(value: str) -> bool:
+def flag(value: str) -> bool:
     if value.upper() not in ("T", "TRUE", "F", "FALSE"):
         raise ValueError("must be T or F")
     return value.upper().startswith("T")
@@ -138,12 +159,12 @@ def _translate(key: str, value: str) -> dict[str, object]:
         case "ADDDITHER":  # HTK's negative values ask for noise that differs from run to run
             return {name: abs(_number(value))}
         case "USEHAMMING":
-            return {name: "hamming" if _flag(value) else "rectangular"}
+            return {name: "hamming" if flag(value) else "rectangular"}
         case "NATURALWRITEORDER":
-            return {name: sys.byteorder if _flag(value) else "big"}
+            return {name: sys.byteorder if flag(value) else "big"}
         case "BYTEORDER":
             return {name: "little" if word == "VAX" else "big"}
-    return {name: value}
+    return {name: value or None} if KEYS[name].group == "speakers" else {name: value}
 
 
 def source_format(word: str) -> dict[str, object]:
@@ -154,7 +175,7 @@ def source_format(word: str) -> dict[str, object]:
 
 
 def _target_kind(word: str) -> dict[str, object]:
-    base, *marks = word.split("_")
+    base, *marks = word.replace("LPDELCEP", "LPCEPSTRA_D").split("_")
     if base not in METHOD_OF_KIND:
         raise ValueError(f"the kind must be one of {', '.join(METHOD_OF_KIND)}")
     for mark in marks:
@@ -165,13 +186,14 @@ def _target_kind(word: str) -> dict[str, object]:
     deltas = "".join(mark for mark in "DAT" if mark in marks)
     if not "DAT".startswith(deltas):
         raise ValueError("_A needs _D, and _T needs _A")
-    if "0" in marks and base not in ("MFCC", "PLP", "FBANK", "USER"):
+    if "0" in marks and base not in ("MFCC", "PLP", "FBANK", "USER", "ANON"):
         raise ValueError(f"{base} has no _0")
-    if base in ("WAVEFORM", "ANON") and marks:
+    if base == "WAVEFORM" and marks:
         raise ValueError(f"{base} takes no qualifiers")
     storage = {name: True for name, mark in (("compress", "C"), ("checksum", "K")) if mark in marks}
+    has_qualifiers = bool(set(marks) - {"C", "K"})
     return storage | {
-        "method": METHOD_OF_KIND[base],
+        "method": "anon" if base == "ANON" and has_qualifiers else METHOD_OF_KIND[base],
         "predictor": "plain",
         "c0": "0" in marks,
         "energy": "E" in marks,

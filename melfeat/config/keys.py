@@ -10,6 +10,7 @@ from melfeat.config.values import (
     HIGHEST_RATE,
     LEVELS,
     LOWEST_RATE,
+    MASK,
     MAX_CEPS,
     MAX_ORDER,
     TEXT,
@@ -109,6 +110,26 @@ class Config:
     third_window: int = key(2, "vector", _REACH, "the same, third order", "THIRDWINDOW")
     simple_deltas: bool = key(False, "vector", FLAG, "use the end points only", "SIMPLEDIFFS")
 
+    mean_dir: str | None = key(
+        None, "speakers", optional(TEXT), "speakers' means, for normalise_mean", "CMEANDIR"
+    )
+    mean_mask: str | None = key(None, "speakers", optional(MASK), "finds the speaker", "CMEANMASK")
+    mean_path_mask: str | None = key(
+        None, "speakers", optional(MASK), "finds a subfolder of mean_dir", "CMEANPATHMASK"
+    )
+    variance_dir: str | None = key(
+        None, "speakers", optional(TEXT), "speakers' variances", "VARSCALEDIR"
+    )
+    variance_mask: str | None = key(
+        None, "speakers", optional(MASK), "finds the speaker", "VARSCALEMASK"
+    )
+    variance_path_mask: str | None = key(
+        None, "speakers", optional(MASK), "finds a subfolder of variance_dir", "VARSCALEPATHMASK"
+    )
+    variance_target: str | None = key(
+        None, "speakers", optional(TEXT), "file of the variances to scale to", "VARSCALEFN"
+    )
+
     sample_rate: int | None = key(
         None, "source", optional(whole(LOWEST_RATE, HIGHEST_RATE)), "resample to this, in Hz"
     )
@@ -142,6 +163,9 @@ class Config:
     source_kind: str | None = key(
         None, "source", optional(choice(*METHODS)), "the method behind a USER file as source"
     )
+    source_lifter: int | None = key(
+        None, "source", optional(whole(0, 1000)), "lifter of an LPCEPSTRA source; off is 22"
+    )
 
     output_format: str = key("htk", "output", choice("htk", "kaldi", "npy"), "as --format")
     extension: str | None = key(None, "output", optional(EXTENSION), "as --ext")
@@ -171,6 +195,11 @@ class Config:
             return self.applied is not None
         return not used_by(self.method, self.predictor).isdisjoint((name, KEYS[name].group))
 
+    @property
+    def reads_statistics(self) -> bool:
+        """Whether speakers' stored means or variances are to be applied."""
+        return bool(self.mean_dir or self.variance_dir) and not self.applied
+
     def changes(self, base: "Config") -> dict[str, object]:
         """Our values for the keys in which `base` differs."""
         return {name: value for name, value in vars(self).items() if value != getattr(base, name)}
@@ -186,3 +215,4 @@ class Setting(NamedTuple):
     value: object
     origin: str  # for messages: a file and line, say
     quiet: bool = False  # no warning if the method does not use it
+    is_htk: bool = False  # if so, it is checked only where it has an effect

@@ -8,7 +8,8 @@ class Registration(NamedTuple):
     keys: set[str]  # the keys, or whole groups of keys, that the method reads
 
 
-_ANALYSIS = {"framing", "energy", "vector"}
+_ANALYSIS = {"framing", "energy", "vector", "speakers"}
+_QUALIFIERS = {"c0", "energy", "vector", "speakers"}
 _CEPSTRA = _ANALYSIS | {"num_ceps", "c0", "lifter"}
 _PREDICTOR = _ANALYSIS | {"order", "predictor"}
 _MEL_LP = {"alpha", "lag_window", "weighted"}
@@ -27,10 +28,11 @@ METHODS = {
     "lprefc": Registration("LPREFC", _PREDICTOR),
     "lsf": Registration("USER", _PREDICTOR),
     "lar": Registration("USER", _PREDICTOR),
-    # These three analyse nothing, and have no module.
+    # These four analyse nothing, and have no module.
     "waveform": Registration("WAVEFORM", set()),  # the samples themselves
-    "user": Registration("USER", {"c0", "energy", "vector"}),  # stored USER features
-    "same": Registration("ANON", set()),  # whatever the source holds
+    "user": Registration("USER", _QUALIFIERS),  # stored USER features, with other qualifiers
+    "anon": Registration("ANON", _QUALIFIERS),  # the same, for stored features of any kind
+    "same": Registration("ANON", {"speakers"}),  # whatever the source holds
 }
 
 METHOD_OF_KIND = {entry.base_kind: name for name, entry in METHODS.items()} | {"USER": "user"}

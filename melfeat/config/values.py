@@ -10,6 +10,7 @@ from melfeat.errors import quoted, suggestion
 MAX_ORDER = 128
 MAX_CEPS = 256
 MAX_LEVELS = 6
+MAX_STARS = 6  # in a mask; matching takes time to this power of a path's length
 LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
 
 
@@ -43,6 +44,13 @@ def _read_extension(value: object) -> str:
     return ending
 
 
+def _read_mask(value: object) -> str:
+    if "%" not in (mask := _read_text(value)) or mask.count("*") > MAX_STARS:
+        raise ValueError
+    return mask
+
+
+MASK = Type(f"a mask with a % and up to {MAX_STARS} stars", _read_mask)
 FLAG = Type("true or false", _read_flag)
 TEXT = Type("one line of text", _read_text)
 EXTENSION = Type("a file ending such as mfc", _read_extension)

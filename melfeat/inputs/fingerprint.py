@@ -7,7 +7,10 @@ import zlib
 from itertools import pairwise
 from typing import NamedTuple
 
+from melfeat.config import Config
+from melfeat.errors import DataError
 from melfeat.inputs.utterance import Command, File, Utterance
+from melfeat.nfs import read_bytes
 
 GUESSED_SIZE = 1 << 20  # of a command's output
 _FILE_NAMES = sys.getfilesystemencoding(), "surrogateescape"
@@ -18,7 +21,7 @@ class Fingerprint(NamedTuple):
 
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
-    name_crc: int  # of `Utterance.source`
+    name_crc: int  # of `Utterance.source`, and of any stored means and variances
 
     @property
     def is_blind(self) -> bool:
@@ -31,9 +34,10 @@ def name_crc(utterance: Utterance) -> int:
 
 
 class Fingerprinter:
-    def __init__(self, source_command: str | None) -> None:
-        """A `source_command` may find audio where no file has the name, as `zcat $.gz` does."""
-        self._source_command = source_command
+    def __init__(self, config: Config) -> None:
+        self._config, self._reads_statistics = config, config.reads_statistics
+        self._source_command = config.source_command
+        self._statistics: dict[str, bytes] = {}  # each file's content, as a CRC
         self._commands: dict[Command, int] = {}  # many segments may share one
         self.inodes: set[tuple[int, int]] = set()  # of the files seen so far
         self.blind: list[Utterance] = []  # those seen so far whose fingerprint `is_blind`
@@ -41,12 +45,14 @@ class Fingerprinter:
     def __call__(self, utterance: Utterance) -> Fingerprint:
         """Raises OSError if the recording is not there."""
         recording, name = utterance.recording, name_crc(utterance)
+        if self._reads_statistics:
+            name = zlib.crc32(self._crcs_of_statistics(utterance), name)
         if isinstance(recording, File):
             try:
                 status = os.stat(recording.path)
                 self.inodes.add((status.st_ino, status.st_dev))
                 return Fingerprint(status.st_size, status.st_mtime_ns, name)
-            except OSError:
+            except OSError:  # a command may find audio all the same, as `zcat $.gz` does
                 if not self._source_command:
                     raise
             recording = _filter_as_command(self._source_command, recording.path)
@@ -57,6 +63,21 @@ class Fingerprinter:
         if not self._commands[recording]:
             self.blind.append(utterance)
         return Fingerprint(GUESSED_SIZE, self._commands[recording], name)
+
+    def _crcs_of_statistics(self, utterance: Utterance) -> bytes:
+        """Features depend on their speaker's stored means as much as on their audio. If a file
+        cannot be had, the worker will say so."""
+        from melfeat.inputs.masks import statistics_files
+
+        try:
+            paths = list(filter(None, statistics_files(self._config, utterance)))
+        except DataError:
+            return b"none"
+        for path in paths:
+            if path not in self._statistics:
+                data = read_bytes(path) if os.path.isfile(path) else None
+                self._statistics[path] = zlib.crc32(data or b"").to_bytes(4)
+        return b"".join(self._statistics[path] for path in paths)
 
     def has_changed(self, utterance: Utterance, then: Fingerprint) -> bool | None:
         """None if the recording is out of reach, so that nobody can tell."""

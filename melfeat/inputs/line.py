@@ -17,6 +17,7 @@ class Line(NamedTuple):
     target: str = ""
     channel: int | None = None  # from 1
     speaker: str | None = None
+    name: str = ""  # the alias or path as it was typed
     suffix: str = ""  # tells the parts of a file apart, where the id comes from the file's name
 
     def failing(self, reason: str) -> "Line":

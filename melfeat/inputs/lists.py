@@ -17,7 +17,7 @@ from melfeat.inputs.utterance import Command, File, Unknown, Utterance, id_from_
 from melfeat.text import lines_of, read_lines, refuse_control_characters, significant
 
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
-_DETAIL = r"(id|speaker)=.+|channel=[1-9][0-9]{0,3}"
+_DETAIL = r"(id|speaker|name)=.+|channel=[1-9][0-9]{0,3}"
 _NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
 _VOTING_LINES = 100
 
@@ -141,7 +141,8 @@ def without_length(line: str) -> str:
 
 def _htk_line(origin: str, line: str) -> Line:
     line = without_length(line)
-    is_one_path = line.split() != [line] and (
+    has_details = re.search(f" ({_DETAIL})$", line)
+    is_one_path = line.split() != [line] and not has_details and (
         _exists(line) or _exists(line.partition("=")[2].split("[")[0])
     )
     words = [line] if is_one_path else scp.words(line, origin)  # spaces, but no doubt about it
@@ -154,14 +155,15 @@ def _htk_line(origin: str, line: str) -> Line:
     details = dict(word.split("=", 1) for word in words[2:])
     channel = int(details["channel"]) if "channel" in details else None
     target, id, speaker = "".join(words[1:2]), details.get("id", ""), details.get("speaker")
-    return Line(origin, recording_of(path), span, id, alias, target, channel, speaker)
+    name = details.get("name") or alias or path
+    return Line(origin, recording_of(path), span, id, alias, target, channel, speaker, name)
 
 
 def as_line(utterance: Utterance) -> str | None:
     """The line that gives this utterance again, if there is one."""
-    id, recording, target, span, channel, speaker = utterance
+    id, recording, target, span, channel, speaker, name = utterance
     if isinstance(recording, Unknown) or has_line_break(f"{recording}{target}"):
         return None
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
-    more = (f"{name}={value}" for name, value in details.items() if value)
+    more = (f"{key}={value}" for key, value in (details | {"name": name}).items() if value)
     return " ".join(map(scp.quote, [f"{recording}{span or ''}", target, *more]))

@@ -16,7 +16,13 @@ class Word(NamedTuple):
     text: str
 
 
-Parts = tuple[Utterance, ...]  # to be joined; all have the same target
+class Pair(NamedTuple):
+    sources: tuple[Utterance, ...]  # to be joined. They have names, but no ids
+    typed_target: str
+
+    @property
+    def target(self) -> str:
+        return self.sources[0].target
 
 
 def list_words(path: str) -> Iterator[Word]:
@@ -29,7 +35,7 @@ def list_words(path: str) -> Iterator[Word]:
         yield from (Word(origin, word) for word in words)
 
 
-def pairs(words: Iterable[Word]) -> Iterator[Parts]:
+def pairs(words: Iterable[Word]) -> Iterator[Pair]:
     parts: list[Utterance] = []
     origin, joining = "", False
     for origin, word in words:
@@ -42,12 +48,12 @@ def pairs(words: Iterable[Word]) -> Iterator[Parts]:
             if path.endswith("|"):
                 raise UsageError(f"{origin}: hcopy runs no command but HWAVEFILTER")
             file = File("/dev/stdin" if path == "-" else absolute(path))
-            parts.append(Utterance(alias or path, file, "", span))
+            parts.append(Utterance("", file, "", span, name=alias or path))
             joining = False
         else:
-            target = word if os.path.lexists(word) else word.replace("\\", "/")
-            target = atomic.STDOUT if word == "-" else absolute(target)
-            yield tuple(part._replace(target=target) for part in parts)
+            typed = word if os.path.lexists(word) else word.replace("\\", "/")
+            target = atomic.STDOUT if word == "-" else absolute(typed)
+            yield Pair(tuple(part._replace(target=target) for part in parts), typed)
             parts = []
     if parts:
         raise UsageError(f"{origin}: {parts[0].source} has no target; quote a path that has spaces")

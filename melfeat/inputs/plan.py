@@ -44,6 +44,7 @@ class Planner:
 
     def __init__(self, out: str, config: Config, naming: Naming, allow_commands: bool) -> None:
         self._out, self.naming, self._allow_commands = out, naming, allow_commands
+        self._keeps_names = config.reads_statistics
         self._root = naming.root and absolute(naming.root)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
 
@@ -55,7 +56,8 @@ class Planner:
         if not os.path.isdir(path):
             if ending(path) in _LIST_ENDINGS and not sniff.peek(path):
                 raise UsageError(f"{path}: give a list with -S")
-            yield self._named(full, self._relative_path(full), self._speaker(full, self._root))
+            speaker = self._speaker(full, self._root)
+            yield self._as_typed(self._named(full, self._relative_path(full), speaker), path)
             return
         wanted = walk.matching(patterns) if patterns else walk.is_audio
         if not (found := list(walk.walk(full, wanted, self._out))):
@@ -63,13 +65,14 @@ class Planner:
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
                 hint = f"for a Kaldi data folder, give -S {scp}"
             raise UsageError(f"{path}: no audio found; {'none matches' if patterns else hint}")
-        is_plain = not (self._root or self.naming.bare_ids or self.naming.speaker_folder)
+        is_plain = self.naming == Naming() and not self._keeps_names
         for file, below in found if patterns else walk.without_second_choices(found):
             if is_plain:
                 yield self._named(file, below, None)
             else:
                 place = self._relative_path(file) if self._root or self.naming.bare_ids else below
-                yield self._named(file, place, self._speaker(file, self._root or full))
+                utterance = self._named(file, place, self._speaker(file, self._root or full))
+                yield self._as_typed(utterance, os.path.join(path, below))
 
     def from_line(self, line: Line) -> Utterance:
         """A line of a list. An id that the list gives is kept as it is spelt."""
@@ -92,7 +95,12 @@ class Planner:
             name = without_ending(self._relative_path(path)) + line.suffix
             target, id = name + self._ending, id_from_name(name)
         id = "_".join(id.split()) or "_"  # no table could hold white space
-        return Utterance(id, recording, target, line.span, line.channel, speaker)
+        utterance = Utterance(id, recording, target, line.span, line.channel, speaker)
+        return self._as_typed(utterance, line.name)
+
+    def _as_typed(self, utterance: Utterance, name: str) -> Utterance:
+        """Only a mask needs the name, and it would make every journal larger."""
+        return utterance._replace(name=name) if self._keeps_names else utterance
 
     def _named(self, path: str, place: str, speaker: str | None) -> Utterance:
         """An utterance that takes its id from `place`, which is the end of its file's path."""

@@ -1,12 +1,9 @@
 """Who speaks in each file: from Kaldi's utt2spk, or from an HTK mask."""
 
-import re
-
+from melfeat.config.values import MAX_STARS
 from melfeat.errors import UsageError, quoted
-from melfeat.inputs import kaldi
+from melfeat.inputs import kaldi, masks
 from melfeat.inputs.utterance import Utterance, id_from_target
-
-MAX_STARS = 6  # matching takes time to this power of a path's length
 
 
 def look_up(table: dict[str, str], utterance: Utterance) -> str | None:
@@ -32,13 +29,11 @@ def from_mask(mask: str, utterances: list[Utterance]) -> dict[str, str]:
     """Each target's speaker: what the %s match in its path. * is any text, ? one character."""
     if "%" not in mask or mask.count("*") > MAX_STARS:
         raise UsageError(f"--mask {quoted(mask)}: needs a %, and at most {MAX_STARS} *")
-    wild = {"*": ".*", "?": ".", "%": "(.)"}
-    pattern = re.compile("".join(wild.get(character) or re.escape(character) for character in mask))
     speakers = {}
     for utterance in utterances:
         path = str(utterance.recording)
         names = utterance.target, path, path.rpartition("/")[2]
-        if not (match := next(filter(None, map(pattern.fullmatch, names)), None)):
+        if (speaker := masks.capture(mask, names)) is None:
             raise UsageError(f"--mask {quoted(mask)} does not match {path}")
-        speakers[utterance.target] = "".join(match.groups())
+        speakers[utterance.target] = speaker
     return speakers

@@ -49,11 +49,12 @@ class Utterance(NamedTuple):
     span: Span | None = None  # None is the whole recording
     channel: int | None = None  # from 1; None leaves the choice to the config
     speaker: str | None = None
+    name: str = ""  # its alias or path as it was typed, where HTK's masks or labels need that
 
     @property
     def source(self) -> str:
         """Which audio this is, such as /data/call.sph[1.5s,2.5s]."""
-        _, recording, _, span, channel, _ = self
+        recording, span, channel = self.recording, self.span, self.channel
         part = f"{recording}{span}" if span else str(recording)
         return f"{part} (channel {channel})" if channel else part
 

@@ -36,7 +36,7 @@ def _one_channel(utterance: Utterance, channel: int) -> Utterance:
 def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Recording, int]:
     """So that a rerun need not open the audio."""
     firsts = {first.target: first for first in (_one_channel(u, 1) for u in utterances)}
-    fingerprint, counts = Fingerprinter(folder.config.source_command), {}
+    fingerprint, counts = Fingerprinter(folder.config), {}
     for target, entries in folder.entries(firsts.__contains__).items():
         for entry in entries:
             if fingerprint.has_changed(firsts[target], entry.fingerprint) is False:

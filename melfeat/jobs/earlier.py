@@ -40,7 +40,7 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
     files = lists.last_list(folder.path, entries)
     listed = [file.path for file in files]
     planned = {utterance.target: utterance for utterance in plan}
-    fingerprint = Fingerprinter(folder.config.source_command)
+    fingerprint = Fingerprinter(folder.config)
     earlier = Earlier([], [], [], set(listed), [], any(file.span for file in files[:1]))
     for target in dict.fromkeys(listed):
         path, known, new = f"{folder.path}/{target}", entries.get(target, []), planned.get(target)

@@ -3,51 +3,87 @@
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.audio import sniff
 from melfeat.config import Config
-from melfeat.errors import UsageError
+from melfeat.errors import DataError, UsageError, cause
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.pairs import Parts
+from melfeat.inputs.pairs import Pair
 from melfeat.inputs.paths import ending
 from melfeat.inputs.utterance import Utterance
 from melfeat.store.layouts import LooseFiles
 from melfeat.workers import dispatch
+from melfeat.workers.edits import Edit
 from melfeat.workers.task import Progress, RunContext, Task, Workers
+
+if TYPE_CHECKING:
+    from melfeat.jobs.label_files import LabelPlaces
+
+
+class Request(NamedTuple):
+    config: Config
+    edit: Edit
+    label_places: "LabelPlaces | None"
+    is_headerless: bool  # -O NOHEAD
 
 
 def copy(
-    pairs: list[Parts],
-    config: Config,
-    trim: tuple[float, float],
+    pairs: list[Pair],
+    request: Request,
     workers: Workers,
     progress: Progress,
     other_inputs: Iterable[str],
 ) -> None:
-    """`other_inputs` are the configs and lists, which no target may replace either."""
-    tasks = _tasks(pairs, config, other_inputs)
+    """`other_inputs` are the configs, lists and MLFs, which no target may replace either."""
+    config = request.config
+    pairs = list({pair.sources: pair for pair in pairs}.values())
+    tasks, inputs = _tasks(pairs, other_inputs)
+    _check_targets(tasks, inputs, config)
     dispatch.check_config(config, tasks[0].utterance)
-    context = RunContext(config, LooseFiles(config), os.getcwd(), trim)
+    labels = None
+    if request.label_places:
+        from melfeat.jobs.label_files import LabelFiles
+
+        labels = LabelFiles(request.label_places, pairs, inputs)
+        tasks = [t._replace(labels=labels.of_sources(p)) for t, p in zip(tasks, pairs, strict=True)]
+
+    def take_labels(task: Task, text: str) -> None:
+        assert labels
+        try:
+            labels.store(task.utterance.target, text)
+        except (DataError, OSError) as error:
+            progress.fail(task.utterance.label, f"cannot write its labels: {cause(error)}")
+
+    layout = LooseFiles(config, request.is_headerless)
+    context = RunContext(config, layout, os.getcwd(), request.edit)
     with dispatch.open_pool(tasks, workers) as pool:
-        for _ in dispatch.run(context, tasks, pool, progress):
+        for _ in dispatch.run(context, tasks, pool, progress, take_labels):
             pass
+    if labels:
+        labels.finish()
 
 
-def _tasks(pairs: list[Parts], config: Config, other_inputs: Iterable[str]) -> list[Task]:
-    """Refuses any target that would cost the user a file."""
-    tasks, inputs = [], set[object]()  # a file is known by its inode, or else by its path
+def _tasks(pairs: list[Pair], other_inputs: Iterable[str]) -> tuple[list[Task], set[object]]:
+    """Also returns all the files that are read, by path and by inode."""
+    tasks, inputs = [], set[object]()
     for status in map(os.stat, filter(os.path.isfile, other_inputs)):
         inputs.add((status.st_ino, status.st_dev))
-    for parts in {tuple(part[1:] for part in parts): parts for parts in pairs}.values():
+    for sources, _ in pairs:
         size = 0
-        for path in (str(part.recording) for part in parts):
+        for path in (str(source.recording) for source in sources):
             inputs.add(path)
             with suppress(OSError):
                 status = os.stat(path)
                 inputs.add((status.st_ino, status.st_dev))
                 size += status.st_size
-        tasks.append(Task(parts[0], Fingerprint(size, 0, 0), joined=parts[1:]))
+        tasks.append(Task(sources[0], Fingerprint(size, 0, 0), joined=sources[1:]))
+    return tasks, inputs
+
+
+def _check_targets(tasks: list[Task], inputs: set[object], config: Config) -> None:
+    """Refuses any target that would cost the user a file."""
     targets: dict[object, Utterance] = {}
     for utterance in (task.utterance for task in tasks):
         identity: object = utterance.target
@@ -63,7 +99,6 @@ def _tasks(pairs: list[Parts], config: Config, other_inputs: Iterable[str]) -> l
         if identity != utterance.target and _target_is_audio(utterance, config):
             raise UsageError(f"{utterance.target}: this target is audio; it would be lost")
     clashes.check_files_differ(targets.values(), "/")
-    return tasks
 
 
 def _target_is_audio(utterance: Utterance, config: Config) -> bool:

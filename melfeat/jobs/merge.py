@@ -81,7 +81,7 @@ def _check_current(folder: Folder, reports: list[Report], deleted: Container[str
     for path, crc in reports[-1].lists.items():
         if os.path.isfile(path) and crc_of(path) != crc:
             raise DataError(f"{path} has changed since the shards read it; run them again")
-    fingerprint = Fingerprinter(folder.config.source_command)
+    fingerprint = Fingerprinter(folder.config)
     faults: dict[int, str] = {}  # the first of each shard
     out_of_reach: dict[int, str] = {}
     any_in_reach = False

@@ -38,7 +38,7 @@ def _first(found: Collection) -> Features:
         features = feature_files.load(found.files[0].path).features
     except DataError as error:
         raise DataError(f"{found.files[0].path}: {error}") from None
-    if found.config and not features.period and found.config.method != "same":
+    if found.config and not features.period and found.config.method not in ("same", "anon"):
         return features._replace(kind=kind_of(found.config))
     return features
 
@@ -46,7 +46,7 @@ def _first(found: Collection) -> Features:
 def _describe(found: Collection) -> Document:
     """What a corpus must share with the statistics that are applied to it."""
     first, settings = _first(found), None
-    if found.config and found.config.method not in ("same", "user"):
+    if found.config and found.config.method not in ("same", "anon", "user"):
         changes = found.config.changes(Config()).items()
         kept = ("analysis", "framing", "filters", "energy", "vector")
         settings = {k: flat_yaml.spell(v) for k, v in changes if KEYS[k].group in kept}
@@ -168,7 +168,7 @@ def _checked(features: Features, kind: str, size: int) -> Features:
 def _normalise(
     moments: Moments, variance: bool, kind: str, size: int, features: Features
 ) -> Features:
-    return _checked(features, kind, size).map(lambda x: moments.normalise(x, True, variance))
+    return _checked(features, kind, size).map(moments.normaliser(True, variance).apply)
 
 
 def _remove_bias(codebooks: list[Array], kind: str, size: int, features: Features) -> Features:

@@ -23,7 +23,7 @@ def extract_file(path: str | os.PathLike[str], config: Layer = "mlpc") -> Array:
     config = config if isinstance(config, Config) else load_config(config)
     if config.source_command:
         raise UsageError("source_command (HWAVEFILTER) runs only on the command line")
-    utterance = Utterance("", File(absolute(os.fspath(path))), "")
+    utterance = Utterance("", File(absolute(os.fspath(path))), "", name=os.fspath(path))
     try:
         with closing(Reader(config, os.getcwd())) as reader, collected_warnings() as warnings:
             values = reader.analyse(utterance).features.whole()

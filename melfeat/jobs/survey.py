@@ -36,7 +36,7 @@ class Survey(NamedTuple):
 
 
 def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
-    fingerprint = Fingerprinter(folder.config.source_command)
+    fingerprint = Fingerprinter(folder.config)
     sources: list[Fingerprint | OSError] = []
     for utterance in utterances:
         try:

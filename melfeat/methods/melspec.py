@@ -28,20 +28,34 @@ def edges(config: Config, rate: float) -> Array:
     if (w := config.vtln_factor) == 1:
         return np.asarray(hz)
     u, v = (cut * 2 / (1 + 1 / w) for cut in (config.vtln_low_hz, config.vtln_high_hz))
-    knots = np.array([(low, low), (u, u / w), (v, v / w), (high, high)])
-    # A cut-off outside the band has no piece of its own: the middle one runs to that end.
-    knots = knots[int(u <= low) : 4 - int(v >= high)]
-    warped = np.interp(hz, knots[:, 0], knots[:, 1])
+    warped = hz / w
+    if v < high:
+        warped = np.where(hz > v, np.interp(hz, [v, high], [v / w, high]), warped)
+    if u > low:
+        warped = np.where((hz < u) & (hz <= v), np.interp(hz, [low, u], [low, u / w]), warped)
     warped[0] = low
-    if not (np.diff(warped) > 0).all():
-        raise DataError(f"the VTLN cut-offs fold the band {low:g} to {high:g} Hz; move them inward")
     return np.asarray(warped)
+
+
+def _folded_filters(edges: Array, positions: Array) -> Array:
+    """What HTK makes of edges that do not ascend, as when VTLN pushes some past the band's top.
+
+    A bin is shared between the filters on either side of the first edge that is not below it.
+    """
+    weights = np.zeros((len(edges), len(positions)))
+    for bin, position in enumerate(positions):
+        above = np.flatnonzero(edges[1:] >= position)
+        if len(above) and edges[j := above[0] + 1] != edges[j - 1]:
+            share = (edges[j] - position) / (edges[j] - edges[j - 1])
+            weights[j - 1 : j + 1, bin] = share, 1 - share
+    return weights[1:-1]
 
 
 def filterbank(config: Config, rate: float, length: int) -> dsp.Spectrum:
     size = fft_size(length) * (2 if config.double_fft else 1)
     step, bins = _htk_rate(rate) / size, np.arange(size // 2 + 1)
-    weights = triangles(_mel(edges(config, rate)), _mel(bins * step))
+    mels = _mel(edges(config, rate))
+    weights = (triangles if (np.diff(mels) > 0).all() else _folded_filters)(mels, _mel(bins * step))
     first = max(1, int((config.low_hz or 0) / step + 1.5))
     last = min(size // 2, int(config.high_hz / step + 0.5) if config.high_hz else size) - 1
     weights[:, (bins < first) | (bins > last)] = 0

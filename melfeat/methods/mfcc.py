@@ -9,10 +9,13 @@ from melfeat.methods.common import Analysis, chain, cosines, layout
 from melfeat.methods.interface import SpectralMethod
 
 
-def prepare(config: Config, rate: float, length: int) -> Analysis:
+def dct(config: Config) -> dsp.Matrix:
     n = config.num_filters
-    dct = dsp.Matrix(layout(config) @ cosines(config.num_ceps + 1, n) * (2 / n) ** 0.5)
-    return chain(fbank.log_outputs(config, rate, length), partial(dsp.multiply, dct))
+    return dsp.Matrix(layout(config) @ cosines(config.num_ceps + 1, n) * (2 / n) ** 0.5)
+
+
+def prepare(config: Config, rate: float, length: int) -> Analysis:
+    return chain(fbank.log_outputs(config, rate, length), partial(dsp.multiply, dct(config)))
 
 
 METHOD = SpectralMethod(prepare)

@@ -31,6 +31,8 @@ def extract(samples: "ArrayLike", rate: float, config: Layer = "mlpc") -> Array:
     if x.ndim not in (1, 2) or (x.ndim == 2 and not 0 < x.shape[1] <= len(x)):
         raise DataError(f"samples have shape {x.shape}, but must be (time,) or (time, channels)")
     config = config if isinstance(config, Config) else load_config(config)
+    if config.reads_statistics:
+        raise DataError("stored means and variances go by a file's name; use extract_file")
     extractor = cached_extractor(config, rate)
     extractor.repeat_warnings()
     return extractor.code([x]).whole().astype(np.float32, copy=False)

@@ -1,4 +1,4 @@
-"""Features from stored features: other qualifiers, or another view of a stored predictor."""
+"""Features from stored features: other qualifiers, and another base kind where that can be had."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -13,18 +13,10 @@ from melfeat.config.kind import USER, Kind
 from melfeat.config.methods import METHOD_OF_KIND, METHODS
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
-from melfeat.methods.common import Stage
-from melfeat.methods.interface import PredictiveMethod
+from melfeat.pipeline.conversions import Origin, conversion
 from melfeat.pipeline.features import Features, Rows, kind_of
 from melfeat.pipeline.finish import delta_windows
 from melfeat.pipeline.moments import Moments
-
-
-class Origin(NamedTuple):
-    """What the record of a folder says of the files in it."""
-
-    config: Config
-    rate: float
 
 
 class Columns(NamedTuple):
@@ -45,28 +37,30 @@ class Columns(NamedTuple):
 
 
 def convert(source: Features, config: Config, origin: Origin | None) -> Features:
-    """Deltas that the source has are kept, as HCopy keeps them; missing ones are computed."""
+    """As in HCopy, the source's deltas are kept if its statics keep their columns."""
     if config.method == "same":
         return source
+    if source.kind.base == "LPDELCEP":
+        source = source._replace(kind=Kind("LPCEPSTRA", source.kind.qualifiers | {"D"}))
     columns, base = Columns.of(source), source.kind.base
     if origin and kind_of(origin.config) != source.kind:
         origin = None
     stored = config.source_kind or (origin and origin.config.method) or METHOD_OF_KIND.get(base)
-    same_method = stored == config.method or (config.method, base) == ("user", "USER")
+    same_method = config.method in (stored, "anon") or (config.method, base) == ("user", "USER")
     _check_qualifiers(source.kind, config, same_method)
     if origin and (fixed := _fixed_keys(config, origin)):
         warn(f"stored features keep their settings: {'; '.join(fixed)}")
     kind, stage = kind_of(config), None
     if not same_method:
-        stage = _predictor_stage(stored or base, source.kind, config, columns.plain, origin)
-    elif config.uses("predictor"):  # the file stays what it is, whichever predictor made it
+        stage = conversion(stored or base, source.kind, config, columns.plain, origin)
+    elif config.uses("predictor") or config.method == "anon":  # the file stays what it is
         kind = kind._replace(base=base)
     wanted = [*range(columns.plain + config.c0), *[-1] * config.energy]
 
     def read(start: int, stop: int) -> Array:
         x = source.rows(start, stop).reshape(-1, columns.orders, columns.statics)[:, :, wanted]
         if not stage:
-            return x
+            return x if len(wanted) == columns.statics else x[:, :1]
         with np.errstate(all="ignore"):
             made = stage(x[:, 0, : columns.plain].T.astype(np.float64, order="C")).T
             return np.hstack([made, x[:, 0, columns.plain :]]).astype(np.float32)[:, None]
@@ -89,7 +83,7 @@ def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:
     for qualifier, wanted in ("0", config.c0), ("E", config.energy):
         if wanted and not kind.has(qualifier):
             raise DataError(f"the target has _{qualifier}, which a {kind} file cannot supply")
-    if kind.has("Z") and not (same_method and config.normalise_mean):
+    if kind.has("Z") and not (config.normalise_mean and (same_method or kind.base != "USER")):
         raise DataError(f"the mean removed from a {kind} file cannot be put back")
 
 
@@ -102,7 +96,7 @@ def _normalised(read: Rows, frames: int, width: int, subtract_mean: bool, config
         x = read(start, stop)
         cepstra = x[:, :, :width]
         cepstra[:, 0] -= moments.mean if subtract_mean else 0
-        cepstra[:] = moments.normalise(cepstra, False, config.normalise_variance)
+        cepstra[:] = moments.normaliser(False, config.normalise_variance).apply(cepstra)
         return x
 
     return rows
@@ -130,7 +124,7 @@ def _with_deltas(read: Rows, frames: int, config: Config) -> Rows:
 def _fixed_keys(config: Config, origin: Origin) -> list[str]:
     """Where the config asks in vain: the keys behind stored features cannot be changed."""
     made = origin.config
-    if config.method == "user" or not made.uses("frame_ms"):
+    if config.method in ("user", "anon") or not made.uses("frame_ms"):
         return []
     if origin.rate and config.sample_rate not in (None, origin.rate):
         raise DataError(f"sample_rate is {config.sample_rate}, but it was made at {origin.rate:g}")
@@ -145,30 +139,3 @@ def _fixed_keys(config: Config, origin: Origin) -> list[str]:
         and made.uses(name)
         and value is not None
     ]
-
-
-@lru_cache(32)
-def _predictor_stage(
-    stored: str, kind: Kind, config: Config, order: int, origin: Origin | None
-) -> Stage:
-    """From a block of stored coefficients to the method's statics."""
-    if stored == "user":
-        advice = "set source_kind to its method, or TARGETKIND to USER"
-        raise DataError(f"a {kind} file does not say what it holds: {advice}")
-    source = methods.find(stored) if stored in METHODS else None
-    to_model = source.to_model if isinstance(source, PredictiveMethod) else None
-    target = methods.find(config.method)
-    if not to_model or not isinstance(target, PredictiveMethod):
-        raise DataError(f"cannot make {config.method} from {stored} ({kind}); code the audio")
-    if origin and origin.config.applied:
-        raise DataError(f"the predictor is lost, after {origin.config.applied}")
-    rate = (origin and origin.rate) or config.sample_rate or config.source_rate or 0
-    by_scale = config.method == "lpmc" and isinstance(config.alpha, str)
-    if not rate and (by_scale or config.method == "sps-lpcc"):
-        raise DataError(f"{config.method} needs the audio's sample rate: set sample_rate")
-    from_model = target.from_model(replace(config, order=order), rate)
-
-    def stage(values: Array) -> Array:
-        return from_model(to_model(values))
-
-    return stage

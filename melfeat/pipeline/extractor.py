@@ -52,6 +52,9 @@ class Extractor:
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
+        # In units of 100 ns. A whole period that came as a rate must come back whole.
+        period = (config.shift_ms or 0) * 1e4 if config.uses("frame_ms") else 1e7 / self.rate
+        self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
         with collected_warnings() as self._warnings:
             self._prepare()
 
@@ -67,6 +70,8 @@ class Extractor:
             warn(f"upsampling from {source_rate:g} to {self.rate:g} Hz: {empty}")
         if config.method == "user":
             raise DataError("audio cannot be coded as USER; choose a method, such as -C mlpc")
+        if config.method == "anon":
+            raise DataError("ANON with qualifiers is for stored features; audio needs a kind")
         method = methods.find(config.method)
         self.analyses = method is not None
         self._shortest, self._longest = 1, 0

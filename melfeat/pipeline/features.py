@@ -93,8 +93,8 @@ def kind_of(config: Config) -> Kind:
 
 
 def frame_period(config: Config) -> int:
-    """In units of 100 ns."""
-    return round((config.shift_ms or 0) * 1e4)
+    """In units of 100 ns, cut to a whole number as a header has it."""
+    return int((config.shift_ms or 0) * 1e4 + 1e-6)
 
 
 def vector_size(config: Config) -> int:

@@ -65,7 +65,7 @@ class Finisher:
         config = self.config
         if moments:
             cepstra = slice(x.shape[1] - config.energy)
-            normal = moments.normalise(x, config.normalise_mean, config.normalise_variance)
+            normal = moments.normaliser(config.normalise_mean, config.normalise_variance).apply(x)
             x[:, cepstra] = normal[:, cepstra]
         if peak is not None:
             depth = config.energy_floor_db * math.log(10) / 10

@@ -28,9 +28,23 @@ class Moments(NamedTuple):
         variance = (1 - share) * (self.variance + share * step**2) + share * other.variance
         return Moments(frames, self.mean + share * step, variance)
 
-    def normalise(self, x: Array, mean: bool, variance: bool) -> Array:
-        y = x - self.mean if mean else x
-        if variance:
-            deviation = np.sqrt(self.variance)
-            y = y / np.where(deviation < LEAST_DEVIATION, 1, deviation)
-        return np.asarray(y, np.float32)
+    def normaliser(self, mean: bool, variance: bool) -> "Normaliser":
+        return Normaliser(
+            self.mean if mean else None, deviation_of(self.variance) if variance else None
+        )
+
+
+def deviation_of(variance: Array) -> Array:
+    deviation = np.sqrt(variance)
+    return np.where(deviation < LEAST_DEVIATION, 1, deviation)
+
+
+class Normaliser(NamedTuple):
+    """The one way in which means and variances are applied, whoever's they are."""
+
+    mean: Array | None
+    deviation: Array | None
+
+    def apply(self, x: Array) -> Array:
+        x = x if self.mean is None else x - self.mean
+        return np.asarray(x if self.deviation is None else x / self.deviation, np.float32)

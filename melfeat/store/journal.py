@@ -9,7 +9,7 @@ After the header, each line is an entry, with tabs between its fields:
     the audio's channels and sample rate; the id; the source's path; details; the target
 
 `details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
-speaker and warnings. JSON for every line would double the time that a rerun takes.
+speaker, typed name and warnings. JSON for every line would double the time that a rerun takes.
 """
 
 import json
@@ -47,14 +47,14 @@ Filter = Callable[[str], bool]  # of targets
 
 def details_of(utterance: Utterance) -> list[Any]:
     """All but the id and the target, for JSON."""
-    _, recording, _, span, channel, speaker = utterance
-    return [[_TYPE_NAMES[type(recording)], *recording], span, channel, speaker]
+    _, recording, _, *others = utterance
+    return [[_TYPE_NAMES[type(recording)], *recording], *others]
 
 
 def utterance_from(id: str, target: str, details: list[Any]) -> Utterance:
-    (type_name, *fields), span, channel, speaker = details
+    (type_name, *fields), span, *others = details
     recording = _RECORDINGS[type_name](*fields)
-    return Utterance(id, recording, target, span and Span(*span), channel, speaker)
+    return Utterance(id, recording, target, span and Span(*span), *others)
 
 
 def values_of(failure: Failure) -> list[Any]:
@@ -71,8 +71,8 @@ def failure_from(values: list[Any]) -> Failure:
 def to_line(entry: Entry) -> str:
     utterance, (source_size, source_time, name), file = entry
     size, time, crc, frames, rate, channels, warnings = file
-    id, recording, target, span, channel, speaker = utterance
-    is_plain = not (span or channel or speaker or warnings)
+    id, recording, target, span, channel, speaker, typed_name = utterance
+    is_plain = not (span or channel or speaker or typed_name or warnings)
     if (
         is_plain
         and isinstance(recording, File)

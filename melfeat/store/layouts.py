@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from melfeat.config import Config
+from melfeat.config.kind import WAVEFORM
+from melfeat.errors import DataError
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.atomic import Chunks
 from melfeat.inputs.fingerprint import Fingerprint
@@ -54,6 +56,7 @@ class LooseFiles(NamedTuple):
     """HCopy's way: each target is a file anywhere, and nothing else is written."""
 
     config: Config
+    is_headerless: bool = False  # for waveforms: their bare samples
 
     def open_writer(self) -> "LooseFiles":
         return self
@@ -62,7 +65,12 @@ class LooseFiles(NamedTuple):
         return utterance.target
 
     def encode(self, utterance: Utterance, features: Features) -> Chunks:
-        return as_one_file(utterance, features, self.config)
+        if not self.is_headerless:
+            return as_one_file(utterance, features, self.config)
+        if features.kind != WAVEFORM:
+            raise DataError(f"holds {features.kind}, but NOHEAD is only for waveforms")
+        dtype = ">i2" if self.config.output_byte_order == "big" else "<i2"
+        return (block.astype(dtype).tobytes() for block in features.blocks())
 
     def write(self, encoded: Encoded) -> Written:
         atomic.write_file(encoded.utterance.target, encoded.chunks)

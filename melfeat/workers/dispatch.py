@@ -1,7 +1,7 @@
 """Running tasks: in batches, in this process or on a pool of workers."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing
 from itertools import groupby
 
@@ -30,7 +30,10 @@ def check_config(config: Config, first: Utterance) -> None:
     if config.shift_ms is None:
         if os.path.isfile(path := str(first.recording)) and not sniff.is_features(path):
             raise UsageError(NO_SHIFT)
-    elif (rate := config.sample_rate or config.source_rate) and config.method != "user":
+    elif (rate := config.sample_rate or config.source_rate) and config.method not in (
+        "user",
+        "anon",
+    ):
         try:
             with collected_warnings():  # they come again with each file
                 cached_extractor(config, rate)
@@ -88,7 +91,11 @@ def batches(tasks: list[Task], workers: int) -> list[Batch]:
 
 
 def run(
-    context: RunContext, tasks: list[Task], pool: Pool, progress: Progress
+    context: RunContext,
+    tasks: list[Task],
+    pool: Pool,
+    progress: Progress,
+    take_labels: Callable[[Task, str], None] | None = None,
 ) -> Iterator[tuple[Task, Written | DataError]]:
     """Each task with its result, in any order."""
     progress.begin(len(tasks))
@@ -98,6 +105,9 @@ def run(
         for number, messages in outcome.warnings.items():
             for message in messages:
                 progress.warn(batch[number].utterance.label, message)
+        if take_labels and outcome.labels:
+            for number, text in outcome.labels.items():
+                take_labels(batch[number], text)
         progress.advance(len(batch), outcome.seconds)
         for task, result in zip(batch, outcome.results, strict=True):
             if isinstance(result, DataError):

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, groupby, islice
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,16 +17,17 @@ from melfeat.formats.binary import Binary
 from melfeat.inputs.utterance import Command, File, Recording, Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, cached_extractor
-from melfeat.pipeline.features import Features, kind_of
+from melfeat.pipeline.features import Features, frame_period, kind_of
 
 if TYPE_CHECKING:
-    from melfeat.pipeline.convert import Origin
+    from melfeat.pipeline.conversions import Origin
 
 
 class Analysed(NamedTuple):
     features: Features
     rate: float  # of the audio that they were computed from, to six digits; 0 if unknown
     channels: int = 1  # of the recording
+    period: float = 0  # of the rows, where the features' whole number may not be exact
 
 
 class ShortSignal(NamedTuple):
@@ -45,7 +47,10 @@ def analyse_together(signals: list[ShortSignal]) -> list[Analysed]:
     for (extractor, _), run in groupby(signals, lambda item: (item.extractor, item.samples.dtype)):
         alike, rate = list(run), _rounded(extractor.rate)
         together = extractor.code_together([short.samples for short in alike])
-        analysed += [Analysed(f, rate, s.channels) for f, s in zip(together, alike, strict=True)]
+        analysed += [
+            Analysed(features, rate, short.channels, extractor.exact_period)
+            for features, short in zip(together, alike, strict=True)
+        ]
     return analysed
 
 
@@ -60,7 +65,15 @@ class _OpenRecording(NamedTuple):
 
 class Reader:
     def __init__(self, config: Config, working_folder: str) -> None:
-        self._config, self._working_folder = config, working_folder
+        self._config = self._with_mean = config
+        self._working_folder = working_folder
+        self._statistics = None
+        if config.reads_statistics:
+            from melfeat.workers.stored_statistics import StoredStatistics
+
+            self._statistics = StoredStatistics(config)
+            if config.mean_dir:  # the speaker's mean takes the place of the utterance's
+                self._config = replace(config, normalise_mean=False)
         self._extractors: dict[float, Extractor] = {}
         self._origin = lru_cache(_origin)
         self._ahead: dict[Recording, Binary] = {}
@@ -88,8 +101,16 @@ class Reader:
             return 0 if isinstance(content, Features) else content.channels
 
     def analyse(self, utterance: Utterance) -> Analysed:
+        """All the steps, for one utterance."""
         result = self.read(utterance)
-        return analyse_together([result])[0] if isinstance(result, ShortSignal) else result
+        analysed = analyse_together([result])[0] if isinstance(result, ShortSignal) else result
+        return self.normalised(analysed, utterance)
+
+    def normalised(self, analysed: Analysed, utterance: Utterance) -> Analysed:
+        """By its speaker's stored statistics, if the config has any."""
+        if not self._statistics:
+            return analysed
+        return analysed._replace(features=self._statistics.apply(analysed.features, utterance))
 
     def read(self, utterance: Utterance) -> Analysed | ShortSignal:
         """Long audio is analysed as it is read. A short signal is left for `analyse_together`."""
@@ -158,7 +179,9 @@ class Reader:
             (samples,) = signal.mono_blocks(first, utterance.channel or self._config.channel)
             return ShortSignal(extractor, samples, content.channels)
         features = extractor.code(chain(first, blocks), spill=True, channel=utterance.channel)
-        return Analysed(features, _rounded(extractor.rate), content.channels)
+        return Analysed(
+            features, _rounded(extractor.rate), content.channels, extractor.exact_period
+        )
 
     def _convert(self, features: Features, utterance: Utterance) -> Analysed:
         from melfeat.pipeline.convert import convert
@@ -168,12 +191,13 @@ class Reader:
         origin = self._origin(os.path.dirname(str(recording))) if is_file else None
         if not features.period:  # a bare matrix: only its folder knows what it is
             config = origin.config if origin else Config(method="user")
-            if config.method != "same":
+            if config.method not in ("same", "anon"):
                 features = features._replace(kind=kind_of(config))
-            features = features._replace(period=round((config.shift_ms or 10) * 1e4))
+            features = features._replace(period=frame_period(config) or 100_000)
         if utterance.span:
             features = features.cut(*utterance.span.bounds(features.frames, 1e7 / features.period))
-        return Analysed(convert(features, self._config, origin), origin.rate if origin else 0)
+        config = self._with_mean if features.kind.has("Z") else self._config
+        return Analysed(convert(features, config, origin), origin.rate if origin else 0)
 
 
 def _archive_member(file: Binary, offset: int) -> Binary:
@@ -188,17 +212,8 @@ def _archive_member(file: Binary, offset: int) -> Binary:
 
 def _origin(path: str) -> "Origin | None":
     """From the nearest output folder at or above this path."""
-    from melfeat.pipeline.convert import Origin
+    from melfeat.pipeline.conversions import Origin
     from melfeat.store.folder import output_folder_above
 
     folder = output_folder_above(path)
     return Origin(folder.config, folder.sample_rate()) if folder else None
-
-
-def trim(features: Features, start: float, end: float) -> Features:
-    """HCopy's -s and -e, in units of 100 ns. An end of 0 or less counts from the end."""
-    first, stop = int(start / features.period), int(end / features.period)
-    stop = min(stop, features.frames) if end > 0 else features.frames + stop
-    if first >= stop:
-        raise DataError(f"-s and -e leave none of its {features.frames} frames")
-    return features.cut(first, stop)

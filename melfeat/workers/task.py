@@ -9,8 +9,10 @@ from melfeat.errors import DataError
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.store.entry import Written
+from melfeat.workers.edits import Edit
 
 if TYPE_CHECKING:
+    from melfeat.formats.mlf import LabelText
     from melfeat.pipeline.features import Features
     from melfeat.store.layouts import Layout
 
@@ -24,6 +26,7 @@ class Task(NamedTuple):
     fingerprint: Fingerprint
     transform: Transform | None = None  # of stored features, in place of any analysis
     joined: tuple[Utterance, ...] = ()  # what follows a + on HCopy's command line
+    labels: "tuple[LabelText, ...]" = ()  # those of the utterance, and of each that is joined
 
     @property
     def size(self) -> int:
@@ -42,7 +45,7 @@ class RunContext(NamedTuple):
     config: Config
     layout: "Layout"
     working_folder: str  # for HWAVEFILTER
-    trim: tuple[float, float] = (0, 0)  # HCopy's -s and -e
+    edit: Edit = Edit()  # what HCopy's options cut
     version: str = __version__
 
 
@@ -53,6 +56,7 @@ class Outcome(NamedTuple):
     seconds: float  # of audio
     warnings: dict[int, list[str]]  # by the task's place in the batch
     on_fallback: bool = False  # the worker lacks the compiled core, and nobody asked for that
+    labels: dict[int, str] | None = None  # the text of each target's, by its task's place
 
 
 def worker_died() -> Outcome:

@@ -3,6 +3,7 @@
 import errno
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from itertools import zip_longest
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from melfeat import __version__, dsp
 from melfeat.config import Config
 from melfeat.errors import DataError, LostFolder, MelfeatError, cause, listener
 from melfeat.inputs.utterance import Utterance
-from melfeat.pipeline.features import Features, join
+from melfeat.pipeline.features import Features
 from melfeat.store.entry import Written
 from melfeat.store.layouts import Encoded
-from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together, trim
+from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together
 from melfeat.workers.task import Batch, Outcome, RunContext, Task
 
 GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor's cache
@@ -28,14 +29,16 @@ def work(context: RunContext, batch: Batch) -> Outcome:
     if context.version != __version__:
         raise DataError(f"a worker has melfeat {__version__}, but this is {context.version}")
     results: list[Written | DataError] = []
-    warnings = {}
+    warnings, labels = {}, {}
     with closing(_Worker(context)) as worker:
         for group in _groups(batch):
             for item in worker.process(group):
                 if item.warnings:
                     warnings[len(results)] = item.warnings
+                if item.labels is not None and not item.error:
+                    labels[len(results)] = item.labels
                 results.append(item.error or item.written)
-    return Outcome(results, worker.seconds, warnings, dsp.IS_UNASKED_FALLBACK)
+    return Outcome(results, worker.seconds, warnings, dsp.IS_UNASKED_FALLBACK, labels)
 
 
 def _groups(batch: Batch) -> Iterator[list[Task]]:
@@ -55,6 +58,7 @@ class _Item:
 
     signal: ShortSignal | None = None  # longer audio is analysed while it is read
     analysed: Analysed
+    labels: str | None = None
     encoded: Encoded
     written: Written
     error: DataError | None = None  # if set, the later steps pass over the item
@@ -123,22 +127,29 @@ class _Worker:
             self._for_each(items, analyse)
 
     def _encode(self, item: _Item) -> None:
-        task, features = item.task, item.analysed.features
+        task = item.task
+        features = self._reader.normalised(item.analysed, task.utterance).features
         if task.transform:
             features = task.transform(features)
-        if task.joined or any(self._context.trim):
-            parts = features, *map(self._read_joined, task.joined)
-            features = join([trim(part, *self._context.trim) for part in parts])
+        if task.joined or any(self._context.edit):
+            features, item.labels = self._edit(task, item.analysed._replace(features=features))
         chunks = self._writer.encode(task.utterance, features)
         self.seconds += features.seconds
-        _, rate, channels = item.analysed
+        rate, channels = item.analysed.rate, item.analysed.channels
         item.encoded = Encoded(
             task.utterance, task.fingerprint, chunks, features.frames, rate, channels, item.warnings
         )
 
-    def _read_joined(self, part: Utterance) -> Features:
+    def _edit(self, task: Task, first: Analysed) -> tuple[Features, str | None]:
+        from melfeat.workers import editing
+
+        parts = zip_longest([first, *map(self._read_joined, task.joined)], task.labels)
+        sources = [editing.Source(p.features, p.period or p.features.period, t) for p, t in parts]
+        return editing.edited(sources, self._context.edit)
+
+    def _read_joined(self, part: Utterance) -> Analysed:
         try:
-            return self._reader.analyse(part).features
+            return self._reader.analyse(part)
         except (MelfeatError, OSError) as error:
             raise DataError(f"+ {part.source}: {cause(error)}") from None
 

@@ -114,11 +114,17 @@ def test_levels_on_the_command_line():
         ('#include "c"', "loop"),
         ('#include "nothing"', "c:1: #include nothing: no such file"),
         ("NUMCHANS = 26\nNUMCEPS 12", "c:2: expected KEY = value"),
-        ("NUMCHANS = 2000", "NUMCHANS = '2000'.*2 to 1000"),
-        ("USEHAMMING = maybe", "T or F"),
+        ("TARGETKIND = MFCC\nNUMCHANS = 2000", "NUMCHANS = '2000'.*2 to 1000"),
+        ("TARGETKIND = MFCC\nUSEHAMMING = maybe", "T or F"),
         ("V1COMPAT = T", "V1COMPAT = 'T' is not supported"),
         ("HPARM: MATTRANFN = m", "MATTRANFN"),
         ("VQTABLE = t", "VQTABLE"),
+        ("HIGHDIFF = T", "HIGHDIFF"),
+        ("FORCEPKIND = USER", "FORCEPKIND"),
+        ("NSTREAMS = 3", "NSTREAMS"),
+        ("TARGETKIND = MFCC_D\nDELTAWINDOW = 0", "DELTAWINDOW"),
+        ("TARGETKIND = MFCC\nVARSCALEFN = g", "needs variance_dir"),
+        ("TARGETKIND = MFCC_Z\nCMEANMASK = %%*", "needs mean_dir"),
         ("TARGETKIND = MFCC_E_N_D", "_N"),
         ("TARGETKIND = MFCC_A", "_A needs _D"),
         ("TARGETKIND = LPCEPSTRA_0", "has no _0"),
@@ -149,6 +155,8 @@ def test_include_depth_is_limited():
             "TARGETKIND = MFCC",
         ),
         ("TARGETKIND = MFCC\nENORMALIZE = F", "did you mean ENORMALISE", "TARGETKIND = MFCC"),
+        ("TARGETKIND = MFCC\nHWAVE: NUMCEPS = 5", "no effect under HWAVE", "TARGETKIND = MFCC"),
+        ("TARGETKIND = MFCC\nNUMCHANS = 026", "octal", "TARGETKIND = MFCC\nNUMCHANS = 22"),
         ("method: mfcc\nalpha: 0.3", "c:2: method mfcc does not use alpha", "method: mfcc"),
     ],
 )
@@ -246,3 +254,25 @@ def test_the_docs_have_every_key_and_preset():
     assert cli("config", "--keys").stdout in page
     assert all(f"`{name}`" in page for name in presets())
     assert [line.split()[0] for line in cli("config").stdout.splitlines()] == list(presets())
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("NUMCHANS = 30 HPARM: NUMCEPS=9  # why", "NUMCHANS = 30\nNUMCEPS = 9"),
+        ("SOURCEFORMAT = 'WAV' NUMCEPS = 9", "NUMCEPS = 9"),
+        ("HPARM: NUMCEPS = 9\nNUMCEPS = 5", "NUMCEPS = 9"),
+        ("NUMCEPS = 0\nNUMCEPS = 9", "NUMCEPS = 9"),
+        ("LPCORDER = none\nACCWINDOW = 0\nESCALE = -1\nWARPLCUTOFF = -1\nCMEANMASK = x", ""),
+        ("HIGHDIFF = T\nHIGHDIFF = F\nNSTREAMS = 1", ""),
+        ("NUMCHANS = 0x1A", "NUMCHANS = 26"),
+    ],
+)
+def test_htk_configs_that_mean_the_same(text, same):
+    first, second = (write(n, f"TARGETKIND = MFCC_D\n{t}") for n, t in (("a", text), ("b", same)))
+    assert load_config(first) == load_config(second)
+
+
+def test_a_filter_keeps_its_equals_signs_and_a_path_its_backslashes():
+    write("conf/cfg.txt", "HWAVEFILTER = dd if=$ bs=1k  # why")
+    assert load_config(".\\conf\\cfg.txt").source_command == "dd if=$ bs=1k"

@@ -1,13 +1,29 @@
 import os
+import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import AUDIO, DATA, MELFEAT, OTHERS, WAV, cases, cli, needs_others, speech, write
+from helpers import (
+    AUDIO,
+    DATA,
+    MELFEAT,
+    OTHERS,
+    WAV,
+    cases,
+    cli,
+    frames_of,
+    needs_others,
+    speech,
+    write,
+    write_wav,
+)
 from numpy.testing import assert_allclose, assert_array_equal
+from processes import forked
 
-from melfeat import read_htk
+from melfeat import extract, read_htk
 
 HCOPY = DATA / "hcopy"
 CONFIG = HCOPY / "mfcc_0_d_a.conf"
@@ -27,6 +43,24 @@ def test_against_hcopy(config, audio, expected, tmp_path):
     cli("hcopy", "-C", config, audio, "new/folder/x.htk")
     assert_same("new/folder/x.htk", expected)
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["x.htk"]
+
+
+MORE = DATA / "hcopy-more"
+
+
+@pytest.mark.parametrize("case", sorted(path.parent.name for path in MORE.glob("*/args")))
+def test_against_more_of_hcopy(case, monkeypatch):
+    """Cuts, labels, stored means and conversions. Each folder has a command line and its result."""
+    Path("hcopy").symlink_to(HCOPY)
+    monkeypatch.chdir(shutil.copytree(MORE / case, f"cases/{case}"))
+    status, messages = forked("hcopy", *shlex.split(Path("args").read_text()))
+    assert status == 0, messages
+    assert sorted(os.listdir("out")) == sorted(os.listdir("expected"))
+    for expected in Path("expected").iterdir():
+        if expected.suffix == ".htk":
+            assert_same(f"out/{expected.name}", expected)
+        else:
+            assert Path("out", expected.name).read_bytes() == expected.read_bytes()
 
 
 @pytest.mark.parametrize("name", ["mfcc_compressed", "mfcc_e_d_a_z", "plp", "lprefc"])
@@ -137,8 +171,8 @@ def test_qualifiers_are_added_to_and_dropped_from_parameter_files():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["-I", "all.mlf", "a.wav", "x"], "-I is one of HCopy's label options"),
-        (["-l", "labels", "a.wav", "x"], "label options"),
+        (["-I", "all.mlf", "a.wav", "x"], "all.mlf: no such file"),
+        (["-O", "NOHEAD", "a.wav", "x"], "only for waveforms"),
         (["-O", "WAV", "a.wav", "x"], "not supported"),
         (["a.wav"], "has no target"),
         (["a.wav", "+", "+", "x"], "expected a file"),
@@ -194,3 +228,56 @@ def test_pipes_and_links_stay_what_they_are():
         encoding="latin-1",
     )
     assert_same("x", "real")
+
+
+def test_a_cut_far_into_a_recording_at_44100_hz():
+    samples = np.arange(44100 * 70).astype("i2")
+    cli("hcopy", "-s", 600001000, "-e", -1e7, write_wav("long.wav", samples, 44100), "cut")
+    got = read_htk("cut").data[:, 0]
+    assert got[0] == samples[44100 * 60 + 4] and len(got) + 4 - 9 * 44100 in (0, -1)
+    cli("hcopy", "-s", 1, "long.wav", "all")
+    assert len(read_htk("all").data) == len(samples)
+
+
+def test_keys_that_stored_features_do_not_need_are_not_checked():
+    cli("hcopy", "-C", "fbank", WAV, "fbank")
+    write("c", "TARGETKIND = MFCC\nNUMCHANS = 0\nWINDOWSIZE = 0\nWARPFREQ = 1.1")
+    cli("hcopy", "-C", "c", "fbank", "mfcc")
+    expected = extract(speech(), 16000, {"method": "mfcc", "lifter": 22})
+    assert_allclose(read_htk("mfcc").data, expected, atol=1e-3)
+    assert "NUMCHANS" in cli("hcopy", "-C", "c", "fbank", "x", WAV, "y", status=2).stderr
+
+
+@pytest.mark.parametrize("lifter", [0, 9])
+@pytest.mark.parametrize("command", ["hcopy", "extract"])
+def test_predictors_come_back_from_cepstra(lifter, command):
+    cli("hcopy", "-C", "lpcc", "--set", f"lifter={lifter}", WAV, "a.htk")
+    write("c", f"TARGETKIND = LPREFC\nCEPLIFTER = {lifter}")
+    cli(command, "-C", "c", "a.htk", *(["out/a.htk"] if command == "hcopy" else ["-o", "out"]))
+    assert_allclose(read_htk("out/a.htk").data, extract(speech(), 16000, "lprefc"), atol=2e-3)
+
+
+@pytest.mark.parametrize("factor", np.arange(80, 121, 4) / 100)
+@pytest.mark.parametrize("cut_offs", [(300, 3700), (100, 3900), (50, 100), (3900, 3950)])
+@pytest.mark.filterwarnings("ignore:.*cover no FFT bin")
+def test_vtln_sweeps_against_the_definition(factor, cut_offs):
+    low, high, count = 125, 3800, 24
+    mel = lambda hz: 1127 * np.log(1 + hz / 700)  # noqa: E731
+    u, v = (cut * 2 / (1 + 1 / factor) for cut in cut_offs)
+    edges = [mel(low)]
+    for f in 700 * (np.exp(np.linspace(mel(low), mel(high), count + 2)[1:] / 1127) - 1):
+        if f > v:
+            edges.append(mel(v / factor + (f - v) * (high - v / factor) / (high - v)))
+        else:
+            edges.append(
+                mel(low + (f - low) * (u / factor - low) / (u - low) if f < u else f / factor)
+            )
+    weights = np.zeros((count + 2, 129))
+    for k in range(int(low / 31.25 + 1.5), int(high / 31.25 + 0.5)):
+        if j := next((j for j in range(1, count + 2) if edges[j] >= mel(k * 31.25)), None):
+            weights[j - 1, k] = (edges[j] - mel(k * 31.25)) / (edges[j] - edges[j - 1])
+            weights[j, k] = 1 - weights[j - 1, k]
+    expected = abs(np.fft.rfft(frames_of(speech()[:2000], 200, 80), 256)) @ weights[1:-1].T
+    keys = {"method": "melspec", "num_filters": count, "low_hz": low, "high_hz": high}
+    keys |= {"vtln_factor": factor, "vtln_low_hz": cut_offs[0], "vtln_high_hz": cut_offs[1]}
+    assert_allclose(extract(speech()[:2000], 8000, keys), expected, rtol=1e-3, atol=0.05)

@@ -65,3 +65,16 @@ def test_adding_to_an_old_folder():
     write("list", "new a.wav")
     assert "2 files are kept unchecked" in cli(*add).stderr
     assert len(listed("out")) == 3
+
+
+def test_files_with_a_rounded_period_are_made_again():
+    """1.0 wrote 116100 for this shift. Its journal is imitated, since the sample has none such."""
+    command = ["extract", "a.wav", "-o", "out", "--set", "shift_ms=11.60998"]
+    cli(*command)
+    path = next(Path("out/.melfeat").glob("*.done"))
+    size, time, name, *file, crc, frames = path.read_text().split("\n")[1].split("\t")[:7]
+    line = f"{size}:{time}:{int(name):x} {':'.join(file)} {int(crc):08x} {frames} 16000 a.htk"
+    write(path, f"melfeat journal 1\n{line}\n")
+    next(Path("out/.melfeat").glob("*.idle")).unlink()
+    assert cli(*command).stderr.startswith("1 file")
+    assert melfeat.read_htk("out/a.htk").period == 116099

@@ -1,0 +1,113 @@
+"""HCopy's label options, and the keys that go with them."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from melfeat.config import htk
+from melfeat.config.htk_syntax import Assignment
+from melfeat.errors import UsageError, quoted
+from melfeat.workers.edits import LabelOptions, Selection
+
+_OPTIONS = [
+    click.option("-L", "source_folder", metavar="DIR", help="Read labels from this folder."),
+    click.option(
+        "-I", "source_mlfs", multiple=True, metavar="MLF", help="Read labels from an MLF."
+    ),
+    click.option("-l", "target_folder", metavar="DIR", help="Write labels to this folder."),
+    click.option("-i", "target_mlf", metavar="MLF", help="Write labels to one MLF."),
+    click.option("-X", "label_ending", metavar="EXT", help="The labels' ending. Default: lab."),
+    click.option("-G", "source_labels", metavar="HTK|TIMIT", help="The format of source labels."),
+    click.option("-P", "target_labels", metavar="HTK|ESPS", help="The format of target labels."),
+    click.option("-x", "label_name", metavar="NAME [K]", help="Cut out the K-th label NAME."),
+    click.option(
+        "-n", "first", type=int, metavar="I [J]", help="Cut out labels I to J; -1 is last."
+    ),
+    click.option("-a", "level", type=click.IntRange(1), default=1, help="The level for -x and -n."),
+    click.option("--occurrence", type=int, default=1, hidden=True),
+    click.option("--last", type=int, hidden=True),
+]
+_TURN_LABELS_ON = (
+    "source_folder source_mlfs target_folder target_mlf label_ending source_labels target_labels "
+    "label_name first"
+)
+
+
+def declare(function: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+class CommandWithOptionalNumbers(click.Command):
+    """HCopy lets a whole number follow `-x NAME` and `-n I`. For click, it gets an option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = (param for param in self.params if isinstance(param, click.Option))
+        with_value = {name for option in options if not option.is_flag for name in option.opts}
+        words, at = list(args), 0
+        while at < len(words) and (word := words[at]) != "--":
+            at += 2 if word in with_value else 1
+            if word in ("-x", "-n") and re.fullmatch(
+                r"[-+]?[0-9]{1,9}", "".join(words[at : at + 1])
+            ):
+                words[at] = f"--{'occurrence' if word == '-x' else 'last'}={words[at]}"
+        return super().parse_args(ctx, words)
+
+
+def read(given: Mapping[str, Any], keys: Mapping[str, Assignment]) -> LabelOptions | None:
+    """None if no option turns labels on. `keys` are those of the HTK configs."""
+    if all(given[name] in (None, ()) for name in _TURN_LABELS_ON.split()):
+        return None
+    for key in "HLABELFILTER", "HLABELOFILTER":
+        if key in keys and keys[key].value:
+            raise UsageError(f"{keys[key].origin}: {key} is not supported; filter the labels first")
+
+    def value(key: str, read: Callable[[str], Any], default: str) -> Any:
+        try:
+            return read(keys[key].value if key in keys else default)
+        except ValueError:
+            raise UsageError(
+                f"{keys[key].origin}: {key} = {quoted(keys[key].value)} is not valid"
+            ) from None
+
+    def count(text: str) -> int:
+        if not text.isdigit():
+            raise ValueError
+        return int(text)
+
+    source = (given["source_labels"] or value("SOURCELABEL", str, "HTK")).upper()
+    target = (given["target_labels"] or value("TARGETLABEL", str, "HTK")).upper()
+    if source not in ("HTK", "TIMIT"):
+        raise UsageError(f"-G (SOURCELABEL) is {quoted(source)}, but must be HTK or TIMIT")
+    if target not in ("HTK", "ESPS"):
+        raise UsageError(f"-P (TARGETLABEL) is {quoted(target)}, but must be HTK or ESPS")
+    return LabelOptions(
+        _selection(given),
+        source,
+        target,
+        value("TRANSLEV", count, "0"),
+        value("TRANSALT", count, "0"),
+        value("STRIPTRIPHONES", htk.flag, "F"),
+        not value("NONUMESCAPES", htk.flag, "F"),
+    )
+
+
+def _selection(given: Mapping[str, Any]) -> Selection | None:
+    name, first = given["label_name"], given["first"]
+    if name is None and first is None:
+        return None
+    if (name is not None and first is not None) or given["start"] or given["end"]:
+        raise UsageError("-x, -n, and -s with -e are three ways to cut; give only one")
+    if name is not None:
+        if (number := given["occurrence"]) < 1:
+            raise UsageError(f"-x {name} {number}: labels are counted from 1")
+        return Selection(number, number, os.fsencode(name).decode("latin-1"), given["level"])
+    last = first if given["last"] is None else given["last"]
+    if not first or not last or (first > last and first * last > 0):
+        rule = "labels are counted from 1, or from -1 backwards, and the first must come first"
+        raise UsageError(f"-n {first} {last}: {rule}")
+    return Selection(first, last, None, given["level"])

@@ -1,0 +1,118 @@
+"""From a row of settings to one checked Config."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from melfeat.config import htk
+from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
+from melfeat.errors import UsageError, quoted, suggestion, warn
+
+
+def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: bool) -> Config:
+    """Later settings win."""
+    values: dict[str, Any] = dict(defaults)
+    faults: dict[str, UsageError] = {}  # of HTK's keys, which may turn out to have no effect
+    nohead = False
+    for setting in sorted(settings, key=lambda s: s.name != "format_version"):
+        name, value, origin = setting[:3]
+        if name == "format_version":
+            if str(value) != str(FORMAT_VERSION):
+                raise UsageError(f"{origin}: format_version {quoted(value)} needs a newer melfeat")
+        elif name == htk.NOHEAD:
+            nohead = bool(value)
+        else:
+            faults.pop(name, None)
+            try:
+                values[name] = _value(setting)
+            except UsageError as error:
+                if not setting.is_htk:
+                    raise
+                faults[name] = error
+    if nohead or values.get("source_format") != "raw":
+        values.pop("header_bytes", None)
+    config = Config(**values)
+    for name, fault in faults.items():
+        if htk.has_effect(name, config, from_audio):
+            raise fault
+    for setting in settings:
+        if not setting.quiet and setting.name in KEYS and not config.uses(setting.name):
+            warn(f"{setting.origin}: method {config.method} does not use {setting.name}")
+    kept = {name: value for name, value in values.items() if config.uses(name)}
+    if not from_audio:
+        kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}
+    config = _with_statistics_checked(Config(**kept))
+    _check(config)
+    return config
+
+
+def _value(setting: Setting) -> object:
+    name, value, origin = setting[:3]
+    if name not in KEYS:
+        ours = {key.htk: ours for ours, key in KEYS.items()}.get(name.upper())
+        hint = suggestion(ours or name.lower(), KEYS) or "`melfeat config --keys` lists them"
+        raise UsageError(f"{origin}: unknown key {quoted(name)}; {hint}")
+    if isinstance(value, htk.Unreadable):
+        raise UsageError(f"{origin}: {value}")
+    try:
+        return KEYS[name].type.read(value)
+    except ValueError as error:
+        found = "empty" if value is None else quoted(value)
+        problem = f"{name} is {found}, but must be {KEYS[name].type.accepts}"
+        raise UsageError(f"{origin}: {problem}; {error}".removesuffix("; ")) from None
+
+
+def _with_statistics_checked(config: Config) -> Config:
+    """Without the keys for stored means and variances that HCopy would pass over. Their paths
+    become absolute, since workers and a merge may run in other folders."""
+    values = {name: v for name, v in vars(config).items() if KEYS[name].group == "speakers" and v}
+    if not values:
+        return config
+    if not config.normalise_mean:
+        values = {name: value for name, value in values.items() if not name.startswith("mean_")}
+    for name in values:
+        folder = name.partition("_")[0] + "_dir"
+        if folder not in values:
+            raise UsageError(f"{name} ({KEYS[name].htk}) needs {folder} ({KEYS[folder].htk})")
+    if "variance_dir" in values and "variance_target" not in values:
+        warn("variance_dir (VARSCALEDIR) scales nothing without variance_target (VARSCALEFN)")
+        values = {name: value for name, value in values.items() if name.startswith("mean_")}
+    if values and config.normalise_variance:
+        raise UsageError(
+            "normalise_variance is by utterance, and does not go with stored statistics"
+        )
+    for name in {"mean_dir", "variance_dir", "variance_target"} & set(values):
+        path = values[name] if os.path.exists(values[name]) else values[name].replace("\\", "/")
+        values[name] = os.path.abspath(path)
+    others = {name: v for name, v in vars(config).items() if KEYS[name].group != "speakers"}
+    return Config(**others, **values)
+
+
+def _check(config: Config) -> None:
+    """The rules that span keys."""
+    if config.lag_window and config.lag_window <= 2 * config.order:
+        limit = f"twice the order, {2 * config.order}"
+        raise UsageError(f"lag_window is {config.lag_window}, but must exceed {limit}")
+    if config.high_hz is not None and config.high_hz <= (config.low_hz or 0):
+        limit = f"low_hz (LOFREQ), {config.low_hz or 0:g}"
+        raise UsageError(f"high_hz (HIFREQ) is {config.high_hz:g}, but must exceed {limit}")
+    if config.vtln_factor != 1 and not 0 < config.vtln_low_hz <= config.vtln_high_hz:
+        raise UsageError(
+            "vtln_factor (WARPFREQ) needs 0 < vtln_low_hz (WARPLCUTOFF) <= vtln_high_hz "
+            f"(WARPUCUTOFF), but they are {config.vtln_low_hz:g} and {config.vtln_high_hz:g}"
+        )
+    if config.method == "plp" and config.order > 2 * config.num_filters:
+        limit = f"twice num_filters (NUMCHANS), {2 * config.num_filters}"
+        raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")
+    if config.method == "mfcc" and config.num_ceps >= config.num_filters:
+        warn(f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra")
+    if config.source_format == "raw" and not config.source_rate:
+        raise UsageError(
+            "headerless audio (SOURCEFORMAT = NOHEAD or ALIEN) needs source_rate (SOURCERATE)"
+        )
+    if config.source_command and not re.search(r"\$(?![\w{(])", config.source_command):
+        raise UsageError("source_command (HWAVEFILTER) has no $ to stand for the file")
+    if config.output_format != "htk" and (config.compress or config.method == "waveform"):
+        what = "compress (SAVECOMPRESSED)" if config.compress else "method waveform"
+        raise UsageError(f"{what} needs HTK files, but the format is {config.output_format}")

@@ -1,0 +1,86 @@
+"""The syntax of HTK's config files: `[MODULE:] KEY = value`, comments and #include."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from melfeat.config.keys import KEYS
+from melfeat.errors import UsageError, quoted
+from melfeat.text import read_lines
+
+CONFIG_BYTES = 2**20
+MAX_INCLUDE_DEPTH = 16
+MAX_INCLUDES = 100
+LONGEST_LINE = 4096
+
+_INCLUDE = r"""(?i)#\s*include\s*["<']([^"<>']+)[">']\s*(#.*)?$"""
+_KEY = r"(?:(\w+)\s*:\s*)?(\w+)\s*=\s*"
+
+
+class Assignment(NamedTuple):
+    origin: str  # the file and line
+    module: str
+    key: str
+    value: str
+
+
+def is_htk(lines: list[str]) -> bool:
+    """Whether the first line that says anything is in HTK's syntax."""
+    for line in map(str.strip, lines):
+        if "include" in line.lower() and re.match(_INCLUDE, line):
+            return True
+        if line and not line.startswith("#"):
+            match = "=" in line and re.match(_KEY, line)
+            return bool(match and (match[1] or "") not in KEYS)
+    return False
+
+
+def assignments(
+    path: str, lines: list[str], parents: tuple[str, ...] = (), included: list[str] | None = None
+) -> Iterator[Assignment]:
+    """Those of a file and of all that it includes."""
+    parents, included = (*parents, os.path.realpath(path)), included or []
+    for number, line in enumerate(map(str.strip, lines), 1):
+        origin = f"{path}:{number}"
+        if not line.startswith("#"):
+            yield from _on_one_line(origin, line)
+        elif include := re.match(_INCLUDE, line):
+            name = include[1].replace("\\", "/")
+            beside = os.path.join(os.path.dirname(path), name)
+            name = beside if os.path.exists(beside) else name
+            included.append(name)
+            if os.path.realpath(name) in parents:
+                raise UsageError(f"{origin}: #include goes round in a loop through {name}")
+            if len(parents) > MAX_INCLUDE_DEPTH or len(included) > MAX_INCLUDES:
+                limits = f"{MAX_INCLUDE_DEPTH} deep and {MAX_INCLUDES} files"
+                raise UsageError(f"{origin}: #include is past the limit of {limits}")
+            try:
+                more = read_lines(name, CONFIG_BYTES)
+            except UsageError as error:
+                raise UsageError(f"{origin}: #include {error}") from None
+            yield from assignments(name, more, parents, included)
+        elif re.fullmatch(r"#include\s+\S+", line):
+            raise UsageError(f'{origin}: write #include "file", with straight quotes')
+
+
+def _on_one_line(origin: str, line: str) -> Iterator[Assignment]:
+    rest = line
+    while rest and not rest.startswith("#"):
+        name = re.match(_KEY, rest) if len(line) < LONGEST_LINE else None
+        value = name and _value(rest[name.end() :], name[2].upper())
+        if not name or not value:
+            raise UsageError(f"{origin}: expected KEY = value, not {quoted(line)}")
+        yield Assignment(origin, (name[1] or "").upper(), name[2].upper(), value[0])
+        rest = value[1].lstrip()
+
+
+def _value(text: str, key: str) -> tuple[str, str] | None:
+    """The value at the start of the text, and what follows it."""
+    if text.startswith(("'", '"')):
+        value, quote, rest = text[1:].partition(text[0])
+        return (value, rest) if quote else None
+    word = re.match(rf"([^\s#]+)\s+(?={_KEY})", text)
+    if word and not key.endswith("FILTER"):  # a command may well have `name=value` in it
+        return word[1], text[word.end() :]
+    return text.partition("#")[0].strip(), ""

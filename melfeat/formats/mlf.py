@@ -1,0 +1,126 @@
+"""HTK's master label files, which hold the labels of many utterances, each under a pattern."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from melfeat.errors import DataError, UsageError, cause, quoted
+from melfeat.formats import labels
+
+HEADER = "#!MLF!#"
+FILE_BYTES = 2**30
+
+
+class LabelText(NamedTuple):
+    """Where an utterance's labels are: in these lines of an MLF, or else in the file itself."""
+
+    path: str
+    lines: str | None = None
+    first_line: int = 1
+
+
+class _Entry(NamedTuple):
+    pattern: str
+    text: LabelText | None
+    arrow: str = ""  # -> or =>, for an entry that points to a folder
+    folder: str = ""
+
+
+def _as_bytes(path: str) -> str:
+    """In the form that `labels` has for names."""
+    return os.fsencode(path).decode("latin-1")
+
+
+class MasterLabelFiles:
+    """Each pattern is filed under one of its runs of plain characters, the rarest. A look-up then
+    tries only the patterns whose run occurs in the name."""
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._entries = [entry for path in paths for entry in _read(path)]
+        runs = [re.split(r"[*?]", entry.pattern) for entry in self._entries]
+        frequency = Counter(run for parts in runs for run in parts)
+        self._by_run: dict[str, list[int]] = defaultdict(list)
+        for number, parts in enumerate(runs):
+            rarest = min(parts, key=lambda run: (not run, frequency[run], -len(run)))
+            self._by_run[rarest].append(number)
+        self._lengths = {len(run) for run in self._by_run}
+
+    def find(self, path: str) -> LabelText:
+        """From the first entry that matches; failing that, the file itself."""
+        name = _as_bytes(path)
+        slashed = "/" + name  # so that `*/a.lab` is found for a bare a.lab
+        runs = {slashed[at : at + n] for n in self._lengths for at in range(len(slashed) - n + 1)}
+        for number in sorted(n for run in runs for n in self._by_run.get(run, ())):
+            entry = self._entries[number]
+            if _matches(entry.pattern, name) and (text := entry.text or _in_folder(entry, path)):
+                return text
+        return LabelText(path)
+
+
+def _matches(pattern: str, name: str) -> bool:
+    if "?" not in pattern and "*" not in pattern[1:]:
+        if not pattern.startswith("*"):
+            return name == pattern
+        return name.endswith(pattern[1:]) or f"*/{name}" == pattern
+    return fnmatchcase(name, pattern.replace("[", "[[]"))
+
+
+def _in_folder(entry: _Entry, path: str) -> LabelText | None:
+    """`->` looks for the bare name. `=>` then adds ever more of the path before it."""
+    parts = path.split("/")
+    for count in range(1, len(parts) + 1 if entry.arrow == "=>" else 2):
+        if os.path.isfile(candidate := os.path.join(entry.folder, *parts[-count:])):
+            return LabelText(candidate)
+    return None
+
+
+def _read(path: str) -> Iterator[_Entry]:
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > FILE_BYTES:
+                raise DataError(f"larger than the limit of {FILE_BYTES >> 20} MiB")
+            lines = labels.decode_lines(file.read())
+    except (OSError, DataError) as error:
+        raise UsageError(f"{path}: {cause(error)}") from None
+    lines = [line.strip(" ") for line in lines]
+    if next(filter(None, lines), "") != HEADER:
+        raise UsageError(f"{path}: not an MLF: its first line must be {HEADER}")
+    number = 0
+    while number < len(lines):
+        line, number = lines[number], number + 1
+        if not line or line == HEADER:  # which comes again where MLFs were joined
+            continue
+        pattern, *rest = _words(line, f"{path}:{number}")
+        if rest:
+            yield _Entry(pattern, None, rest[0], os.fsdecode(rest[1].encode("latin-1")))
+            continue
+        try:
+            end = lines.index(".", number)
+        except ValueError:
+            raise UsageError(f"{path}:{number}: cut off: no line `.` ends this entry") from None
+        body = "\n".join(lines[number:end])
+        if lost := re.search(r'^"[^"\n]*\.(lab|rec)"$', body, re.MULTILINE):
+            raise UsageError(f"{path}:{number}: no line `.` ends this entry before {lost[0]}")
+        yield _Entry(pattern, LabelText(path, body, number + 1))
+        number = end + 1
+
+
+def _words(line: str, origin: str) -> list[str]:
+    try:
+        words = labels.words_of(line)
+    except DataError as error:
+        raise UsageError(f"{origin}: {error}") from None
+    names = [word for word in words if isinstance(word, str)]
+    if names != words or not (len(names) == 1 or (len(names) == 3 and names[1] in ("->", "=>"))):
+        raise UsageError(f'{origin}: expected a pattern such as "*/a.lab", not {quoted(line)}')
+    return names
+
+
+def entry(path: str, text: str) -> bytes:
+    """For an MLF that is being written. `text` is what the label file `path` would hold."""
+    name = re.sub(r'["\\]', r"\\\g<0>", _as_bytes(path))
+    name = re.sub("[\0-\x1f]", lambda match: f"\\{ord(match[0]):03o}", name)
+    return f'"{name}"\n{text}.\n'.encode("latin-1")

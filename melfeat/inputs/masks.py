@@ -1,0 +1,63 @@
+"""HTK's masks, such as `*/%%%_*`: `*` is any text, `?` one character, and the `%`s are kept."""
+
+import os
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from melfeat.config import Config
+from melfeat.config.values import MAX_STARS
+from melfeat.errors import DataError, quoted
+from melfeat.inputs.utterance import Utterance
+
+
+@lru_cache
+def _pattern(mask: str) -> re.Pattern[str]:
+    assert mask.count("*") <= MAX_STARS
+    wild = {"*": ".*", "?": ".", "%": "(.)"}
+    return re.compile("".join(wild.get(character) or re.escape(character) for character in mask))
+
+
+def capture(mask: str, names: Iterable[str]) -> str | None:
+    """What the %s match in the first of the names that the whole mask fits."""
+    match = next(filter(None, map(_pattern(mask).fullmatch, names)), None)
+    return "".join(match.groups()) if match else None
+
+
+class StatisticsFiles(NamedTuple):
+    """Those that normalise one utterance."""
+
+    means: str | None
+    variances: str | None
+    wanted_variances: str | None
+
+
+def statistics_files(config: Config, utterance: Utterance) -> StatisticsFiles:
+    means = _file(config.mean_dir, config.mean_path_mask, config.mean_mask, utterance)
+    variances = _file(
+        config.variance_dir, config.variance_path_mask, config.variance_mask, utterance
+    )
+    return StatisticsFiles(means, variances, config.variance_target)
+
+
+def _file(
+    folder: str | None, path_mask: str | None, mask: str | None, utterance: Utterance
+) -> str | None:
+    """FOLDER/[SUBFOLDER/]SPEAKER. Without a mask, the speaker is the utterance's own."""
+    if not folder:
+        return None
+    parts = [_captured(mask, utterance) if mask else utterance.speaker]
+    if path_mask:
+        parts.insert(0, _captured(path_mask, utterance))
+    if None in parts:
+        raise DataError(f"who speaks is not known, so {folder} needs its mask, such as CMEANMASK")
+    return os.path.join(folder, *(str(part).rpartition("/")[2] for part in parts))
+
+
+def _captured(mask: str, utterance: Utterance) -> str:
+    """HCopy tries only the name as typed. `extract` then tries the id and the whole path."""
+    names = [utterance.name, *([utterance.id, str(utterance.recording)] if utterance.id else [])]
+    if (captured := capture(mask, filter(None, names))) is None:
+        raise DataError(f"the mask {quoted(mask)} does not match {utterance.name or utterance.id}")
+    return captured

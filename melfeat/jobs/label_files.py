@@ -1,0 +1,97 @@
+"""Where `hcopy` finds each source's labels, and where it writes each target's."""
+
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from melfeat.audio import sniff
+from melfeat.errors import UsageError, warn
+from melfeat.formats import atomic, mlf
+from melfeat.formats.mlf import LabelText, MasterLabelFiles
+from melfeat.inputs import clashes
+from melfeat.inputs.pairs import Pair
+from melfeat.inputs.paths import absolute, without_ending
+
+
+class LabelPlaces(NamedTuple):
+    source_mlfs: tuple[str, ...] = ()  # -I
+    source_folder: str | None = None  # -L
+    target_mlf: str | None = None  # -i
+    target_folder: str | None = None  # -l
+    ending: str = "lab"  # -X
+
+
+class LabelFiles:
+    def __init__(self, places: LabelPlaces, pairs: list[Pair], inputs: set[object]) -> None:
+        """`inputs` are the run's other files, by path and by inode, which no label may replace."""
+        self._places, self._pairs = places, pairs
+        masters = MasterLabelFiles(places.source_mlfs)
+        own = {s.name: self._path(s.name, places.source_folder) for p in pairs for s in p.sources}
+        self._sources = {name: masters.find(path) for name, path in own.items()}
+        self._targets = {
+            pair.target: self._path(pair.typed_target, places.target_folder) for pair in pairs
+        }
+        self._texts: dict[str, str] = {}  # by target, until the MLF is written
+        read = {*own.values(), *(text.path for text in self._sources.values())}
+        labels_read = {_identity(path) for path in read if os.path.exists(path)}
+        if lost := next((p.target for p in pairs if _identity(p.target) in labels_read), None):
+            raise clashes.overwrites(lost)
+        self._check(inputs | labels_read)
+
+    def of_sources(self, pair: Pair) -> tuple[LabelText, ...]:
+        return tuple(self._sources[source.name] for source in pair.sources)
+
+    def store(self, target: str, text: str) -> None:
+        if self._places.target_mlf:
+            self._texts[target] = text
+        else:
+            atomic.write_file(absolute(self._targets[target]), [text.encode("latin-1")])
+
+    def finish(self) -> None:
+        """The MLF has the targets that were written, in the order of the list."""
+        if (path := self._places.target_mlf) and self._texts:
+            atomic.write_file(atomic.STDOUT if path == "-" else absolute(path), self._entries())
+
+    def _entries(self) -> Iterator[bytes]:
+        yield f"{mlf.HEADER}\n".encode()
+        for target, name in self._targets.items():
+            if target in self._texts:
+                yield mlf.entry(name, self._texts[target])
+
+    def _path(self, name: str, folder: str | None) -> str:
+        above, bare = os.path.split(name)
+        return os.path.join(folder or above, f"{without_ending(bare)}.{self._places.ending}")
+
+    def _check(self, inputs: set[object]) -> None:
+        inputs |= {_identity(pair.target) for pair in self._pairs}
+        if path := self._places.target_mlf:
+            start = sniff.read_head(path)[0]
+            if _identity(path) in inputs or (start and mlf.HEADER.encode() not in start[:99]):
+                raise UsageError(
+                    f"-i {path}: this would overwrite an input, or a file that is no MLF"
+                )
+            if len(set(self._targets.values())) < len(self._targets):
+                warn(
+                    f"{path}: several targets have one name there, and HTK will find only the first"
+                )
+            return
+        if self._places.target_folder == "*" or atomic.STDOUT in self._targets:
+            raise UsageError("with -l '*' or the target -, labels need an MLF to go to: give -i")
+        written = [
+            p.sources[0]._replace(target=absolute(self._targets[p.target])) for p in self._pairs
+        ]
+        for path in (utterance.target for utterance in written):
+            start = sniff.read_head(path)[0]
+            if _identity(path) in inputs or (start and not sniff.is_text(start)):
+                advice = "write them to another folder with -l, or to an MLF with -i"
+                what = "a source's own labels, or another file that is needed"
+                raise UsageError(f"{path}: the target's labels would overwrite {what}; {advice}")
+        clashes.check_files_differ(written, "/")
+
+
+def _identity(path: str) -> object:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return absolute(path)
+    return status.st_ino, status.st_dev
