@@ -49,6 +49,8 @@ def _read(path: str, limit: int) -> bytes:
                 break  # binary, whatever follows
     if len(data) > limit:
         raise UsageError(f"{path}: larger than the limit of {limit >> 20} MiB")
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise UsageError(f"{path}: not text; if it is a spreadsheet, save it as CSV")
     return bytes(data)
 
 

@@ -15,8 +15,11 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         stream.seek(at)
         header = stream.read(10)
         size = tags.id3_size(header) if header.startswith(b"ID3") else adts_frame(header, 0)
-        if not size and tags.is_padding_or_tag(file, at):
-            break
+        if not size and (after := tags.skip(file, at)) > at:
+            if after == file.size:
+                break
+            if header[0]:  # a tag that FFmpeg would trip over, and then more audio
+                raise lengths.joined(container.name)
         if at + max(size, 7) > file.size:
             if not config.ignore_length:
                 raise lengths.cut_off("it ends inside an AAC frame")

@@ -18,7 +18,9 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     stream, at = file.stream(), len(codec.magic)
     while at < file.size:
         stream.seek(at)
-        if (end := at + 1 + codec.payload(stream.read(1)[0])) > file.size:
+        if (start := stream.read(3)) == b"TAG" and at + 128 == file.size:
+            break
+        if (end := at + 1 + codec.payload(start[0])) > file.size:
             if not config.ignore_length:
                 raise lengths.cut_off("it ends inside an AMR frame")
             break

@@ -12,6 +12,7 @@ from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 _CHUNK = struct.Struct(">4sq")  # its name and size
+_EDIT_COUNT = 4  # the bytes that precede the samples in the data chunk
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
@@ -21,7 +22,11 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         at += _CHUNK.size
         if name == b"data":
             size = file.size - at  # a stated size of -1 means this
-            if stated >= 0:
+            if stated == _EDIT_COUNT and (
+                once := lengths.piped_through_libsndfile(file, at + stated)
+            ):
+                file, size = once, once.size - at
+            elif stated >= 0:
                 skip = partial(_skip_chunks, file)
                 size = lengths.bytes_of_audio(file, container.name, at, stated, config, skip)
             field = (at - 8, struct.pack(">q", size)) if size != stated else None

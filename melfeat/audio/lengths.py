@@ -25,6 +25,15 @@ def joined(name: str) -> DataError:
     return DataError(f"holds several {name} files, one after another; split or convert it")
 
 
+def piped_through_libsndfile(file: Binary, header_bytes: int) -> Binary | None:
+    """Where libsndfile cannot go back to its header, it writes it again: once before the samples,
+    and once after them. Returns the file with one header, if it is such a file."""
+    again = file.peek(header_bytes, 4), file.peek(max(0, file.size - header_bytes), 4)
+    if file.size >= 3 * header_bytes and again == (file.head[:4],) * 2:
+        return file.part(header_bytes, file.size - 2 * header_bytes)
+    return None
+
+
 def check_whole(file: Binary, end: int, config: Config) -> None:
     if end > file.size and not config.ignore_length:
         raise cut_off(f"it has {file.size} bytes, but its header needs {end}")
@@ -48,9 +57,10 @@ def bytes_of_audio(
         check_whole(file, end, config)
         return file.size - start
     after = skip_metadata(end)
-    if file.head[:4] in (file.peek(after, 4), file.peek(after + 1, 4)):
+    after_tags = tags.skip(file, after)
+    if any(file.peek(at, 4) == file.head[:4] for at in (after, after + 1, after_tags)):
         raise joined(name)
-    if file.size - after <= SLACK or tags.is_padding_or_tag(file, after):
+    if file.size - after_tags <= SLACK:
         return stated
     if config.ignore_length:
         return file.size - start

@@ -2,7 +2,7 @@
 
 from typing import IO
 
-from melfeat.audio import lengths, media
+from melfeat.audio import lengths, media, tags
 from melfeat.audio.interface import Audio
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
@@ -10,6 +10,7 @@ from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 _HEADER, _SEGMENT, _CLUSTER = 0x1A45DFA3, 0x18538067, 0x1F43B675
+_ID3V1 = 0x5441  # no element, but the "TA" of a tag
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
@@ -18,6 +19,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     while at < file.size and at != stated_end:
         stream.seek(at)
         (id, id_bytes), (size, size_bytes) = _number(stream), _number(stream)
+        if id in (0, _ID3V1) and tags.is_padding_or_tag(file, at):
+            break
         if not (id_bytes and size_bytes):
             raise DataError(f"this {container.name} file is damaged at byte {at}")
         if id == _HEADER and at:
@@ -32,7 +35,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     lengths.check_whole(file, max(at, stated_end or 0), config)
     if file.peek(at, 4) == file.head[:4]:
         raise lengths.joined(container.name)
-    return media.open_audio(file, container, config)
+    return media.open_audio(file.part(0, min(at, file.size)), container, config)
 
 
 def _number(stream: IO[bytes]) -> tuple[int, int]:

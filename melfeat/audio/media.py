@@ -13,7 +13,7 @@ from melfeat.audio.sequential import Sequential
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.dsp import Array
-from melfeat.errors import DataError, cause, warn
+from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary
 
 ADVICE = "install melfeat's extra `media`, or run `pip install av`"
@@ -65,9 +65,9 @@ class Decoded(Sequential):
             self._frames = self._decoded_frames()
             self._first = next(self._frames, None)
         except av.FFmpegError as error:
-            raise self._damaged(cause(error)) from None
+            raise self._damaged(error.strerror) from None
         if self._first is None:
-            raise DataError("holds no samples")
+            raise self._damaged("no samples can be decoded")
         self.rate, self.channels = self._first.sample_rate, self._first.layout.nb_channels
         if not 1 <= self.channels <= MAX_CHANNELS or not self.rate:
             raise self._damaged(f"{self.channels} channels at {self.rate} Hz")
@@ -85,7 +85,7 @@ class Decoded(Sequential):
                 count += len(samples)
         except self._av.FFmpegError as error:
             if not self._ignore_length:
-                raise self._damaged(cause(error)) from None
+                raise self._damaged(error.strerror) from None
             warn("is read only up to a place where it is cut off or damaged")
         finally:
             stated = self._stated_length()
@@ -129,7 +129,8 @@ class Decoded(Sequential):
         return round(float(stream.duration * (stream.time_base or 0) * self.rate))
 
     def _damaged(self, reason: str) -> DataError:
-        return DataError(f"cut off, damaged or unsupported {self._container.name} ({reason})")
+        detail = "" if reason.startswith("Error number") else f" ({reason})"
+        return DataError(f"cut off, damaged or unsupported {self._container.name}{detail}")
 
 
 def _samples(frame: Any, channels: int) -> Array:

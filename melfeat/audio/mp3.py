@@ -15,6 +15,7 @@ from melfeat.formats.binary import Binary
 
 LONGEST_FRAME = 1441
 _SEARCH = 1 << 14
+_TAGS = b"TAG", b"APET", b"ID3"
 
 
 def _stream(header: bytes) -> tuple[int, int, bool]:
@@ -53,12 +54,28 @@ def _frames(file: IO[bytes]) -> Iterator[bytes]:
             yield frame
         elif header[:3] == b"ID3":
             file.seek(tags.id3_size(header + file.read(6)) - 10, os.SEEK_CUR)
-        elif (at := _next_pair(file, file.tell() - len(header) + 1)) is None:
-            return
-        elif started and not header.startswith((b"TAG", b"APET", b"\0\0\0\0")):
-            raise DataError(f"the MP3 is damaged before byte {at}")
+        elif len(header) < 4 and header[0] == 0xFF:
+            warn("ends inside an MP3 frame, so it may be cut off")
         else:
+            here = file.tell() - len(header)
+            at, zeros = _next_pair(file, here + 1), _zeros_at(file, here)
+            if at is None:
+                if zeros > _SEARCH // 2:
+                    warn("ends in many zeros, so the rest of it may be lost")
+                return
+            # Padding leads up to a frame or a tag. A lost sector ends in the middle of a frame.
+            file.seek(here + zeros)
+            if started and here + zeros != at and not file.read(4).startswith(_TAGS):
+                raise DataError(f"the MP3 is damaged before byte {at}")
             file.seek(at)
+
+
+def _zeros_at(file: IO[bytes], at: int) -> int:
+    file.seek(at)
+    count = 0
+    while (block := file.read(_SEARCH)) and not (rest := block.lstrip(b"\0")):
+        count += len(block)
+    return count + (len(block) - len(rest) if block else 0)
 
 
 def _stated_count(frame: bytes) -> int | None:

@@ -97,6 +97,8 @@ def _by_structure(head: bytes) -> Container | None:
         return MP3
     if is_chain(head, 0, adts_frame, 3):
         return AAC
+    if head[: 8 * 188 : 188] == b"G" * 8 and not is_text(head):  # each packet starts so
+        return Container("MPEG-TS", "media", "mpegts")
     signatures = head[: 100 * GSM_FRAME : GSM_FRAME]
     is_gsm = len(signatures) >= 8 and all(byte >> 4 == 0xD for byte in signatures)
     return GSM if is_gsm and len(set(head[:HEAD_BYTES])) > 4 else None

@@ -3,7 +3,6 @@
 from melfeat.formats.binary import Binary
 
 MAX_TAGS = 100
-TRAILING = b"TAG", b"ID3", b"APETAGEX", b"LYRICSBEGIN"
 
 
 def id3_size(header: bytes) -> int:
@@ -33,7 +32,23 @@ def end_of_zeros(file: Binary, at: int) -> int:
     return at
 
 
+def skip(file: Binary, at: int) -> int:
+    """Where the tags and zeros end that follow some audio."""
+    for _ in range(MAX_TAGS):
+        header = file.peek(at := end_of_zeros(file, at), 32)
+        if header.startswith(b"TAG"):
+            at += 128
+        elif header.startswith(b"ID3"):
+            at += id3_size(header)
+        elif header.startswith(b"APETAGEX"):  # its size leaves out these 32 bytes
+            at += 32 + int.from_bytes(header[12:16], "little")
+        elif header.startswith(b"LYRICSBEGIN"):
+            return file.size
+        else:
+            break
+    return min(at, file.size)
+
+
 def is_padding_or_tag(file: Binary, at: int) -> bool:
     """Whether what lies between `at` and the end of the file can be no audio."""
-    at = end_of_zeros(file, at)
-    return at >= file.size or file.peek(at, 11).startswith(TRAILING)
+    return skip(file, at) == file.size

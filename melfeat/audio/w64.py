@@ -20,7 +20,9 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         name, size = _CHUNK.unpack(file.read(at, _CHUNK.size))
         if name == b"data":
             start, stated = at + _CHUNK.size, size - _CHUNK.size
-            if 0 < stated < 2**62 and not lengths.is_placeholder(stated):
+            if stated <= 0:
+                file = lengths.piped_through_libsndfile(file, start) or file
+            elif stated < 2**62 and not lengths.is_placeholder(stated):
                 skip = partial(_skip_chunks, file)
                 size = lengths.bytes_of_audio(file, container.name, start, stated, config, skip)
                 file = file.part(0, start + size)  # libsndfile would take all the rest for audio
@@ -36,7 +38,9 @@ def _aligned(at: int) -> int:
 def _skip_chunks(file: Binary, at: int) -> int:
     while file.peek(at, 4) != b"riff" and _aligned(at) + _CHUNK.size <= file.size:
         name, size = _CHUNK.unpack(file.read(_aligned(at), _CHUNK.size))
-        if name == b"riff" or not _CHUNK.size <= size <= file.size - at:
+        if name == b"riff":
             return _aligned(at)
+        if not _CHUNK.size <= size <= file.size - at:
+            break
         at = _aligned(at) + size
     return at

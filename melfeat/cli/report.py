@@ -124,10 +124,10 @@ class Report:
 
     def finish(self, line: str) -> None:
         self.__exit__()
-        where = f" (all are named in {self._out}/{names.WARNINGS})" if self._out else ""
+        where = f"; {self._out}/{names.WARNINGS} names them" if self._out else ""
         for message, count in self._warnings.items():
             if count > 1:
-                say(f"melfeat: warning: {count} files: {message}{where}")
+                say(f'melfeat: warning: {count} files have the warning "{message}"{where}')
         if line:
             say(line)
         if self.failures:

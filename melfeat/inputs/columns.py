@@ -12,8 +12,8 @@ _NAMES = {
     "path": "audiofilepath audiopath wavpath wavfilename audiofilename filepath wav path audiofile "
     "wavfile audio filename file clip recording soundfile",
     "id": "id uttid utteranceid utt segmentid uid key",
-    "start": "start begin onset offset from",
-    "end": "end stop to",
+    "start": "start begin onset offset from tmin xmin",
+    "end": "end stop finish to tmax xmax",
     "duration": "duration dur length",
     "channel": "channel chan channelid channelselector side",
     "speaker": "speakerid spkid speaker spk spkr speakername clientid",
@@ -21,12 +21,13 @@ _NAMES = {
 TIMES = "start", "end", "duration"
 ROLES = (*_NAMES, "channel0")  # `channel0` is a column of channels that are counted from 0
 _UNITS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "ssmsec"], "s"),
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
     **dict.fromkeys(["sample", "samples"], "samples"),
 }
 _TIME_WORDS = "|".join(name for role in TIMES for name in _NAMES[role].split())
-_TIME_NAME = f"({_TIME_WORDS})(?:time)?(?:in)?({'|'.join(_UNITS)})?"  # such as `Start time (ms)`
+# Such as `segment_start`, `Start time (ms)` or ELAN's `Begin Time - ss.msec`.
+_TIME_NAME = f"(?:seg|segment|utt|clip|time)?({_TIME_WORDS})(?:time)?(?:in)?({'|'.join(_UNITS)})?"
 _TEXT_NAMES = "sentence", "text", "transcript", "transcription", "wrd", "words", "comment", "notes"
 
 

@@ -142,8 +142,10 @@ def without_length(line: str) -> str:
 def _htk_line(origin: str, line: str) -> Line:
     line = without_length(line)
     has_details = re.search(f" ({_DETAIL})$", line)
-    is_one_path = line.split() != [line] and not has_details and (
-        _exists(line) or _exists(line.partition("=")[2].split("[")[0])
+    is_one_path = (
+        line.split() != [line]
+        and not has_details
+        and (_exists(line) or _exists(line.partition("=")[2].split("[")[0]))
     )
     words = [line] if is_one_path else scp.words(line, origin)  # spaces, but no doubt about it
     if not all(words) or not all(re.fullmatch(_DETAIL, word) for word in words[2:]):

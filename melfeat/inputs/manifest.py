@@ -38,6 +38,7 @@ def read(path: str, text: list[str], options: ListOptions) -> list[Line] | None:
         return []
     roles = _roles(path, rows, chosen)
     lines = _lines(path, rows, roles, options.time_unit, delimiter)
+    _warn_of_unused_times(rows, roles, lines)
     folder = options.audio_dir or _folder_of_audio(path, lines)
     return [_located(line) for line in starting_at(folder, _with_distinct_names(lines))]
 
@@ -110,6 +111,32 @@ def _lines(
     return lines
 
 
+def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: list[Line]) -> None:
+    """Rows that all reach to the end of one file, but differ in some number, were most likely
+    meant to be segments, by columns whose names we do not know."""
+    used = {column.name for column in roles.values()}
+    first_of: dict[object, Record] = {}
+    for row, line in zip(rows, lines, strict=True):
+        if line.span and line.span.stop != -1:
+            continue
+        first = first_of.setdefault((line.recording, line.channel), row)
+        if first is row:
+            continue
+        numbers = [
+            name
+            for name, text in row.values.items()
+            if name not in used
+            and text != first.values.get(name)
+            and re.fullmatch(r"[\d.,:]+", text)
+        ]
+        if numbers:
+            warn(
+                f"{row.origin}: several rows run to the end of one file. If "
+                f"{' and '.join(numbers[:2])} hold times, name them with --column"
+            )
+            return
+
+
 def _cell(row: Record, roles: dict[str, Column], role: str) -> str:
     return row.values.get(roles[role].name, "") if role in roles else ""
 
@@ -162,10 +189,13 @@ def _folder_of_audio(path: str, lines: list[Line]) -> str:
     """The working folder, the manifest's own, or `clips` beside it as in Common Voice."""
     beside = os.path.dirname(path) or "."
     sample = [str(line.recording) for line in lines[:SAMPLE]]
-    return max(
-        [".", beside, os.path.join(beside, "clips")],
-        key=lambda folder: sum(os.path.isfile(locate(os.path.join(folder, p))) for p in sample),
-    )
+    found = {
+        folder: sum(os.path.isfile(locate(os.path.join(folder, file))) for file in sample)
+        for folder in (".", beside, os.path.join(beside, "clips"))
+    }
+    if not any(found.values()) and not any(map(os.path.isabs, sample)):
+        warn(f"{path}: none of its first files is found; --audio-dir says where its paths start")
+    return max(found, key=found.__getitem__)
 
 
 def _located(line: Line) -> Line:

@@ -121,7 +121,8 @@ def from_json(path: str, lines: list[str]) -> Iterator[Record]:
         try:
             value, at = decoder.raw_decode(text, start.start())
         except json.JSONDecodeError as error:
-            raise UsageError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
+            reason = error.msg.removesuffix(" starting at").removesuffix(" at")
+            raise UsageError(f"{path}:{error.lineno}: not valid JSON: {reason}") from None
         except (RecursionError, ValueError):
             raise UsageError(
                 f"{path}:{line}: JSON that is nested too deeply, or too long"

@@ -24,6 +24,8 @@ class Times:
     ) -> None:
         has_spans = "start" in roles or "end" in roles
         self._columns = {role: roles[role] for role in TIMES if role in roles and has_spans}
+        self._is_table = bool(delimiter)
+        self._is_speechbrain = not delimiter or ("id" in roles and roles["path"].name == "wav")
         if delimiter != ";":  # which only those use who write a decimal comma
             self._refuse_doubtful_commas(records)
         named = (column.unit for role, column in self._columns.items() if role != "duration")
@@ -31,7 +33,15 @@ class Times:
 
     def fault(self, record: Record) -> str | None:
         """A start that is left blank is not to be guessed, unless the row is for a whole file."""
-        column = self._columns.get("start")
+        column, end = self._columns.get("start"), self._columns.get("end")
+        if (
+            self._is_table
+            and end
+            and end.name not in record.values
+            and column
+            and record.values.get(column.name)
+        ):
+            return f"the row stops before its {end.name}"
         if (
             not column
             or column.name not in record.values
@@ -86,7 +96,9 @@ class Times:
         if with_comma and all(re.fullmatch(_MAY_BE_THOUSANDS, text) for _, text in with_comma):
             record, text = with_comma[0]
             readings = f"{text.replace(',', '.')} or {text.replace(',', '')}"
-            raise UsageError(f"{record.origin}: {text} may mean {readings}; write it in that way")
+            raise UsageError(
+                f"{record.origin}: {text} may mean {readings}; save it without a comma"
+            )
 
     def _guess_unit(self, records: list[Record]) -> str:
         """Seconds, but for SpeechBrain's `start` and `stop`, which count samples."""
@@ -99,8 +111,13 @@ class Times:
         if all(duration and end - start <= duration + 1 for start, end, duration in spans):
             if self._columns["duration"].unit == "s" or self._columns["end"].name.lower() == "stop":
                 return "s"
-        elif self._columns["end"].name.lower() == "stop" and not all(
-            duration and abs(end - start - 1000 * duration) < 20 for start, end, duration in spans
+        elif (
+            self._is_speechbrain
+            and self._columns["end"].name.lower() == "stop"
+            and not all(
+                duration and abs(end - start - 1000 * duration) < 20
+                for start, end, duration in spans
+            )
         ):
             return "samples"
         start, end, _ = spans[0]

@@ -42,7 +42,9 @@ def mono(block: Array, channel: int | str) -> Array:
             warn("float samples far exceed 1; they are taken to have full scale 1, not 32768")
     channels = 1 if block.ndim == 1 else block.shape[1]
     if isinstance(channel, int) and channel > channels:
-        raise DataError(f"channel is {channel}, but there are only {channels}")
+        raise DataError(
+            f"channel {channel}, counting from 1, is asked for, but it has only {channels}"
+        )
     if channels == 1:
         return block.ravel()
     if channel == "each":

@@ -108,7 +108,7 @@ def test_placeholder_lengths(size):
 
 
 @needs("sox")
-@pytest.mark.parametrize("type_", ["wav", "flac", "aiff", "sph", "au"])
+@pytest.mark.parametrize("type_", ["wav", "flac", "aiff", "sph", "au", "caf", "w64"])
 def test_what_sox_writes_into_a_pipe(type_):
     command = f"sox -t s16 -r 16000 -c 1 - -t {type_} - | cat"
     data = subprocess.run(command, shell=True, input=speech().tobytes(), capture_output=True).stdout

@@ -191,3 +191,29 @@ def test_any_damage_gives_samples_or_a_message(path, changes, cut):
 def test_what_is_not_audio(name, content, message):
     with pytest.raises(MelfeatError, match=message):
         decode(write(name, content))
+
+
+def test_zeros_in_an_mp3_that_states_no_length():
+    data = saved("MP3", np.tile(speech(), 4), bitrate_mode="CONSTANT", compression_level=0.5)
+    data = data[mp3_frame(data, 0) :]
+    assert len(decode(write("x", data + bytes(999) + data))) == 2 * len(decode(write("x", data)))
+    with pytest.raises(MelfeatError, match="damaged"):
+        decode(write("x", data[:10000] + bytes(4096) + data[14096:]))
+    with pytest.warns(MelfeatWarning, match="ends in many zeros"):
+        decode(write("x", data[:10000] + bytes(len(data) - 10000)))
+    with pytest.warns(MelfeatWarning, match="ends inside"):
+        decode(write("x", data + data[:2]))
+
+
+@pytest.mark.parametrize("format_", ["WAV", "AIFF", "W64", "NIST"])
+def test_a_tag_does_not_hide_a_second_file(format_):
+    tagged = saved(format_) + b"TAG" + b" " * 125
+    assert_speech(tagged)
+    with pytest.raises(MelfeatError, match="several"):
+        decode(write("x", 2 * tagged))
+
+
+def test_a_flac_that_believed_a_piped_wav():
+    data = bytearray(saved("FLAC"))
+    data[22:26] = b"\x7f\xff\xff\xff"
+    assert_speech(data)

@@ -150,3 +150,15 @@ def test_a_walk_takes_a_video_unless_its_sound_track_is_beside_it():
     assert "passing over .mp4 files" in cli("extract", "in", "-o", "out").stderr
     assert [path.name for path in listed("out")] == ["a.htk", "b.htk", "c.htk"]
     assert_array_equal(read_htk("out/a.htk").data, extract(speech(), 16000))
+
+
+@needs("ffmpeg")
+def test_tags_behind_a_stream():
+    data = ffmpeg("a.aac", "-write_apetag 1 -metadata title=x").read_bytes()
+    assert len(decode("a.aac")) >= len(TALK)
+    with pytest.raises(MelfeatError, match="several"):
+        decode(write("x", 2 * data))
+    for path in ffmpeg("live.webm", LOSSY["live.webm"]), DATA / "amr/digits_12_2.amr":
+        assert_array_equal(
+            decode(write("x", path.read_bytes() + b"TAG" + b" " * 125)), decode(path)
+        )

@@ -19,6 +19,8 @@ from melfeat.inputs import lists
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*none of its first files")
+
 
 def read(name, text, **options):
     """(id, file, span, channel, speaker) of each utterance."""
@@ -114,6 +116,20 @@ def test_dialects(name, text, expected):
     assert read(name, text) == expected
 
 
+@pytest.mark.parametrize(
+    "header",
+    ["segment_start,segment_end", "tmin,tmax", "Begin Time - ss.msec,End Time - ss.msec"],
+)
+def test_other_tools_names_for_times(header):
+    assert read("m.csv", f"file,{header}\na.wav,1,2.5")[0][2] == Span(1, 2.5, True)
+
+
+@pytest.mark.parametrize("header", ["t0,t1", "start,t1"])
+def test_times_that_we_may_have_missed_draw_a_warning(header):
+    with pytest.warns(melfeat.MelfeatWarning, match="m.csv:3: .* t1 hold times"):
+        read("m.csv", f"id,file,{header}\nu,a.wav,1,2.5\nv,a.wav,3,4")
+
+
 def test_naming_columns():
     text = "who,take,t0,t1,end\nann,a.wav,0,500,x\n"
     columns = "path=take", "speaker=WHO", "start=t0", "end=t1"
@@ -152,11 +168,13 @@ def test_a_channel_that_could_be_the_first_or_the_second():
         ("m.csv", "path,start\na.wav,soon", "m.csv:2: start is 'soon', not a time"),
         ("m.csv", "path,start,end\na.wav,1500,4200", "say which with --time-unit"),
         ("m.csv", "path,start,stop,duration\na.wav,1500,4200,2.7", "say which with --time-unit"),
+        ("m.csv", "file,start,stop\na.wav,1000,2500", "say which with --time-unit"),
+        ("m.csv", b"PK\3\4" + bytes(9), "save it as CSV"),
         ("m.tsv", "path\tstart\na.wav\t1,250", "may mean 1.250 or 1250"),
         ("m.csv", "path,channel\na.wav,BBC", "--column channel="),
         ("m.csv", "id,path\n../up,a.wav", "no place inside"),
     ],
-    ids=lambda value: value[:20],
+    ids=lambda value: str(value[:20]),
 )
 def test_refusals(name, text, message):
     with pytest.raises(melfeat.MelfeatError, match=message):
@@ -165,14 +183,16 @@ def test_refusals(name, text, message):
 
 def test_a_bad_row_fails_alone_and_no_cell_is_a_command():
     write("a.wav", WAV.read_bytes())
-    text = "path,start,end\na.wav,0,1\na.wav,0.9,0.1\n,0,1\na.wav,0,1,5\ntouch ran |,0,1\na.wav,,1"
+    text = "path,start,end\na.wav,0,1\na.wav,0.9,0.1\n,0,1\na.wav,0,1,5\n"
+    text += "touch ran |,0,1\na.wav,,1\na.wav,0.5"
     done = cli("extract", "-S", write("m.csv", text), "-o", "out", "--allow-commands", status=1)
     for reason in (
         ":3: its span",
         "has no path",
         "has 4 cells",
         "no such",
-        ":7: the row has no start",
+        "has no start",
+        "before its end",
     ):
         assert reason in done.stderr
     assert len(listed("out")) == 1 and not os.path.exists("ran")

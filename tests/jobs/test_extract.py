@@ -274,7 +274,7 @@ def test_a_lists_ids_are_kept(format_):
 def test_warnings_are_counted_and_kept(corpus, jobs):
     slow = [write_wav(corpus / f"slow{number}.wav", speech(), 8000) for number in range(3)]
     command = ["extract", corpus, "-o", "out", "--set", "sample_rate=16000", "-j", jobs]
-    assert "warning: 3 files: upsampling from 8000" in cli(*command).stderr
+    assert '3 files have the warning "upsampling from 8000' in cli(*command).stderr
     write_wav(slow.pop(), speech())
     cli(*command)
     lines = Path("out/warnings.txt").read_text().splitlines()
