@@ -44,6 +44,8 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
         kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}
     config = _with_statistics_checked(Config(**kept))
     _check(config)
+    if from_audio and config.method == "mfcc" and config.num_ceps >= config.num_filters:
+        warn(f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra")
     return config
 
 
@@ -105,8 +107,6 @@ def _check(config: Config) -> None:
     if config.method == "plp" and config.order > 2 * config.num_filters:
         limit = f"twice num_filters (NUMCHANS), {2 * config.num_filters}"
         raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")
-    if config.method == "mfcc" and config.num_ceps >= config.num_filters:
-        warn(f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra")
     if config.source_format == "raw" and not config.source_rate:
         raise UsageError(
             "headerless audio (SOURCEFORMAT = NOHEAD or ALIEN) needs source_rate (SOURCERATE)"

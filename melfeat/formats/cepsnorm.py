@@ -1,6 +1,5 @@
 """HTK's text files of a speaker's means and variances, as `HCompV -c` writes them."""
 
-import math
 import re
 from typing import NamedTuple
 
@@ -34,8 +33,7 @@ def read(path: str) -> Cepsnorm:
                 next(words)
             elif tag in ("MEAN", "VARIANCE", "VARSCALE"):
                 values = [float(next(words)) for _ in range(int(next(words)))]
-                least = -math.inf if tag == "MEAN" else 0
-                if not values or not all(math.isfinite(v) and v >= least for v in values):
+                if not values:
                     raise ValueError
                 vectors[tag] = np.array(values)
             else:

@@ -20,6 +20,7 @@ class LabelText(NamedTuple):
     path: str
     lines: str | None = None
     first_line: int = 1
+    is_fallback: bool = False  # MLFs were given, but none of their patterns matches
 
 
 class _Entry(NamedTuple):
@@ -57,7 +58,7 @@ class MasterLabelFiles:
             entry = self._entries[number]
             if _matches(entry.pattern, name) and (text := entry.text or _in_folder(entry, path)):
                 return text
-        return LabelText(path)
+        return LabelText(path, is_fallback=bool(self._entries))
 
 
 def _matches(pattern: str, name: str) -> bool:

@@ -43,7 +43,7 @@ class Fingerprinter:
         self.blind: list[Utterance] = []  # those seen so far whose fingerprint `is_blind`
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
-        """Raises OSError if the recording is not there."""
+        """Raises OSError if the recording, or a file of statistics, is not there."""
         recording, name = utterance.recording, name_crc(utterance)
         if self._reads_statistics:
             name = zlib.crc32(self._crcs_of_statistics(utterance), name)
@@ -65,18 +65,19 @@ class Fingerprinter:
         return Fingerprint(GUESSED_SIZE, self._commands[recording], name)
 
     def _crcs_of_statistics(self, utterance: Utterance) -> bytes:
-        """Features depend on their speaker's stored means as much as on their audio. If a file
-        cannot be had, the worker will say so."""
+        """Features depend on their speaker's stored means as much as on their audio. So a missing
+        file counts as missing audio does, and features made with it earlier are not deleted."""
         from melfeat.inputs.masks import statistics_files
 
         try:
             paths = list(filter(None, statistics_files(self._config, utterance)))
         except DataError:
-            return b"none"
+            return b"none"  # the worker will say that no mask matches
         for path in paths:
             if path not in self._statistics:
-                data = read_bytes(path) if os.path.isfile(path) else None
-                self._statistics[path] = zlib.crc32(data or b"").to_bytes(4)
+                if not os.path.isfile(path):
+                    raise OSError(f"{path}: no such file")
+                self._statistics[path] = zlib.crc32(read_bytes(path) or b"").to_bytes(4)
         return b"".join(self._statistics[path] for path in paths)
 
     def has_changed(self, utterance: Utterance, then: Fingerprint) -> bool | None:

@@ -39,7 +39,7 @@ def copy(
     """`other_inputs` are the configs, lists and MLFs, which no target may replace either."""
     config = request.config
     pairs = list({pair.sources: pair for pair in pairs}.values())
-    tasks, inputs = _tasks(pairs, other_inputs)
+    tasks, inputs = _tasks(pairs, [*other_inputs, *_statistics_files(config, pairs)])
     _check_targets(tasks, inputs, config)
     dispatch.check_config(config, tasks[0].utterance)
     labels = None
@@ -63,6 +63,17 @@ def copy(
             pass
     if labels:
         labels.finish()
+
+
+def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
+    paths: set[str] = set()
+    if config.reads_statistics:
+        from melfeat.inputs.masks import statistics_files
+
+        for source in (source for pair in pairs for source in pair.sources):
+            with suppress(DataError):  # no mask matches, which the worker will report
+                paths.update(filter(None, statistics_files(config, source)))
+    return paths
 
 
 def _tasks(pairs: list[Pair], other_inputs: Iterable[str]) -> tuple[list[Task], set[object]]:

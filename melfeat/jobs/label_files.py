@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from melfeat.audio import sniff
-from melfeat.errors import UsageError, warn
+from melfeat.errors import DataError, UsageError, warn
 from melfeat.formats import atomic, mlf
 from melfeat.formats.mlf import LabelText, MasterLabelFiles
 from melfeat.inputs import clashes
 from melfeat.inputs.pairs import Pair
 from melfeat.inputs.paths import absolute, without_ending
+from melfeat.nfs import read_bytes
+
+_ELSEWHERE = "write them to another folder with -l, or to an MLF with -i"
 
 
 class LabelPlaces(NamedTuple):
@@ -36,7 +39,10 @@ class LabelFiles:
         labels_read = {_identity(path) for path in read if os.path.exists(path)}
         if lost := next((p.target for p in pairs if _identity(p.target) in labels_read), None):
             raise clashes.overwrites(lost)
-        self._check(inputs | labels_read)
+        # A source's label file that an MLF stands in for may be an earlier run's output.
+        really_read = {_identity(text.path) for text in self._sources.values()}
+        self._unread = labels_read - really_read
+        self._check(inputs | (labels_read if places.target_mlf else labels_read & really_read))
 
     def of_sources(self, pair: Pair) -> tuple[LabelText, ...]:
         return tuple(self._sources[source.name] for source in pair.sources)
@@ -44,8 +50,12 @@ class LabelFiles:
     def store(self, target: str, text: str) -> None:
         if self._places.target_mlf:
             self._texts[target] = text
-        else:
-            atomic.write_file(absolute(self._targets[target]), [text.encode("latin-1")])
+            return
+        path, data = absolute(self._targets[target]), text.encode("latin-1")
+        if _identity(path) not in self._unread:
+            atomic.write_file(path, [data])
+        elif read_bytes(path) != data:
+            raise DataError(f"that would overwrite a source's own labels, {path}; {_ELSEWHERE}")
 
     def finish(self) -> None:
         """The MLF has the targets that were written, in the order of the list."""
@@ -65,6 +75,8 @@ class LabelFiles:
     def _check(self, inputs: set[object]) -> None:
         inputs |= {_identity(pair.target) for pair in self._pairs}
         if path := self._places.target_mlf:
+            if os.path.isdir(path):
+                raise UsageError(f"-i {path}: is a folder; -i names an MLF, and -l a folder")
             start = sniff.read_head(path)[0]
             if _identity(path) in inputs or (start and mlf.HEADER.encode() not in start[:99]):
                 raise UsageError(
@@ -77,15 +89,23 @@ class LabelFiles:
             return
         if self._places.target_folder == "*" or atomic.STDOUT in self._targets:
             raise UsageError("with -l '*' or the target -, labels need an MLF to go to: give -i")
+        first_target: dict[str, str] = {}
+        for target, path in self._targets.items():
+            if (other := first_target.setdefault(absolute(path), target)) != target:
+                advice = "give the targets different names, or leave out -l"
+                raise UsageError(
+                    f"the labels of {other} and {target} would both be {path}; {advice}"
+                )
         written = [
             p.sources[0]._replace(target=absolute(self._targets[p.target])) for p in self._pairs
         ]
         for path in (utterance.target for utterance in written):
             start = sniff.read_head(path)[0]
             if _identity(path) in inputs or (start and not sniff.is_text(start)):
-                advice = "write them to another folder with -l, or to an MLF with -i"
                 what = "a source's own labels, or another file that is needed"
-                raise UsageError(f"{path}: the target's labels would overwrite {what}; {advice}")
+                raise UsageError(
+                    f"{path}: the target's labels would overwrite {what}; {_ELSEWHERE}"
+                )
         clashes.check_files_differ(written, "/")
 
 

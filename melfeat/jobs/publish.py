@@ -5,7 +5,8 @@ from collections import Counter
 
 from melfeat import names
 from melfeat.errors import warn
-from melfeat.inputs.utterance import Failure, File, Unknown
+from melfeat.inputs.fingerprint import Fingerprinter
+from melfeat.inputs.utterance import Failure, File, Unknown, Utterance
 from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, lists
 from melfeat.store.entry import Entry
@@ -59,17 +60,24 @@ def publish(
     unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
     lists.write_all(run, listed, failed + unrepaired, earlier.style(listing, folder.config))
     # Features of what a source used to be are stale. If it is merely away, they are kept.
-    stale = {
-        utterance.target
-        for utterance, _ in failed
-        if not isinstance(utterance.recording, File) or os.path.exists(utterance.recording.path)
-    }
+    fingerprint = Fingerprinter(folder.config)
+    stale = {utterance.target for utterance, _ in failed if not _is_away(utterance, fingerprint)}
     if stale:
         cleanup.remove_features(run, folder.entries(stale.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if not listing.add and (count := len(unlisted - failed_targets)):
         warn(f"{count} files from earlier runs stay in the folder, but are not in {names.LIST}")
     return listed
+
+
+def _is_away(utterance: Utterance, fingerprint: Fingerprinter) -> bool:
+    """Whether its audio, or its speaker's statistics, cannot be reached just now."""
+    recording = utterance.recording
+    try:
+        fingerprint(utterance)
+    except OSError:
+        return not isinstance(recording, Unknown)
+    return isinstance(recording, File) and not os.path.exists(recording.path)
 
 
 def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]) -> list[Failure]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from melfeat.config import Config
+from melfeat.config.keys import KEYS
 from melfeat.errors import UsageError
 from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs import clashes
@@ -51,6 +52,11 @@ class Work(NamedTuple):
 def open_folder(out: str, config: Config, options: Options) -> Folder:
     if os.path.exists(out) and not os.path.isdir(out):
         raise UsageError(f"{out}: not a folder")
+    if config.reads_statistics:
+        for key in "mean_dir", "variance_dir", "variance_target":
+            if (path := getattr(config, key)) and not os.path.exists(path):
+                advice = "`melfeat cmvn stats --format htk` makes it"
+                raise UsageError(f"{key} ({KEYS[key].htk}): {path} does not exist; {advice}")
     folder = Folder(out, config, options.shard.part if options.shard else WHOLE)
     if options.listing.add:
         folder.require_same_settings("Give the whole corpus, with --force")

@@ -102,8 +102,10 @@ def _select(alternative: list[Label], selection: Selection) -> tuple[float, floa
         wanted = selection.first if first == last else f"{selection.first} to {selection.last}"
         raise DataError(f"cannot select number {wanted} of its {len(candidates)} {what}")
     start, end = candidates[first].start, candidates[last].end
-    if start is None or not end:
+    if start is None or end is None:
         raise DataError("the selected label has no times")
+    if not end:
+        raise DataError("the selected label has no length")
     return start, end
 
 
@@ -118,7 +120,8 @@ def _read(text: LabelText, options: LabelOptions) -> Transcription:
                 file.seek(0)
                 lines = labels.decode_lines(file.read())
         except (OSError, DataError) as error:
-            raise DataError(f"its labels, {text.path}: {cause(error)}") from None
+            also = ", and no pattern of an MLF matches that name" * text.is_fallback
+            raise DataError(f"its labels, {text.path}: {cause(error)}{also}") from None
     transcription = labels.parse(lines, options.source_format, text.path, text.first_line)
     if options.alternative:
         if options.alternative > len(transcription):
@@ -140,6 +143,7 @@ def _without_context(label: Label) -> Label:
 def _text(transcription: Transcription, options: LabelOptions) -> str:
     if not any(transcription):
         warn("its target has no labels: there were none, or none lies inside the cut")
+        transcription = transcription[:1]
     if options.target_format == "ESPS":
         return labels.to_esps(transcription)
     return labels.to_htk(transcription, options.octal_escapes)

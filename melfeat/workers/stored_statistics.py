@@ -55,4 +55,6 @@ class StoredStatistics:
                 raise DataError(f"{path}: is for {stored.kind or 'no kind'}, not for {kind}")
         if len(values := stored.vectors[tag]) > most:
             raise DataError(f"{path}: has {len(values)} values, but a frame has only {most}")
+        if not np.isfinite(values).all() or (tag != "MEAN" and values.min() < 0):
+            raise DataError(f"{path}: faulty at <{tag}>: a value is negative or not finite")
         return values

@@ -57,13 +57,14 @@ def test_an_mlf_is_in_the_lists_order_and_lacks_only_what_failed():
     ("arguments", "status", "message"),
     [
         ("-X lab a.wav a.mfc", 2, "a source's own labels"),
-        ("-I in.mlf a.wav a.mfc", 2, "a source's own labels"),
+        ("-I in.mlf -i . a.wav x", 2, "is a folder"),
+        ("-I in.mlf -X txt -i out.mlf a.wav x", 1, "no pattern of an MLF matches"),
         ("-X lab -l . b=a.wav x/a.mfc a.wav c.mfc", 2, "a source's own labels"),
         ("-X wav -L x a.wav a.mfc", 2, "another file that is needed"),
         ("-i out.mlf a.wav a.lab", 2, "would overwrite a source"),
         ("-I in.mlf -i in.mlf a.wav x", 2, "would overwrite an input"),
         ("-i a.lab a.wav x", 2, "would overwrite an input"),
-        ("-l labels a.wav x/b.mfc a.wav y/b.mfc", 2, "the same file"),
+        ("-l labels a.wav x/b.mfc a.wav y/b.mfc", 2, "would both be labels/b.lab"),
         ("-l * a.wav x", 2, "give -i"),
         ("-x sil -s 5 a.wav x", 2, "give only one"),
         ("-n 3 2 a.wav x", 2, "the first must come first"),
@@ -79,3 +80,14 @@ def test_refusals_write_nothing(arguments, status, message):
     before = visible(".")
     result = forked("hcopy", *arguments.split())
     assert result[0] == status and message in result[1] and visible(".") == before
+
+
+def test_labels_from_an_mlf_can_be_written_again_but_not_over_others():
+    write("in.mlf", '#!MLF!#\n"*/a.lab"\nword\n.\n')
+    command = "hcopy", "-I", "in.mlf", "a.wav", "a.mfc"
+    assert "a source's own labels" in cli(*command, status=1).stderr
+    assert Path("a.lab").read_text() == LABELS
+    Path("a.lab").unlink()
+    for _ in range(2):
+        cli(*command)
+        assert Path("a.lab").read_text() == "word\n"

@@ -55,8 +55,9 @@ def test_the_usual_recipe_without_hcompv(corpus):
     shutil.copy("cmn/hig", "cmn/low")
     assert "3 up to date" in cli(*final).stderr
     cli(*final, "--shard", "1/1")
-    Path("cvn/hig").unlink()
+    shutil.copy("cvn/low", "cvn/hig")
     assert "out of date" in cli("merge", "out", status=1).stderr
+    Path("cvn/hig").unlink()
     assert "cvn/hig: no such file" in cli(*final, status=1).stderr and len(listed("out")) == 3
     shutil.copy("cvn/low", "cvn/hig")
     cli("extract", "-S", "out/failed.scp", "-C", "out/melfeat.yaml", "-o", "out")
@@ -111,3 +112,26 @@ def test_any_file_gives_statistics_or_a_message(words):
         assert str(error).startswith("s: ")
     else:
         assert all(np.isfinite(vector).all() and len(vector) for vector in vectors.values())
+
+
+def test_statistics_that_are_out_of_reach_cost_no_features(corpus):
+    cli("extract", corpus, "-o", "plain", "--speaker-folder", 1)
+    cli("cmvn", "stats", "plain", "--format", "htk", "-o", "cmn")
+    run = ["extract", corpus, "-o", "out", "--speaker-folder", 1]
+    run += ["--set", "normalise_mean=true", "--set", "mean_dir=cmn"]
+    cli(*run)
+    Path("cmn").rename("away")
+    assert "does not exist" in cli(*run, status=2).stderr and len(listed("out")) == 6
+    Path("cmn").mkdir()  # as a mount point is, without its disk
+    assert "6 failed" in cli(*run, status=1).stderr
+    assert len(list(Path("out").glob("*/*.htk"))) == 6
+
+
+def test_no_target_replaces_statistics_and_unused_parts_are_not_checked():
+    text = "<CEPSNORM> <MFCC_0> <VARIANCE> 2 nan nan <MEAN> 2 1 2"
+    write("cmn/di", text)
+    config = write("c", BASE + "CMEANDIR = cmn\nCMEANMASK = */%%gits*\n")
+    shutil.copy(WAV, "digits.wav")
+    assert "overwrite" in cli("hcopy", "-C", config, "./digits.wav", "cmn/di", status=2).stderr
+    cli("hcopy", "-C", config, "./digits.wav", "out")
+    assert Path("cmn/di").read_text() == text
