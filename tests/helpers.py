@@ -113,6 +113,14 @@ def decode(path, **keys):
     return np.concatenate(scaled) if scaled else np.zeros((0, 1))
 
 
+def kaldi_table(specifier):
+    """Such as scp:feats.scp or ark:a.ark, as Kaldi's own code reads it."""
+    import kaldi_native_io
+
+    with kaldi_native_io.SequentialFloatMatrixReader(specifier) as reader:
+        return {key: np.array(matrix) for key, matrix in reader}
+
+
 def table(path):
     """A Kaldi table, such as utt2spk."""
     return dict(line.split(" ", 1) for line in Path(path).read_text().splitlines())

@@ -13,6 +13,7 @@ from melfeat.config import Config
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine
 from melfeat.errors import UsageError
+from melfeat.inputs import warps
 from melfeat.inputs.gather import Inputs, gather
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.paths import output_folder
@@ -79,6 +80,8 @@ EXAMPLES = 5  # that a dry run shows of each kind
     help="The speaker is the N-th folder below the corpus; -1 is the folder that holds the file.",
 )
 @click.option("--utt2spk", metavar="FILE", help="Who speaks. Default: the one beside the list.")
+@click.option("--spk2warp", metavar="FILE", help="Kaldi's table of a VTLN factor for each speaker.")
+@click.option("--utt2warp", metavar="FILE", help="The same, for each utterance.")
 @options.allow_commands
 @click.option("--format", metavar="htk|kaldi|npy", help="The feature files' format. Default: htk.")
 @click.option(
@@ -116,6 +119,7 @@ def command(**given: Any) -> None:
         plan = gather(inputs, Planner(out, config, naming, chosen.allow_commands), out)
         if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(plan[0]):
             config = _config(given, from_cepstra=True)
+        plan = warps.for_config(plan, inputs.warp_table, inputs.lists, config)
         if given["dry_run"]:
             _show_preview(out, config, plan, chosen)
         else:
@@ -138,7 +142,11 @@ def _inputs(given: dict[str, Any]) -> Inputs:
     list_options = ListOptions(
         given["list_type"], segments, given["audio_dir"], given["columns"], given["time_unit"]
     )
-    return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"])
+    if given["spk2warp"] and given["utt2warp"]:
+        raise UsageError("give only one of --spk2warp and --utt2warp")
+    path = given["spk2warp"] or given["utt2warp"]
+    table = warps.WarpTable(path, bool(given["spk2warp"])) if path else None
+    return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"], table)
 
 
 def _config(given: dict[str, Any], from_cepstra: bool = False) -> Config:

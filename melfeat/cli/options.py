@@ -10,7 +10,7 @@ configs = click.option(
     "configs",
     multiple=True,
     metavar="CONFIG",
-    help="A preset, a YAML file or an HTK config file. Later ones win.",
+    help="A preset, a YAML file, an HTK config or a Kaldi conf. Later ones win.",
 )
 settings = click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Set a key, over all configs."

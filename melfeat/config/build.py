@@ -91,19 +91,28 @@ def _with_statistics_checked(config: Config) -> Config:
     return Config(**others, **values)
 
 
+def check_vtln_cut_offs(config: Config, what: str) -> None:
+    """`what` is going to warp the filterbank."""
+    low, high = config.vtln_low_hz, config.vtln_high_hz
+    if not low or 0 <= high < low:
+        raise UsageError(
+            f"{what} needs 0 < vtln_low_hz (WARPLCUTOFF) <= vtln_high_hz (WARPUCUTOFF), "
+            f"but they are {low:g} and {high:g}"
+        )
+
+
 def _check(config: Config) -> None:
     """The rules that span keys."""
     if config.lag_window and config.lag_window <= 2 * config.order:
         limit = f"twice the order, {2 * config.order}"
         raise UsageError(f"lag_window is {config.lag_window}, but must exceed {limit}")
-    if config.high_hz is not None and config.high_hz <= (config.low_hz or 0):
+    if config.high_hz and 0 < config.high_hz <= (config.low_hz or 0):
         limit = f"low_hz (LOFREQ), {config.low_hz or 0:g}"
         raise UsageError(f"high_hz (HIFREQ) is {config.high_hz:g}, but must exceed {limit}")
-    if config.vtln_factor != 1 and not 0 < config.vtln_low_hz <= config.vtln_high_hz:
-        raise UsageError(
-            "vtln_factor (WARPFREQ) needs 0 < vtln_low_hz (WARPLCUTOFF) <= vtln_high_hz "
-            f"(WARPUCUTOFF), but they are {config.vtln_low_hz:g} and {config.vtln_high_hz:g}"
-        )
+    if config.vtln_factor != 1:
+        check_vtln_cut_offs(config, "vtln_factor (WARPFREQ)")
+    if config.energy and config.energy_in_mean and config.normalise_energy:
+        raise UsageError("energy_in_mean and normalise_energy both normalise energy; choose one")
     if config.method == "plp" and config.order > 2 * config.num_filters:
         limit = f"twice num_filters (NUMCHANS), {2 * config.num_filters}"
         raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")

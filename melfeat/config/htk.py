@@ -154,6 +154,8 @@ def _translate(key: str, value: str) -> dict[str, object]:
             return {name: _number(value) / 1e4 or None}
         case "SOURCERATE":
             return {name: 1e7 / _number(value) if _number(value) else None}
+        case "HIFREQ" | "WARPUCUTOFF" if _counts_from_nyquist(key, _number(value)):
+            raise ValueError("must be a frequency above 0")
         case "LOFREQ" | "HIFREQ":
             return {name: None if _number(value) < 0 else value}
         case "ADDDITHER":  # HTK's negative values ask for noise that differs from run to run
@@ -165,6 +167,11 @@ def _translate(key: str, value: str) -> dict[str, object]:
         case "BYTEORDER":
             return {name: "little" if word == "VAX" else "big"}
     return {name: value or None} if KEYS[name].group == "speakers" else {name: value}
+
+
+def _counts_from_nyquist(key: str, hz: float) -> bool:
+    """Whether our key would read the value so, which HTK does not."""
+    return hz == 0 if key == "HIFREQ" else hz < 0
 
 
 def source_format(word: str) -> dict[str, object]:

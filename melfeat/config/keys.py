@@ -37,6 +37,7 @@ def key(default: object, group: str, type: Type, help: str, htk: str = "") -> An
 
 
 _HZ = real(0, HIGHEST_RATE // 2)
+_UPPER_HZ = real(-HIGHEST_RATE // 2, HIGHEST_RATE // 2)
 _REACH = whole(1, 100)
 _ENDIAN = choice("little", "big")
 
@@ -70,40 +71,74 @@ class Config:
     )
     c0: bool = key(False, "analysis", FLAG, "append c0", "_0")
     lifter: int = key(0, "analysis", whole(0, 1000), "sine lifter's length, or 0", "CEPLIFTER")
+    orthonormal_dct: bool = key(
+        False, "analysis", FLAG, "divide MFCC's c0 by sqrt 2, as Kaldi does"
+    )
     cepstral_scale: float = key(1.0, "analysis", real(1e-6, 1e6), "factor on cepstra", "CEPSCALE")
 
     frame_ms: float = key(25.0, "framing", real(0.1, 2000), "frame length", "WINDOWSIZE")
     shift_ms: float | None = key(
         10.0, "framing", optional(real(0.01, 10_000)), "frame shift; audio needs one", "TARGETRATE"
     )
-    dither: float = key(0.0, "framing", real(0, 32768), "add noise within +- this", "ADDDITHER")
+    snip_edges: bool = key(True, "framing", FLAG, "only whole frames; else mirror the ends")
+    dither: float = key(0.0, "framing", real(0, 32768), "add noise of this size", "ADDDITHER")
+    dither_type: str = key(
+        "uniform",
+        "framing",
+        choice("uniform", "gaussian"),
+        "dither is its bound, or its standard deviation",
+    )
     remove_dc: bool = key(False, "framing", FLAG, "subtract each frame's mean", "ZMEANSOURCE")
     preemphasis: float = key(0.97, "framing", real(0, 1), "k in 1 - k/z", "PREEMCOEF")
     window: str = key(
-        "hamming", "framing", choice("hamming", "hann", "rectangular"), "window", "USEHAMMING"
+        "hamming",
+        "framing",
+        choice("hamming", "hann", "rectangular", "povey", "sine", "blackman"),
+        "window",
+        "USEHAMMING",
     )
+    blackman_coeff: float = key(0.42, "framing", real(0, 1), "the Blackman window's constant")
 
     num_filters: int = key(20, "filters", whole(2, 1000), "mel filters", "NUMCHANS")
     low_hz: float | None = key(None, "filters", optional(_HZ), "lowest edge; off is 0", "LOFREQ")
     high_hz: float | None = key(
-        None, "filters", optional(_HZ), "highest edge; off is Nyquist", "HIFREQ"
+        None,
+        "filters",
+        optional(_UPPER_HZ),
+        "highest edge; 0 or less counts from Nyquist, which off is",
+        "HIFREQ",
+    )
+    filter_layout: str = key(
+        "htk", "filters", choice("htk", "kaldi"), "whose rounding of the edges, and whose VTLN"
+    )
+    log_floor: float = key(
+        1.0, "filters", real(1e-30, 1e30), "least output of a filter before the logarithm"
     )
     use_power: bool = key(False, "filters", FLAG, "filter power, not magnitude", "USEPOWER")
     double_fft: bool = key(False, "filters", FLAG, "double the FFT's size", "DOUBLEFFT")
     vtln_factor: float = key(1.0, "filters", real(0.5, 2), "VTLN warp", "WARPFREQ")
     vtln_low_hz: float = key(0.0, "filters", _HZ, "VTLN's lower cut-off", "WARPLCUTOFF")
-    vtln_high_hz: float = key(0.0, "filters", _HZ, "VTLN's upper cut-off", "WARPUCUTOFF")
+    vtln_high_hz: float = key(
+        0.0,
+        "filters",
+        _UPPER_HZ,
+        "VTLN's upper cut-off; below 0 counts from Nyquist",
+        "WARPUCUTOFF",
+    )
 
     energy: bool = key(False, "energy", FLAG, "append log energy", "_E")
     raw_energy: bool = key(True, "energy", FLAG, "take it before pre-emphasis", "RAWENERGY")
+    least_energy: float = key(0.0, "energy", real(0, 1e30), "least energy before the logarithm")
     normalise_energy: bool = key(True, "energy", FLAG, "make its peak 1", "ENORMALISE")
     energy_scale: float = key(0.1, "energy", real(0, 1000), "its slope when normalised", "ESCALE")
     energy_floor_db: float = key(
         50.0, "energy", real(0, 1000), "its floor below the peak when normalised", "SILFLOOR"
     )
 
+    energy_first: bool = key(False, "vector", FLAG, "put energy and c0 first, as Kaldi does")
     normalise_mean: bool = key(False, "vector", FLAG, "subtract the utterance's mean", "_Z")
     normalise_variance: bool = key(False, "vector", FLAG, "divide by its standard deviation")
+    energy_in_mean: bool = key(False, "vector", FLAG, "those two normalise energy as well")
     deltas: int = key(0, "vector", whole(0, 3), "orders of differences", "_D _A _T")
     delta_window: int = key(2, "vector", _REACH, "frames each side, first order", "DELTAWINDOW")
     acceleration_window: int = key(2, "vector", _REACH, "the same, second order", "ACCWINDOW")
@@ -132,6 +167,12 @@ class Config:
 
     sample_rate: int | None = key(
         None, "source", optional(whole(LOWEST_RATE, HIGHEST_RATE)), "resample to this, in Hz"
+    )
+    resample: str = key(
+        "both",
+        "source",
+        choice("both", "down", "up", "never"),
+        "which way audio may go to sample_rate",
     )
     channel: int | str = key(
         "mean",
@@ -199,6 +240,11 @@ class Config:
     def reads_statistics(self) -> bool:
         """Whether speakers' stored means or variances are to be applied."""
         return bool(self.mean_dir or self.variance_dir) and not self.applied
+
+    @property
+    def leading_values(self) -> int:
+        """How many of energy and c0 stand before the other values."""
+        return self.energy + self.c0 if self.energy_first else 0
 
     def changes(self, base: "Config") -> dict[str, object]:
         """Our values for the keys in which `base` differs."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from melfeat.config import flat_yaml, htk, htk_syntax
+from melfeat.config import flat_yaml, htk, htk_syntax, kaldi
 from melfeat.config.build import build
 from melfeat.config.htk_syntax import Assignment
 from melfeat.config.keys import Config, Setting
@@ -14,6 +14,7 @@ from melfeat.errors import UsageError, quoted, suggestion, warn
 from melfeat.text import decode_lines, read_lines
 
 Layer = str | os.PathLike[str] | Mapping[str, object] | Config
+Layers = Layer | list[Layer] | tuple[Layer, ...]
 
 
 def presets() -> dict[str, str]:
@@ -26,9 +27,15 @@ def presets() -> dict[str, str]:
     return {name: os.path.join(folder, f"{name}.yaml") for name in names}
 
 
-def load_config(config: Layer = "mlpc", /, **overrides: object) -> Config:
-    """Settings from a preset's name, a YAML or HTK file or a mapping; keywords override them."""
-    return combine([config], [Setting(*item, "keyword") for item in overrides.items()])
+def load_config(config: Layers = "mlpc", /, **overrides: object) -> Config:
+    """Settings from a preset's name, a YAML, HTK or Kaldi file, a mapping, or a list of these.
+
+    Later ones win, and keywords win over all.
+    """
+    return combine(
+        config if isinstance(config, list | tuple) else [config],
+        [Setting(*item, "keyword") for item in overrides.items()],
+    )
 
 
 def assignment(text: str) -> Setting:
@@ -74,7 +81,16 @@ def load(
     settings: list[Setting] = []
     htk_kind = our_kind = False
     method = ""
-    for layer, (own, assignments, is_htk) in contents:
+    kaldi_options: list[kaldi.Option] = []
+    for layer, (own, assignments, is_htk, options) in contents:
+        if options:
+            if not method:
+                raise UsageError(
+                    f"{layer}: a Kaldi conf does not say its method, so name that first: "
+                    f"-C kaldi-mfcc -C {layer}, or -C kaldi-fbank -C {layer}"
+                )
+            settings += kaldi.settings(list(options), method, kaldi_options)
+            kaldi_options += options
         settings += own + [s for a in assignments if a in in_force for s in htk.settings(a)]
         hcopy |= is_htk
         named = [str(s.value).strip().lower() for s in own if s.name == "method"]
@@ -95,7 +111,11 @@ def load(
     defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not has_method) else {}
     if our_kind:
         defaults.pop("shift_ms", None)  # only a pure HTK config must have TARGETRATE
+    if kaldi_options:
+        defaults |= kaldi.DEFAULTS
     config = build(settings, defaults, from_audio)
+    if kaldi_options and config.filter_layout != "kaldi":
+        warn("a Kaldi conf gives Kaldi's numbers only after -C kaldi-mfcc or -C kaldi-fbank")
     if config.applied:
         warn(f"the config records {config.applied}; that step is not repeated here")
     hcopy_keys = {a.key: a for a in in_force if a.key in htk.HCOPY_KEYS}
@@ -104,16 +124,17 @@ def load(
 
 def load_record(path: str, data: bytes) -> Config:
     """The settings that an output folder records, from the content of its record."""
-    own, assignments, _ = _parse(path, decode_lines(path, data), quiet=False)
+    own, assignments, *_ = _parse(path, decode_lines(path, data), quiet=False)
     return build(own + [s for a in assignments for s in htk.settings(a)], {}, True)
 
 
 class _Content(NamedTuple):
-    """Of a layer: our settings, or if it is an HTK file, its assignments."""
+    """Of a layer: our settings, an HTK file's assignments, or a Kaldi conf's options."""
 
     settings: list[Setting]
     assignments: Sequence[Assignment] = ()
     is_htk: bool = False
+    kaldi_options: Sequence[kaldi.Option] = ()
 
 
 def _read(layer: Layer) -> _Content:
@@ -137,6 +158,8 @@ def _read(layer: Layer) -> _Content:
 def _parse(path: str, lines: list[str], quiet: bool) -> _Content:
     if os.path.isfile(path) and not "".join(lines).strip():
         raise UsageError(f"{path}: the config is empty; if that is meant, put a # comment in it")
+    if kaldi.is_conf(lines):
+        return _Content([], kaldi_options=kaldi.read(path, lines))
     if htk_syntax.is_htk(lines):
         return _Content([], list(htk_syntax.assignments(path, lines)), is_htk=True)
     return _Content(flat_yaml.read(path, lines, quiet))

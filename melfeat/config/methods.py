@@ -17,7 +17,7 @@ _MEL_LP = {"alpha", "lag_window", "weighted"}
 METHODS = {
     "mlpc": Registration("USER", _CEPSTRA | _MEL_LP | {"order"}),
     "lpmc": Registration("USER", _CEPSTRA | {"order", "alpha", "truncate"}),
-    "mfcc": Registration("MFCC", _CEPSTRA | {"filters", "cepstral_scale"}),
+    "mfcc": Registration("MFCC", _CEPSTRA | {"filters", "cepstral_scale", "orthonormal_dct"}),
     "sps-lpcc": Registration("USER", _CEPSTRA | {"order"}),
     "hslpc": Registration("USER", _ANALYSIS | {"levels", "lifter"}),
     "lpcc": Registration("LPCEPSTRA", _CEPSTRA | {"order"}),

@@ -14,7 +14,7 @@ def _framed(frames: Frames, exact: bool, rows: int) -> tuple[tuple[object, ...],
     window = framing.window if exact else framing.window32
     steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
     out = np.empty((rows, framing.count(len(samples))))
-    return (samples, samples.itemsize == 2, first, window, *steps), out
+    return (samples, samples.itemsize == 2, first, window, *steps, framing.is_gaussian), out
 
 
 def _map(operation: int, x: Array, rows: int, *arguments: object) -> Array:

@@ -17,13 +17,18 @@ LEAST_RANGE = 1e-30  # of a column to compress; below it, A would overflow
 CHECKSUM_MODULUS = 36897
 
 
-def _noise(first: int, count: int, length: int) -> Array:
-    """Uniform in +-1, as a hash of the frame's number and the sample's place in it."""
+def _noise(first: int, count: int, length: int, is_gaussian: bool) -> Array:
+    """Uniform in +-1, or Gaussian of variance 1: a hash of the frame's and the sample's number."""
     number = np.arange(first + 1, first + count + 1).astype(np.uint32)
     h = number[:, None] * np.uint32(0x9E3779B1) + np.arange(length, dtype=np.uint32)
     h = (h ^ h >> 16) * np.uint32(0x85EBCA6B)
     h = (h ^ h >> 13) * np.uint32(0xC2B2AE35)
-    return np.asarray((h ^ h >> 16).view(np.int32) / 2**31)
+    h ^= h >> 16
+    if not is_gaussian:
+        return np.asarray(h.view(np.int32) / 2**31)
+    # The sum of the four bytes is nearly Gaussian; the cubic gives it variance 1 and kurtosis 3.
+    total = h.view(np.uint8).reshape(count, length, 4).sum(axis=2) - 510.0
+    return np.asarray(0.006421040613471464 * total + 5.773954272323594e-09 * total**3)
 
 
 def windowed(frames: Frames) -> Array:
@@ -32,7 +37,7 @@ def windowed(frames: Frames) -> Array:
     signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
     s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
     if framing.dither:
-        s = s + framing.dither * _noise(first, len(s), framing.length)
+        s = s + framing.dither * _noise(first, len(s), framing.length, framing.is_gaussian)
     if framing.remove_dc:
         s = s - s.mean(axis=1, keepdims=True)
     previous = np.concatenate([s[:, :1], s[:, :-1]], axis=1)

@@ -19,6 +19,7 @@ class Framing:
         preemphasis: float = 0,
         dither: float = 0,
         remove_dc: bool = False,
+        is_gaussian: bool = False,
     ) -> None:
         self.window = np.array(window, np.float64)
         self.window32 = self.window.astype(np.float32)
@@ -27,6 +28,7 @@ class Framing:
         self.preemphasis = preemphasis
         self.dither = dither
         self.remove_dc = remove_dc
+        self.is_gaussian = is_gaussian  # the dither; otherwise it is uniform
 
     def count(self, samples: int) -> int:
         """The number of whole frames in so many samples."""

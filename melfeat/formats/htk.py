@@ -11,7 +11,7 @@ import numpy as np
 from melfeat import dsp
 from melfeat.config import Config, load_config
 from melfeat.config.kind import WAVEFORM, Kind
-from melfeat.config.load import Layer
+from melfeat.config.load import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError, quoted
 from melfeat.formats import atomic, htk_header
@@ -46,7 +46,7 @@ def write_htk(
     kind: str | None = None,
     *,
     byte_order: str | None = None,
-    config: Layer | None = None,
+    config: Layers | None = None,
 ) -> None:
     """Write (frames, size) values, whole or not at all. In `kind`, _C compresses and _K checks.
 

@@ -21,7 +21,7 @@ class Fingerprint(NamedTuple):
 
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
-    name_crc: int  # of `Utterance.source`, and of any stored means and variances
+    name_crc: int  # of `Utterance.source`, and of any warp factor, stored means and variances
 
     @property
     def is_blind(self) -> bool:
@@ -45,6 +45,8 @@ class Fingerprinter:
     def __call__(self, utterance: Utterance) -> Fingerprint:
         """Raises OSError if the recording, or a file of statistics, is not there."""
         recording, name = utterance.recording, name_crc(utterance)
+        if utterance.warp:
+            name = zlib.crc32(repr(utterance.warp).encode(), name)
         if self._reads_statistics:
             name = zlib.crc32(self._crcs_of_statistics(utterance), name)
         if isinstance(recording, File):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.errors import UsageError, warn
-from melfeat.inputs import kaldi, lists, speakers
+from melfeat.inputs import kaldi, lists, speakers, warps
 from melfeat.inputs.clashes import build_plan, overwrites
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.plan import Planner
@@ -19,12 +19,16 @@ class Inputs(NamedTuple):
     lists: tuple[str, ...]
     list_options: ListOptions
     utt2spk: str | None
+    warp_table: warps.WarpTable | None = None
 
     def text_files(self) -> list[str]:
         """The lists and tables that the plan depends on."""
         segments = (lists.segments_of(path, self.list_options) for path in self.lists)
         tables = [self.utt2spk] if self.utt2spk else map(_utt2spk_beside, self.lists)
-        return list(filter(None, [*self.lists, *segments, *tables]))
+        factors = self.warp_table or warps.beside(self.lists)
+        return list(
+            filter(None, [*self.lists, *segments, *tables, factors.path if factors else ""])
+        )
 
 
 def gather(inputs: Inputs, planner: Planner, out: str) -> list[Utterance]:

@@ -19,6 +19,7 @@ class Line(NamedTuple):
     speaker: str | None = None
     name: str = ""  # the alias or path as it was typed
     suffix: str = ""  # tells the parts of a file apart, where the id comes from the file's name
+    warp: float | None = None
 
     def failing(self, reason: str) -> "Line":
         """This utterance cannot be made, but that need not stop the others."""

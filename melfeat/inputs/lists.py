@@ -17,7 +17,7 @@ from melfeat.inputs.utterance import Command, File, Unknown, Utterance, id_from_
 from melfeat.text import lines_of, read_lines, refuse_control_characters, significant
 
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
-_DETAIL = r"(id|speaker|name)=.+|channel=[1-9][0-9]{0,3}"
+_DETAIL = r"(id|speaker|name)=.+|channel=[1-9][0-9]{0,3}|warp=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
 _NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
 _VOTING_LINES = 100
 
@@ -158,14 +158,17 @@ def _htk_line(origin: str, line: str) -> Line:
     channel = int(details["channel"]) if "channel" in details else None
     target, id, speaker = "".join(words[1:2]), details.get("id", ""), details.get("speaker")
     name = details.get("name") or alias or path
-    return Line(origin, recording_of(path), span, id, alias, target, channel, speaker, name)
+    warp = float(details["warp"]) if "warp" in details else None
+    recording = recording_of(path)
+    return Line(origin, recording, span, id, alias, target, channel, speaker, name, warp=warp)
 
 
 def as_line(utterance: Utterance) -> str | None:
     """The line that gives this utterance again, if there is one."""
-    id, recording, target, span, channel, speaker, name = utterance
+    id, recording, target, span, channel, speaker, name, warp = utterance
     if isinstance(recording, Unknown) or has_line_break(f"{recording}{target}"):
         return None
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
-    more = (f"{key}={value}" for key, value in (details | {"name": name}).items() if value)
+    others = {"name": name, "warp": warp}
+    more = (f"{key}={value}" for key, value in (details | others).items() if value)
     return " ".join(map(scp.quote, [f"{recording}{span or ''}", target, *more]))

@@ -95,7 +95,9 @@ class Planner:
             name = without_ending(self._relative_path(path)) + line.suffix
             target, id = name + self._ending, id_from_name(name)
         id = "_".join(id.split()) or "_"  # no table could hold white space
-        utterance = Utterance(id, recording, target, line.span, line.channel, speaker)
+        utterance = Utterance(
+            id, recording, target, line.span, line.channel, speaker, warp=line.warp
+        )
         return self._as_typed(utterance, line.name)
 
     def _as_typed(self, utterance: Utterance, name: str) -> Utterance:

@@ -50,6 +50,7 @@ class Utterance(NamedTuple):
     channel: int | None = None  # from 1; None leaves the choice to the config
     speaker: str | None = None
     name: str = ""  # its alias or path as it was typed, where HTK's masks or labels need that
+    warp: float | None = None  # its own VTLN factor, in place of the config's
 
     @property
     def source(self) -> str:

@@ -70,7 +70,9 @@ def _features(axes: Axes, name: str, features: Features, start: float, step: flo
 def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: float) -> None:
     """The frame whose middle is nearest. As a density without pre-emphasis, so configs compare."""
     framing, rate = extractor.framing, extractor.rate
-    number = round((at * rate - framing.length / 2) / framing.shift)
+    first_middle = (framing.length if extractor.config.snip_edges else framing.shift) / 2
+    number = round((at * rate - first_middle) / framing.shift)
+    samples = np.concatenate([*extractor.padded([samples])])
     number = min(max(number, 0), framing.count(len(samples)) - 1)
     frame = Frames(samples[number * framing.shift :][: framing.length], framing, number)
 
@@ -113,7 +115,8 @@ def of_audio(
     for axes, (name, extractor) in zip(timed[2:], extractors.items(), strict=True):
         length, shift = extractor.framing.length, extractor.framing.shift
         step = shift / extractor.rate
-        _features(axes, name, coded[name], (length - shift) / 2 / extractor.rate, step)
+        start = (length - shift) / 2 / extractor.rate if extractor.config.snip_edges else 0
+        _features(axes, name, coded[name], start, step)
         if at is not None:
             _envelope(panels[-1], name, extractor, np.concatenate([*extractor.samples(blocks)]), at)
     _waveform(timed[0], samples, rate)

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from melfeat.config import Config, load_config
-from melfeat.config.load import Layer
+from melfeat.config.load import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError, UsageError, collected_warnings, warn
 from melfeat.inputs.paths import absolute
@@ -14,7 +14,7 @@ from melfeat.inputs.utterance import File, Utterance
 from melfeat.workers.reader import Reader
 
 
-def extract_file(path: str | os.PathLike[str], config: Layer = "mlpc") -> Array:
+def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array:
     """The features of an audio file of any format, float32 (frames, size).
 
     They are those that `melfeat extract` would store. `config` is what `load_config` returns, or

@@ -1,4 +1,4 @@
-"""HTK's FBANK: ln max(filter output, 1). Its c0 is that of MFCC."""
+"""FBANK: ln max(filter output, log_floor). Its c0 is that of HTK's MFCC."""
 
 from functools import partial
 
@@ -13,7 +13,7 @@ from melfeat.methods.interface import SpectralMethod
 
 def log_outputs(config: Config, rate: float, length: int) -> Analysis:
     bank = melspec.filterbank(config, rate, length)
-    return lambda frames: dsp.log(dsp.spectrum(frames, bank), 1.0)
+    return lambda frames: dsp.log(dsp.spectrum(frames, bank), config.log_floor)
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:

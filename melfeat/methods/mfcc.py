@@ -1,4 +1,4 @@
-"""HTK's MFCC: the DCT-II of FBANK, times sqrt(2 / filters)."""
+"""MFCC: the DCT-II of FBANK, times sqrt(2 / filters)."""
 
 from functools import partial
 
@@ -11,7 +11,10 @@ from melfeat.methods.interface import SpectralMethod
 
 def dct(config: Config) -> dsp.Matrix:
     n = config.num_filters
-    return dsp.Matrix(layout(config) @ cosines(config.num_ceps + 1, n) * (2 / n) ** 0.5)
+    basis = cosines(config.num_ceps + 1, n)
+    if config.orthonormal_dct:
+        basis[0] /= 2**0.5
+    return dsp.Matrix(layout(config) @ basis * (2 / n) ** 0.5)
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:

@@ -35,7 +35,9 @@ def prepare(config: Config, rate: float, length: int) -> Analysis:
     arranged = dsp.Matrix(weights)
 
     def analyse(frames: Frames) -> Array:
-        r = dsp.multiply(to_lags, dsp.power(dsp.spectrum(frames, bank), 1.0, config.plp_exponent))
+        r = dsp.multiply(
+            to_lags, dsp.power(dsp.spectrum(frames, bank), config.log_floor, config.plp_exponent)
+        )
         return dsp.multiply(arranged, dsp.cepstrum(dsp.durbin(r), config.num_ceps))
 
     return analyse

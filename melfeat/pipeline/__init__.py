@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from melfeat.config import Config, load_config
-from melfeat.config.load import Layer
+from melfeat.config.load import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.pipeline.extractor import cached_extractor
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-def extract(samples: "ArrayLike", rate: float, config: Layer = "mlpc") -> Array:
+def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array:
     """The features of one utterance, float32 (frames, size).
 
     `samples` are int16, or floats of full scale 1, shaped (time,) or (time, channels).

@@ -58,7 +58,7 @@ def _to_model(stored: str, config: Config, size: int, origin: Origin | None) -> 
 
 def _of_filterbank(stored: str, config: Config, filters: int) -> Stage:
     def logarithms(values: Array) -> Array:
-        return dsp.log(values, 1.0) if stored == "melspec" else values
+        return dsp.log(values, config.log_floor) if stored == "melspec" else values
 
     if config.method != "mfcc":
         return logarithms if config.method == "fbank" else np.exp

@@ -45,6 +45,7 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
     columns, base = Columns.of(source), source.kind.base
     if origin and kind_of(origin.config) != source.kind:
         origin = None
+    _check_order(config, origin)
     stored = config.source_kind or (origin and origin.config.method) or METHOD_OF_KIND.get(base)
     same_method = config.method in (stored, "anon") or (config.method, base) == ("user", "USER")
     _check_qualifiers(source.kind, config, same_method)
@@ -68,13 +69,21 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
     subtract_mean = config.normalise_mean and not source.kind.has("Z")
     statics = read(0, 1).shape[2]
     if subtract_mean or config.normalise_variance:
-        rows = _normalised(read, source.frames, statics - config.energy, subtract_mean, config)
+        width = statics - (config.energy and not config.energy_in_mean)
+        rows = _normalised(read, source.frames, width, subtract_mean, config)
     else:
         rows = read
     size = statics * (config.deltas + 1)
     return Features(
         source.frames, size, source.period, kind, _with_deltas(rows, source.frames, config)
     )
+
+
+def _check_order(config: Config, origin: Origin | None) -> None:
+    is_reordered = origin and origin.config.leading_values
+    if config.leading_values or (is_reordered and config.method not in ("user", "anon")):
+        advice = "-C user adds deltas or normalises; for anything else, code the audio"
+        raise DataError(f"stored features cannot be converted with energy_first; {advice}")
 
 
 def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:

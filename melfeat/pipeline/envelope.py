@@ -34,7 +34,8 @@ def envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
 def _filterbank(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
     """The filters' outputs, as smooth as the cepstra leave them, each over its filter's area."""
     bank, n = melspec.filterbank(config, rate, frame.framing.length), config.num_filters
-    hz, outputs = melspec.edges(config, rate)[1:-1], np.maximum(dsp.spectrum(frame, bank), 1)
+    hz = melspec.edges(config, rate)[1:-1]
+    outputs = np.maximum(dsp.spectrum(frame, bank), config.log_floor)
     if config.method == "mfcc":
         dct = cosines(min(config.num_ceps + 1, n), n)
         outputs = np.exp(np.linalg.pinv(dct) @ dct @ np.log(outputs))

@@ -1,6 +1,6 @@
 """From blocks of samples to features, with the tables of one config and sample rate."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import accumulate
 
@@ -12,6 +12,7 @@ from melfeat.config.kind import WAVEFORM
 from melfeat.dsp import Array, Frames, Framing
 from melfeat.dsp.tables import SHORTEST_FRAME
 from melfeat.errors import DataError, UsageError, collected_warnings, warn
+from melfeat.methods.common import TINY
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, RowBuffer, frame_period, kind_of
 from melfeat.pipeline.finish import Finisher
@@ -24,11 +25,21 @@ SHORT_FRAMES = 200
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
 NO_SHIFT = "audio needs a frame shift: set TARGETRATE (shift_ms)"
 
-_WINDOWS: dict[str, Callable[[int], Array]] = {
-    "hamming": np.hamming,
-    "hann": np.hanning,
-    "rectangular": np.ones,
-}
+
+def _window(config: Config, length: int) -> Array:
+    angle, b = np.linspace(0, 2 * np.pi, length), config.blackman_coeff
+    match config.window:
+        case "hamming":
+            return np.hamming(length)
+        case "hann":
+            return np.hanning(length)
+        case "povey":
+            return np.hanning(length) ** 0.85
+        case "sine":
+            return np.sin(angle / 2)
+        case "blackman":
+            return b - 0.5 * np.cos(angle) + (0.5 - b) * np.cos(2 * angle)
+    return np.ones(length)
 
 
 def framing_for(config: Config, rate: float) -> Framing:
@@ -43,8 +54,21 @@ def framing_for(config: Config, rate: float) -> Framing:
     if not 1 <= shift <= LONGEST_SHIFT:
         found = f"shift_ms {config.shift_ms:g} is {shift} samples at {rate:g} Hz"
         raise DataError(f"{found}, not 1 to {LONGEST_SHIFT}")
-    window = _WINDOWS[config.window](length)
-    return Framing(window, shift, config.preemphasis, config.dither, config.remove_dc)
+    return _framing(config, _window(config, length), shift, config.preemphasis)
+
+
+def _framing(config: Config, window: Array, shift: int, preemphasis: float) -> Framing:
+    is_gaussian = config.dither_type == "gaussian"
+    return Framing(window, shift, preemphasis, config.dither, config.remove_dc, is_gaussian)
+
+
+def _check_resampling(config: Config, source_rate: float, rate: float) -> None:
+    way = "up" if rate > source_rate else "down"
+    if rate != source_rate and config.resample not in ("both", way):
+        raise DataError(
+            f"its sample rate is {source_rate:g} Hz, but sample_rate (--sample-frequency) is "
+            f"{rate:g}; correct that, or set resample={way} (--allow-{way}sample=true)"
+        )
 
 
 class Extractor:
@@ -65,6 +89,7 @@ class Extractor:
 
     def _prepare(self) -> None:
         config, source_rate = self.config, self.source_rate
+        _check_resampling(config, source_rate, self.rate)
         if self.rate > source_rate:
             empty = f"nothing lies above {source_rate / 2:g} Hz"
             warn(f"upsampling from {source_rate:g} to {self.rate:g} Hz: {empty}")
@@ -78,9 +103,7 @@ class Extractor:
         if method:
             self.framing = framing = framing_for(config, self.rate)
             self._method = method.prepare(config, self.rate, framing.length)
-            raw = Framing(
-                np.ones(framing.length), framing.shift, 0, config.dither, config.remove_dc
-            )
+            raw = _framing(config, np.ones(framing.length), framing.shift, 0)
             self._energy_framing = raw if config.raw_energy else framing
             self._finish = Finisher(config, frame_period(config), kind_of(config))
             # Dither depends on a frame's number, so dithered signals cannot be laid end to end.
@@ -94,13 +117,19 @@ class Extractor:
             return mono
         return signal.resample(mono, self.source_rate, self.rate)
 
+    def padded(self, samples: Iterable[Array]) -> Iterable[Array]:
+        """The signal whose whole frames are analysed."""
+        if self.config.snip_edges:
+            return samples
+        return signal.mirrored(samples, self.framing.length, self.framing.shift)
+
     def code(
         self, blocks: Iterable[Array], spill: bool = False, channel: int | None = None
     ) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
         samples = self.samples(blocks, channel)
         if self.analyses:
-            return self._finish(RowBuffer(self._statics(samples), spill))
+            return self._finish(RowBuffer(self._statics(self.padded(samples)), spill))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
         if not table.rows:
             raise DataError("holds no samples")
@@ -117,6 +146,8 @@ class Extractor:
         of the calls; the few frames that straddle two signals are dropped.
         """
         shift = self.framing.shift
+        if not self.config.snip_edges:
+            signals = [np.concatenate([*self.padded([x])]) for x in signals]
         starts = [0, *accumulate(-(-len(x) // shift) for x in signals)]
         line = np.zeros(starts[-1] * shift, signals[0].dtype)
         for start, x in zip(starts, signals, strict=False):
@@ -147,7 +178,11 @@ class Extractor:
         values = self._method(Frames(samples, self.framing, first))
         if self.config.energy:
             energy = dsp.energy(Frames(samples, self._energy_framing, first))
-            values = np.concatenate([values, np.where(energy, dsp.log(energy, 1e-300), LOG_ZERO)])
+            if least := self.config.least_energy:
+                logarithm = dsp.log(energy, max(least, TINY))
+            else:
+                logarithm = np.where(energy, dsp.log(energy, TINY), LOG_ZERO)
+            values = np.concatenate([values, logarithm])
         return values.T.astype(np.float32, order="C")
 
 

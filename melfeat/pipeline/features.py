@@ -89,6 +89,8 @@ def kind_of(config: Config) -> Kind:
     """HTK's name for what a config yields."""
     base = METHODS[config.method].base_kind if config.predictor == "plain" else "USER"
     flags = {"E": config.energy, "0": config.c0, "Z": config.normalise_mean}
+    if config.leading_values:  # HTK's kinds all have c0 and energy last
+        base, flags = "USER", {"Z": config.normalise_mean}
     return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
 

@@ -57,6 +57,8 @@ class Finisher:
     def _finish(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         if moments or peak is not None:
             x = self._normalise(x.copy(), moments, peak)
+        if leading := self.config.leading_values:  # the rest, c0, energy -> energy, c0, the rest
+            x = np.hstack([x[:, : -leading - 1 : -1], x[:, :-leading]])
         return (
             dsp.deltas(x, self._windows, self.config.simple_deltas) if self._context_frames else x
         )
@@ -64,7 +66,7 @@ class Finisher:
     def _normalise(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         config = self.config
         if moments:
-            cepstra = slice(x.shape[1] - config.energy)
+            cepstra = slice(x.shape[1] - (config.energy and not config.energy_in_mean))
             normal = moments.normaliser(config.normalise_mean, config.normalise_variance).apply(x)
             x[:, cepstra] = normal[:, cepstra]
         if peak is not None:

@@ -76,6 +76,25 @@ def resample(blocks: Iterable[Array], rate: float, new_rate: float) -> Iterator[
     yield stream.resample_chunk(np.empty(0, np.float32), last=True)
 
 
+def mirrored(blocks: Iterable[Array], length: int, shift: int) -> Iterator[Array]:
+    """Extended by its mirror images, so that frame t is centred on the t-th stretch of `shift`
+    samples. A last stretch of less than half gets no frame. This is Kaldi's snip-edges=false."""
+    before, blocks = length // 2 - shift // 2, iter(blocks)
+    first = next(blocks, np.empty(0))
+    while len(first) <= max(length, shift) and (block := next(blocks, None)) is not None:
+        first = np.concatenate([first, block])
+    seen, last = len(first), first[-length:]
+    if seen + shift // 2 < shift:
+        raise DataError(f"shorter than half a frame shift: {seen} samples, and a shift has {shift}")
+    yield np.pad(first, (before, 0), "symmetric") if before >= 0 else first[-before:]
+    for block in blocks:
+        yield block
+        seen, last = seen + len(block), np.concatenate([last, block[-length:]])[-length:]
+    frames = (seen + shift // 2) // shift
+    if (after := (frames - 1) * shift + length - before - seen) > 0:
+        yield np.pad(last, (0, after), "symmetric")[-after:]
+
+
 def to_int16(block: Array) -> Array:
     if block.dtype.kind == "i":
         return block

@@ -9,7 +9,7 @@ After the header, each line is an entry, with tabs between its fields:
     the audio's channels and sample rate; the id; the source's path; details; the target
 
 `details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
-speaker, typed name and warnings. JSON for every line would double the time that a rerun takes.
+speaker, typed name, warp factor and warnings. JSON for every line would double a rerun's time.
 """
 
 import json
@@ -71,8 +71,8 @@ def failure_from(values: list[Any]) -> Failure:
 def to_line(entry: Entry) -> str:
     utterance, (source_size, source_time, name), file = entry
     size, time, crc, frames, rate, channels, warnings = file
-    id, recording, target, span, channel, speaker, typed_name = utterance
-    is_plain = not (span or channel or speaker or typed_name or warnings)
+    id, recording, target, span, channel, speaker, typed_name, warp = utterance
+    is_plain = not (span or channel or speaker or typed_name or warp or warnings)
     if (
         is_plain
         and isinstance(recording, File)

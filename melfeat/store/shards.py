@@ -64,7 +64,7 @@ def digest_of_targets(plan: list[Utterance]) -> str:
 
 def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
     """A digest of all that a list says. It is a sum, so the shards' add up to the whole plan's."""
-    texts = (f"{u.id}\0{u.target}\0{u.source}\0{u.speaker}" for u in utterances)
+    texts = (f"{u.id}\0{u.target}\0{u.source}\0{u.speaker}\0{u.warp}" for u in utterances)
     hashes = (hashlib.blake2b(os.fsencode(text), digest_size=8).digest() for text in texts)
     return sum(map(int.from_bytes, hashes))
 

@@ -22,6 +22,8 @@ from melfeat.pipeline.features import Features, frame_period, kind_of
 if TYPE_CHECKING:
     from melfeat.pipeline.conversions import Origin
 
+KEPT_EXTRACTORS = 64  # each utterance may have a warp factor of its own
+
 
 class Analysed(NamedTuple):
     features: Features
@@ -74,7 +76,7 @@ class Reader:
             self._statistics = StoredStatistics(config)
             if config.mean_dir:  # the speaker's mean takes the place of the utterance's
                 self._config = replace(config, normalise_mean=False)
-        self._extractors: dict[float, Extractor] = {}
+        self._extractors: dict[tuple[float, float | None], Extractor] = {}
         self._origin = lru_cache(_origin)
         self._ahead: dict[Recording, Binary] = {}
         self._last: _OpenRecording | None = None
@@ -165,8 +167,7 @@ class Reader:
         if isinstance(content, Features):
             return self._convert(content, utterance)
         rate = opening.rate_of(content, self._config)
-        if not (extractor := self._extractors.get(rate)):  # spares hashing the whole config
-            extractor = self._extractors[rate] = cached_extractor(self._config, rate)
+        extractor = self._extractor(rate, utterance.warp)
         extractor.repeat_warnings()
         start, stop = 0, None
         if utterance.span:
@@ -183,9 +184,19 @@ class Reader:
             features, _rounded(extractor.rate), content.channels, extractor.exact_period
         )
 
+    def _extractor(self, rate: float, warp: float | None) -> Extractor:
+        if not (extractor := self._extractors.get((rate, warp))):  # spares hashing the whole config
+            if len(self._extractors) == KEPT_EXTRACTORS:
+                self._extractors.clear()
+            config = replace(self._config, vtln_factor=warp) if warp else self._config
+            extractor = self._extractors[rate, warp] = cached_extractor(config, rate)
+        return extractor
+
     def _convert(self, features: Features, utterance: Utterance) -> Analysed:
         from melfeat.pipeline.convert import convert
 
+        if utterance.warp:
+            raise DataError("holds features, which cannot be warped; give the audio")
         recording = utterance.recording
         is_file = isinstance(recording, File)
         origin = self._origin(os.path.dirname(str(recording))) if is_file else None

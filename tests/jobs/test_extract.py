@@ -4,7 +4,6 @@ import subprocess
 import termios
 from pathlib import Path
 
-import kaldiio
 import numpy as np
 import pytest
 import soundfile
@@ -14,6 +13,7 @@ from helpers import (
     PAPERS,
     WAV,
     cli,
+    kaldi_table,
     listed,
     needs_others,
     speech,
@@ -193,14 +193,12 @@ def test_kaldi_and_npy(corpus):
     for name in "htk", "kaldi", "npy":
         cli("extract", corpus, "-o", name, "--format", name)
         cli("verify", name)
-    table = kaldiio.load_scp("kaldi/feats.scp")
+    table = kaldi_table("scp:kaldi/feats.scp")
     assert list(table) == sorted(table) and "lo_w/one-two-three" in table
     for htk, npy, key in zip(listed("htk"), listed("npy"), table, strict=True):
         assert_array_equal(np.load(npy), melfeat.read_htk(htk).data)
         assert_array_equal(table[key], np.load(npy))
-    assert [key for key, _ in kaldiio.load_ark("kaldi/high/one-two-three.ark")] == [
-        "high/one-two-three"
-    ]
+    assert list(kaldi_table("ark:kaldi/high/one-two-three.ark")) == ["high/one-two-three"]
 
 
 def test_a_long_recording_equals_the_result_in_memory():

@@ -1,12 +1,11 @@
 import json
 from pathlib import Path
 
-import kaldiio
 import numpy as np
 import pytest
 import scipy.signal
 import soundfile
-from helpers import cli, listed, times, write, write_wav
+from helpers import cli, kaldi_table, listed, times, write, write_wav
 from numpy.testing import assert_allclose, assert_array_equal
 
 from melfeat import read_htk
@@ -55,7 +54,7 @@ def test_a_test_set_takes_the_training_sets_statistics(corpus):
     cli("cmvn", "stats", "train/feats.scp", "-o", "stats.json")
     cli("cmvn", "apply", "test", "--stats", "stats.json", "--mean-only", "-o", "out")
     train, test, out = (
-        np.concatenate([*kaldiio.load_scp(f"{n}/feats.scp").values()])
+        np.concatenate([*kaldi_table(f"scp:{n}/feats.scp").values()])
         for n in ("train", "test", "out")
     )
     assert_allclose(out, test - train.mean(0), atol=1e-4)

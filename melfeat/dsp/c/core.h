@@ -16,7 +16,7 @@ enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of s
 
 typedef struct {
     const char *samples; /* int16, or float32 of full scale 1 */
-    int is_int16, remove_dc;
+    int is_int16, remove_dc, is_gaussian; /* the last is the dither's distribution */
     isize count, first, length, shift; /* first: the number of frame 0 in its recording */
     double preemphasis, dither;
     const void *window; /* in the kernel's precision */

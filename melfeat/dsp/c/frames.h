@@ -36,7 +36,8 @@ static void NAMED(gather)(const Frames *f, isize t, vec *x) {
         }
 }
 
-/* Uniform noise that is a hash of (frame number, n): the same on every run and in every block. */
+/* Noise that is a hash of (frame number, n): the same on every run and in every block.
+ * The sum of the hash's four bytes is nearly Gaussian; a cubic gives it variance 1 and kurtosis 3. */
 static void NAMED(add_dither)(const Frames *f, isize t, vec *x) {
     typedef uint32_t words __attribute__((vector_size(LANES * 4)));
     typedef int32_t ints __attribute__((vector_size(LANES * 4)));
@@ -46,7 +47,14 @@ static void NAMED(add_dither)(const Frames *f, isize t, vec *x) {
         words h = seed * 0x9E3779B1u + (uint32_t)n;
         h = (h ^ h >> 16) * 0x85EBCA6Bu;
         h = (h ^ h >> 13) * 0xC2B2AE35u;
-        x[n] += __builtin_convertvector((ints)(h ^ h >> 16), vec) * (real)(f->dither / 0x1p31);
+        h ^= h >> 16;
+        if (f->is_gaussian) {
+            h = (h & 0x00FF00FFu) + (h >> 8 & 0x00FF00FFu);
+            vec sum = __builtin_convertvector((ints)((h & 0xFFFFu) + (h >> 16)) - 510, vec);
+            vec slope = sum * sum * (real)5.773954272323594e-09 + (real)0.006421040613471464;
+            x[n] += sum * slope * (real)f->dither;
+        } else
+            x[n] += __builtin_convertvector((ints)h, vec) * (real)(f->dither / 0x1p31);
     }
 }
 

@@ -31,9 +31,10 @@ static PyObject *release(Py_buffer *buffers, int count) {
 static int within(isize value, isize least) { return least <= value && value <= LARGEST; }
 
 /* The arguments that describe frames; their buffers are b[0] and b[1]. */
-#define FRAMES "y*pny*nddp"
+#define FRAMES "y*pny*nddpp"
 #define FRAMES_ARGUMENTS \
-    b, &f.is_int16, &f.first, b + 1, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc
+    b, &f.is_int16, &f.first, b + 1, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc, \
+        &f.is_gaussian
 
 static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize rows, isize out_bytes) {
     isize samples = b[0].len / (f->is_int16 ? 2 : 4);

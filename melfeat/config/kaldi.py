@@ -1,0 +1,140 @@
+"""Kaldi's conf files, for compute-mfcc-feats and compute-fbank-feats, as our settings."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from melfeat.config.keys import Setting
+from melfeat.config.values import FLAG, MAX_CEPS, Type, real, whole
+from melfeat.errors import UsageError, quoted, suggestion
+
+EPSILON = 1.1920929e-07  # float32's, which is Kaldi's floor before any logarithm
+# What Kaldi assumes of the audio where a conf does not say.
+DEFAULTS: dict[str, object] = {"sample_rate": 16000, "resample": "never"}
+
+_SAME_MEANING = {
+    "sample-frequency": "sample_rate",
+    "frame-length": "frame_ms",
+    "frame-shift": "shift_ms",
+    "snip-edges": "snip_edges",
+    "dither": "dither",
+    "remove-dc-offset": "remove_dc",
+    "preemphasis-coefficient": "preemphasis",
+    "blackman-coeff": "blackman_coeff",
+    "num-mel-bins": "num_filters",
+    "low-freq": "low_hz",
+    "high-freq": "high_hz",
+    "vtln-low": "vtln_low_hz",
+    "vtln-high": "vtln_high_hz",
+    "vtln-warp": "vtln_factor",
+    "raw-energy": "raw_energy",
+    "use-power": "use_power",
+    "cepstral-lifter": "lifter",
+}
+_TRANSLATED = (
+    "window-type num-ceps use-energy energy-floor htk-compat use-log-fbank subtract-mean "
+    "allow-downsample allow-upsample channel"
+)
+# We lack these. Each is refused unless it has Kaldi's default.
+_LACKING = {
+    "round-to-power-of-two": "true",
+    "debug-mel": "false",
+    "min-duration": "0",
+    "output-format": "kaldi",
+    "max-feature-vectors": "-1",
+}
+_ADVICE = {
+    "config": "give each file with a -C of its own",
+    "vtln-map": "give --spk2warp or --utt2warp",
+    "utt2spk": "give --utt2spk on the command line",
+}
+_NO_EFFECT = "verbose", "print-args"
+
+
+class Option(NamedTuple):
+    origin: str  # the file and line, and what it says
+    name: str
+    value: str
+
+
+def is_conf(lines: list[str]) -> bool:
+    """Whether the first line that says anything is an option. YAML may start with `---`."""
+    first = next((line for line in map(str.strip, lines) if line and line[0] != "#"), "")
+    return first.startswith("--") and first[2:3].isalpha()
+
+
+def read(path: str, lines: list[str]) -> list[Option]:
+    options = []
+    for number, line in enumerate(lines, 1):
+        if not (text := line.partition("#")[0].strip()):
+            continue
+        if not (match := re.fullmatch(r"--([\w.-]+)(?:\s*=\s*(\S*))?", text)):
+            raise UsageError(f"{path}:{number}: expected one --name=value, not {quoted(text)}")
+        name = match[1].lower().replace("_", "-")
+        value = "true" if match[2] is None else match[2]
+        options.append(Option(f"{path}:{number}: --{name}", name, value))
+    return options
+
+
+def settings(options: list[Option], method: str, earlier: list[Option]) -> Iterator[Setting]:
+    """What one conf says, after the layers that named `method`, and the `earlier` confs."""
+    for option in options:
+        if not option.value:
+            raise UsageError(f"{option.origin} has no value after its =")
+        changes = _translate(option, method, [*earlier, *options])
+        yield from (Setting(name, value, option.origin) for name, value in changes.items())
+
+
+def _translate(option: Option, method: str, everything: list[Option]) -> dict[str, object]:
+    _, name, value = option
+    match name:
+        case _ if name in _SAME_MEANING:
+            return {_SAME_MEANING[name]: value}
+        case "window-type":
+            return {"window": "hann" if value == "hanning" else value}
+        case "num-ceps":  # Kaldi counts c0
+            return {"num_ceps": int(_read(option, whole(2, MAX_CEPS + 1))) - 1}
+        case "use-energy":  # among cepstra it takes the place of c0
+            energy = _read(option, FLAG)
+            return {"energy": energy} | ({"c0": not energy} if method == "mfcc" else {})
+        case "energy-floor":
+            return {"least_energy": max(_read(option, real(-1e30, 1e30)), EPSILON)}
+        case "htk-compat":
+            keys = ["energy_first", *["orthonormal_dct"] * (method == "mfcc")]
+            return dict.fromkeys(keys, not _read(option, FLAG))
+        case "use-log-fbank":
+            if method not in ("fbank", "melspec"):
+                raise UsageError(f"{option.origin} is for a filterbank; give -C kaldi-fbank first")
+            return {"method": "fbank" if _read(option, FLAG) else "melspec"}
+        case "subtract-mean":
+            return dict.fromkeys(["normalise_mean", "energy_in_mean"], _read(option, FLAG))
+        case "allow-downsample" | "allow-upsample":
+            allowed = {o.name: _read(o, FLAG) for o in everything if o.name.startswith("allow-")}
+            down, up = allowed.get("allow-downsample"), allowed.get("allow-upsample")
+            return {
+                "resample": "both" if down and up else "down" if down else "up" if up else "never"
+            }
+        case "channel":  # from 0; with -1 Kaldi takes the first
+            return {"channel": max(int(_read(option, whole(-1, 1023))), 0) + 1}
+    _check_harmless(option)
+    return {}
+
+
+def _read(option: Option, type: Type) -> float:
+    try:
+        value: float = type.read(option.value)
+    except ValueError:
+        found = quoted(option.value)
+        raise UsageError(f"{option.origin} is {found}, but must be {type.accepts}") from None
+    return value
+
+
+def _check_harmless(option: Option) -> None:
+    origin, name, value = option
+    if name in _NO_EFFECT or value.lower() in (_LACKING.get(name), f"{_LACKING.get(name)}.0"):
+        return
+    if name in _LACKING:
+        raise UsageError(f"{origin} is {quoted(value)}, but only {_LACKING[name]} is supported")
+    hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
+    hint = hint or "melfeat has the options of Kaldi's MFCC and fbank, but no pitch or PLP"
+    raise UsageError(f"{origin} is not supported; {hint}")

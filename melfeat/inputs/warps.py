@@ -1,0 +1,74 @@
+"""A VTLN factor for each speaker or utterance, from Kaldi's spk2warp or utt2warp."""
+
+import os
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from melfeat.config import Config
+from melfeat.config.build import check_vtln_cut_offs
+from melfeat.config.keys import KEYS
+from melfeat.errors import UsageError, quoted, warn
+from melfeat.inputs import kaldi, speakers
+from melfeat.inputs.utterance import Unknown, Utterance
+from melfeat.text import lines_of
+
+
+class WarpTable(NamedTuple):
+    path: str
+    is_by_speaker: bool
+
+
+def beside(lists: Iterable[str]) -> WarpTable | None:
+    """The table in the Kaldi data folder of a wav.scp. As in Kaldi, spk2warp comes first."""
+    for path in lists:
+        for name in ("spk2warp", "utt2warp") if os.path.basename(path) == "wav.scp" else ():
+            if os.path.isfile(table := os.path.join(os.path.dirname(path), name)):
+                return WarpTable(table, name == "spk2warp")
+    return None
+
+
+def for_config(
+    plan: list[Utterance], given: WarpTable | None, lists: Iterable[str], config: Config
+) -> list[Utterance]:
+    """The plan with its factors. A table that was not `given` counts only for Kaldi's filters."""
+    table = given or beside(lists)
+    if table and not given and config.filter_layout != "kaldi":
+        if config.uses("vtln_factor"):
+            option = f"--{os.path.basename(table.path)}"
+            warn(f"{table.path} is not applied to HTK's filterbank unless you give it to {option}")
+        table = None
+    if table:
+        plan = _with_factors(plan, table)
+    if any(utterance.warp for utterance in plan):
+        what = table.path if table else "a warp factor"
+        if not config.uses("vtln_factor"):
+            raise UsageError(f"{what}: method {config.method} has no mel filterbank to warp")
+        check_vtln_cut_offs(config, what)
+    return plan
+
+
+def _with_factors(plan: list[Utterance], table: WarpTable) -> list[Utterance]:
+    rows, type = kaldi.table(lines_of(table.path)), KEYS["vtln_factor"].type
+    for origin, value in rows.values():
+        try:
+            type.read(value)
+        except ValueError:
+            raise UsageError(f"{origin}: {quoted(value)} is not {type.accepts}") from None
+    factors = {name: value for name, (_, value) in rows.items()}
+    return [
+        u if isinstance(u.recording, Unknown) else u._replace(warp=_factor(u, factors, table))
+        for u in plan
+    ]
+
+
+def _factor(utterance: Utterance, factors: dict[str, str], table: WarpTable) -> float:
+    if not table.is_by_speaker:
+        name, factor = utterance.id, speakers.look_up(factors, utterance)
+    elif utterance.speaker:
+        name, factor = f"the speaker {utterance.speaker}", factors.get(utterance.speaker)
+    else:
+        advice = "give --utt2spk or --speaker-folder"
+        raise UsageError(f"{table.path}: who speaks in {utterance.id} is not known; {advice}")
+    if not factor:
+        raise UsageError(f"{table.path}: has no warp factor for {name}")
+    return float(factor)
