@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, cause
-from melfeat.formats import htk, matrices
+from melfeat.formats import htk, npy
 from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import Header
@@ -50,9 +50,9 @@ def load_listed(file: "Listed") -> Features:
 def decode(file: Binary) -> FeatureFile:
     match feature_format(file.head, file.size):
         case FeatureFormat.KALDI:
-            return FeatureFile(matrices.decode_kaldi(file), FeatureFormat.KALDI)
+            return FeatureFile(npy.decode_kaldi(file), FeatureFormat.KALDI)
         case FeatureFormat.NPY:
-            return FeatureFile(matrices.decode_npy(file), FeatureFormat.NPY)
+            return FeatureFile(npy.decode_npy(file), FeatureFormat.NPY)
     header, features = htk.decode(file)
     return FeatureFile(features, FeatureFormat.HTK, header)
 
@@ -61,5 +61,5 @@ def encode(features: Features, config: Config, utterance_id: str) -> Chunks:
     if config.output_format == FeatureFormat.HTK:
         return htk.encode(features, config.compress, config.checksum, config.output_byte_order)
     if config.output_format == FeatureFormat.KALDI:
-        return matrices.encode_kaldi(features, utterance_id)
-    return matrices.encode_npy(features)
+        return npy.encode_kaldi(features, utterance_id)
+    return npy.encode_npy(features)
