@@ -8,9 +8,13 @@ WARNINGS = "warnings.txt"
 FRAMES = "utt2num_frames"
 SPEAKERS = "utt2spk"
 UTTERANCES = "spk2utt"
+DURATIONS = "utt2dur"
+FRAME_SHIFT = "frame_shift"
+PACKS = "packs"  # the subfolder for --pack
+PACK_PREFIX = "pack-"  # then a random name and the ending
 STATE = ".melfeat"  # journals, shards' reports, and the private folder of each run
 FAILURES = "failures.json"  # in there: failed.scp and failed.txt as one record, for --add
 
 # What a whole run, or a merge, writes at its end.
-LISTS = (LIST, FRAMES, SPEAKERS, UTTERANCES, FAILED, REASONS, WARNINGS)
+LISTS = (LIST, FRAMES, SPEAKERS, UTTERANCES, DURATIONS, FRAME_SHIFT, FAILED, REASONS, WARNINGS)
 RESERVED = (*LISTS, RECORD, STATE)

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 
 from melfeat import read_htk
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def sdist(tmp_path_factory):

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
 from helpers import (
     MELFEAT,
     ROOT,
@@ -13,6 +14,8 @@ from helpers import (
     write,
     write_wav,
 )
+
+pytestmark = pytest.mark.slow
 
 
 @needs("make")

@@ -1,6 +1,7 @@
 """A recording inside a Kaldi archive, as `wav.ark:offset` in a wav.scp names it."""
 
 from melfeat.errors import DataError
+from melfeat.formats import kaldi
 from melfeat.formats.binary import Binary
 
 
@@ -11,6 +12,8 @@ def member(archive: Binary, offset: int) -> Binary:
         size = 8 + int.from_bytes(head[4:8], "little")
     elif head.startswith(b"AUDIO") and len(head) > 5:
         offset, size = offset + 6 + head[5], int.from_bytes(head[6 : 6 + head[5]], "little")
+    elif kaldi.starts_at(archive, offset):  # stored features
+        return kaldi.member(archive, offset)
     else:
         raise DataError(f"no audio starts at byte {offset} of this archive")
     return archive.part(offset, min(size, max(0, archive.size - offset)))

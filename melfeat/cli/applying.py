@@ -7,7 +7,7 @@ from melfeat.config import Config
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.paths import output_folder
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs.extract import extract
+from melfeat.jobs.extract import Request, extract
 from melfeat.jobs.work import Options
 from melfeat.workers.task import Transform, Workers
 
@@ -23,5 +23,6 @@ def apply_to(
 ) -> None:
     out = output_folder(out)
     chosen = Options(Workers(jobs), force=force, transforms=transforms)
+    request = Request(out, config, build_plan(utterances))
     with Report(out, quiet) as report:
-        report.finish(report.summary(*extract(out, config, build_plan(utterances), chosen, report)))
+        report.finish(report.summary(*extract([request], chosen, report)))

@@ -52,9 +52,10 @@ def command() -> None:
 @click.option("-o", "--out", required=True, metavar="STATS", help="The file, or folder, to write.")
 @click.option(
     "--format",
-    type=click.Choice(["json", "htk"]),
+    type=click.Choice(["json", "htk", "kaldi"]),
     default="json",
-    help="One file for `cmvn apply` (the default), or a folder for CMEANDIR and VARSCALEDIR.",
+    help="json, the default, is one file for `cmvn apply`. htk is a folder for CMEANDIR and "
+    "VARSCALEDIR. kaldi is a folder that gets cmvn.scp and cmvn.ark.",
 )
 @click.option("--varscale", metavar="FILE", help="Also write variances of 1, for VARSCALEFN.")
 @by_table
@@ -73,15 +74,20 @@ def stats(
 ) -> None:
     """Gather the statistics of the corpus, and of each speaker."""
     found = collection.find(features)
-    who = _speakers(found.utterances(), utt2spk, mask, corpus)
+    utterances = found.utterances()
+    who = _speakers(utterances, utt2spk, mask, corpus)
+    if format == "kaldi" and not who:
+        who = statistics_formats.kaldis_speakers(utterances, corpus)
     if format == "htk":
         who = statistics_formats.as_file_names(who)
     with Report(quiet=quiet) as report:
-        document = normalise.gather_moments(found, who, report)
+        document = normalise.gather_moments(found, [who.get(u.target) for u in utterances], report)
         if varscale:
             statistics_formats.save_varscale(varscale, document)
         if format == "htk":
             statistics_formats.save_htk(out, document)
+        elif format == "kaldi":
+            statistics_formats.save_kaldi(out, document)
         else:
             normalise.save(out, "cmvn", document)
         frames = document["corpus"]["frames"]

@@ -11,15 +11,15 @@ from melfeat.cli import options
 from melfeat.cli.report import Report, counted, printable
 from melfeat.config import Config
 from melfeat.config.keys import Setting
-from melfeat.config.load import assignment, combine
-from melfeat.errors import UsageError
+from melfeat.config.load import assignment, combine, names_method
+from melfeat.errors import UsageError, quoted
 from melfeat.inputs import warps
-from melfeat.inputs.gather import Inputs, gather
+from melfeat.inputs.gather import Inputs, check_list_is_spared, gather
 from melfeat.inputs.lists import ListOptions
-from melfeat.inputs.paths import output_folder
+from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs.extract import extract
+from melfeat.jobs.extract import Request, extract
 from melfeat.jobs.work import Options
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
@@ -33,6 +33,12 @@ EXAMPLES = 5  # that a dry run shows of each kind
 @click.argument("paths", nargs=-1, metavar="[FILE|DIR]...")
 @options.out_folder
 @options.configs
+@click.option(
+    "--each",
+    multiple=True,
+    metavar="CONFIG",
+    help="Repeat it to make several kinds of features from one pass over the audio, in OUT/NAME.",
+)
 @options.settings
 @click.option(
     "-S",
@@ -87,6 +93,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
 @click.option(
     "--ext", metavar="ENDING", help="The feature files' ending. Default: htk, ark or npy."
 )
+@click.option("--pack", is_flag=True, help="Write a few large files, not one for each utterance.")
 @click.option("--aliases", is_flag=True, help="Write feats.scp as id=path[0,N-1], as CNTK needs.")
 @click.option("--add", is_flag=True, help="Keep the files of earlier runs in feats.scp.")
 @options.jobs
@@ -101,7 +108,7 @@ def command(**given: Any) -> None:
 
     Running the same command again does only what is missing or has changed.
     """
-    inputs, config, out = _inputs(given), _config(given), output_folder(given["out"])
+    inputs, configs, out = _inputs(given), _configs(given), output_folder(given["out"])
     is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
     chosen = Options(
         Workers(given["jobs"], given["scheduler"]),
@@ -115,15 +122,25 @@ def command(**given: Any) -> None:
     naming = Naming(
         given["root"], given["ids"] == "stem", given["speaker_folder"], given["audio_dir"]
     )
-    with Report(out, given["quiet"]) as report:
-        plan = gather(inputs, Planner(out, config, naming, chosen.allow_commands), out)
-        if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(plan[0]):
-            config = _config(given, from_cepstra=True)
-        plan = warps.for_config(plan, inputs.warp_table, inputs.lists, config)
+    with Report(f"{out}/*" if given["each"] else out, given["quiet"]) as report:
+        plans: dict[object, list[Utterance]] = {}  # few keys have any bearing on a plan
+        requests = []
+        for name, config in configs.items():
+            planner = Planner(out, config, naming, chosen.allow_commands)
+            if planner.settings not in plans:
+                plans[planner.settings] = gather(inputs, planner, out)
+            plan = plans[planner.settings]
+            if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(plan[0]):
+                config = _configs(given, from_cepstra=True)[name]
+            plan = warps.for_config(plan, inputs.warp_table, inputs.lists, config)
+            folder = output_folder(f"{out}/{name}") if name else out
+            check_list_is_spared(inputs, folder)
+            requests.append(Request(folder, config, plan, name and f"{name}: "))
         if given["dry_run"]:
-            _show_preview(out, config, plan, chosen)
+            for request in requests:
+                _show_preview(request, chosen)
         else:
-            report.finish(report.summary(*extract(out, config, plan, chosen, report)))
+            report.finish(report.summary(*extract(requests, chosen, report)))
 
 
 def _inputs(given: dict[str, Any]) -> Inputs:
@@ -149,12 +166,36 @@ def _inputs(given: dict[str, Any]) -> Inputs:
     return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"], table)
 
 
-def _config(given: dict[str, Any], from_cepstra: bool = False) -> Config:
+def _configs(given: dict[str, Any], from_cepstra: bool = False) -> dict[str, Config]:
+    """By the name of each subfolder of --each; without that, one config under no name."""
+    common = list(given["configs"])
+    if not given["each"]:
+        return {"": _config(common, given, from_cepstra)}
+    # A -C that names a method is what each config starts from. Any other wins over them.
+    before = [layer for layer in common if names_method(layer)]
+    after = [layer for layer in common if layer not in before]
+    configs: dict[str, Config] = {}
+    for layer in given["each"]:
+        name = without_ending(os.path.basename(layer.replace("\\", "/")))
+        if (
+            name.lower() in map(str.lower, configs)
+            or name.startswith(".")
+            or name in ("", *names.RESERVED)
+        ):
+            problem = f"its subfolder, {quoted(name)}, is taken or cannot be made"
+            raise UsageError(f"--each {layer}: {problem}; give that config another name")
+        configs[name] = _config([*before, layer, *after], given, from_cepstra)
+    return configs
+
+
+def _config(layers: list[str], given: dict[str, Any], from_cepstra: bool) -> Config:
     overrides = [assignment(text) for text in given["settings"]]
     for option, key in ("format", "output_format"), ("ext", "extension"):
         if given[option] is not None:
             overrides.append(Setting(key, given[option], f"--{option}"))
-    config = combine(given["configs"], overrides, from_cepstra=from_cepstra)
+    if given["pack"]:
+        overrides.append(Setting("pack", True, "--pack"))
+    config = combine(layers, overrides, from_cepstra=from_cepstra)
     if config.method == "same":
         raise UsageError("the config names no analysis: set TARGETKIND, or add a preset with -C")
     check_commands(config, given["allow_commands"])
@@ -166,16 +207,19 @@ def _holds_lp_cepstra(utterance: Utterance) -> bool:
     return kind is not None and kind.base in ("LPCEPSTRA", "LPDELCEP")
 
 
-def _show_preview(out: str, config: Config, plan: list[Utterance], chosen: Options) -> None:
+def _show_preview(request: Request, chosen: Options) -> None:
     from melfeat.jobs.preview import preview
+
+    out, config, plan, prefix = request
 
     def row(utterance: Utterance) -> str:
         speaker = f" (speaker {utterance.speaker})" if utterance.speaker else ""
-        return f"{utterance.id}{speaker}: {utterance.source} -> {out}/{utterance.target}"
+        place = f"{names.PACKS}/" if config.pack else utterance.target
+        return f"{utterance.id}{speaker}: {utterance.source} -> {out}/{place}"
 
     new, current, failing, replaces = preview(out, config, plan, chosen)
     total = counted(len(new) + len(current) + len(failing), "utterance")
-    lines = [f"{total}: {len(new)} new, {len(current)} current, {len(failing)} failing"]
+    lines = [f"{prefix}{total}: {len(new)} new, {len(current)} current, {len(failing)} failing"]
     if replaces:
         lines.append(f"--force would delete the features made with other settings: {replaces}")
     examples = {

@@ -1,5 +1,7 @@
 """melfeat show"""
 
+import os
+import re
 import sys
 
 import click
@@ -7,9 +9,11 @@ import numpy as np
 
 from melfeat.cli.report import Report
 from melfeat.errors import DataError
-from melfeat.formats import feature_files
+from melfeat.formats import feature_files, scp
 from melfeat.formats.feature_files import FeatureFile
+from melfeat.formats.feature_lists import Listed
 from melfeat.formats.htk_header import CHECKSUM
+from melfeat.store import collection
 
 
 def _header(stored: FeatureFile) -> dict[str, object]:
@@ -27,28 +31,59 @@ def _header(stored: FeatureFile) -> dict[str, object]:
 
 
 @click.command("show", context_settings={"help_option_names": ["--help"]})
-@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.argument("files", nargs=-1, required=True, metavar="FILE|LIST|OUT...")
 @click.option("-z", "--header", is_flag=True, help="Print no frames.")
 @click.option("-r", "--raw", is_flag=True, help="Print only the values, in full precision.")
 @click.option("-h", is_flag=True, hidden=True, expose_value=False)  # HList's; we always print it
 @click.option("-s", "--start", type=click.IntRange(0), default=0, help="The first frame, from 0.")
 @click.option("-e", "--end", type=click.IntRange(0), help="The last frame.")
-def command(files: tuple[str, ...], header: bool, raw: bool, start: int, end: int | None) -> None:
-    """Print the header and frames of feature files, like HList."""
+@click.option("--id", "ids", multiple=True, metavar="ID", help="Only this utterance of many.")
+def command(
+    files: tuple[str, ...],
+    ids: tuple[str, ...],
+    header: bool,
+    raw: bool,
+    start: int,
+    end: int | None,
+) -> None:
+    """Print the header and frames of feature files, like HList.
+
+    Part of a pack is named as its list names it: PACK[first,last] or ARCHIVE:OFFSET.
+    """
     report = Report()
     stop = 0 if header else sys.maxsize if end is None else end + 1
-    for path in files:
-        try:
-            _show(path, range(start, stop), raw)
-        except DataError as error:
-            report.fail(path, str(error))
+    reader, missing = feature_files.ListReader(), set(ids)
+    for argument in files:
+        for file in _utterances_in(argument):
+            missing.discard(file.id)
+            if ids and file.id not in ids:
+                continue
+            name = f"{file.id} in {file}" if file.id else argument
+            try:
+                _show(name, reader.load(file), range(start, stop), raw)
+            except DataError as error:
+                report.fail(name, str(error))
+    for id in sorted(missing):
+        report.fail(id, "no utterance has this id")
     report.finish("")
 
 
-def _show(path: str, frames: range, raw: bool) -> None:
-    stored = feature_files.load(path)
+def _utterances_in(argument: str) -> list[Listed]:
+    if os.path.isdir(argument) or (argument.endswith(".scp") and os.path.isfile(argument)):
+        found = collection.find(argument, may_have_moved=True)
+        pairs = zip(found.files, found.utterances(), strict=True)
+        return [file._replace(id=utterance.id) for file, utterance in pairs]
+    if os.path.exists(argument):
+        return feature_files.contents(argument)
+    if member := re.fullmatch(r"(.+):([0-9]{1,18})", argument):
+        return [Listed(member[1], offset=int(member[2]))]
+    alias, path, span = scp.parse(argument, "show")
+    return [Listed(path, alias, span)] if span else [Listed(argument)]
+
+
+def _show(title: str, stored: FeatureFile, frames: range, raw: bool) -> None:
     if not raw:
-        click.echo(click.format_filename(path))
+        click.echo(click.format_filename(title))
         for name, value in _header(stored).items():
             click.echo(f"  {name + ':':18}{value}")
     number, stop = frames.start, min(frames.stop, stored.features.frames)

@@ -122,6 +122,18 @@ def _check(config: Config) -> None:
         )
     if config.source_command and not re.search(r"\$(?![\w{(])", config.source_command):
         raise UsageError("source_command (HWAVEFILTER) has no $ to stand for the file")
-    if config.output_format != "htk" and (config.compress or config.method == "waveform"):
-        what = "compress (SAVECOMPRESSED)" if config.compress else "method waveform"
-        raise UsageError(f"{what} needs HTK files, but the format is {config.output_format}")
+    _check_output(config)
+
+
+def _check_output(config: Config) -> None:
+    format = config.output_format
+    if config.method == "waveform" and format != "htk":
+        raise UsageError(f"method waveform needs HTK files, but the format is {format}")
+    if format == "npy" and (config.compress or config.pack):
+        what = "compress (SAVECOMPRESSED)" if config.compress else "--pack"
+        raise UsageError(f"{what} needs HTK files or Kaldi archives, but the format is npy")
+    if format == "htk" and config.compress and config.pack:
+        raise UsageError(
+            "--pack does not go with HTK's compression, whose one scale for a whole file would "
+            "make values depend on their neighbours; give --set compress=false, or --format kaldi"
+        )

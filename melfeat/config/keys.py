@@ -210,7 +210,10 @@ class Config:
 
     output_format: str = key("htk", "output", choice("htk", "kaldi", "npy"), "as --format")
     extension: str | None = key(None, "output", optional(EXTENSION), "as --ext")
-    compress: bool = key(False, "output", FLAG, "HTK's 16-bit compression", "SAVECOMPRESSED")
+    pack: bool = key(False, "output", FLAG, "as --pack")
+    compress: bool = key(
+        False, "output", FLAG, "16 bits a value for HTK, 8 for Kaldi", "SAVECOMPRESSED"
+    )
     checksum: bool = key(False, "output", FLAG, "HTK's checksum", "SAVEWITHCRC")
     output_byte_order: str = key("big", "output", _ENDIAN, "of HTK files", "NATURALWRITEORDER")
 

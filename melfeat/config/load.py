@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from melfeat.config import flat_yaml, htk, htk_syntax, kaldi
@@ -15,6 +16,8 @@ from melfeat.text import decode_lines, read_lines
 
 Layer = str | os.PathLike[str] | Mapping[str, object] | Config
 Layers = Layer | list[Layer] | tuple[Layer, ...]
+
+_read_pipe = cache(read_lines)  # a run may need a config twice, and a pipe gives it only once
 
 
 def presets() -> dict[str, str]:
@@ -122,6 +125,11 @@ def load(
     return Loaded(replace(config, applied=None), hcopy_keys)
 
 
+def names_method(layer: Layer) -> bool:
+    own, assignments, *_ = _read(layer)
+    return any(setting.name == "method" for setting in own) or bool(htk.methods_named(assignments))
+
+
 def load_record(path: str, data: bytes) -> Config:
     """The settings that an output folder records, from the content of its record."""
     own, assignments, *_ = _parse(path, decode_lines(path, data), quiet=False)
@@ -152,7 +160,8 @@ def _read(layer: Layer) -> _Content:
         hint = suggestion(path, presets()) or "`melfeat config` lists the presets"
         raise UsageError(f"{path}: no such config file or preset; {hint}")
     path = preset or path
-    return _parse(path, read_lines(path, htk_syntax.CONFIG_BYTES), quiet=bool(preset))
+    read = read_lines if os.path.isfile(path) else _read_pipe
+    return _parse(path, read(path, htk_syntax.CONFIG_BYTES), quiet=bool(preset))
 
 
 def _parse(path: str, lines: list[str], quiet: bool) -> _Content:

@@ -26,10 +26,11 @@ def abandon() -> None:
         remove(path)
 
 
-def write_all(descriptor: int, data: bytes) -> None:
+def write_all(descriptor: int, data: bytes | memoryview) -> int:
     done = os.write(descriptor, data)
     while done < len(data):
         done += os.write(descriptor, memoryview(data)[done:])
+    return done
 
 
 def write_chunks(descriptor: int, chunks: Chunks) -> int:

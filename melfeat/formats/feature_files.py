@@ -1,19 +1,21 @@
 """Feature files in whichever format."""
 
 from contextlib import closing
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from melfeat.audio import sniff
 from melfeat.config import Config
+from melfeat.config.kind import WAVEFORM
 from melfeat.errors import DataError, MelfeatError, cause
-from melfeat.formats import htk, npy
+from melfeat.formats import htk, kaldi, npy
 from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
+from melfeat.formats.feature_lists import Listed
 from melfeat.formats.htk_header import Header
 from melfeat.formats.signatures import FeatureFormat, feature_format
 from melfeat.pipeline.features import Features
 
-if TYPE_CHECKING:
-    from melfeat.formats.feature_lists import Listed
+KALDI_OVERSHOOT = 3  # frames by which Kaldi lets a range pass the end of its matrix
 
 
 class FeatureFile(NamedTuple):
@@ -29,37 +31,67 @@ class FeatureFile(NamedTuple):
         return f"{self.header.kind}, {self.features.size} values every {milliseconds:g} ms"
 
 
-def load(path: str) -> FeatureFile:
-    """An error's message does not repeat the path."""
+def load(path: str, offset: int | None = None, checks_sum: bool = True) -> FeatureFile:
+    """`offset` is that of a matrix in a Kaldi archive. An error does not repeat the path."""
     try:
         with closing(Binary.open(path)) as file:
-            return decode(file)
+            if offset is None:
+                return decode(file, checks_sum)
+            return FeatureFile(kaldi.decode(kaldi.member(file, offset)), FeatureFormat.KALDI)
     except (MelfeatError, OSError) as error:
         raise DataError(cause(error)) from None
 
 
-def load_listed(file: "Listed") -> Features:
-    """The frames that a line of a list stands for."""
-    features = load(file.path).features
-    if file.span and features.frames:
-        per_second = 1e7 / (features.period or 100_000)
-        return features.cut(*file.span.bounds(features.frames, per_second))
-    return features
+def load_listed(file: Listed, checks_sum: bool = True) -> FeatureFile:
+    """The frames that a line of a list stands for. HTK's checksum takes the whole file to check."""
+    stored = load(file.path, file.offset, checks_sum)
+    features, span = stored.features, file.span
+    if not span or not features.frames:
+        return stored
+    if file.offset is not None and span.stop <= features.frames + KALDI_OVERSHOOT:
+        span = span._replace(stop=min(span.stop, features.frames))
+    if not span.seconds and span.stop > features.frames:
+        raise DataError(f"the list asks for frames {span}, but it has {features.frames}")
+    per_second = 1e7 / (features.period or 100_000)
+    return stored._replace(features=features.cut(*span.bounds(features.frames, per_second)))
 
 
-def decode(file: Binary) -> FeatureFile:
+class ListReader:
+    """For going through a whole list, in which many lines may name one file."""
+
+    def __init__(self) -> None:
+        self._checked: set[str] = set()
+
+    def load(self, file: Listed) -> FeatureFile:
+        stored = load_listed(file, checks_sum=file.path not in self._checked)
+        if file.span:
+            self._checked.add(file.path)
+        return stored
+
+
+def contents(path: str) -> list[Listed]:
+    """Each matrix of a Kaldi archive; any other file as a whole."""
+    if sniff.peek(path) is not FeatureFormat.KALDI:
+        return [Listed(path)]
+    with closing(Binary.open(path)) as file:
+        return [Listed(path, key, offset=offset) for key, offset in kaldi.entries(file)]
+
+
+def decode(file: Binary, checks_sum: bool = True) -> FeatureFile:
     match feature_format(file.head, file.size):
         case FeatureFormat.KALDI:
-            return FeatureFile(npy.decode_kaldi(file), FeatureFormat.KALDI)
+            return FeatureFile(kaldi.decode(file), FeatureFormat.KALDI)
         case FeatureFormat.NPY:
-            return FeatureFile(npy.decode_npy(file), FeatureFormat.NPY)
-    header, features = htk.decode(file)
+            return FeatureFile(npy.decode(file), FeatureFormat.NPY)
+    header, features = htk.decode(file, checks_sum)
     return FeatureFile(features, FeatureFormat.HTK, header)
 
 
 def encode(features: Features, config: Config, utterance_id: str) -> Chunks:
     if config.output_format == FeatureFormat.HTK:
         return htk.encode(features, config.compress, config.checksum, config.output_byte_order)
+    if features.kind == WAVEFORM:
+        raise DataError("a waveform can be written only as an HTK file")
     if config.output_format == FeatureFormat.KALDI:
-        return npy.encode_kaldi(features, utterance_id)
-    return npy.encode_npy(features)
+        return kaldi.encode(features, utterance_id, config.compress)
+    return npy.encode(features)

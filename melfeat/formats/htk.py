@@ -93,7 +93,7 @@ def _from_config(config: Config, x: Array, period: int | None, kind: str | None)
     return frame_period(config) if period is None else period, kind
 
 
-def decode(file: Binary) -> tuple[Header, Features]:
+def decode(file: Binary, checks_sum: bool = True) -> tuple[Header, Features]:
     """Checks the length and any checksum now. The frames are read when they are asked for."""
     header = htk_header.parse(file.head, file.size)
     if not header:
@@ -104,7 +104,7 @@ def decode(file: Binary) -> tuple[Header, Features]:
     file.require(header.file_size)
     if file.size > header.file_size:
         raise DataError(f"it has {file.size} bytes, but its header says {header.file_size}")
-    if kind.has("K"):
+    if kind.has("K") and checks_sum:
         _check_checksum(file, order)
     frames, first_byte, table = header.rows, htk_header.SIZE, None
     if kind.has("C"):
@@ -125,11 +125,16 @@ def decode(file: Binary) -> tuple[Header, Features]:
     return header, Features(frames, size, header.period, kind.without("C", "K"), rows)
 
 
-def _check_checksum(file: Binary, order: str) -> None:
+def checksum_of(file: Binary, end: int, order: str) -> bytes:
+    """Of what lies between the header and `end`."""
     total = 0
-    for block in file.blocks(htk_header.SIZE, file.size - 2):
+    for block in file.blocks(htk_header.SIZE, end):
         total = dsp.checksum(block, order == ">", total)
-    if struct.pack(order + "H", total) != file.read(file.size - 2, 2):
+    return struct.pack(order + "H", total)
+
+
+def _check_checksum(file: Binary, order: str) -> None:
+    if checksum_of(file, file.size - 2, order) != file.read(file.size - 2, 2):
         raise DataError("the checksum is wrong: the file is corrupt")
 
 

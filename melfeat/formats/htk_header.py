@@ -17,6 +17,10 @@ class Header(NamedTuple):
     code: int
     order: str  # ">" or "<"
 
+    @classmethod
+    def unpack(cls, head: bytes | memoryview, order: str) -> "Header":
+        return cls._make((*struct.unpack_from(order + "iihH", head), order))
+
     def pack(self) -> bytes:
         return struct.pack(self.order + "iihH", self.rows, self.period, self.row_bytes, self.code)
 
@@ -43,6 +47,6 @@ def parse(head: bytes, size: int) -> Header | None:
     """The header in the byte order that makes sense of a file of this size, if either does."""
     if len(head) < SIZE:
         return None
-    both = [Header._make((*struct.unpack_from(order + "iihH", head), order)) for order in "><"]
+    both = [Header.unpack(head, order) for order in "><"]
     sensible = [header for header in both if header.plausible]
     return min(sensible, key=lambda header: abs(header.file_size - size), default=None)

@@ -1,10 +1,12 @@
 """Telling the formats of feature files by their first bytes, without loading NumPy."""
 
+import re
 from enum import StrEnum
 
 from melfeat.formats import htk_header
 
-KALDI_MATRIX = b" \0BFM "  # follows the utterance's id: binary, a matrix of floats
+# Perhaps a key, and then a matrix: binary, or text.
+_KALDI = rb"(?:\S+ )?(?:\0B(?:[FD]M|CM[23]?) | \[\r?\n +-?[0-9])"
 NPY = b"\x93NUMPY"
 
 
@@ -25,6 +27,6 @@ def feature_format(head: bytes, size: int) -> FeatureFormat | None:
     if head.startswith(NPY):
         return FeatureFormat.NPY
     header = htk_header.parse(head, size)
-    if (not header or header.file_size != size) and KALDI_MATRIX in head[:1024]:
+    if (not header or header.file_size != size) and re.match(_KALDI, head[:4096]):
         return FeatureFormat.KALDI
     return FeatureFormat.HTK if header and header.code else None

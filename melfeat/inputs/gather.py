@@ -32,19 +32,24 @@ class Inputs(NamedTuple):
 
 
 def gather(inputs: Inputs, planner: Planner, out: str) -> list[Utterance]:
-    plan = build_plan(_utterances(inputs, planner, out), planner.naming.bare_ids)
+    check_list_is_spared(inputs, out)
+    plan = build_plan(_utterances(inputs, planner), planner.naming.bare_ids)
     if inputs.utt2spk:
         who = speakers.from_table(inputs.utt2spk, plan)
         return [utterance._replace(speaker=who[utterance.target]) for utterance in plan]
     return plan
 
 
-def _utterances(inputs: Inputs, planner: Planner, out: str) -> Iterator[Utterance]:
-    for path in inputs.paths:
-        yield from planner.from_path(path, inputs.patterns)
+def check_list_is_spared(inputs: Inputs, out: str) -> None:
     for path in inputs.lists:
         if os.path.realpath(path) == os.path.realpath(f"{out}/{names.LIST}"):
             raise overwrites(path)
+
+
+def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:
+    for path in inputs.paths:
+        yield from planner.from_path(path, inputs.patterns)
+    for path in inputs.lists:
         utterances = list(map(planner.from_line, lists.read(path, inputs.list_options)))
         beside = None if inputs.utt2spk else _utt2spk_beside(path)
         yield from _with_speakers(utterances, beside) if beside else utterances

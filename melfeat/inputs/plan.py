@@ -47,6 +47,7 @@ class Planner:
         self._keeps_names = config.reads_statistics
         self._root = naming.root and absolute(naming.root)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
+        self.settings = self._keeps_names, self._ending  # all that it takes from the config
 
     def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
         """A file or folder named on the command line."""

@@ -45,13 +45,13 @@ def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Reco
 
 
 def _probe(folder: Folder, recordings: list[Recording]) -> dict[Recording, int]:
-    from melfeat.workers.reader import Reader
+    from melfeat.workers.recordings import Recordings
 
-    reader = Reader(folder.config, os.getcwd())
+    opener = Recordings(folder.config, os.getcwd())
 
     def count(recording: Recording) -> int:
         with suppress(MelfeatError, OSError):
-            return reader.count_channels(recording)
+            return opener.count_channels(recording)
         return 0
 
     if not folder.config.source_command and not any(isinstance(r, Command) for r in recordings):

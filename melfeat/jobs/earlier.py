@@ -9,7 +9,7 @@ from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
 from melfeat.inputs.utterance import File, Unknown, Utterance
 from melfeat.store import lists
-from melfeat.store.entry import Entries, Entry, confirm, recency, state_of
+from melfeat.store.entry import Entries, Entry, StoredFiles, recency, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 
@@ -37,16 +37,16 @@ def nothing_earlier() -> Earlier:
 
 def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Earlier:
     """Refuses a plan that would put other audio into a file that is listed."""
-    files = lists.last_list(folder.path, entries)
+    files = lists.last_list(folder.path, entries, folder.config.pack)
     listed = [file.path for file in files]
     planned = {utterance.target: utterance for utterance in plan}
-    fingerprint = Fingerprinter(folder.config)
+    fingerprint, stored = Fingerprinter(folder.config), StoredFiles(folder.path)
     earlier = Earlier([], [], [], set(listed), [], any(file.span for file in files[:1]))
     for target in dict.fromkeys(listed):
         path, known, new = f"{folder.path}/{target}", entries.get(target, []), planned.get(target)
         if new and all(_is_same_source(entry, new, fingerprint) for entry in known):
             continue
-        entry = confirm(known, path, state_of(path))
+        entry = stored.confirm(known)
         if new:
             if entry and not _is_same_source(entry, new, fingerprint):
                 raise UsageError(

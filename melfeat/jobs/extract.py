@@ -1,7 +1,7 @@
 """One run into an output folder: survey, claim, dispatch, publish."""
 
 import os
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from melfeat import names
@@ -12,13 +12,14 @@ from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.jobs import survey
 from melfeat.jobs.earlier import find_earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
+from melfeat.jobs.survey import Snapshot
 from melfeat.jobs.work import Options, Work, find_work, open_folder, part_of
 from melfeat.store import cleanup, lists, owner, shards
 from melfeat.store.entry import Entry, FileState, Written, state_of
 from melfeat.store.folder import WHOLE, Folder
 from melfeat.store.run import Run
 from melfeat.workers import dispatch
-from melfeat.workers.task import Pool, Progress, RunContext
+from melfeat.workers.task import Output, Pool, Progress, RunContext, Task
 
 
 class Counts(NamedTuple):
@@ -26,80 +27,124 @@ class Counts(NamedTuple):
     up_to_date: int
 
 
-def extract(
-    out: str, config: Config, plan: list[Utterance], options: Options, progress: Progress
-) -> Counts:
-    """`plan` is the whole corpus, also for a shard. A usage error leaves the folder as it was."""
-    # Survey: what is up to date, and what is to do?
-    folder = open_folder(out, config, options)
-    text_crcs = shards.crcs_of_lists(options.text_files, out) if options.shard else {}
-    journals_before = _journals_of_other_runs(folder)
-    utterances = part_of(folder, plan, options)
-    snapshot = survey.take_snapshot(folder, utterances)
-    if survey.is_unchanged(folder, options.listing, snapshot):
-        return Counts(len(utterances), len(utterances))
-    work = find_work(folder, plan, snapshot, options)
-    del snapshot  # its lists are large
-    if _is_complete_but_read_only(folder, work, options):
-        return Counts(work.size, work.size)
+class Request(NamedTuple):
+    """What one output folder is to hold."""
 
-    # Claim: nothing has been written before this.
-    with (
-        dispatch.open_pool(work.tasks, options.workers) as pool,
-        owner.claim(folder, options.may_replace_settings) as (run, met_other_runs),
-    ):
-        if met_other_runs or _journals_of_other_runs(folder) != journals_before:
+    out: str
+    config: Config
+    plan: list[Utterance]  # the whole corpus, also for a shard
+    prefix: str = ""  # tells it from the other folders of --each, in messages
+
+
+def extract(requests: list[Request], options: Options, progress: Progress) -> Counts:
+    """Several requests share one pass over the audio. A usage error leaves all as it was."""
+    jobs = [_Job(request, options) for request in requests]
+    # In one order for every run, so that two runs never wait for each other.
+    to_do = sorted((job for job in jobs if job.survey()), key=lambda job: job.folder.path)
+    with ExitStack() as stack:
+        tasks = [task for job in to_do for task in job.work.tasks]
+        pool = stack.enter_context(dispatch.open_pool(tasks, options.workers))
+        del tasks
+        for job in to_do:
+            job.claim(stack)  # nothing has been written before this
+        _dispatch(to_do, pool, progress)
+        for job in to_do:
+            job.publish(progress)
+    return Counts(*map(sum, zip(*(job.counts for job in jobs), strict=True)))
+
+
+class _Job:
+    """One output folder's way through the steps."""
+
+    counts: Counts
+    work: Work
+    run: Run
+
+    def __init__(self, request: Request, options: Options) -> None:
+        self.prefix, self._plan, self._options = request.prefix, request.plan, options
+        self.folder = folder = open_folder(request.out, request.config, options)
+        lists = options.text_files if options.shard else ()
+        self._text_crcs = shards.crcs_of_lists(lists, folder.path)
+        self._journals_before = _journals_of_other_runs(folder)
+        self._utterances = part_of(folder, request.plan, options)
+
+    def survey(self) -> bool:
+        """What is up to date, and what is to do? False if nothing need be written."""
+        snapshot = survey.take_snapshot(self.folder, self._utterances)
+        if survey.is_unchanged(self.folder, self._options.listing, snapshot):
+            self.counts = Counts(len(self._utterances), len(self._utterances))
+            return False
+        self._find_work(snapshot)
+        return not _is_complete_but_read_only(self.folder, self.work, self._options)
+
+    def _find_work(self, snapshot: Snapshot) -> None:
+        self.work = find_work(self.folder, self._plan, snapshot, self._options)
+        self.counts = Counts(self.work.size, len(self.work.up_to_date))
+
+    def claim(self, stack: ExitStack) -> None:
+        """Own the folder until the stack closes."""
+        claim = owner.claim(self.folder, self._options.may_replace_settings)
+        self.run, met_other_runs = stack.enter_context(claim)
+        if met_other_runs or _journals_of_other_runs(self.folder) != self._journals_before:
             # Another run has written here since the survey, which is therefore out of date.
-            work = find_work(folder, plan, survey.take_snapshot(folder, utterances), options)
-        counts = Counts(work.size, len(work.up_to_date))
-        _delete_outdated(folder, run, work, plan, utterances)
+            self._find_work(survey.take_snapshot(self.folder, self._utterances))
+        _delete_outdated(self.folder, self.run, self.work, self._plan, self._utterances)
 
-        # Dispatch: make the missing files.
-        finished, failed = _run_tasks(folder, run, work, pool, progress)
-        mismatches = sample_rate_mismatches(finished, work.earlier)
+    def publish(self, progress: Progress) -> None:
+        """Write the lists, or leave that to the merge."""
+        folder, run, options = self.folder, self.run, self._options
+        finished, failed, _, earlier = self.work
+        mismatches = sample_rate_mismatches(finished, earlier)
         for utterance, reason in mismatches:
-            progress.fail(utterance.label, reason)
-
-        # Publish: write the lists, or leave that to the merge.
+            progress.fail(self.prefix + utterance.label, reason)
         if options.shard:
-            _write_report(folder, run, plan, options, finished, failed, text_crcs)
-        else:
-            failed += mismatches
-            listed = publish(folder, run, options.listing, finished, failed, work.earlier)
-            if not (failed or options.listing.add):
-                survey.record_snapshot(folder, run, options.listing, listed)
-    return counts
+            _write_report(folder, run, self._plan, options, finished, failed, self._text_crcs)
+            return
+        failed += mismatches
+        listed = publish(folder, run, options.listing, finished, failed, earlier)
+        if not (failed or options.listing.add):
+            survey.record_snapshot(folder, run, options.listing, listed)
 
 
-def _run_tasks(
-    folder: Folder, run: Run, work: Work, pool: Pool, progress: Progress
-) -> tuple[list[Entry], list[Failure]]:
-    """Everything that is finished now, and everything that has failed."""
-    finished, failed = work.up_to_date, work.failed
-    for utterance, reason in failed:
-        progress.fail(utterance.label, reason)
-    if not work.tasks:
-        return finished, failed
-    from melfeat.store.file_per_utterance import FilePerUtterance  # only now, as it loads NumPy
-
-    context = RunContext(folder.config, FilePerUtterance(folder.config, run), os.getcwd())
-    for task, result in dispatch.run(context, work.tasks, pool, progress):
+def _dispatch(jobs: list[_Job], pool: Pool, progress: Progress) -> None:
+    """Make what is missing. Each task joins its job's work as up to date, or as failed."""
+    tasks: list[Task] = []
+    for number, job in enumerate(jobs):
+        for utterance, reason in job.work.failed:
+            progress.fail(job.prefix + utterance.label, reason)
+        tasks += (task._replace(output=number) if number else task for task in job.work.tasks)
+        job.work.tasks.clear()  # to spare memory
+    if not tasks:
+        return
+    context = RunContext([_output(job) for job in jobs], os.getcwd())
+    for task, result in dispatch.run(context, tasks, pool, progress):
+        work = jobs[task.output].work
         if isinstance(result, Written):
-            finished.append(Entry(task.utterance, task.fingerprint, result))
+            work.up_to_date.append(Entry(task.utterance, task.fingerprint, result))
         else:
-            failed.append(Failure(task.utterance, str(result)))
-    work.tasks.clear()  # to spare memory
-    return finished, failed
+            work.failed.append(Failure(task.utterance, str(result)))
+
+
+def _output(job: _Job) -> Output:
+    """The layouts are imported only now, as they load NumPy."""
+    config = job.folder.config
+    if config.pack:
+        from melfeat.store.packs import Packs
+
+        return Output(config, Packs(config, job.run), job.prefix)
+    from melfeat.store.file_per_utterance import FilePerUtterance
+
+    return Output(config, FilePerUtterance(config, job.run), job.prefix)
 
 
 def _is_complete_but_read_only(folder: Folder, work: Work, options: Options) -> bool:
     """Such as an archived folder of melfeat 1.0, whose records cannot be brought up to date."""
     if work.tasks or work.failed or options.shard or os.access(folder.path, os.W_OK):
         return False
-    targets = {entry.utterance.target for entry in (*work.up_to_date, *work.earlier.kept)}
+    paths = [f"{folder.path}/{entry.path}" for entry in (*work.up_to_date, *work.earlier.kept)]
     with suppress(UsageError):
         listed = feature_lists.read(f"{folder.path}/{names.LIST}")
-        return {file.path for file in listed} == {f"{folder.path}/{t}" for t in targets}
+        return sorted(file.path for file in listed) == sorted(paths)
     return False
 
 

@@ -16,7 +16,7 @@ from melfeat.inputs.utterance import Utterance
 from melfeat.store.layouts import LooseFiles
 from melfeat.workers import dispatch
 from melfeat.workers.edits import Edit
-from melfeat.workers.task import Progress, RunContext, Task, Workers
+from melfeat.workers.task import Output, Progress, RunContext, Task, Workers
 
 if TYPE_CHECKING:
     from melfeat.jobs.label_files import LabelPlaces
@@ -38,6 +38,8 @@ def copy(
 ) -> None:
     """`other_inputs` are the configs, lists and MLFs, which no target may replace either."""
     config = request.config
+    if config.pack:
+        raise UsageError("pack is for `melfeat extract`; hcopy writes a file for each target")
     pairs = list({pair.sources: pair for pair in pairs}.values())
     tasks, inputs = _tasks(pairs, [*other_inputs, *_statistics_files(config, pairs)])
     _check_targets(tasks, inputs, config)
@@ -57,7 +59,7 @@ def copy(
             progress.fail(task.utterance.label, f"cannot write its labels: {cause(error)}")
 
     layout = LooseFiles(config, request.is_headerless)
-    context = RunContext(config, layout, os.getcwd(), request.edit)
+    context = RunContext([Output(config, layout)], os.getcwd(), request.edit)
     with dispatch.open_pool(tasks, workers) as pool:
         for _ in dispatch.run(context, tasks, pool, progress, take_labels):
             pass

@@ -12,9 +12,13 @@ from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.store import cleanup, owner, shards
-from melfeat.store.entry import Entry, confirm, crc_of, state_of
+from melfeat.store.entry import Entry, StoredFiles, crc_of
 from melfeat.store.folder import Folder, recorded
 from melfeat.store.shards import Report
+
+
+class NothingToMerge(UsageError):
+    """The folder was made by a whole run."""
 
 
 class Merged(NamedTuple):
@@ -30,6 +34,8 @@ def merge(path: str, tag: str | None) -> Merged:
     _complete_reports(folder, tag)  # before the claim, which would wait for unfinished shards
     with owner.claim(folder, force=False) as (run, _):
         reports = _complete_reports(folder, tag)
+        if config.pack:
+            reports = _with_present_places(folder, reports)
         listing = reports[-1].listing
         finished = [entry for report in reports for entry in report.finished]
         failed = [failure for report in reports for failure in report.failed]
@@ -59,7 +65,7 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
     if not reports:
         is_at_rest = not any(file.run for file in folder.state_files())
         if is_at_rest and os.path.exists(f"{folder.path}/{names.LIST}"):
-            raise UsageError(f"{folder.path}: has no shards to merge; its {names.LIST} stands")
+            raise NothingToMerge(f"{folder.path}: has no shards to merge; its {names.LIST} stands")
         raise DataError(f"{folder.path}: every shard is missing: none has finished")
     latest, total = reports[-1], reports[-1].shard.total
     reports = [r for r in reports if (r.targets, r.shard.total) == (latest.targets, total)]
@@ -73,6 +79,19 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
     return reports
 
 
+def _with_present_places(folder: Folder, reports: list[Report]) -> list[Report]:
+    """An earlier merge may have moved utterances to other packs, as the journal then says."""
+    journal, stored = folder.entries(), StoredFiles(folder.path)
+
+    def present(entry: Entry) -> Entry:
+        source = entry.utterance.id, entry.fingerprint
+        known = journal.get(entry.utterance.target, [])
+        found = stored.confirm([e for e in known if (e.utterance.id, e.fingerprint) == source])
+        return entry._replace(file=found.file) if found else entry
+
+    return [report._replace(finished=[*map(present, report.finished)]) for report in reports]
+
+
 def _check_current(folder: Folder, reports: list[Report], deleted: Container[str]) -> None:
     """Every list, source and file must be as its report says.
 
@@ -81,19 +100,19 @@ def _check_current(folder: Folder, reports: list[Report], deleted: Container[str
     for path, crc in reports[-1].lists.items():
         if os.path.isfile(path) and crc_of(path) != crc:
             raise DataError(f"{path} has changed since the shards read it; run them again")
-    fingerprint = Fingerprinter(folder.config)
+    fingerprint, stored = Fingerprinter(folder.config), StoredFiles(folder.path)
     faults: dict[int, str] = {}  # the first of each shard
     out_of_reach: dict[int, str] = {}
     any_in_reach = False
     for report in reports:
         for entry in report.finished:
             utterance, number = entry.utterance, report.shard.number
-            path = f"{folder.path}/{utterance.target}"
+            path = f"{folder.path}/{entry.path}"
             changed = fingerprint.has_changed(utterance, entry.fingerprint)
             any_in_reach |= changed is not None
             if changed:
                 faults.setdefault(number, f"{utterance.source} has changed since")
-            elif not (utterance.target in deleted or confirm([entry], path, state_of(path))):
+            elif not (utterance.target in deleted or stored.confirm([entry])):
                 faults.setdefault(number, f"{path} has been lost or changed since")
             elif changed is None:
                 out_of_reach.setdefault(number, f"{utterance.source} has gone since")

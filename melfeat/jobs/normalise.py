@@ -35,7 +35,7 @@ Document = dict[str, Any]
 def _first(found: Collection) -> Features:
     """The first file, which stands for the kind and size of all."""
     try:
-        features = feature_files.load(found.files[0].path).features
+        features = feature_files.load_listed(found.files[0]).features
     except DataError as error:
         raise DataError(f"{found.files[0].path}: {error}") from None
     if found.config and not features.period and found.config.method not in ("same", "anon"):
@@ -59,33 +59,34 @@ def _finite(block: Array) -> Array:
     return block
 
 
-def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[str, Array]]:
-    """(target, frames). One bad file spoils statistics, so all are named and none are written."""
+def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[int, Array]]:
+    """(Place in the list, frames). One bad file spoils statistics, so all such are named."""
     progress.begin(len(found.files))
-    usual, bad = None, 0
-    for file in found.files:
+    usual, bad, reader = None, 0, feature_files.ListReader()
+    for number, file in enumerate(found.files):
         try:
-            features = feature_files.load_listed(file)
+            features = reader.load(file).features
             shape = f"{features.kind} of {features.size} values"
             if shape != (usual := usual or shape):
                 raise DataError(f"{shape}, but the first is {usual}")
             if not features.frames or features.kind == WAVEFORM:
                 raise DataError("holds no features")
             for block in features.blocks():
-                yield found.below(file), _finite(block)
+                yield number, _finite(block)
             progress.advance(1, features.seconds)
         except DataError as error:
-            progress.fail(f"{file.path}{file.span or ''}", str(error))
+            progress.fail(str(file), str(error))
             bad += 1
     if bad:
         raise DataError(f"nothing is written, since {bad} of the files cannot be used")
 
 
-def gather_moments(found: Collection, speakers: dict[str, str], progress: Progress) -> Document:
+def gather_moments(found: Collection, speakers: list[str | None], progress: Progress) -> Document:
+    """`speakers` has one for each line of the list."""
     groups: dict[str | None, Moments] = {}
-    for target, x in _blocks(found, progress):
+    for number, x in _blocks(found, progress):
         moments = Moments.of([x])
-        for name in {None, speakers.get(target)}:
+        for name in {None, speakers[number]}:
             groups[name] = groups[name].join(moments) if name in groups else moments
     rows = {
         name: {"frames": m.frames, "mean": m.mean.tolist(), "variance": m.variance.tolist()}
@@ -195,12 +196,13 @@ def record(found: Collection, step: str, inputs: object) -> Config:
     """The settings of the new folder: those of the old, and what was applied."""
     config = found.config
     if not config:
-        stored = feature_files.load(found.files[0].path)
+        stored = feature_files.load_listed(found.files[0])
         code, order = (stored.header.code, stored.header.order) if stored.header else (0, ">")
         config = Config(
             method="same",
             output_format=stored.format.value,
-            compress=bool(code & COMPRESSED),
+            pack=found.is_packed,
+            compress=bool(code & COMPRESSED) and not found.is_packed,
             checksum=bool(code & CHECKSUM),
             output_byte_order="big" if order == ">" else "little",
         )

@@ -33,14 +33,14 @@ def preview(out: str, config: Config, plan: list[Utterance], options: Options) -
 
 
 def _faults_in_headers(config: Config, utterances: list[Utterance]) -> dict[Recording, str]:
-    from melfeat.workers.reader import Reader
+    from melfeat.workers.recordings import Recordings
 
-    reader = Reader(config, os.getcwd())
+    opener = Recordings(config, os.getcwd())
     faults: dict[Recording, str] = {}
     for recording in dict.fromkeys(utterance.recording for utterance in utterances):
         if isinstance(recording, File) and not _is_pipe(recording.path):
             try:
-                reader.count_channels(recording)
+                opener.count_channels(recording)
             except (MelfeatError, OSError) as error:
                 faults[recording] = cause(error)
     return faults

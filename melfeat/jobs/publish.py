@@ -8,7 +8,7 @@ from melfeat.errors import warn
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure, File, Unknown, Utterance
 from melfeat.jobs.earlier import Earlier
-from melfeat.store import cleanup, lists
+from melfeat.store import cleanup, compaction, lists
 from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
@@ -58,15 +58,20 @@ def publish(
     listed.sort(key=lambda entry: entry.utterance.target)
     _warn_of_earlier(earlier)
     unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
-    lists.write_all(run, listed, failed + unrepaired, earlier.style(listing, folder.config))
     # Features of what a source used to be are stale. If it is merely away, they are kept.
     fingerprint = Fingerprinter(folder.config)
     stale = {utterance.target for utterance, _ in failed if not _is_away(utterance, fingerprint)}
+    listed, unused_packs = compaction.compact(folder, run, listed, stale)
+    style = earlier.style(listing, folder.config)
+    lists.write_all(run, folder.config, listed, failed + unrepaired, style)
+    for pack in unused_packs:
+        run.remove(f"{folder.path}/{pack}")
     if stale:
         cleanup.remove_features(run, folder.entries(stale.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if not listing.add and (count := len(unlisted - failed_targets)):
-        warn(f"{count} files from earlier runs stay in the folder, but are not in {names.LIST}")
+        what = "utterances" if folder.config.pack else "files"
+        warn(f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}")
     return listed
 
 

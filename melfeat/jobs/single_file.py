@@ -12,6 +12,7 @@ from melfeat.errors import DataError, UsageError, collected_warnings, warn
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.workers.reader import Reader
+from melfeat.workers.recordings import Recordings
 
 
 def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array:
@@ -25,8 +26,11 @@ def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array
         raise UsageError("source_command (HWAVEFILTER) runs only on the command line")
     utterance = Utterance("", File(absolute(os.fspath(path))), "", name=os.fspath(path))
     try:
-        with closing(Reader(config, os.getcwd())) as reader, collected_warnings() as warnings:
-            values = reader.analyse(utterance).features.whole()
+        with (
+            closing(Recordings(config, os.getcwd())) as recordings,
+            collected_warnings() as warnings,
+        ):
+            values = Reader(config, recordings).analyse(utterance).features.whole()
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     for message in dict.fromkeys(warnings):

@@ -5,9 +5,10 @@ import os
 import numpy as np
 
 from melfeat.audio import sniff
-from melfeat.errors import UsageError, quoted
-from melfeat.formats import atomic, cepsnorm
+from melfeat.errors import MelfeatError, UsageError, quoted
+from melfeat.formats import atomic, cepsnorm, feature_files, feature_lists, kaldi
 from melfeat.inputs import clashes
+from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.jobs.normalise import Document
 
@@ -35,6 +36,45 @@ def save_htk(folder: str, document: Document) -> None:
         mean, variance = np.array(row["mean"]), np.array(row["variance"])
         data = cepsnorm.encode(document["kind"], row["frames"], mean, variance)
         atomic.write_file(os.path.join(folder, speaker), [data])
+
+
+def kaldis_speakers(utterances: list[Utterance], is_one: bool) -> dict[str, str]:
+    """Where none are known, Kaldi's recipes take each utterance for a speaker."""
+    return {utterance.target: "global" if is_one else utterance.id for utterance in utterances}
+
+
+def save_kaldi(path: str, document: Document) -> None:
+    """As compute-cmvn-stats does. `path` is a folder, or the name of the list or the archive."""
+    stem, ending = os.path.splitext(path := absolute(path))
+    stem = stem if ending in (".scp", ".ark") else os.path.join(path, "cmvn")
+    archive, listed = f"{stem}.ark", f"{stem}.scp"
+    for file in filter(os.path.exists, (archive, listed)):
+        if os.path.getsize(file) and not _holds_kaldi_statistics(file):
+            raise UsageError(f"{file}: exists, and does not hold such statistics; it would be lost")
+    entries, lines, offset = [], [], 0
+    for name in sorted(document["speakers"], key=os.fsencode):
+        row, key = document["speakers"][name], "_".join(name.split())
+        mean, squares = np.array(row["mean"]), np.square(row["mean"]) + row["variance"]
+        entries.append(
+            kaldi.encode_doubles(np.array([[*mean, 1], [*squares, 0]]) * row["frames"], key)
+        )
+        lines.append(os.fsencode(f"{key} {archive}:{offset + len(os.fsencode(key)) + 1}\n"))
+        offset += len(entries[-1])
+    atomic.remove(listed)  # first, so that no list goes with another archive's offsets
+    atomic.write_file(archive, entries)
+    atomic.write_file(listed, lines)
+
+
+def _holds_kaldi_statistics(path: str) -> bool:
+    """Of an archive or a list. Such a matrix has two rows, and ends in 0."""
+    try:
+        first = (feature_files.contents if sniff.peek(path) else feature_lists.read)(path)[0]
+        if first.offset is not None and not os.path.exists(first.path):
+            return "cmvn" in os.path.basename(path)
+        features = feature_files.load_listed(first).features
+        return features.frames == 2 and not features.whole()[-1, -1]
+    except (MelfeatError, IndexError):
+        return False
 
 
 def save_varscale(path: str, document: Document) -> None:

@@ -14,11 +14,13 @@ from melfeat.inputs.paths import has_line_break
 from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.nfs import read_bytes
 from melfeat.store import protection
-from melfeat.store.entry import Entries, Entry, FileState, confirm, state_of
+from melfeat.store.entry import Entries, Entry, FileState, StoredFiles, confirm, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 from melfeat.workers.task import Task
+
+_IN_A_PACK: FileState | None = (0, 0)  # for an utterance that has no file of its own
 
 
 class Snapshot(NamedTuple):
@@ -43,9 +45,16 @@ def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
             sources.append(fingerprint(utterance))
         except OSError as error:
             sources.append(error.with_traceback(None))
-    files = _states(folder, utterances, fingerprint.inodes)
+    is_packed = folder.config.pack
+    files = (
+        [_IN_A_PACK] * len(sources)
+        if is_packed
+        else _states(folder, utterances, fingerprint.inodes)
+    )
     for utterance in fingerprint.blind:
-        if os.path.exists(path := f"{folder.path}/{utterance.target}"):
+        if os.path.exists(
+            path := f"{folder.path}/{names.PACKS if is_packed else utterance.target}"
+        ):
             warn(
                 f"no file that a command names can be found, as for {path}; so changes to its "
                 "audio go unnoticed, and only deleting the features renews them"
@@ -81,6 +90,7 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
     """Removes what it finds from `entries`. Refuses to replace a file that must be kept."""
     result = Survey([], [], [])
     changed, unjournalled = [], set()  # the targets that exist and are to be replaced
+    stored, is_packed = StoredFiles(folder.path), folder.config.pack
     holds_id = folder.config.output_format == "kaldi"
     for utterance, source, file in zip(*snapshot, strict=True):
         if isinstance(source, OSError):
@@ -96,12 +106,12 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
             fitting = [entry for entry in known if entry.fingerprint == source]
             if holds_id:
                 fitting = [entry for entry in fitting if entry.utterance.id == utterance.id]
-            if entry := confirm(fitting, path, file):
+            if entry := stored.confirm(fitting) if is_packed else confirm(fitting, path, file):
                 result.up_to_date.append(Entry(utterance, source, entry.file))
                 continue
-            if known:
+            if known and not is_packed:  # a pack replaces no file
                 changed.append(utterance.target)
-            else:
+            elif not is_packed:
                 unjournalled.add(utterance.target)
         result.tasks.append(Task(utterance, source))
     older = folder.entries_of_other_settings(unjournalled.__contains__) if unjournalled else {}
@@ -129,13 +139,15 @@ def record_snapshot(folder: Folder, run: Run, listing: Listing, entries: list[En
     snapshot = Snapshot(
         [entry.utterance for entry in entries],
         [entry.fingerprint for entry in entries],
-        [(entry.file.size, entry.file.modified) for entry in entries],
+        [_IN_A_PACK if file.place else (file.size, file.modified) for _, _, file in entries],
     )
     run.write(f"{folder.prefix}.idle", [_digest(folder, listing, snapshot)])
 
 
 def _digest(folder: Folder, listing: Listing, snapshot: Snapshot) -> bytes:
     lists = [state_of(f"{folder.path}/{name}") for name in (names.RECORD, *names.LISTS)]
+    if folder.config.pack and os.path.isdir(packs := f"{folder.path}/{names.PACKS}"):
+        lists += [state_of(f"{packs}/{name}") for name in sorted(os.listdir(packs))]
     total = hashlib.sha256(os.fsencode(f"{folder.path} {listing} {lists}"))
     for start in range(0, len(snapshot.files), 4096):  # in pieces, to spare memory
         piece = slice(start, start + 4096)

@@ -3,64 +3,78 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
+from itertools import chain
 
 import numpy as np
 
 from melfeat import names
+from melfeat.audio import sniff
 from melfeat.errors import DataError, warn
 from melfeat.formats import feature_files
 from melfeat.formats.feature_lists import Listed
 from melfeat.store import collection
 from melfeat.store.collection import Collection
-from melfeat.store.entry import Entries, Entry, crc_of
-from melfeat.store.folder import Folder
+from melfeat.store.entry import crc_of
+from melfeat.store.folder import Folder, output_folders_in
 from melfeat.workers.task import Progress
 
 
-def _check(file: Listed, known: list[Entry] | None) -> tuple[str, float]:
-    """What the file holds, and for how many seconds."""
-    stored = feature_files.load(file.path)
-    features = stored.features
-    if not features.frames:
-        raise DataError("holds no frames")
-    if not all(np.isfinite(block).all() for block in features.blocks()):
-        raise DataError("holds values that are not finite")
-    if file.span and file.span.stop > features.frames:
-        raise DataError(f"the list asks for frames {file.span}, but it has {features.frames}")
-    if file.offset is not None:
-        with open(file.path, "rb") as archive:
-            if os.pread(archive.fileno(), 2, file.offset) != b"\0B":
-                raise DataError(f"no matrix starts at the list's offset, {file.offset}")
-    if known is not None and crc_of(file.path) not in [e.file.crc for e in known]:
-        raise DataError("its checksum is not the one recorded with the folder's settings")
-    return stored.describe(), features.seconds
+class _Checker:
+    def __init__(self, found: Collection) -> None:
+        self._found, self._reader = found, feature_files.ListReader()
+        self._crc_of = cache(crc_of) if found.is_packed else crc_of
+        self._crcs: dict[str, list[int]] | None = None  # by file, as its journal has them
+        folder = found.config and Folder(found.root, found.config)
+        if folder and any(file.is_journal for file in folder.state_files()):
+            self._crcs = {}
+            for entry in chain.from_iterable(folder.entries().values()):
+                if entry.file.crc not in (crcs := self._crcs.setdefault(entry.path, [])):
+                    crcs.append(entry.file.crc)
+
+    def check(self, file: Listed) -> tuple[str, float]:
+        """What the utterance is, and for how many seconds."""
+        stored = self._reader.load(file)
+        features = stored.features
+        if not features.frames:
+            raise DataError("holds no frames")
+        if not all(np.isfinite(block).all() for block in features.blocks()):
+            raise DataError("holds values that are not finite")
+        known = None if self._crcs is None else self._crcs.get(self._found.below(file), [])
+        if known is not None and self._crc_of(file.path) not in known:
+            raise DataError("its checksum is not the one recorded with the folder's settings")
+        return stored.describe(), features.seconds
 
 
-def _faults(
-    found: Collection, entries: Entries | None, progress: Progress
-) -> Iterator[tuple[str, str]]:
-    described = {}
+def _faults(found: Collection, progress: Progress) -> Iterator[tuple[str, str]]:
+    described, checker = {}, _Checker(found)
     for file in found.files:
-        seconds = 0.0
+        name, seconds = f"{file.id} in {file}" if found.is_packed else file.path, 0.0
         try:
-            known = None if entries is None else entries.get(found.below(file), [])
-            described[file.path], seconds = _check(file, known)
+            described[name], seconds = checker.check(file)
         except DataError as error:
-            yield file.path, str(error)
+            yield name, str(error)
         progress.advance(1, seconds)
     for usual, _ in Counter(described.values()).most_common(1):
         yield from ((p, f"{d}, but most are {usual}") for p, d in described.items() if d != usual)
 
 
 def verify(path: str, progress: Progress) -> int:
-    """Reports each fault, and returns the number of files."""
-    found, entries = collection.find(path), None
-    if found.config:
-        folder = Folder(found.root, found.config)
-        entries = folder.entries() if any(f.is_journal for f in folder.state_files()) else None
-        if os.path.exists(f"{found.root}/{names.REASONS}"):
+    """Reports each fault, and returns the number of utterances."""
+    collections = [collection.find(place) for place in _places(path)]
+    progress.begin(sum(len(found.files) for found in collections))
+    for found in collections:
+        if found.config and os.path.exists(f"{found.root}/{names.REASONS}"):
             warn(f"some sources failed and are not listed: see {found.root}/{names.REASONS}")
-    progress.begin(len(found.files))
-    for name, reason in _faults(found, entries, progress):
-        progress.fail(name, reason)
-    return len(found.files)
+        for name, reason in _faults(found, progress):
+            progress.fail(name, reason)
+    return sum(len(found.files) for found in collections)
+
+
+def _places(path: str) -> list[str]:
+    """A folder that holds nothing but output folders, as --each makes it, stands for those."""
+    if not (inside := output_folders_in(path)):
+        return [path]
+    others = {f"{path}/{name}" for name in os.listdir(path) if name[0] != "."} - set(inside)
+    has_more = any(os.path.isdir(other) or sniff.is_features(other) for other in others)
+    return [path] if has_more else inside

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cache
 
 from melfeat.formats import atomic
 from melfeat.inputs.utterance import File, Utterance
@@ -17,8 +18,10 @@ JOURNAL_CHUNK = 1024  # entries
 
 def remove_features(run: Run, entries: Entries) -> None:
     """Delete the files that these entries describe, whole or cut short. A file that someone has
-    since put in the place of one is left alone."""
-    for target, known in entries.items():
+    since put in the place of one is left alone. Packs are left to `compaction`."""
+    for target, all_known in entries.items():
+        if not (known := [entry for entry in all_known if not entry.file.place]):
+            continue
         path = f"{run.out}/{target}"
         sizes = [entry.file.size for entry in known]
         if confirm(known, path, state_of(path)) or protection.is_remnant(path, sizes):
@@ -74,9 +77,17 @@ def compact_journals(
     old, done = _superseded(folder), f"{folder.prefix}.done"
     ours = [file for file in old if file.settings == folder.settings]
     targets = {entry.utterance.target for entry in current}
-    others = journal.read((f.path for f in ours if f.is_journal), lambda t: t not in targets)
-    unlisted = {target for target in others if os.path.exists(f"{folder.path}/{target}")}
-    kept = (entry for target in sorted(unlisted) for entry in dict.fromkeys(others[target]))
+    # The merge must also learn of the packs that a shard has superseded, to delete them.
+    keeps_all = folder.config.pack and folder.part != WHOLE
+    journals = (file.path for file in ours if file.is_journal)
+    others = journal.read(journals, None if keeps_all else lambda t: t not in targets)
+    exists, written = cache(os.path.exists), set(current if keeps_all else ())
+    kept = [
+        entry
+        for target in sorted(others)
+        for entry in dict.fromkeys(others[target])
+        if entry not in written and exists(f"{folder.path}/{entry.path}")
+    ]
     run.write(done, _journal([*current, *kept]))
     for file in old:
         if file.settings == folder.settings:
@@ -85,7 +96,7 @@ def compact_journals(
             keep = folder.part != WHOLE and file.is_journal
         if not keep:
             run.remove(file.path)
-    return unlisted
+    return {entry.utterance.target for entry in kept} - targets
 
 
 def _journal(entries: list[Entry]) -> Iterator[bytes]:

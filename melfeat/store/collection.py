@@ -1,6 +1,7 @@
 """Feature files that already exist: an output folder, any other folder, or a list."""
 
 import os
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,14 +9,14 @@ from melfeat import names
 from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
-from melfeat.formats import feature_lists
+from melfeat.formats import feature_files, feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
-from melfeat.inputs import walk
+from melfeat.inputs import kaldi, walk
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance, id_from_target
-from melfeat.store.entry import recency
+from melfeat.store.entry import Entries, recency
 from melfeat.store.folder import output_folder_above, recorded
-from melfeat.store.lists import former_place
+from melfeat.store.lists import distinct_ids, former_place
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 
@@ -24,6 +25,8 @@ class Collection(NamedTuple):
     root: str
     files: list[Listed]  # with absolute paths
     config: Config | None  # if the root is an output folder
+    is_packed: bool  # utterances share files
+    utt2spk: str | None = None  # beside the list of another program's archives
 
     def below(self, file: Listed) -> str:
         return file.path[len(self.root) :].lstrip("/")
@@ -35,20 +38,52 @@ class Collection(NamedTuple):
         """
         home = output_folder_above(self.root)
         entries = home.entries() if home else {}
+        if self.is_packed:
+            return self._packed_utterances(entries)
         utterances = []
         for file in self.files:
             target = self.below(file)
             in_home = file.path[len(home.path) :].lstrip("/") if home else target
             entry = max(entries.get(in_home, ()), key=recency, default=None)
-            id, speaker = "_".join(file.id.split()) or id_from_target(target), None
-            if entry and file.id in (
-                "",
-                entry.utterance.id,
-                ListStyle.ALIASES.escape_id(entry.utterance.id),
-            ):
+            id, speaker = "_".join(file.id_without_ending.split()) or id_from_target(target), None
+            if entry and file.id in ("", entry.utterance.id, _as_alias(entry.utterance.id)):
                 id, speaker = entry.utterance.id, entry.utterance.speaker
             utterances.append(Utterance(id, File(file.path), target, file.span, None, speaker))
         return utterances
+
+    def _packed_utterances(self, entries: Entries) -> list[Utterance]:
+        """They have no files of their own, so their targets are named after their ids."""
+        in_order = sorted((entry for known in entries.values() for entry in known), key=recency)
+        ours = {entry.utterance.id: entry.utterance for entry in in_order}
+        ours = {_as_alias(id): utterance for id, utterance in ours.items()} | ours
+        table = kaldi.read_utt2spk(self.utt2spk) if self.utt2spk else {}
+        names = ["_".join(f.id_without_ending.split()) or self._nameless(f) for f in self.files]
+        ids = distinct_ids([ours[name].id if name in ours else name for name in names])
+        utterances = []
+        for id, file in zip(ids, self.files, strict=True):
+            speaker = table.get(id) or (ours[id].speaker if id in ours else None)
+            inside = re.sub(r"^/|\.(?=\./)|\0|%", lambda match: f"%{ord(match[0]):02X}", id)
+            target = inside + (os.path.splitext(file.path)[1] or ".htk")
+            recording = File(file.path, file.offset or 0)
+            utterances.append(Utterance(id, recording, target, file.span, None, speaker))
+        return utterances
+
+    def _nameless(self, file: Listed) -> str:
+        name = id_from_target(self.below(file))
+        return f"{name}-{file.span.start:g}" if file.span else name
+
+
+_as_alias = ListStyle.ALIASES.escape_id
+
+
+def _share_files(files: list[Listed]) -> bool:
+    """Whether any file holds more than one utterance."""
+    places = {(file.path, file.span, file.offset) for file in files}
+    if len(places) > len({file.path for file in files}):
+        return True
+    if any(file.offset not in (None, len(os.fsencode(file.id)) + 1) for file in files):
+        return True
+    return files[0].offset is not None and len(feature_files.contents(files[0].path)) > 1
 
 
 def _is_features(name: str, path: str) -> bool:
@@ -63,25 +98,30 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
     config = recorded(root) if is_folder or os.path.basename(path) == names.LIST else None
     listed = f"{path}/{names.LIST}" if is_folder else path
     if sniff.peek(path):
-        files = [Listed(path)]
+        files = feature_files.contents(path)
     elif os.path.exists(listed) or not is_folder:
         files = [file._replace(path=absolute(file.path)) for file in feature_lists.read(listed)]
     elif config:
         raise DataError(f"{path}: has no {names.LIST}: its run, or the merge, has not finished")
     else:
-        files = [Listed(file) for file, _ in sorted(walk.walk(path, _is_features))]
+        paths = (file for file, _ in sorted(walk.walk(path, _is_features)))
+        files = [file for path in paths for file in feature_files.contents(path)]
     if not files:
         raise DataError(f"{path}: no feature files")
     if config and may_have_moved:
-        paths = [file.path for file in files]
-        then = former_place(root, paths, lambda target: os.path.exists(f"{root}/{target}"))
+        then = former_place(
+            root, [file.path for file in files], lambda target: os.path.exists(f"{root}/{target}")
+        )
         files = [f._replace(path=os.path.join(root, f.path.removeprefix(then))) for f in files]
     common = os.path.commonpath({os.path.dirname(file.path) for file in files})
     if not config:
-        return Collection(root if is_folder and common.startswith(root) else common, files, None)
+        is_packed, beside = _share_files(files), f"{root}/{names.SPEAKERS}"
+        utt2spk = beside if is_packed and os.path.isfile(beside) else None
+        root = root if is_folder and common.startswith(root) else common
+        return Collection(root, files, None, is_packed, utt2spk)
     for spelling in _parents(common):  # the list may name the folder through other links
         if os.path.realpath(spelling) == os.path.realpath(root):
-            return Collection(spelling, files, config)
+            return Collection(spelling, files, config, config.pack)
     raise UsageError(f"{listed}: names files in {common}; run extract again after moving a folder")
 
 

@@ -2,9 +2,11 @@
 
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
+from melfeat import names
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.nfs import retry_if_stale
@@ -13,8 +15,16 @@ from melfeat.nfs import retry_if_stale
 FileState = tuple[int, int]
 
 
+class Place(NamedTuple):
+    """The bytes of a pack that are one utterance's."""
+
+    pack: str  # its name in the subfolder of packs
+    start: int
+    size: int
+
+
 class Written(NamedTuple):
-    """A feature file as a worker wrote it."""
+    """An utterance as a worker stored it. The first three describe its file, or its whole pack."""
 
     size: int
     modified: int  # in nanoseconds
@@ -23,6 +33,8 @@ class Written(NamedTuple):
     rate: float  # of the audio that was analysed, to six digits; 0 if unknown
     channels: int = 1  # of the recording
     warnings: tuple[str, ...] = ()
+    seconds: float = 0  # of its audio; 0 if unknown
+    place: Place | None = None
 
 
 class Entry(NamedTuple):
@@ -31,6 +43,12 @@ class Entry(NamedTuple):
     utterance: Utterance
     fingerprint: Fingerprint
     file: Written
+
+    @property
+    def path(self) -> str:
+        """Of the file that holds it, below the output folder."""
+        place = self.file.place
+        return f"{names.PACKS}/{place.pack}" if place else self.utterance.target
 
 
 Entries = dict[str, list[Entry]]  # by target; a file that was made again has several
@@ -53,7 +71,12 @@ def crc_of(path: str) -> int:
     return crc
 
 
-def confirm(entries: Sequence[Entry], path: str, now: FileState | None) -> Entry | None:
+def confirm(
+    entries: Sequence[Entry],
+    path: str,
+    now: FileState | None,
+    read_crc: Callable[[str], int] = crc_of,
+) -> Entry | None:
     """The entry, if any, that describes the file as it is now. A copied or touched one is read."""
     if not now:
         return None
@@ -66,13 +89,31 @@ def confirm(entries: Sequence[Entry], path: str, now: FileState | None) -> Entry
     if not (same_size := [entry for entry in entries if entry.file.size == size]):
         return None
     try:
-        crc = crc_of(path)
+        crc = read_crc(path)
     except OSError:
         return None
     for entry in same_size:
         if entry.file.crc == crc:
             return entry._replace(file=entry.file._replace(modified=modified))
     return None
+
+
+class StoredFiles:
+    """Holds entries against an output folder. Each pack is looked at only once."""
+
+    def __init__(self, out: str) -> None:
+        self._out, self._state_of, self._crc_of = out, cache(state_of), cache(crc_of)
+
+    def confirm(self, entries: Sequence[Entry]) -> Entry | None:
+        """The latest of one utterance's entries whose data is there."""
+        if entries and not entries[0].file.place:
+            path = f"{self._out}/{entries[0].path}"
+            return confirm(entries, path, state_of(path))
+        for entry in sorted(entries, key=recency, reverse=True):
+            path = f"{self._out}/{entry.path}"
+            if found := confirm([entry], path, self._state_of(path), self._crc_of):
+                return found
+        return None
 
 
 def recency(entry: Entry) -> tuple[int, bool]:

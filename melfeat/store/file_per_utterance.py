@@ -49,7 +49,7 @@ class _JournalledWriter:
         return as_one_file(utterance, features, self._config)
 
     def write(self, encoded: Encoded) -> Written:
-        utterance, fingerprint, chunks, frames, rate, channels, warnings = encoded
+        utterance, fingerprint, chunks, written = encoded
         try:
             descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
             try:
@@ -57,14 +57,16 @@ class _JournalledWriter:
                 status = os.fstat(descriptor)
             finally:
                 os.close(descriptor)
-            size, modified = status.st_size, status.st_mtime_ns
-            file = Written(size, modified, crc, frames, rate, channels, tuple(warnings))
+            file = Written(status.st_size, status.st_mtime_ns, crc, *written[3:])
             atomic.write_all(self._log, journal.encode([Entry(utterance, fingerprint, file)]))
             self._run.rename_into_place(self._temporary, f"{self._run.out}/{utterance.target}")
         except OSError:
             self._run.check()
             raise
         return file
+
+    def finish(self) -> dict[str, Written]:
+        return {}
 
     def close(self) -> None:
         os.close(self._log)

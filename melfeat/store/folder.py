@@ -151,3 +151,12 @@ def output_folder_above(path: str) -> Folder | None:
             return None
     config = recorded(path)
     return Folder(path, config) if config else None
+
+
+def output_folders_in(path: str) -> list[str]:
+    """The subfolders that `--each` makes; none if the folder has a record or a list of its own."""
+    has_its_own = any(os.path.exists(f"{path}/{name}") for name in (names.RECORD, names.LIST))
+    if has_its_own or not os.path.isdir(path):
+        return []
+    inside = (f"{path}/{name}" for name in sorted(os.listdir(path)))
+    return [folder for folder in inside if os.path.isfile(f"{folder}/{names.RECORD}")]

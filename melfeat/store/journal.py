@@ -6,14 +6,17 @@ renamed into place, an outdated one does no harm, and journals need neither orde
 After the header, each line is an entry, with tabs between its fields:
 
     the source's size, time and name CRC; the file's size, time, CRC and frames;
-    the audio's channels and sample rate; the id; the source's path; details; the target
+    the audio's channels, sample rate and seconds; the place; the id; the source's path;
+    details; the target
 
+The place is empty, or PACK/START/SIZE for an utterance in a pack, which is then the file.
 `details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
 speaker, typed name, warp factor and warnings. JSON for every line would double a rerun's time.
 """
 
 import json
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -32,7 +35,7 @@ from melfeat.inputs.utterance import (
     id_from_target,
 )
 from melfeat.nfs import retry_if_stale
-from melfeat.store.entry import Entries, Entry, Written
+from melfeat.store.entry import Entries, Entry, Place, Written
 
 HEADER = b"melfeat journal 2\n"
 _HEADER_1 = b"melfeat journal 1\n"
@@ -70,7 +73,7 @@ def failure_from(values: list[Any]) -> Failure:
 
 def to_line(entry: Entry) -> str:
     utterance, (source_size, source_time, name), file = entry
-    size, time, crc, frames, rate, channels, warnings = file
+    size, time, crc, frames, rate, channels, warnings, seconds, place = file
     id, recording, target, span, channel, speaker, typed_name, warp = utterance
     is_plain = not (span or channel or speaker or typed_name or warp or warnings)
     if (
@@ -82,15 +85,16 @@ def to_line(entry: Entry) -> str:
         path, details = recording.path, ""
     else:
         path, details = "", _to_json([*details_of(utterance), warnings])
+    in_pack = f"{place.pack}/{place.start}/{place.size}" if place else ""
     return (
         f"{source_size}\t{source_time}\t{name}\t{size}\t{time}\t{crc}\t{frames}\t{channels}\t"
-        f"{rate:g}\t{id}\t{path}\t{details}\t{target}"
+        f"{rate:g}\t{seconds:.9g}\t{in_pack}\t{id}\t{path}\t{details}\t{target}"
     )
 
 
 def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
     """None if it is not `wanted`."""
-    *numbers, rate, id, path, details, target = line.split("\t", 12)
+    *numbers, rate, seconds, in_pack, id, path, details, target = line.split("\t", 14)
     if wanted and not wanted(target):
         return None
     source_size, source_time, name, size, time, crc, frames, channels = map(int, numbers)
@@ -99,7 +103,13 @@ def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
         utterance = utterance_from(id, target, of_utterance)
     else:
         utterance, warnings = Utterance(id, File(path), target), ()
-    file = Written(size, time, crc, frames, float(rate), channels, tuple(warnings))
+    place = None
+    if in_pack:
+        pack, start, length = in_pack.split("/")
+        place = Place(sys.intern(pack), int(start), int(length))
+    file = Written(
+        size, time, crc, frames, float(rate), channels, tuple(warnings), float(seconds), place
+    )
     return Entry(utterance, Fingerprint(source_size, source_time, name), file)
 
 

@@ -1,6 +1,5 @@
 """Where features are stored. A worker knows only the interfaces `Layout` and `FeatureWriter`."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from melfeat.config import Config
@@ -22,10 +21,7 @@ class Encoded(NamedTuple):
     utterance: Utterance
     fingerprint: Fingerprint
     chunks: Chunks
-    frames: int
-    rate: float
-    channels: int
-    warnings: Sequence[str]
+    written: Written  # without what only the writer knows: the file's size, time and CRC
 
 
 class FeatureWriter(Protocol):
@@ -34,6 +30,9 @@ class FeatureWriter(Protocol):
     def encode(self, utterance: Utterance, features: Features) -> Chunks: ...
 
     def write(self, encoded: Encoded) -> Written: ...
+
+    def finish(self) -> dict[str, Written]:
+        """After the last write. By target, what replaces the results that `write` has given."""
 
     def close(self) -> None: ...
 
@@ -74,7 +73,10 @@ class LooseFiles(NamedTuple):
 
     def write(self, encoded: Encoded) -> Written:
         atomic.write_file(encoded.utterance.target, encoded.chunks)
-        return Written(0, 0, 0, encoded.frames, encoded.rate)
+        return encoded.written
+
+    def finish(self) -> dict[str, Written]:
+        return {}
 
     def close(self) -> None:
         pass

@@ -3,24 +3,24 @@
 import itertools
 import json
 import os
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError, warn
-from melfeat.formats import feature_lists
-from melfeat.formats.feature_lists import Listed, ListStyle
+from melfeat.formats import feature_lists, htk_header
+from melfeat.formats.feature_lists import Listed, ListStyle, Stored
 from melfeat.inputs.lists import as_line
 from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
-from melfeat.store.entry import Entry
+from melfeat.store.entry import Entries, Entry, Written, recency
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
-_COPIED = names.WARNINGS, names.SPEAKERS, names.UTTERANCES
+_COPIED = names.WARNINGS, names.SPEAKERS, names.UTTERANCES, names.DURATIONS, names.FRAME_SHIFT
 FAILURES_VERSION = 1
 
 
@@ -33,18 +33,31 @@ class Listing(NamedTuple):
     def style(self, config: Config) -> ListStyle:
         if config.output_format == "kaldi":
             return ListStyle.KALDI
+        if config.pack:
+            return ListStyle.RANGES
         return ListStyle.ALIASES if self.aliases else ListStyle.PATHS
 
 
-def write_all(run: Run, entries: list[Entry], failures: list[Failure], style: ListStyle) -> None:
+def write_all(
+    run: Run, config: Config, entries: list[Entry], failures: list[Failure], style: ListStyle
+) -> None:
     """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
     _write_failures(run, sorted(failures, key=lambda failure: failure.utterance.target))
-    _write_tables(run, entries)
+    _write_tables(run, config, entries)
     warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.file.warnings)
     _write_if_ours(run, names.WARNINGS, b"".join(_encoded(warnings)))
-    files = ((entry.utterance.id, entry.utterance.target, entry.file.frames) for entry in entries)
+    files = (_where(entry, style) for entry in entries)
     run.write(f"{run.out}/{names.LIST}", _encoded(feature_lists.lines(run.out, files, style)))
     run.remove(_hidden(run.out, names.LIST))
+
+
+def _where(entry: Entry, style: ListStyle) -> Stored:
+    place, frames, start = entry.file.place, entry.file.frames, 0
+    if place and style is ListStyle.KALDI:
+        start = place.start
+    elif place:
+        start = (place.start - htk_header.SIZE) // (place.size // frames)
+    return Stored(entry.utterance.id, entry.path, frames, start)
 
 
 def _write_failures(run: Run, failures: list[Failure]) -> None:
@@ -63,7 +76,7 @@ def _write_failures(run: Run, failures: list[Failure]) -> None:
     run.write(f"{run.out}/{names.REASONS}", _encoded(reasons))
 
 
-def _write_tables(run: Run, entries: list[Entry]) -> None:
+def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
     """Kaldi's tables, in its order."""
     ids = distinct_ids([entry.utterance.id for entry in entries])
     rows = sorted(zip(ids, entries, strict=True), key=lambda row: os.fsencode(row[0]))
@@ -76,6 +89,16 @@ def _write_tables(run: Run, entries: list[Entry]) -> None:
     spk2utt = (" ".join([speaker, *spoken[speaker]]) for speaker in sorted(spoken, key=os.fsencode))
     _write_if_ours(run, names.SPEAKERS, b"".join(_encoded(utt2spk)))
     _write_if_ours(run, names.UTTERANCES, b"".join(_encoded(spk2utt)))
+    if config.output_format == "kaldi" and config.uses("shift_ms") and config.shift_ms:
+        durations = (f"{id} {_seconds(entry.file, config):.9g}" for id, entry in rows)
+        _write_if_ours(run, names.DURATIONS, b"".join(_encoded(durations)))
+        _write_if_ours(run, names.FRAME_SHIFT, f"{config.shift_ms / 1000:.9g}\n".encode())
+
+
+def _seconds(file: Written, config: Config) -> float:
+    """Where the audio's length is not on record, the time that the frames cover."""
+    overhang = config.frame_ms - (config.shift_ms or 0) if config.snip_edges else 0
+    return file.seconds or (file.frames * (config.shift_ms or 0) + overhang) / 1000
 
 
 def distinct_ids(ids: list[str]) -> list[str]:
@@ -107,8 +130,8 @@ def withdraw(run: Run) -> None:
     run.remove(f"{run.out}/{names.FRAMES}")
 
 
-def last_list(out: str, known: Container[str]) -> list[Listed]:
-    """The lines of the folder's last list, with paths that start at the folder."""
+def last_list(out: str, known: Entries, is_packed: bool) -> list[Listed]:
+    """The lines of the folder's last list, each with its utterance's target as the path."""
     for listed in f"{out}/{names.LIST}", _hidden(out, names.LIST):
         try:
             files = feature_lists.read(listed)
@@ -116,9 +139,19 @@ def last_list(out: str, known: Container[str]) -> list[Listed]:
             if os.path.exists(listed):
                 raise
             continue
+        if is_packed:
+            return _with_targets(files, known)
         above = former_place(out, [file.path for file in files], known.__contains__)
         return [file._replace(path=file.path.removeprefix(above)) for file in files]
     return []
+
+
+def _with_targets(files: list[Listed], known: Entries) -> list[Listed]:
+    """A line that names a pack is known by its id."""
+    entries = sorted(itertools.chain.from_iterable(known.values()), key=recency)
+    targets = {entry.utterance.id: entry.utterance.target for entry in entries}
+    targets = {ListStyle.RANGES.escape_id(id): target for id, target in targets.items()} | targets
+    return [file._replace(path=targets.get(file.id_without_ending, file.id)) for file in files]
 
 
 def former_place(out: str, paths: list[str], is_target: Callable[[str], bool]) -> str:

@@ -20,13 +20,13 @@ from melfeat.text import lines_of
 class FeatureMapping(Mapping[str, Array]):
     """It keeps no file open, so it can be pickled, and used in forked or spawned processes."""
 
-    def __init__(self, files: dict[str, Listed], frames: dict[str, int]) -> None:
-        self._files, self._frames = files, frames
+    def __init__(self, files: dict[str, Listed], frames: dict[str, int], is_packed: bool) -> None:
+        self._files, self._frames, self._is_packed = files, frames, is_packed
 
     def __getitem__(self, id: str) -> Array:
         """Read now: float32 (frames, size)."""
         file = self._files[id]
-        features = _open(file)
+        features = self._open(file)
         if features.frames != self._frames.get(id, features.frames):
             found = f"has {features.frames} frames, but {self._frames[id]} are listed"
             raise DataError(f"{file.path}: {found}; it has changed since the list was written")
@@ -46,14 +46,14 @@ class FeatureMapping(Mapping[str, Array]):
 
     def num_frames(self, id: str) -> int:
         """Only if neither the list nor utt2num_frames has the count is the file opened."""
-        return self._frames[id] if id in self._frames else _open(self._files[id]).frames
+        return self._frames[id] if id in self._frames else self._open(self._files[id]).frames
 
-
-def _open(file: Listed) -> Features:
-    try:
-        return feature_files.load_listed(file)
-    except DataError as error:
-        raise DataError(f"{file.path}: {cause(error)}") from None
+    def _open(self, file: Listed) -> Features:
+        """A pack's checksum is left to `verify`, since checking it would read the whole pack."""
+        try:
+            return feature_files.load_listed(file, checks_sum=not self._is_packed).features
+        except DataError as error:
+            raise DataError(f"{file.path}: {cause(error)}") from None
 
 
 def open_features(folder_or_list: str | os.PathLike[str]) -> FeatureMapping:
@@ -67,9 +67,9 @@ def open_features(folder_or_list: str | os.PathLike[str]) -> FeatureMapping:
     files = dict(zip(ids, found.files, strict=True))
     frames = _frame_counts(os.path.abspath(path))
     for id, file in files.items():
-        if file.span and not file.span.seconds and file.span.stop >= 0:
+        if file.span and not file.span.seconds and file.span.stop >= 0 and file.offset is None:
             frames[id] = int(file.span.stop - file.span.start)
-    return FeatureMapping(files, {id: frames[id] for id in files if id in frames})
+    return FeatureMapping(files, {id: frames[id] for id in files if id in frames}, found.is_packed)
 
 
 def _frame_counts(path: str) -> dict[str, int]:

@@ -14,6 +14,7 @@ from melfeat.workers.task import Batch, Outcome, Pool, Progress, RunContext, Tas
 
 BATCH_FILES = 128
 BATCH_BYTES = 16 << 20
+PACKED_BATCH_FILES, PACKED_BATCH_BYTES = 5000, 1 << 30  # each batch makes a pack of its own
 # Below both, starting a pool takes longer than the work.
 SMALL_RUN_FILES, SMALL_RUN_BYTES = 500, 8 << 20
 
@@ -70,16 +71,22 @@ def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Poo
     return closing(Processes(size) if size > 1 else InProcess())
 
 
-def batches(tasks: list[Task], workers: int) -> list[Batch]:
+def batches(tasks: list[Task], workers: int, packed_outputs: int = 0) -> list[Batch]:
     """Several for each worker, with the segments of a recording together and in order."""
-    most_files = min(BATCH_FILES, len(tasks) // (8 * workers))
-    most_bytes = min(BATCH_BYTES, sum(task.size for task in tasks) // (8 * workers) + 1)
+    total = sum(task.size for task in tasks) // (
+        1 + max((task.output for task in tasks), default=0)
+    )
+    if packed_outputs:
+        most_files = PACKED_BATCH_FILES * packed_outputs
+        most_bytes = min(PACKED_BATCH_BYTES, total // (2 * workers if workers > 1 else 1) + 1)
+    else:
+        most_files = min(BATCH_FILES, len(tasks) // (8 * workers))
+        most_bytes = min(BATCH_BYTES, total // (8 * workers) + 1)
     result: list[Batch] = []
     filled = most_bytes
-    in_order = sorted(
-        tasks, key=lambda task: (str(task.utterance.recording), task.utterance.span or ())
-    )
-    for _, group in groupby(in_order, lambda task: task.utterance.recording):
+    for _, group in groupby(
+        sorted(tasks, key=_place_in_audio), lambda task: task.utterance.recording
+    ):
         if filled >= most_bytes or len(result[-1]) >= most_files:
             result.append([])
             filled = 0
@@ -88,6 +95,11 @@ def batches(tasks: list[Task], workers: int) -> list[Batch]:
     # Neighbours write into the same folder, and would wait for its lock if they ran at once.
     stride = -(-len(result) // workers)
     return [batch for start in range(stride) for batch in result[start::stride]]
+
+
+def _place_in_audio(task: Task) -> tuple[str, tuple[float, ...], int]:
+    utterance = task.utterance
+    return str(utterance.recording), utterance.span or (), utterance.channel or 0
 
 
 def run(
@@ -99,17 +111,18 @@ def run(
 ) -> Iterator[tuple[Task, Written | DataError]]:
     """Each task with its result, in any order."""
     progress.begin(len(tasks))
-    for batch, outcome in pool.map(context, batches(tasks, pool.size)):
+    packed_outputs = sum(output.config.pack for output in context.outputs)
+    for batch, outcome in pool.map(context, batches(tasks, pool.size, packed_outputs)):
         if outcome.on_fallback:
             progress.on_fallback()
         for number, messages in outcome.warnings.items():
             for message in messages:
-                progress.warn(batch[number].utterance.label, message)
+                progress.warn(context.label(batch[number]), message)
         if take_labels and outcome.labels:
             for number, text in outcome.labels.items():
                 take_labels(batch[number], text)
         progress.advance(len(batch), outcome.seconds)
         for task, result in zip(batch, outcome.results, strict=True):
             if isinstance(result, DataError):
-                progress.fail(task.utterance.label, str(result))
+                progress.fail(context.label(task), str(result))
             yield task, result

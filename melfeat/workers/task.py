@@ -27,6 +27,7 @@ class Task(NamedTuple):
     transform: Transform | None = None  # of stored features, in place of any analysis
     joined: tuple[Utterance, ...] = ()  # what follows a + on HCopy's command line
     labels: "tuple[LabelText, ...]" = ()  # those of the utterance, and of each that is joined
+    output: int = 0  # which of the run's outputs it is for
 
     @property
     def size(self) -> int:
@@ -39,14 +40,24 @@ class Task(NamedTuple):
 Batch = list[Task]
 
 
-class RunContext(NamedTuple):
-    """What all the tasks of a run share."""
+class Output(NamedTuple):
+    """What to compute, and where to store it. A run has several only with --each."""
 
     config: Config
     layout: "Layout"
+    prefix: str = ""  # tells it from the others in messages
+
+
+class RunContext(NamedTuple):
+    """What all the tasks of a run share."""
+
+    outputs: list[Output]
     working_folder: str  # for HWAVEFILTER
     edit: Edit = Edit()  # what HCopy's options cut
     version: str = __version__
+
+    def label(self, task: Task) -> str:
+        return self.outputs[task.output].prefix + task.utterance.label
 
 
 class Outcome(NamedTuple):

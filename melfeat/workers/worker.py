@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from itertools import zip_longest
 
 import numpy as np
@@ -15,7 +15,8 @@ from melfeat.pipeline.features import Features
 from melfeat.store.entry import Written
 from melfeat.store.layouts import Encoded
 from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together
-from melfeat.workers.task import Batch, Outcome, RunContext, Task
+from melfeat.workers.recordings import Recordings
+from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
 
 GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor's cache
 
@@ -28,29 +29,67 @@ def work(context: RunContext, batch: Batch) -> Outcome:
     """A bad file fails alone. Only a full disk or a lost output folder ends the batch."""
     if context.version != __version__:
         raise DataError(f"a worker has melfeat {__version__}, but this is {context.version}")
-    results: list[Written | DataError] = []
+    results: dict[int, Written | DataError] = {}  # by the task's place in the batch
     warnings, labels = {}, {}
-    with closing(_Worker(context)) as worker:
+    with ExitStack() as stack:
+        recordings = [stack.enter_context(closing(each)) for each in _recordings(context)]
+        workers = {
+            n: stack.enter_context(closing(_Worker(context, context.outputs[n], recordings[n])))
+            for n in sorted({task.output for task in batch})
+        }
         for group in _groups(batch):
-            for item in worker.process(group):
-                if item.warnings:
-                    warnings[len(results)] = item.warnings
-                if item.labels is not None and not item.error:
-                    labels[len(results)] = item.labels
-                results.append(item.error or item.written)
-    return Outcome(results, worker.seconds, warnings, dsp.IS_UNASKED_FALLBACK, labels)
+            for output, worker in workers.items():
+                numbers = [number for number in group if batch[number].output == output]
+                for number, item in zip(
+                    numbers, worker.process([batch[n] for n in numbers]), strict=True
+                ):
+                    results[number] = item.error or item.written
+                    if item.warnings:
+                        warnings[number] = item.warnings
+                    if item.labels is not None and not item.error:
+                        labels[number] = item.labels
+            for each in recordings:
+                each.forget()
+        final = {output: worker.finish() for output, worker in workers.items()}
+    ordered = [final[t.output].get(t.utterance.target, results[n]) for n, t in enumerate(batch)]
+    seconds = max(worker.seconds for worker in workers.values())
+    return Outcome(
+        ordered, seconds, dict(sorted(warnings.items())), dsp.IS_UNASKED_FALLBACK, labels
+    )
 
 
-def _groups(batch: Batch) -> Iterator[list[Task]]:
-    """Small files go through the steps together."""
-    start = filled = 0
+def _reading(config: Config) -> Config:
+    """A step such as `cmvn apply` takes stored features as they are."""
+    return Config(method="same") if config.applied else config
+
+
+def _recordings(context: RunContext) -> list[Recordings]:
+    """For each output."""
+    configs = [_reading(output.config) for output in context.outputs]
+    if len(configs) == 1:
+        return [Recordings(configs[0], context.working_folder)]
+    from melfeat.workers import shared_recordings
+
+    return shared_recordings.for_each(configs, context.working_folder)
+
+
+def _groups(batch: Batch) -> Iterator[range]:
+    """Small files go through the steps together. So do the outputs of one utterance."""
+    start = filled = files = 0
     for end, task in enumerate(batch):
+        if end and task.output > batch[end - 1].output and _share_audio(task, batch[end - 1]):
+            continue
         size = task.size or GROUP_BYTES  # a pipe has no size
-        filled += size
-        if end > start and (filled > GROUP_BYTES or end - start == GROUP_FILES):
-            yield batch[start:end]
-            start, filled = end, size
-    yield batch[start:]
+        filled, files = filled + size, files + 1
+        if end > start and (filled > GROUP_BYTES or files > GROUP_FILES):
+            yield range(start, end)
+            start, filled, files = end, size, 1
+    yield range(start, len(batch))
+
+
+def _share_audio(first: Task, second: Task) -> bool:
+    one, other = first.utterance, second.utterance
+    return (one.recording, one.span) == (other.recording, other.span)
 
 
 class _Item:
@@ -72,28 +111,31 @@ class _Worker:
     """Takes a group of small files through each step in turn. That is nearly twice as fast as
     taking each file through all steps, between which system calls leave the caches cold."""
 
-    def __init__(self, context: RunContext) -> None:
-        self._context = context
-        self._writer = context.layout.open_writer()
-        reading = Config(method="same") if context.config.applied else context.config
-        self._reader = Reader(reading, context.working_folder)
+    def __init__(self, context: RunContext, output: Output, recordings: Recordings) -> None:
+        self._context, self._layout, self._recordings = context, output.layout, recordings
+        self._writer = output.layout.open_writer()
+        self._reader = Reader(_reading(output.config), recordings)
         self.seconds = 0.0
         self._warnings: list[str] = []  # those of the item that is being worked on
-        self._token = listener.set(self._record_warning)
+
+    def finish(self) -> dict[str, Written]:
+        return self._writer.finish()
 
     def close(self) -> None:
-        listener.reset(self._token)
-        self._reader.close()
         self._writer.close()
 
     def process(self, group: list[Task]) -> list[_Item]:
         items = [_Item(task) for task in group]
-        if len(group) > 1:
-            self._reader.read_ahead([task.utterance for task in group])
-        self._for_each(items, self._read)
-        self._analyse_short_signals([item for item in items if item.signal])
-        self._for_each(items, self._encode)
-        self._for_each(items, self._write)
+        token = listener.set(self._record_warning)
+        try:
+            if len(group) > 1:
+                self._recordings.read_ahead([task.utterance for task in group])
+            self._for_each(items, self._read)
+            self._analyse_short_signals([item for item in items if item.signal])
+            self._for_each(items, self._encode)
+            self._for_each(items, self._write)
+        finally:
+            listener.reset(token)
         return items
 
     def _for_each(self, items: list[_Item], step: Callable[[_Item], None]) -> None:
@@ -135,10 +177,9 @@ class _Worker:
             features, item.labels = self._edit(task, item.analysed._replace(features=features))
         chunks = self._writer.encode(task.utterance, features)
         self.seconds += features.seconds
-        rate, channels = item.analysed.rate, item.analysed.channels
-        item.encoded = Encoded(
-            task.utterance, task.fingerprint, chunks, features.frames, rate, channels, item.warnings
-        )
+        _, rate, channels, _, seconds = item.analysed
+        written = Written(0, 0, 0, features.frames, rate, channels, tuple(item.warnings), seconds)
+        item.encoded = Encoded(task.utterance, task.fingerprint, chunks, written)
 
     def _edit(self, task: Task, first: Analysed) -> tuple[Features, str | None]:
         from melfeat.workers import editing
@@ -167,7 +208,7 @@ class _Worker:
             return DataError("out of memory")
         if not isinstance(error, OSError):  # a library's fault or ours: the rest is still done
             return DataError(f"unexpected {type(error).__name__}: {error}")
-        where = f"cannot write {self._context.layout.path_of(utterance)}: " if writing else ""
+        where = f"cannot write {self._layout.path_of(utterance)}: " if writing else ""
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             where = where or f"{utterance.source}: cannot write in TMPDIR: "
             raise DataError(where + cause(error)) from None

@@ -20,6 +20,7 @@ from hmmlearn.hmm import GMMHMM  # noqa: E402
 
 import melfeat  # noqa: E402
 
+pytestmark = pytest.mark.slow
 RATE = 8000
 PATTERN = "{word}/{speaker}_*.wav"
 # "rise" and "fall" hold the same sounds, so only a model of their order tells them apart.

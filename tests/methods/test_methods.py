@@ -228,6 +228,8 @@ def test_presets(name):
         "alatwi-lsf": 10,
         "alatwi": 36,
         "htk": 39,
+        "kaldi-fbank": 23,
+        "kaldi-mfcc": 13,
     }
     size = next((n for start, n in sizes.items() if name.startswith(start)), 12)
     for rate in 8000, 16000, 44100:

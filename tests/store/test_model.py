@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from helpers import listed, speech, write_wav
+from helpers import speech, write_wav
 from numpy.testing import assert_array_equal
 from processes import before_change, forked
 
@@ -17,8 +17,13 @@ CORPORA = {"train": ["001", "002", "003"], "test": ["001", "004"], "extra": ["00
 ORDERS = [12, 14]
 
 
+def stored():
+    return melfeat.open_features("out")
+
+
 class History:
-    def __init__(self, seed):
+    def __init__(self, seed, layout):
+        self.layout = layout
         self.chance, self.clock, self.log = random.Random(seed), 10**9, []
         self.audio = {}  # each source's samples now
         self.sources = {}  # for each name, the corpora that it may have come from
@@ -52,7 +57,9 @@ class History:
         return chance.choice([*CORPORA]), order, flags
 
     def start(self, corpus, order, flags):
-        status = self.run("extract", corpus, "-o", "out", f"--set=order={order}", *flags)
+        status = self.run(
+            "extract", corpus, "-o", "out", f"--set=order={order}", *self.layout, *flags
+        )
         if status != 2:
             for name in CORPORA[corpus]:
                 self.sources.setdefault(name, set()).add(corpus)
@@ -90,20 +97,20 @@ class History:
         status = self.run("merge", "out")
         self.listing = self.listing if status == 2 else None
         if status == 0:
-            names = {path.stem for path in listed("out")}
+            names = set(stored())
             whole = [c for c in set(self.shards.values()) if names >= set(CORPORA[c])]
             assert any(all(self.origins(n) >= {c} for n in CORPORA[c]) for c in whole)
             self.check({})
 
     def origins(self, name):
         """The corpora whose audio, as it is now, gives this file with the recorded settings."""
-        config, data = melfeat.load_config("out/melfeat.yaml"), melfeat.read_htk(f"out/{name}.htk")
+        config, data = melfeat.load_config("out/melfeat.yaml"), stored()[name]
         fresh = {c: melfeat.extract(self.audio[c, name], 16000, config) for c in self.sources[name]}
-        return {corpus for corpus, x in fresh.items() if x.tobytes() == data.data.tobytes()}
+        return {corpus for corpus, x in fresh.items() if x.tobytes() == data.tobytes()}
 
     def check(self, required):
         """The invariant: each listed file equals a fresh extraction of its current source."""
-        names = [path.stem for path in listed("out")] if Path("out/feats.scp").exists() else []
+        names = list(stored()) if Path("out/feats.scp").exists() else []
         assert all(self.origins(name) for name in names)
         if self.listing is not None:
             assert names == sorted(self.listing)
@@ -112,17 +119,22 @@ class History:
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MELFEAT_HISTORIES", 12))))
-def test_after_exit_0_every_listed_file_is_right(seed):
-    history = History(seed)
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_after_exit_0_every_listed_file_is_right(seed, is_packed):
+    layout = ["--pack", f"--format={['htk', 'kaldi'][seed % 2]}"] if is_packed else []
+    history = History(seed, layout)
     steps = [history.extract, history.shard, history.merge, history.edit]
     try:
         for step in history.chance.choices(steps, k=24):
             step()
         # Whatever has happened, one forced run leaves what a first run would.
-        assert forked("extract", "train", "-o", "out", "--force")[0] == 0
+        assert forked("extract", "train", "-o", "out", "--force", *layout)[0] == 0
     except AssertionError as error:
         raise AssertionError("\n".join(history.log)) from error
-    for name, path in zip(CORPORA["train"], listed("out"), strict=True):
+    for name, values in zip(CORPORA["train"], stored().values(), strict=True):
         expected = melfeat.extract(history.audio["train", name], 16000)
-        assert_array_equal(melfeat.read_htk(path).data, expected)
-    assert sorted(path.suffix for path in Path("out/.melfeat").iterdir()) == [".done", ".idle"]
+        assert_array_equal(values, expected)
+    left = {path.suffix or path.name: path for path in Path("out/.melfeat").iterdir()}
+    copies = ["frame_shift", "utt2dur"] if "--format=kaldi" in layout else []
+    assert sorted(left) == [".done", ".idle", *copies]
+    assert len(os.listdir("out/.melfeat")) == len(left)

@@ -23,7 +23,7 @@ from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import owner
 from melfeat.store.file_per_utterance import FilePerUtterance
 from melfeat.store.folder import Folder
-from melfeat.workers.task import RunContext, Task
+from melfeat.workers.task import Output, RunContext, Task
 from melfeat.workers.worker import work
 
 
@@ -100,7 +100,7 @@ def test_a_batch_that_outlives_its_run_publishes_nothing(corpus):
     """As those of a stopped Dask run do."""
     config, source = Config(), File(str(corpus / "low/one-two-three.flac"))
     with owner.claim(Folder(os.path.abspath("out"), config), force=False) as (run, _):
-        context = RunContext(config, FilePerUtterance(config, run), ".")
+        context = RunContext([Output(config, FilePerUtterance(config, run))], ".")
     before = times("out")
     with pytest.raises(LostFolder):
         work(context, [Task(Utterance("a", source, "a.htk"), Fingerprint(1, 2, 3))])

@@ -11,7 +11,10 @@ import pytest
 from helpers import WAV, cli, contents, times, write
 from processes import SLOW, clean_run, forked, outputs, start, wait_for
 
+import melfeat
 from melfeat.workers import cluster
+
+pytestmark = pytest.mark.slow
 
 
 class Dask:
@@ -107,3 +110,14 @@ def test_a_part_of_the_cluster_that_lacks_melfeat(dask, who):
 def test_a_wrong_scheduler_address_writes_nothing():
     done = cli("extract", WAV, "-o", "out", "--scheduler", "no://127.0.0.1:1", status=2)
     assert "--scheduler" in done.stderr and not Path("out").exists()
+
+
+def test_packs_of_several_configs(many, dask):
+    dask.scheduler()
+    dask.worker(2)
+    cli("extract", many, "-o", "out", "--each=mfcc", "--each=kaldi-fbank", "--pack", dask.option)
+    for name in "mfcc", "kaldi-fbank":
+        cli("extract", many, "-o", name, "-C", name)
+        ours, plain = melfeat.open_features(f"out/{name}"), melfeat.open_features(name)
+        assert list(ours) == list(plain) and len(os.listdir(f"out/{name}/packs")) == 1
+        assert all(ours[id].tobytes() == plain[id].tobytes() for id in plain)

@@ -1,0 +1,132 @@
+"""Kaldi's archives of matrices. Each entry is a key, a space and a matrix."""
+
+import os
+import re
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from melfeat.config.kind import USER
+from melfeat.dsp import Array
+from melfeat.errors import DataError
+from melfeat.formats import kaldi_compression
+from melfeat.formats.binary import Binary
+from melfeat.pipeline.features import Features
+
+LONGEST_KEY = 4096
+TEXT_BYTES = 1 << 28  # of one matrix
+_SHAPE = struct.Struct("<BiBi")  # each number follows its size in bytes
+_FLOATS: dict[bytes, np.dtype[Any]] = {b"FM": np.dtype("<f4"), b"DM": np.dtype("<f8")}
+_START = re.compile(rb"\0B([FD]M|CM[23]?) | ?\[\s")  # of a matrix: binary, or text
+_KEY = re.compile(rb"\s*(\S+) ")
+
+
+def _entry_start(key: str) -> bytes:
+    return os.fsencode(key) + b" \0B"
+
+
+def encode(features: Features, key: str, compress: bool) -> Iterator[bytes]:
+    yield _entry_start(key)
+    if compress:
+        yield from kaldi_compression.encode(features)
+    else:
+        yield b"FM " + _SHAPE.pack(4, features.frames, 4, features.size)
+        yield from (block.astype("<f4", copy=False).tobytes() for block in features.blocks())
+
+
+def encode_doubles(matrix: Array, key: str) -> bytes:
+    shape = _SHAPE.pack(4, matrix.shape[0], 4, matrix.shape[1])
+    return _entry_start(key) + b"DM " + shape + matrix.astype("<f8").tobytes()
+
+
+def starts_at(archive: Binary, offset: int) -> bool:
+    """Whether a matrix does."""
+    return bool(_START.match(archive.peek(offset, 6)))
+
+
+def member(archive: Binary, offset: int) -> Binary:
+    """The matrix that a list's `archive:offset` names, as a file of its own."""
+    return archive.part(offset, _end_of(archive, offset) - offset)
+
+
+def entries(archive: Binary) -> Iterator[tuple[str, int]]:
+    """Each key, and where its matrix starts. Damage ends them with one that cannot be read."""
+    at = 0
+    while (head := archive.peek(at, LONGEST_KEY)).strip():
+        key = None if _START.match(head) else _KEY.match(head)
+        at += key.end() if key else 0
+        yield os.fsdecode(key[1]) if key else "", at
+        try:
+            at = _end_of(archive, at)
+        except DataError:
+            return
+
+
+def decode(file: Binary) -> Features:
+    """A file of one matrix, with its key or without."""
+    _, start = next(entries(file))
+    end = _end_of(file, start)
+    if file.peek(end, LONGEST_KEY).strip():
+        raise DataError("holds more than one matrix; give its list, whose offsets say which")
+    if not (token := _token(file, start)):
+        return Features.of(_from_text(bytes(file.read(start, end - start))), 0, USER)
+    start += len(token) + 3
+    rows, columns = _shape(file, token, start)
+    if not columns:
+        raise DataError("holds no frames")
+    if token not in _FLOATS:
+        return Features(rows, columns, 0, USER, kaldi_compression.rows_of(file, token, start))
+    stored = file.matrix(start + _SHAPE.size, columns, _FLOATS[token])
+    return Features(rows, columns, 0, USER, stored).map(_to_float32)
+
+
+def _to_float32(values: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32, copy=False)
+
+
+def _token(file: Binary, start: int) -> bytes | None:
+    """The type of a binary matrix; None for text."""
+    if start >= file.size:
+        raise DataError(f"cut off: it has {file.size} bytes, but a matrix is to start at {start}")
+    if not (match := _START.match(file.peek(start, 6))):
+        raise DataError(f"no matrix starts at the offset {start}")
+    return match[1]
+
+
+def _shape(file: Binary, token: bytes, start: int) -> tuple[int, int]:
+    if token in _FLOATS:
+        _, rows, _, columns = _SHAPE.unpack(file.read(start, _SHAPE.size))
+    else:
+        header = kaldi_compression.HEADER
+        *_, rows, columns = header.unpack(file.read(start, header.size))
+    if rows < 0 or columns < 0:
+        raise DataError(f"damaged: a matrix is said to be {rows} by {columns}")
+    return rows, columns
+
+
+def _end_of(file: Binary, start: int) -> int:
+    if not (token := _token(file, start)):
+        if (bracket := file.find(b"]", start)) is None or bracket - start > TEXT_BYTES:
+            raise DataError(f"cut off: no ] ends its text within {TEXT_BYTES >> 20} MiB")
+        return bracket + 1
+    start += len(token) + 3
+    rows, columns = _shape(file, token, start)
+    if token in _FLOATS:
+        end = start + _SHAPE.size + rows * columns * _FLOATS[token].itemsize
+    else:
+        body = kaldi_compression.body_size(token, rows, columns)
+        end = start + kaldi_compression.HEADER.size + body
+    file.require(end)
+    return end
+
+
+def _from_text(text: bytes) -> Array:
+    if not (rows := [line.split() for line in text.strip(b" []").splitlines() if line.strip()]):
+        raise DataError("holds no frames")
+    try:
+        return _to_float32(np.array(rows, float))
+    except ValueError:
+        raise DataError("its text is not rows of numbers, all of one length") from None

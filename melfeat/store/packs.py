@@ -1,0 +1,160 @@
+"""The `Layout` of an output folder with many utterances in each file.
+
+A pack is written in the run's private folder, and renamed into place when it is whole. It never
+changes after that. So a list can name only whole data, and a kill costs only the open packs.
+"""
+
+import os
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from melfeat import names
+from melfeat.config import Config
+from melfeat.errors import DataError, cause
+from melfeat.formats import atomic, feature_files, htk, htk_header
+from melfeat.formats.atomic import Chunks
+from melfeat.formats.binary import Binary
+from melfeat.formats.htk_header import CHECKSUM, Header
+from melfeat.formats.signatures import FeatureFormat
+from melfeat.inputs.utterance import Utterance
+from melfeat.pipeline.features import Features
+from melfeat.store import journal
+from melfeat.store.entry import Entry, Place, Written, crc_of
+from melfeat.store.layouts import EAGER_FRAMES, Encoded
+from melfeat.store.run import Run, random_name
+
+PACK_BYTES = 1 << 30
+PACK_SECONDS = 30  # of work, which a kill would cost
+HTK_LIMIT = 2**31 - 1  # bytes; HTK seeks with 32-bit numbers
+
+
+class Packs(NamedTuple):
+    config: Config
+    run: Run
+
+    def open_writer(self) -> "PackWriter":
+        return PackWriter(self.config, self.run)
+
+    def path_of(self, utterance: Utterance) -> str:
+        return f"{self.run.out}/{names.PACKS}"
+
+
+class _OpenPack:
+    def __init__(self, run: Run, ending: str, header: Header | None) -> None:
+        self.name, self.path = f"{names.PACK_PREFIX}{random_name()}.{ending}", run.scratch()
+        self.descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        self.header = header  # of an HTK pack, with no rows
+        self.size = htk_header.SIZE if header else 0
+        self.entries: list[Entry] = []
+        self.deadline = time.monotonic() + PACK_SECONDS
+
+    def append(self, encoded: Encoded, body: Chunks) -> None:
+        """If this fails, the next utterance takes the same place."""
+        os.lseek(self.descriptor, self.size, os.SEEK_SET)
+        size = sum(atomic.write_all(self.descriptor, chunk) for chunk in body)
+        written = encoded.written._replace(place=Place(self.name, self.size, size))
+        self.entries.append(Entry(encoded.utterance, encoded.fingerprint, written))
+        self.size += size
+
+    def complete(self, with_checksum: bool) -> list[Entry]:
+        os.ftruncate(self.descriptor, self.size)
+        if header := self.header:
+            rows = sum(entry.file.frames for entry in self.entries)
+            code = header.code | CHECKSUM * bool(with_checksum and header.code)
+            if code & CHECKSUM:
+                total = htk.checksum_of(
+                    Binary(self.descriptor, 0, self.size), self.size, header.order
+                )
+                os.lseek(self.descriptor, self.size, os.SEEK_SET)
+                atomic.write_all(self.descriptor, total)
+            os.pwrite(self.descriptor, header._replace(rows=rows, code=code).pack(), 0)
+        crc, status = crc_of(self.path), os.fstat(self.descriptor)
+        return [
+            Entry(utterance, source, Written(status.st_size, status.st_mtime_ns, crc, *file[3:]))
+            for utterance, source, file in self.entries
+        ]
+
+
+class PackWriter:
+    """Logs a pack's entries just before the pack gets its name."""
+
+    def __init__(self, config: Config, run: Run, is_durable: bool = False) -> None:
+        """`is_durable` waits for the disk, as befits data whose other copy is to be deleted."""
+        self._config, self._run, self._is_durable = config, run, is_durable
+        self._format = FeatureFormat(config.output_format)
+        self._order = ">" if config.output_byte_order == "big" else "<"
+        self._pack: _OpenPack | None = None
+        self._stored: dict[str, Written] = {}
+        self._failure: OSError | None = None
+
+    def encode(self, utterance: Utterance, features: Features) -> Chunks:
+        """For HTK, the first chunk is the header that the utterance would have on its own."""
+        if self._format is FeatureFormat.HTK:
+            chunks: Chunks = htk.encode(features, False, False, self._config.output_byte_order)
+        else:
+            chunks = feature_files.encode(features, self._config, utterance.id)
+        return list(chunks) if features.frames < EAGER_FRAMES else chunks
+
+    def write(self, encoded: Encoded) -> Written:
+        body, header, size = iter(encoded.chunks), None, 0
+        if self._format is FeatureFormat.HTK:
+            header = Header.unpack(next(body), self._order)._replace(rows=0)
+            size = encoded.written.frames * header.row_bytes
+            if size + htk_header.SIZE + 2 > HTK_LIMIT:
+                raise DataError("its features exceed 2 GiB, which no HTK pack may; cut it up")
+        if self._pack and (self._pack.header != header or self._pack.size + size > PACK_BYTES):
+            self._publish()
+        with self._run.explaining_errors():
+            ending = self._config.extension or self._format.ending
+            self._pack = self._pack or _OpenPack(self._run, ending, header)
+            self._pack.append(encoded, body)
+        if time.monotonic() > self._pack.deadline:
+            self._publish()
+        return encoded.written
+
+    def finish(self) -> dict[str, Written]:
+        self._publish()
+        if self._failure:
+            raise DataError(f"cannot write {self._run.out}/{names.PACKS}: {cause(self._failure)}")
+        return self._stored
+
+    def close(self) -> None:
+        """An open pack goes with the run's private folder."""
+        if self._pack:
+            os.close(self._pack.descriptor)
+        self._pack = None
+
+    def _publish(self) -> None:
+        """A failure concerns every utterance in the pack, so it is kept for `finish`."""
+        pack, run = self._pack, self._run
+        self._pack = None
+        if not pack:
+            return
+        try:
+            with run.explaining_errors():
+                try:
+                    entries = pack.complete(self._config.checksum)
+                    if self._is_durable:
+                        os.fsync(pack.descriptor)
+                finally:
+                    os.close(pack.descriptor)
+                if entries:
+                    self._log(entries)
+                    run.rename_into_place(pack.path, f"{run.out}/{entries[0].path}")
+                    self._stored |= {entry.utterance.target: entry.file for entry in entries}
+        except OSError as error:
+            self._failure = error
+
+    def _log(self, entries: list[Entry]) -> None:
+        run = self._run
+        with atomic.created(temporary := run.scratch()) as log:
+            atomic.write_all(log, journal.HEADER + journal.encode(entries))
+        run.rename_into_place(temporary, f"{run.prefix}.{run.name}.{random_name()}.log")
+
+
+def stored_chunks(pack: Binary, place: Place, is_htk: bool) -> Iterator[memoryview]:
+    """An utterance of a finished pack, in the form that `PackWriter.write` takes."""
+    if is_htk:
+        yield pack.read(0, htk_header.SIZE)
+    yield from pack.blocks(place.start, place.start + place.size)

@@ -1,0 +1,135 @@
+"""Opening and decoding what an utterance is made from."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import NamedTuple
+
+from melfeat.audio import opening
+from melfeat.audio.interface import Audio
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError, MelfeatError, collected_warnings, warn
+from melfeat.formats import feature_files
+from melfeat.formats.binary import Binary
+from melfeat.inputs.utterance import Command, File, Recording, Utterance
+from melfeat.pipeline.features import Features
+
+
+class Samples(NamedTuple):
+    """An utterance's stretch of its recording, with all the channels."""
+
+    blocks: Iterable[Array]
+    rate: float
+    channels: int
+
+
+class _OpenRecording(NamedTuple):
+    """Kept open, and decoded if it cannot seek, for its next segment."""
+
+    recording: Recording
+    file: Binary | None
+    content: Audio | Features | Exception
+    warnings: list[str]  # repeated for each segment
+
+
+class Recordings:
+    def __init__(self, config: Config, working_folder: str) -> None:
+        self._config, self._working_folder = config, working_folder
+        self._ahead: dict[Recording, Binary] = {}
+        self._last: _OpenRecording | None = None
+
+    def close(self) -> None:
+        if self._last and self._last.file:
+            self._last.file.close()
+        self._last = None
+
+    def forget(self) -> None:
+        """The utterances so far will not be asked for again."""
+
+    def read_ahead(self, utterances: list[Utterance]) -> None:
+        """Load these small files now. Any error comes again, from `opened`."""
+        if self._config.source_command:
+            return
+        for utterance in utterances:
+            recording, is_part = utterance.recording, utterance.span or utterance.channel
+            if isinstance(recording, File) and not is_part and recording not in self._ahead:
+                with suppress(MelfeatError, OSError):
+                    self._ahead[recording] = self._open(recording)
+
+    def count_channels(self, recording: Recording) -> int:
+        """From the header alone, which is checked. 0 if the recording holds stored features."""
+        with closing(self._open(recording)) as file, collected_warnings():
+            content = self._decode(file)
+            return 0 if isinstance(content, Features) else content.channels
+
+    @contextmanager
+    def opened(self, utterance: Utterance) -> Iterator[Samples | Features]:
+        """Samples are decoded as their blocks are taken. Stored features come whole."""
+        recording = utterance.recording
+        if not (utterance.span or utterance.channel):
+            file = self._ahead.pop(recording, None) or self._open(recording)
+            try:
+                yield self._stretch(self._decode(file), utterance)
+            finally:
+                file.close()
+            return
+        if not self._last or self._last.recording != recording:
+            self.close()
+            self._last = self._open_for_segments(recording)
+        for message in self._last.warnings:
+            warn(message)
+        if isinstance(self._last.content, Exception):
+            raise self._last.content.with_traceback(None)
+        yield self._stretch(self._last.content, utterance)
+
+    def _stretch(self, content: Audio | Features, utterance: Utterance) -> Samples | Features:
+        if isinstance(content, Features):
+            return content
+        rate = opening.rate_of(content, self._config)
+        start, stop = 0, None
+        if utterance.span:
+            start, stop = utterance.span.bounds(content.length, rate)
+        elif utterance.channel:
+            stop = content.length  # as a range, so that its other channels need no second decoding
+        return Samples(content.blocks(start, stop), rate, content.channels)
+
+    def _open_for_segments(self, recording: Recording) -> _OpenRecording:
+        file = None
+        with collected_warnings() as warnings:
+            try:
+                file = self._open(recording)
+                content = self._decode(file)
+                if not isinstance(content, Features) and not content.length:
+                    raise DataError("holds no samples")
+            except (MelfeatError, OSError) as error:
+                return _OpenRecording(recording, file, error, warnings)
+        return _OpenRecording(recording, file, content, warnings)
+
+    def _open(self, recording: Recording) -> Binary:
+        template = self._config.source_command
+        if isinstance(recording, File) and not template:
+            file = Binary.open(recording.path)
+            return _archive_member(file, recording.offset) if recording.offset else file
+        from melfeat.audio import command
+
+        if isinstance(recording, Command):
+            return command.run(recording.script, recording.folder)
+        return command.run(command.with_file(str(template)), self._working_folder, str(recording))
+
+    def _decode(self, file: Binary) -> Audio | Features:
+        if audio := opening.open_audio(file, self._config):
+            return audio
+        features = feature_files.decode(file).features
+        if not features.frames:
+            raise DataError("holds no frames")
+        return features
+
+
+def _archive_member(file: Binary, offset: int) -> Binary:
+    from melfeat.audio import archive
+
+    try:
+        return archive.member(file, offset)
+    except BaseException:
+        file.close()
+        raise
