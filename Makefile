@@ -7,15 +7,18 @@ CORE := pyproject.toml setup.py $(wildcard melfeat/dsp/c/*)
 # Or every start of melfeat would compile its sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint sanitize bench scale
+.PHONY: demo test test-slow lint sanitize bench scale
 
 demo: .venv/base
 	$(BIN)/melfeat --version
-	$(BIN)/melfeat extract demo/corpus -C mlpc -o feats
-	$(BIN)/melfeat show -e 2 feats/low/one-two-three.htk
+	$(BIN)/melfeat extract demo/corpus -o feats --each mlpc --each lpmc --each mfcc --each sps-lpcc --each hslpc
+	$(BIN)/melfeat show -e 2 feats/mlpc/low/one-two-three.htk
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .
