@@ -1,7 +1,7 @@
 """Clearing an output folder of what is outdated: old features, dead runs' files, and logs."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
@@ -12,8 +12,6 @@ from melfeat.store.entry import Entries, Entry, confirm, state_of
 from melfeat.store.folder import WHOLE, Folder, StateFile
 from melfeat.store.journal import Filter
 from melfeat.store.run import Run
-
-JOURNAL_CHUNK = 1024  # entries
 
 
 def remove_features(run: Run, entries: Entries) -> None:
@@ -88,7 +86,7 @@ def compact_journals(
         for entry in dict.fromkeys(others[target])
         if entry not in written and exists(f"{folder.path}/{entry.path}")
     ]
-    run.write(done, _journal([*current, *kept]))
+    run.write(done, journal.chunks([*current, *kept]))
     for file in old:
         if file.settings == folder.settings:
             keep = file.path == done or (file.ending == "json" and keep_reports)
@@ -97,9 +95,3 @@ def compact_journals(
         if not keep:
             run.remove(file.path)
     return {entry.utterance.target for entry in kept} - targets
-
-
-def _journal(entries: list[Entry]) -> Iterator[bytes]:
-    yield journal.HEADER
-    for start in range(0, len(entries), JOURNAL_CHUNK):
-        yield journal.encode(entries[start : start + JOURNAL_CHUNK])

@@ -17,6 +17,7 @@ from melfeat.errors import DataError, LostFolder, UsageError, cause, warn
 from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs.utterance import File
+from melfeat.store import journal
 from melfeat.store.entry import Entry, StoredFiles, Written, crc_of, recency
 from melfeat.store.folder import Folder
 from melfeat.store.run import Run
@@ -45,13 +46,14 @@ def compact(folder: Folder, run: Run, listed: list[Entry], stale: Container[str]
             unlisted.append(entry)
         else:  # its pack is damaged, but there is nothing better
             needed.add(max(known, key=recency).path)
-    moved = _move(folder, run, _poor_packs([*listed, *unlisted]))
+    poor = _poor_packs([*listed, *unlisted])
+    moved = _move(folder, run, poor)
     listed, unlisted = (
         [entry._replace(file=moved.get(entry.utterance.target, entry.file)) for entry in entries]
         for entries in (listed, unlisted)
     )
     needed |= {entry.path for entry in (*listed, *unlisted)}
-    return Compacted(listed, _superseded(folder, present - needed, listed))
+    return Compacted(listed, _superseded(folder, present - needed, set(poor), listed))
 
 
 def _packs_in(folder: Folder) -> set[str]:
@@ -111,12 +113,14 @@ def _check_whole(path: str, crc: int) -> None:
         raise DataError(f"{path} is damaged; extract again, which makes its utterances anew")
 
 
-def _superseded(folder: Folder, spare: set[str], listed: list[Entry]) -> set[str]:
+def _superseded(folder: Folder, spare: set[str], moved: set[str], listed: list[Entry]) -> set[str]:
     """Those of the `spare` packs that are known to be ours, and to hold nothing of value."""
     if not spare:
         return spare
-    journals = chain(folder.entries().values(), folder.entries_of_other_settings().values())
-    unknown = spare - {entry.path for known in journals for entry in known}
+    journals = (file.path for file in folder.state_files() if file.is_journal)
+    unknown = spare - moved
+    for entry in chain.from_iterable(map(journal.entries_in, journals if unknown else ())):
+        unknown.discard(entry.path)
     if unknown := unknown and unknown - _replaced_in_list(folder, listed):
         example = f"{folder.path}/{min(unknown)}"
         warn(f"{len(unknown)} packs are in no list or journal, such as {example}; they are left")

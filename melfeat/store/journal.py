@@ -39,6 +39,7 @@ from melfeat.store.entry import Entries, Entry, Place, Written
 
 HEADER = b"melfeat journal 2\n"
 _HEADER_1 = b"melfeat journal 1\n"
+_CHUNK = 1024  # entries
 _UNRECORDED = Unknown("a source that melfeat 1.0 did not record")
 _RECORDINGS: dict[str, type[Recording]] = {"file": File, "command": Command, "unknown": Unknown}
 _TYPE_NAMES = {type: name for name, type in _RECORDINGS.items()}
@@ -129,6 +130,13 @@ def from_line_of_version_1(line: str, wanted: Filter | None = None) -> Entry | N
 
 def encode(entries: Iterable[Entry]) -> bytes:
     return os.fsencode("\n".join([*map(to_line, entries), ""]))
+
+
+def chunks(entries: list[Entry]) -> Iterator[bytes]:
+    """A whole journal."""
+    yield HEADER
+    for start in range(0, len(entries), _CHUNK):
+        yield encode(entries[start : start + _CHUNK])
 
 
 def read(paths: Iterable[str], wanted: Filter | None = None) -> Entries:

@@ -149,7 +149,7 @@ class PackWriter:
     def _log(self, entries: list[Entry]) -> None:
         run = self._run
         with atomic.created(temporary := run.scratch()) as log:
-            atomic.write_all(log, journal.HEADER + journal.encode(entries))
+            atomic.write_chunks(log, journal.chunks(entries))
         run.rename_into_place(temporary, f"{run.prefix}.{run.name}.{random_name()}.log")
 
 
