@@ -172,7 +172,18 @@ def _delete_outdated(
 
 def _list_is_outdated(folder: Folder) -> bool:
     listed = find_earlier(folder, folder.entries(), [])
-    return bool(listed.stale or listed.lost)
+    if listed.stale or listed.lost:
+        return True
+    if not folder.config.pack:
+        return False
+    # A run that was killed may have made an utterance again, in a pack that the list lacks.
+    try:
+        named = {
+            os.path.basename(f.path) for f in feature_lists.read(f"{folder.path}/{names.LIST}")
+        }
+    except UsageError:  # another shard has just withdrawn it
+        return True
+    return named != {os.path.basename(entry.path) for entry in listed.kept}
 
 
 def _write_report(

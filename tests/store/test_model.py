@@ -15,6 +15,8 @@ import melfeat
 # `train` and `test` share a name, so that they clash; `extra` goes with either.
 CORPORA = {"train": ["001", "002", "003"], "test": ["001", "004"], "extra": ["005", "006"]}
 ORDERS = [12, 14]
+# In history 37, a killed run leaves a pack that is newer than the list.
+SEEDS = sorted({*range(int(os.environ.get("MELFEAT_HISTORIES", 12))), 37})
 
 
 def stored():
@@ -118,7 +120,7 @@ class History:
             assert name in names and corpus in self.origins(name)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MELFEAT_HISTORIES", 12))))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("is_packed", [False, True])
 def test_after_exit_0_every_listed_file_is_right(seed, is_packed):
     layout = ["--pack", f"--format={['htk', 'kaldi'][seed % 2]}"] if is_packed else []
