@@ -78,6 +78,8 @@ _as_alias = ListStyle.ALIASES.escape_id
 
 def _share_files(files: list[Listed]) -> bool:
     """Whether any file holds more than one utterance."""
+    if files[0].span and f"/{names.PACKS}/{names.PACK_PREFIX}" in files[0].path:
+        return True
     places = {(file.path, file.span, file.offset) for file in files}
     if len(places) > len({file.path for file in files}):
         return True

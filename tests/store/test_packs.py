@@ -222,3 +222,12 @@ def test_a_bad_file_fails_alone_and_what_cannot_be_packed_is_refused(audio):
     assert_right(audio)
     assert "npy" in extract("npy", status=2)
     assert "compress=false" in extract("htk", "--set", "compress=true", status=2)
+
+
+@FORMATS
+def test_one_line_of_a_packed_list_keeps_its_id(audio, format_):
+    extract(format_)
+    write("one.scp", Path("out/feats.scp").read_text().splitlines()[0])
+    assert forked("cmvn", "stats", "one.scp", "-o", "stats.json")[0] == 0
+    assert forked("cmvn", "apply", "one.scp", "--stats", "stats.json", "-o", "one")[0] == 0
+    assert list(stored("one")) == NAMES[:1]
