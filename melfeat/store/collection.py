@@ -16,7 +16,7 @@ from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance, id_from_target
 from melfeat.store.entry import Entries, recency
 from melfeat.store.folder import output_folder_above, recorded
-from melfeat.store.lists import distinct_ids, former_place
+from melfeat.store.lists import distinct_ids, former_place, utterances_by_id
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 
@@ -53,9 +53,7 @@ class Collection(NamedTuple):
 
     def _packed_utterances(self, entries: Entries) -> list[Utterance]:
         """They have no files of their own, so their targets are named after their ids."""
-        in_order = sorted((entry for known in entries.values() for entry in known), key=recency)
-        ours = {entry.utterance.id: entry.utterance for entry in in_order}
-        ours = {_as_alias(id): utterance for id, utterance in ours.items()} | ours
+        ours = utterances_by_id(entries)
         table = kaldi.read_utt2spk(self.utt2spk) if self.utt2spk else {}
         names = ["_".join(f.id_without_ending.split()) or self._nameless(f) for f in self.files]
         ids = distinct_ids([ours[name].id if name in ours else name for name in names])

@@ -13,7 +13,7 @@ from melfeat.errors import UsageError, warn
 from melfeat.formats import feature_lists, htk_header
 from melfeat.formats.feature_lists import Listed, ListStyle, Stored
 from melfeat.inputs.lists import as_line
-from melfeat.inputs.utterance import Failure
+from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
 from melfeat.store.entry import Entries, Entry, Written, recency
@@ -146,11 +146,16 @@ def last_list(out: str, known: Entries, is_packed: bool) -> list[Listed]:
     return []
 
 
+def utterances_by_id(known: Entries) -> dict[str, Utterance]:
+    """The latest under each id, and also under that id as an HTK alias spells it."""
+    entries = sorted(itertools.chain.from_iterable(known.values()), key=recency)
+    by_id = {entry.utterance.id: entry.utterance for entry in entries}
+    return {ListStyle.RANGES.escape_id(id): utterance for id, utterance in by_id.items()} | by_id
+
+
 def _with_targets(files: list[Listed], known: Entries) -> list[Listed]:
     """A line that names a pack is known by its id."""
-    entries = sorted(itertools.chain.from_iterable(known.values()), key=recency)
-    targets = {entry.utterance.id: entry.utterance.target for entry in entries}
-    targets = {ListStyle.RANGES.escape_id(id): target for id, target in targets.items()} | targets
+    targets = {id: utterance.target for id, utterance in utterances_by_id(known).items()}
     return [file._replace(path=targets.get(file.id_without_ending, file.id)) for file in files]
 
 
