@@ -5,7 +5,7 @@ import numpy as np
 from melfeat.dsp import _core
 from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
 
-_MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION = range(6)  # as in c/core.h
+_MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES = range(7)  # as in core.h
 
 
 def _framed(frames: Frames, exact: bool, rows: int) -> tuple[tuple[object, ...], Array]:
@@ -65,6 +65,16 @@ def cepstrum(model: Array, count: int) -> Array:
 
 def reflection(model: Array) -> Array:
     return _map(_REFLECTION, model, len(model) - 1)
+
+
+def line_cosines(k: Array) -> Array:
+    return _map(_LINE_COSINES, k, len(k))
+
+
+def frames_of(block: Array) -> Array:
+    out = np.empty(block.shape[::-1], np.float32)
+    _core.frames_of(block, len(block), out)
+    return out
 
 
 def deltas(statics: Array, windows: Array, simple: bool) -> Array:

@@ -131,6 +131,32 @@ def reflection(model: Array) -> Array:
     return np.asarray(0 - a[1:])
 
 
+def line_cosines(k: Array) -> Array:
+    """The cosines of the line spectral frequencies, descending, from reflection coefficients."""
+    before = np.vstack([np.full(k.shape[1], -1), k[:-1]])  # k_0 = -1
+    p, q = (1 - before) * (1 + k), ((1 + before) * (1 - k))[1:]
+    return np.sort(np.concatenate([_split_roots(p), _split_roots(q)]), axis=0)[::-1].copy()
+
+
+def _split_roots(steps: Array) -> Array:
+    """The cos w at which a split Levinson recursion ends in 0.
+
+    With x = 2 cos(w/2), P and Q obey F_{n+1} = x F_n - steps[n] F_{n-1}, so the x^2 are the
+    eigenvalues of a symmetric tridiagonal matrix: real, and found however close they lie.
+    """
+    count, size = steps.shape[1], (len(steps) + 1) // 2
+    d = np.vstack([np.maximum(steps, 0), np.zeros(count)]).T
+    matrix, i = np.zeros((count, size, size)), np.arange(size)
+    matrix[:, i, i] = d[:, 2 * i] + d[:, 2 * i + 1]
+    matrix[:, i[1:], i[:-1]] = np.sqrt(d[:, 2 * i[:-1] + 1] * d[:, 2 * i[1:]])
+    return np.asarray(np.clip(np.linalg.eigvalsh(matrix).T / 2 - 1, -1, 1))
+
+
+def frames_of(block: Array) -> Array:
+    """A block as features are stored: float32 (frames, size)."""
+    return block.T.astype(np.float32, order="C")
+
+
 def deltas(statics: Array, windows: Array, simple: bool) -> Array:
     """float32 (frames, size), followed by one order of differences for each window W (int32).
 

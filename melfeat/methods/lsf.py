@@ -13,27 +13,7 @@ from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
-    def frequencies(model: Array) -> Array:
-        k = dsp.reflection(model)
-        before = np.vstack([np.full(k.shape[1], -1), k[:-1]])  # k_0 = -1
-        both = _roots((1 - before) * (1 + k)), _roots(((1 + before) * (1 - k))[1:])
-        return np.sort(np.concatenate(both), axis=0)
-
-    return frequencies
-
-
-def _roots(steps: Array) -> Array:
-    """The angles w at which a split Levinson recursion ends in 0.
-
-    With x = 2 cos(w/2), P and Q obey F_{n+1} = x F_n - steps[n] F_{n-1}, so the x^2 are the
-    eigenvalues of a symmetric tridiagonal matrix: real, and found however close they lie.
-    """
-    count, size = steps.shape[1], (len(steps) + 1) // 2
-    d = np.vstack([np.maximum(steps, 0), np.zeros(count)]).T
-    matrix, i = np.zeros((count, size, size)), np.arange(size)
-    matrix[:, i, i] = d[:, 2 * i] + d[:, 2 * i + 1]
-    matrix[:, i[1:], i[:-1]] = np.sqrt(d[:, 2 * i[:-1] + 1] * d[:, 2 * i[1:]])
-    return np.asarray(np.arccos(np.clip(np.linalg.eigvalsh(matrix).T / 2 - 1, -1, 1)))
+    return lambda model: np.arccos(dsp.line_cosines(dsp.reflection(model)))
 
 
 def to_model(frequencies: Array) -> Array:

@@ -183,7 +183,7 @@ class Extractor:
             else:
                 logarithm = np.where(energy, dsp.log(energy, TINY), LOG_ZERO)
             values = np.concatenate([values, logarithm])
-        return values.T.astype(np.float32, order="C")
+        return dsp.frames_of(np.ascontiguousarray(values))
 
 
 cached_extractor = lru_cache(32)(Extractor)

@@ -71,6 +71,32 @@ def test_prediction(variant, frames, order, count):
     agree("reflection", model, within=1e-9)
 
 
+@given(st.integers(1, 60), counts, st.sampled_from([0, 0.5, 0.999, 1, 1.2]), st.booleans(), randoms)
+def test_line_cosines(variant, order, count, largest, extreme, random):
+    """Coefficients of magnitude 1 make roots coincide, and those of 0 make shifts exact."""
+    k = random.uniform(-1, 1, (order, count))
+    k = largest * (np.rint(k) if extreme else k)
+    cosines = native.line_cosines(k)
+    assert_allclose(cosines, reference.line_cosines(k), rtol=0, atol=1e-14)
+    assert_array_equal(native.line_cosines(k[:, -1:].copy()), cosines[:, -1:])
+
+
+@pytest.mark.parametrize("order", [10, 13, 24])
+def test_line_cosines_are_the_roots_of_p_and_q(variant, order):
+    """One step of Newton's method in extended precision tells how far each is from a root."""
+    framed = Frames(speech(), Framing(np.hamming(400), 160, 0.97))
+    k = native.reflection(native.durbin(native.autocorrelation(framed, 0, order + 1)))
+    a = np.eye(order + 2, 1, dtype=np.longdouble).repeat(k.shape[1], axis=1)
+    for i in range(1, order + 1):
+        a[1 : i + 1] -= k[i - 1] * a[i - 1 :: -1]
+    delays = (np.arange(order + 2) - (order + 1) / 2)[:, None]
+    for i, angle in enumerate(np.arccos(native.line_cosines(k).astype(np.longdouble))):
+        spectrum = (a * np.exp(-1j * delays * angle)).sum(axis=0)
+        slope = (-1j * delays * a * np.exp(-1j * delays * angle)).sum(axis=0)
+        part = np.imag if i % 2 else np.real  # these are Q and P, without their common delay
+        assert abs(part(spectrum) / part(slope)).max() < 1e-12
+
+
 def test_durbin_stops_where_the_error_vanishes(variant):
     r = np.stack([np.zeros(6), np.ones(6), np.cos(0.7 * np.arange(6)), np.eye(6)[0]], axis=1)
     model = agree("durbin", r)
@@ -80,6 +106,7 @@ def test_durbin_stops_where_the_error_vanishes(variant):
 @given(counts, counts, counts, randoms)
 def test_maps(variant, rows, columns, count, random):
     x = random.normal(size=(columns, count))
+    agree("frames_of", x, within=0)
     agree("multiply", Matrix(banded(random, rows, columns)), x)
     agree("log", 10 ** (70 * x).clip(-305, 300) * (x > -1.5), 1e-300, within=1e-15)
     assert_allclose(

@@ -13,6 +13,7 @@
 typedef ptrdiff_t isize;
 
 enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
+enum { MARGIN = 16 }; /* vectors to either side of a frame, which the all-pass sections pass over */
 
 typedef struct {
     const char *samples; /* int16, or float32 of full scale 1 */
@@ -35,7 +36,7 @@ typedef struct {
     Matrix matrix;
 } Spectrum;
 
-enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION };
+enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION, LINE_COSINES };
 
 typedef struct { /* a map from one block to another, frame by frame */
     int operation;
@@ -50,6 +51,7 @@ typedef struct {
     void (*spectrum32)(const Frames *, const Spectrum *, double *out, void *scratch);
     void (*spectrum64)(const Frames *, const Spectrum *, double *out, void *scratch);
     void (*map)(const Map *, const double *in, double *out, void *scratch);
+    void (*frames_of)(const double *block, isize size, isize frames, float *out);
     void (*deltas)(const float *in, isize frames, isize size, const int32_t *windows,
                    isize orders, int simple, float *out, void *scratch);
     void (*compression)(const float *in, isize frames, isize size, float *table);

@@ -58,8 +58,8 @@ static void NAMED(add_dither)(const Frames *f, isize t, vec *x) {
     }
 }
 
-/* x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. */
-static void NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
+/* x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. Returns the energy, sum x[n]^2. */
+INLINE vec NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
     const real *window = f->window;
     isize length = f->length;
     NAMED(gather)(f, t, x);
@@ -70,22 +70,22 @@ static void NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
         vec mean = x[0] + sum / (real)length;
         for (isize n = 0; n < length; n++) x[n] -= mean;
     }
-    vec previous = x[0], minus_k = splat((real)-f->preemphasis);
+    vec energy = {0}, previous = x[0], minus_k = splat((real)-f->preemphasis);
     _Pragma("GCC unroll 4") for (isize n = 0; n < length; n++) {
         vec sample = x[n];
         x[n] = mad(minus_k, previous, sample) * window[n];
+        energy = mad(x[n], x[n], energy);
         previous = sample;
     }
+    return energy;
 }
 
 #if BITS == 32
-/* E = sum x[n]^2. Scratch: length vectors. */
+/* Scratch: length vectors. */
 static void energy32(const Frames *f, double *out, void *scratch) {
     vec *x = scratch;
     for (isize t = 0; t < f->count; t += LANES) {
-        prepare_frames32(f, t, x);
-        vec sum = {0};
-        for (isize n = 0; n < f->length; n++) sum = mad(x[n], x[n], sum);
+        vec sum = prepare_frames32(f, t, x);
         store_block32(&sum, 1, f->count, t, out);
     }
 }

@@ -39,9 +39,32 @@ typedef uint64_t whole64;
 #include "autocorrelation.h"
 #include "elementary.h"
 #include "prediction.h"
+#include "line_spectrum.h"
 #include "rows.h"
 
+/* y = ln max(x, floor), or max(x, floor) ^ exponent, for each of `count` values. */
+static void each_value(const Map *job, const double *in, isize count, double *out) {
+    enum { TOGETHER = 4 }; /* vectors, since each step on one waits for the step before */
+    double floor = job->floor;
+    for (isize t = 0; t < count; t += TOGETHER * LANES) {
+        size_t bytes = (size_t)MIN(TOGETHER * LANES, count - t) * sizeof(double);
+        vec x[TOGETHER] = {{0}};
+        if (bytes == sizeof x) memcpy(x, in + t, sizeof x);
+        else memcpy(x, in + t, bytes);
+        UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = logarithm(at_least(x[i], floor));
+        if (job->operation == POWER)
+            UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = exponential(x[i] * job->exponent);
+        if (bytes == sizeof x) memcpy(out + t, x, sizeof x);
+        else memcpy(out + t, x, bytes);
+    }
+}
+
+/* Scratch: 2 rows_in + rows_out vectors. */
 static void map(const Map *job, const double *in, double *out, void *scratch) {
+    if (job->operation == LOG || job->operation == POWER) {
+        each_value(job, in, job->rows_in * job->frames, out);
+        return;
+    }
     vec *x = scratch, *y = x + job->rows_in;
     for (isize t = 0; t < job->frames; t += LANES) {
         load_block(in, job->rows_in, job->frames, t, x);
@@ -50,14 +73,11 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
         case DURBIN: durbin(x, job->rows_in - 1, y); break;
         case CEPSTRUM: cepstrum(x, job->rows_in - 1, y, job->rows_out - 1); break;
         case REFLECTION: reflection(x, job->rows_in - 1, y); break;
-        default:
-            for (isize m = 0; m < job->rows_in; m++) y[m] = logarithm(at_least(x[m], job->floor));
-            if (job->operation == POWER)
-                for (isize m = 0; m < job->rows_in; m++) y[m] = exponential(y[m] * job->exponent);
+        case LINE_COSINES: line_cosines(x, job->rows_in, y, y + job->rows_out); break;
         }
         store_block64(y, job->rows_out, job->frames, t, out);
     }
 }
 
-const Kernels KERNELS = {energy32, autocorrelation, spectrum32, spectrum64, map,
-                         deltas,   compression,     quantise,   checksum};
+const Kernels KERNELS = {energy32,  autocorrelation, spectrum32,  spectrum64, map,
+                         frames_of, deltas,          compression, quantise,   checksum};

@@ -2,6 +2,7 @@
  * caller, and supplies the outputs and the right element types. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <stdlib.h>
 
 #include "core.h"
 
@@ -72,7 +73,7 @@ static PyObject *autocorrelation(PyObject *self, PyObject *args) {
     double alpha;
     isize rows;
     if (!PyArg_ParseTuple(args, FRAMES "dnw*", FRAMES_ARGUMENTS, &alpha, &rows, b + 2)) return NULL;
-    RUN(fill_frames(&f, b, 8, rows, b[2].len), 2 * (f.length + rows) * WIDEST,
+    RUN(fill_frames(&f, b, 8, rows, b[2].len), 2 * (f.length + rows + 2 * MARGIN) * WIDEST,
         kernels->autocorrelation(&f, alpha, rows, b[2].buf, scratch));
     return release(b, 3);
 }
@@ -111,9 +112,18 @@ static PyObject *map(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "iy*nw*n|ddy*y*", &job.operation, b, &job.rows_in, b + 1,
                           &job.rows_out, &job.floor, &job.exponent, b + 2, b + 3))
         return NULL;
-    RUN(fill_map(&job, b), (job.rows_in + job.rows_out) * WIDEST,
+    RUN(fill_map(&job, b), (2 * job.rows_in + job.rows_out) * WIDEST,
         kernels->map(&job, b[0].buf, b[1].buf, scratch));
     return release(b, 4);
+}
+
+static PyObject *frames_of(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    isize size;
+    if (!PyArg_ParseTuple(args, "y*nw*", b, &size, b + 1)) return NULL;
+    RUN(within(size, 1) && b[0].len == 2 * b[1].len, 0,
+        kernels->frames_of(b[0].buf, size, b[0].len / (8 * size), b[1].buf));
+    return release(b, 2);
 }
 
 static PyObject *deltas(PyObject *self, PyObject *args) {
@@ -184,6 +194,7 @@ static void offer(const char *name, const Kernels *offered) {
 static PyMethodDef methods[] = {
     METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
+    METHOD(frames_of),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

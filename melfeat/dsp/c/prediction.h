@@ -55,3 +55,4 @@ static void reflection(vec *a, isize order, vec *k) {
         }
     }
 }
+

@@ -1,5 +1,25 @@
 /* Kernels on finished features, float32 (frames, size). Plain loops, which compilers vectorise. */
 
+/* From a block to such features, by transposing squares. The last overlap the ones before. */
+static void frames_of(const double *block, isize size, isize frames, float *out) {
+    typedef float floats __attribute__((vector_size(LANES * 4), aligned(4)));
+    if (size < LANES || frames < LANES) {
+        for (isize t = 0; t < frames; t++)
+            for (isize m = 0; m < size; m++) out[t * size + m] = (float)block[m * frames + t];
+        return;
+    }
+    for (isize next_t = 0; next_t < frames; next_t += LANES)
+        for (isize next_m = 0; next_m < size; next_m += LANES) {
+            isize t = MIN(next_t, frames - LANES), m = MIN(next_m, size - LANES);
+            vec square[LANES];
+            UNROLL for (int i = 0; i < LANES; i++)
+                memcpy(square + i, block + (m + i) * frames + t, sizeof(vec));
+            transpose64(square);
+            UNROLL for (int i = 0; i < LANES; i++)
+                *(floats *)(out + (t + i) * size + m) = __builtin_convertvector(square[i], floats);
+        }
+}
+
 /* d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or (x[t+W] - x[t-W]) / 2W, with the edge frames
  * repeated; each order is taken from the one before. Scratch: 2 (frames + W) size floats. */
 static void deltas(const float *in, isize frames, isize size, const int32_t *windows, isize orders,
