@@ -29,8 +29,7 @@ sanitize: .venv/dev
 	scripts/sanitize.sh $(BIN)/python
 
 # make bench SPEECH=folder [SHORT=folder], on your own speech; see docs/performance.md
-SPEECH ?= $(firstword $(wildcard ../shared/data/corpora/an4) demo/corpus)
-SHORT ?= $(wildcard ../shared/data/corpora/fsdd)
+SPEECH ?= demo/corpus
 bench: .venv/bench
 	$(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)")
 

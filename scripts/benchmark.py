@@ -9,12 +9,13 @@ import tempfile
 from pathlib import Path
 
 import click
-from bench import kernels, memory, processes
+from bench import kernels, memory, processes, rates, shares
+from bench.corpora import Corpora
 from bench.timing import load_speech, machine
 
 from melfeat import MelfeatError
 
-PARTS = "memory", "kernels", "processes"
+PARTS = "rates", "memory", "kernels", "shares", *processes.RACES
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -37,13 +38,21 @@ def main(
     if short and not pieces:
         raise click.ClickException(f"--short {short}: no WAV files")
     print(machine())
+    if scale != 1:
+        print(f"The corpora are {scale:g} times the size named.")
+    parts = only or PARTS
     with tempfile.TemporaryDirectory() as scratch:
-        if "memory" in (only or PARTS):
+        corpora = Corpora(samples, pieces, scale, Path(scratch))
+        if "rates" in parts:
+            rates.report(corpora)
+        if "memory" in parts:
             memory.report(samples[:96000], 20 * rounds)
-        if "kernels" in (only or PARTS):
+        if races := [name for name in parts if name in processes.RACES]:
+            processes.report(corpora, races, rounds)
+        if "shares" in parts:
+            shares.report(corpora, rounds)
+        if "kernels" in parts:
             kernels.report(samples[:96000], 20 * rounds, Path(scratch))
-        if "processes" in (only or PARTS):
-            processes.report(samples, pieces, rounds, scale, Path(scratch))
 
 
 if __name__ == "__main__":

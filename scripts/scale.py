@@ -1,29 +1,19 @@
 """Show how memory and time grow with long recordings and many files. Needs about 3 GB in TMPDIR."""
 
 import os
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import soundfile
+from bench import timing
 from bench.timing import MELFEAT, RATE, load_speech, machine, race, ratio, run, table
 
 import melfeat
 
-# In a small process of its own, since a child's peak starts from that of whoever forked it.
-MEASURE = """import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
-"""
-
 
 def measure(*arguments: object) -> tuple[float, int]:
-    """Seconds, and peak MiB, of melfeat extract in one process."""
-    os.sync()
-    seconds, mib = run(sys.executable, "-c", MEASURE, MELFEAT, "extract", "-j1", *arguments).split()
-    return float(seconds), round(float(mib))
+    return timing.measure(MELFEAT, "extract", "-j1", *arguments)
 
 
 def long_recording(speech: np.ndarray) -> None:

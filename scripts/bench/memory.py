@@ -31,17 +31,34 @@ def peers(samples: np.ndarray) -> dict[str, Callable[[], object]]:
         power = filters @ np.abs(librosa.stft(x, **sizes)) ** 2
         return librosa.feature.mfcc(S=librosa.power_to_db(power, top_db=None), n_mfcc=13)
 
-    options, as_list = knf.MfccOptions(), x.tolist()
+    options = knf.MfccOptions()
     options.frame_opts.dither, options.frame_opts.remove_dc_offset = 0, False
     options.mel_opts.num_bins, options.use_energy = 26, False
+    by_kaldi = _kaldi(knf.OnlineMfcc, options, samples)
+    return {"auvux-dsp": partial(mfcc, x), "librosa": by_librosa, "kaldi-native-fbank": by_kaldi}
 
-    def by_kaldi() -> None:
-        """Its frames stay inside it: fetching them one by one would add to its time."""
-        computer = knf.OnlineMfcc(options)
+
+def _kaldi(analysis: type, options: object, samples: np.ndarray) -> Callable[[], None]:
+    """Its frames stay inside it: fetching them one by one would add to its time."""
+    as_list = samples.astype(float).tolist()
+
+    def call() -> None:
+        computer = analysis(options)
         computer.accept_waveform(RATE, as_list)
         computer.input_finished()
 
-    return {"auvux-dsp": partial(mfcc, x), "librosa": by_librosa, "kaldi-native-fbank": by_kaldi}
+    return call
+
+
+def _fbank_over_ours(samples: np.ndarray, dither: int, rounds: int) -> float:
+    options = knf.FbankOptions()
+    options.frame_opts.dither, options.mel_opts.num_bins = dither, 80
+    config = melfeat.load_config("kaldi-fbank", num_filters=80, dither=dither)
+    runs = {
+        "kaldi": _kaldi(knf.OnlineFbank, options, samples),
+        "ours": partial(melfeat.extract, samples, RATE, config),
+    }
+    return ratio(*race(runs, rounds // 2, calls=3).values())
 
 
 def _ours(method: str, kernel: str, samples: np.ndarray) -> Callable[[], None]:
@@ -70,4 +87,7 @@ def report(samples: np.ndarray, rounds: int) -> None:
     ]
     ratios += [["`mlpc` in NumPy over `mlpc`", ratio(took["twin"], mlpc)]]
     ratios += [["`mlpc` over `lpcc`", ratio(mlpc, took[f"lpcc {kernels[0]}"])]]
+    for dither in 0, 1:
+        what = f"kaldi-native-fbank over `kaldi-fbank`, 80 filters, dither {dither}"
+        ratios += [[what, _fbank_over_ours(samples, dither, rounds)]]
     table("Other times", ["what", "ratio"], ratios)

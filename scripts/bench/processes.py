@@ -1,189 +1,192 @@
-"""Whole processes, with start-up and files."""
+"""Whole processes, with start-up and files: melfeat's time beside that of something else."""
 
-import itertools
 import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import soundfile
 
-from bench.timing import MELFEAT, RATE, race, ratio, run, table
+from bench import peers
+from bench.corpora import Corpora, bytes_in, files_in
+from bench.timing import MELFEAT, measure, race, ratio, run, table
 
-HTK_CONFIG = """SOURCEFORMAT = WAV
-TARGETKIND = MFCC_0_D_A
-TARGETRATE = 100000
-WINDOWSIZE = 250000
-NUMCHANS = 26
-SAVEWITHCRC = F
-"""
-SPTK = (
-    'sptk frame -l 400 -p 160 "$0" | sptk window -l 400 | sptk lpc -l 400 -m 12 -f 0 | '
-    'sptk mgc2mgc -m 12 -a 0 -g -1 -n -u -M 12 -A 0.41 -G 0 > "$1"'
-)
-PLAIN_LOOP = """import os, sys
-source, out = sys.argv[1:]
-for folder in os.listdir(source):
-    os.makedirs(f"{out}/{folder}")
-    for name in os.listdir(f"{source}/{folder}"):
-        with open(f"{source}/{folder}/{name}", "rb") as file:
-            data = file.read()
-        with open(f"{out}/{folder}/{name}", "wb") as file:
-            file.write(data[: len(data) * SHARE // 1000])
-"""
-# Runs melfeat, and prints the share of its time outside the calls that release the GIL, and the
-# share of its processor time that the parent has; neither with start-up.
-INSTRUMENTED = """import atexit, os, time
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-import melfeat.cli.extract, melfeat.workers.processes, melfeat.config.flat_yaml
-from melfeat.dsp import _core
-free = 0
-def timed(function):
-    def call(*arguments):
-        global free
-        start = time.perf_counter()
-        try:
-            return function(*arguments)
-        finally:
-            free += time.perf_counter() - start
-    return call
-files = "open close pread write replace stat fstat"
-for module, names in (_core, "autocorrelation spectrum map deltas"), (os, files):
-    for name in names.split():
-        setattr(module, name, timed(getattr(module, name)))
-start, before = time.perf_counter(), time.process_time()
-def shares():
-    parent = time.process_time() - before
-    print(1 - free / (time.perf_counter() - start), parent / (parent + sum(os.times()[2:4])))
-atexit.register(shares)
-melfeat.cli.main()
-"""
+MLPC = "-C", "mlpc", "--set=c0=true", "--set=deltas=2"
+KALDI_FBANK = "-C", "kaldi-fbank", "--set=num_filters=80", "--set=dither=0", "--format=kaldi"
+FIVE_METHODS = "mlpc", "lpmc", "mfcc", "sps-lpcc", "hslpc"
+
+# What is compared, and the seconds that each of the two took in each round.
+Rows = Iterator[tuple[str, np.ndarray, np.ndarray]]
 
 
-def _cut(samples: np.ndarray, folder: Path, lengths: list[int]) -> list[Path]:
-    folder.mkdir(parents=True)
-    starts = np.cumsum([0, *lengths[:-1]]) % (len(samples) - max(lengths))
-    paths = [folder / f"{i:05}.wav" for i in range(len(lengths))]
-    for path, start, length in zip(paths, starts, lengths, strict=True):
-        soundfile.write(path, samples[start : start + length], RATE)
-    return paths
+def extract(corpora: Corpora, *arguments: object, jobs: int = 1) -> Callable[[], object]:
+    return lambda: run(MELFEAT, "extract", "-o", corpora.new_output(), "-j", jobs, *arguments)
 
 
-def _tenfold(files: list[Path], folder: Path) -> Path:
-    for copy in range(10):
-        (folder / str(copy)).mkdir(parents=True)
-        for number, path in enumerate(files):
-            shutil.copyfile(path, folder / f"{copy}/{number:05}.wav")
-    return folder
-
-
-def _bytes(folder: Path, pattern: str) -> int:
-    return sum(path.stat().st_size for path in folder.rglob(pattern))
+def _python(program: str, *arguments: object) -> object:
+    return run(sys.executable, "-c", program, *arguments, preexec_fn=_one_core)
 
 
 def _one_core() -> None:
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
 
-def report(
-    samples: np.ndarray, short: list[Path], rounds: int, scale: float, scratch: Path
-) -> None:
-    lengths = np.random.default_rng(0).integers(2 * RATE, 10 * RATE, int(600 * scale) + 1).tolist()
-    hour = _cut(samples, scratch / "hour", lengths)
-    ten_hours = _tenfold(hour, scratch / "ten")
-    pieces = short or _cut(samples, scratch / "cut", [RATE // 2] * 1200)
-    tiny = _tenfold(pieces[: int(1200 * scale) + 1], scratch / "tiny")
-    config = scratch / "mfcc.conf"
-    config.write_text(HTK_CONFIG)
-    # Always a new folder: a file system is slow to reuse what was just deleted.
-    fresh: Iterator[Path] = map(scratch.joinpath, map(str, itertools.count()))
+def _is_installed(program: str) -> bool:
+    if not (found := bool(shutil.which(program))):
+        print(f"{program} is not on the PATH, so its rows are left out", file=sys.stderr)
+    return found
 
-    def extract(corpus: Path, jobs: int, *more: object) -> Callable[[], object]:
-        return lambda: run(MELFEAT, "extract", corpus, "-o", next(fresh), "-j", jobs, *more)
 
-    def hcopy(*program: str) -> Callable[[], object]:
-        def call() -> None:
-            (out := next(fresh)).mkdir()
-            (out / "list").write_text("".join(f'"{p}" "{out}/{p.stem}.mfc"\n' for p in hour))
-            run(*program, "-C", config, "-S", out / "list")
+def wav(corpora: Corpora, rounds: int) -> Rows:
+    hour, mfcc = corpora.hour, ("-C", corpora.htk_config)
 
-        return call
+    def hcopy(*program: str) -> None:
+        (out := corpora.new_output()).mkdir()
+        (out / "list").write_text("".join(f'"{p}" "{out}/{p.stem}.mfc"\n' for p in files_in(hour)))
+        run(*program, *mfcc, "-S", out / "list")
 
-    mfcc, mlpc = ["-C", config], ["-C", "mlpc", "--set", "c0=true", "--set", "deltas=2"]
     ours = {
-        "`extract`, MFCC_0_D_A": extract(hour[0].parent, 1, *mfcc),
-        "`hcopy`, MFCC_0_D_A": hcopy(MELFEAT, "hcopy", "-j1"),
-        "`extract`, MLPC with deltas": extract(hour[0].parent, 1, *mlpc),
+        "`extract`, MFCC_0_D_A": extract(corpora, hour, *mfcc),
+        "`hcopy`, MFCC_0_D_A": partial(hcopy, MELFEAT, "hcopy", "-j1"),
+        "`extract`, MLPC with deltas": extract(corpora, hour, *MLPC),
     }
-    peers = {"HCopy": hcopy("HCopy")} if shutil.which("HCopy") else {}
-    if shutil.which("sptk"):
-        joined = scratch / "hour.f32"
-        np.concatenate([soundfile.read(p, dtype="int16")[0] for p in hour]).astype("f4").tofile(
-            joined
-        )
-        pipe = ["bash", "-o", "pipefail", "-c", SPTK, joined]
-        peers["SPTK's pipe"] = lambda: run(*pipe, next(fresh), preexec_fn=_one_core)
-    packed = extract(hour[0].parent, 1, *mfcc, "--set", "compress=true", "--set", "checksum=true")
-    took = race({**ours, "packed": packed, **peers}, rounds)
-    rows = [[f"one hour, `-j 1`: {p} over {o}", took[p], took[o]] for p in peers for o in ours]
-    rows += [
-        [
-            "one hour: time with compression and checksum over time without",
-            took["packed"],
-            took[next(iter(ours))],
-        ]
-    ]
+    others: dict[str, Callable[[], object]] = {}
+    if _is_installed("HCopy"):
+        others["HCopy"] = partial(hcopy, "HCopy")
+    if _is_installed("sptk"):
+        samples = [soundfile.read(path, dtype="int16")[0] for path in files_in(hour)]
+        np.concatenate(samples).astype("f4").tofile(floats := corpora.new_output())
+        pipe = "bash", "-o", "pipefail", "-c", peers.SPTK_PIPE, floats
+        others["SPTK's pipe"] = lambda: run(*pipe, corpora.new_output(), preexec_fn=_one_core)
+    compressed = extract(corpora, hour, *mfcc, "--set=compress=true", "--set=checksum=true")
+    took = race({**ours, "compressed": compressed, **others}, rounds)
+    for other in others:
+        yield from ((f"{other} over {name}", took[other], took[name]) for name in ours)
+    plain = took["`extract`, MFCC_0_D_A"]
+    yield "HTK's compression and checksum over neither", took["compressed"], plain
+
+
+def lsf(corpora: Corpora, rounds: int) -> Rows:
+    runs = {m: extract(corpora, corpora.hour, f"--set=method={m}") for m in ("lsf", "lpcc")}
+    yield "`lsf` over `lpcc`", *race(runs, rounds).values()
+
+
+def kaldi(corpora: Corpora, rounds: int) -> Rows:
+    files = files_in(corpora.hour)
+    runs = {
+        "script": lambda: _python(peers.KALDI_SCRIPT, corpora.new_output(), *files),
+        "ours": extract(corpora, corpora.hour, *KALDI_FBANK, "--pack", "--set=compress=true"),
+    }
+    what = "a script of Kaldi's code over `kaldi-fbank`, 80 filters, to compressed archives"
+    yield what, *race(runs, rounds).values()
+
+
+def flac(corpora: Corpora, rounds: int) -> Rows:
+    if _is_installed("flac"):
+        runs = {
+            "ours": extract(corpora, corpora.flac, "-C", "htk-mfcc"),
+            "flac": partial(run, "flac", "-st", *files_in(corpora.flac)),
+        }
+        yield "FLAC: `htk-mfcc` over `flac -t`", *race(runs, rounds).values()
+
+
+def each(corpora: Corpora, rounds: int) -> Rows:
+    together = extract(corpora, corpora.flac, *(f"--each={m}" for m in FIVE_METHODS))
+    apart = {m: extract(corpora, corpora.flac, "-C", m) for m in FIVE_METHODS}
+    took = race({"together": together, **apart}, rounds)
+    yield (
+        "FLAC: five methods with `--each` over five runs",
+        took.pop("together"),
+        sum(took.values()),
+    )
+
+
+def mp3(corpora: Corpora, rounds: int) -> Rows:
+    runs = {
+        "ours": extract(corpora, corpora.mp3, "-C", "htk-mfcc", "--set=sample_rate=16000"),
+        "bare": partial(_python, peers.DECODE_AND_RESAMPLE, *files_in(corpora.mp3)),
+    }
+    what = "MP3 at 48 kHz: `htk-mfcc` at 16 kHz over bare decoding and resampling"
+    yield what, *race(runs, rounds).values()
+
+
+def short(corpora: Corpora, rounds: int) -> Rows:
+    arguments = corpora.short, "-C", corpora.htk_config
+    run(MELFEAT, "extract", *arguments, "-o", sizes := corpora.new_output())
+    share = bytes_in(sizes, "*.htk") / bytes_in(corpora.short)
+    runs = {
+        "`--pack`": extract(corpora, *arguments, "--pack"),
+        "a file for each": extract(corpora, *arguments),
+        "loop": lambda: _python(peers.PLAIN_LOOP, corpora.short, corpora.new_output(), share),
+    }
+    took = race(runs, rounds)
+    loop = took.pop("loop")
+    yield from ((f"short files: {name} over a plain loop", t, loop) for name, t in took.items())
+
+
+def two_cores(corpora: Corpora, rounds: int) -> Rows:
+    arguments = corpora.ten_hours, "-C", corpora.htk_config
 
     def apart() -> None:
         """The most that two cores give here."""
-        halves = [extract(ten_hours, 1, *mfcc, "--shard", f"{i}/2") for i in (1, 2)]
+        halves = [extract(corpora, *arguments, f"--shard={i}/2") for i in (1, 2)]
         with ThreadPoolExecutor() as threads:
             list(threads.map(lambda half: half(), halves))
 
-    took = race({"apart": apart, **{str(j): extract(ten_hours, j, *mfcc) for j in (1, 2)}}, rounds)
-    rows += [["ten hours: `-j 1` over `-j 2`", took["1"], took["2"]]]
-    rows += [["ten hours: `-j 1` over two unrelated runs on half each", took["1"], took["apart"]]]
+    runs = {f"-j {jobs}": extract(corpora, *arguments, jobs=jobs) for jobs in (1, 2)}
+    took = race({**runs, "apart": apart}, rounds)
+    yield "ten hours: `-j 1` over `-j 2`", took["-j 1"], took["-j 2"]
+    yield "ten hours: `-j 1` over two unrelated runs on half each", took["-j 1"], took["apart"]
 
-    run(MELFEAT, "extract", tiny, "-o", scratch / "sizes", *mfcc)
-    share = 1000 * _bytes(scratch / "sizes", "*.htk") // _bytes(tiny, "*.wav")
-    loop = PLAIN_LOOP.replace("SHARE", str(share))
-    plain = {"plain": lambda: run(sys.executable, "-c", loop, tiny, next(fresh))}
-    took = race({**plain, **{str(j): extract(tiny, j, *mfcc) for j in (1, 2)}}, rounds)
-    rows += [
-        [f"12,000 short files: `-j {j}` over a plain loop", took[j], took["plain"]] for j in "12"
-    ]
 
-    starts = {
-        "numpy": lambda: run(sys.executable, "-c", "import numpy"),
-        "an HTK config": lambda: run(MELFEAT, "hcopy", *mfcc, hour[0], next(fresh)),
-        "a preset": lambda: run(MELFEAT, "hcopy", *mlpc, hour[0], next(fresh)),
+def segments(corpora: Corpora, rounds: int) -> Rows:
+    runs = {f"-j {j}": extract(corpora, "-S", corpora.segments, *MLPC, jobs=j) for j in (1, 2)}
+    yield "the segments of one FLAC file: `-j 1` over `-j 2`", *race(runs, rounds).values()
+
+
+def shard(corpora: Corpora, rounds: int) -> Rows:
+    lines = corpora.long_list
+    arguments = "-S", lines, "--root", lines.parent, "--shard=1/1000"
+    runs = {
+        "ours": extract(corpora, *arguments),
+        "split": partial(_python, peers.SPLIT_LINES, lines),
     }
-    took = race(starts, 4 * rounds)
+    _, mib = measure(MELFEAT, "extract", "-j1", "-o", corpora.new_output(), *arguments)
+    what = f"`--shard 1/1000` of a million lines, in {mib} MiB, over splitting the lines"
+    yield what, *race(runs, rounds).values()
+
+
+def start_up(corpora: Corpora, rounds: int) -> Rows:
+    def hcopy(*config: object) -> None:
+        run(MELFEAT, "hcopy", *config, corpora.hour / "00000.wav", corpora.new_output())
+
+    runs = {
+        "an HTK config": partial(hcopy, "-C", corpora.htk_config),
+        "a preset": partial(hcopy, *MLPC),
+        "numpy": partial(run, sys.executable, "-c", "import numpy"),
+    }
+    took = race(runs, 4 * rounds)
     numpy = took.pop("numpy")
-    rows += [
-        [f"`hcopy` on one file, with {n}, over `import numpy`", t, numpy] for n, t in took.items()
-    ]
-    title = "Whole processes" + (
-        f", on corpora {scale:g} times the size named" if scale != 1 else ""
-    )
-    cells = (
-        [
-            what,
-            f"{ratio(a):.2f}, {ratio(b):.2f}",
-            ratio(a, b),
-            f"{min(a / b):.2f} to {max(a / b):.2f}",
-        ]
-        for what, a, b in rows
-    )
-    table(title, ["what", "seconds of each", "ratio", "range"], cells)
+    for name, seconds in took.items():
+        yield f"`hcopy` on one file, with {name}, over `import numpy`", seconds, numpy
 
-    def shares(corpus: Path, jobs: int) -> list[float]:
-        command = ["extract", corpus, "-o", next(fresh), "-j", jobs, *mfcc]
-        return [float(word) for word in run(sys.executable, "-Pc", INSTRUMENTED, *command).split()]
 
-    corpora = {"files of 2 to 10 s": ten_hours, "short files": tiny}
-    rows = [[n, f"{shares(c, 1)[0]:.0%}", f"{shares(c, 2)[1]:.1%}"] for n, c in corpora.items()]
-    table("What does not run in parallel", ["corpus", "holds the GIL", "is in the parent"], rows)
+RACES = {
+    race.__name__.replace("_", "-"): race
+    for race in (wav, lsf, kaldi, flac, each, mp3, short, two_cores, segments, shard, start_up)
+}
+
+
+def report(corpora: Corpora, names: list[str], rounds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name in names:
+            corpora.clear_outputs()
+            for what, a, b in RACES[name](corpora, rounds):
+                spread = f"{min(a / b):.2f} to {max(a / b):.2f}"
+                yield [what, f"{ratio(a):.2f}, {ratio(b):.2f}", ratio(a, b), spread]
+
+    table("Whole processes", ["what", "seconds of each", "ratio", "range"], rows())

@@ -1,5 +1,6 @@
 """Speech to time things on, the stopwatch, and tables."""
 
+import itertools
 import os
 import platform
 import re
@@ -19,6 +20,12 @@ from melfeat.inputs import walk
 
 RATE = 16000
 MELFEAT = str(Path(sys.executable).with_name("melfeat"))
+# In a small process of its own, since a child's peak starts from that of whoever forked it.
+MEASURE = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 def machine() -> str:
@@ -73,10 +80,17 @@ def run(*command: object, **options: object) -> str:
     return done.stdout
 
 
+def measure(*command: object) -> tuple[float, int]:
+    """A program's seconds, and its peak MiB."""
+    os.sync()
+    seconds, mib = run(sys.executable, "-c", MEASURE, *command).split()
+    return float(seconds), round(float(mib))
+
+
 def table(title: str, head: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     head = list(head)
     print(f"\n{title}\n")
-    for row in [head, ["---"] * len(head), *rows]:
+    for row in itertools.chain([head, ["---"] * len(head)], rows):
         print(
             "|",
             " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in row),

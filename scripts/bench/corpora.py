@@ -1,0 +1,125 @@
+"""The corpora that whole processes are timed on, all cut from the same speech."""
+
+import shutil
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+from bench.timing import RATE
+
+HTK_CONFIG = """SOURCEFORMAT = WAV
+TARGETKIND = MFCC_0_D_A
+TARGETRATE = 100000
+WINDOWSIZE = 250000
+NUMCHANS = 26
+SAVEWITHCRC = F
+"""
+
+
+def hours_in(folder: Path) -> float:
+    return sum(soundfile.info(path).duration for path in files_in(folder)) / 3600
+
+
+def files_in(folder: Path, pattern: str = "*.*") -> list[Path]:
+    return sorted(path for path in folder.rglob(pattern) if path.is_file())
+
+
+def bytes_in(folder: Path, pattern: str = "*") -> int:
+    return sum(path.stat().st_size for path in files_in(folder, pattern))
+
+
+class Corpora:
+    """Each is written when it is first asked for. `scale` is a factor on all their sizes."""
+
+    def __init__(self, speech: np.ndarray, short: list[Path], scale: float, scratch: Path) -> None:
+        self._speech, self._short, self.scale, self._scratch = speech, short, scale, scratch
+        self._outputs = 0
+        self.htk_config = scratch / "mfcc.conf"
+        self.htk_config.write_text(HTK_CONFIG)
+
+    def new_output(self) -> Path:
+        """Never the same twice: a file system is slow to reuse what was just deleted."""
+        self._outputs += 1
+        return self._scratch / "out" / str(self._outputs)
+
+    def clear_outputs(self) -> None:
+        shutil.rmtree(self._scratch / "out", ignore_errors=True)
+        (self._scratch / "out").mkdir()
+
+    @cached_property
+    def hour(self) -> Path:
+        """WAV files of 2 to 10 s."""
+        return self._cut("hour", "wav", self._lengths(600, 2, 10))
+
+    @cached_property
+    def ten_hours(self) -> Path:
+        return self._copies("ten-hours", files_in(self.hour), 10)
+
+    @cached_property
+    def flac(self) -> Path:
+        """Two hours, in files as long as LibriSpeech's."""
+        return self._copies("flac", files_in(self._cut("f", "flac", self._lengths(150, 8, 16))), 4)
+
+    @cached_property
+    def mp3(self) -> Path:
+        """An hour at 48 kHz, as Common Voice has it."""
+        files = files_in(self._cut("m", "mp3", self._lengths(60, 2, 10), 48000))
+        return self._copies("mp3", files, 10)
+
+    @cached_property
+    def short(self) -> Path:
+        """12,000 files of about half a second."""
+        count = self._count(1200)
+        files = self._short or files_in(self._cut("s", "wav", [RATE // 2] * count))
+        return self._copies("short", files[:count], 10)
+
+    @cached_property
+    def segments(self) -> Path:
+        """The wav.scp of one FLAC file of two hours, which has a segment every 6 s."""
+        (folder := self._scratch / "segments").mkdir()
+        count = self._count(1200)
+        with soundfile.SoundFile(folder / "talk.flac", "w", RATE, 1) as file:
+            for part in np.array_split(np.resize(self._speech, 6 * RATE * count), count):
+                file.write(part)
+        lines = (f"u{i} talk {6 * i} {6 * i + 6}\n" for i in range(count))
+        (folder / "segments").write_text("".join(lines))
+        (folder / "wav.scp").write_text(f"talk {folder}/talk.flac\n")
+        return folder / "wav.scp"
+
+    @cached_property
+    def long_list(self) -> Path:
+        """A million lines, in folders of a thousand, which are links to one folder."""
+        files = files_in(self._cut("thousand", "wav", [RATE // 2] * 1000))
+        (root := self._scratch / "million").mkdir()
+        with open(root / "list.scp", "w") as lines:
+            for number in range(self._count(1000)):
+                (folder := root / f"speaker{number:04}").symlink_to(files[0].parent)
+                lines.writelines(f"{folder}/{file.name}\n" for file in files)
+        return root / "list.scp"
+
+    def _count(self, full: int) -> int:
+        return max(2, round(full * self.scale))
+
+    def _lengths(self, count: int, shortest: int, longest: int) -> list[int]:
+        random = np.random.default_rng(0)
+        return list(random.integers(shortest * RATE, longest * RATE, self._count(count)))
+
+    def _cut(self, name: str, ending: str, lengths: list[int], rate: int = RATE) -> Path:
+        (folder := self._scratch / name).mkdir()
+        starts = np.cumsum([0, *lengths[:-1]]) % (len(self._speech) - max(lengths))
+        for number, (start, length) in enumerate(zip(starts, lengths, strict=True)):
+            samples = self._speech[start : start + length]
+            if rate != RATE:
+                samples = soxr.resample(samples, RATE, rate)
+            soundfile.write(folder / f"{number:05}.{ending}", samples, rate)
+        return folder
+
+    def _copies(self, name: str, files: list[Path], count: int) -> Path:
+        for copy in range(count):
+            (folder := self._scratch / name / str(copy)).mkdir(parents=True)
+            for number, path in enumerate(files):
+                shutil.copyfile(path, folder / f"{number:05}{path.suffix}")
+        return self._scratch / name
