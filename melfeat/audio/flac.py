@@ -1,10 +1,22 @@
-"""FLAC. libsndfile decodes it and checks each frame, but would stop at the end of a first file."""
+"""FLAC. Whole files of 16 bits go to miniaudio, which takes two thirds of libsndfile's time.
+
+Both check each frame's CRC. But miniaudio passes over a damaged frame in silence, which shows only
+in the length of the whole. So libsndfile reads segments, and has the last word on any odd file.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
 
 from melfeat.audio import lengths
-from melfeat.audio.interface import Audio
-from melfeat.audio.sndfile import Decoded
+from melfeat.audio.interface import BLOCK_SAMPLES, Audio
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 # The signature, and the header of the first metadata block, which may also be the last.
@@ -14,11 +26,69 @@ _START = rb"fLaC[\0\x80]\0\0\x22"
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     if file.search(_START, 8, longest=8) is not None:
         raise lengths.joined(container.name)
-    word = int.from_bytes(file.read(18, 8))  # the rate, channels - 1, bits - 1, and the samples
-    stated_bytes = word % 2**36 * ((word >> 41 & 7) + 1) * ((word >> 36 & 31) // 8 + 1)
-    field = None
-    # An encoder that reads a piped WAV believes its placeholder. 0 samples means unknown.
+    word = int.from_bytes(file.read(18, 8))
+    rate, channels, bits = word >> 44, (word >> 41 & 7) + 1, (word >> 36 & 31) + 1
+    samples = word % 2**36  # 0 means unknown
+    stated_bytes = samples * channels * ((bits + 7) // 8)
+    # An encoder that reads a piped WAV believes its placeholder.
     is_placeholder = lengths.is_placeholder(stated_bytes) and stated_bytes > 100 * file.size
-    if config.ignore_length or is_placeholder:
-        field = 21, bytes([file.read(21, 1)[0] & 0xF0, 0, 0, 0, 0])
+    is_length_false = config.ignore_length or is_placeholder
+    if bits == 16 and samples and rate and not is_length_false:
+        return _Flac(file, rate, channels, samples)
+    from melfeat.audio.sndfile import Decoded
+
+    field = (21, bytes([file.read(21, 1)[0] & 0xF0, 0, 0, 0, 0])) if is_length_false else None
     return Decoded(file.duplicate(field), container.name, to_the_end=config.ignore_length)
+
+
+class _Flac:
+    """The `Audio` of a file of 16 bits that states its length."""
+
+    can_seek = True
+
+    def __init__(self, file: Binary, rate: int, channels: int, length: int) -> None:
+        self._file, self.rate, self.channels, self.length = file, rate, channels, length
+
+    def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
+        return self._whole() if stop is None else self._libsndfile.blocks(start, stop)
+
+    @cached_property
+    def _libsndfile(self) -> Audio:
+        from melfeat.audio.sndfile import Decoded
+
+        return Decoded(self._file.duplicate(), "FLAC")
+
+    def _whole(self) -> Iterator[Array]:
+        step, done = BLOCK_SAMPLES // self.channels, 0
+        last = np.empty((0, self.channels), np.int16)
+        for block in self._by_miniaudio(min(step, self.length + 1)):
+            if len(block) != min(step, self.length - done):
+                break
+            yield block
+            last, done = block, done + len(block)
+        else:
+            if done == self.length:
+                return
+        # From the start, so that libsndfile meets any damage that miniaudio has passed over.
+        at = 0
+        for block in self._libsndfile.blocks(0, None):
+            at += len(block)
+            if at == done and not np.array_equal(block, last):
+                raise DataError("damaged FLAC: two decoders disagree on it")
+            if at > done:
+                yield block
+
+    def _by_miniaudio(self, step: int) -> Iterator[Array]:
+        """Nothing, if miniaudio is not installed or cannot open the file."""
+        try:
+            import miniaudio
+        except ImportError:
+            return
+        descriptor = self._file.duplicate()
+        try:
+            os.lseek(descriptor, 0, os.SEEK_SET)
+            with suppress(miniaudio.DecodeError, FileNotFoundError):
+                for samples in miniaudio.flac_stream_file(f"/dev/fd/{descriptor}", step):
+                    yield np.frombuffer(samples, np.int16).reshape(-1, self.channels)
+        finally:
+            os.close(descriptor)

@@ -25,6 +25,10 @@ class Audio(Protocol):
     def length(self) -> int:
         """In samples per channel. Some codecs must decode everything to know it."""
 
+    @property
+    def can_seek(self) -> bool:
+        """Whether a range can be read without decoding what comes before it."""
+
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         """(time, channels): int16 where that holds the values, else float32 of full scale 1.
 

@@ -1,8 +1,11 @@
 """MP3's frames. libsndfile stops at a length that it guesses, so we count them for it."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import filterfalse
 from typing import IO
 
 from melfeat.audio import lengths, tags
@@ -15,7 +18,10 @@ from melfeat.formats.binary import Binary
 
 LONGEST_FRAME = 1441
 _SEARCH = 1 << 14
+_BLOCK = 1 << 16
 _TAGS = b"TAG", b"APET", b"ID3"
+# After the side information, whose size depends on the stream.
+_XING = re.compile(rb"(?:.{13}|.{21}|.{36})(?:Xing|Info)", re.DOTALL)
 
 
 def _stream(header: bytes) -> tuple[int, int, bool]:
@@ -42,16 +48,33 @@ def _next_pair(file: IO[bytes], at: int) -> int | None:
         at += _SEARCH
 
 
-def _frames(file: IO[bytes]) -> Iterator[bytes]:
-    """Each whole frame, past tags, also those between files that were joined."""
+@lru_cache(4096)
+def _frame_size(header: bytes) -> int:
+    return mp3_frame(header, 0)
+
+
+def _frames_in_a_row(file: IO[bytes]) -> list[bytes]:
+    """The whole frames in the next block, up to anything else. Leaves the file after them."""
+    block, at, frames = file.read(_BLOCK), 0, []
+    while (size := _frame_size(block[at : at + 4])) and at + size <= len(block):
+        frames.append(block[at : at + size])
+        at += size
+    file.seek(at - len(block), os.SEEK_CUR)
+    return frames
+
+
+def _frames(file: IO[bytes]) -> Iterator[list[bytes]]:
+    """All whole frames, many at a time, past tags, also those between files that were joined."""
     started = False
-    while header := file.read(4):
-        if size := mp3_frame(header, 0):
-            if len(frame := header + file.read(size - 4)) < size:
-                warn("ends inside an MP3 frame, so it may be cut off")
-                return
+    while True:
+        if frames := _frames_in_a_row(file):
             started = True
-            yield frame
+            yield frames
+        elif not (header := file.read(4)):
+            return
+        elif _frame_size(header):
+            warn("ends inside an MP3 frame, so it may be cut off")
+            return
         elif header[:3] == b"ID3":
             file.seek(tags.id3_size(header + file.read(6)) - 10, os.SEEK_CUR)
         elif len(header) < 4 and header[0] == 0xFF:
@@ -83,31 +106,31 @@ def _stated_count(frame: bytes) -> int | None:
 
     That is 0 if the last of its flags says that it has no count.
     """
-    for at in 13, 21, 36:  # after the side information, whose size depends on the stream
-        if frame[at : at + 4] in (b"Xing", b"Info"):
-            return int.from_bytes(frame[at + 8 : at + 12]) * (
-                int.from_bytes(frame[at : at + 8]) & 1
-            )
-    return None
+    if not (match := _XING.match(frame)):
+        return None
+    flags, count = frame[match.end() :][:4], frame[match.end() + 4 :][:4]
+    return int.from_bytes(count) * (int.from_bytes(flags) & 1)
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Decoded:
-    frames = _frames(file.stream())
-    first = next(frames, b"")
-    count, stated = 0, _stated_count(first)
-    for frame in frames:
-        count += 1
-        if _stream(frame) != _stream(first):
+    first, count = b"", -1  # of the frames after the first
+    for frames in _frames(file.stream()):
+        first, count = first or frames[0], count + len(frames)
+        if {*map(_stream, {frame[:4] for frame in frames})} != {_stream(first)}:
             raise DataError("joins MP3 streams of different sample rates or channels")
-    if not count:
+    stated = _stated_count(first)
+    if count < 1:
         raise DataError("cut off, or not MPEG layer III")
     if stated and count + 1 < stated and not config.ignore_length:
         raise lengths.cut_off(f"it has {count} of the {stated} MP3 frames stated")
     if count == stated and file.peek(tags.end_of_tags(file), 4) == first[:4]:
         return Decoded(file.duplicate(), container.name)
     with tempfile.TemporaryFile() as copy:
-        audio = (frame for frame in _frames(file.stream()) if _stated_count(frame) is None)
-        count = sum(1 for frame in audio if copy.write(frame))
+        count = 0
+        for frames in _frames(file.stream()):
+            audio = list(filterfalse(_XING.match, frames))
+            count += len(audio)
+            copy.write(b"".join(audio))
         copy.truncate((count + 2) * LONGEST_FRAME)  # with this hole, the guess is too long
         samples = count * (1152 if first[1] & 0x08 else 576)
         return Decoded(os.dup(copy.fileno()), container.name, samples)

@@ -50,6 +50,10 @@ class Pcm(NamedTuple):
     rate: float
     coding: Coding
 
+    @property
+    def can_seek(self) -> bool:
+        return True
+
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         stride, step = self.channels * self.coding.width, BLOCK_SAMPLES // self.channels
         stop = self.length if stop is None else stop

@@ -14,6 +14,7 @@ class Sequential(ABC):
 
     rate: float
     channels: int
+    can_seek = False
 
     @abstractmethod
     def decode(self) -> Iterator[Array]:

@@ -58,14 +58,14 @@ class Decoded(Sequential):
         self._position = 0
         self._stated: int = length or sound.frames
         is_exact = sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
-        self._seeks = is_exact and self._stated < _UNKNOWN
+        self.can_seek = is_exact and self._stated < _UNKNOWN
 
     @property
     def length(self) -> int:
-        return self._stated if self._seeks else super().length
+        return self._stated if self.can_seek else super().length
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        return self._read(start, stop) if self._seeks else super().blocks(start, stop)
+        return self._read(start, stop) if self.can_seek else super().blocks(start, stop)
 
     def decode(self) -> Iterator[Array]:
         return self._read(0, None)

@@ -72,7 +72,8 @@ def resample(blocks: Iterable[Array], rate: float, new_rate: float) -> Iterator[
     for block in blocks:
         for start in range(0, len(block), step):
             part = block[start : start + step]
-            yield stream.resample_chunk(part / np.float32(32768 if part.dtype.kind == "i" else 1))
+            is_whole = part.dtype.kind == "i"
+            yield stream.resample_chunk(part * np.float32(1 / 32768) if is_whole else part)
     yield stream.resample_chunk(np.empty(0, np.float32), last=True)
 
 
