@@ -1,5 +1,6 @@
 """WAV and RF64. Read here, since libsndfile takes a cut-off file for a short one and is slow."""
 
+import re
 import struct
 from functools import partial
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from melfeat.audio.interface import MAX_CHANNELS, Audio
 from melfeat.audio.pcm import Coding, Pcm, SampleType
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
+from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
+_PLAIN = re.compile(rb"RIFF....WAVEfmt \x10\0\0\0\x01\0\x01\0(....).{6}\x10\0data(....)", re.DOTALL)
 _PCM, _EXTENSIBLE = 1, 0xFFFE
 # From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
 _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
@@ -36,6 +39,17 @@ class _Format(NamedTuple):
     bytes_per_second: int
     block_align: int
     bits: int
+
+
+def plain_samples(file: Binary) -> tuple[Array, int] | None:
+    """The samples and rate of the commonest file, at a tenth of the cost of `open_audio`: one
+    that is small, has one channel of 16 bits, and nothing but these behind the shortest header."""
+    if len(file.head) != file.size or not (header := _PLAIN.match(file.head)):
+        return None
+    rate, size = (int.from_bytes(field, "little") for field in header.groups())
+    if size != file.size - header.end() or size < 2:
+        return None
+    return np.frombuffer(file.head, "<i2", size // 2, header.end())[:, None], rate
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:

@@ -29,6 +29,7 @@ else:
     _core.use(KERNEL)
 
 autocorrelation = _twin.autocorrelation
+bytes_between = _twin.bytes_between
 cepstrum = _twin.cepstrum
 checksum = _twin.checksum
 compression = _twin.compression

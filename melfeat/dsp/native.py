@@ -96,5 +96,11 @@ def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
     return out
 
 
+def bytes_between(columns: Array, quantiles: Array) -> Array:
+    out = np.empty(columns.shape, np.uint8)
+    _core.bytes_between(columns, quantiles, out)
+    return out
+
+
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
     return _core.checksum(body, big_endian, carry)

@@ -188,6 +188,17 @@ def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
     return np.asarray(np.copysign(np.minimum(np.abs(x) + 0.5, 32767), x).astype(dtype))
 
 
+def bytes_between(columns: Array, quantiles: Array) -> Array:
+    """Kaldi's byte for each value of float32 (columns, frames): linear between the four quantiles
+    of its column, which become 0, 64, 192 and 255."""
+    total = np.full(columns.shape, 0.5, np.float32)
+    widths = np.maximum(np.diff(quantiles), np.finfo(np.float32).tiny)  # float32 may merge two
+    for interval, steps in enumerate((64, 128, 63)):
+        width = widths[:, interval, None]
+        total += np.clip(columns - quantiles[:, interval, None], 0, width) / width * steps
+    return total.astype(np.uint8)
+
+
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
     """HTK's checksum: c = (65536 c + word) mod 36897 over the 16-bit words, from c = carry."""
     words = np.frombuffer(body, ">u2" if big_endian else "<u2").astype(">u2")

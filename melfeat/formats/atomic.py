@@ -33,17 +33,20 @@ def write_all(descriptor: int, data: bytes | memoryview) -> int:
     return done
 
 
-def write_chunks(descriptor: int, chunks: Chunks) -> int:
-    """Write the chunks in few calls. Returns their CRC-32."""
-    crc, data = 0, b""
+def write_chunks(descriptor: int, chunks: Chunks) -> None:
+    for data in joined(chunks):
+        write_all(descriptor, data)
+
+
+def joined(chunks: Chunks) -> Iterator[bytes]:
+    """In fewer and larger pieces, each of which is worth a system call."""
+    data = b""
     for chunk in chunks:
         if len(data) > 1 << 19:
-            crc = zlib.crc32(data, crc)
-            write_all(descriptor, data)
+            yield data
             data = b""
         data += chunk
-    write_all(descriptor, data)
-    return zlib.crc32(data, crc)
+    yield data
 
 
 @contextmanager

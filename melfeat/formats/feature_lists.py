@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from functools import partial
 from typing import NamedTuple
 
 from melfeat.errors import UsageError, quoted, warn
@@ -25,9 +26,11 @@ class ListStyle(Enum):
 
     def escape_id(self, utterance_id: str) -> str:
         """An id as such a list has it. HTK could not read some characters in an alias."""
-        if self in (ListStyle.ALIASES, ListStyle.RANGES):
-            return _NOT_IN_AN_ALIAS.sub("_", utterance_id)
-        return utterance_id
+        return _as_alias(utterance_id) if self in _WITH_ALIASES else utterance_id
+
+
+_WITH_ALIASES = ListStyle.ALIASES, ListStyle.RANGES
+_as_alias = partial(_NOT_IN_AN_ALIAS.sub, "_")
 
 
 class Listed(NamedTuple):
@@ -65,12 +68,14 @@ def lines(folder: str, files: Iterable[Stored], style: ListStyle) -> Iterator[st
             yield f"{id} {folder}/{target}:{start + len(os.fsencode(id)) + 1}"
         return
     unreadable = []
+    has_alias, has_ending = style in _WITH_ALIASES, style is ListStyle.RANGES
+    is_folder_odd = bool(_NEEDS_A_LOOK.search(folder))
     for id, target, frames, start in files:
         path = line = f"{folder}/{target}"
-        if style is not ListStyle.PATHS:
-            ending = os.path.splitext(target)[1] if style is ListStyle.RANGES else ""
-            line = f"{style.escape_id(id)}{ending}={path}[{start},{start + frames - 1}]"
-        if _NEEDS_A_LOOK.search(path):
+        if has_alias:
+            ending = target[target.rindex(".") :] if has_ending else ""
+            line = f"{_as_alias(id)}{ending}={path}[{start},{start + frames - 1}]"
+        if is_folder_odd or _NEEDS_A_LOOK.search(target):
             line = scp.quote(line)
             if _NOT_IN_AN_HTK_PATH.search(path):
                 unreadable.append(path)

@@ -4,7 +4,8 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, NamedTuple
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -143,32 +144,39 @@ def _check_supported(kind: Kind) -> None:
         raise DataError(f"the kind {kind} is not supported")
 
 
-def encode(
-    features: Features, compress: bool, checksum: bool, byte_order: str
-) -> Iterator[bytes | memoryview]:
-    order, code = ">" if byte_order == "big" else "<", features.kind.code
-    _check_supported(features.kind)
+@lru_cache
+def _storage(
+    kind: Kind, size: int, period: int, compress: bool, checksum: bool, byte_order: str
+) -> tuple[Header, np.dtype[Any]] | None:
+    """The header of a file without frames, and the type of its values. None if there is none."""
+    _check_supported(kind)
+    order, code = ">" if byte_order == "big" else "<", kind.code
     if code:  # a waveform has neither
         code += COMPRESSED * compress + CHECKSUM * checksum
     dtype = np.dtype(order + ("f4" if code and not compress else "i2"))
-    rows = features.frames + (4 if code & COMPRESSED else 0)
-    header = Header(rows, features.period, features.size * dtype.itemsize, code, order)
-    if not header.plausible or header.row_bytes >= 2**15 or rows >= 2**31:
-        shape = f"{features.frames} frames of {features.size} values"
-        raise DataError(f"HTK cannot hold {shape} as {features.kind}, period {features.period}")
-    yield header.pack()
-    if code & COMPRESSED:
-        parts = _compressed(features, dtype)
-    else:
-        parts = (block.astype(dtype) for block in features.blocks())
-    total = 0
-    for part in parts:
-        body = part.reshape(-1).view(np.uint8).data
-        if code & CHECKSUM:
-            total = dsp.checksum(body, order == ">", total)
+    header = Header(4 if code & COMPRESSED else 0, period, size * dtype.itemsize, code, order)
+    return (header, dtype) if header.plausible and header.row_bytes < 2**15 else None
+
+
+def encode(
+    features: Features, compress: bool, checksum: bool, byte_order: str
+) -> Iterator[bytes | memoryview]:
+    frames, size, period, kind, _ = features
+    storage = _storage(kind, size, period, compress, checksum, byte_order)
+    if not storage or storage[0].rows + frames >= 2**31:
+        shape = f"{frames} frames of {size} values"
+        raise DataError(f"HTK cannot hold {shape} as {kind}, period {period}")
+    header, dtype = storage
+    yield header.pack(more_rows=frames)
+    total, has_checksum = 0, header.code & CHECKSUM
+    is_compressed = header.code & COMPRESSED
+    for part in _compressed(features, dtype) if is_compressed else features.blocks():
+        body = (part if is_compressed else part.astype(dtype, order="C")).tobytes()
+        if has_checksum:
+            total = dsp.checksum(memoryview(body), header.order == ">", total)
         yield body
-    if code & CHECKSUM:
-        yield struct.pack(order + "H", total)
+    if has_checksum:
+        yield struct.pack(header.order + "H", total)
 
 
 def _compressed(features: Features, dtype: np.dtype[np.int16]) -> Iterator[Array]:

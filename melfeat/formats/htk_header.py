@@ -21,8 +21,9 @@ class Header(NamedTuple):
     def unpack(cls, head: bytes | memoryview, order: str) -> "Header":
         return cls._make((*struct.unpack_from(order + "iihH", head), order))
 
-    def pack(self) -> bytes:
-        return struct.pack(self.order + "iihH", self.rows, self.period, self.row_bytes, self.code)
+    def pack(self, more_rows: int = 0) -> bytes:
+        rows, period, row_bytes, code, order = self
+        return struct.pack(order + "iihH", rows + more_rows, period, row_bytes, code)
 
     @property
     def kind(self) -> Kind:

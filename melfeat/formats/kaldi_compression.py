@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from melfeat import dsp
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
@@ -59,7 +60,7 @@ def encode(features: Features) -> Iterator[bytes]:
         columns = np.ascontiguousarray(features.whole().T)
         quantiles = _quantiles(columns, scale)
         yield b"CM " + header + quantiles.tobytes()
-        yield _to_bytes(columns, scale.from_words(quantiles))
+        yield dsp.bytes_between(columns, scale.from_words(quantiles)).tobytes()
     else:
         yield b"CM " + header
         yield from _long_columns(features, scale)
@@ -85,7 +86,7 @@ def _long_columns(features: Features, scale: _Scale) -> Iterator[bytes]:
         yield np.concatenate(quantiles).tobytes()
         for number, words in enumerate(quantiles):
             parts = np.array_split(column(number), features.frames // BLOCK_VALUES + 1, axis=1)
-            yield from (_to_bytes(part, scale.from_words(words)) for part in parts)
+            yield from (dsp.bytes_between(p, scale.from_words(words)).tobytes() for p in parts)
 
 
 def _quantiles(columns: Array, scale: _Scale) -> Array:
@@ -93,17 +94,8 @@ def _quantiles(columns: Array, scale: _Scale) -> Array:
     quarter = columns.shape[1] // 4
     words = scale.to_words(np.sort(columns)[:, [0, quarter, 3 * quarter, -1]])
     steps = np.arange(4)
-    return np.asarray(np.maximum.accumulate(np.minimum(words - steps, 65532), 1) + steps, "<u2")
-
-
-def _to_bytes(columns: Array, quantiles: Array) -> bytes:
-    """Each of the three intervals adds its share of the way that a value has come through it."""
-    total = np.full(columns.shape, 0.5, np.float32)
-    widths = np.maximum(np.diff(quantiles), np.finfo(np.float32).tiny)  # float32 may merge two
-    for interval, steps in enumerate(np.diff(_KNOTS).tolist()):
-        width = widths[:, interval, None]
-        total += np.clip(columns - quantiles[:, interval, None], 0, width) / width * steps
-    return total.astype(np.uint8).tobytes()
+    increasing = np.maximum.accumulate(np.minimum(words - steps, 65532), 1) + steps
+    return np.ascontiguousarray(increasing, "<u2")
 
 
 def rows_of(file: Binary, token: bytes, start: int) -> Rows:

@@ -25,6 +25,7 @@ class Finisher:
         self.config, self.period, self.kind = config, period, kind
         self._windows = delta_windows(config)
         self._context_frames = int(self._windows.sum())
+        self._leading = config.leading_values
         self._scales_energy = config.energy and config.normalise_energy
         self._centres = config.normalise_mean or config.normalise_variance
 
@@ -43,8 +44,9 @@ class Finisher:
 
     def whole(self, statics: Array) -> Features:
         """For an utterance of one block."""
-        data = self._finish(statics, *self._measure(lambda: (statics,)))
-        return Features.of(data, self.period, self.kind)
+        normalises = self._centres or self._scales_energy
+        moments, peak = self._measure(lambda: (statics,)) if normalises else (None, None)
+        return Features.of(self._finish(statics, moments, peak), self.period, self.kind)
 
     def _measure(
         self, blocks: Callable[[], Iterable[Array]]
@@ -57,7 +59,7 @@ class Finisher:
     def _finish(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         if moments or peak is not None:
             x = self._normalise(x.copy(), moments, peak)
-        if leading := self.config.leading_values:  # the rest, c0, energy -> energy, c0, the rest
+        if leading := self._leading:  # the rest, c0, energy -> energy, c0, the rest
             x = np.hstack([x[:, : -leading - 1 : -1], x[:, :-leading]])
         return (
             dsp.deltas(x, self._windows, self.config.simple_deltas) if self._context_frames else x

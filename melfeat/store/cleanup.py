@@ -74,19 +74,13 @@ def compact_journals(
     """
     old, done = _superseded(folder), f"{folder.prefix}.done"
     ours = [file for file in old if file.settings == folder.settings]
-    targets = {entry.utterance.target for entry in current}
-    # The merge must also learn of the packs that a shard has superseded, to delete them.
-    keeps_all = folder.config.pack and folder.part != WHOLE
-    journals = (file.path for file in ours if file.is_journal)
-    others = journal.read(journals, None if keeps_all else lambda t: t not in targets)
-    exists, written = cache(os.path.exists), set(current if keeps_all else ())
-    kept = [
-        entry
-        for target in sorted(others)
-        for entry in dict.fromkeys(others[target])
-        if entry not in written and exists(f"{folder.path}/{entry.path}")
-    ]
-    run.write(done, journal.chunks([*current, *kept]))
+    journals = [file for file in ours if file.is_journal]
+    paths, kept = [file.path for file in journals], []
+    if all(file.run == run.name for file in journals) and journal.count(paths) == len(current):
+        run.write(done, journal.joined(paths))  # a first run's logs say just what is current
+    else:
+        kept = _others_that_exist(folder, paths, current)
+        run.write(done, journal.chunks([*current, *kept]))
     for file in old:
         if file.settings == folder.settings:
             keep = file.path == done or (file.ending == "json" and keep_reports)
@@ -94,4 +88,19 @@ def compact_journals(
             keep = folder.part != WHOLE and file.is_journal
         if not keep:
             run.remove(file.path)
-    return {entry.utterance.target for entry in kept} - targets
+    targets = {entry.utterance.target for entry in kept}
+    return targets and targets.difference(entry.utterance.target for entry in current)
+
+
+def _others_that_exist(folder: Folder, journals: list[str], current: list[Entry]) -> list[Entry]:
+    targets = {entry.utterance.target for entry in current}
+    # The merge must also learn of the packs that a shard has superseded, to delete them.
+    keeps_all = folder.config.pack and folder.part != WHOLE
+    others = journal.read(journals, None if keeps_all else lambda t: t not in targets)
+    exists, written = cache(os.path.exists), set(current if keeps_all else ())
+    return [
+        entry
+        for target in sorted(others)
+        for entry in dict.fromkeys(others[target])
+        if entry not in written and exists(f"{folder.path}/{entry.path}")
+    ]

@@ -47,11 +47,11 @@ def compact(folder: Folder, run: Run, listed: list[Entry], stale: Container[str]
         else:  # its pack is damaged, but there is nothing better
             needed.add(max(known, key=recency).path)
     poor = _poor_packs([*listed, *unlisted])
-    moved = _move(folder, run, poor)
-    listed, unlisted = (
-        [entry._replace(file=moved.get(entry.utterance.target, entry.file)) for entry in entries]
-        for entries in (listed, unlisted)
-    )
+    if moved := _move(folder, run, poor):
+        listed, unlisted = (
+            [e._replace(file=moved.get(e.utterance.target, e.file)) for e in entries]
+            for entries in (listed, unlisted)
+        )
     needed |= {entry.path for entry in (*listed, *unlisted)}
     return Compacted(listed, _superseded(folder, present - needed, set(poor), listed))
 
@@ -69,9 +69,9 @@ def _poor_packs(entries: list[Entry]) -> _ByPack:
     packs: _ByPack = defaultdict(list)
     used: dict[str, int] = defaultdict(lambda: _OVERHEAD)
     for entry in entries:
-        if entry.file.place:
-            packs[entry.path].append(entry)
-            used[entry.path] += entry.file.place.size
+        if place := entry.file.place:
+            packs[path := entry.path].append(entry)
+            used[path] += place.size
     poor = {path for path in packs if used[path] < (1 - MOST_WASTE) * packs[path][0].file.size}
     small = {path for path in packs if sum(e.file.frames for e in packs[path]) < SMALL_FRAMES}
     if len(small) > MOST_SMALL_PACKS:

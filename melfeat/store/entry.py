@@ -1,12 +1,12 @@
 """What an output folder knows of each feature file, and how that is checked against the file."""
 
 import os
-import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 from melfeat import names
+from melfeat.crc import crc32
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.nfs import retry_if_stale
@@ -67,7 +67,7 @@ def crc_of(path: str) -> int:
     crc = 0
     with open(path, "rb") as file:
         while block := file.read(1 << 20):
-            crc = zlib.crc32(block, crc)
+            crc = crc32(block, crc)
     return crc
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat.config import Config
+from melfeat.crc import crc32
 from melfeat.formats import atomic
 from melfeat.formats.atomic import Chunks
 from melfeat.inputs.utterance import Utterance
@@ -53,7 +54,10 @@ class _JournalledWriter:
         try:
             descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
             try:
-                crc = atomic.write_chunks(descriptor, chunks)
+                crc = 0
+                for data in atomic.joined(chunks):
+                    atomic.write_all(descriptor, data)
+                    crc = crc32(data, crc)
                 status = os.fstat(descriptor)
             finally:
                 os.close(descriptor)

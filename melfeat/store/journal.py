@@ -34,7 +34,7 @@ from melfeat.inputs.utterance import (
     Utterance,
     id_from_target,
 )
-from melfeat.nfs import retry_if_stale
+from melfeat.nfs import read_bytes, retry_if_stale
 from melfeat.store.entry import Entries, Entry, Place, Written
 
 HEADER = b"melfeat journal 2\n"
@@ -95,9 +95,10 @@ def to_line(entry: Entry) -> str:
 
 def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
     """None if it is not `wanted`."""
-    *numbers, rate, seconds, in_pack, id, path, details, target = line.split("\t", 14)
-    if wanted and not wanted(target):
+    fields = line.split("\t", 14)
+    if wanted and not wanted(fields[-1]):
         return None
+    *numbers, rate, seconds, in_pack, id, path, details, target = fields
     source_size, source_time, name, size, time, crc, frames, channels = map(int, numbers)
     if details:
         *of_utterance, warnings = json.loads(details)
@@ -137,6 +138,19 @@ def chunks(entries: list[Entry]) -> Iterator[bytes]:
     yield HEADER
     for start in range(0, len(entries), _CHUNK):
         yield encode(entries[start : start + _CHUNK])
+
+
+def joined(logs: list[str]) -> Iterator[bytes]:
+    """One journal with the whole lines of these logs, which this version has written."""
+    yield HEADER
+    for path in logs:
+        data = read_bytes(path) or b""
+        yield data[len(HEADER) : data.rfind(b"\n") + 1]
+
+
+def count(logs: list[str]) -> int:
+    """Of the entries in such logs."""
+    return sum(lines.count(b"\n") for lines in joined(logs)) - 1
 
 
 def read(paths: Iterable[str], wanted: Filter | None = None) -> Entries:

@@ -46,14 +46,14 @@ def write_all(
     _write_tables(run, config, entries)
     warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.file.warnings)
     _write_if_ours(run, names.WARNINGS, b"".join(_encoded(warnings)))
-    files = (_where(entry, style) for entry in entries)
+    files = map(_where, entries, itertools.repeat(style is ListStyle.KALDI))
     run.write(f"{run.out}/{names.LIST}", _encoded(feature_lists.lines(run.out, files, style)))
     run.remove(_hidden(run.out, names.LIST))
 
 
-def _where(entry: Entry, style: ListStyle) -> Stored:
+def _where(entry: Entry, is_kaldi: bool) -> Stored:
     place, frames, start = entry.file.place, entry.file.frames, 0
-    if place and style is ListStyle.KALDI:
+    if place and is_kaldi:
         start = place.start
     elif place:
         start = (place.start - htk_header.SIZE) // (place.size // frames)

@@ -7,6 +7,8 @@ changes after that. So a list can name only whole data, and a kill costs only th
 import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from melfeat import names
@@ -17,6 +19,7 @@ from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import CHECKSUM, Header
 from melfeat.formats.signatures import FeatureFormat
+from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
@@ -26,6 +29,7 @@ from melfeat.store.run import Run, random_name
 
 PACK_BYTES = 1 << 30
 PACK_SECONDS = 30  # of work, which a kill would cost
+BUFFER_BYTES = 1 << 18
 HTK_LIMIT = 2**31 - 1  # bytes; HTK seeks with 32-bit numbers
 
 
@@ -43,37 +47,47 @@ class Packs(NamedTuple):
 class _OpenPack:
     def __init__(self, run: Run, ending: str, header: Header | None) -> None:
         self.name, self.path = f"{names.PACK_PREFIX}{random_name()}.{ending}", run.scratch()
-        self.descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        self.file = open(self.path, "x+b", BUFFER_BYTES)  # noqa: SIM115
         self.header = header  # of an HTK pack, with no rows
         self.size = htk_header.SIZE if header else 0
-        self.entries: list[Entry] = []
         self.deadline = time.monotonic() + PACK_SECONDS
+        self._held: list[tuple[Utterance, Fingerprint, Written, Place]] = []
+        self._is_at_end = False
 
     def append(self, encoded: Encoded, body: Chunks) -> None:
         """If this fails, the next utterance takes the same place."""
-        os.lseek(self.descriptor, self.size, os.SEEK_SET)
-        size = sum(atomic.write_all(self.descriptor, chunk) for chunk in body)
-        written = encoded.written._replace(place=Place(self.name, self.size, size))
-        self.entries.append(Entry(encoded.utterance, encoded.fingerprint, written))
-        self.size += size
+        if not self._is_at_end:
+            self.file.seek(self.size)
+        self._is_at_end = False
+        size = sum(map(self.file.write, body))
+        place = Place(self.name, self.size, size)
+        self._held.append((encoded.utterance, encoded.fingerprint, encoded.written, place))
+        self.size, self._is_at_end = self.size + size, True
 
     def complete(self, with_checksum: bool) -> list[Entry]:
-        os.ftruncate(self.descriptor, self.size)
+        self.file.flush()
+        os.ftruncate(descriptor := self.file.fileno(), self.size)
         if header := self.header:
-            rows = sum(entry.file.frames for entry in self.entries)
+            rows = sum(written.frames for _, _, written, _ in self._held)
             code = header.code | CHECKSUM * bool(with_checksum and header.code)
+            self.file.seek(self.size)
             if code & CHECKSUM:
-                total = htk.checksum_of(
-                    Binary(self.descriptor, 0, self.size), self.size, header.order
-                )
-                os.lseek(self.descriptor, self.size, os.SEEK_SET)
-                atomic.write_all(self.descriptor, total)
-            os.pwrite(self.descriptor, header._replace(rows=rows, code=code).pack(), 0)
-        crc, status = crc_of(self.path), os.fstat(self.descriptor)
+                body = Binary(descriptor, 0, self.size)
+                self.file.write(htk.checksum_of(body, self.size, header.order))
+            self.file.seek(0)
+            self.file.write(header._replace(code=code).pack(rows))
+            self.file.flush()
+        crc, status = crc_of(self.path), os.fstat(descriptor)
+        pack = status.st_size, status.st_mtime_ns, crc
         return [
-            Entry(utterance, source, Written(status.st_size, status.st_mtime_ns, crc, *file[3:]))
-            for utterance, source, file in self.entries
+            Entry(utterance, source, Written._make((*pack, *written[3:-1], place)))
+            for utterance, source, written, place in self._held
         ]
+
+
+@lru_cache
+def _without_rows(rest_of_header: bytes, order: str) -> Header:
+    return Header.unpack(bytes(4) + rest_of_header, order)
 
 
 class PackWriter:
@@ -83,6 +97,7 @@ class PackWriter:
         """`is_durable` waits for the disk, as befits data whose other copy is to be deleted."""
         self._config, self._run, self._is_durable = config, run, is_durable
         self._format = FeatureFormat(config.output_format)
+        self._ending = config.extension or self._format.ending
         self._order = ">" if config.output_byte_order == "big" else "<"
         self._pack: _OpenPack | None = None
         self._stored: dict[str, Written] = {}
@@ -99,16 +114,18 @@ class PackWriter:
     def write(self, encoded: Encoded) -> Written:
         body, header, size = iter(encoded.chunks), None, 0
         if self._format is FeatureFormat.HTK:
-            header = Header.unpack(next(body), self._order)._replace(rows=0)
+            header = _without_rows(bytes(next(body))[4:], self._order)
             size = encoded.written.frames * header.row_bytes
             if size + htk_header.SIZE + 2 > HTK_LIMIT:
                 raise DataError("its features exceed 2 GiB, which no HTK pack may; cut it up")
         if self._pack and (self._pack.header != header or self._pack.size + size > PACK_BYTES):
             self._publish()
-        with self._run.explaining_errors():
-            ending = self._config.extension or self._format.ending
-            self._pack = self._pack or _OpenPack(self._run, ending, header)
+        try:
+            self._pack = self._pack or _OpenPack(self._run, self._ending, header)
             self._pack.append(encoded, body)
+        except OSError:
+            self._run.check()
+            raise
         if time.monotonic() > self._pack.deadline:
             self._publish()
         return encoded.written
@@ -122,7 +139,8 @@ class PackWriter:
     def close(self) -> None:
         """An open pack goes with the run's private folder."""
         if self._pack:
-            os.close(self._pack.descriptor)
+            with suppress(OSError):
+                self._pack.file.close()
         self._pack = None
 
     def _publish(self) -> None:
@@ -133,12 +151,10 @@ class PackWriter:
             return
         try:
             with run.explaining_errors():
-                try:
+                with pack.file:
                     entries = pack.complete(self._config.checksum)
                     if self._is_durable:
-                        os.fsync(pack.descriptor)
-                finally:
-                    os.close(pack.descriptor)
+                        os.fsync(pack.file.fileno())
                 if entries:
                     self._log(entries)
                     run.rename_into_place(pack.path, f"{run.out}/{entries[0].path}")

@@ -3,18 +3,15 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing
-from itertools import groupby
 
 from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
 from melfeat.inputs.utterance import Utterance
 from melfeat.store.entry import Written
+from melfeat.workers.batches import batches
 from melfeat.workers.task import Batch, Outcome, Pool, Progress, RunContext, Task, Workers
 
-BATCH_FILES = 128
-BATCH_BYTES = 16 << 20
-PACKED_BATCH_FILES, PACKED_BATCH_BYTES = 5000, 1 << 30  # each batch makes a pack of its own
 # Below both, starting a pool takes longer than the work.
 SMALL_RUN_FILES, SMALL_RUN_BYTES = 500, 8 << 20
 
@@ -71,37 +68,6 @@ def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Poo
     return closing(Processes(size) if size > 1 else InProcess())
 
 
-def batches(tasks: list[Task], workers: int, packed_outputs: int = 0) -> list[Batch]:
-    """Several for each worker, with the segments of a recording together and in order."""
-    total = sum(task.size for task in tasks) // (
-        1 + max((task.output for task in tasks), default=0)
-    )
-    if packed_outputs:
-        most_files = PACKED_BATCH_FILES * packed_outputs
-        most_bytes = min(PACKED_BATCH_BYTES, total // (2 * workers if workers > 1 else 1) + 1)
-    else:
-        most_files = min(BATCH_FILES, len(tasks) // (8 * workers))
-        most_bytes = min(BATCH_BYTES, total // (8 * workers) + 1)
-    result: list[Batch] = []
-    filled = most_bytes
-    for _, group in groupby(
-        sorted(tasks, key=_place_in_audio), lambda task: task.utterance.recording
-    ):
-        if filled >= most_bytes or len(result[-1]) >= most_files:
-            result.append([])
-            filled = 0
-        result[-1] += group
-        filled += result[-1][-1].size
-    # Neighbours write into the same folder, and would wait for its lock if they ran at once.
-    stride = -(-len(result) // workers)
-    return [batch for start in range(stride) for batch in result[start::stride]]
-
-
-def _place_in_audio(task: Task) -> tuple[str, tuple[float, ...], int]:
-    utterance = task.utterance
-    return str(utterance.recording), utterance.span or (), utterance.channel or 0
-
-
 def run(
     context: RunContext,
     tasks: list[Task],
@@ -111,8 +77,7 @@ def run(
 ) -> Iterator[tuple[Task, Written | DataError]]:
     """Each task with its result, in any order."""
     progress.begin(len(tasks))
-    packed_outputs = sum(output.config.pack for output in context.outputs)
-    for batch, outcome in pool.map(context, batches(tasks, pool.size, packed_outputs)):
+    for batch, outcome in pool.map(context, batches(context, tasks, pool.size)):
         if outcome.on_fallback:
             progress.on_fallback()
         for number, messages in outcome.warnings.items():

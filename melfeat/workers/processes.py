@@ -45,8 +45,13 @@ class _Backend(joblib.parallel.ParallelBackendBase):  # type: ignore[misc]
         return future.result()
 
 
-def _numbered(number: int, context: RunContext, batch: Batch) -> tuple[int, Outcome]:
-    return number, work(context, batch)
+# Forked workers find the batches here, which spares the parent the time to pickle them.
+_IS_FORKED = sys.platform == "linux"
+_inherited: list[Batch] = []
+
+
+def _numbered(number: int, context: RunContext, batch: Batch | None) -> tuple[int, Outcome]:
+    return number, work(context, batch or _inherited[number])
 
 
 def _leave(*ignored: object) -> None:
@@ -73,11 +78,14 @@ class Processes:
 
     def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
         """What was under way when a worker died is tried again, on its own."""
+        self.close()  # workers that exist already would lack the batches
+        _inherited[:] = batches
         waiting = iter(enumerate(batches))
         while True:
             under_way: dict[int, Batch] = {}
             try:
                 yield from self._attempt(context, waiting, under_way)
+                _inherited.clear()
                 return
             except BrokenExecutor:
                 self._start_afresh()
@@ -96,7 +104,7 @@ class Processes:
         self._processes = None
 
     def _executor(self) -> Executor:
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        context = multiprocessing.get_context("fork" if _IS_FORKED else "spawn")
         self._processes = self._processes or ProcessPoolExecutor(self.size, context, _start_worker)
         return self._processes
 
@@ -106,7 +114,7 @@ class Processes:
         def calls() -> Iterator[object]:
             for number, batch in waiting:
                 under_way[number] = batch
-                yield joblib.delayed(_numbered)(number, context, batch)
+                yield joblib.delayed(_numbered)(number, context, None if _IS_FORKED else batch)
 
         backend = _Backend(self._executor())
         parallel = joblib.Parallel(self.size, backend, "generator_unordered", batch_size=1)

@@ -1,10 +1,10 @@
 """Opening and decoding what an utterance is made from."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from typing import NamedTuple
 
-from melfeat.audio import opening
+from melfeat.audio import opening, wav
 from melfeat.audio.interface import Audio
 from melfeat.config import Config
 from melfeat.dsp import Array
@@ -35,7 +35,8 @@ class _OpenRecording(NamedTuple):
 class Recordings:
     def __init__(self, config: Config, working_folder: str) -> None:
         self._config, self._working_folder = config, working_folder
-        self._ahead: dict[Recording, Binary] = {}
+        self._ahead: dict[Recording, Binary | Samples] = {}
+        self._heeds_headers = config.source_format != "raw" and not config.source_rate
         self._last: _OpenRecording | None = None
 
     def close(self) -> None:
@@ -53,8 +54,26 @@ class Recordings:
         for utterance in utterances:
             recording, is_part = utterance.recording, utterance.span or utterance.channel
             if isinstance(recording, File) and not is_part and recording not in self._ahead:
-                with suppress(MelfeatError, OSError):
-                    self._ahead[recording] = self._open(recording)
+                try:
+                    self._ahead[recording] = self._load(recording)
+                except (MelfeatError, OSError):
+                    continue
+
+    def _load(self, recording: File) -> Binary | Samples:
+        file = self._open(recording)
+        if self._heeds_headers and (plain := wav.plain_samples(file)):
+            file.close()
+            return Samples(plain[:1], plain[1], 1)
+        return file
+
+    def can_seek(self, recording: Recording) -> bool:
+        """Whether it is audio of which a segment can be decoded without what comes before."""
+        if not isinstance(recording, File) or self._config.source_command:
+            return False
+        with suppress(Exception), closing(self._open(recording)) as file, collected_warnings():
+            content = self._decode(file)
+            return not isinstance(content, Features) and content.can_seek
+        return False  # the worker will say what is wrong with it
 
     def count_channels(self, recording: Recording) -> int:
         """From the header alone, which is checked. 0 if the recording holds stored features."""
@@ -62,17 +81,22 @@ class Recordings:
             content = self._decode(file)
             return 0 if isinstance(content, Features) else content.channels
 
-    @contextmanager
-    def opened(self, utterance: Utterance) -> Iterator[Samples | Features]:
+    def opened(self, utterance: Utterance) -> AbstractContextManager[Samples | Features]:
         """Samples are decoded as their blocks are taken. Stored features come whole."""
+        if utterance.span or utterance.channel:
+            return nullcontext(self._part(utterance))
+        ahead = self._ahead.pop(utterance.recording, None)
+        if isinstance(ahead, Samples):
+            return nullcontext(ahead)
+        return self._whole(ahead or self._open(utterance.recording), utterance)
+
+    @contextmanager
+    def _whole(self, file: Binary, utterance: Utterance) -> Iterator[Samples | Features]:
+        with closing(file):
+            yield self._stretch(self._decode(file), utterance)
+
+    def _part(self, utterance: Utterance) -> Samples | Features:
         recording = utterance.recording
-        if not (utterance.span or utterance.channel):
-            file = self._ahead.pop(recording, None) or self._open(recording)
-            try:
-                yield self._stretch(self._decode(file), utterance)
-            finally:
-                file.close()
-            return
         if not self._last or self._last.recording != recording:
             self.close()
             self._last = self._open_for_segments(recording)
@@ -80,7 +104,7 @@ class Recordings:
             warn(message)
         if isinstance(self._last.content, Exception):
             raise self._last.content.with_traceback(None)
-        yield self._stretch(self._last.content, utterance)
+        return self._stretch(self._last.content, utterance)
 
     def _stretch(self, content: Audio | Features, utterance: Utterance) -> Samples | Features:
         if isinstance(content, Features):

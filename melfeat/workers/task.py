@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from melfeat.pipeline.features import Features
     from melfeat.store.layouts import Layout
 
+USUAL_RATE = 16000
+
 Transform = Callable[["Features"], "Features"]
 
 
@@ -32,9 +34,11 @@ class Task(NamedTuple):
     @property
     def size(self) -> int:
         """A guess at the bytes of audio, by which tasks are put into batches."""
-        recording = self.utterance.recording
-        is_in_archive = isinstance(recording, File) and recording.offset
-        return min(self.fingerprint.size, 1 << 17) if is_in_archive else self.fingerprint.size
+        recording, span, size = self.utterance.recording, self.utterance.span, self.fingerprint.size
+        if span and span.stop > 0:
+            samples = (span.stop - span.start) * (USUAL_RATE if span.seconds else 1)
+            return min(size, int(2 * samples) + 1)
+        return min(size, 1 << 17) if isinstance(recording, File) and recording.offset else size
 
 
 Batch = list[Task]

@@ -18,7 +18,7 @@ from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_togeth
 from melfeat.workers.recordings import Recordings
 from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
 
-GROUP_FILES, GROUP_BYTES = 48, 1 << 19  # so that a group stays in the processor's cache
+GROUP_FILES, GROUP_BYTES = 64, 1 << 21  # so that a group stays in the processor's cache
 
 # Once glibc has freed a block this large, it keeps smaller ones instead of returning them to the
 # system, from where each file's arrays would come back a page fault at a time.

@@ -123,6 +123,8 @@ def test_deltas(variant, count, size, windows, simple, random):
 @given(counts, st.integers(1, 70), st.sampled_from("<>"), st.integers(0, 36896), randoms)
 def test_storage(variant, count, size, order, carry, random):
     x = (random.normal(size=(count, size)) * random.integers(0, 3, size) + 5).astype("f4")
+    quantiles = np.sort(random.normal(5, 1, (count, 4)).round(1)).astype("f4")
+    agree("bytes_between", x, quantiles, within=0)
     table = agree("compression", x, within=0)
     body = agree("quantise", x, table, np.dtype(order + "i2"), within=0).tobytes()
     expected = carry

@@ -10,6 +10,7 @@
 #define UNROLL _Pragma("GCC unroll 32")
 #endif
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
 
 /* Framing and the FFT are compiled in both precisions; these names follow BITS. */
 #define PASTE_(a, b) a##b
@@ -79,5 +80,5 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
     }
 }
 
-const Kernels KERNELS = {energy32,  autocorrelation, spectrum32,  spectrum64, map,
-                         frames_of, deltas,          compression, quantise,   checksum};
+const Kernels KERNELS = {energy32, autocorrelation, spectrum32, spectrum64,    map,     frames_of,
+                         deltas,   compression,     quantise,   bytes_between, checksum};

@@ -159,6 +159,15 @@ static PyObject *quantise(PyObject *self, PyObject *args) {
     return release(b, 3);
 }
 
+static PyObject *bytes_between(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    if (!PyArg_ParseTuple(args, "y*y*w*", b, b + 1, b + 2)) return NULL;
+    isize columns = b[1].len / 16;
+    RUN(columns > 0 && b[0].len == 4 * b[2].len, 0,
+        kernels->bytes_between(b[0].buf, columns, b[2].len / columns, b[1].buf, b[2].buf));
+    return release(b, 3);
+}
+
 static PyObject *checksum(PyObject *self, PyObject *args) {
     Py_buffer b;
     int big_endian;
@@ -194,7 +203,7 @@ static void offer(const char *name, const Kernels *offered) {
 static PyMethodDef methods[] = {
     METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
-    METHOD(frames_of),
+    METHOD(frames_of), METHOD(bytes_between),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

@@ -1,0 +1,19 @@
+"""The CRC-32 of feature files. zlib-ng gives the same value as zlib, several times faster."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+
+
+@cache
+def _implementation() -> Callable[[bytes | memoryview, int], int]:
+    try:
+        from zlib_ng import zlib_ng
+    except ImportError:
+        return zlib.crc32
+    return zlib_ng.crc32
+
+
+def crc32(data: bytes | memoryview, before: int = 0) -> int:
+    """`before` is the CRC of what precedes the data."""
+    return _implementation()(data, before)

@@ -1,0 +1,78 @@
+"""Cutting a run's tasks into batches, each of which goes to one worker."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from melfeat.inputs.utterance import Recording
+from melfeat.workers.task import Batch, RunContext, Task
+
+# The most files and bytes of audio in a batch. With --pack, each batch makes a pack of its own.
+MOST = 512, 64 << 20
+MOST_PACKED = 5000, 1 << 30
+FOR_EACH_WORKER = 12  # batches, if they are not too large: so that all workers end together
+FOR_EACH_PACKING_WORKER = 2
+
+
+def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]:
+    """A recording's segments are in order, and stay together unless it is large and can seek."""
+    outputs, recordings = len(context.outputs), _by_recording(tasks)
+    sizes = [sum(task.size for task in group) for group in recordings]
+    if any(output.config.pack for output in context.outputs):
+        wanted = FOR_EACH_PACKING_WORKER * workers if workers > 1 else 1
+        most_files, most_bytes = (outputs * most for most in MOST_PACKED)
+    else:
+        wanted = FOR_EACH_WORKER * workers
+        most_files, most_bytes = (outputs * most for most in MOST)
+        most_files = min(most_files, len(tasks) // wanted)
+    most_bytes = min(most_bytes, sum(sizes) // wanted + 1)
+
+    result: list[Batch] = []
+    filled = most_bytes
+    for group, size in zip(recordings, sizes, strict=True):
+        if workers > 1 and size > most_bytes and _can_divide(context, group):
+            # No more parts than that, since each has to open the recording and check it.
+            result += _divided(group, max(most_bytes, size // (2 * workers)))
+            filled = most_bytes
+            continue
+        if filled >= most_bytes or len(result[-1]) >= most_files:
+            result.append([])
+            filled = 0
+        result[-1] += group
+        filled += size
+    # Neighbours write into the same folder, and would wait for its lock if they ran at once.
+    stride = -(-len(result) // workers)
+    return [batch for start in range(stride) for batch in result[start::stride]]
+
+
+def _by_recording(tasks: list[Task]) -> list[list[Task]]:
+    groups: dict[Recording, list[Task]] = {}
+    for task in tasks:
+        groups.setdefault(task.utterance.recording, []).append(task)
+    for group in groups.values():
+        if len(group) > 1:
+            group.sort(key=lambda task: (task.utterance.span or (), task.utterance.channel or 0))
+    return list(groups.values())
+
+
+def _can_divide(context: RunContext, group: list[Task]) -> bool:
+    first, last = group[0].utterance, group[-1].utterance
+    if first.span == last.span:
+        return False
+    from melfeat.workers.recordings import Recordings
+
+    config = context.outputs[group[0].output].config
+    return Recordings(config, context.working_folder).can_seek(first.recording)
+
+
+def _divided(group: list[Task], part_bytes: int) -> Iterator[Batch]:
+    """The channels and outputs of one segment stay together."""
+    part: Batch = []
+    filled = 0
+    for _, same_span in groupby(group, lambda task: task.utterance.span):
+        if filled >= part_bytes:
+            yield part
+            part, filled = [], 0
+        for task in same_span:
+            part.append(task)
+            filled += task.size
+    yield part
