@@ -4,13 +4,16 @@ import codecs
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
 from melfeat.errors import UsageError, cause
 from melfeat.nfs import retry_if_stale
 
 LIST_BYTES = 2**30
 _CONTROLS = "[\0-\x08\x0e-\x1f]"
+
+Numbered = Iterable[tuple[int, str]]  # lines, each after its number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,14 +65,36 @@ def read_lines(
         lines = decode_lines(path, retry_if_stale(lambda: _read(path, limit)))
     except OSError as error:
         raise UsageError(f"{path}: {cause(error)}") from None
-    refuse_control_characters(path, lines, "\0" if allow_control_characters else _CONTROLS)
+    pattern = "\0" if allow_control_characters else _CONTROLS
+    if re.search(pattern, "".join(lines)):
+        refuse_control_characters(path, enumerate(lines, 1), pattern)
     return lines
 
 
-def refuse_control_characters(path: str, lines: list[str], pattern: str = _CONTROLS) -> None:
-    if odd := re.search(pattern, "".join(lines)):
-        number = next(i for i, line in enumerate(lines, 1) if odd[0] in line)
-        raise UsageError(f"{path}:{number}: not text: it holds the control character {odd[0]!r}")
+def stream_lines(path: str) -> Iterator[str]:
+    """The lines of a regular file of any length. Control characters are the caller's to refuse."""
+    return chain.from_iterable(_blocks_of_lines(path))
+
+
+def _blocks_of_lines(path: str) -> Iterator[list[str]]:
+    try:
+        with open(path, "rb") as file:
+            if b"\0" in file.peek(400):  # UTF-16 or UTF-32, which cannot be cut at any byte
+                yield read_lines(path, allow_control_characters=True)
+                return
+            while block := file.read(1 << 18) + file.readline(LIST_BYTES):
+                lines = decode_lines(path, block)
+                yield lines if lines[-1] else lines[:-1]
+    except OSError as error:
+        raise UsageError(f"{path}: {cause(error)}") from None
+
+
+def refuse_control_characters(path: str, lines: Numbered, pattern: str = _CONTROLS) -> None:
+    search = re.compile(pattern).search
+    for number, line in lines:
+        if odd := search(line):
+            problem = f"not text: it holds the control character {odd[0]!r}"
+            raise UsageError(f"{path}:{number}: {problem}")
 
 
 def _names_no_file(line: str) -> bool:
@@ -79,17 +104,17 @@ def _names_no_file(line: str) -> bool:
 def lines_of(
     path: str, is_comment: Callable[[str], bool] = _names_no_file
 ) -> Iterator[tuple[str, str]]:
-    return significant(path, read_lines(path), is_comment)
+    return significant(path, enumerate(read_lines(path), 1), is_comment)
 
 
 def significant(
-    path: str, lines: list[str], is_comment: Callable[[str], bool] = _names_no_file
+    path: str, lines: Numbered, is_comment: Callable[[str], bool] = _names_no_file
 ) -> Iterator[tuple[str, str]]:
     """(file and line number, text) of the lines of a list that say something.
 
     `is_comment` decides about the lines that start with #.
     """
-    for number, line in enumerate(lines, 1):
+    for number, line in lines:
         line = line.strip()
         if line and not (line[0] == "#" and is_comment(line)):
             yield f"{path}:{number}", line

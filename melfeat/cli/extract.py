@@ -14,7 +14,7 @@ from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine, names_method
 from melfeat.errors import UsageError, quoted
 from melfeat.inputs import warps
-from melfeat.inputs.gather import Inputs, check_list_is_spared, gather
+from melfeat.inputs.gather import Inputs, Plan, check_list_is_spared, gather
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
@@ -115,26 +115,27 @@ def command(**given: Any) -> None:
         None if given["shard"] is None else Shard.parse(given["shard"]),
         given["tag"],
         tuple(inputs.text_files()),
-        given["force"],
-        Listing(given["aliases"], add=given["add"] or is_retry),
-        given["allow_commands"],
+        force=given["force"],
+        listing=Listing(given["aliases"], add=given["add"] or is_retry),
+        allow_commands=given["allow_commands"],
     )
     naming = Naming(
         given["root"], given["ids"] == "stem", given["speaker_folder"], given["audio_dir"]
     )
     with Report(f"{out}/*" if given["each"] else out, given["quiet"]) as report:
-        plans: dict[object, list[Utterance]] = {}  # few keys have any bearing on a plan
+        plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
         requests = []
         for name, config in configs.items():
-            planner = Planner(out, config, naming, chosen.allow_commands)
-            if planner.settings not in plans:
-                plans[planner.settings] = gather(inputs, planner, out)
-            plan = plans[planner.settings]
-            if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(plan[0]):
-                config = _configs(given, from_cepstra=True)[name]
-            plan = warps.for_config(plan, inputs.warp_table, inputs.lists, config)
             folder = output_folder(f"{out}/{name}") if name else out
             check_list_is_spared(inputs, folder)
+            planner = Planner(out, config, naming, chosen.allow_commands)
+            if planner.settings not in plans:
+                plans[planner.settings] = gather(inputs, planner, chosen.shard)
+            plan, first_of_list = plans[planner.settings]
+            chosen = chosen._replace(first_of_list=first_of_list)
+            if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first_of_list or plan[0]):
+                config = _configs(given, from_cepstra=True)[name]
+            plan = warps.for_config(plan, inputs.warp_table, inputs.lists, config)
             requests.append(Request(folder, config, plan, name and f"{name}: "))
         if given["dry_run"]:
             for request in requests:
@@ -147,6 +148,9 @@ def _inputs(given: dict[str, Any]) -> Inputs:
     lists = tuple(n if os.path.exists(n) else n.removeprefix("scp:") for n in given["lists"])
     if not given["paths"] and not lists:
         raise UsageError("no input: name files or folders, or a list with -S")
+    if folder := next(filter(os.path.isdir, lists), None):
+        advice = f"for a Kaldi data folder give -S {os.path.join(folder, 'wav.scp')}"
+        raise UsageError(f"-S {folder}: is a folder; {advice}, and for one of audio leave out -S")
     if given["segments"] and len(lists) != 1:
         raise UsageError("--segments goes with one list, -S wav.scp")
     if not lists and (given["audio_dir"] or given["columns"] or given["time_unit"]):

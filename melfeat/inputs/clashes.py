@@ -23,8 +23,6 @@ def build_plan(utterances: Iterable[Utterance], bare_ids: bool = False) -> list[
         if other is not utterance and other.source != utterance.source:
             advice = _way_out(other, utterance, bare_ids)
             raise both_become(other, utterance, f"{utterance.target}; {advice}")
-    if not plan:
-        raise UsageError("no audio found: the list is empty")
     return sorted(plan.values(), key=attrgetter("target"))
 
 

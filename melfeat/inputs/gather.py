@@ -1,13 +1,14 @@
 """Everything on `extract`'s command line that says what to read, turned into one plan."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.errors import UsageError, warn
 from melfeat.inputs import kaldi, lists, speakers, warps
 from melfeat.inputs.clashes import build_plan, overwrites
+from melfeat.inputs.line import Line
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.utterance import Utterance
@@ -31,9 +32,26 @@ class Inputs(NamedTuple):
         )
 
 
-def gather(inputs: Inputs, planner: Planner, out: str) -> list[Utterance]:
-    check_list_is_spared(inputs, out)
-    plan = build_plan(_utterances(inputs, planner), planner.naming.bare_ids)
+class Plan(NamedTuple):
+    utterances: list[Utterance]  # sorted by target
+    # Set if they are only a shard's part of a long list. It then shows how the list was read.
+    first_of_list: Utterance | None = None
+
+
+def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
+    if shard and len(inputs.lists) == 1 and not inputs.paths:
+        from melfeat.inputs import long_lists
+
+        if part := long_lists.read_part(path := inputs.lists[0], inputs.list_options, *shard):
+            own = _from_lines(part.lines, path, inputs, planner)
+            return Plan(_finished(own, inputs, planner), planner.from_line(part.first))
+    if not (plan := _finished(_utterances(inputs, planner), inputs, planner)):
+        raise UsageError("no audio found: the list is empty")
+    return Plan(plan)
+
+
+def _finished(utterances: Iterable[Utterance], inputs: Inputs, planner: Planner) -> list[Utterance]:
+    plan = build_plan(utterances, planner.naming.bare_ids)
     if inputs.utt2spk:
         who = speakers.from_table(inputs.utt2spk, plan)
         return [utterance._replace(speaker=who[utterance.target]) for utterance in plan]
@@ -50,9 +68,13 @@ def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:
     for path in inputs.paths:
         yield from planner.from_path(path, inputs.patterns)
     for path in inputs.lists:
-        utterances = list(map(planner.from_line, lists.read(path, inputs.list_options)))
-        beside = None if inputs.utt2spk else _utt2spk_beside(path)
-        yield from _with_speakers(utterances, beside) if beside else utterances
+        yield from _from_lines(lists.read(path, inputs.list_options), path, inputs, planner)
+
+
+def _from_lines(lines: list[Line], path: str, inputs: Inputs, planner: Planner) -> list[Utterance]:
+    utterances = list(map(planner.from_line, lines))
+    beside = None if inputs.utt2spk else _utt2spk_beside(path)
+    return _with_speakers(utterances, beside) if beside else utterances
 
 
 def _utt2spk_beside(path: str) -> str | None:
@@ -64,7 +86,7 @@ def _utt2spk_beside(path: str) -> str | None:
 def _with_speakers(utterances: list[Utterance], utt2spk: str) -> list[Utterance]:
     """Nobody asked for this table, so it may well be about something else."""
     try:
-        table = kaldi.read_utt2spk(utt2spk)
+        table = kaldi.read_utt2spk(utt2spk, utterances)
     except UsageError as error:
         warn(f"{error}; no speakers are taken from this table")
         return utterances

@@ -1,14 +1,15 @@
 """The tables of a Kaldi data folder: wav.scp, segments and utt2spk."""
 
 import math
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span, span_fault
 from melfeat.inputs.line import Line, recording_of
-from melfeat.inputs.utterance import Recording
-from melfeat.text import lines_of
+from melfeat.inputs.utterance import Recording, Utterance
+from melfeat.text import lines_of, refuse_control_characters, significant, stream_lines
 
 
 class Row(NamedTuple):
@@ -16,17 +17,34 @@ class Row(NamedTuple):
     value: str  # what follows the id
 
 
-def table(lines: Iterable[tuple[str, str]]) -> dict[str, Row]:
-    """By each line's first word."""
+def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[str, Row]:
+    """By each line's first word. `may_repeat` lets a line stand twice."""
     rows: dict[str, Row] = {}
     for origin, line in lines:
         name, *rest = line.split(None, 1)
         if not rest:
             raise UsageError(f"{origin}: nothing follows the id {quoted(name)}")
-        if name in rows:
+        if name in rows and not (may_repeat and rows[name].value == rest[0]):
             raise UsageError(f"{origin}: the id {quoted(name)} is already at {rows[name].origin}")
         rows[name] = Row(origin, rest[0])
     return rows
+
+
+def lines_starting_with(path: str, ids: Container[str]) -> list[tuple[int, str]]:
+    """With their numbers. The rest of the table is never held in memory."""
+    numbered = enumerate(stream_lines(path), 1)
+    lines = [line for line in numbered if "".join(line[1].split(None, 1)[:1]) in ids]
+    refuse_control_characters(path, lines)
+    return lines
+
+
+def table_for(path: str, utterances: list[Utterance] | None) -> dict[str, Row]:
+    """Of a large table that is mostly about others, only what concerns these utterances."""
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    if utterances is None or size < max(1 << 20, 200 * len(utterances)):
+        return table(lines_of(path), may_repeat=True)
+    ids = {name for u in utterances for name in (*u.names, u.speaker) if name}
+    return table(significant(path, lines_starting_with(path, ids)), may_repeat=True)
 
 
 def source_of(value: str) -> Recording:
@@ -34,8 +52,8 @@ def source_of(value: str) -> Recording:
     return recording_of(value[1:-1] if is_quoted else value)
 
 
-def recordings(wav_scp: dict[str, Row]) -> dict[str, Line]:
-    return {id: Line(origin, source_of(value), id=id) for id, (origin, value) in wav_scp.items()}
+def recordings(wav_scp: dict[str, Row]) -> list[Line]:
+    return [Line(origin, source_of(value), id=id) for id, (origin, value) in wav_scp.items()]
 
 
 def segments(rows: dict[str, Row], recordings: dict[str, Line]) -> Iterator[Line]:
@@ -72,8 +90,8 @@ def _channel(text: str, origin: str) -> int:
     return int(text) + 1
 
 
-def read_utt2spk(path: str) -> dict[str, str]:
-    rows = table(lines_of(path))
+def read_utt2spk(path: str, utterances: list[Utterance] | None = None) -> dict[str, str]:
+    rows = table_for(path, utterances)
     for origin, speaker in rows.values():
         if len(speaker.split()) != 1:
             raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")

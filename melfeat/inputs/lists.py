@@ -5,16 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
+from itertools import islice
 from typing import NamedTuple
 
 from melfeat.audio import sniff
-from melfeat.errors import UsageError, quoted
+from melfeat.errors import UsageError, quoted, warn
 from melfeat.formats import scp
 from melfeat.inputs import kaldi
 from melfeat.inputs.line import Line, recording_of
 from melfeat.inputs.paths import absolute, ending, has_line_break
 from melfeat.inputs.utterance import Command, File, Unknown, Utterance, id_from_target
-from melfeat.text import lines_of, read_lines, refuse_control_characters, significant
+from melfeat.text import Numbered, lines_of, read_lines, refuse_control_characters, significant
 
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
 _DETAIL = r"(id|speaker|name)=.+|channel=[1-9][0-9]{0,3}|warp=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
@@ -30,37 +31,74 @@ class ListOptions(NamedTuple):
     time_unit: str | None = None  # of a manifest's times
 
 
+class Style(NamedTuple):
+    """What the first lines of a list without a header tell."""
+
+    is_kaldi: bool
+    folder: str | None  # where its relative paths start
+    has_folder_line: bool
+    segments: str | None
+
+
 def read(path: str, options: ListOptions = ListOptions()) -> list[Line]:  # noqa: B008
     text = read_lines(path, allow_control_characters=True)
-    has_folder_line = options.syntax != "manifest" and _starts_with_its_folder(text)
-    if options.syntax in ("auto", "manifest") and not (options.segments or has_folder_line):
+    if may_be_manifest(text, options):
         from melfeat.inputs import manifest
 
-        if (lines := manifest.read(path, text, options)) is not None:
-            return lines
+        if manifest.is_one(path, text, options):
+            return manifest.read(path, text, options)
+    style = style_of(path, text, options)
+    lines = parse(path, enumerate(text, 1), style)
+    if not style.segments:
+        return lines
+    if not (rows := kaldi.table(lines_of(style.segments))):
+        raise UsageError(f"{style.segments}: has no segments; --no-segments takes whole recordings")
+    return list(kaldi.segments(rows, {line.id: line for line in lines}))
+
+
+def may_be_manifest(text: list[str], options: ListOptions) -> bool:
+    if options.segments or options.syntax not in ("auto", "manifest"):
+        return False
+    return options.syntax == "manifest" or not _starts_with_its_folder(text)
+
+
+def style_of(path: str, text: list[str], options: ListOptions) -> Style:
     if options.columns or options.time_unit:
         raise UsageError(f"{path}: --column and --time-unit are for a manifest with a header")
-    refuse_control_characters(path, text)
+    refuse_control_characters(path, enumerate(text, 1))
     folder = options.audio_dir
-    if has_folder_line:
-        folder, text[0] = folder or text[0].strip(), ""
+    if has_folder_line := options.syntax != "manifest" and _starts_with_its_folder(text):
+        folder = folder or text[0].strip()
         if not os.path.isdir(folder):
             raise UsageError(f"{path}:1: no folder {folder}; --audio-dir says where the audio is")
-    with _working_in(folder):
-        numbered = list(significant(path, text))
-        syntax = options.syntax
-        if syntax == "auto":
-            syntax = "kaldi" if options.segments or _looks_like_kaldi(path, numbered) else "htk"
-        if syntax == "htk":
-            if options.segments:
-                raise UsageError(f"{path}: segments need a Kaldi wav.scp")
-            lines = [_htk_line(*line) for line in numbered]
+    is_kaldi = options.syntax != "htk"
+    if options.syntax == "auto" and not options.segments:
+        with _working_in(folder):
+            lines = significant(path, islice(enumerate(text, 1), has_folder_line, None))
+            is_kaldi = _looks_like_kaldi(path, lines)
+    if options.segments and not is_kaldi:
+        raise UsageError(f"{path}: segments need a Kaldi wav.scp")
+    segments = segments_of(path, options) if is_kaldi else None
+    if is_kaldi and not segments and options.segments is None:
+        _warn_of_unused_segments(path)
+    return Style(is_kaldi, folder, has_folder_line, segments)
+
+
+def _warn_of_unused_segments(path: str) -> None:
+    folder, name = os.path.split(path)
+    if "wav" in name and os.path.exists(beside := os.path.join(folder, "segments")):
+        warn(f"{beside} is used unasked only beside a wav.scp; give --segments or --no-segments")
+
+
+def parse(path: str, numbered: Numbered, style: Style) -> list[Line]:
+    """Some or all of a list's lines. Those of a wav.scp are whole recordings."""
+    with _working_in(style.folder):
+        said = significant(path, (line for line in numbered if line[0] > style.has_folder_line))
+        if style.is_kaldi:
+            lines = kaldi.recordings(kaldi.table(said))
         else:
-            recordings = kaldi.recordings(kaldi.table(numbered))
-            lines = list(recordings.values())
-    if syntax == "kaldi" and (segments := segments_of(path, options)):
-        lines = list(kaldi.segments(kaldi.table(lines_of(segments)), recordings))
-    return starting_at(folder, lines)
+            lines = [_htk_line(*line) for line in said]
+    return starting_at(style.folder, lines)
 
 
 def segments_of(path: str, options: ListOptions) -> str | None:
@@ -100,8 +138,8 @@ def _starts_with_its_folder(lines: list[str]) -> bool:
     return not sniff.has_audio_ending(first) and not os.path.isfile(first)
 
 
-def _looks_like_kaldi(path: str, lines: list[tuple[str, str]]) -> bool:
-    votes = Counter(_vote(line) for _, line in lines[:_VOTING_LINES])
+def _looks_like_kaldi(path: str, lines: Iterator[tuple[str, str]]) -> bool:
+    votes = Counter(_vote(line) for _, line in islice(lines, _VOTING_LINES))
     is_wav_scp = os.path.basename(path) == "wav.scp"
     return (votes["kaldi"] - votes["htk"] or votes["id"] + is_wav_scp - votes[""] / 2) > 0
 

@@ -21,19 +21,28 @@ _PLACEHOLDER = r"^(\{data_\w+\}|\$\{?data_\w+\}?)[/\\]*"  # SpeechBrain's, for t
 _SIDES = {"a": 1, "b": 2, "l": 1, "r": 2, "left": 1, "right": 2}
 
 
-def read(path: str, text: list[str], options: ListOptions) -> list[Line] | None:
-    """None if the text is not a manifest, and nothing says that it should be one."""
+def is_one(path: str, text: list[str], options: ListOptions) -> bool:
+    """Whether the text is a manifest, or something says that it should be. Its start tells."""
     chosen = columns.chosen_by(options.columns)
-    is_json = records.is_json(text) or ending(path) in ("json", "jsonl")
+    if chosen or options.syntax == "manifest" or _is_json(path, text):
+        return True
+    is_table = ending(path) in ("csv", "tsv")
+    return bool(_header(text, chosen, is_table)) or (is_table and _has_columns(text))
+
+
+def _is_json(path: str, text: list[str]) -> bool:
+    return records.is_json(text) or ending(path) in ("json", "jsonl")
+
+
+def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
+    chosen = columns.chosen_by(options.columns)
     is_table = ending(path) in ("csv", "tsv") or bool(chosen) or options.syntax == "manifest"
-    if is_json:
+    if _is_json(path, text):
         rows, delimiter = list(records.from_json(path, text)), ""
     elif header := _header(text, chosen, is_table):
         rows, delimiter = list(records.from_table(path, text, header)), header.delimiter
-    elif is_table and (chosen or options.syntax == "manifest" or _has_columns(text)):
-        raise _no_path_column(path, next(filter(str.strip, text), ""), chosen)
     else:
-        return None
+        raise _no_path_column(path, next(filter(str.strip, text), ""), chosen)
     if not rows:
         return []
     roles = _roles(path, rows, chosen)

@@ -3,21 +3,16 @@
 from melfeat.config.values import MAX_STARS
 from melfeat.errors import UsageError, quoted
 from melfeat.inputs import kaldi, masks
-from melfeat.inputs.utterance import Utterance, id_from_target
+from melfeat.inputs.utterance import Utterance
 
 
 def look_up(table: dict[str, str], utterance: Utterance) -> str | None:
-    """An utterance goes by its id, or else by its file's bare name."""
-    if speaker := table.get(utterance.id):
-        return speaker
-    by_file = id_from_target(utterance.target)
-    names = by_file, utterance.id.rpartition("/")[2], by_file.rpartition("/")[2]
-    return next(filter(None, map(table.get, names)), None)
+    return table.get(utterance.id) or next(filter(None, map(table.get, utterance.names)), None)
 
 
 def from_table(path: str, utterances: list[Utterance]) -> dict[str, str]:
     """Each target's speaker."""
-    table, speakers = kaldi.read_utt2spk(path), {}
+    table, speakers = kaldi.read_utt2spk(path, utterances), {}
     for utterance in utterances:
         if not (speaker := look_up(table, utterance)):
             raise UsageError(f"{path}: has no speaker for {utterance.id}")

@@ -60,6 +60,12 @@ class Utterance(NamedTuple):
         return f"{part} (channel {channel})" if channel else part
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """What a table may call it: its id, or else its file's name, with or without folders."""
+        by_file = id_from_target(self.target)
+        return self.id, by_file, self.id.rpartition("/")[2], by_file.rpartition("/")[2]
+
+    @property
     def label(self) -> str:
         """For a message. A segment or a command says little without the file that it is for."""
         is_whole_file = isinstance(self.recording, File) and not self.span

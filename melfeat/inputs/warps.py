@@ -10,7 +10,6 @@ from melfeat.config.keys import KEYS
 from melfeat.errors import UsageError, quoted, warn
 from melfeat.inputs import kaldi, speakers
 from melfeat.inputs.utterance import Unknown, Utterance
-from melfeat.text import lines_of
 
 
 class WarpTable(NamedTuple):
@@ -48,7 +47,7 @@ def for_config(
 
 
 def _with_factors(plan: list[Utterance], table: WarpTable) -> list[Utterance]:
-    rows, type = kaldi.table(lines_of(table.path)), KEYS["vtln_factor"].type
+    rows, type = kaldi.table_for(table.path, plan), KEYS["vtln_factor"].type
     for origin, value in rows.values():
         try:
             type.read(value)

@@ -16,7 +16,7 @@ from melfeat.jobs.survey import Snapshot
 from melfeat.jobs.work import Options, Work, find_work, open_folder, part_of
 from melfeat.store import cleanup, lists, owner, shards
 from melfeat.store.entry import Entry, FileState, Written, state_of
-from melfeat.store.folder import WHOLE, Folder
+from melfeat.store.folder import WHOLE, Folder, digest
 from melfeat.store.run import Run
 from melfeat.workers import dispatch
 from melfeat.workers.task import Output, Pool, Progress, RunContext, Task
@@ -32,7 +32,7 @@ class Request(NamedTuple):
 
     out: str
     config: Config
-    plan: list[Utterance]  # the whole corpus, also for a shard
+    plan: list[Utterance]  # the whole corpus, also for a shard unless the list is long
     prefix: str = ""  # tells it from the other folders of --each, in messages
 
 
@@ -199,11 +199,17 @@ def _write_report(
     finished.sort(key=lambda entry: entry.utterance.target)
     failed.sort(key=lambda failure: failure.utterance.target)
     cleanup.compact_journals(folder, run, finished, keep_reports=True)
+    if first := options.first_of_list:  # nobody has planned the whole
+        seen = digest(f"{shards.sum_of_inputs([first])} {sorted(text_crcs.values())}")
+        all_inputs, own = None, plan
+    else:
+        seen, all_inputs = shards.digest_of_targets(plan), shards.sum_of_inputs(plan)
+        own = options.shard.pick(plan)
     report = shards.Report(
         options.shard,
-        shards.digest_of_targets(plan),
-        shards.sum_of_inputs(plan),
-        shards.sum_of_inputs(options.shard.pick(plan)),
+        seen,
+        all_inputs,
+        shards.sum_of_inputs(own),
         options.tag,
         text_crcs,
         options.listing,

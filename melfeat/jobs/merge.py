@@ -11,6 +11,7 @@ from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
+from melfeat.jobs.work import check_clashes
 from melfeat.store import cleanup, owner, shards
 from melfeat.store.entry import Entry, StoredFiles, crc_of
 from melfeat.store.folder import Folder, recorded
@@ -40,9 +41,13 @@ def merge(path: str, tag: str | None) -> Merged:
         finished = [entry for report in reports for entry in report.finished]
         failed = [failure for report in reports for failure in report.failed]
         plan = build_plan(shards.utterances_of(finished, failed))
+        # Two lines of a long list may spell one utterance differently, and go to two shards.
+        finished = list({entry.utterance.target: entry for entry in finished}.values())
+        failed = list({failure.utterance.target: failure for failure in failed}.values())
         earlier = nothing_earlier()
         if listing.add:
             earlier = find_earlier(folder, folder.entries(), plan)
+        check_clashes(folder, plan, earlier, listing)
         odd = sample_rate_mismatches(finished, earlier)
         _check_current(folder, reports, deleted={utterance.target for utterance, _ in odd})
 

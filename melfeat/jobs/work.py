@@ -27,6 +27,7 @@ class Options(NamedTuple):
     shard: Shard | None = None
     tag: str | None = None  # goes into a shard's report
     text_files: tuple[str, ...] = ()  # the lists behind the plan, which the report also has
+    first_of_list: Utterance | None = None  # set if the plan is just a shard's part of that list
     force: bool = False
     listing: Listing = Listing()
     allow_commands: bool = False
@@ -67,7 +68,7 @@ def open_folder(out: str, config: Config, options: Options) -> Folder:
 
 def part_of(folder: Folder, plan: list[Utterance], options: Options) -> list[Utterance]:
     """The utterances that are this run's to make."""
-    utterances = options.shard.pick(plan) if options.shard else plan
+    utterances = options.shard.pick(plan) if options.shard and not options.first_of_list else plan
     if folder.config.channel == "each" and not options.transforms:
         from melfeat.jobs.channels import split_channels
 
@@ -86,7 +87,7 @@ def find_work(folder: Folder, plan: list[Utterance], snapshot: Snapshot, options
         targets = {utterance.target for utterance in snapshot.utterances} if options.shard else None
         entries = folder.entries(None if targets is None else targets.__contains__)
         earlier = nothing_earlier()
-    _check_clashes(folder, plan, earlier, options.listing)
+    check_clashes(folder, plan, earlier, options.listing)
     entries = without_faulty_files(entries, folder.config, plan)
 
     renewed, refused = _renewals(earlier, options)
@@ -113,7 +114,7 @@ def _renewals(earlier: Earlier, options: Options) -> tuple[list[Utterance], list
     return renewed, refused
 
 
-def _check_clashes(
+def check_clashes(
     folder: Folder, plan: list[Utterance], earlier: Earlier, listing: Listing
 ) -> None:
     everything = [*(entry.utterance for entry in earlier.kept), *earlier.stale, *plan]

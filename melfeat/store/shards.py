@@ -85,8 +85,8 @@ class Report(NamedTuple):
     """What a shard saw and did."""
 
     shard: Shard
-    targets: str  # a digest of the whole plan's
-    all_inputs: int | None  # `sum_of_inputs` of the whole plan; melfeat 1.0 did not record it
+    targets: str  # a digest of the whole plan's; for a long list, of its text
+    all_inputs: int | None  # `sum_of_inputs` of the whole plan; None for a long list, and in 1.0
     own_inputs: int  # the same, of this shard's part
     tag: str | None  # tells one submission of a job array from another
     lists: dict[str, int]  # the CRC of each list that the plan came from
