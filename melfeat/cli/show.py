@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from melfeat.cli.report import Report
-from melfeat.errors import DataError
+from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, scp
 from melfeat.formats.feature_files import FeatureFile
 from melfeat.formats.feature_lists import Listed
@@ -54,6 +54,8 @@ def command(
     stop = 0 if header else sys.maxsize if end is None else end + 1
     reader, missing = feature_files.ListReader(), set(ids)
     for argument in files:
+        if ids and not os.path.exists(argument):
+            raise UsageError(f"{argument}: no such file or folder")
         for file in _utterances_in(argument):
             missing.discard(file.id)
             if ids and file.id not in ids:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from melfeat.config import htk
+from melfeat.config import htk, kaldi
 from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
@@ -54,6 +54,8 @@ def _value(setting: Setting) -> object:
     if name not in KEYS:
         ours = {key.htk: ours for ours, key in KEYS.items()}.get(name.upper())
         hint = suggestion(ours or name.lower(), KEYS) or "`melfeat config --keys` lists them"
+        if kaldi.is_option(name):
+            hint = f"it is Kaldi's option, so put --{name}=... in a conf file, and give that to -C"
         raise UsageError(f"{origin}: unknown key {quoted(name)}; {hint}")
     if isinstance(value, htk.Unreadable):
         raise UsageError(f"{origin}: {value}")

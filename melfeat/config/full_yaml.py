@@ -59,6 +59,7 @@ def read_mapping(path: str, lines: list[str]) -> list[tuple[str, object, str]]:
     if root is None or root.value == "":
         return []
     if not isinstance(root, yaml.MappingNode):
-        raise UsageError(f"{path}:{root.start_mark.line + 1}: expected `key: value` or KEY = value")
+        expected = "`key: value`, HTK's KEY = value, or Kaldi's --name=value"
+        raise UsageError(f"{path}:{root.start_mark.line + 1}: expected {expected}")
     pairs = ((key, value, f"{path}:{key.start_mark.line + 1}") for key, value in root.value)
     return [(str(_value(key, at, 2)), _value(value, at), at) for key, value, at in pairs]

@@ -45,6 +45,7 @@ _LACKING = {
 }
 _ADVICE = {
     "config": "give each file with a -C of its own",
+    "compress": "give --set compress=true on the command line",
     "vtln-map": "give --spk2warp or --utt2warp",
     "utt2spk": "give --utt2spk on the command line",
 }
@@ -55,6 +56,10 @@ class Option(NamedTuple):
     origin: str  # the file and line, and what it says
     name: str
     value: str
+
+
+def is_option(name: str) -> bool:
+    return "-" in name and name in (*_SAME_MEANING, *_TRANSLATED.split())
 
 
 def is_conf(lines: list[str]) -> bool:

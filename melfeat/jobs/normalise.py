@@ -112,6 +112,9 @@ def learn_codebooks(found: Collection, size: int, progress: Progress) -> Documen
 
 
 def save(path: str, type: str, document: Document) -> None:
+    if os.path.isdir(path):
+        advice = "name a file" + ", or give --format htk or kaldi" * (type == "cmvn")
+        raise UsageError(f"{path}: is a folder; {advice}")
     if os.path.isfile(path):
         with open(path, "rb") as file:
             if (start := file.read(99)) and not re.match(rb'\s*{\s*"format_version"', start):
@@ -143,7 +146,10 @@ def load(path: str, type: str, found: Collection) -> Document:
     except (UsageError, DataError):
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise UsageError(f"{path}: not a whole file of {type} statistics") from None
+        advice = "; Kaldi's are for its apply-cmvn, so make them again without --format"
+        is_kaldis = path.endswith((".scp", ".ark"))
+        problem = f"not a whole file of {type} statistics{advice if is_kaldis else ''}"
+        raise UsageError(f"{path}: {problem}") from None
     return document
 
 

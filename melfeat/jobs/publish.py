@@ -9,7 +9,7 @@ from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure, File, Unknown, Utterance
 from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, compaction, lists
-from melfeat.store.entry import Entry
+from melfeat.store.entry import Entry, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
@@ -64,6 +64,7 @@ def publish(
     listed, unused_packs = compaction.compact(folder, run, listed, stale)
     style = earlier.style(listing, folder.config)
     lists.write_all(run, folder.config, listed, failed + unrepaired, style)
+    _warn_of_old_statistics(folder, listed)
     for pack in unused_packs:
         run.remove(f"{folder.path}/{pack}")
     if stale:
@@ -73,6 +74,13 @@ def publish(
         what = "utterances" if folder.config.pack else "files"
         warn(f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}")
     return listed
+
+
+def _warn_of_old_statistics(folder: Folder, listed: list[Entry]) -> None:
+    """`cmvn stats --format kaldi` is usually told to write beside the features."""
+    state = state_of(path := f"{folder.path}/cmvn.ark")
+    if state and any(entry.file.modified > state[1] for entry in listed):
+        warn(f"{path} is older than the features; run `melfeat cmvn stats` again")
 
 
 def _is_away(utterance: Utterance, fingerprint: Fingerprinter) -> bool:

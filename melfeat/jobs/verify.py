@@ -42,7 +42,8 @@ class _Checker:
             raise DataError("holds values that are not finite")
         known = None if self._crcs is None else self._crcs.get(self._found.below(file), [])
         if known is not None and self._crc_of(file.path) not in known:
-            raise DataError("its checksum is not the one recorded with the folder's settings")
+            problem = "its checksum is not the one recorded with the folder's settings"
+            raise DataError(f"{problem}; delete the file, and extract again")
         return stored.describe(), features.seconds
 
 

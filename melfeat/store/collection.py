@@ -15,7 +15,7 @@ from melfeat.inputs import kaldi, walk
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance, id_from_target
 from melfeat.store.entry import Entries, recency
-from melfeat.store.folder import output_folder_above, recorded
+from melfeat.store.folder import output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids, former_place, utterances_by_id
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
@@ -106,6 +106,8 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
     else:
         paths = (file for file, _ in sorted(walk.walk(path, _is_features)))
         files = [file for path in paths for file in feature_files.contents(path)]
+    if not files and (inside := output_folders_in(path)):
+        raise DataError(f"{path}: no feature files; name one of its folders, such as {inside[0]}")
     if not files:
         raise DataError(f"{path}: no feature files")
     if config and may_have_moved:

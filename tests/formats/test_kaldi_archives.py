@@ -5,7 +5,7 @@ from pathlib import Path
 import kaldi_native_io as kio
 import numpy as np
 import pytest
-from helpers import cli, kaldi_table, table, write
+from helpers import cli, kaldi_table, speech, table, write, write_wav
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -128,3 +128,22 @@ def test_a_matrix_too_long_for_memory_is_compressed_alike(monkeypatch):
     monkeypatch.setattr(kaldi_compression, "IN_MEMORY", 1000)
     assert b"".join(kaldi.encode(features, "a", compress=True)) == whole
     assert_array_equal(np.concatenate([*feature_files.load("a.ark").features.blocks()]), expected)
+
+
+def test_statistics_that_the_features_have_outlived_draw_a_warning():
+    write_wav("c/a.wav", speech())
+    extract = "extract", "c", "-C", "kaldi-mfcc", "--format", "kaldi", "--pack", "-o", "out"
+    cli(*extract)
+    assert "give --format" in cli("cmvn", "stats", "out", "-o", "out", status=2).stderr
+    cli("cmvn", "stats", "out", "--format", "kaldi", "-o", "out")
+    assert "cmvn" not in cli(*extract, "--add").stderr
+    write_wav("c/a.wav", speech() // 10)
+    assert "out/cmvn.ark is older than the features" in cli(*extract).stderr
+
+
+def test_a_repeated_speaker_line_is_harmless_and_unused_segments_are_pointed_out():
+    write("data/wav_8k.scp", f"a {write_wav('a.wav', speech())}\n")
+    write("data/utt2spk", "a ann\na ann\n")
+    write("data/segments", "a1 a 0 0.5\n")
+    assert "give --segments" in cli("extract", "-S", "data/wav_8k.scp", "-o", "out").stderr
+    assert table("out/utt2spk") == {"a": "ann"}
