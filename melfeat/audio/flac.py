@@ -6,7 +6,6 @@ in the length of the whole. So libsndfile reads segments, and has the last word 
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -80,15 +79,23 @@ class _Flac:
 
     def _by_miniaudio(self, step: int) -> Iterator[Array]:
         """Nothing, if miniaudio is not installed or cannot open the file."""
-        try:
-            import miniaudio
-        except ImportError:
+        try:  # its C functions, since its Python module is slow to load and copies every block
+            from _miniaudio import ffi, lib
+
+            open_file, read = lib.ma_dr_flac_open_file, lib.ma_dr_flac_read_pcm_frames_s16
+        except (ImportError, AttributeError):
             return
         descriptor = self._file.duplicate()
+        os.lseek(descriptor, 0, os.SEEK_SET)
+        decoder = open_file(f"/dev/fd/{descriptor}".encode(), ffi.NULL)
+        os.close(descriptor)
+        if not decoder:
+            return
         try:
-            os.lseek(descriptor, 0, os.SEEK_SET)
-            with suppress(miniaudio.DecodeError, FileNotFoundError):
-                for samples in miniaudio.flac_stream_file(f"/dev/fd/{descriptor}", step):
-                    yield np.frombuffer(samples, np.int16).reshape(-1, self.channels)
+            while decoder.channels == self.channels:  # or it would write past the block
+                block = np.empty((step, self.channels), np.int16)
+                if not (count := read(decoder, step, ffi.from_buffer("ma_dr_flac_int16[]", block))):
+                    return
+                yield block[:count]
         finally:
-            os.close(descriptor)
+            lib.ma_dr_flac_close(decoder)

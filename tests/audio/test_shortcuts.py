@@ -33,7 +33,7 @@ def test_an_ordinary_flac_needs_no_libsndfile(blocks, channels, monkeypatch):
 
 
 def test_flac_without_miniaudio(blocks, monkeypatch):
-    monkeypatch.setitem(sys.modules, "miniaudio", None)
+    monkeypatch.setitem(sys.modules, "_miniaudio", None)
     assert_array_equal(decode(write_wav("a.flac", speech()))[:, 0] * 32768, speech())
 
 
