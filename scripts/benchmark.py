@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import click
-from bench import kernels, memory, processes, rates, shares
+from bench import kernels, processes, rates, shares
 from bench.corpora import Corpora
 from bench.timing import load_speech, machine
 
@@ -46,6 +46,8 @@ def main(
         if "rates" in parts:
             rates.report(corpora)
         if "memory" in parts:
+            from bench import memory  # only this part needs the extra `bench`
+
             memory.report(samples[:96000], 20 * rounds)
         if races := [name for name in parts if name in processes.RACES]:
             processes.report(corpora, races, rounds)

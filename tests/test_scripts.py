@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -68,3 +69,11 @@ def test_the_slurm_script_with_a_stand_in_for_sbatch(corpus):
     )
     assert again.stderr.count("made with other settings") == 2
     assert "no shard with --tag" in again.stderr and "files listed" not in again.stderr
+
+
+def test_the_benchmark_runs_on_the_bundled_audio():
+    parts = [f"--only={part}" for part in ("wav", "kaldi", "flac", "mp3", "short", "shard")]
+    command = [sys.executable, ROOT / "scripts/benchmark.py", ROOT / "demo/corpus", *parts]
+    done = subprocess.run([*command, "--scale=0.002", "--rounds=1"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "| short files: `--pack` over a plain loop |" in done.stdout

@@ -68,21 +68,14 @@ def _states(
 ) -> list[FileState | None]:
     """Each target's size and time. None may be among the `sources`, which are (inode, device)."""
     states: list[FileState | None] = [None] * len(utterances)
-    try:
-        inside = os.open(folder.path, os.O_RDONLY)  # spares each stat the way to the folder
-    except (FileNotFoundError, NotADirectoryError):
-        return states
-    try:
-        for number, utterance in enumerate(utterances):
-            try:
-                status = os.stat(utterance.target, dir_fd=inside)
-            except OSError:
-                continue
-            if (status.st_ino, status.st_dev) in sources:
-                raise overwrites(f"{folder.path}/{utterance.target}")
-            states[number] = status.st_size, status.st_mtime_ns
-    finally:
-        os.close(inside)
+    for number, utterance in enumerate(utterances if os.path.isdir(folder.path) else ()):
+        try:
+            status = os.stat(path := f"{folder.path}/{utterance.target}")
+        except OSError:
+            continue
+        if (status.st_ino, status.st_dev) in sources:
+            raise overwrites(path)
+        states[number] = status.st_size, status.st_mtime_ns
     return states
 
 

@@ -39,9 +39,7 @@ def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]
             filled = 0
         result[-1] += group
         filled += size
-    # Neighbours write into the same folder, and would wait for its lock if they ran at once.
-    stride = -(-len(result) // workers)
-    return [batch for start in range(stride) for batch in result[start::stride]]
+    return result
 
 
 def _by_recording(tasks: list[Task]) -> list[list[Task]]:
