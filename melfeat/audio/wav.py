@@ -42,7 +42,7 @@ class _Format(NamedTuple):
 
 
 def plain_samples(file: Binary) -> tuple[Array, int] | None:
-    """The samples and rate of the commonest file, at a tenth of the cost of `open_audio`: one
+    """The samples and rate of the commonest file, without walking its chunks: one
     that is small, has one channel of 16 bits, and nothing but these behind the shortest header."""
     if len(file.head) != file.size or not (header := _PLAIN.match(file.head)):
         return None

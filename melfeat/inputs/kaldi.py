@@ -30,10 +30,15 @@ def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[st
     return rows
 
 
+def id_of(line: str) -> str:
+    """Empty for a blank line."""
+    return "".join(line.split(None, 1)[:1])
+
+
 def lines_starting_with(path: str, ids: Container[str]) -> list[tuple[int, str]]:
     """With their numbers. The rest of the table is never held in memory."""
     numbered = enumerate(stream_lines(path), 1)
-    lines = [line for line in numbered if "".join(line[1].split(None, 1)[:1]) in ids]
+    lines = [line for line in numbered if id_of(line[1]) in ids]
     refuse_control_characters(path, lines)
     return lines
 

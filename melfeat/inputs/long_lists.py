@@ -49,7 +49,7 @@ def read_part(path: str, options: ListOptions, number: int, total: int) -> Part 
     first = parse(list(enumerate(islice(stream_lines(segments or path), HEAD), 1)))[:1]
     if not first or sniff.is_features(str(first[0].recording)):
         return None
-    key = _second_word if segments else _first_word if style.is_kaldi else _without_alias_and_range
+    key = _second_word if segments else kaldi.id_of if style.is_kaldi else _without_alias_and_range
     return Part(parse(_own_lines(segments or path, key, number, total)), first[0])
 
 
@@ -77,10 +77,6 @@ def _own_lines(
     own = list(compress(enumerate(stream_lines(path), 1), is_own.tobytes()))
     refuse_control_characters(path, own)
     return own
-
-
-def _first_word(line: str) -> str:
-    return "".join(line.split(None, 1)[:1])
 
 
 def _second_word(line: str) -> str:

@@ -44,9 +44,8 @@ class Finisher:
 
     def whole(self, statics: Array) -> Features:
         """For an utterance of one block."""
-        normalises = self._centres or self._scales_energy
-        moments, peak = self._measure(lambda: (statics,)) if normalises else (None, None)
-        return Features.of(self._finish(statics, moments, peak), self.period, self.kind)
+        data = self._finish(statics, *self._measure(lambda: (statics,)))
+        return Features.of(data, self.period, self.kind)
 
     def _measure(
         self, blocks: Callable[[], Iterable[Array]]

@@ -92,10 +92,7 @@ class Reader:
         blocks = iter(audio.blocks)
         first = list(islice(blocks, 2))
         if len(first) == 1 and extractor.is_short(len(first[0])):
-            channel = utterance.channel or self._config.channel
-            if audio.channels == 1:
-                return ShortSignal(extractor, signal.mono(first[0], channel), 1)
-            (samples,) = signal.mono_blocks(first, channel)
+            (samples,) = signal.mono_blocks(first, utterance.channel or self._config.channel)
             return ShortSignal(extractor, samples, audio.channels)
         lengths: list[int] = []
 

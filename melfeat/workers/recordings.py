@@ -54,10 +54,8 @@ class Recordings:
         for utterance in utterances:
             recording, is_part = utterance.recording, utterance.span or utterance.channel
             if isinstance(recording, File) and not is_part and recording not in self._ahead:
-                try:
+                with suppress(MelfeatError, OSError):
                     self._ahead[recording] = self._load(recording)
-                except (MelfeatError, OSError):
-                    continue
 
     def _load(self, recording: File) -> Binary | Samples:
         file = self._open(recording)
