@@ -11,14 +11,14 @@ from pathlib import Path
 
 try:
     import click
-    from evaluation import corpus, report
-    from evaluation.conditions import NOISES, Condition
-    from evaluation.recogniser import Shape
-    from evaluation.trial import FrontEnd, Trial
 
     from melfeat import MelfeatError
     from melfeat.config.load import assignment, combine
     from melfeat.errors import cause
+    from melfeat.evaluation import corpus, report
+    from melfeat.evaluation.conditions import NOISES, Condition
+    from melfeat.evaluation.recogniser import Shape
+    from melfeat.evaluation.trial import FrontEnd, Trial
 except ModuleNotFoundError as error:
     sys.exit(f"Error: {error.name} is missing; install melfeat with its extra `eval`")
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import click
 import numpy as np
 from evaluate import run
-from evaluation import corpus, report, subbands
-from evaluation.conditions import NOISES, Condition
-from evaluation.recogniser import Shape
-from evaluation.trial import FrontEnd, Scores, Trial
+from papers import subbands
 
 import melfeat
+from melfeat.evaluation import corpus, report
+from melfeat.evaluation.conditions import NOISES, Condition
+from melfeat.evaluation.recogniser import Shape
+from melfeat.evaluation.trial import FrontEnd, Scores, Trial
 
 TRIM_DB = 35
 

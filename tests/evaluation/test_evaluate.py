@@ -15,10 +15,11 @@ SCRIPTS = Path(__file__).parents[2] / "scripts"
 sys.path.append(str(SCRIPTS))
 
 import evaluate  # noqa: E402
-from evaluation import conditions, corpus, recogniser, report, subbands  # noqa: E402
 from hmmlearn.hmm import GMMHMM  # noqa: E402
+from papers import subbands  # noqa: E402
 
 import melfeat  # noqa: E402
+from melfeat.evaluation import conditions, corpus, recogniser, report  # noqa: E402
 
 pytestmark = pytest.mark.slow
 RATE = 8000

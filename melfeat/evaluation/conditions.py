@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.corpus import Array, Fold, Utterance
 from melfeat import MelfeatError
+from melfeat.evaluation.corpus import Array, Fold, Utterance
 
 NOISES = ("white", "brown", "babble")
 BROWN_CORNER_HZ = 100

@@ -13,7 +13,7 @@ import numpy as np
 from hmmlearn import _hmmc
 from hmmlearn.base import BaseHMM
 
-from evaluation.corpus import Array
+from melfeat.evaluation.corpus import Array
 
 VARIANCE_FLOOR = 0.01  # of the variance of all training frames
 SPLIT = 0.2  # standard deviations by which the halves of a Gaussian move

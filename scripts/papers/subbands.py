@@ -6,9 +6,9 @@ Both take a config whose last level has two bands, at the audio's own sample rat
 import numpy as np
 
 import melfeat
-from evaluation.corpus import Array
 from melfeat import dsp
 from melfeat.config import Config
+from melfeat.evaluation.corpus import Array
 from melfeat.methods import hslpc
 from melfeat.pipeline.extractor import framing_for
 from melfeat.pipeline.finish import delta_windows

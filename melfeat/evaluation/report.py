@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from evaluation.conditions import Condition
-from evaluation.corpus import Array
-from evaluation.trial import Scores
+from melfeat.evaluation.conditions import Condition
+from melfeat.evaluation.corpus import Array
+from melfeat.evaluation.trial import Scores
 
 
 def half_width(values: Array) -> float:

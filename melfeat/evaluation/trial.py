@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import melfeat
-from evaluation import recogniser
-from evaluation.conditions import Condition, noisy, through_amr
-from evaluation.corpus import Array, Fold, Utterance
 from melfeat.config import Config
+from melfeat.evaluation import recogniser
+from melfeat.evaluation.conditions import Condition, noisy, through_amr
+from melfeat.evaluation.corpus import Array, Fold, Utterance
 from melfeat.pipeline import bias
 
 Words = Sequence[Utterance]

@@ -1,0 +1,1 @@
+"""Comparing features by speech recognition. Only `melfeat evaluate` uses this package."""

@@ -1,0 +1,1 @@
+"""What scripts/experiments.py needs beyond `melfeat evaluate`."""
