@@ -2,7 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from melfeat.audio import amr_tables
 from melfeat.audio.opening import open_audio
 from melfeat.config import Config
+from melfeat.errors import UsageError
 from melfeat.formats.binary import Binary
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -32,6 +34,14 @@ needs_others = pytest.mark.skipif(
 
 def needs(program):
     return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def _has_amr_library():
+    with suppress(UsageError):
+        return bool(amr_tables.library_path())
+
+
+needs_amr = pytest.mark.skipif(not _has_amr_library(), reason="needs libopencore-amrnb-dev")
 
 
 def cli(*arguments, status=0, **options):

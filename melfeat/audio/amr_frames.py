@@ -16,10 +16,9 @@ class Codec(NamedTuple):
     def payload(self, header: int) -> int:
         """The types after speech are comfort noise, and at the end lost speech and no data."""
         type = header >> 3 & 15
-        sizes = dict(enumerate((*self.speech_bytes, 5))) | {14: 0, 15: 0}
-        if type not in sizes or header & 0x83:
+        if len(self.speech_bytes) < type < 14 or header & 0x83:
             raise DataError(f"damaged: no AMR frame starts with the byte {header:#04x}")
-        return sizes[type]
+        return 0 if type >= 14 else (*self.speech_bytes, 5)[type]
 
     def is_speech(self, header: int) -> bool:
         is_intact = header & 4

@@ -45,8 +45,10 @@ def command(
     overrides = [assignment(text) for text in settings]
     loaded = {name: combine([name], overrides) for name in configs or ["mlpc"]}
     for name, config in loaded.items():
-        if config.source_command or not config.uses("frame_ms"):
+        if config.source_command or not config.analyses:
             raise UsageError(f"{name}: plot needs a config with an analysis, and runs no command")
+        if config.bitstream:
+            raise UsageError(f"{name}: with bitstream, extract the features first, and plot those")
     first, title = next(iter(loaded.values())), os.path.basename(file)
     try:
         with closing(Binary.open(file)) as binary:

@@ -31,10 +31,15 @@ def say(message: str) -> None:
 _warned: set[str] = set()
 
 
+def _without_counts(message: str) -> str:
+    """Figures in brackets at a message's end differ from file to file."""
+    return message.rpartition(" [")[0] if message.endswith(" frames]") else message
+
+
 def warning(message: str, name: str = "") -> None:
     """Each message once, with the first file that drew it."""
-    if message not in _warned:
-        _warned.add(message)
+    if _without_counts(message) not in _warned:
+        _warned.add(_without_counts(message))
         say(f"melfeat: warning: {f'{name}: ' if name else ''}{message}")
 
 
@@ -101,7 +106,7 @@ class Report:
         say(f"melfeat: failed: {name}: {reason}")
 
     def warn(self, name: str, message: str) -> None:
-        self._warnings[message] += 1
+        self._warnings[_without_counts(message)] += 1
         warning(message, name)
 
     def on_fallback(self) -> None:

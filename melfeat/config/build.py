@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from melfeat.config import htk, kaldi
+from melfeat.config import bitstream, htk, kaldi
 from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
@@ -32,13 +32,16 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
                 faults[name] = error
     if nohead or values.get("source_format") != "raw":
         values.pop("header_bytes", None)
+    if values.get("bitstream"):
+        values = bitstream.checked(values)
     config = Config(**values)
     for name, fault in faults.items():
         if htk.has_effect(name, config, from_audio):
             raise fault
     for setting in settings:
         if not setting.quiet and setting.name in KEYS and not config.uses(setting.name):
-            warn(f"{setting.origin}: method {config.method} does not use {setting.name}")
+            user = f"method {config.method}{' with bitstream' * config.bitstream}"
+            warn(f"{setting.origin}: {user} does not use {setting.name}")
     kept = {name: value for name, value in values.items() if config.uses(name)}
     if not from_audio:
         kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}

@@ -198,6 +198,7 @@ class Config:
     ignore_length: bool = key(
         False, "source", FLAG, "take the samples that are there, whatever the header says"
     )
+    bitstream: bool = key(False, "source", FLAG, "take the predictor from an AMR file's own LSFs")
     source_command: str | None = key(
         None, "source", optional(TEXT), "shell command that decodes the file $", "HWAVEFILTER"
     )
@@ -237,7 +238,14 @@ class Config:
         """Whether a key matters to this method."""
         if name == "applied":
             return self.applied is not None
+        if self.bitstream and KEYS[name].group == "framing":  # the encoder made the frames
+            return name == "shift_ms"
         return not used_by(self.method, self.predictor).isdisjoint((name, KEYS[name].group))
+
+    @property
+    def analyses(self) -> bool:
+        """Whether it makes frames of features, and does not only copy what it reads."""
+        return self.uses("shift_ms")
 
     @property
     def reads_statistics(self) -> bool:

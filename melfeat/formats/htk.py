@@ -85,7 +85,7 @@ def write_htk(
 
 
 def _from_config(config: Config, x: Array, period: int | None, kind: str | None) -> tuple[int, str]:
-    if not config.uses("frame_ms") or not config.shift_ms:
+    if not config.analyses or not config.shift_ms:
         raise DataError("this config has no analysis or no frame shift; give the period and kind")
     if kind is None:
         if x.shape[1:] != (size := vector_size(config),):

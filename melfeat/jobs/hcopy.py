@@ -119,6 +119,6 @@ def _target_is_audio(utterance: Utterance, config: Config) -> bool:
     target, content = utterance.target, sniff.peek(utterance.target)
     if config.source_format == "raw" and ending(str(utterance.recording)) == ending(target):
         return bool(os.path.getsize(target)) and not content
-    if content is sniff.HTK_WAVEFORM and not config.uses("frame_ms"):
+    if content is sniff.HTK_WAVEFORM and not config.analyses:
         return False  # what this very command wrote the last time
     return sniff.has_audio_ending(target) and isinstance(content, sniff.Container)

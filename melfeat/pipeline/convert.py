@@ -133,7 +133,7 @@ def _with_deltas(read: Rows, frames: int, config: Config) -> Rows:
 def _fixed_keys(config: Config, origin: Origin) -> list[str]:
     """Where the config asks in vain: the keys behind stored features cannot be changed."""
     made = origin.config
-    if config.method in ("user", "anon") or not made.uses("frame_ms"):
+    if config.method in ("user", "anon") or not made.analyses:
         return []
     if origin.rate and config.sample_rate not in (None, origin.rate):
         raise DataError(f"sample_rate is {config.sample_rate}, but it was made at {origin.rate:g}")

@@ -77,7 +77,7 @@ class Extractor:
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
         # In units of 100 ns. A whole period that came as a rate must come back whole.
-        period = (config.shift_ms or 0) * 1e4 if config.uses("frame_ms") else 1e7 / self.rate
+        period = (config.shift_ms or 0) * 1e4 if config.analyses else 1e7 / self.rate
         self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
         with collected_warnings() as self._warnings:
             self._prepare()
@@ -89,6 +89,8 @@ class Extractor:
 
     def _prepare(self) -> None:
         config, source_rate = self.config, self.source_rate
+        if config.bitstream:
+            raise DataError("bitstream is true, so it takes an AMR file, and not samples")
         _check_resampling(config, source_rate, self.rate)
         if self.rate > source_rate:
             empty = f"nothing lies above {source_rate / 2:g} Hz"

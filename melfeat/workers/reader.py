@@ -82,9 +82,21 @@ class Reader:
     def read(self, utterance: Utterance) -> Analysed | ShortSignal:
         """Long audio is analysed as it is read. A short signal is left for `analyse_together`."""
         with self._recordings.opened(utterance) as content:
-            if isinstance(content, Features):
-                return self._convert(content, utterance)
-            return self._analyse(content, utterance)
+            if not isinstance(content, Features):
+                return self._analyse(content, utterance)
+            if self._config.bitstream:
+                return self._from_lsfs(content, utterance)
+            return self._convert(content, utterance)
+
+    def _from_lsfs(self, lsfs: Features, utterance: Utterance) -> Analysed:
+        from melfeat.config.bitstream import RATE
+        from melfeat.pipeline import bitstream
+
+        if utterance.channel not in (None, 1):
+            raise DataError(f"channel {utterance.channel} is asked for, but it has only 1")
+        lsfs = bitstream.cut(lsfs, utterance.span) if utterance.span else lsfs
+        features = bitstream.features_of(lsfs, self._config)
+        return Analysed(features, RATE, seconds=features.seconds)
 
     def _analyse(self, audio: Samples, utterance: Utterance) -> Analysed | ShortSignal:
         extractor = self._extractor(audio.rate, utterance.warp)

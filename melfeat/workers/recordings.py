@@ -59,7 +59,11 @@ class Recordings:
 
     def _load(self, recording: File) -> Binary | Samples:
         file = self._open(recording)
-        if self._heeds_headers and (plain := wav.plain_samples(file)):
+        if (
+            self._heeds_headers
+            and not self._config.bitstream
+            and (plain := wav.plain_samples(file))
+        ):
             file.close()
             return Samples(plain[:1], plain[1], 1)
         return file
@@ -139,6 +143,10 @@ class Recordings:
         return command.run(command.with_file(str(template)), self._working_folder, str(recording))
 
     def _decode(self, file: Binary) -> Audio | Features:
+        if self._config.bitstream:
+            from melfeat.audio import amr_lsfs
+
+            return amr_lsfs.read(file, self._config)
         if audio := opening.open_audio(file, self._config):
             return audio
         features = feature_files.decode(file).features

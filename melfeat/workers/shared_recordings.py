@@ -20,6 +20,7 @@ _DECODING_KEYS = (
     "byte_order",
     "header_bytes",
     "ignore_length",
+    "bitstream",
     "source_command",
 )
 
