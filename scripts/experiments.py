@@ -1,192 +1,142 @@
 #!/usr/bin/env python3
-"""Print the tables of docs/evaluation.md, and draw its picture."""
+"""Repeat the papers' experiments: print the tables of docs/evaluation-tables.md, or write it."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from textwrap import fill
 
 import click
-import numpy as np
-from evaluate import run
-from papers import subbands
+from papers.tables import PICTURE, TABLES, Table
 
-import melfeat
+from melfeat.dsp import Array
+from melfeat.errors import MelfeatError, UsageError
 from melfeat.evaluation import corpus, report
-from melfeat.evaluation.conditions import NOISES, Condition
-from melfeat.evaluation.recogniser import Shape
-from melfeat.evaluation.trial import FrontEnd, Scores, Trial
+from melfeat.evaluation.corpus import Fold
+from melfeat.evaluation.trial import PHONE, Scores, Trial, by_speaker, together
+from melfeat.jobs.evaluate import Request, folds_of, prepare
 
 TRIM_DB = 35
+FOLDER = click.Path(exists=True, file_okay=False)
+FILE = click.Path(dir_okay=False)
+INTRODUCTION = """\
+# Evaluation: the full tables
+
+`scripts/experiments.py` writes this page, so do not edit it. [Evaluation](evaluation.md) has the
+advice and the verdicts, and describes the corpora.
+
+A plain row is an accuracy in %, of words unless the column says otherwise. A row marked ↳ is the
+gain in points over the plain row above it, and is **bold** where its interval excludes zero. `±` is
+the 95% interval over the test speakers. Noise is at 15 dB unless the text says otherwise. The name
+in a table's corner is the one that `--only` takes.
+"""
 
 
-class Experiment(NamedTuple):
-    groups: Sequence[Mapping[str, FrontEnd]]  # each is compared with its first member
-    columns: Mapping[str, Sequence[Condition]]  # each is the mean over its conditions
-    corpora: Sequence[str] = ("Arabic", "FSDD")
+class Corpora:
+    """Each is loaded when a table first needs it."""
+
+    def __init__(self, arabic: str, fsdd: str, an4: Sequence[str], **common: object) -> None:
+        words = Request([arabic], "{word}/{speaker}_NO_*", trim=TRIM_DB, **common)
+        digits = Request([fsdd], "{word}_{speaker}_*.wav", trim=TRIM_DB, **common)
+        self._requests = {
+            "Arabic": words,
+            "Arabic training speakers": words._replace(develop=True, rotate=True),
+            "Arabic untrimmed": words._replace(trim=None),
+            "FSDD": digits._replace(every=6, rotate=True),
+        }
+        if an4:
+            strings = _an4(an4)._replace(**common)
+            self._requests |= dict.fromkeys(["AN4", "AN4 men", "AN4 women"], strings)
+        self._load = cache(self._load_now)
+
+    def _load_now(self, name: str) -> tuple[list[Fold], Trial]:
+        speech, trial = prepare(request := self._requests[name])
+        if sex := {"AN4 men": "m", "AN4 women": "f"}.get(name):
+            speech = corpus.grouped(speech, "%*")[sex]
+        return folds_of(speech, request), trial
+
+    def score(self, table: Table) -> dict[str, Scores]:
+        fronts = {name: front for group in table.groups for name, front in group.items()}
+        conditions = [c for column in table.columns.values() for c in column.conditions]
+        is_of_phones = any(column.measure == PHONE for column in table.columns.values())
+        scores: dict[str, Scores] = {}
+        for name in table.corpora:
+            if name == "AN4 both":
+                scores[name] = together([scores["AN4 men"], scores["AN4 women"]])
+                continue
+            folds, trial = self._load(name)
+            trial = trial._replace(**{"word_penalty" if is_of_phones else "phone_penalty": None})
+            scores[name] = trial.run(folds, fronts, list(dict.fromkeys(conditions)))
+        return scores
 
 
-def front(preset: str, hsbr: bool = False, **settings: object) -> FrontEnd:
-    return FrontEnd(melfeat.load_config(preset, **settings), hsbr)
+def _an4(folders: Sequence[str]) -> Request:
+    """The folders together hold its audio, an4.dic and the two transcriptions, at any depth."""
+
+    def find(pattern: str) -> list[str]:
+        if found := sorted(str(path) for f in folders for path in Path(f).rglob(pattern)):
+            return found
+        raise UsageError(f"--an4: no folder has a file such as {pattern}")
+
+    audio = [f for f in folders if any(Path(f).rglob("an*-*-b.*"))]
+    return Request(audio, transcripts=find("*.transcription"), dictionary=find("an4.dic")[0])
 
 
-def noises(names: Sequence[str], *snrs: float, amr: str = "") -> dict[str, list[Condition]]:
-    noisy = {name: [Condition(name, snr, amr) for snr in snrs] for name in names}
-    return {"clean": [Condition(amr=amr)], **noisy}
-
-
-def matsumoto(method: str = "mlpc", order: int = 14, **settings: object) -> FrontEnd:
-    """His front ends at 8 kHz: as many cepstra as the order, and for MFCC one filter more."""
-    own = {"num_filters": order + 1} if method == "mfcc" else {"order": order, "alpha": 0.35}
-    settings = own | {"method": method, "num_ceps": order, "sample_rate": 8000} | settings
-    return front("matsumoto", **settings)
-
-
-def alatwi(amr: str) -> Experiment:
-    def lp(method: str, **settings: object) -> FrontEnd:
-        return front("alatwi", method=method, order=10, **settings)
-
-    groups = [
-        {"LP cepstrum, order 10": lp("lpcc"), "SPS-LPCC, order 10": lp("sps-lpcc")},
-        {"PLP, order 12": front("plp", deltas=2), "SPS-LPCC, order 12": front("alatwi")},
-    ]
-    columns = {"clean": [Condition(amr=amr)]}
-    if not amr:
-        columns["30 to 20 dB"] = [Condition("white", snr) for snr in (30, 25, 20)]
-        groups[0]["LPMC on the Bark scale, order 10"] = lp("lpmc", alpha="bark")
-        groups[1]["PLP without pre-emphasis"] = front("plp", deltas=2, preemphasis=0)
-        groups[1]["SPS-LPCC with pre-emphasis"] = front("alatwi", preemphasis=0.97)
-    columns["15 to 5 dB"] = [Condition("white", snr, amr) for snr in (15, 10, 5)]
-    return Experiment(groups, columns)
-
-
-def hslpc(label: str = "", **settings: object) -> dict[str, FrontEnd]:
-    return {
-        f"({vector}){label}": front(f"hslpc-{vector.replace(',', '-')}", **settings)
-        for vector in ("12,0,0", "0,6,6", "6,3,3")
-    }
-
-
-def hslpc_variants() -> dict[str, FrontEnd]:
-    (_, whole), *split = hslpc().items()
-    variants = {
-        "(12,0,0)": whole,
-        "(6,0,0)": front("hslpc-12-0-0", levels=[{"order": 10, "num_ceps": 6}]),
-    }
-    for name, plain in split:
-        variants[name] = plain
-        variants[f"{name} with gain ratio"] = plain._replace(extract=subbands.with_balance)
-        variants[f"{name} without upper band"] = plain._replace(extract=subbands.without_upper_band)
-    return variants
-
-
-USUAL = noises(["white", "babble"], 15)
-PRESETS = {n: front(n, deltas=2) for n in ("mlpc", "mfcc", "plp", "sps-lpcc", "lpmc", "hslpc")}
-ADDITIONS = {
-    "mlpc + energy": front("mlpc", deltas=2, energy=True),
-    "mlpc + energy, mean removed": front("mlpc", deltas=2, energy=True, normalise_mean=True),
-    "mfcc + energy, mean removed": front("mfcc", deltas=2, energy=True, normalise_mean=True),
-}
-AS_HTK = {"frame_ms": 20, "preemphasis": 0.95, "deltas": 2}
-
-EXPERIMENTS = {
-    "order": Experiment(
-        [
-            {f"{m.upper()}, order {order}": matsumoto(m, order) for m in ("mlpc", "lpmc", "mfcc")}
-            for order in (10, 14, 18)
-        ],
-        USUAL,
-    ),
-    "mel-lp": Experiment(
-        [
-            {"MLPC, order 14, alpha 0.35": matsumoto()}
-            | {f"alpha {a}": matsumoto(alpha=a) for a in (0, 0.2, 0.31, 0.42, 0.5)}
-            | {f"lag window {n}": matsumoto(lag_window=n) for n in (160, 140, 100, 60)}
-            | {"weighted": matsumoto(weighted=True)}
-        ],
-        USUAL,
-    ),
-    "islam": Experiment(
-        [{"LPC-Mel": front("aurora2-lpmc"), "Mel-LPC": front("aurora2-mlpc")}],
-        noises(NOISES, 20, 15, 10, 5, 0),
-    ),
-    "alatwi": alatwi(""),
-    "alatwi-matched": alatwi("matched"),
-    "alatwi-mismatched": alatwi("mismatched"),
-    "hslpc": Experiment(
-        [hslpc(), hslpc(" + HSBR", hsbr=True), hslpc(", no energy", energy=False)],
-        noises(NOISES, 15),
-    ),
-    "hslpc-bands": Experiment([hslpc_variants()], noises(NOISES, 15)),
-    "presets": Experiment([PRESETS | ADDITIONS], USUAL),
-    "presets-develop": Experiment([PRESETS | ADDITIONS], USUAL, ["Arabic training speakers"]),
-    "htk": Experiment(
-        [
-            {name: front_end}
-            for name, front_end in {
-                "LP cepstrum": front("mlpc", method="lpcc", **AS_HTK),
-                "LPMC": front("lpmc", alpha=0.35, **AS_HTK),
-                "MLPC": front("mlpc", alpha=0.35, **AS_HTK),
-                "MFCC": front("mfcc", **AS_HTK),
-                "SPS-LPCC": front("sps-lpcc", frame_ms=20, deltas=2),
-                **hslpc(energy=False, **AS_HTK),
-            }.items()
-        ],
-        noises(["white"], 20),
-        ["Arabic untrimmed"],
-    ),
-}
-
-
-def tabulate(title: str, experiment: Experiment, corpora: Mapping[str, Scores]) -> str:
+def tabulate(name: str, table: Table, corpora: Mapping[str, Scores]) -> str:
     """A group's first row holds accuracies; the others hold gains over it."""
-    columns = [(name, label) for name in corpora for label in experiment.columns]
 
-    def speakers(row: str) -> list[corpus.Array]:
-        return [
-            np.mean([corpora[name][row][c] for c in experiment.columns[label]], axis=0)
-            for name, label in columns
-        ]
+    def speakers(row: str) -> list[Array]:
+        columns = table.columns.values()
+        return [by_speaker(scores, row, *c) for scores in corpora.values() for c in columns]
 
-    rows = [
-        [f"`{title}`", *(f"{n} {label}" if label == "clean" else label for n, label in columns)]
-    ]
-    for first, *others in experiment.groups:
+    label, *more = table.columns
+    rows = [[f"`{name}`", *(text for each in corpora for text in (f"{each} {label}", *more))]]
+    for first, *others in table.groups:
         rows.append([first, *map(report.accuracy, speakers(first))])
         rows += [[f"↳ {n}", *map(report.difference, speakers(n), speakers(first))] for n in others]
-    return report.table(rows)
+    text = fill(table.text, 100, break_on_hyphens=False)
+    return f"## {table.title}\n\n{text}\n\n{report.table(rows)}\n"
 
 
 @click.command()
-@click.argument("arabic", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.argument("fsdd", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--only", multiple=True, type=click.Choice(list(EXPERIMENTS)), help="Just these.")
-@click.option("-j", "--jobs", type=click.IntRange(1), default=1, help="Processes.")
-@click.option("--cache", type=click.Path(file_okay=False, path_type=Path), help="Keep work here.")
-@click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="The picture.")
+@click.argument("arabic", type=FOLDER)
+@click.argument("fsdd", type=FOLDER)
+@click.option("--an4", multiple=True, type=FOLDER, help="AN4, in one folder or in several.")
+@click.option("--only", multiple=True, type=click.Choice(list(TABLES)), help="Just these tables.")
+@click.option("-j", "--jobs", type=click.IntRange(1), default=1, help="The number of processes.")
+@click.option("--cache", type=click.Path(file_okay=False), help="Keep finished steps here.")
+@click.option("--page", type=FILE, help="Write the tables to this page.")
+@click.option("--plot", type=FILE, help="Draw the presets' accuracy against SNR.")
 def main(
-    arabic: Path, fsdd: Path, only: Sequence[str], jobs: int, cache: Path | None, plot: Path | None
+    arabic: str,
+    fsdd: str,
+    an4: Sequence[str],
+    only: Sequence[str],
+    page: str | None,
+    plot: str | None,
+    **common: object,
 ) -> None:
-    """Repeat the papers' comparisons on Arabic Speech Commands and the Free Spoken Digits."""
-    pattern = "{word}/{speaker}_NO_*"
-    [fold] = corpus.split(corpus.load(arabic, pattern, TRIM_DB), 3)
-    folds = {
-        "Arabic": [fold],
-        "Arabic training speakers": corpus.split(fold.train, 3, rotate=True),
-        "Arabic untrimmed": corpus.split(corpus.load(arabic, pattern), 3),
-        "FSDD": corpus.split(corpus.load(fsdd, "{word}_{speaker}_*.wav", TRIM_DB), 6, rotate=True),
-    }
+    """Repeat the papers' comparisons on Arabic Speech Commands, Free Spoken Digits and AN4.
 
-    def score(experiment: Experiment) -> dict[str, Scores]:
-        trial = Trial(Shape(), jobs=jobs, cache=cache)
-        fronts = {name: f for group in experiment.groups for name, f in group.items()}
-        conditions = [c for column in experiment.columns.values() for c in column]
-        return {name: trial.run(folds[name], fronts, conditions) for name in experiment.corpora}
-
-    for name in only or EXPERIMENTS:
-        print(tabulate(name, EXPERIMENTS[name], score(EXPERIMENTS[name])), end="\n\n", flush=True)
+    Without --an4, the tables that need it are left out. With --cache, a run that was stopped goes
+    on from where it was.
+    """
+    possible = [name for name, table in TABLES.items() if an4 or "AN4" not in table.corpora[0]]
+    if lacking := [name for name in only or (TABLES if page else ()) if name not in possible]:
+        raise UsageError(f"the table {lacking[0]} needs --an4")
+    corpora, sections = Corpora(arabic, fsdd, an4, **common), [INTRODUCTION]
+    for name in only or possible:
+        sections.append(tabulate(name, TABLES[name], corpora.score(TABLES[name])))
+        print(sections[-1], flush=True)
+    if page:
+        Path(page).write_text("\n".join(sections), encoding="utf-8")
     if plot:
-        report.plot(plot, score(Experiment([PRESETS], noises(["white", "babble"], 25, 15, 5))))
+        report.plot(plot, corpora.score(PICTURE))
 
 
 if __name__ == "__main__":
-    run(main)
+    try:
+        main()
+    except (MelfeatError, OSError) as error:
+        sys.exit(f"Error: {error}")

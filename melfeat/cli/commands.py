@@ -6,7 +6,18 @@ import click
 
 from melfeat.cli import version
 
-COMMANDS = ("extract", "hcopy", "merge", "verify", "show", "config", "cmvn", "hsbr", "plot")
+COMMANDS = (
+    "extract",
+    "hcopy",
+    "merge",
+    "verify",
+    "show",
+    "config",
+    "cmvn",
+    "hsbr",
+    "plot",
+    "evaluate",
+)
 
 
 class _Commands(click.Group):

@@ -1,92 +1,166 @@
-"""A corpus of isolated words, and its division by speaker."""
+"""A corpus in memory, and its division by speaker."""
 
+import os
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
-import soundfile
 import soxr
-from numpy.typing import NDArray
 
-from melfeat import MelfeatError
-
-Array = NDArray[np.floating]
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, warn
+from melfeat.evaluation.lexicon import Words
+from melfeat.evaluation.transcripts import Dictionary
+from melfeat.inputs import kaldi, masks, walk
+from melfeat.inputs.gather import Inputs, gather
+from melfeat.inputs.lists import ListOptions
+from melfeat.inputs.paths import absolute, without_ending
+from melfeat.inputs.plan import Naming, Planner
+from melfeat.inputs.utterance import File, Utterance
+from melfeat.pipeline import signal
+from melfeat.workers.recordings import Recordings, Samples
 
 FIELDS = {"{word}": "(?P<word>[^/]+?)", "{speaker}": "(?P<speaker>[^/]+?)"}
 WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*"}
 MARGIN = 5  # blocks of 10 ms that trimming leaves on each side
 
 
-class Utterance(NamedTuple):
-    path: str  # below the corpus's folder
-    word: str
+class Speech(NamedTuple):
+    """An utterance, decoded."""
+
+    name: str  # its path below the corpus's folder, or its id
+    words: Words
     speaker: str
-    samples: Array
+    samples: Array  # float32, of full scale 1
     rate: int
 
 
 class Fold(NamedTuple):
-    train: list[Utterance]
-    test: list[Utterance]
+    train: list[Speech]
+    test: list[Speech]
 
 
-def load(folder: Path, pattern: str, trim_db: float | None = None) -> list[Utterance]:
-    """The files whose path fits `pattern`, in mono, at the lowest sample rate among them."""
+def isolated_words(folders: Sequence[str], pattern: str) -> list[Speech]:
     if any(pattern.count(field) != 1 for field in FIELDS):
-        raise MelfeatError(f"--pattern {pattern!r} needs {{word}} and {{speaker}}, once each")
+        raise UsageError(f"--pattern {pattern!r} needs {{word}} and {{speaker}}, once each")
+    found = [item for folder in folders for item in _matching(folder, pattern)]
+    return _decoded((utterance, (match["word"],)) for utterance, match in found)
+
+
+def continuous_speech(
+    utterances: list[Utterance], transcripts: dict[str, Words], dictionary: Dictionary
+) -> list[Speech]:
+    """Those of the utterances that have a transcript with words in it."""
+    said = []
+    for utterance in utterances:
+        bare = utterance._replace(id=without_ending(utterance.target))
+        id = next(filter(transcripts.__contains__, (utterance.id, *bare.names)), None)
+        said.append(dictionary.spelt(transcripts[id], id) if id else ())
+    if not any(said):
+        problem = f"no transcript fits an utterance such as {utterances[0].id}"
+        raise UsageError(f"{problem}; their ids are like {quoted(next(iter(transcripts), ''))}")
+    if silent := [u.id for u, words in zip(utterances, said, strict=True) if not words]:
+        warn(f"{len(silent)} utterances have no words and are left out, such as {silent[0]}")
+    return _decoded(item for item in zip(utterances, said, strict=True) if item[1])
+
+
+def utterances_in(folder: str, pattern: str | None, utt2spk: str | None) -> list[Utterance]:
+    """Each with its speaker: by the pattern, by a table, or else by the folder that holds it."""
+    if pattern:
+        if "{word}" in pattern or pattern.count("{speaker}") != 1:
+            raise UsageError(f"--pattern {pattern!r} needs one {{speaker}} here, and no {{word}}")
+        return [utterance for utterance, _ in _matching(folder, pattern)]
+    is_kaldi = os.path.exists(scp := os.path.join(folder, "wav.scp"))
+    paths, lists = ((), (scp,)) if is_kaldi else ((folder,), ())
+    naming = Naming(speaker_folder=None if is_kaldi or utt2spk else -1)
+    planner = Planner("", Config(), naming, allow_commands=False)
+    utterances = gather(Inputs(paths, (), lists, ListOptions(), utt2spk), planner, None).utterances
+    if unknown := [utterance.id for utterance in utterances if not utterance.speaker]:
+        raise UsageError(f"{folder}: who speaks in {unknown[0]} is not known; give --utt2spk")
+    return utterances
+
+
+def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]]:
     parts = re.split(r"(\{word\}|\{speaker\}|\*\*/|\*)", pattern)
     regex = "".join((FIELDS | WILDCARDS).get(part) or re.escape(part) for part in parts)
-    paths = sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+    files = sorted(walk.walk(absolute(folder), lambda name, path: True))
     found = [
-        Utterance(path, match["word"], match["speaker"], *_read(folder / path))
-        for path in paths
-        if (match := re.fullmatch(regex, path))
+        (Utterance(below, File(path), below, speaker=match["speaker"]), match)
+        for path, below in files
+        if (match := re.fullmatch(regex, below)) and walk.is_audio(os.path.basename(path), path)
     ]
     if not found:
-        example = f"; a path there is {paths[len(paths) // 2]!r}" if paths else ""
-        raise MelfeatError(f"--pattern {pattern!r} fits no file in {folder}{example}")
-    rate = min(u.rate for u in found)
-    for i, u in enumerate(found):
-        x = u.samples if u.rate == rate else soxr.resample(u.samples, u.rate, rate)
-        found[i] = u._replace(samples=trim(x, rate, trim_db) if trim_db else x, rate=rate)
+        example = f"; a path there is {files[len(files) // 2][1]!r}" if files else ""
+        raise UsageError(f"--pattern {pattern!r} fits no file of audio in {folder}{example}")
     return found
 
 
-def _read(path: Path) -> tuple[Array, int]:
+def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
+    """In mono, at the lowest sample rate among them."""
+    with closing(Recordings(Config(), os.getcwd())) as recordings:
+        corpus = [
+            Speech(u.id, words, str(u.speaker), *_read(recordings, u)) for u, words in utterances
+        ]
+    return at_rate(corpus, min(speech.rate for speech in corpus))
+
+
+def _read(recordings: Recordings, utterance: Utterance) -> tuple[Array, int]:
     try:
-        with path.open("rb") as file:
-            samples, rate = soundfile.read(file, dtype="float32", always_2d=True)
-    except soundfile.LibsndfileError as error:
-        raise MelfeatError(f"{path}: cannot read as audio: {error.error_string}") from None
-    except TypeError:  # soundfile's answer to a name that ends in .raw
-        raise MelfeatError(f"{path}: cannot read headerless audio") from None
-    samples = samples.mean(axis=1)
-    if not (samples.any() and np.isfinite(samples).all()):
-        raise MelfeatError(f"{path}: is empty or silent, or holds samples that are not finite")
-    return samples, rate
+        with recordings.opened(utterance) as content:
+            if not isinstance(content, Samples):
+                raise DataError("holds features, but audio is needed")
+            signal.check_rate(content.rate)
+            blocks = list(signal.mono_blocks(content.blocks, utterance.channel or "mean"))
+        if not any(block.any() for block in blocks):
+            raise DataError("is empty or silent")
+    except (MelfeatError, OSError) as error:
+        raise DataError(f"{utterance.source}: {cause(error)}") from None
+    samples = np.concatenate(blocks)
+    return samples / np.float32(32768 if samples.dtype.kind == "i" else 1), round(content.rate)
 
 
-def trim(samples: Array, rate: int, depth_db: float) -> Array:
+def at_rate(corpus: Iterable[Speech], rate: int) -> list[Speech]:
+    return [
+        s
+        if s.rate == rate
+        else s._replace(samples=soxr.resample(s.samples, s.rate, rate), rate=rate)
+        for s in corpus
+    ]
+
+
+def trimmed(speech: Speech, depth_db: float) -> Speech:
     """Without the ends that stay `depth_db` below the loudest 10 ms."""
-    block = max(rate // 100, 1)
+    samples, block = speech.samples, max(speech.rate // 100, 1)
     energy = np.add.reduceat(np.square(samples), np.arange(0, len(samples), block))
     loud = np.flatnonzero(energy >= energy.max() * 10 ** (-depth_db / 10))
-    return samples[max(loud[0] - MARGIN, 0) * block : (loud[-1] + 1 + MARGIN) * block]
+    start, stop = max(loud[0] - MARGIN, 0) * block, (loud[-1] + 1 + MARGIN) * block
+    return speech._replace(samples=samples[start:stop])
 
 
-def split(corpus: Sequence[Utterance], every: int, rotate: bool = False) -> list[Fold]:
+def grouped(corpus: Sequence[Speech], groups: str) -> dict[str, list[Speech]]:
+    """`groups` is a table such as Kaldi's spk2gender, or an HTK mask for the speakers' names."""
+    is_mask = "%" in groups and not os.path.exists(groups)
+    table = {} if is_mask else kaldi.read_utt2spk(groups)
+    found: dict[str, list[Speech]] = {}
+    for speech in corpus:
+        group = masks.capture(groups, [speech.speaker]) if is_mask else table.get(speech.speaker)
+        if not group:
+            raise UsageError(f"--groups {groups}: gives no group for the speaker {speech.speaker}")
+        found.setdefault(group, []).append(speech)
+    return dict(sorted(found.items()))
+
+
+def split(corpus: Sequence[Speech], every: int, rotate: bool = False) -> list[Fold]:
     """Every n-th speaker, by name, tests. With `rotate` there are n folds, and each tests once."""
-    speakers = sorted({u.speaker for u in corpus})
+    speakers = sorted({speech.speaker for speech in corpus})
     if len(speakers) < every:
-        raise MelfeatError(f"--every {every} needs as many speakers, but there are {len(speakers)}")
-    folds = []
-    for first in range(every) if rotate else [every - 1]:
-        held = speakers[first::every]
-        train = [u for u in corpus if u.speaker not in held]
-        test = [u for u in corpus if u.speaker in held]
-        if unseen := {u.word for u in test} - {u.word for u in train}:
-            raise MelfeatError(f"no training speaker says {min(unseen)!r}; check --pattern")
-        folds.append(Fold(train, test))
-    return folds
+        problem = f"needs as many speakers, but there are {len(speakers)}: {', '.join(speakers)}"
+        raise UsageError(f"--every {every} {problem}")
+    tested = [set(speakers[first::every]) for first in (range(every) if rotate else [every - 1])]
+    return [
+        Fold([s for s in corpus if s.speaker not in held], [s for s in corpus if s.speaker in held])
+        for held in tested
+    ]

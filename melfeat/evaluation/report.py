@@ -1,14 +1,13 @@
 """Tables and the picture. The unit is the speaker, whose words are not independent trials."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import stdtrit
 
+from melfeat.dsp import Array
 from melfeat.evaluation.conditions import Condition
-from melfeat.evaluation.corpus import Array
-from melfeat.evaluation.trial import Scores
+from melfeat.evaluation.trial import WORD, Scores, by_speaker
 
 
 def half_width(values: Array) -> float:
@@ -42,11 +41,28 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def plot(path: Path, corpora: dict[str, Scores]) -> None:
+def comparison(scores: Scores) -> Iterator[str]:
+    """Paragraphs: for each measure a table, and another of the gains over its first row."""
+    names, conditions, measures = (list(dict.fromkeys(each)) for each in zip(*scores, strict=True))
+    heading = ["", *map(str, conditions)]
+    for measure in measures:
+        cells = {
+            name: [by_speaker(scores, name, [c], measure) for c in conditions] for name in names
+        }
+        yield f"{measure} (%), with 95% intervals over speakers:"
+        yield table([heading, *([name, *map(accuracy, cells[name])] for name in names)])
+        if len(names) > 1:
+            yield f"Gain over {names[0]}, paired by speaker; ** where the interval excludes 0:"
+            gains = ([name, *map(difference, cells[name], cells[names[0]])] for name in names[1:])
+            yield table([heading, *gains])
+
+
+def plot(path: str, corpora: dict[str, Scores]) -> None:
     """Accuracy against SNR: a row of panels per corpus, a panel per noise and use of AMR."""
     from matplotlib.figure import Figure
 
-    conditions = list(next(iter(next(iter(corpora.values())).values())))
+    keys = next(iter(corpora.values()))
+    names, conditions, _ = (list(dict.fromkeys(each)) for each in zip(*keys, strict=True))
     panels = list(dict.fromkeys((c.noise, c.amr) for c in conditions if c.noise))
     snrs = sorted({c.snr for c in conditions if c.noise}, reverse=True)
     ticks = [snrs[0] + max(5, (snrs[0] - snrs[-1]) / 4), *snrs]
@@ -56,8 +72,8 @@ def plot(path: Path, corpora: dict[str, Scores]) -> None:
         row[0].set(ylabel="word accuracy (%)", ylim=(0, 100))
         for axes, (noise, amr) in zip(row, panels, strict=True):
             steps = [Condition(amr=amr), *(Condition(noise, snr, amr) for snr in snrs)]
-            for i, (name, results) in enumerate(scores.items()):
-                means = [results[step].mean() for step in steps]
+            for i, name in enumerate(names):
+                means = [by_speaker(scores, name, [step], WORD).mean() for step in steps]
                 axes.plot(ticks, means, marker="osv^D<>P"[i % 8], ms=4, lw=1.2, label=name)
             axes.set_xticks(ticks, ["clean", *(f"{snr:g}" for snr in snrs)])
             axes.set_title(f"{corpus}: {noise}" + (f", AMR {amr}" if amr else ""), size=10)

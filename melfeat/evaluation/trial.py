@@ -1,127 +1,161 @@
 """Train and test every front end in every condition."""
 
-import os
-import pickle
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-import melfeat
-from melfeat.config import Config
-from melfeat.evaluation import recogniser
+from melfeat.dsp import Array
+from melfeat.errors import UsageError, collected_warnings, quoted
+from melfeat.evaluation import recogniser, scoring, string_error
+from melfeat.evaluation.cache import Cache
 from melfeat.evaluation.conditions import Condition, noisy, through_amr
-from melfeat.evaluation.corpus import Array, Fold, Utterance
-from melfeat.pipeline import bias
+from melfeat.evaluation.corpus import Fold, Speech
+from melfeat.evaluation.front_end import FrontEnd, means_of, without_bias
+from melfeat.evaluation.lexicon import Lexicon, Words
+from melfeat.evaluation.recogniser import Recogniser
+from melfeat.evaluation.scoring import Counts
 
-Words = Sequence[Utterance]
-Tests = Mapping[Condition, Words]
-# The accuracy in % of each test speaker, by the front end's name and the condition.
-Scores = dict[str, dict[Condition, Array]]
+PHONE, PHONES_CORRECT = "Phone accuracy", "Phones correct"
+WORD, STRING = "Word accuracy", "String accuracy"
 
-
-class FrontEnd(NamedTuple):
-    config: Config
-    hsbr: bool = False
-    extract: Callable[[Array, int, Config], Array] = melfeat.extract
-
-    def features(self, words: Words) -> list[Array]:
-        result = []
-        for u in words:
-            try:
-                result.append(self.extract(u.samples, u.rate, self.config))
-            except melfeat.MelfeatError as error:
-                raise melfeat.MelfeatError(f"{u.path}: {error}") from None
-        return result
+Corpus = Sequence[Speech]
+# Each test speaker's result in %, by the front end's name, the condition and the measure.
+Scores = dict[tuple[str, Condition, str], dict[str, float]]
 
 
 class Trial(NamedTuple):
-    shape: recogniser.Shape
-    seed: int = 0
+    lexicon: Lexicon
+    gaussians: int  # for each state
+    iterations: int = 4  # at each number of Gaussians
+    word_penalty: float | None = 0  # None recognises no words
+    phone_penalty: float | None = None  # None recognises no phones
+    seed: int = 0  # of the noise
     jobs: int = 1
-    cache: Path | None = None
+    cache: Cache = Cache()
 
     def run(
         self, folds: Sequence[Fold], fronts: Mapping[str, FrontEnd], conditions: Sequence[Condition]
     ) -> Scores:
         for front in fronts.values():  # fail, or warn, before the long work
             front.features(folds[0].train[:1])
-        scores: Scores = {name: dict.fromkeys(conditions, np.zeros(0)) for name in fronts}
+        for fold in folds if not self.lexicon.is_continuous else ():
+            if unseen := {s.words for s in fold.test} - {s.words for s in fold.train}:
+                word = quoted(min(unseen)[0])
+                raise UsageError(f"no training speaker says {word}; check --pattern")
         jobs = (
-            joblib.delayed(self._score)(name, front, train, tests)
+            joblib.delayed(self._score)(name, front, fold.train, tests)
             for fold in folds
-            for train, tests in self._speech(fold, conditions)
+            for tests in self._tests(fold, conditions)
             for name, front in fronts.items()
         )
+        scores: Scores = defaultdict(dict)
         total = len(folds) * len({c.amr == "matched" for c in conditions}) * len(fronts)
-        with tqdm(total=total, unit="training", disable=None, leave=False) as bar:
-            for name, results in joblib.Parallel(self.jobs, return_as="generator")(jobs):
-                for condition, accuracies in results.items():
-                    scores[name][condition] = np.append(scores[name][condition], accuracies)
-                bar.update()
-        return scores
+        results = joblib.Parallel(self.jobs, return_as="generator")(jobs)
+        for result in tqdm(results, total=total, unit="training", disable=None, leave=False):
+            for key, speakers in result.items():
+                scores[key] |= speakers
+        measures = dict.fromkeys(measure for _, _, measure in scores)
+        return {key: scores[key] for key in product(fronts, conditions, measures)}
 
-    def _speech(self, fold: Fold, conditions: Sequence[Condition]) -> Iterator[tuple[Words, Tests]]:
-        """Each training set, with the test sets that its models face."""
-        plain = {c[:2]: noisy(fold, c.noise, c.snr, self.seed) for c in conditions}
-        coded = {key: self._amr(plain[key]) for key in {c[:2] for c in conditions if c.amr}}
-        for matched in {c.amr == "matched" for c in conditions}:
-            ours = [c for c in conditions if (c.amr == "matched") == matched]
-            train = self._amr(fold.train) if matched else fold.train
-            yield train, {c: (coded if c.amr else plain)[c[:2]] for c in ours}
-
-    def _amr(self, words: Words) -> Words:
-        """Speaker by speaker, so that folds share what is cached."""
-        parts = [[u for u in words if u.speaker == s] for s in {u.speaker for u in words}]
-        with ThreadPoolExecutor(self.jobs) as pool:
-            done = pool.map(lambda part: self._cached(part, through_amr, part), parts)
-            coded = {u.path: u for part in done for u in part}
-        return [coded[u.path] for u in words]
+    def _tests(
+        self, fold: Fold, conditions: Sequence[Condition]
+    ) -> Iterator[dict[Condition, Corpus]]:
+        """Those for the models of uncoded speech, and those for the models of coded speech."""
+        kinds = dict.fromkeys((condition.noise, condition.snr) for condition in conditions)
+        speech = {kind: noisy(fold, *kind, self.seed) for kind in kinds}
+        for is_matched in sorted({condition.amr == "matched" for condition in conditions}):
+            yield {
+                c: speech[c.noise, c.snr] for c in conditions if (c.amr == "matched") == is_matched
+            }
 
     def _score(
-        self, name: str, front: FrontEnd, train: Words, tests: Tests
-    ) -> tuple[str, dict[Condition, list[float]]]:
+        self, name: str, front: FrontEnd, train: Corpus, tests: Mapping[Condition, Corpus]
+    ) -> Scores:
         # One thread, so that sums round alike for any number of jobs.
-        with threadpool_limits(1), warnings.catch_warnings():
-            warnings.simplefilter("ignore", melfeat.MelfeatWarning)
-            features, codebooks = front.features(train), []
-            if front.hsbr:
-                cepstra = features[0].shape[1] // (front.config.deltas + 1) - front.config.energy
-                codebooks = bias.learn(np.concatenate(features)[:, :cepstra], 4)
+        with threadpool_limits(1), collected_warnings():
+            is_coded = any(condition.amr == "matched" for condition in tests)
+            models, codebooks = self._train(front, train, self._features(front, train, is_coded))
+            scores: Scores = {}
+            for condition, corpus in tests.items():
+                features = self._features(front, corpus, bool(condition.amr))
+                measures = self._test(models, corpus, without_bias(features, codebooks))
+                scores |= {(name, condition, measure): each for measure, each in measures}
+            return scores
 
-            def unbiased(features: list[Array]) -> list[Array]:
-                return [bias.remove(x, codebooks) for x in features] if codebooks else features
+    def _features(self, front: FrontEnd, corpus: Corpus, is_coded: bool) -> list[Array]:
+        if not is_coded:
+            return front.features(corpus)
+        if front.from_stream:
+            return front.features(corpus, front.from_stream)
+        coded = {}  # speaker by speaker, so that the folds share what is cached
+        for speaker, own in _by_speaker(corpus).items():
+            coded[speaker] = iter(self.cache.call(through_amr, [corpus[i] for i in own]))
+        return front.features([next(coded[speech.speaker]) for speech in corpus])
 
-            takes = defaultdict(list)
-            for u, x in zip(train, unbiased(features), strict=True):
-                takes[u.word].append(x)
-            models = self._cached((takes, self.shape), recogniser.train, takes, self.shape)
-            tables = [(word, model.table.tobytes()) for word, model in models.items()]
-            results = {}
-            for condition, words in tests.items():
-                features = unbiased(front.features(words))
-                answers = self._cached((tables, features), recogniser.recognise, models, features)
-                hits = defaultdict(list)
-                for u, answer in zip(words, answers, strict=True):
-                    hits[u.speaker].append(answer == u.word)
-                results[condition] = [100 * float(np.mean(hits[s])) for s in sorted(hits)]
-            return name, results
+    def _train(
+        self, front: FrontEnd, corpus: Corpus, features: list[Array]
+    ) -> tuple[Recogniser, list[Array]]:
+        """The models, and the codebooks for bias removal that go with them."""
 
-    def _cached(self, key: object, function: Callable[..., Any], *arguments: object) -> Any:
-        """Keys are samples and features, not names, so a changed front end is never stale."""
-        if not self.cache:
-            return function(*arguments)
-        path = self.cache / f"{function.__name__}-{joblib.hash(key)}"
-        if not path.exists():
-            self.cache.mkdir(parents=True, exist_ok=True)
-            partial = path.with_suffix(f".{os.getpid()}")
-            partial.write_bytes(pickle.dumps(function(*arguments)))
-            partial.replace(path)
-        return pickle.loads(path.read_bytes())
+        def examples(codebooks: list[Array]) -> list[recogniser.Example]:
+            said = (speech.words for speech in corpus)
+            return list(zip(said, without_bias(features, codebooks), strict=True))
+
+        codebooks = front.codebooks(np.concatenate(features))
+        shape = self.gaussians, self.iterations
+        models = self.cache.call(recogniser.train, self.lexicon, examples(codebooks), *shape)
+        if front.mse:
+            codebooks, penalty = front.codebooks(means_of(models)), self.word_penalty or 0
+            models = self.cache.call(string_error.train, models, examples(codebooks), penalty)
+        return models, codebooks
+
+    def _test(
+        self, models: Recogniser, corpus: Corpus, features: list[Array]
+    ) -> Iterator[tuple[str, dict[str, float]]]:
+        """Each measure, with each speaker's result."""
+        speakers, said = _by_speaker(corpus), [speech.words for speech in corpus]
+
+        def answers(lexicon: Lexicon, penalty: float) -> Iterator[tuple[Words, Words]]:
+            recognised = self.cache.call(recogniser.recognise, models, lexicon, penalty, features)
+            return zip(said, recognised, strict=True)
+
+        def totals(counts: list[Counts]) -> dict[str, Counts]:
+            return {s: scoring.total(counts[i] for i in own) for s, own in speakers.items()}
+
+        if self.phone_penalty is not None:
+            pairs = answers(self.lexicon.of_phones(), self.phone_penalty)
+            spell = self.lexicon.pronunciations.__getitem__
+            phones = totals([scoring.align(map(spell, words), found) for words, found in pairs])
+            yield PHONE, {s: scoring.accuracy(counts) for s, counts in phones.items()}
+            yield PHONES_CORRECT, {s: scoring.correct(counts) for s, counts in phones.items()}
+        if self.word_penalty is not None:
+            both = list(answers(self.lexicon, self.word_penalty))
+            words = totals([scoring.align([[words]], found) for words, found in both])
+            yield WORD, {s: scoring.accuracy(counts) for s, counts in words.items()}
+            if self.lexicon.is_continuous:
+                strings = totals([Counts(0, 1, words == found) for words, found in both])
+                yield STRING, {s: scoring.correct(counts) for s, counts in strings.items()}
+
+
+def _by_speaker(corpus: Corpus) -> dict[str, list[int]]:
+    places = defaultdict(list)
+    for place, speech in enumerate(corpus):
+        places[speech.speaker].append(place)
+    return places
+
+
+def by_speaker(scores: Scores, name: str, conditions: Sequence[Condition], measure: str) -> Array:
+    """In the order of the speakers' names, and as the mean over the conditions."""
+    results = (scores[name, condition, measure] for condition in conditions)
+    return np.asarray(np.mean([[each[s] for s in sorted(each)] for each in results], axis=0))
+
+
+def together(groups: Sequence[Scores]) -> Scores:
+    """The same tests, for the speakers of all the groups."""
+    return {key: {s: v for scores in groups for s, v in scores[key].items()} for key in groups[0]}

@@ -109,6 +109,11 @@ def _read(path: str) -> Iterator[_Entry]:
         number = end + 1
 
 
+def texts(path: str) -> Iterator[tuple[str, LabelText]]:
+    """Each pattern that has its labels in the MLF itself."""
+    return ((entry.pattern, entry.text) for entry in _read(path) if entry.text)
+
+
 def _words(line: str, origin: str) -> list[str]:
     try:
         words = labels.words_of(line)

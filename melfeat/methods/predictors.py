@@ -33,11 +33,11 @@ def mel(config: Config, rate: float, length: int) -> Analysis:
 def sps(config: Config, rate: float, length: int) -> Analysis:
     """SPS-LP (Alatwi, So and Paliwal): prediction from the smoothed periodogram."""
     size = fft_size(length + 1)
-    bank = dsp.Spectrum(_smoothed_lags(config.order, rate, size) / length, power=True, exact=True)
+    bank = dsp.Spectrum(smoothed_lags(config.order, rate, size) / length, power=True, exact=True)
     return lambda frames: dsp.durbin(dsp.spectrum(frames, bank))
 
 
-def _smoothed_lags(order: int, rate: float, size: int) -> Array:
+def smoothed_lags(order: int, rate: float, size: int) -> Array:
     """Eq. 8 and eq. 10 as one matrix, from bins 0..size/2 to lags 0..order."""
     half = size // 2
     weights = np.zeros((order + 1, half + 1))

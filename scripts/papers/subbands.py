@@ -8,7 +8,7 @@ import numpy as np
 import melfeat
 from melfeat import dsp
 from melfeat.config import Config
-from melfeat.evaluation.corpus import Array
+from melfeat.dsp import Array
 from melfeat.methods import hslpc
 from melfeat.pipeline.extractor import framing_for
 from melfeat.pipeline.finish import delta_windows

@@ -1,0 +1,81 @@
+"""Speech through the AMR-NB codec, by the installed opencore-amr library."""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import suppress
+from ctypes.util import find_library
+from functools import cache
+
+import numpy as np
+import soxr
+
+from melfeat.audio import amr_frames
+from melfeat.audio.amr_frames import NARROWBAND
+from melfeat.dsp import Array
+from melfeat.errors import UsageError
+from melfeat.pipeline import signal
+
+FRAME = 160  # samples
+DELAY = 40  # samples by which decoded speech is late
+MODE_12_2 = 7
+
+
+@cache
+def stock_library() -> ctypes.CDLL:
+    with suppress(OSError):
+        return ctypes.CDLL(find_library("opencore-amrnb") or "libopencore-amrnb.so.0")
+    raise UsageError("AMR coding needs the library opencore-amr; install libopencore-amrnb-dev")
+
+
+def _new_state(library: ctypes.CDLL, name: str, *arguments: int) -> ctypes.c_void_p:
+    function = getattr(library, name)
+    function.restype = ctypes.c_void_p
+    return ctypes.c_void_p(function(*arguments))
+
+
+def headroom(samples: Array) -> float:
+    """What to divide by, so that added noise does not clip."""
+    return max(1.0, float(abs(samples).max(initial=0)))
+
+
+def encoded_frames(
+    library: ctypes.CDLL, samples: Array, rate: int, mode: int = MODE_12_2, dtx: bool = False
+) -> Iterator[bytes]:
+    """Of floats of full scale 1, with as much silence after them as their decoding needs."""
+    at_8k = soxr.resample(samples, rate, NARROWBAND.rate) if rate != NARROWBAND.rate else samples
+    whole = signal.to_int16(at_8k / headroom(samples))
+    padded = np.pad(whole, (0, DELAY + -(len(whole) + DELAY) % FRAME))
+    state, frame = (
+        _new_state(library, "Encoder_Interface_init", dtx),
+        ctypes.create_string_buffer(64),
+    )
+    try:
+        for block in padded.reshape(-1, FRAME):
+            size = library.Encoder_Interface_Encode(state, mode, block.ctypes, frame, 0)
+            yield frame.raw[:size]
+    finally:
+        library.Encoder_Interface_exit(state)
+
+
+def encode(samples: Array, rate: int) -> bytes:
+    """An AMR file at 12.2 kbit/s, without discontinuous transmission."""
+    return b"".join([NARROWBAND.magic, *encoded_frames(stock_library(), samples, rate)])
+
+
+def decode(file: bytes) -> Array:
+    """Floats of full scale 1, at 8 kHz."""
+    frames = list(amr_frames.split(file.removeprefix(NARROWBAND.magic), NARROWBAND))
+    library, samples = stock_library(), np.empty((len(frames), FRAME), np.int16)
+    state = _new_state(library, "Decoder_Interface_init")
+    for frame, block in zip(frames, samples, strict=True):
+        library.Decoder_Interface_Decode(state, frame, block.ctypes, 0)
+    library.Decoder_Interface_exit(state)
+    return samples.ravel()[DELAY:] / np.float32(32768)
+
+
+def round_trip(samples: Array, rate: int) -> Array:
+    """Coded and decoded, with its own rate, level and timing."""
+    decoded = decode(encode(samples, rate))
+    if rate != NARROWBAND.rate:
+        decoded = soxr.resample(np.pad(decoded, (0, 1)), NARROWBAND.rate, rate)
+    return np.asarray(decoded[: len(samples)] * headroom(samples))

@@ -1,0 +1,66 @@
+"""One row of a comparison: how speech becomes features, and what is done with them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from melfeat.audio import amr_lsfs
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError
+from melfeat.evaluation import amr_codec
+from melfeat.evaluation.corpus import Speech
+from melfeat.evaluation.recogniser import Recogniser
+from melfeat.pipeline import bias, bitstream, extract
+
+CODEBOOK_SIZE = 4
+WEIGHTED_MEANS = 10_000  # copies of the models' means, from which a codebook is learnt
+
+Extract = Callable[[Array, int, Config], Array]  # from samples and their rate
+
+
+def from_stock_stream(samples: Array, rate: int, config: Config) -> Array:
+    frames = amr_codec.encoded_frames(amr_codec.stock_library(), samples, rate)
+    return bitstream.features_of(amr_lsfs.of_frames(frames), config).whole()
+
+
+class FrontEnd(NamedTuple):
+    config: Config
+    hsbr: bool = False  # remove each utterance's bias
+    mse: bool = False  # train for minimum string error as well
+    extract: Extract = extract
+    from_stream: Extract | None = None  # for speech that AMR codes; None decodes it first
+
+    @classmethod
+    def of(cls, config: Config, hsbr: bool = False, mse: bool = False) -> "FrontEnd":
+        if config.bitstream:
+            return cls(config, hsbr, mse, from_stock_stream, from_stock_stream)
+        return cls(config, hsbr, mse)
+
+    def features(self, corpus: Sequence[Speech], extract: Extract | None = None) -> list[Array]:
+        result = []
+        for speech in corpus:
+            try:
+                result.append((extract or self.extract)(speech.samples, speech.rate, self.config))
+            except DataError as error:
+                raise DataError(f"{speech.name}: {error}") from None
+        return result
+
+    def codebooks(self, frames: Array) -> list[Array]:
+        """For the static cepstra; none without bias removal."""
+        if not self.hsbr:
+            return []
+        cepstra = frames.shape[1] // (self.config.deltas + 1) - self.config.energy
+        return bias.learn(frames[:, :cepstra], CODEBOOK_SIZE)
+
+
+def means_of(models: Recogniser) -> Array:
+    """The Gaussians' means, each about as often as it was used in training."""
+    shares = (models.mixtures.weights * models.frames / models.frames.sum()).ravel()
+    means = (models.mixtures.means * models.spread + models.centre).reshape(len(shares), -1)
+    return np.repeat(means, np.ceil(WEIGHTED_MEANS * shares).astype(int), axis=0)
+
+
+def without_bias(features: list[Array], codebooks: list[Array]) -> list[Array]:
+    return [bias.remove(x, codebooks) for x in features] if codebooks else features

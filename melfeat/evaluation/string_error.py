@@ -1,0 +1,95 @@
+"""Training for minimum string error (Juang, Chou and Lee, 1997), by gradient descent.
+
+With g_0 the log probability of the true string's best path, and g_k that of each best competitor,
+an utterance's loss is a smooth count of its error:
+
+    loss = 1 / (1 + exp(-SLOPE d)),   d = -g_0 + ln(mean_k exp(SHARPNESS g_k)) / SHARPNESS
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from melfeat.dsp import Array
+from melfeat.evaluation.lexicon import Words
+from melfeat.evaluation.mixtures import Mixtures, log_sum
+from melfeat.evaluation.recogniser import Example, Recogniser
+from melfeat.evaluation.search import Network, Path
+
+EPOCHS = 3
+COMPETITORS = 4
+SLOPE = 0.02
+SHARPNESS = 0.1
+STEP = 1.0  # at first; it falls to 0 over the epochs
+
+
+class Gradient(NamedTuple):
+    """In the terms in which steps are taken, which keep the parameters valid."""
+
+    weights: Array  # by their logarithms, before they are scaled to a sum of 1
+    means: Array  # in units of their standard deviations
+    deviations: Array  # by their logarithms
+
+
+def train(models: Recogniser, examples: Sequence[Example], penalty: float) -> Recogniser:
+    """One step for each utterance, in an order that is shuffled alike on every run."""
+    network, mixtures = Network(models.lexicon, models.stay, penalty), models.mixtures
+    random = np.random.default_rng(0)
+    order = np.concatenate([random.permutation(len(examples)) for _ in range(EPOCHS)])
+    for done, number in enumerate(order):
+        words, features = examples[number]
+        powers = models.powers(features)
+        paths = rivals(network, words, mixtures.likelihoods(powers))
+        if len(paths) > 1:
+            _, gradient = loss_and_gradient(mixtures, powers, paths)
+            mixtures = moved(mixtures, gradient, -STEP * (1 - done / len(order)))
+    return models._replace(mixtures=mixtures)
+
+
+def rivals(network: Network, words: Words, likelihoods: Array) -> list[Path]:
+    """The true string's best path, and then those of the best other strings."""
+    paths: list[Path] = []
+    graph = network.graph_of(words)
+    while path := network.best_path(graph, likelihoods):
+        paths.append(path)
+        if len(paths) > COMPETITORS:
+            break
+        graph = network.graph_without([path.words for path in paths])
+    return paths
+
+
+def loss_and_gradient(
+    mixtures: Mixtures, powers: Array, paths: list[Path]
+) -> tuple[float, Gradient]:
+    densities, frames = mixtures.densities(powers), np.arange(len(powers))
+    likelihoods = log_sum(densities)
+    scores = np.array([likelihoods[frames, p.states].sum(dtype=float) + p.prior for p in paths])
+    best = scores[1:].max()
+    shares = np.exp(SHARPNESS * (scores[1:] - best))
+    d = best + np.log(shares.mean()) / SHARPNESS - scores[0]
+    loss = float(1 + np.tanh(SLOPE * d / 2)) / 2
+
+    by_score = SLOPE * loss * (1 - loss) * np.array([-1, *shares / shares.sum()])
+    by_likelihood = np.zeros_like(likelihoods)
+    for path, slope in zip(paths, by_score, strict=True):
+        by_likelihood[frames, path.states] += slope
+    posteriors = np.exp(np.maximum(densities - likelihoods[:, None], -50))
+    sums = np.tensordot(by_likelihood[:, None] * posteriors, powers, (0, 0)).astype(float)
+
+    count, (first, second) = sums[..., :1], np.split(sums[..., 1:], 2, axis=-1)
+    means, variances = mixtures.means, mixtures.variances
+    return loss, Gradient(
+        count[..., 0] - mixtures.weights * count[..., 0].sum(axis=0),
+        (first - count * means) / np.sqrt(variances),
+        (second - 2 * means * first + count * means**2) / variances - count,
+    )
+
+
+def moved(mixtures: Mixtures, direction: Gradient, distance: float) -> Mixtures:
+    weights = mixtures.weights * np.exp(distance * direction.weights)
+    return Mixtures(
+        weights / weights.sum(axis=0),
+        mixtures.means + distance * direction.means * np.sqrt(mixtures.variances),
+        mixtures.variances * np.exp(2 * distance * direction.deviations),
+    )

@@ -1,0 +1,154 @@
+"""Comparing configs by recognition: from the options of `melfeat evaluate` to its tables."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from melfeat.config.load import assignment, combine
+from melfeat.errors import UsageError, warn
+from melfeat.evaluation import amr_codec, corpus, report, transcripts
+from melfeat.evaluation.cache import Cache
+from melfeat.evaluation.conditions import Condition
+from melfeat.evaluation.corpus import Fold, Speech
+from melfeat.evaluation.front_end import FrontEnd
+from melfeat.evaluation.lexicon import Lexicon
+from melfeat.evaluation.trial import Scores, Trial, together
+
+WORD_STATES, WORD_GAUSSIANS = 14, 2
+PHONE_STATES, PHONE_GAUSSIANS = 3, 4
+WORD_PENALTY, PHONE_PENALTY = -60.0, -10.0
+
+
+class Request(NamedTuple):
+    """The command's options. None leaves one to its default."""
+
+    folders: Sequence[str]
+    pattern: str | None = None
+    transcripts: Sequence[str] = ()
+    dictionary: str | None = None
+    utt2spk: str | None = None
+    groups: str | None = None
+    configs: Sequence[str] = ()
+    settings: Sequence[str] = ()
+    sweep: dict[str, list[str]] = {}  # noqa: RUF012
+    hsbr: bool = False
+    mse: bool = False
+    noises: Sequence[str] = ()
+    snrs: Sequence[float] = ()
+    amr: bool = False
+    trim: float | None = None
+    every: int = 3
+    rotate: bool = False
+    develop: bool = False
+    states: int | None = None
+    mixtures: int | None = None
+    iterations: int = 4
+    word_penalty: float | None = None
+    phone_penalty: float | None = None
+    seed: int = 0
+    jobs: int = 1
+    cache: str | None = None
+    plot: str | None = None
+
+
+def evaluate(request: Request) -> Iterator[str]:
+    """Paragraphs of Markdown, as soon as each is known."""
+    fronts, conditions = _front_ends(request), _conditions(request)
+    speech, trial = prepare(request)
+    groups = corpus.grouped(speech, request.groups) if request.groups else {"": speech}
+    folds = {group: folds_of(members, request) for group, members in groups.items()}
+    results: dict[str, Scores] = {}
+    for group, its_folds in folds.items():
+        _warn_of_unheard_phones(its_folds, trial.lexicon)
+        results[group] = trial.run(its_folds, fronts, conditions)
+        yield f"Group {group}. {_test_speakers(its_folds)}" if group else _test_speakers(its_folds)
+        yield from report.comparison(results[group])
+    if len(results) > 1:
+        yield "All groups, each by its own models."
+        yield from report.comparison(together(list(results.values())))
+    if request.plot:
+        name = os.path.basename(os.path.abspath(request.folders[0]))
+        report.plot(request.plot, {f"{name} {group}".strip(): results[group] for group in results})
+
+
+def prepare(request: Request) -> tuple[list[Speech], Trial]:
+    if request.dictionary:
+        speech, trial = _continuous(request, transcripts.Dictionary(request.dictionary))
+    else:
+        speech = corpus.isolated_words(request.folders, str(request.pattern))
+        words = (each.words[0] for each in speech)
+        lexicon = Lexicon.of_whole_words(words, request.states or WORD_STATES)
+        trial = Trial(lexicon, request.mixtures or WORD_GAUSSIANS)
+    if request.trim:
+        speech = [corpus.trimmed(each, request.trim) for each in speech]
+    return speech, trial._replace(
+        iterations=request.iterations,
+        seed=request.seed,
+        jobs=request.jobs,
+        cache=Cache(request.cache),
+    )
+
+
+def _continuous(request: Request, dictionary: transcripts.Dictionary) -> tuple[list[Speech], Trial]:
+    """The vocabulary is the words of the transcripts, however many more the dictionary has."""
+    beside = [os.path.join(folder, "text") for folder in request.folders]
+    if not (request.transcripts or all(map(os.path.isfile, beside))):
+        raise UsageError("--dictionary needs --transcripts, unless FOLDER has Kaldi's file `text`")
+    said = transcripts.read(request.transcripts or beside)
+    found = (corpus.utterances_in(f, request.pattern, request.utt2spk) for f in request.folders)
+    speech = corpus.continuous_speech([u for each in found for u in each], said, dictionary)
+    vocabulary = {word: dictionary.pronunciations[word] for each in speech for word in each.words}
+    return speech, Trial(
+        Lexicon(vocabulary, request.states or PHONE_STATES, is_continuous=True),
+        request.mixtures or PHONE_GAUSSIANS,
+        word_penalty=WORD_PENALTY if request.word_penalty is None else request.word_penalty,
+        phone_penalty=PHONE_PENALTY if request.phone_penalty is None else request.phone_penalty,
+    )
+
+
+def folds_of(speech: list[Speech], request: Request) -> list[Fold]:
+    if request.develop:
+        speech = corpus.split(speech, request.every)[0].train
+    return corpus.split(speech, request.every, request.rotate)
+
+
+def _front_ends(request: Request) -> dict[str, FrontEnd]:
+    """By the name of each row."""
+    fronts = {}
+    for name, (label, step) in product(request.configs, request.sweep.items()):
+        swept = [assignment(text)._replace(origin="--sweep") for text in step]
+        config = combine([name], [*map(assignment, request.settings), *swept])
+        if not config.analyses:
+            raise UsageError(f"{name}: method {config.method} analyses nothing")
+        if request.hsbr and config.leading_values:
+            raise UsageError(f"{name}: --hsbr needs the cepstra first; set energy_first=false")
+        for hsbr, mse in product(sorted({False, request.hsbr}), sorted({False, request.mse})):
+            row = f"{name}{label}{' + HSBR' * hsbr}{' + MSE' * mse}"
+            fronts[row] = FrontEnd.of(config, hsbr, mse)
+    return fronts
+
+
+def _conditions(request: Request) -> list[Condition]:
+    if request.amr:
+        amr_codec.stock_library()  # refuse now, if it is missing
+    noises = [("", math.inf), *product(dict.fromkeys(request.noises), request.snrs)]
+    codings = ["", "matched", "mismatched"] if request.amr else [""]
+    return [Condition(noise, snr, coding) for coding in codings for noise, snr in noises]
+
+
+def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:
+    def phones(speech: list[Speech]) -> set[str]:
+        words = {word for each in speech for word in each.words}
+        return {phone for word in words for said in lexicon.pronunciations[word] for phone in said}
+
+    for fold in folds if lexicon.is_continuous else ():
+        if unheard := sorted(phones(fold.test) - phones(fold.train)):
+            warn(f"no training speaker says the phones {' '.join(unheard)}")
+
+
+def _test_speakers(folds: list[Fold]) -> str:
+    tested = [speech for fold in folds for speech in fold.test]
+    speakers = ", ".join(sorted({speech.speaker for speech in tested}))
+    return f"Test speakers: {speakers}; {sum(len(speech.words) for speech in tested)} words."

@@ -1,0 +1,106 @@
+"""The client's side in Alatwi, So and Paliwal: the stock AMR encoder, with SPS-LP for its LP.
+
+Only the autocorrelation is replaced. The codec keeps its windows, its lag window and its
+quantiser, so any decoder plays the result. The encoder is built where it is run, which needs a C
+compiler, a GNU-style linker and libopencore-amrnb.a.
+"""
+
+import ctypes
+import hashlib
+import os
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from melfeat.audio import amr_lsfs, amr_tables
+from melfeat.config import Config
+from melfeat.config.bitstream import ORDER, RATE
+from melfeat.config.kind import USER
+from melfeat.dsp import Array
+from melfeat.errors import UsageError
+from melfeat.evaluation import amr_codec
+from melfeat.evaluation.front_end import FrontEnd
+from melfeat.methods import predictors
+from melfeat.pipeline import bitstream
+from melfeat.pipeline.features import Features
+
+WINDOW, FFT_SIZE = 240, 256
+
+
+class Encoded(NamedTuple):
+    frames: list[bytes]
+    unquantised: Array  # LSFs in radians: two rows for each frame at 12.2 kbit/s, or else one
+
+
+@cache
+def library() -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            os.environ.get("CC", "cc"),
+            *("-O3", "-ffp-contract=off", "-shared", "-fPIC", "-o", f"{folder}/encoder.so"),
+            str(Path(__file__).with_suffix(".c")),
+            # -Bsymbolic, because the archive has global names such as `sub` and `table`.
+            "-Wl,--wrap=Autocorr,--wrap=Az_lsp,-Bsymbolic,--whole-archive",
+            os.path.abspath(amr_tables.library_path()),
+            "-Wl,--no-whole-archive",
+        ]
+        built = subprocess.run(command, capture_output=True, text=True)
+        if built.returncode:
+            raise UsageError(f"cannot build the SPS-LP encoder:\n{built.stderr}")
+        return ctypes.CDLL(f"{folder}/encoder.so")
+
+
+@cache
+def _smoothing() -> Array:
+    """(ORDER + 1, WINDOW): from an autocorrelation to the periodogram, and on to SPS-LP's lags."""
+    phases = np.outer(np.arange(FFT_SIZE // 2 + 1), np.arange(WINDOW)) * 2 * np.pi / FFT_SIZE
+    periodogram = np.cos(phases) * np.where(np.arange(WINDOW), 2, 1)
+    return np.ascontiguousarray(predictors.smoothed_lags(ORDER, RATE, FFT_SIZE) @ periodogram)
+
+
+def encode(
+    samples: Array, rate: int, sps: bool, mode: int = amr_codec.MODE_12_2, dtx: bool = False
+) -> Encoded:
+    frames, rows = [], []
+    lsps = np.zeros((2 if mode == amr_codec.MODE_12_2 else 1, ORDER), np.int16)
+    hooks = _smoothing().ctypes if sps else None, lsps.ctypes
+    library().set_hooks(*hooks)
+    for frame in amr_codec.encoded_frames(library(), samples, rate, mode, dtx):
+        frames.append(frame)
+        rows.append(lsps.copy())
+        library().set_hooks(*hooks)  # the next frame's LSPs go to the same place
+    library().set_hooks(None, None)
+    if not np.any(rows):
+        raise UsageError("the encoder does not call our hooks; it needs opencore-amr without LTO")
+    return Encoded(frames, np.arccos(np.concatenate(rows) / 32768))
+
+
+_known: dict[tuple[bytes, int, bool], Encoded] = {}
+
+
+class Client(NamedTuple):
+    """Its two methods give features from the LSFs before and after their quantisation."""
+
+    sps: bool
+
+    def front_end(self, config: Config) -> FrontEnd:
+        return FrontEnd(config, extract=self.unquantised, from_stream=self.quantised)
+
+    def unquantised(self, samples: Array, rate: int, config: Config) -> Array:
+        lsfs = Features.of(self._encoded(samples, rate).unquantised, amr_lsfs.PERIOD, USER)
+        return bitstream.features_of(lsfs, config).whole()
+
+    def quantised(self, samples: Array, rate: int, config: Config) -> Array:
+        lsfs = amr_lsfs.of_frames(iter(self._encoded(samples, rate).frames))
+        return bitstream.features_of(lsfs, config).whole()
+
+    def _encoded(self, samples: Array, rate: int) -> Encoded:
+        """Each utterance is met many times, and encoding it is the slow part."""
+        key = hashlib.sha256(samples.tobytes()).digest(), rate, self.sps
+        if key not in _known:
+            _known[key] = encode(samples, rate, self.sps)
+        return _known[key]
