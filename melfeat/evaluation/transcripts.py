@@ -2,12 +2,13 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from melfeat.errors import DataError, UsageError, quoted
 from melfeat.evaluation.lexicon import Pronunciation, Words
 from melfeat.formats import labels, mlf
-from melfeat.text import read_lines, significant
+from melfeat.text import decode_lines, read_lines, significant
 
 _SPHINX = re.compile(r"(.*?)\s*\(([^\s()]+)\)")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # as in READ(2)
@@ -54,12 +55,14 @@ def _mlf_entries(path: str) -> Iterator[tuple[str, str, list[str]]]:
         # Of several levels, the words are the last, and stand only where they start.
         level = max((len(label.names) for label in best), default=0)
         words = [label.names[-1].text for label in best if len(label.names) == level]
-        id = os.path.splitext(_decoded(pattern))[0].removeprefix("*").removeprefix("/")
-        yield f"{path}:{text.first_line - 1}", id, [*map(_decoded, words)]
+        name, *words = (decode_lines(path, raw.encode("latin-1"))[0] for raw in (pattern, *words))
+        id = os.path.splitext(name)[0].removeprefix("*").removeprefix("/")
+        yield f"{path}:{text.first_line - 1}", id, words
 
 
-def _decoded(name: str) -> str:
-    return os.fsdecode(name.encode("latin-1"))
+def _folded(word: str) -> str:
+    """The same for every case, and for both ways in which Unicode writes an accent."""
+    return unicodedata.normalize("NFC", word).lower()
 
 
 class Dictionary:
@@ -72,7 +75,7 @@ class Dictionary:
         for origin, line in lines:
             if not line.startswith(";;"):
                 self._add(origin, *line.partition(" #")[0].split())
-        self._by_lower_case = {word.lower(): word for word in self.pronunciations}
+        self._by_folded = {_folded(word): word for word in self.pronunciations}
 
     def _add(self, origin: str, word: str, *phones: str) -> None:
         if phones and phones[0].startswith("[") and phones[0].endswith("]"):  # HTK's output symbol
@@ -90,7 +93,7 @@ class Dictionary:
         """As the dictionary has them, without pauses and the marks of a sentence's ends."""
         found = []
         for word in (_VARIANT.sub("", word) for word in words):
-            entry = word if word in self.pronunciations else self._by_lower_case.get(word.lower())
+            entry = word if word in self.pronunciations else self._by_folded.get(_folded(word))
             if entry and self.pronunciations[entry]:
                 found.append(entry)
             elif not entry and word.lower() not in _MARKS:

@@ -25,6 +25,13 @@ def test_every_kind_of_transcript(kind):
     assert spelt == {"u1": ("GO", "A"), "u2": ("A",)}
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_accents_match_however_they_are_written(encoding):
+    dictionary = transcripts.Dictionary(str(write("dictionary", "CAFE\u0301 K AE F EY\n")))
+    found = transcripts.read([str(write("text", '#!MLF!#\n"u"\ncafé\n.\n'.encode(encoding)))])
+    assert dictionary.spelt(found["u"], "u") == ("CAFE\u0301",)
+
+
 @pytest.mark.parametrize(
     "text",
     [
