@@ -1,0 +1,44 @@
+# Features for a corpus, safe under make -j:
+#
+#   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc           the corpus, in one run
+#   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc -j files  one call for each file
+#
+# Prefer the first: it starts Python once. Make cannot name a file with a space or a colon; the
+# first rule then still works, but notices no change in that file until something else changes.
+CORPUS ?= corpus
+OUT ?= feats
+CONFIG ?= mlpc
+ENDING ?= wav
+MELFEAT ?= melfeat
+
+override CORPUS := $(patsubst %/,%,$(CORPUS))
+override OUT := $(patsubst %/,%,$(OUT))
+quote = '$(subst ','\'',$1)'
+nameable = $(shell cd $(call quote,$(CORPUS)) && find -L . $1 -not -path '*/.*' \
+             | grep -v '[][ :;=%*?$$\\|()]')
+AUDIO := $(patsubst ./%,$(CORPUS)/%,$(call nameable,-name '*.$(ENDING)'))
+FOLDERS := $(addprefix $(CORPUS)/,$(call nameable,-type d))
+$(if $(AUDIO),,$(error no .$(ENDING) file in $(CORPUS); set CORPUS and ENDING))
+
+# A file that changes when CONFIG names another config.
+CHOSEN := $(OUT)/.config
+$(shell mkdir -p $(call quote,$(OUT)); echo $(call quote,$(CONFIG)) | cmp -s - $(call quote,$(CHOSEN)) \
+  || echo $(call quote,$(CONFIG)) > $(call quote,$(CHOSEN)))
+SETTINGS := $(CHOSEN) $(shell test -f $(call quote,$(CONFIG)) && echo $(call quote,$(CONFIG)))
+
+.PHONY: corpus files
+corpus: $(OUT)/feats.scp
+files: $(AUDIO:$(CORPUS)/%.$(ENDING)=$(OUT)/%.mfc)
+
+# The folders stand for files that were added or removed. melfeat leaves an unchanged list alone,
+# so `touch` is what tells Make, and the rules after this one, that the features were renewed.
+# If some files fail, the list must not look finished.
+$(OUT)/feats.scp: $(AUDIO) $(FOLDERS) $(SETTINGS)
+	$(MELFEAT) extract $(call quote,$(CORPUS)) -C $(call quote,$(CONFIG)) -o $(call quote,$(OUT)) --force \
+	  || { touch -c -t 197001020000 $(call quote,$@); exit 1; }
+	touch $(call quote,$@)
+.PRECIOUS: $(OUT)/feats.scp
+
+# A target appears whole or not at all, and calls share no other file.
+$(OUT)/%.mfc: $(CORPUS)/%.$(ENDING) $(SETTINGS)
+	$(MELFEAT) hcopy -C $(call quote,$(CONFIG)) $(call quote,$<) $(call quote,$@)
