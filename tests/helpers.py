@@ -54,6 +54,15 @@ def cli(*arguments, status=0, **options):
     return done
 
 
+def run_example(language, code):
+    """A block of the manual, in sh or Python. It must draw no warning. Returns what it prints."""
+    shell = [sys.executable] if language == "python" else ["sh", "-e"]
+    environment = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run([*shell, "-c", code], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and "warning" not in done.stderr, f"{code}\n{done.stderr}"
+    return done.stdout
+
+
 def cases(name):
     folder = DATA / name
     rows = [line.split("\t") for line in (folder / "cases.tsv").read_text().splitlines()]

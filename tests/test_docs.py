@@ -1,32 +1,22 @@
 """The manual's commands run, and its links lead somewhere."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, run_example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICK = r"melfeat |make -f "  # the other commands set up, test or measure
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_and_links(page):
     text = page.read_text()
-    for folder in "demo", "scripts":
-        shutil.copytree(ROOT / folder, folder)
-    environment = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
-        if language == "python" or re.match(QUICK, code):
-            shell = [sys.executable] if language == "python" else ["sh", "-e"]
-            done = subprocess.run(
-                [*shell, "-c", code], env=environment, capture_output=True, text=True
-            )
-            assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    shutil.copytree(ROOT / "demo", "demo")
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
+    for language, code in blocks if page.name != "recipes.md" else ():  # which has its own tests
+        if language == "python" or code.startswith("melfeat "):  # others set up, test or measure
+            run_example(language, code)
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / path if path else page
         assert target.exists()

@@ -57,7 +57,7 @@ def main() -> None:
         say("melfeat: error: out of memory; allow each process at least 200 MiB")
         sys.exit(1)
     except _Stopped as stopped:
-        say("melfeat: stopped")
+        say("melfeat: stopped; finished files are whole, and `extract` resumes if it is run again")
         _die(stopped.args[0])
     finally:
         gc.freeze()  # spares the interpreter a last collection

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from melfeat.cli.report import Report
+from melfeat.cli.report import RUN_AGAIN, Report
 from melfeat.config import Config
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.paths import output_folder
@@ -25,4 +25,4 @@ def apply_to(
     chosen = Options(Workers(jobs), force=force, transforms=transforms)
     request = Request(out, config, build_plan(utterances))
     with Report(out, quiet) as report:
-        report.finish(report.summary(*extract([request], chosen, report)))
+        report.finish(report.summary(*extract([request], chosen, report)), RUN_AGAIN)

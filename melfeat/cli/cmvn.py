@@ -4,6 +4,7 @@ import click
 
 from melfeat.cli import options
 from melfeat.cli.applying import apply_to
+from melfeat.cli.help import Group
 from melfeat.cli.report import Report, counted, say
 from melfeat.errors import UsageError, warn
 from melfeat.inputs import speakers
@@ -12,9 +13,19 @@ from melfeat.jobs import normalise, statistics_formats
 from melfeat.store import collection
 
 features = click.argument("features", metavar="FOLDER|LIST")
-by_table = click.option("--utt2spk", metavar="FILE", help="Kaldi's table of speakers.")
-by_mask = click.option("--mask", help="An HTK mask such as '*/%%%_*': the %s name the speaker.")
-as_a_whole = click.option("--corpus", is_flag=True, help="Treat the corpus as one speaker.")
+by_table = click.option(
+    "--utt2spk", metavar="FILE", help="Take the speakers from this Kaldi table."
+)
+by_mask = click.option(
+    "--mask",
+    metavar="MASK",
+    help="Find the speaker in each path by an HTK mask. In '*/%%%_*', the % signs stand for the "
+    "speaker's name.",
+)
+as_a_whole = click.option("--corpus", is_flag=True, help="Treat the whole corpus as one speaker.")
+WHO_SPEAKS = {
+    "Who speaks (default: the speakers that the folder records)": "--utt2spk --mask --corpus"
+}
 
 SPEAKERS_SHOWN = 5
 
@@ -31,7 +42,10 @@ def _speakers(
         return speakers.from_mask(mask, utterances)
     kept = {utterance.target: utterance.speaker for utterance in utterances if utterance.speaker}
     if not corpus and 0 < len(kept) < len(utterances):
-        warn(f"only {len(kept)} of {len(utterances)} utterances have a speaker, so none is used")
+        warn(
+            f"only {len(kept)} of {len(utterances)} utterances have a speaker, so none is used; "
+            "give --utt2spk or --mask"
+        )
     return kept if not corpus and len(kept) == len(utterances) else {}
 
 
@@ -42,22 +56,38 @@ def _some_of(who: dict[str, str]) -> str:
     return counted(len(names), "speaker") + (f" ({', '.join(shown)}{more})" if names else "")
 
 
-@click.group("cmvn")
+@click.group(
+    "cmvn",
+    cls=Group,
+    groups={},
+    examples={
+        "First gather the statistics": "cmvn stats feats -o cmvn.json",
+        "Then write normalised features": "cmvn apply feats --stats cmvn.json -o normalised",
+    },
+)
 def command() -> None:
-    """Normalise mean and variance, by speaker or corpus."""
+    """Normalise mean and variance, by speaker or by corpus."""
 
 
-@command.command()
+@command.command(
+    groups={"What to write": "-o --format --varscale", **WHO_SPEAKS, "Running": "-q"},
+    examples={
+        "Gather statistics for `melfeat cmvn apply`": "cmvn stats feats -o cmvn.json",
+        "Write Kaldi's cmvn.scp and cmvn.ark": "cmvn stats feats --format kaldi -o cmvn",
+    },
+)
 @features
-@click.option("-o", "--out", required=True, metavar="STATS", help="The file, or folder, to write.")
+@click.option("-o", "--out", required=True, metavar="STATS", help="Write this file or folder.")
 @click.option(
     "--format",
     type=click.Choice(["json", "htk", "kaldi"]),
     default="json",
-    help="json, the default, is one file for `cmvn apply`. htk is a folder for CMEANDIR and "
-    "VARSCALEDIR. kaldi is a folder that gets cmvn.scp and cmvn.ark.",
+    help="json, the default, writes one file for `cmvn apply`. htk writes a folder for CMEANDIR "
+    "and VARSCALEDIR. kaldi writes cmvn.scp and cmvn.ark into a folder.",
 )
-@click.option("--varscale", metavar="FILE", help="Also write variances of 1, for VARSCALEFN.")
+@click.option(
+    "--varscale", metavar="FILE", help="Also write a file of unit variances, for HTK's VARSCALEFN."
+)
 @by_table
 @by_mask
 @as_a_whole
@@ -72,7 +102,7 @@ def stats(
     corpus: bool,
     quiet: bool,
 ) -> None:
-    """Gather the statistics of the corpus, and of each speaker."""
+    """Gather the mean and variance of the corpus, and of each speaker."""
     found = collection.find(features)
     utterances = found.utterances()
     who = _speakers(utterances, utt2spk, mask, corpus)
@@ -94,14 +124,29 @@ def stats(
         report.finish(f"{counted(len(found.files))}, {frames} frames, {_some_of(who)}")
 
 
-@command.command()
+@command.command(
+    groups={
+        "How to normalise": "--stats --mean-only",
+        **WHO_SPEAKS,
+        "The output folder": "-o --force",
+        "Running": "-j -q",
+    },
+    examples={
+        "Normalise each speaker": "cmvn apply feats --stats cmvn.json -o normalised",
+        "Subtract the training corpus's mean from test features": (
+            "cmvn apply test --stats cmvn.json --corpus --mean-only -o test-centred"
+        ),
+    },
+)
 @features
-@click.option("--stats", "path", required=True, metavar="STATS", help="From `cmvn stats`.")
+@click.option(
+    "--stats", "path", required=True, metavar="STATS", help="Use this file from `cmvn stats`."
+)
 @options.out_folder
 @by_table
 @by_mask
 @as_a_whole
-@click.option("--mean-only", is_flag=True, help="Leave the variance as it is.")
+@click.option("--mean-only", is_flag=True, help="Subtract the mean, but leave the variance.")
 @options.jobs
 @options.force
 @options.quiet

@@ -5,6 +5,7 @@ from importlib import import_module
 import click
 
 from melfeat.cli import version
+from melfeat.cli.help import Group
 
 COMMANDS = (
     "extract",
@@ -17,10 +18,11 @@ COMMANDS = (
     "hsbr",
     "plot",
     "evaluate",
+    "template",
 )
 
 
-class _Commands(click.Group):
+class _Commands(Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -30,16 +32,24 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
+    groups={"Options": "--version"},
+    examples={
+        "Make MFCCs for all the audio in a folder": "extract corpus -C mfcc -o feats",
+        "Learn more about one command": "extract --help",
+    },
     invoke_without_command=True,
     no_args_is_help=True,
     subcommand_metavar="COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.option("--version", "show", is_flag=True, help="Show the version and the kernels in use.")
+@click.option(
+    "--version", "show", is_flag=True, help="Show the version, and whether the fast core is used."
+)
 def melfeat(show: bool) -> None:
-    """Turn speech corpora into HTK parameter files and lists.
+    """Turn speech corpora into features, as HTK files, Kaldi archives or NumPy arrays.
 
-    Exit status: 0 all done; 1 some files failed and the rest are done; 2 wrong usage or config.
+    The exit status is 0 if all is done, 1 if some files failed and the rest are done, and 2 if the
+    command or a config is wrong.
     """
     if show:
         click.echo(version())

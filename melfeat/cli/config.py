@@ -4,7 +4,8 @@ from dataclasses import fields
 
 import click
 
-from melfeat.cli import options
+from melfeat.cli import completion, options
+from melfeat.cli.help import Command
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
 from melfeat.config.load import assignment, load, presets
@@ -23,8 +24,16 @@ def key_table() -> str:
     return "\n".join(rows)
 
 
-@click.command("config")
-@click.argument("names", nargs=-1, metavar="[CONFIG]...")
+@click.command(
+    "config",
+    cls=Command,
+    groups={"Printing a config": "-C --set", "Looking things up": "--keys"},
+    examples={
+        "List the presets": "config",
+        "Start a config of your own from a preset": "config mfcc --set deltas=2 > mine.yaml",
+    },
+)
+@click.argument("names", nargs=-1, metavar="[CONFIG]...", shell_complete=completion.configs)
 @options.configs
 @options.settings
 @click.option("--keys", is_flag=True, help="List every key, with its default and range.")
@@ -33,7 +42,8 @@ def command(
 ) -> None:
     """List the presets, or print a config in full.
 
-    CONFIG is a preset, a YAML file or an HTK config file. The output is a YAML config.
+    CONFIG is a preset, a YAML file, an HTK config or a Kaldi conf. It is printed as YAML, with
+    every key that its method uses.
     """
     if keys:
         click.echo(key_table())

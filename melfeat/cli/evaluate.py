@@ -9,6 +9,8 @@ from typing import Any
 
 import click
 
+from melfeat.cli import completion, options
+from melfeat.cli.help import Command
 from melfeat.errors import UsageError
 
 COUNT = click.IntRange(1)
@@ -25,28 +27,67 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
     return sorted(set(values), reverse=True)
 
 
-@click.command("evaluate", context_settings={"show_default": True})
+@click.command(
+    "evaluate",
+    cls=Command,
+    context_settings={"show_default": True},
+    groups={
+        "The corpus": "--pattern --dictionary --transcripts --utt2spk --trim",
+        "What to compare": "-C --set --sweep --hsbr --mse",
+        "Test conditions": "--noise --snr --amr --seed",
+        "Dividing the speakers": "--every --rotate --develop --groups",
+        "The recogniser": "--states --mixtures --iterations --word-penalty --phone-penalty",
+        "Running": "-j --cache --plot",
+    },
+    examples={
+        "Compare two methods on isolated words, clean and in noise": (
+            "evaluate words --pattern '{word}/{speaker}_*.wav' -C mlpc -C mfcc --noise white"
+        ),
+        "Compare two orders on continuous speech, with a folder for each speaker": (
+            "evaluate wav --dictionary lexicon.txt --transcripts text -C mlpc --sweep order=10,14"
+        ),
+    },
+)
 @click.argument("folders", nargs=-1, required=True, metavar="FOLDER...")
-@click.option("--pattern", help="The paths in FOLDER, such as '{word}/{speaker}_*.wav'.")
+@click.option(
+    "--pattern",
+    metavar="PATTERN",
+    help="Say where the word and the speaker stand in each path, as in '{word}/{speaker}_*.wav'.",
+)
 @click.option(
     "--transcripts",
     multiple=True,
     metavar="FILE",
-    help="For continuous speech: Kaldi's text, an MLF of words, or Sphinx's transcription.",
+    help="Take what is said from Kaldi's text, an MLF of words, or Sphinx's transcription.",
 )
-@click.option("--dictionary", metavar="FILE", help="For continuous speech: each word's phones.")
-@click.option("--utt2spk", metavar="FILE", help="Who speaks. Default: the folder of each file.")
+@click.option("--dictionary", metavar="FILE", help="Take each word's phones from this file.")
+@click.option(
+    "--utt2spk",
+    metavar="FILE",
+    help="Take the speakers from this Kaldi table. Default: the folder that holds each file.",
+)
 @click.option(
     "--groups",
     metavar="FILE|MASK",
-    help="Train each group of speakers apart: by a table such as spk2gender, or by a mask for "
-    "their names, such as '%*' for the first letter.",
+    help="Train separate models for each group of speakers. Give a table such as spk2gender, or a "
+    "mask for their names, such as '%*' for the first letter.",
 )
 @click.option(
-    "-C", "configs", multiple=True, required=True, help="A preset or file; each is a row."
+    "-C",
+    "--config",
+    "configs",
+    multiple=True,
+    required=True,
+    metavar="CONFIG",
+    shell_complete=completion.configs,
+    help="Make a row of the table for this preset or config file. Repeat it for more rows.",
 )
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="For every config.")
-@click.option("--sweep", metavar="KEY=A,B,...", help="A row for each value; KEY,KEY= sets both.")
+@options.settings
+@click.option(
+    "--sweep",
+    metavar="KEY=A,B,...",
+    help="Make a row for each value. KEY1,KEY2=A,B sets two keys alike.",
+)
 @click.option("--hsbr", is_flag=True, help="Repeat each row with signal bias removal.")
 @click.option("--mse", is_flag=True, help="Repeat each row with minimum-string-error training.")
 @click.option(
@@ -56,35 +97,58 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
     type=click.Choice(["white", "brown", "babble"]),
     help="Also test with this noise added.",
 )
-@click.option("--snr", "snrs", default="20,10,0", callback=_decibels, help="The SNRs, in dB.")
+@click.option(
+    "--snr",
+    "snrs",
+    default="20,10,0",
+    metavar="DB,...",
+    callback=_decibels,
+    help="Add the noise at these signal-to-noise ratios.",
+)
 @click.option("--amr", is_flag=True, help="Repeat each test through AMR at 12.2 kbit/s.")
 @click.option("--trim", type=float, metavar="DB", help="Cut off ends this far below the peak.")
-@click.option("--every", type=click.IntRange(2), default=3, help="Test on every n-th speaker.")
-@click.option("--rotate", is_flag=True, help="Train n times, so that every speaker is tested.")
-@click.option("--develop", is_flag=True, help="Set the test speakers aside; divide the others.")
+@click.option(
+    "--every", type=click.IntRange(2), default=3, metavar="N", help="Test on every N-th speaker."
+)
+@click.option("--rotate", is_flag=True, help="Train N times, so that every speaker is tested.")
+@click.option(
+    "--develop",
+    is_flag=True,
+    help="Leave the test speakers out, and divide the others. Use this to choose settings.",
+)
 @click.option(
     "--states",
     type=click.IntRange(1, 200),
-    help="States for each model. Default: 14 for a word, 3 for a phone.",
+    metavar="N",
+    help="Give each model N states. Default: 14 for a word, 3 for a phone.",
 )
 @click.option(
-    "--mixtures", type=COUNT, help="Gaussians for each state. Default: 2 for words, 4 for phones."
+    "--mixtures",
+    type=COUNT,
+    metavar="N",
+    help="Give each state N Gaussians. Default: 2 for words, 4 for phones.",
 )
-@click.option("--iterations", type=COUNT, default=4, help="Rounds for each number of Gaussians.")
+@click.option(
+    "--iterations", type=COUNT, default=4, metavar="N", help="Train N rounds for each Gaussian."
+)
 @click.option(
     "--word-penalty",
     type=click.FloatRange(-1000, 1000),
-    help="Added to the log probability for each word of a string. Default: -60.",
+    metavar="P",
+    help="Add P to the log probability for each word of a string. Default: -60.",
 )
 @click.option(
     "--phone-penalty",
     type=click.FloatRange(-1000, 1000),
-    help="Added for each phone, when phones are recognised. Default: -10.",
+    metavar="P",
+    help="Add P for each phone, when phones are recognised. Default: -10.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the noise.")
-@click.option("-j", "--jobs", type=COUNT, default=1, help="Processes; results do not depend on it.")
-@click.option("--cache", metavar="DIR", help="Keep finished steps here, for the next run.")
-@click.option("--plot", metavar="FILE", help="Draw word accuracy against SNR.")
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed the noise with N."
+)
+@click.option("-j", "--jobs", type=COUNT, default=1, metavar="N", help="Use N processes.")
+@click.option("--cache", metavar="DIR", help="Keep finished steps here, so that a run can resume.")
+@click.option("--plot", metavar="FILE", help="Draw word accuracy against SNR into this picture.")
 def command(**given: Any) -> None:
     """Compare configs by speech recognition.
 

@@ -7,8 +7,9 @@ import click
 
 from melfeat import names
 from melfeat.audio import sniff
-from melfeat.cli import options
-from melfeat.cli.report import Report, counted, printable
+from melfeat.cli import completion, options
+from melfeat.cli.help import Command
+from melfeat.cli.report import RUN_AGAIN, Report, counted, printable
 from melfeat.config import Config
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine, names_method
@@ -29,7 +30,26 @@ from melfeat.workers.task import Workers
 EXAMPLES = 5  # that a dry run shows of each kind
 
 
-@click.command("extract")
+@click.command(
+    "extract",
+    cls=Command,
+    groups={
+        "Which features to make": "-C --set --each --spk2warp --utt2warp",
+        "Finding the audio": "--pattern -S --list-type --audio-dir --allow-commands",
+        "Segments and manifests": "--segments --no-segments --column --time-unit",
+        "Ids and speakers": "--ids --root --speaker-folder --utt2spk",
+        "The output folder": "-o --format --ext --pack --aliases --add --force",
+        "Running": "-n -j -q --shard --tag --scheduler",
+    },
+    examples={
+        "MFCCs with two orders of deltas, for all the audio in a folder": (
+            "extract corpus -C mfcc --set deltas=2 -o feats"
+        ),
+        "Kaldi's filterbank features for a Kaldi data folder, in a few archives": (
+            "extract -S data/wav.scp -C kaldi-fbank --format kaldi --pack -o fbank"
+        ),
+    },
+)
 @click.argument("paths", nargs=-1, metavar="[FILE|DIR]...")
 @options.out_folder
 @options.configs
@@ -37,7 +57,9 @@ EXAMPLES = 5  # that a dry run shows of each kind
     "--each",
     multiple=True,
     metavar="CONFIG",
-    help="Repeat it to make several kinds of features from one pass over the audio, in OUT/NAME.",
+    shell_complete=completion.configs,
+    help="Write this config's features into a subfolder of OUT. Repeat it to make several kinds of "
+    "features from one pass over the audio.",
 )
 @options.settings
 @click.option(
@@ -46,67 +68,99 @@ EXAMPLES = 5  # that a dry run shows of each kind
     "lists",
     multiple=True,
     metavar="LIST",
-    help="A list of sources, HCopy's pairs, Kaldi's wav.scp, or a CSV, TSV or JSON manifest.",
+    help="Take the audio that this file names. It may be a list of paths, a list of HCopy's pairs, "
+    "Kaldi's wav.scp, or a CSV, TSV or JSON manifest.",
 )
 @click.option(
     "--list-type",
     type=click.Choice(["auto", "htk", "kaldi", "manifest"]),
     default="auto",
-    help="Whether a line is `source target`, `id source`, or a row below a header.",
+    help="Say what kind the list is, if melfeat guesses wrongly. A line is SOURCE TARGET for htk, "
+    "and ID SOURCE for kaldi.",
 )
-@click.option("--audio-dir", metavar="DIR", help="Where a list's relative paths start.")
+@click.option("--audio-dir", metavar="DIR", help="Look for a list's relative paths in this folder.")
 @click.option(
     "--column",
     "columns",
     multiple=True,
     metavar="ROLE=NAME",
-    help="A manifest's column for path, id, start, end, duration, channel, channel0 or speaker.",
+    help="Say which column of a manifest has a role: path, id, start, end, duration, speaker, "
+    "channel (counted from 1) or channel0 (counted from 0).",
 )
 @click.option(
-    "--time-unit", type=click.Choice(["s", "ms", "samples"]), help="The unit of a manifest's times."
+    "--time-unit",
+    type=click.Choice(["s", "ms", "samples"]),
+    help="Say in which unit a manifest gives its times.",
 )
 @click.option(
-    "--segments", metavar="FILE", help="Kaldi's segments. Default: the one beside wav.scp."
+    "--segments",
+    metavar="FILE",
+    help="Cut the recordings as this Kaldi file says. Default: the `segments` beside wav.scp.",
 )
-@click.option("--no-segments", is_flag=True, help="Take whole recordings.")
+@click.option("--no-segments", is_flag=True, help="Take whole recordings, and ignore `segments`.")
 @click.option(
-    "--pattern", "patterns", multiple=True, metavar="GLOB", help="The files that a walk takes."
+    "--pattern",
+    "patterns",
+    multiple=True,
+    metavar="GLOB",
+    help="In a folder, take only the files that match, such as '*.wv1'. Default: all audio.",
 )
-@click.option("--root", metavar="DIR", help="Keep each source's path below DIR in OUT.")
+@click.option("--root", metavar="DIR", help="Name each utterance by its path below this folder.")
 @click.option(
     "--ids",
     type=click.Choice(["path", "stem"]),
     default="path",
-    help="Make an id from the file's path below its folder (the default), or from its bare name.",
+    help="Name corpus/ann/1.wav either ann/1 (path, the default) or just 1 (stem).",
 )
 @click.option(
     "--speaker-folder",
     type=int,
     metavar="N",
-    help="The speaker is the N-th folder below the corpus; -1 is the folder that holds the file.",
+    help="Take the speaker's name from a folder: 1 is the first folder below the corpus, and -1 is "
+    "the folder that holds the file.",
 )
-@click.option("--utt2spk", metavar="FILE", help="Who speaks. Default: the one beside the list.")
-@click.option("--spk2warp", metavar="FILE", help="Kaldi's table of a VTLN factor for each speaker.")
-@click.option("--utt2warp", metavar="FILE", help="The same, for each utterance.")
-@options.allow_commands
-@click.option("--format", metavar="htk|kaldi|npy", help="The feature files' format. Default: htk.")
 @click.option(
-    "--ext", metavar="ENDING", help="The feature files' ending. Default: htk, ark or npy."
+    "--utt2spk",
+    metavar="FILE",
+    help="Take the speakers from this Kaldi table. Default: the `utt2spk` beside the list.",
+)
+@click.option(
+    "--spk2warp", metavar="FILE", help="Take each speaker's VTLN factor from this Kaldi table."
+)
+@click.option(
+    "--utt2warp", metavar="FILE", help="Take each utterance's VTLN factor from this Kaldi table."
+)
+@options.allow_commands
+@click.option(
+    "--format", metavar="htk|kaldi|npy", help="Write feature files of this format. Default: htk."
+)
+@click.option(
+    "--ext", metavar="ENDING", help="End the files' names like this. Default: htk, ark or npy."
 )
 @click.option("--pack", is_flag=True, help="Write a few large files, not one for each utterance.")
 @click.option("--aliases", is_flag=True, help="Write feats.scp as id=path[0,N-1], as CNTK needs.")
-@click.option("--add", is_flag=True, help="Keep the files of earlier runs in feats.scp.")
+@click.option("--add", is_flag=True, help="Keep the utterances of earlier runs in feats.scp too.")
 @options.jobs
-@click.option("--shard", metavar="I/N", help="Do part I of N, from 1. `melfeat merge` joins them.")
-@click.option("--tag", metavar="TEXT", help="Mark this shard's report, for `melfeat merge --tag`.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
+@click.option(
+    "--shard",
+    metavar="I/N",
+    help="Divide the corpus into N parts, and do only part I, counted from 1. When all are done, "
+    "run `melfeat merge OUT`.",
+)
+@click.option(
+    "--tag",
+    metavar="TEXT",
+    help="Mark this shard, so that `melfeat merge --tag` can tell it from an earlier job's.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler.")
 @options.force
 @click.option("-n", "--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
 @options.quiet
 def command(**given: Any) -> None:
-    """Turn audio into feature files and OUT/feats.scp.
+    """Turn audio into feature files, and list them in OUT/feats.scp.
 
-    Running the same command again does only what is missing or has changed.
+    Name audio files or folders, or give a list with -S. Without -C, the features are MLPC. If you
+    run the same command again, it does only what is missing or has changed.
     """
     inputs, configs, out = _inputs(given), _configs(given), output_folder(given["out"])
     is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
@@ -141,7 +195,7 @@ def command(**given: Any) -> None:
             for request in requests:
                 _show_preview(request, chosen)
         else:
-            report.finish(report.summary(*extract(requests, chosen, report)))
+            report.finish(report.summary(*extract(requests, chosen, report)), RUN_AGAIN)
 
 
 def _inputs(given: dict[str, Any]) -> Inputs:
@@ -152,13 +206,17 @@ def _inputs(given: dict[str, Any]) -> Inputs:
         advice = f"for a Kaldi data folder give -S {os.path.join(folder, 'wav.scp')}"
         raise UsageError(f"-S {folder}: is a folder; {advice}, and for one of audio leave out -S")
     if given["segments"] and len(lists) != 1:
-        raise UsageError("--segments goes with one list, -S wav.scp")
+        raise UsageError("--segments needs exactly one list; give -S wav.scp")
     if not lists and (given["audio_dir"] or given["columns"] or given["time_unit"]):
-        raise UsageError("--audio-dir, --column and --time-unit go with a list, -S LIST")
+        raise UsageError(
+            "--audio-dir, --column and --time-unit go with a list; give -S LIST, or leave them out"
+        )
     if given["audio_dir"] and not os.path.isdir(given["audio_dir"]):
         raise UsageError(f"--audio-dir {given['audio_dir']}: no such folder")
     if given["speaker_folder"] == 0:
-        raise UsageError("--speaker-folder counts from 1 down, or from -1 up")
+        raise UsageError(
+            "--speaker-folder cannot be 0; 1 is the first folder below the corpus, and -1 the last"
+        )
     segments = "" if given["no_segments"] else given["segments"]
     list_options = ListOptions(
         given["list_type"], segments, given["audio_dir"], given["columns"], given["time_unit"]

@@ -28,23 +28,53 @@ if TYPE_CHECKING:
 LATEST = 1e18  # for -s, -e and -m
 
 
-@click.command("hcopy", cls=label_options.CommandWithOptionalNumbers)
+@click.command(
+    "hcopy",
+    cls=label_options.CommandWithOptionalNumbers,
+    groups={
+        "Which features to make": "-C --set",
+        "Sources and targets": "-S -F -O --allow-commands",
+        "Cutting, with times in units of 100 ns": "-s -e -m",
+        "Labels": "-L -I -l -i -X -G -P -x -n -a",
+        "Running": "-j -q -A -D -V -T",
+    },
+    examples={
+        "Code the first half second of one file": "hcopy -C htk-mfcc -e 5000000 one.wav one.mfc",
+        "Code every pair in a list, with your own HTK config": "hcopy -C hcopy.conf -S pairs.scp",
+    },
+)
 @click.argument("words", nargs=-1, metavar="[SRC [+ SRC]... TGT]...")
 @options.configs
 @options.settings
-@click.option("-S", "scripts", multiple=True, metavar="LIST", help="A list of sources and targets.")
-@click.option("-s", "start", type=float, default=0, metavar="T", help="Start at T, in 100 ns.")
 @click.option(
-    "-e", "end", type=float, default=0, metavar="T", help="End at T; below 0, from the end."
+    "-S", "scripts", multiple=True, metavar="LIST", help="Read pairs of SRC and TGT from this file."
 )
-@click.option("-m", "margin", type=float, default=0, metavar="T", help="Widen the cut by T.")
-@click.option("-F", "source_format", metavar="FORMAT", help="As SOURCEFORMAT.")
-@click.option("-O", "target_format", metavar="HTK|NOHEAD", help="As TARGETFORMAT.")
+@click.option("-s", "start", type=float, default=0, metavar="T", help="Start at the time T.")
+@click.option(
+    "-e",
+    "end",
+    type=float,
+    default=0,
+    metavar="T",
+    help="End at the time T. A negative T counts back from the end.",
+)
+@click.option(
+    "-m", "margin", type=float, default=0, metavar="T", help="Add T to each side of a cut."
+)
+@click.option(
+    "-F",
+    "source_format",
+    metavar="FORMAT",
+    help="Set SOURCEFORMAT. Only headerless audio needs it.",
+)
+@click.option(
+    "-O", "target_format", metavar="HTK|NOHEAD", help="Set TARGETFORMAT. NOHEAD is for waveforms."
+)
 @label_options.declare
 @click.option("-A", "echo", is_flag=True, help="Print the command line.")
 @click.option("-D", "display", is_flag=True, help="Print the settings.")
 @click.option("-V", "show_version", is_flag=True, help="Print the version.")
-@click.option("-T", "trace", default="0", metavar="N", help="Above 0, end with a summary.")
+@click.option("-T", "trace", default="0", metavar="N", help="If N is not 0, end with a summary.")
 @click.option("-t", hidden=True, expose_value=False)  # the width of HCopy's trace
 @options.jobs
 @options.allow_commands
@@ -52,7 +82,8 @@ LATEST = 1e18  # for -s, -e and -m
 def command(**given: Any) -> None:
     """Do HCopy's job, with its command line.
 
-    Writes the targets, their labels if asked, and any folder that they need, and nothing else.
+    Each source (SRC) is coded into the target (TGT) that follows it, and + joins sources. Unlike
+    `melfeat extract`, this writes no list, and does not resume.
     """
     scripts = tuple(map(locate, given["scripts"]))
     typed = (pairs.Word("command line", word) for word in given["words"])
@@ -78,7 +109,8 @@ def command(**given: Any) -> None:
         hcopy.copy(to_copy, request, workers, report, other_inputs)
         is_watched = len(to_copy) > 1 and sys.stderr.isatty()
         speaks = given["trace"].strip("0") or report.failures or is_watched
-        report.finish(report.summary(len(to_copy)) if speaks else "")
+        advice = "repair or replace the sources that failed, and copy them again"
+        report.finish(report.summary(len(to_copy)) if speaks else "", advice)
 
 
 def _load(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) -> Loaded:
@@ -107,7 +139,7 @@ def _load(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) 
 def _cut(given: dict[str, Any]) -> tuple[float, float, float]:
     start, end, margin = given["start"], given["end"], given["margin"]
     if not abs(margin) < LATEST:
-        raise UsageError(f"-m is {margin:g}, which is not a time")
+        raise UsageError(f"-m is {margin:g}, which is not a time; give it in units of 100 ns")
     if not (0 <= start < LATEST and abs(end) < LATEST) or 0 < end <= start - 2 * max(margin, 0):
         raise UsageError(f"-s is {start:g} and -e is {end:g}, but 0 <= start < end must hold")
     return start, end, margin

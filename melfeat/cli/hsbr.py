@@ -5,24 +5,39 @@ import click
 from melfeat.cli import options
 from melfeat.cli.applying import apply_to
 from melfeat.cli.cmvn import features
+from melfeat.cli.help import Group
 from melfeat.cli.report import Report, counted
 from melfeat.jobs import normalise
 from melfeat.store import collection
 
 
-@click.group("hsbr")
+@click.group(
+    "hsbr",
+    cls=Group,
+    groups={},
+    examples={
+        "First learn a codebook": "hsbr train feats -o codebook.json",
+        "Then write features without bias": "hsbr apply feats --codebook codebook.json -o unbiased",
+    },
+)
 def command() -> None:
-    """Remove each utterance's channel bias, with a codebook."""
+    """Remove the bias that a microphone or line adds to cepstra."""
 
 
-@command.command()
+@command.command(
+    groups={"What to write": "-o --size", "Running": "-q"},
+    examples={
+        "Learn codebooks of 1, 2 and 4 entries": "hsbr train feats -o codebook.json",
+        "Go on up to 16 entries": "hsbr train feats --size 16 -o codebook16.json",
+    },
+)
 @features
-@click.option("-o", "--out", required=True, metavar="CODEBOOK", help="The JSON file to write.")
+@click.option("-o", "--out", required=True, metavar="CODEBOOK", help="Write this JSON file.")
 @click.option(
     "--size",
     type=click.Choice([str(2**n) for n in range(7)]),
     default="4",
-    help="Entries in the last codebook. Default: 4.",
+    help="Give the largest codebook this many entries. Default: 4.",
 )
 @options.quiet
 def train(features: str, out: str, size: str, quiet: bool) -> None:
@@ -33,9 +48,23 @@ def train(features: str, out: str, size: str, quiet: bool) -> None:
         report.finish(f"{counted(len(found.files))}, codebooks up to size {size}")
 
 
-@command.command()
+@command.command(
+    groups={
+        "How to find the bias": "--codebook",
+        "The output folder": "-o --force",
+        "Running": "-j -q",
+    },
+    examples={
+        "Treat the training features": "hsbr apply feats --codebook codebook.json -o unbiased",
+        "Treat the test features with the same codebook": (
+            "hsbr apply test --codebook codebook.json -o test-unbiased"
+        ),
+    },
+)
 @features
-@click.option("--codebook", required=True, metavar="CODEBOOK", help="From `hsbr train`.")
+@click.option(
+    "--codebook", required=True, metavar="CODEBOOK", help="Use this file from `hsbr train`."
+)
 @options.out_folder
 @options.jobs
 @options.force

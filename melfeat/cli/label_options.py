@@ -7,26 +7,36 @@ from typing import Any
 
 import click
 
+from melfeat.cli.help import Command
 from melfeat.config import htk
 from melfeat.config.htk_syntax import Assignment
 from melfeat.errors import UsageError, quoted
 from melfeat.workers.edits import LabelOptions, Selection
 
 _OPTIONS = [
-    click.option("-L", "source_folder", metavar="DIR", help="Read labels from this folder."),
+    click.option("-L", "source_folder", metavar="DIR", help="Read label files from this folder."),
     click.option(
-        "-I", "source_mlfs", multiple=True, metavar="MLF", help="Read labels from an MLF."
+        "-I", "source_mlfs", multiple=True, metavar="MLF", help="Read labels from this MLF."
     ),
-    click.option("-l", "target_folder", metavar="DIR", help="Write labels to this folder."),
-    click.option("-i", "target_mlf", metavar="MLF", help="Write labels to one MLF."),
-    click.option("-X", "label_ending", metavar="EXT", help="The labels' ending. Default: lab."),
-    click.option("-G", "source_labels", metavar="HTK|TIMIT", help="The format of source labels."),
-    click.option("-P", "target_labels", metavar="HTK|ESPS", help="The format of target labels."),
-    click.option("-x", "label_name", metavar="NAME [K]", help="Cut out the K-th label NAME."),
+    click.option("-l", "target_folder", metavar="DIR", help="Write label files to this folder."),
+    click.option("-i", "target_mlf", metavar="MLF", help="Write all labels to this MLF."),
+    click.option("-X", "label_ending", metavar="EXT", help="Label files end in EXT. Default: lab."),
+    click.option("-G", "source_labels", metavar="HTK|TIMIT", help="Read labels in this format."),
+    click.option("-P", "target_labels", metavar="HTK|ESPS", help="Write labels in this format."),
     click.option(
-        "-n", "first", type=int, metavar="I [J]", help="Cut out labels I to J; -1 is last."
+        "-x", "label_name", metavar="NAME [K]", help="Keep only the K-th label called NAME."
     ),
-    click.option("-a", "level", type=click.IntRange(1), default=1, help="The level for -x and -n."),
+    click.option(
+        "-n", "first", type=int, metavar="I [J]", help="Keep only labels I to J; -1 is the last."
+    ),
+    click.option(
+        "-a",
+        "level",
+        type=click.IntRange(1),
+        default=1,
+        metavar="LEVEL",
+        help="Let -x and -n look at this level of the labels. Default: 1.",
+    ),
     click.option("--occurrence", type=int, default=1, hidden=True),
     click.option("--last", type=int, hidden=True),
 ]
@@ -42,7 +52,7 @@ def declare(function: Callable[..., None]) -> Callable[..., None]:
     return function
 
 
-class CommandWithOptionalNumbers(click.Command):
+class CommandWithOptionalNumbers(Command):
     """HCopy lets a whole number follow `-x NAME` and `-n I`. For click, it gets an option."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -71,7 +81,8 @@ def read(given: Mapping[str, Any], keys: Mapping[str, Assignment]) -> LabelOptio
             return read(keys[key].value if key in keys else default)
         except ValueError:
             raise UsageError(
-                f"{keys[key].origin}: {key} = {quoted(keys[key].value)} is not valid"
+                f"{keys[key].origin}: {key} = {quoted(keys[key].value)} is not valid; "
+                "correct or remove that line"
             ) from None
 
     def count(text: str) -> int:

@@ -4,19 +4,29 @@ import os
 
 import click
 
+from melfeat.cli.help import Command
 from melfeat.cli.report import Report, counted, say
 from melfeat.inputs.paths import output_folder
 from melfeat.jobs.merge import NothingToMerge, merge
 from melfeat.store.folder import output_folders_in
 
 
-@click.command("merge")
+@click.command(
+    "merge",
+    cls=Command,
+    groups={"Which shards to accept": "--tag"},
+    examples={
+        "Write parts/feats.scp, once every shard has finished": "merge parts",
+        "The same, but only if all the shards ran with --tag job42": "merge parts --tag job42",
+    },
+)
 @click.argument("out")
 @click.option("--tag", metavar="TEXT", help="Accept only shards that ran with this --tag.")
 def command(out: str, tag: str | None) -> None:
-    """Join the shards' lists into OUT/feats.scp; after --each, into that of each subfolder.
+    """Join the work of `extract --shard` into OUT/feats.scp.
 
-    Exits 1, naming them, if shards are missing or out of date, or if files failed.
+    If shards are missing or out of date, or if files failed, this names them and exits with 1.
+    After --each, it writes the list of every subfolder.
     """
     out = output_folder(out)
     inside = output_folders_in(out)
@@ -36,4 +46,5 @@ def command(out: str, tag: str | None) -> None:
                 report.warn(prefix + entry.utterance.label, message)
         for utterance, reason in failed:
             report.fail(prefix + utterance.label, reason)
-    report.finish(f"{counted(files)} listed, {report.failures} failed")
+    advice = "repair, replace or leave out what failed; then run the shards and the merge again"
+    report.finish(f"{counted(files)} listed, {report.failures} failed", advice)

@@ -2,6 +2,8 @@
 
 import click
 
+from melfeat.cli import completion
+
 MAX_JOBS = 4096
 
 configs = click.option(
@@ -10,21 +12,34 @@ configs = click.option(
     "configs",
     multiple=True,
     metavar="CONFIG",
-    help="A preset, a YAML file, an HTK config or a Kaldi conf. Later ones win.",
+    shell_complete=completion.configs,
+    help="A preset such as mfcc, a YAML file, an HTK config or a Kaldi conf. If you give several, "
+    "they are combined, and later ones win. `melfeat config` lists the presets.",
 )
 settings = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Set a key, over all configs."
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    shell_complete=completion.keys,
+    help="Set one key, whatever the configs say. `melfeat config --keys` lists the keys.",
 )
 jobs = click.option(
     "-j",
     "--jobs",
     type=click.IntRange(1, MAX_JOBS),
     metavar="N",
-    help="Workers. Default: the cores that this process may use.",
+    help="Use N processes. Default: one for each core that melfeat may use.",
 )
 allow_commands = click.option(
-    "--allow-commands", is_flag=True, help="Run the shell commands in wav.scp and HWAVEFILTER."
+    "--allow-commands",
+    is_flag=True,
+    help="Run the shell commands in a wav.scp or in HWAVEFILTER. Without this they are refused.",
 )
-out_folder = click.option("-o", "--out", required=True, metavar="OUT", help="The output folder.")
-force = click.option("--force", is_flag=True, help="Replace features made with other settings.")
-quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+out_folder = click.option(
+    "-o", "--out", required=True, metavar="OUT", help="Write the features into this folder."
+)
+force = click.option(
+    "--force", is_flag=True, help="If OUT holds features with other settings, replace them."
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Do not show progress.")

@@ -10,6 +10,7 @@ from typing import Any, Self
 from melfeat import names
 
 PROGRESS_INTERVAL = 60  # seconds
+RUN_AGAIN = "repair, replace or leave out what failed, and run again; finished files are kept"
 
 _bars: list[Any] = []
 
@@ -127,12 +128,15 @@ class Report:
             [*parts, *[f"{current} up to date"] * bool(current), f"{self.failures} failed"]
         )
 
-    def finish(self, line: str) -> None:
+    def finish(self, line: str, after_failures: str = "") -> None:
+        """`after_failures` says what to do next, if anything failed."""
         self.__exit__()
         where = f"; {self._out}/{names.WARNINGS} names them" if self._out else ""
         for message, count in self._warnings.items():
             if count > 1:
                 say(f'melfeat: warning: {count} files have the warning "{message}"{where}')
+        if self.failures and after_failures:
+            say(f"melfeat: {after_failures}")
         if line:
             say(line)
         if self.failures:

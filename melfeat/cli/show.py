@@ -7,6 +7,7 @@ import sys
 import click
 import numpy as np
 
+from melfeat.cli.help import Command
 from melfeat.cli.report import Report
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, scp
@@ -30,14 +31,36 @@ def _header(stored: FeatureFile) -> dict[str, object]:
     }
 
 
-@click.command("show", context_settings={"help_option_names": ["--help"]})
+@click.command(
+    "show",
+    cls=Command,
+    context_settings={"help_option_names": ["--help"]},
+    groups={"What to print": "--id -s -e", "How to print it": "-z -r"},
+    examples={
+        "Print the header and the first three frames of a file": "show -e 2 one.mfc",
+        "Print the bare values of one utterance in a folder": "show -r feats --id ann/1",
+    },
+)
 @click.argument("files", nargs=-1, required=True, metavar="FILE|LIST|OUT...")
-@click.option("-z", "--header", is_flag=True, help="Print no frames.")
+@click.option("-z", "--header", is_flag=True, help="Print only the header.")
 @click.option("-r", "--raw", is_flag=True, help="Print only the values, in full precision.")
 @click.option("-h", is_flag=True, hidden=True, expose_value=False)  # HList's; we always print it
-@click.option("-s", "--start", type=click.IntRange(0), default=0, help="The first frame, from 0.")
-@click.option("-e", "--end", type=click.IntRange(0), help="The last frame.")
-@click.option("--id", "ids", multiple=True, metavar="ID", help="Only this utterance of many.")
+@click.option(
+    "-s",
+    "--start",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    help="Start at frame N. The first is 0.",
+)
+@click.option("-e", "--end", type=click.IntRange(0), metavar="N", help="End with frame N.")
+@click.option(
+    "--id",
+    "ids",
+    multiple=True,
+    metavar="ID",
+    help="Of a folder or list, print only this utterance.",
+)
 def command(
     files: tuple[str, ...],
     ids: tuple[str, ...],
@@ -48,7 +71,8 @@ def command(
 ) -> None:
     """Print the header and frames of feature files, like HList.
 
-    Part of a pack is named as its list names it: PACK[first,last] or ARCHIVE:OFFSET.
+    You can also name one utterance in a pack as feats.scp does: PACK[first,last] or
+    ARCHIVE:OFFSET.
     """
     report = Report()
     stop = 0 if header else sys.maxsize if end is None else end + 1
@@ -66,7 +90,9 @@ def command(
             except DataError as error:
                 report.fail(name, str(error))
     for id in sorted(missing):
-        report.fail(id, "no utterance has this id")
+        report.fail(
+            id, "no utterance has this id; utt2num_frames in an output folder lists the ids"
+        )
     report.finish("")
 
 

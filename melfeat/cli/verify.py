@@ -3,18 +3,29 @@
 import click
 
 from melfeat.cli import options
+from melfeat.cli.help import Command
 from melfeat.cli.report import Report, counted
 from melfeat.jobs.verify import verify
 
 
-@click.command("verify")
+@click.command(
+    "verify",
+    cls=Command,
+    groups={"Running": "-q"},
+    examples={
+        "Check an output folder": "verify feats",
+        "Check the files in any list of features": "verify feats/feats.scp",
+    },
+)
 @click.argument("path", metavar="OUT|LIST")
 @options.quiet
 def command(path: str, quiet: bool) -> None:
-    """Check a folder or list of feature files.
+    """Check that feature files are whole.
 
-    Sizes, checksums, finite values, and one kind and period throughout. Exits 1 on any fault.
+    This reads every file, and checks its size, its checksum, and that its values are finite. All
+    must have the same kind and frame period. It names each faulty file, and then exits with 1.
     """
     with Report(quiet=quiet) as report:
         files = verify(path, report)
-        report.finish(f"{counted(files)} checked, {report.failures} faulty")
+        advice = "delete the faulty files, and repeat the command that made them"
+        report.finish(f"{counted(files)} checked, {report.failures} faulty", advice)

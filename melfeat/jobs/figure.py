@@ -1,8 +1,10 @@
 """The pictures of `melfeat plot`."""
 
 import io
+import math
 import os
 import warnings
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
@@ -20,9 +22,25 @@ from melfeat.pipeline.extractor import Extractor
 from melfeat.pipeline.features import Features
 
 COLUMNS = 3000  # no panel draws more points in time than this
-LONGEST = 10**8  # samples, since a picture is made in memory
+LONGEST = 10**8  # samples of all channels together, since a picture is made in memory
+DEPTH_DB = 65  # of the spectrogram, below its peak
 
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})  # a $ in a name is text
+
+
+class Times(NamedTuple):
+    """The part of a file to draw, in seconds."""
+
+    start: float = 0
+    end: float = math.inf
+
+    def bounds(self, length: int, rate: float) -> tuple[int, int]:
+        """Of `length` samples or frames, the first to draw and the one after the last."""
+        first, stop = (round(min(time * rate, length)) for time in self)
+        if first == stop:
+            problem = f"nothing lies between --start and --end; it lasts {length / rate:g} s"
+            raise UsageError(problem)
+        return first, stop
 
 
 def _decibels(power: Array) -> Array:
@@ -35,35 +53,41 @@ def _panels(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
 
 
-def _waveform(axes: Axes, samples: Array, rate: float) -> None:
+def _colour_scale(axes: Axes, label: str) -> None:
+    axes.figure.colorbar(axes.images[0], cax=axes.inset_axes((1.01, 0, 0.015, 1)), label=label)
+
+
+def _waveform(axes: Axes, samples: Array, rate: float, start: float) -> None:
     starts = np.arange(0, len(samples), len(samples) // COLUMNS + 1)
     low, high = (end.reduceat(samples, starts) / 32768 for end in (np.minimum, np.maximum))
-    axes.fill_between(starts / rate, low, high, color="0.2", linewidth=0.5)
-    axes.set(ylabel="waveform", xlim=(0, len(samples) / rate))
+    axes.fill_between(start + starts / rate, low, high, color="0.2", linewidth=0.5)
+    axes.set(ylabel="waveform", xlim=(start, start + len(samples) / rate))
 
 
-def _spectrogram(axes: Axes, samples: Array, rate: float) -> None:
+def _spectrogram(axes: Axes, samples: Array, rate: float, start: float) -> None:
     length = min(int(rate * 0.02), len(samples))
     shift = max(length // 8, len(samples) // COLUMNS, 1)
     frames = reference.windowed(Frames(samples, Framing(np.hanning(length), shift, 0.97)))
     level = _decibels(np.abs(np.fft.rfft(frames, 2 * length)) ** 2)
-    start = (length - shift) / 2 / rate
+    start += (length - shift) / 2 / rate
     extent = start, start + len(level) * shift / rate, 0, rate / 2
-    axes.imshow(
-        level.T, "Greys", vmin=level.max() - 65, origin="lower", aspect="auto", extent=extent
-    )
+    level -= level.max()
+    axes.imshow(level.T, "Greys", vmin=-DEPTH_DB, origin="lower", aspect="auto", extent=extent)
     axes.set_ylabel("spectrogram, Hz")
+    _colour_scale(axes, "dB from the peak")
 
 
 def _features(axes: Axes, name: str, features: Features, start: float, step: float) -> None:
     """Each value about its own mean and on its own scale, or c0 would drown the rest."""
-    x = features.whole()[:: features.frames // COLUMNS + 1].astype(np.float64)
+    drawn = range(0, features.frames, features.frames // COLUMNS + 1)
+    x = np.concatenate([features.rows(frame, frame + 1) for frame in drawn], dtype=np.float64)
     if not np.isfinite(x).all():
         raise DataError("holds values that are not finite")
     x = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-6)
     extent = start, start + features.frames * step, 0.5, features.size + 0.5
     axes.imshow(x.T, "RdBu_r", vmin=-3, vmax=3, origin="lower", aspect="auto", extent=extent)
     axes.set_ylabel(name)
+    _colour_scale(axes, "standard\ndeviations")
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
@@ -90,14 +114,27 @@ def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: f
     draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
 
 
-def of_audio(
-    title: str, sound: Audio, rate: float, configs: dict[str, Config], at: float | None
-) -> Figure:
-    blocks: list[Array] = []
-    for block in sound.blocks(0, None):
+def _blocks_of(sound: Audio, rate: float, times: Times) -> list[Array]:
+    bounds = (0, None) if times == Times() else times.bounds(sound.length, rate)
+    blocks, size = [], 0
+    for block in sound.blocks(*bounds):
         blocks.append(block)
-        if len(blocks) * blocks[0].size > LONGEST:
-            raise DataError(f"too long to draw: the limit is {LONGEST} samples")
+        if (size := size + block.size) > LONGEST:
+            longest = f"{LONGEST // sound.channels // rate:g} s"
+            raise DataError(f"too long to draw; choose up to {longest} with --start and --end")
+    return blocks
+
+
+def of_audio(
+    title: str,
+    sound: Audio,
+    rate: float,
+    configs: dict[str, Config],
+    times: Times,
+    at: float | None,
+) -> Figure:
+    """The part to draw is cut out first, and then analysed as a segment would be."""
+    blocks = _blocks_of(sound, rate, times)
     extractors = {os.path.basename(name): Extractor(c, rate) for name, c in configs.items()}
     if len(extractors) < len(configs):
         extractors = {name: Extractor(config, rate) for name, config in configs.items()}
@@ -106,20 +143,22 @@ def of_audio(
     coded = {name: extractor.code(blocks) for name, extractor in extractors.items()}
     channel = next(iter(configs.values())).channel
     samples = np.concatenate([signal.to_int16(signal.mono(block, channel)) for block in blocks])
-    if at is not None and not 0 <= at <= len(samples) / rate:
-        raise UsageError(f"--at is {at:g}, but must be from 0 to {len(samples) / rate:g}")
+    begin, end = times.start, times.start + len(samples) / rate
+    if at is not None and not begin <= at <= end:
+        raise UsageError(f"--at is {at:g}, but must be from {begin:g} to {end:g}")
 
     figure, panels = _panels(title, [0.8, 1.5, *[1.1] * len(configs), *[3.0] * (at is not None)])
     timed = panels[: 2 + len(configs)]
-    _spectrogram(timed[1], samples, rate)
+    _spectrogram(timed[1], samples, rate, begin)
     for axes, (name, extractor) in zip(timed[2:], extractors.items(), strict=True):
         length, shift = extractor.framing.length, extractor.framing.shift
         step = shift / extractor.rate
         start = (length - shift) / 2 / extractor.rate if extractor.config.snip_edges else 0
-        _features(axes, name, coded[name], start, step)
+        _features(axes, name, coded[name], begin + start, step)
         if at is not None:
-            _envelope(panels[-1], name, extractor, np.concatenate([*extractor.samples(blocks)]), at)
-    _waveform(timed[0], samples, rate)
+            analysed = np.concatenate([*extractor.samples(blocks)])
+            _envelope(panels[-1], name, extractor, analysed, at - begin)
+    _waveform(timed[0], samples, rate, begin)
     for axes in timed:
         axes.set_xlim(timed[0].get_xlim())
         axes.tick_params(labelbottom=axes is timed[-1])
@@ -133,13 +172,14 @@ def of_audio(
     return figure
 
 
-def of_features(title: str, stored: FeatureFile) -> Figure:
+def of_features(title: str, stored: FeatureFile, times: Times) -> Figure:
     features = stored.features
     if not features.frames:
         raise DataError("holds no frames")
     figure, (axes,) = _panels(f"{title}: {stored.describe()}", [3.0])
-    _features(axes, "value", features, 0, features.period / 1e7 or 1)
-    figure.colorbar(axes.images[0], label="deviations from each value's mean")
+    step = features.period / 1e7 or 1  # only HTK files have a period, so others go by frames
+    first, stop = times.bounds(features.frames, 1 / step)
+    _features(axes, "value", features.cut(first, stop), first * step, step)
     axes.set_xlabel("seconds" if features.period else "frames")
     return figure
 

@@ -3,8 +3,9 @@
 #   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc           the corpus, in one run
 #   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc -j files  one call for each file
 #
-# Prefer the first: it starts Python once. Make cannot name a file with a space or a colon; the
-# first rule then still works, but notices no change in that file until something else changes.
+# Set ENDING if the audio is not named *.wav. Prefer the first rule, since it starts Python only
+# once. Make cannot name a file with a space or a colon. The first rule then still works, but it
+# notices a change in that file only when something else changes too.
 CORPUS ?= corpus
 OUT ?= feats
 CONFIG ?= mlpc

@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # Extract a corpus as a Slurm array job, with a merge that waits for it.
 #
-#   scripts/slurm.sh SHARDS OUT [the other arguments of melfeat extract]...
-#   scripts/slurm.sh 50 feats corpus -C mlpc
+#   bash slurm.sh SHARDS OUT [the other arguments of melfeat extract]...
+#   bash slurm.sh 50 feats corpus -C mlpc
 #
-# Submit it again after a failure: only what is missing is done. CPUS is the cores for each shard;
-# sbatch's own variables, such as SBATCH_PARTITION and SBATCH_TIMELIMIT, set the rest.
+# Submit it again after a failure: only what is missing is done. The variable CPUS sets the cores
+# for each shard. sbatch's own variables, such as SBATCH_PARTITION and SBATCH_TIMELIMIT, set the rest.
+# With Slurm's default MaxArraySize of 1001, SHARDS can be at most 1000.
 set -euo pipefail
 
 case ${1:-} in

@@ -1,12 +1,19 @@
+import re
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.signal
-from helpers import ANALYSES, DATA, PAPERS, WAV, cli, write
+import scipy.stats
+from helpers import ANALYSES, DATA, PAPERS, WAV, cli, speech, write
 
 import melfeat
+from melfeat.audio.opening import open_audio
+from melfeat.config import Config
 from melfeat.dsp import Frames, reference
+from melfeat.formats.binary import Binary
+from melfeat.jobs import figure
 from melfeat.pipeline.envelope import envelope
 from melfeat.pipeline.extractor import framing_for
 
@@ -42,7 +49,27 @@ def test_pictures():
     assert Path("b.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("source", [WAV, DATA / "hcopy/mfcc_compressed.htk"], ids=["audio", "htk"])
+def test_a_range_keeps_its_times_and_colours_have_a_scale(source):
+    cli("plot", source, "--start", 0.5, "--end", 0.7, "-o", "a.svg")
+    labels = re.findall("<!-- (.*) -->", Path("a.svg").read_text())
+    assert {"0.525", "0.675", "deviations"} <= set(labels) and "0.200" not in labels
+
+
+def test_a_range_of_a_file_that_is_too_long(monkeypatch):
+    monkeypatch.setattr(figure, "LONGEST", 15999)
+    with closing(Binary.open(str(WAV))) as file:
+        drawing = "title", open_audio(file, Config()), 16000, {"mlpc": Config()}
+        with pytest.raises(melfeat.MelfeatError, match="with --start and --end"):
+            figure.of_audio(*drawing, figure.Times(), None)
+        features = figure.of_audio(*drawing, figure.Times(0.25), None).axes[2].images[0].get_array()
+    expected = scipy.stats.zscore(melfeat.extract(speech()[4000:], 16000, "mlpc"))
+    assert np.allclose(features.T, expected, atol=1e-4)
+
+
 def test_refusals():
+    assert "it lasts 1 s" in cli("plot", WAV, "-s", 7, "-o", "a.png", status=2).stderr
+    assert "after it" in cli("plot", WAV, "-s", 0.5, "-e", 0.2, "-o", "a.png", status=2).stderr
     assert "from 0 to 1" in cli("plot", WAV, "--at", 7, "-o", "a.png", status=2).stderr
     assert "ending" in cli("plot", WAV, "-o", "a.wav", status=2).stderr
     assert "x: empty" in cli("plot", write("x", b""), "-o", "a.png", status=1).stderr
