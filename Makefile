@@ -7,7 +7,7 @@ CORE := pyproject.toml setup.py $(wildcard melfeat/dsp/c/*)
 # Or every start of melfeat would compile its sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint sanitize bench scale
+.PHONY: demo test test-slow lint sanitize bench scale dist
 
 demo: .venv/base
 	$(BIN)/melfeat --version
@@ -36,6 +36,14 @@ bench: .venv/bench
 scale: .venv/base
 	$(BIN)/python scripts/scale.py
 
+# An sdist, and a wheel with the compiled core for any Linux with glibc 2.17 or later.
+dist: .venv/dist
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair --plat manylinux_2_17_$$(uname -m) -w dist dist/*-linux_*.whl
+	rm dist/*-linux_*.whl
+	scripts/check_wheel.sh $(PYTHON) dist/*.whl
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -43,6 +51,6 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	@touch $@
 
-.venv/dev .venv/bench: .venv/%: $(CORE) | $(BIN)/python
+.venv/dev .venv/bench .venv/dist: .venv/%: $(CORE) | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
 	@touch $@ .venv/base

@@ -1,9 +1,50 @@
-"""The compiled core. It is optional: without a compiler melfeat runs on NumPy."""
+"""What depends on the machine: the compiled core, and the libraries that only add speed."""
 
 import os
+import platform
+import sys
+import sysconfig
 from glob import glob
 
 from setuptools import Extension, setup
+
+REQUIRED = [
+    "click>=8.2",
+    "joblib>=1.5",
+    "numpy>=2.0",
+    "PyYAML>=6",
+    "soundfile>=0.13",
+    "soxr>=0.5",
+    "tqdm>=4.66",
+]
+IS_FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
+
+
+def accelerators() -> list[str]:
+    """Those that have a wheel for this machine. melfeat gives the same results without them.
+
+    The choice is made here because a requirement's markers cannot tell glibc from musl.
+    """
+    has_wheels = (
+        sys.implementation.name == "cpython"
+        and platform.system() in ("Linux", "Darwin")
+        and platform.machine() in ("x86_64", "aarch64", "arm64")
+        and sys.maxsize > 2**32
+    )
+    if not has_wheels:
+        return []
+    found = []
+    if not IS_FREE_THREADED or sys.version_info >= (3, 14):
+        # Each Python needs its own wheels of these two, but one wheel of ours serves them all.
+        found += [
+            f"{name}; python_version < '3.16'" for name in ("miniaudio>=1.70", "zlib-ng>=0.4")
+        ]
+    if not IS_FREE_THREADED and (
+        platform.system() == "Darwin" or platform.libc_ver()[0] == "glibc"
+    ):
+        found.append("desphere-native>=0.1.1")
+    return found
+
 
 level = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2", "-ftree-vectorize", "-g0"]
 core = Extension(
@@ -12,8 +53,13 @@ core = Extension(
     depends=sorted(glob("melfeat/dsp/c/*.h")),
     # No -march: the instruction set is chosen at run time. kernels.h says why contraction is off.
     extra_compile_args=[*level, "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"],
-    define_macros=[("Py_LIMITED_API", "0x030B0000")],
-    py_limited_api=True,
-    optional=True,
+    # Free-threaded Python has no stable ABI.
+    define_macros=[] if IS_FREE_THREADED else [("Py_LIMITED_API", "0x030B0000")],
+    py_limited_api=not IS_FREE_THREADED,
+    optional=True,  # without a compiler, melfeat runs on NumPy
 )
-setup(ext_modules=[core], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+setup(
+    ext_modules=[core],
+    install_requires=REQUIRED + accelerators(),
+    options={} if IS_FREE_THREADED else {"bdist_wheel": {"py_limited_api": "cp311"}},
+)
