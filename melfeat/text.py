@@ -51,7 +51,7 @@ def _read(path: str, limit: int) -> bytes:
             if b"\0\0\0\0\0\0\0\0" in block:
                 break  # binary, whatever follows
     if len(data) > limit:
-        raise UsageError(f"{path}: larger than the limit of {limit >> 20} MiB")
+        raise UsageError(f"{path}: larger than the limit of {limit >> 20} MiB; split it")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise UsageError(f"{path}: not text; if it is a spreadsheet, save it as CSV")
     return bytes(data)
@@ -124,7 +124,9 @@ def decode_lines(path: str, data: bytes) -> list[str]:
     try:
         text = _decode(data)
     except UnicodeError:
-        raise UsageError(f"{path}: not a text file, or cut off inside a character") from None
+        raise UsageError(
+            f"{path}: not a text file, or cut off inside a character; save it as UTF-8"
+        ) from None
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files; DOS's end mark
     text = os.fsdecode(text.encode(errors="surrogateescape"))  # as UTF-8 names are in any locale
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")

@@ -20,7 +20,9 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 def codec_of(file: Binary) -> Codec:
     codec = next((c for c in (NARROWBAND, WIDEBAND) if file.head.startswith(c.magic)), None)
     if not codec:
-        raise DataError("cut off, or AMR with several channels, which is not supported")
+        raise DataError(
+            "cut off, or AMR with several channels, which is not supported; convert it to WAV"
+        )
     if file.find(codec.magic, 1) is not None:
         raise lengths.joined("AMR")
     return codec

@@ -15,5 +15,7 @@ def member(archive: Binary, offset: int) -> Binary:
     elif kaldi.starts_at(archive, offset):  # stored features
         return kaldi.member(archive, offset)
     else:
-        raise DataError(f"no audio starts at byte {offset} of this archive")
+        raise DataError(
+            f"no audio starts at byte {offset} of this archive; check the offset in wav.scp"
+        )
     return archive.part(offset, min(size, max(0, archive.size - offset)))

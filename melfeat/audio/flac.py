@@ -73,7 +73,9 @@ class _Flac:
         for block in self._libsndfile.blocks(0, None):
             at += len(block)
             if at == done and not np.array_equal(block, last):
-                raise DataError("damaged FLAC: two decoders disagree on it")
+                raise DataError(
+                    "damaged FLAC: two decoders disagree on it; `flac -t` can tell more"
+                )
             if at > done:
                 yield block
 

@@ -14,7 +14,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Pcm:
     header = htk_header.parse(file.head, file.size)
     # Quiet samples can look like the start of an HTK file, but would not state its size.
     if content and (not header or header.file_size == file.size):
-        warn(f"has a header ({content.name}), but the config declares it headerless")
+        warn(
+            f"has a header ({content.name}), but the config declares it headerless; "
+            "set source_format=auto"
+        )
     file.require(config.header_bytes)
     length, odd = divmod(file.size - config.header_bytes, 2)
     if odd:

@@ -33,7 +33,9 @@ def open_audio(file: Binary, container: Container, config: Config) -> "Decoded":
 
 
 def _refuse_to_open(url: str, *ignored: object) -> None:
-    raise DataError(f"refers to another file, {url}, which melfeat does not open")
+    raise DataError(
+        f"refers to another file, {url}, which melfeat does not open; give that file itself"
+    )
 
 
 class Decoded(Sequential):
@@ -55,7 +57,10 @@ class Decoded(Sequential):
             )
             streams = self._input.streams.audio
             if not streams or not streams[0].codec_context:
-                raise DataError(f"this {container.name} file has no audio that PyAV can decode")
+                raise DataError(
+                    f"this {container.name} file has no audio that PyAV can decode; "
+                    "convert it to WAV"
+                )
             if len(streams) > 1:
                 warn("has several audio tracks, of which the first is read")
             self._stream = streams[0]
@@ -111,7 +116,10 @@ class Decoded(Sequential):
         expected = None  # the time at which the next frame should start
         for frame in frames:
             if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
-                raise DataError("its sample rate or its channels change on the way")
+                raise DataError(
+                    "its sample rate or its channels change on the way; "
+                    "convert it to WAV at one rate"
+                )
             if frame.time is not None:
                 # ASF's time stamps belong to packets that hold many frames.
                 is_late = expected is not None and frame.time > expected + TOLERANCE

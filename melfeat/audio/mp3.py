@@ -117,7 +117,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Decoded:
     for frames in _frames(file.stream()):
         first, count = first or frames[0], count + len(frames)
         if {*map(_stream, {frame[:4] for frame in frames})} != {_stream(first)}:
-            raise DataError("joins MP3 streams of different sample rates or channels")
+            raise DataError(
+                "joins MP3 streams of different sample rates or channels; "
+                "convert it to WAV at one rate"
+            )
     stated = _stated_count(first)
     if count < 1:
         raise DataError("cut off, or not MPEG layer III")

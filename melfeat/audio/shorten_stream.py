@@ -97,7 +97,10 @@ def read_header(bits: Bits) -> Header:
     header = Header(bits.start[4], *map(bits.number, limits))
     bits.unsigned(7, bits.number(1 << 20))  # bytes that were copied from before the samples
     if header.sample_type not in (OLD_MU_LAW, PCM_BIG, PCM_LITTLE, MU_LAW):
-        raise DataError(f"shorten's sample type {header.sample_type} is not supported")
+        raise DataError(
+            f"shorten's sample type {header.sample_type} is not supported; "
+            "convert it to WAV with sph2pipe"
+        )
     return header
 
 

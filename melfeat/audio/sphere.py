@@ -47,7 +47,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         width, order = number("sample_n_bytes"), fields.get("sample_byte_format")
         if name != "pcm" or not 1 <= width <= 4 or (width > 1 and order not in _ORDERS):
             found = f"{quoted(name)}, {width} bytes, byte format {quoted(order)}"
-            raise DataError(f"unsupported SPHERE samples: {found}")
+            raise DataError(f"unsupported SPHERE samples: {found}; convert it to WAV with sph2pipe")
         coding = Coding("signed", width, _ORDERS.get(str(order), "<"))
     stride, size = channels * coding.width, file.size - offset
     if count is not None:

@@ -48,7 +48,10 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
     config = _with_statistics_checked(Config(**kept))
     _check(config)
     if from_audio and config.method == "mfcc" and config.num_ceps >= config.num_filters:
-        warn(f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra")
+        warn(
+            f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra; "
+            "raise num_filters, or lower num_ceps"
+        )
     return config
 
 
@@ -87,7 +90,8 @@ def _with_statistics_checked(config: Config) -> Config:
         values = {name: value for name, value in values.items() if name.startswith("mean_")}
     if values and config.normalise_variance:
         raise UsageError(
-            "normalise_variance is by utterance, and does not go with stored statistics"
+            "normalise_variance is by utterance, and does not go with stored statistics; "
+            "set it to false"
         )
     for name in {"mean_dir", "variance_dir", "variance_target"} & set(values):
         path = values[name] if os.path.exists(values[name]) else values[name].replace("\\", "/")
@@ -126,17 +130,25 @@ def _check(config: Config) -> None:
             "headerless audio (SOURCEFORMAT = NOHEAD or ALIEN) needs source_rate (SOURCERATE)"
         )
     if config.source_command and not re.search(r"\$(?![\w{(])", config.source_command):
-        raise UsageError("source_command (HWAVEFILTER) has no $ to stand for the file")
+        raise UsageError(
+            "source_command (HWAVEFILTER) has no $ to stand for the file; "
+            "put $ where its name belongs"
+        )
     _check_output(config)
 
 
 def _check_output(config: Config) -> None:
     format = config.output_format
     if config.method == "waveform" and format != "htk":
-        raise UsageError(f"method waveform needs HTK files, but the format is {format}")
+        raise UsageError(
+            f"method waveform needs HTK files, but the format is {format}; give --format htk"
+        )
     if format == "npy" and (config.compress or config.pack):
         what = "compress (SAVECOMPRESSED)" if config.compress else "--pack"
-        raise UsageError(f"{what} needs HTK files or Kaldi archives, but the format is npy")
+        raise UsageError(
+            f"{what} needs HTK files or Kaldi archives, but the format is npy; "
+            "give another --format"
+        )
     if format == "htk" and config.compress and config.pack:
         raise UsageError(
             "--pack does not go with HTK's compression, whose one scale for a whole file would "

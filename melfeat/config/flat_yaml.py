@@ -24,7 +24,10 @@ def read(path: str, lines: list[str], quiet: bool) -> list[Setting]:
     settings: dict[str, Setting] = {}
     for name, value, origin in mapping:
         if name in settings:
-            raise UsageError(f"{origin}: {name} is already set at {settings[name].origin}")
+            raise UsageError(
+                f"{origin}: {name} is already set at {settings[name].origin}; "
+                "keep only one of the two"
+            )
         settings[name] = Setting(name, value, origin, quiet)
     return list(settings.values())
 

@@ -54,7 +54,7 @@ def in_force(assignments: Iterable[Assignment]) -> set[Assignment]:
         if module not in _MODULES:
             continue
         if module not in ("", "HPARM") and _is_analysis_key(key):
-            warn(f"{origin}: {key} has no effect under {module}:, as in HTK; it is HPARM's")
+            warn(f"{origin}: {key} has no effect under {module}:, as in HTK; write HPARM: there")
         elif module or key not in winners or not winners[key].module:
             winners[key] = assignment
     return set(winners.values())
@@ -83,7 +83,10 @@ def settings(assignment: Assignment) -> Iterator[Setting]:
         yield from (Setting(*change, where, quiet=True, is_htk=True) for change in changes.items())
     elif key in _LACKING:
         if value.upper() not in _LACKING[key]:
-            raise UsageError(f"{origin}: {key} = {quoted(value)} is not supported")
+            raise UsageError(
+                f"{origin}: {key} = {quoted(value)} is not supported; "
+                "remove that line, or use HCopy for this step"
+            )
     elif key.lower() in KEYS:
         right = KEYS[key.lower()].htk or f"a YAML config, or --set {key.lower()}=..."
         warn(f"{origin}: {key} is not an HTK key and has no effect; use {right}")
@@ -123,7 +126,10 @@ def _as_in_c(value: str, where: str) -> str:
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", value):
         return str(int(value, 16))
     if re.fullmatch(r"0[0-7]{1,20}", value) and int(value, 8) != int(value):
-        warn(f"{where}: HTK reads this as octal, so it means {int(value, 8)}")
+        warn(
+            f"{where}: HTK reads this as octal, so it means {int(value, 8)}; "
+            "drop the 0 if you mean decimal"
+        )
         return str(int(value, 8))
     return value
 

@@ -51,7 +51,9 @@ def assignments(
             name = beside if os.path.exists(beside) else name
             included.append(name)
             if os.path.realpath(name) in parents:
-                raise UsageError(f"{origin}: #include goes round in a loop through {name}")
+                raise UsageError(
+                    f"{origin}: #include goes round in a loop through {name}; remove one #include"
+                )
             if len(parents) > MAX_INCLUDE_DEPTH or len(included) > MAX_INCLUDES:
                 limits = f"{MAX_INCLUDE_DEPTH} deep and {MAX_INCLUDES} files"
                 raise UsageError(f"{origin}: #include is past the limit of {limits}")

@@ -139,7 +139,9 @@ def _check_harmless(option: Option) -> None:
     if name in _NO_EFFECT or value.lower() in (_LACKING.get(name), f"{_LACKING.get(name)}.0"):
         return
     if name in _LACKING:
-        raise UsageError(f"{origin} is {quoted(value)}, but only {_LACKING[name]} is supported")
+        raise UsageError(
+            f"{origin} is {quoted(value)}, but only {_LACKING[name]} is supported; remove that line"
+        )
     hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
     hint = hint or "melfeat has the options of Kaldi's MFCC and fbank, but no pitch or PLP"
     raise UsageError(f"{origin} is not supported; {hint}")

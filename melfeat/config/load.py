@@ -62,7 +62,10 @@ def combine(layers: Iterable[Layer], overrides: Iterable[Setting] = (), **source
     """`load` for the commands that write no labels, and no waveform without a header."""
     config, hcopy_keys = load(layers, overrides, **sources)
     if (key := hcopy_keys.get("TARGETFORMAT")) and key.value.upper() != "HTK":
-        raise UsageError(f"{key.origin}: TARGETFORMAT = {quoted(key.value)} is not supported here")
+        raise UsageError(
+            f"{key.origin}: TARGETFORMAT = {quoted(key.value)} is not supported here; "
+            "only `melfeat hcopy` writes other formats"
+        )
     return config
 
 

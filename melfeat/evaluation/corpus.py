@@ -115,7 +115,7 @@ def _read(recordings: Recordings, utterance: Utterance) -> tuple[Array, int]:
             signal.check_rate(content.rate)
             blocks = list(signal.mono_blocks(content.blocks, utterance.channel or "mean"))
         if not any(block.any() for block in blocks):
-            raise DataError("is empty or silent")
+            raise DataError("is empty or silent; remove it from the corpus")
     except (MelfeatError, OSError) as error:
         raise DataError(f"{utterance.source}: {cause(error)}") from None
     samples = np.concatenate(blocks)

@@ -23,7 +23,9 @@ def read(paths: Sequence[str]) -> dict[str, Words]:
     for path in paths:
         for origin, id, words in _entries(path):
             if found.setdefault(id, tuple(words)) != tuple(words):
-                raise UsageError(f"{origin}: {quoted(id)} already has another transcript")
+                raise UsageError(
+                    f"{origin}: {quoted(id)} already has another transcript; keep only one"
+                )
     return found
 
 

@@ -83,7 +83,9 @@ def write_file(path: str, chunks: Chunks) -> None:
     except (_Displaced, FileExistsError) as error:
         if isinstance(error, FileExistsError) and error.filename != temporary:
             raise
-        raise DataError("another process is writing the same target") from None
+        raise DataError(
+            "another process is writing the same target; give each process its own targets"
+        ) from None
     except BaseException as error:
         with suppress(OSError):
             os.unlink(temporary)

@@ -76,7 +76,7 @@ class Binary:
         data, at = b"", self._start + offset
         while len(data) < count:
             if not (more := os.pread(self._descriptor, count - len(data), at + len(data))):
-                raise DataError("cut off while it was being read")
+                raise DataError("cut off while it was being read; wait until it is complete")
             data += more
         return memoryview(data)
 

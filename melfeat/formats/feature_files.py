@@ -91,7 +91,7 @@ def encode(features: Features, config: Config, utterance_id: str) -> Chunks:
     if config.output_format == FeatureFormat.HTK:
         return htk.encode(features, config.compress, config.checksum, config.output_byte_order)
     if features.kind == WAVEFORM:
-        raise DataError("a waveform can be written only as an HTK file")
+        raise DataError("a waveform can be written only as an HTK file; give --format htk")
     if config.output_format == FeatureFormat.KALDI:
         return kaldi.encode(features, utterance_id, config.compress)
     return npy.encode(features)

@@ -141,7 +141,7 @@ def _check_checksum(file: Binary, order: str) -> None:
 
 def _check_supported(kind: Kind) -> None:
     if kind.base in ("IREFC", "DISCRETE") or kind.has("V"):
-        raise DataError(f"the kind {kind} is not supported")
+        raise DataError(f"the kind {kind} is not supported; make it again from the audio")
 
 
 @lru_cache

@@ -140,7 +140,7 @@ def _spelt(name: str, octal_escapes: bool) -> str:
 def to_esps(transcription: Transcription) -> str:
     """Only the first level of the first alternative, by its end times."""
     if any(label.end is None for label in transcription[0]):
-        raise DataError("ESPS labels need times")
+        raise DataError("ESPS labels need times; give -P HTK")
     lines = (
         f"{(label.end or 0) / 1e7:f} 121 {label.names[0].text}\n" for label in transcription[0]
     )

@@ -12,7 +12,9 @@ from melfeat.inputs.utterance import Utterance
 
 
 def overwrites(target: str) -> UsageError:
-    return UsageError(f"{target}: this target would overwrite a source")
+    return UsageError(
+        f"{target}: this target would overwrite a source; choose another target, or another -o"
+    )
 
 
 def build_plan(utterances: Iterable[Utterance], bare_ids: bool = False) -> list[Utterance]:

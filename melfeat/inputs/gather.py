@@ -93,5 +93,8 @@ def _with_speakers(utterances: list[Utterance], utt2spk: str) -> list[Utterance]
     result = [u._replace(speaker=u.speaker or speakers.look_up(table, u)) for u in utterances]
     unknown = [utterance.id for utterance in result if not utterance.speaker]
     if 0 < len(unknown) < len(result):
-        warn(f"{utt2spk} has no speaker for {len(unknown)} utterances, such as {unknown[0]}")
+        warn(
+            f"{utt2spk} has no speaker for {len(unknown)} utterances, such as {unknown[0]}; "
+            "add their lines"
+        )
     return result

@@ -23,9 +23,14 @@ def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[st
     for origin, line in lines:
         name, *rest = line.split(None, 1)
         if not rest:
-            raise UsageError(f"{origin}: nothing follows the id {quoted(name)}")
+            raise UsageError(
+                f"{origin}: nothing follows the id {quoted(name)}; complete or remove that line"
+            )
         if name in rows and not (may_repeat and rows[name].value == rest[0]):
-            raise UsageError(f"{origin}: the id {quoted(name)} is already at {rows[name].origin}")
+            raise UsageError(
+                f"{origin}: the id {quoted(name)} is already at {rows[name].origin}; "
+                "keep only one of the two"
+            )
         rows[name] = Row(origin, rest[0])
     return rows
 

@@ -64,7 +64,10 @@ def may_be_manifest(text: list[str], options: ListOptions) -> bool:
 
 def style_of(path: str, text: list[str], options: ListOptions) -> Style:
     if options.columns or options.time_unit:
-        raise UsageError(f"{path}: --column and --time-unit are for a manifest with a header")
+        raise UsageError(
+            f"{path}: --column and --time-unit are for a manifest with a header; "
+            "add one, or leave them out"
+        )
     refuse_control_characters(path, enumerate(text, 1))
     folder = options.audio_dir
     if has_folder_line := options.syntax != "manifest" and _starts_with_its_folder(text):
@@ -77,7 +80,10 @@ def style_of(path: str, text: list[str], options: ListOptions) -> Style:
             lines = significant(path, islice(enumerate(text, 1), has_folder_line, None))
             is_kaldi = _looks_like_kaldi(path, lines)
     if options.segments and not is_kaldi:
-        raise UsageError(f"{path}: segments need a Kaldi wav.scp")
+        raise UsageError(
+            f"{path}: segments need a Kaldi wav.scp; "
+            "give --list-type kaldi, or leave out --segments"
+        )
     segments = segments_of(path, options) if is_kaldi else None
     if is_kaldi and not segments and options.segments is None:
         _warn_of_unused_segments(path)

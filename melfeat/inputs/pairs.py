@@ -46,7 +46,10 @@ def pairs(words: Iterable[Word]) -> Iterator[Pair]:
         elif joining or not parts:
             alias, path, span = scp.parse(word, origin)
             if path.endswith("|"):
-                raise UsageError(f"{origin}: hcopy runs no command but HWAVEFILTER")
+                raise UsageError(
+                    f"{origin}: hcopy runs no command but HWAVEFILTER; "
+                    "use `melfeat extract --allow-commands`"
+                )
             file = File("/dev/stdin" if path == "-" else absolute(path))
             parts.append(Utterance("", file, "", span, name=alias or path))
             joining = False

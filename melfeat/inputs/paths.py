@@ -29,5 +29,5 @@ def has_line_break(path: str) -> bool:
 
 def output_folder(out: str) -> str:
     if not out or has_line_break(out):
-        raise UsageError(f"-o is {quoted(out)}, which no list can hold")
+        raise UsageError(f"-o is {quoted(out)}, which no list can hold; choose a plainer name")
     return absolute(out)

@@ -114,7 +114,9 @@ class Planner:
         if not self._root or self.naming.bare_ids:
             return os.path.basename(path)
         if not path.startswith(self._root.rstrip("/") + "/"):
-            raise UsageError(f"{path}: not below --root {self._root}")
+            raise UsageError(
+                f"{path}: not below --root {self._root}; give a folder that holds all the audio"
+            )
         return path[len(self._root) :].lstrip("/")
 
     def _speaker(self, path: str, corpus: str | None) -> str | None:
@@ -128,7 +130,10 @@ class Planner:
         ]
         speaker = "".join(folders[level - 1 : level] if level > 0 else folders[level:][:1])
         if speaker in ("", "..") or abs(level) > len(folders):
-            raise UsageError(f"--speaker-folder {level}: {path} lies in no such folder")
+            raise UsageError(
+                f"--speaker-folder {level}: {path} lies in no such folder; "
+                "give a number nearer to 0"
+            )
         return "_".join(speaker.split())
 
     def _inside(self, target: str) -> str:

@@ -15,7 +15,7 @@ def from_table(path: str, utterances: list[Utterance]) -> dict[str, str]:
     table, speakers = kaldi.read_utt2spk(path, utterances), {}
     for utterance in utterances:
         if not (speaker := look_up(table, utterance)):
-            raise UsageError(f"{path}: has no speaker for {utterance.id}")
+            raise UsageError(f"{path}: has no speaker for {utterance.id}; add its line")
         speakers[utterance.target] = speaker
     return speakers
 
@@ -29,6 +29,9 @@ def from_mask(mask: str, utterances: list[Utterance]) -> dict[str, str]:
         path = str(utterance.recording)
         names = utterance.target, path, path.rpartition("/")[2]
         if (speaker := masks.capture(mask, names)) is None:
-            raise UsageError(f"--mask {quoted(mask)} does not match {path}")
+            raise UsageError(
+                f"--mask {quoted(mask)} does not match {path}; "
+                "a mask must match the whole path, so start it with *"
+            )
         speakers[utterance.target] = speaker
     return speakers

@@ -64,13 +64,19 @@ class Times:
             scale = 1000 if self._unit == "ms" else 1
             return Span(round(start / scale, 9), -1.0 if end == -1 else round(end / scale, 9), True)
         if start % 1 or end % 1:
-            raise UsageError(f"{record.origin}: {start:g} to {end:g} are not whole samples")
+            raise UsageError(
+                f"{record.origin}: {start:g} to {end:g} are not whole samples; "
+                "give --time-unit s or ms"
+            )
         return None if start == end == 0 else Span(int(start), int(end))
 
     def _in_our_unit(self, duration: float, record: Record) -> float:
         unit = self._columns["duration"].unit or self._unit
         if unit != self._unit and "samples" in (unit, self._unit):
-            raise UsageError(f"{record.origin}: a start in {self._unit} needs a duration in it too")
+            raise UsageError(
+                f"{record.origin}: a start in {self._unit} needs a duration in it too; "
+                "give both in one unit"
+            )
         return duration * {("s", "ms"): 1000, ("ms", "s"): 1e-3}.get((unit, self._unit), 1)
 
     def _value(self, record: Record, role: str) -> float | None:

@@ -41,7 +41,10 @@ def for_config(
     if any(utterance.warp for utterance in plan):
         what = table.path if table else "a warp factor"
         if not config.uses("vtln_factor"):
-            raise UsageError(f"{what}: method {config.method} has no mel filterbank to warp")
+            raise UsageError(
+                f"{what}: method {config.method} has no mel filterbank to warp; "
+                "leave the warp factors out"
+            )
         check_vtln_cut_offs(config, what)
     return plan
 
@@ -69,5 +72,5 @@ def _factor(utterance: Utterance, factors: dict[str, str], table: WarpTable) -> 
         advice = "give --utt2spk or --speaker-folder"
         raise UsageError(f"{table.path}: who speaks in {utterance.id} is not known; {advice}")
     if not factor:
-        raise UsageError(f"{table.path}: has no warp factor for {name}")
+        raise UsageError(f"{table.path}: has no warp factor for {name}; add its line")
     return float(factor)

@@ -121,7 +121,9 @@ def _front_ends(request: Request) -> dict[str, FrontEnd]:
         swept = [assignment(text)._replace(origin="--sweep") for text in step]
         config = combine([name], [*map(assignment, request.settings), *swept])
         if not config.analyses:
-            raise UsageError(f"{name}: method {config.method} analyses nothing")
+            raise UsageError(
+                f"{name}: method {config.method} analyses nothing; choose another, such as -C mfcc"
+            )
         if request.hsbr and config.leading_values:
             raise UsageError(f"{name}: --hsbr needs the cepstra first; set energy_first=false")
         for hsbr, mse in product(sorted({False, request.hsbr}), sorted({False, request.mse})):

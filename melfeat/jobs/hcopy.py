@@ -110,7 +110,10 @@ def _check_targets(tasks: list[Task], inputs: set[object], config: Config) -> No
         if (other := targets.setdefault(identity, utterance)) is not utterance:
             raise clashes.both_become(other, utterance, utterance.target)
         if identity != utterance.target and _target_is_audio(utterance, config):
-            raise UsageError(f"{utterance.target}: this target is audio; it would be lost")
+            raise UsageError(
+                f"{utterance.target}: this target is audio; "
+                "it would be lost, so check that sources and targets pair up"
+            )
     clashes.check_files_differ(targets.values(), "/")
 
 

@@ -80,7 +80,8 @@ class LabelFiles:
             start = sniff.read_head(path)[0]
             if _identity(path) in inputs or (start and mlf.HEADER.encode() not in start[:99]):
                 raise UsageError(
-                    f"-i {path}: this would overwrite an input, or a file that is no MLF"
+                    f"-i {path}: this would overwrite an input, or a file that is no MLF; "
+                    "choose another name"
                 )
             if len(set(self._targets.values())) < len(self._targets):
                 warn(

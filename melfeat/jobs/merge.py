@@ -30,7 +30,10 @@ class Merged(NamedTuple):
 def merge(path: str, tag: str | None) -> Merged:
     """Writes nothing unless every shard's report is there, and is still true."""
     if not (config := recorded(path)):
-        raise UsageError(f"{path}: not an output folder: it has no {names.RECORD}")
+        raise UsageError(
+            f"{path}: not an output folder: it has no {names.RECORD}; "
+            "give the folder that the shards had as -o"
+        )
     folder = Folder(path, config)
     _complete_reports(folder, tag)  # before the claim, which would wait for unfinished shards
     with owner.claim(folder, force=False) as (run, _):
@@ -71,7 +74,10 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
         is_at_rest = not any(file.run for file in folder.state_files())
         if is_at_rest and os.path.exists(f"{folder.path}/{names.LIST}"):
             raise NothingToMerge(f"{folder.path}: has no shards to merge; its {names.LIST} stands")
-        raise DataError(f"{folder.path}: every shard is missing: none has finished")
+        raise DataError(
+            f"{folder.path}: every shard is missing: none has finished; "
+            "see their logs, and run them"
+        )
     latest, total = reports[-1], reports[-1].shard.total
     reports = [r for r in reports if (r.targets, r.shard.total) == (latest.targets, total)]
     # A change in one shard's lines of a list leaves the other shards' reports true.

@@ -78,7 +78,10 @@ def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[int, Array]
             progress.fail(str(file), str(error))
             bad += 1
     if bad:
-        raise DataError(f"nothing is written, since {bad} of the files cannot be used")
+        raise DataError(
+            f"nothing is written, since {bad} of the files cannot be used; "
+            "repair them, or list only the others"
+        )
 
 
 def gather_moments(found: Collection, speakers: list[str | None], progress: Progress) -> Document:
@@ -117,8 +120,14 @@ def save(path: str, type: str, document: Document) -> None:
         raise UsageError(f"{path}: is a folder; {advice}")
     if os.path.isfile(path):
         with open(path, "rb") as file:
-            if (start := file.read(99)) and not re.match(rb'\s*{\s*"format_version"', start):
-                raise UsageError(f"{path}: exists, and does not hold statistics; it would be lost")
+            start = file.read(99)
+            if start and not re.match(
+                rb'\s*{\s*"format_version".*?"%b"' % type.encode(), start, re.S
+            ):
+                raise UsageError(
+                    f"{path}: exists, and does not hold {type} statistics; "
+                    "it would be lost, so choose another -o"
+                )
     text = json.dumps({"format_version": STATISTICS_VERSION, "type": type, **document}, indent=1)
     atomic.write_file(path, [text.encode(), b"\n"])
 
@@ -129,9 +138,11 @@ def load(path: str, type: str, found: Collection) -> Document:
         with open(path, "rb") as file:
             document: Document = json.load(file)
         if document["format_version"] != STATISTICS_VERSION:
-            raise UsageError(f"{path}: written by a newer melfeat")
+            raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
         if document["type"] != type:
-            raise UsageError(f"{path}: holds {document['type']} statistics, not {type}")
+            raise UsageError(
+                f"{path}: holds {document['type']} statistics, not {type}; give the right file"
+            )
         ours = _describe(found)
         made, wanted = (f"{d['kind']} of {d['size']} values" for d in (document, ours))
         if made != wanted:

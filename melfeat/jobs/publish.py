@@ -72,7 +72,10 @@ def publish(
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if not listing.add and (count := len(unlisted - failed_targets)):
         what = "utterances" if folder.config.pack else "files"
-        warn(f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}")
+        warn(
+            f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}; "
+            "--add keeps them listed"
+        )
     return listed
 
 

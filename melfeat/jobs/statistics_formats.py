@@ -20,7 +20,10 @@ def as_file_names(speakers: dict[str, str]) -> dict[str, str]:
     names = {target: speaker.rpartition("/")[2] for target, speaker in speakers.items()}
     for target, name in names.items():
         if name in ("", ".", ".."):
-            raise UsageError(f"{target}: its speaker, {quoted(speakers[target])}, can name no file")
+            raise UsageError(
+                f"{target}: its speaker, {quoted(speakers[target])}, can name no file; "
+                "rename the speaker"
+            )
     return names
 
 
@@ -50,7 +53,10 @@ def save_kaldi(path: str, document: Document) -> None:
     archive, listed = f"{stem}.ark", f"{stem}.scp"
     for file in filter(os.path.exists, (archive, listed)):
         if os.path.getsize(file) and not _holds_kaldi_statistics(file):
-            raise UsageError(f"{file}: exists, and does not hold such statistics; it would be lost")
+            raise UsageError(
+                f"{file}: exists, and does not hold such statistics; "
+                "it would be lost, so choose another name"
+            )
     entries, lines, offset = [], [], 0
     for name in sorted(document["speakers"], key=os.fsencode):
         row, key = document["speakers"][name], "_".join(name.split())
@@ -84,4 +90,7 @@ def save_varscale(path: str, document: Document) -> None:
 
 def _check_replaceable(path: str, start: bytes) -> None:
     if (head := sniff.read_head(path)[0]) and not head.lstrip().startswith(start):
-        raise UsageError(f"{path}: exists, and does not hold such statistics; it would be lost")
+        raise UsageError(
+            f"{path}: exists, and does not hold such statistics; "
+            "it would be lost, so choose another name"
+        )

@@ -90,7 +90,7 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
             result.failed.append(Failure(utterance, cause(source)))
             continue
         if has_line_break(utterance.target):
-            reason = "its name has a line break, which no list can hold"
+            reason = "its name has a line break, which no list can hold; rename it"
             result.failed.append(Failure(utterance, reason))
             continue
         if file:

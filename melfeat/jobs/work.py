@@ -52,7 +52,7 @@ class Work(NamedTuple):
 
 def open_folder(out: str, config: Config, options: Options) -> Folder:
     if os.path.exists(out) and not os.path.isdir(out):
-        raise UsageError(f"{out}: not a folder")
+        raise UsageError(f"{out}: not a folder; choose another -o")
     if config.reads_statistics:
         for key in "mean_dir", "variance_dir", "variance_target":
             if (path := getattr(config, key)) and not os.path.exists(path):

@@ -34,7 +34,9 @@ def bands(config: Config, rate: float) -> Iterator[tuple[Array, dsp.Matrix, int]
             inside = (low < centres) & (centres <= low + width)
             if not (n := int(inside.sum())):
                 band = f"{low:g} to {low + width:g} Hz"
-                raise DataError(f"levels: at {rate:g} Hz the band {band} holds no filter")
+                raise DataError(
+                    f"levels: at {rate:g} Hz the band {band} holds no filter; use fewer levels"
+                )
             lags = min(order, 2 * n - 1) + 1  # beyond 2n - 1 the system is singular
             weights = np.zeros((lags, len(centres)))
             weights[:, inside] = cosines(lags, n) / n

@@ -30,7 +30,7 @@ def edges(config: Config, rate: float) -> Array:
     low = config.low_hz or 0
     high = _upper(config.high_hz or 0, rate if is_kaldi or config.high_hz else _htk_rate(rate))
     if low >= rate / 2:
-        raise DataError(f"low_hz (LOFREQ) is {low:g}, but Nyquist is {rate / 2:g} Hz")
+        raise DataError(f"low_hz (LOFREQ) is {low:g}, but Nyquist is {rate / 2:g} Hz; lower it")
     if low >= high or (is_kaldi and high > rate / 2):
         limits = f"above low_hz, {low:g}, and up to Nyquist, {rate / 2:g} Hz"
         raise DataError(f"high_hz comes to {high:g} Hz, but must lie {limits}")
@@ -97,7 +97,10 @@ def filterbank(config: Config, rate: float, length: int) -> dsp.Spectrum:
         config, rate, size
     )
     if empty := int((~weights.any(axis=1)).sum()):
-        warn(f"at {rate:g} Hz, {empty} of the {len(weights)} mel filters cover no FFT bin")
+        warn(
+            f"at {rate:g} Hz, {empty} of the {len(weights)} mel filters cover no FFT bin; "
+            "use fewer filters, or longer frames"
+        )
     return dsp.Spectrum(weights, config.use_power, exact=False)
 
 

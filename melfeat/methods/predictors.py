@@ -57,5 +57,8 @@ def smoothed_lags(order: int, rate: float, size: int) -> Array:
 
 def choose(name: str, config: Config, rate: float, length: int) -> Analysis:
     if config.order >= length:
-        raise DataError(f"order is {config.order}, but a frame has only {length} samples")
+        raise DataError(
+            f"order is {config.order}, but a frame has only {length} samples; "
+            "lower it, or raise frame_ms"
+        )
     return {"plain": plain, "mel": mel, "sps": sps}[name](config, rate, length)

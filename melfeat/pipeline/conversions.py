@@ -34,7 +34,9 @@ def conversion(stored: str, kind: Kind, config: Config, size: int, origin: Origi
         return _of_filterbank(stored, config, size)
     to_model, target = _to_model(stored, config, size, origin), methods.find(config.method)
     if not to_model or not isinstance(target, PredictiveMethod):
-        raise DataError(f"cannot make {config.method} from {stored} ({kind}); code the audio")
+        raise DataError(
+            f"cannot make {config.method} from {stored} ({kind}); start from the audio instead"
+        )
     if origin and (origin.config.applied or origin.config.reads_statistics):
         raise DataError(f"the predictor is lost, after {origin.config.applied or 'normalisation'}")
     rate = (origin and origin.rate) or config.sample_rate or config.source_rate or 0
@@ -64,7 +66,7 @@ def _of_filterbank(stored: str, config: Config, filters: int) -> Stage:
         return logarithms if config.method == "fbank" else np.exp
     if config.num_ceps > filters:
         raise DataError(
-            f"num_ceps (NUMCEPS) is {config.num_ceps}, but it has only {filters} filters"
+            f"num_ceps (NUMCEPS) is {config.num_ceps}, but it has only {filters} filters; lower it"
         )
     # As in HCopy, the file's c0 is carried over, and CEPSCALE has no effect.
     dct = mfcc.dct(replace(config, num_filters=filters, c0=False, cepstral_scale=1.0))

@@ -82,18 +82,25 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
 def _check_order(config: Config, origin: Origin | None) -> None:
     is_reordered = origin and origin.config.leading_values
     if config.leading_values or (is_reordered and config.method not in ("user", "anon")):
-        advice = "-C user adds deltas or normalises; for anything else, code the audio"
+        advice = "-C user adds deltas or normalises; for anything else, start from the audio"
         raise DataError(f"stored features cannot be converted with energy_first; {advice}")
 
 
 def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:
     if config.source_kind and kind.base not in ("USER", METHODS[config.source_kind].base_kind):
-        raise DataError(f"source_kind is {config.source_kind}, but the file is {kind}")
+        raise DataError(
+            f"source_kind is {config.source_kind}, but the file is {kind}; leave source_kind out"
+        )
     for qualifier, wanted in ("0", config.c0), ("E", config.energy):
         if wanted and not kind.has(qualifier):
-            raise DataError(f"the target has _{qualifier}, which a {kind} file cannot supply")
+            raise DataError(
+                f"the target has _{qualifier}, which a {kind} file cannot supply; "
+                "start from the audio instead"
+            )
     if kind.has("Z") and not (config.normalise_mean and (same_method or kind.base != "USER")):
-        raise DataError(f"the mean removed from a {kind} file cannot be put back")
+        raise DataError(
+            f"the mean removed from a {kind} file cannot be put back; keep _Z in the target"
+        )
 
 
 def _normalised(read: Rows, frames: int, width: int, subtract_mean: bool, config: Config) -> Rows:
@@ -136,10 +143,16 @@ def _fixed_keys(config: Config, origin: Origin) -> list[str]:
     if config.method in ("user", "anon") or not made.analyses:
         return []
     if origin.rate and config.sample_rate not in (None, origin.rate):
-        raise DataError(f"sample_rate is {config.sample_rate}, but it was made at {origin.rate:g}")
+        raise DataError(
+            f"sample_rate is {config.sample_rate}, but it was made at {origin.rate:g}; "
+            "set that rate"
+        )
     ours = replace(config, predictor=methods.predictor_of(config))
     if made.uses("predictor") and (ours.predictor == "mel") != (made.predictor == "mel"):
-        raise DataError(f"holds the {made.predictor} predictor, not the {ours.predictor} one")
+        raise DataError(
+            f"holds the {made.predictor} predictor, not the {ours.predictor} one; "
+            "start from the audio instead"
+        )
     return [
         f"{name} is {getattr(made, name)}, not {value}"
         for name, value in ours.changes(made).items()

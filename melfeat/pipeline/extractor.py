@@ -90,7 +90,9 @@ class Extractor:
     def _prepare(self) -> None:
         config, source_rate = self.config, self.source_rate
         if config.bitstream:
-            raise DataError("bitstream is true, so it takes an AMR file, and not samples")
+            raise DataError(
+                "bitstream is true, so it takes an AMR file, and not samples; use extract_file"
+            )
         _check_resampling(config, source_rate, self.rate)
         if self.rate > source_rate:
             empty = f"nothing lies above {source_rate / 2:g} Hz"
@@ -98,7 +100,10 @@ class Extractor:
         if config.method == "user":
             raise DataError("audio cannot be coded as USER; choose a method, such as -C mlpc")
         if config.method == "anon":
-            raise DataError("ANON with qualifiers is for stored features; audio needs a kind")
+            raise DataError(
+                "ANON with qualifiers is for stored features; audio needs a kind; "
+                "set one, such as TARGETKIND = MFCC_0"
+            )
         method = methods.find(config.method)
         self.analyses = method is not None
         self._shortest, self._longest = 1, 0

@@ -16,7 +16,10 @@ POWER_STEP = 7  # every so many samples are enough to measure it
 
 def check_rate(rate: float) -> None:
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-        raise DataError(f"the sample rate is {rate:g} Hz, not {LOWEST_RATE} to {HIGHEST_RATE}")
+        raise DataError(
+            f"the sample rate is {rate:g} Hz, not {LOWEST_RATE} to {HIGHEST_RATE}; "
+            "if its header is wrong, set source_rate"
+        )
 
 
 def mono_blocks(blocks: Iterable[Array], channel: int | str) -> Iterator[Array]:

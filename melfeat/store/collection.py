@@ -102,7 +102,9 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
     elif os.path.exists(listed) or not is_folder:
         files = [file._replace(path=absolute(file.path)) for file in feature_lists.read(listed)]
     elif config:
-        raise DataError(f"{path}: has no {names.LIST}: its run, or the merge, has not finished")
+        raise DataError(
+            f"{path}: has no {names.LIST}: its run, or the merge, has not finished; run it again"
+        )
     else:
         paths = (file for file, _ in sorted(walk.walk(path, _is_features)))
         files = [file for path in paths for file in feature_files.contents(path)]

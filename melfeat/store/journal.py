@@ -173,7 +173,7 @@ def entries_in(path: str, wanted: Filter | None = None) -> Iterator[Entry]:
         header = file.readline()
         if header not in (HEADER, _HEADER_1):
             if header.startswith(b"melfeat journal ") and header.endswith(b"\n"):
-                raise UsageError(f"{path}: written by a newer melfeat")
+                raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
             return
         parse = from_line if header == HEADER else from_line_of_version_1
         while lines := file.readlines(1 << 16):

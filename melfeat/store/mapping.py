@@ -29,7 +29,10 @@ class FeatureMapping(Mapping[str, Array]):
         features = self._open(file)
         if features.frames != self._frames.get(id, features.frames):
             found = f"has {features.frames} frames, but {self._frames[id]} are listed"
-            raise DataError(f"{file.path}: {found}; it has changed since the list was written")
+            raise DataError(
+                f"{file.path}: {found}; it has changed since the list was written; "
+                "open the features again"
+            )
         return np.asarray(features.whole(), np.float32)
 
     def __iter__(self) -> Iterator[str]:

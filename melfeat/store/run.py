@@ -41,7 +41,10 @@ class Run(NamedTuple):
             raise self.lost()
 
     def lost(self) -> LostFolder:
-        return LostFolder(f"{self.out}: another run has taken this folder over, or it was deleted")
+        return LostFolder(
+            f"{self.out}: another run has taken this folder over, or it was deleted; "
+            "check that no two jobs share an -o"
+        )
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:

@@ -118,7 +118,7 @@ def read_reports(folder: Folder) -> list[Report]:
         except (ValueError, TypeError, LookupError):
             continue
         if not report:
-            raise UsageError(f"{folder.path}: a shard was run by a newer melfeat")
+            raise UsageError(f"{folder.path}: a shard was run by a newer melfeat; upgrade this one")
         found.append((modified, report))
     return [report for _, report in sorted(found, key=lambda item: item[0])]
 

@@ -59,7 +59,10 @@ def _cut(
     )
     first, stop = int(start / period), features.frames if end == length else int(end / period)
     if first >= stop:
-        raise DataError(f"the cut leaves none of its {features.frames} frames")
+        raise DataError(
+            f"the cut leaves none of its {features.frames} frames; "
+            "-s and -e count in units of 100 ns"
+        )
     return features.cut(first, stop), (start, end)
 
 

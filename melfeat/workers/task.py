@@ -76,7 +76,16 @@ class Outcome(NamedTuple):
 
 def worker_died() -> Outcome:
     """The outcome of a batch of one task whose worker died."""
-    return Outcome([DataError("the worker died on this file: out of memory, or a crash")], 0, {})
+    return Outcome(
+        [
+            DataError(
+                "the worker died on this file: out of memory, or a crash; "
+                "try it alone, with more memory"
+            )
+        ],
+        0,
+        {},
+    )
 
 
 class Workers(NamedTuple):

@@ -28,7 +28,10 @@ np.empty(24 << 20, np.uint8)
 def work(context: RunContext, batch: Batch) -> Outcome:
     """A bad file fails alone. Only a full disk or a lost output folder ends the batch."""
     if context.version != __version__:
-        raise DataError(f"a worker has melfeat {__version__}, but this is {context.version}")
+        raise DataError(
+            f"a worker has melfeat {__version__}, but this is {context.version}; "
+            "install the same on both"
+        )
     results: dict[int, Written | DataError] = {}  # by the task's place in the batch
     warnings, labels = {}, {}
     with ExitStack() as stack:
@@ -205,7 +208,7 @@ class _Worker:
         if isinstance(error, MelfeatError):
             return DataError(str(error))
         if isinstance(error, MemoryError):
-            return DataError("out of memory")
+            return DataError("out of memory; allow more, or lower -j")
         if not isinstance(error, OSError):  # a library's fault or ours: the rest is still done
             return DataError(f"unexpected {type(error).__name__}: {error}")
         where = f"cannot write {self._layout.path_of(utterance)}: " if writing else ""

@@ -127,3 +127,10 @@ def test_the_hierarchy_finds_a_bias_that_the_mean_alone_mistakes():
     assert_allclose(sorted(codebooks[2].round(0).tolist()), centres)
     utterance = np.repeat(centres, [40, 30, 10, 10], axis=0).astype("f4")
     assert_allclose(bias.remove(utterance + np.float32([5, -7]), codebooks), utterance, atol=0.05)
+
+
+def test_a_codebook_does_not_replace_other_statistics(corpus):
+    cli("extract", corpus, "-o", "out")
+    cli("cmvn", "stats", "out", "-o", "a.json")
+    assert "it would be lost" in cli("hsbr", "train", "out", "-o", "a.json", status=2).stderr
+    cli("cmvn", "stats", "out", "-o", "a.json")
