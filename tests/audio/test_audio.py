@@ -53,7 +53,7 @@ def save(path, samples, form):
     return write_wav(path, x, format=form[0], subtype=form[1], endian=form[2])
 
 
-@pytest.mark.parametrize("channels", [1, 2, 3])
+@pytest.mark.parametrize("channels", [1, 2, 3, 8])
 def test_every_lossless_container_gives_the_same_bytes(channels):
     x = np.stack([np.roll(speech(), 999 * i) for i in range(channels)], axis=1)
     for i, form in enumerate(LOSSLESS):

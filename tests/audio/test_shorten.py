@@ -30,7 +30,7 @@ def number(value):
 
 def made_up(seed, version, sample_type, channels, means):
     """Random commands with small random errors, which keep the samples in range."""
-    chance, is_pcm = random.Random(seed), sample_type == 5
+    chance, is_pcm = random.Random(seed), sample_type != 8
     bits = "".join(map(number, (sample_type, channels, 8, 4, means, 0)))
     bits += unsigned(9, 2) + unsigned(44, 5)  # FFmpeg needs a WAV header here
     bits += "".join(unsigned(byte, 8) for byte in WAV.read_bytes()[:44])
@@ -71,6 +71,32 @@ def test_mu_law_against_desphere():
     data = made_up(0, 2, 8, 2, 0)
     samples = shorten.byte_values("mu-law")[ours(data)]
     assert_array_equal(samples.ravel(), np.frombuffer(native.shorten_to_pcm(data)[2], "<i2"))
+
+
+@pytest.mark.parametrize(("sample_type", "coding"), [(3, "pcm"), (8, "ulaw")])
+@pytest.mark.parametrize("most_in_memory", [0, 10**7])
+def test_two_channels_inside_sphere(sample_type, coding, most_in_memory, monkeypatch):
+    """As telephone corpora have them. The checksum is over the samples as they are stored."""
+    monkeypatch.setattr(shorten, "MOST_IN_MEMORY", most_in_memory)
+    stream = made_up(0, 2, sample_type, 2, 0)
+    stored = ours(stream)
+
+    def sphere(body, packing, error=0):
+        name = coding + packing
+        fields = (
+            "NIST_1A\n   1024\nchannel_count -i 2\nsample_rate -i 8000\n"
+            f"sample_count -i {len(stored)}\n"
+            f"sample_n_bytes -i {stored.itemsize}\nsample_coding -s{len(name)} {name}\n"
+            f"sample_byte_format -s{stored.itemsize} {'10'[: stored.itemsize]}\n"
+            f"sample_checksum -i {(int(stored.sum()) + error) % 65536}\nend_head\n"
+        )
+        return write("x.sph", fields.encode().ljust(1024) + body)
+
+    plain = stored.astype(stored.dtype.newbyteorder(">")).tobytes()
+    expected = soundfile.read(sphere(plain, ""))[0]
+    assert_array_equal(decode(sphere(stream, ",embedded-shorten-v2.00")), expected)
+    with pytest.raises(MelfeatError, match="sample_checksum"):
+        decode(sphere(stream, ",embedded-shorten-v2.00", error=1))
 
 
 @needs_others

@@ -8,7 +8,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.signal
 import soundfile
-from helpers import ANALYSES, OTHERS, cases, frames_of, needs, needs_others, speech
+from helpers import ANALYSES, OTHERS, WAV, cases, frames_of, needs, needs_others, speech
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -176,9 +176,14 @@ def test_against_sptk(method, keys, pipe, arrange):
     )
 
 
-@needs_others
-def test_low_passed_real_speech_keeps_its_precision():
-    x = soundfile.read(OTHERS / "corpora/an4/fcaw/an406-fcaw-b.wav", dtype="int16")[0][8000:16000]
+AN4 = OTHERS / "corpora/an4/fcaw/an406-fcaw-b.wav"
+
+
+@pytest.mark.parametrize(
+    "source", [WAV, pytest.param(AN4, marks=needs_others)], ids=["ours", "AN4"]
+)
+def test_low_passed_speech_keeps_its_precision(source):
+    x = soundfile.read(source, dtype="int16")[0][8000:16000]
     x = scipy.signal.sosfilt(scipy.signal.butter(12, 0.3, output="sos"), x).round().astype("i2")
     got = run("mlpc", x, alpha=0.41, c0=True)
     for t in range(0, 48, 6):
