@@ -47,76 +47,125 @@ _ENDIAN = choice("little", "big")
 class Config:
     """A complete set of settings. `load_config` makes one, and checks it."""
 
-    method: str = key("mlpc", "analysis", choice(*METHODS), "the analysis", "TARGETKIND")
+    method: str = key(
+        "mlpc", "analysis", choice(*METHODS), "which features to compute", "TARGETKIND"
+    )
     predictor: str = key(
-        "plain", "analysis", choice("plain", "mel", "sps"), "ordinary LP, Mel-LP or SPS-LP"
+        "plain",
+        "analysis",
+        choice("plain", "mel", "sps"),
+        "whether lpc, lprefc, lar and lsf describe ordinary LP, Mel-LP or SPS-LP",
     )
     order: int = key(12, "analysis", whole(1, MAX_ORDER), "order of prediction", "LPCORDER")
-    num_ceps: int = key(12, "analysis", whole(1, MAX_CEPS), "cepstra c1 to cn", "NUMCEPS")
+    num_ceps: int = key(
+        12, "analysis", whole(1, MAX_CEPS), "number of cepstra, not counting c0", "NUMCEPS"
+    )
     alpha: float | str = key(
-        "mel", "analysis", choice("mel", "bark", otherwise=real(-0.99, 0.99)), "warping factor"
+        "mel",
+        "analysis",
+        choice("mel", "bark", otherwise=real(-0.99, 0.99)),
+        "warping factor of the frequency axis",
     )
     lag_window: int | None = key(
         None, "analysis", optional(whole(3, 100_000)), "total length of the lag window"
     )
     weighted: bool = key(False, "analysis", FLAG, "keep Mel-LP's frequency weighting")
     truncate: int | None = key(
-        None, "analysis", optional(whole(1, 2048)), "warp this many LP cepstra; off is exact"
+        None,
+        "analysis",
+        optional(whole(1, 2048)),
+        "make LPMC by warping this many LP cepstra, and not exactly",
     )
     levels: tuple[Level, ...] = key(
-        (Level(10, 6), Level(8, 3)), "analysis", LEVELS, "level i has 2^i bands"
+        (Level(10, 6), Level(8, 3)),
+        "analysis",
+        LEVELS,
+        "HSLPC's levels: the whole band, its halves, its quarters and so on",
     )
     plp_exponent: float = key(
         0.33, "analysis", real(0.01, 1), "PLP's power law of loudness", "COMPRESSFACT"
     )
     c0: bool = key(False, "analysis", FLAG, "append c0", "_0")
-    lifter: int = key(0, "analysis", whole(0, 1000), "sine lifter's length, or 0", "CEPLIFTER")
+    lifter: int = key(
+        0, "analysis", whole(0, 1000), "length of the sine lifter; 0 is no liftering", "CEPLIFTER"
+    )
     orthonormal_dct: bool = key(
         False, "analysis", FLAG, "divide MFCC's c0 by sqrt 2, as Kaldi does"
     )
-    cepstral_scale: float = key(1.0, "analysis", real(1e-6, 1e6), "factor on cepstra", "CEPSCALE")
-
-    frame_ms: float = key(25.0, "framing", real(0.1, 2000), "frame length", "WINDOWSIZE")
-    shift_ms: float | None = key(
-        10.0, "framing", optional(real(0.01, 10_000)), "frame shift; audio needs one", "TARGETRATE"
+    cepstral_scale: float = key(
+        1.0, "analysis", real(1e-6, 1e6), "multiply the cepstra by this", "CEPSCALE"
     )
-    snip_edges: bool = key(True, "framing", FLAG, "only whole frames; else mirror the ends")
-    dither: float = key(0.0, "framing", real(0, 32768), "add noise of this size", "ADDDITHER")
+
+    frame_ms: float = key(
+        25.0, "framing", real(0.1, 2000), "length of a frame, in milliseconds", "WINDOWSIZE"
+    )
+    shift_ms: float | None = key(
+        10.0,
+        "framing",
+        optional(real(0.01, 10_000)),
+        "time from one frame to the next, in milliseconds",
+        "TARGETRATE",
+    )
+    snip_edges: bool = key(
+        True, "framing", FLAG, "take only whole frames; if false, mirror the audio at its ends"
+    )
+    dither: float = key(
+        0.0,
+        "framing",
+        real(0, 32768),
+        "add noise of this size, on the scale of 16-bit samples",
+        "ADDDITHER",
+    )
     dither_type: str = key(
         "uniform",
         "framing",
         choice("uniform", "gaussian"),
-        "dither is its bound, or its standard deviation",
+        "uniform noise reaches up to dither; gaussian has it as standard deviation",
     )
     remove_dc: bool = key(False, "framing", FLAG, "subtract each frame's mean", "ZMEANSOURCE")
-    preemphasis: float = key(0.97, "framing", real(0, 1), "k in 1 - k/z", "PREEMCOEF")
+    preemphasis: float = key(
+        0.97, "framing", real(0, 1), "coefficient of the pre-emphasis; 0 turns it off", "PREEMCOEF"
+    )
     window: str = key(
         "hamming",
         "framing",
         choice("hamming", "hann", "rectangular", "povey", "sine", "blackman"),
-        "window",
+        "the window that each frame is multiplied by",
         "USEHAMMING",
     )
     blackman_coeff: float = key(0.42, "framing", real(0, 1), "the Blackman window's constant")
 
-    num_filters: int = key(20, "filters", whole(2, 1000), "mel filters", "NUMCHANS")
-    low_hz: float | None = key(None, "filters", optional(_HZ), "lowest edge; off is 0", "LOFREQ")
+    num_filters: int = key(20, "filters", whole(2, 1000), "number of mel filters", "NUMCHANS")
+    low_hz: float | None = key(
+        None, "filters", optional(_HZ), "lower edge of the filterbank; off means 0 Hz", "LOFREQ"
+    )
     high_hz: float | None = key(
         None,
         "filters",
         optional(_UPPER_HZ),
-        "highest edge; 0 or less counts from Nyquist, which off is",
+        "upper edge of the filterbank; off means Nyquist, and -400 means 400 Hz below it",
         "HIFREQ",
     )
     filter_layout: str = key(
-        "htk", "filters", choice("htk", "kaldi"), "whose rounding of the edges, and whose VTLN"
+        "htk",
+        "filters",
+        choice("htk", "kaldi"),
+        "place and warp the filters as HTK does, or as Kaldi does",
     )
     log_floor: float = key(
         1.0, "filters", real(1e-30, 1e30), "least output of a filter before the logarithm"
     )
-    use_power: bool = key(False, "filters", FLAG, "filter power, not magnitude", "USEPOWER")
+    use_power: bool = key(
+        False, "filters", FLAG, "filter the power spectrum, and not the magnitude", "USEPOWER"
+    )
     double_fft: bool = key(False, "filters", FLAG, "double the FFT's size", "DOUBLEFFT")
-    vtln_factor: float = key(1.0, "filters", real(0.5, 2), "VTLN warp", "WARPFREQ")
+    vtln_factor: float = key(
+        1.0,
+        "filters",
+        real(0.5, 2),
+        "warp factor for vocal tract length normalisation (VTLN)",
+        "WARPFREQ",
+    )
     vtln_low_hz: float = key(0.0, "filters", _HZ, "VTLN's lower cut-off", "WARPLCUTOFF")
     vtln_high_hz: float = key(
         0.0,
@@ -127,52 +176,105 @@ class Config:
     )
 
     energy: bool = key(False, "energy", FLAG, "append log energy", "_E")
-    raw_energy: bool = key(True, "energy", FLAG, "take it before pre-emphasis", "RAWENERGY")
+    raw_energy: bool = key(
+        True, "energy", FLAG, "measure energy before pre-emphasis and window", "RAWENERGY"
+    )
     least_energy: float = key(0.0, "energy", real(0, 1e30), "least energy before the logarithm")
-    normalise_energy: bool = key(True, "energy", FLAG, "make its peak 1", "ENORMALISE")
-    energy_scale: float = key(0.1, "energy", real(0, 1000), "its slope when normalised", "ESCALE")
+    normalise_energy: bool = key(
+        True,
+        "energy",
+        FLAG,
+        "shift log energy so that its peak in the utterance is 1",
+        "ENORMALISE",
+    )
+    energy_scale: float = key(
+        0.1, "energy", real(0, 1000), "scale normalised log energy by this", "ESCALE"
+    )
     energy_floor_db: float = key(
-        50.0, "energy", real(0, 1000), "its floor below the peak when normalised", "SILFLOOR"
+        50.0,
+        "energy",
+        real(0, 1000),
+        "keep normalised energy within this many dB of its peak",
+        "SILFLOOR",
     )
 
     energy_first: bool = key(False, "vector", FLAG, "put energy and c0 first, as Kaldi does")
     normalise_mean: bool = key(False, "vector", FLAG, "subtract the utterance's mean", "_Z")
-    normalise_variance: bool = key(False, "vector", FLAG, "divide by its standard deviation")
-    energy_in_mean: bool = key(False, "vector", FLAG, "those two normalise energy as well")
-    deltas: int = key(0, "vector", whole(0, 3), "orders of differences", "_D _A _T")
-    delta_window: int = key(2, "vector", _REACH, "frames each side, first order", "DELTAWINDOW")
-    acceleration_window: int = key(2, "vector", _REACH, "the same, second order", "ACCWINDOW")
-    third_window: int = key(2, "vector", _REACH, "the same, third order", "THIRDWINDOW")
-    simple_deltas: bool = key(False, "vector", FLAG, "use the end points only", "SIMPLEDIFFS")
+    normalise_variance: bool = key(
+        False, "vector", FLAG, "divide by the utterance's standard deviation"
+    )
+    energy_in_mean: bool = key(
+        False, "vector", FLAG, "normalise the mean and variance of energy too"
+    )
+    deltas: int = key(
+        0,
+        "vector",
+        whole(0, 3),
+        "append deltas (1), also accelerations (2), or also third differences (3)",
+        "_D _A _T",
+    )
+    delta_window: int = key(
+        2, "vector", _REACH, "frames on each side for the deltas", "DELTAWINDOW"
+    )
+    acceleration_window: int = key(
+        2, "vector", _REACH, "frames on each side for the accelerations", "ACCWINDOW"
+    )
+    third_window: int = key(
+        2, "vector", _REACH, "frames on each side for the third differences", "THIRDWINDOW"
+    )
+    simple_deltas: bool = key(
+        False, "vector", FLAG, "take differences from only the two outermost frames", "SIMPLEDIFFS"
+    )
 
     mean_dir: str | None = key(
-        None, "speakers", optional(TEXT), "speakers' means, for normalise_mean", "CMEANDIR"
+        None,
+        "speakers",
+        optional(TEXT),
+        "folder with each speaker's means, for normalise_mean",
+        "CMEANDIR",
     )
-    mean_mask: str | None = key(None, "speakers", optional(MASK), "finds the speaker", "CMEANMASK")
+    mean_mask: str | None = key(
+        None,
+        "speakers",
+        optional(MASK),
+        "mask that finds the speaker in a source's name",
+        "CMEANMASK",
+    )
     mean_path_mask: str | None = key(
-        None, "speakers", optional(MASK), "finds a subfolder of mean_dir", "CMEANPATHMASK"
+        None, "speakers", optional(MASK), "mask that finds a subfolder of mean_dir", "CMEANPATHMASK"
     )
     variance_dir: str | None = key(
-        None, "speakers", optional(TEXT), "speakers' variances", "VARSCALEDIR"
+        None, "speakers", optional(TEXT), "folder with each speaker's variances", "VARSCALEDIR"
     )
     variance_mask: str | None = key(
-        None, "speakers", optional(MASK), "finds the speaker", "VARSCALEMASK"
+        None,
+        "speakers",
+        optional(MASK),
+        "mask that finds the speaker in a source's name",
+        "VARSCALEMASK",
     )
     variance_path_mask: str | None = key(
-        None, "speakers", optional(MASK), "finds a subfolder of variance_dir", "VARSCALEPATHMASK"
+        None,
+        "speakers",
+        optional(MASK),
+        "mask that finds a subfolder of variance_dir",
+        "VARSCALEPATHMASK",
     )
     variance_target: str | None = key(
         None, "speakers", optional(TEXT), "file of the variances to scale to", "VARSCALEFN"
     )
 
     sample_rate: int | None = key(
-        None, "source", optional(whole(LOWEST_RATE, HIGHEST_RATE)), "resample to this, in Hz"
+        None,
+        "source",
+        optional(whole(LOWEST_RATE, HIGHEST_RATE)),
+        "resample the audio to this rate, in Hz",
     )
     resample: str = key(
         "both",
         "source",
         choice("both", "down", "up", "never"),
-        "which way audio may go to sample_rate",
+        "whether audio may be resampled down, up, both ways or never",
     )
     channel: int | str = key(
         "mean",
@@ -182,7 +284,11 @@ class Config:
         "STEREOMODE",
     )
     source_format: str = key(
-        "auto", "source", choice("auto", "raw"), "by content, or headerless 16-bit", "SOURCEFORMAT"
+        "auto",
+        "source",
+        choice("auto", "raw"),
+        "auto goes by a file's content; raw is 16-bit audio without a header",
+        "SOURCEFORMAT",
     )
     source_rate: float | None = key(
         None,
@@ -191,7 +297,9 @@ class Config:
         "the audio's true rate in Hz, whatever its header says",
         "SOURCERATE",
     )
-    byte_order: str = key("little", "source", _ENDIAN, "of headerless audio", "BYTEORDER")
+    byte_order: str = key(
+        "little", "source", _ENDIAN, "byte order of headerless audio", "BYTEORDER"
+    )
     header_bytes: int = key(
         0, "source", whole(0, 2**30), "bytes to skip in headerless audio", "HEADERSIZE"
     )
@@ -200,23 +308,50 @@ class Config:
     )
     bitstream: bool = key(False, "source", FLAG, "take the predictor from an AMR file's own LSFs")
     source_command: str | None = key(
-        None, "source", optional(TEXT), "shell command that decodes the file $", "HWAVEFILTER"
+        None,
+        "source",
+        optional(TEXT),
+        "shell command that decodes each file, with $ for its name",
+        "HWAVEFILTER",
     )
     source_kind: str | None = key(
-        None, "source", optional(choice(*METHODS)), "the method behind a USER file as source"
+        None,
+        "source",
+        optional(choice(*METHODS)),
+        "the method that made a source file of the kind USER",
     )
     source_lifter: int | None = key(
-        None, "source", optional(whole(0, 1000)), "lifter of an LPCEPSTRA source; off is 22"
+        None,
+        "source",
+        optional(whole(0, 1000)),
+        "the lifter that an LPCEPSTRA source was made with; off means 22",
     )
 
-    output_format: str = key("htk", "output", choice("htk", "kaldi", "npy"), "as --format")
-    extension: str | None = key(None, "output", optional(EXTENSION), "as --ext")
-    pack: bool = key(False, "output", FLAG, "as --pack")
-    compress: bool = key(
-        False, "output", FLAG, "16 bits a value for HTK, 8 for Kaldi", "SAVECOMPRESSED"
+    output_format: str = key(
+        "htk",
+        "output",
+        choice("htk", "kaldi", "npy"),
+        "format of the feature files, as --format sets it",
     )
-    checksum: bool = key(False, "output", FLAG, "HTK's checksum", "SAVEWITHCRC")
-    output_byte_order: str = key("big", "output", _ENDIAN, "of HTK files", "NATURALWRITEORDER")
+    extension: str | None = key(
+        None, "output", optional(EXTENSION), "ending of the feature files, as --ext sets it"
+    )
+    pack: bool = key(False, "output", FLAG, "write a few large files, as --pack does")
+    compress: bool = key(
+        False,
+        "output",
+        FLAG,
+        "store a value in 16 bits for HTK, or in 8 for Kaldi",
+        "SAVECOMPRESSED",
+    )
+    checksum: bool = key(False, "output", FLAG, "end each HTK file with a checksum", "SAVEWITHCRC")
+    output_byte_order: str = key(
+        "big",
+        "output",
+        _ENDIAN,
+        "byte order of the HTK files that are written",
+        "NATURALWRITEORDER",
+    )
 
     applied: str | None = key(
         None, "record", optional(TEXT), "what `cmvn` or `hsbr` did to the folder afterwards"

@@ -1,0 +1,107 @@
+"""Each recipe in the manual, run as it is printed, on a miniature of its corpus."""
+
+import re
+from pathlib import Path
+
+import kaldi_native_io
+import miniatures
+import pytest
+import soundfile
+from helpers import ROOT, cli, kaldi_table, listed, run_example, table
+from numpy.testing import assert_array_equal
+
+import melfeat
+from melfeat.formats import mlf
+
+SECTIONS = dict(
+    section.split("\n", 1) for section in (ROOT / "docs/recipes.md").read_text().split("\n## ")[1:]
+)
+# A recipe's corpus and output folder, the speaker of each id, and the shape of its features.
+RECIPES = {
+    "TIMIT": (
+        miniatures.timit,
+        "timit",
+        {f"{f}/{n}": f[4:] for f in ("DR1/FCJF0", "DR2/MARC0") for n in ("SI648", "SX127")},
+        (98, 39),
+    ),
+    "WSJ": (miniatures.wsj, "wsj", {"011c0201": "011", "01ac0201": "01a"}, (97, 39)),
+    "LibriSpeech": (
+        miniatures.librispeech,
+        "libri",
+        {"19-198-0000": "19", "26-495-0000": "26"},
+        (98, 80),
+    ),
+    "Common Voice": (
+        miniatures.common_voice,
+        "cv-train",
+        {"common_voice_en_0": "a1f", "common_voice_en_1": "9c2"},
+        (98, 23),
+    ),
+    "VoxCeleb": (
+        miniatures.voxceleb,
+        "vox",
+        {"id00012/21Uxsk56VDQ/00001": "id00012", "id00015/0fijmz4vTVU/00001": "id00015"},
+        (97, 80),
+    ),
+    "Switchboard": (
+        miniatures.switchboard,
+        "swb",
+        {"sw2001A-ms98-a-0002": "sw2001A", "sw2001B-ms98-a-0002": "sw2001B"},
+        (58, 12),
+    ),
+    "Aurora-2": (miniatures.aurora2, "aurora", {"FAC_13A": None, "MBD_7OA": None}, (99, 28)),
+    "A Kaldi data folder": (
+        miniatures.kaldi_folder,
+        "mfcc/train",
+        {"ann-1": "ann", "bob-1": "bob"},
+        (48, 13),
+    ),
+}
+
+
+def follow(*titles):
+    """Returns what the last one prints."""
+    RECIPES[titles[0]][0]()
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", "".join(map(SECTIONS.get, titles)), re.DOTALL)
+    return [run_example(*block) for block in blocks][-1]
+
+
+@pytest.mark.parametrize("title", [title for title in SECTIONS if "From features" not in title])
+def test_a_corpus(title):
+    follow(title)
+    _, out, speakers, shape = RECIPES[title]
+    cli("verify", out)
+    assert {id: x.shape for id, x in melfeat.open_features(out).items()} == dict.fromkeys(
+        speakers, shape
+    )
+    if all(speakers.values()):
+        assert table(f"{out}/utt2spk") == speakers
+
+
+def test_switchboards_sides_and_times():
+    follow("Switchboard")
+    side = soundfile.read("swb1/sw02001.sph", dtype="int16")[0][:, 1]
+    whole, cut = (melfeat.extract(x, 8000, "plp") for x in (side, side[3200:]))
+    assert_array_equal(melfeat.open_features("swb-sides")["sw02001-2"], whole)
+    assert_array_equal(melfeat.open_features("swb")["sw2001B-ms98-a-0002"], cut)
+
+
+def test_kaldi_reads_the_data_folder():
+    follow("A Kaldi data folder")
+    assert list(kaldi_table("scp:data/train/feats.scp")) == ["ann-1", "bob-1"]
+    with kaldi_native_io.RandomAccessDoubleMatrixReader("scp:data/train/cmvn.scp") as statistics:
+        assert statistics["bob"][0, -1] == 48
+
+
+def test_every_listed_file_has_labels_for_htk():
+    assert "MFCC_0_D_A" in follow("TIMIT", "From features to HTK's training tools").replace(
+        "_D_A_0", "_0_D_A"
+    )
+    labels = mlf.MasterLabelFiles(["phones.mlf"])
+    for path in listed("timit"):
+        lines = labels.find(str(Path(path).with_suffix(".lab"))).lines
+        assert lines == "0 2500000 h#\n2500000 7500000 ah\n7500000 10000000 h#"
+
+
+def test_the_data_loader():
+    assert follow("LibriSpeech", "From features to a Python data loader") == "(2, 98, 80)\n"
