@@ -48,13 +48,16 @@ class Corpora:
         if an4:
             strings = _an4(an4)._replace(**common)
             self._requests |= dict.fromkeys(["AN4", "AN4 men", "AN4 women"], strings)
+            others = strings._replace(rotate=True)
+            self._requests |= dict.fromkeys(["AN4 other men", "AN4 other women"], others)
         self._load = cache(self._load_now)
 
     def _load_now(self, name: str) -> tuple[list[Fold], Trial]:
         speech, trial = prepare(request := self._requests[name])
-        if sex := {"AN4 men": "m", "AN4 women": "f"}.get(name):
+        if sex := {"men": "m", "women": "f"}.get(name.split()[-1]):
             speech = corpus.grouped(speech, "%*")[sex]
-        return folds_of(speech, request), trial
+        folds = folds_of(speech, request)
+        return folds[:1] if "other" in name else folds, trial
 
     def score(self, table: Table) -> dict[str, Scores]:
         fronts = {name: front for group in table.groups for name, front in group.items()}

@@ -15,7 +15,9 @@ def test_commands_and_links(page):
     shutil.copytree(ROOT / "demo", "demo")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     for language, code in blocks if page.name != "recipes.md" else ():  # which has its own tests
-        if language == "python" or re.search("^melfeat ", code, re.MULTILINE):  # others set up, test or measure
+        if language == "python" or re.search(
+            "^melfeat ", code, re.MULTILINE
+        ):  # others set up, test or measure
             run_example(language, code)
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / path if path else page

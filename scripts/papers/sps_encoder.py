@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from melfeat.audio import amr_lsfs, amr_tables
+from melfeat.audio import amr_frames, amr_lsfs, amr_tables
 from melfeat.config import Config
 from melfeat.config.bitstream import ORDER, RATE
 from melfeat.config.kind import USER
@@ -32,8 +32,8 @@ WINDOW, FFT_SIZE = 240, 256
 
 
 class Encoded(NamedTuple):
-    frames: list[bytes]
-    unquantised: Array  # LSFs in radians: two rows for each frame at 12.2 kbit/s, or else one
+    stream: bytes  # the frames, end to end
+    lsps: Array  # the cosines of the unquantised LSFs, as fractions of 2^15; a row for each vector
 
 
 @cache
@@ -76,7 +76,7 @@ def encode(
     library().set_hooks(None, None)
     if not np.any(rows):
         raise UsageError("the encoder does not call our hooks; it needs opencore-amr without LTO")
-    return Encoded(frames, np.arccos(np.concatenate(rows) / 32768))
+    return Encoded(b"".join(frames), np.concatenate(rows))
 
 
 _known: dict[tuple[bytes, int, bool], Encoded] = {}
@@ -91,12 +91,12 @@ class Client(NamedTuple):
         return FrontEnd(config, extract=self.unquantised, from_stream=self.quantised)
 
     def unquantised(self, samples: Array, rate: int, config: Config) -> Array:
-        lsfs = Features.of(self._encoded(samples, rate).unquantised, amr_lsfs.PERIOD, USER)
-        return bitstream.features_of(lsfs, config).whole()
+        lsfs = np.arccos(self._encoded(samples, rate).lsps / 32768)
+        return bitstream.features_of(Features.of(lsfs, amr_lsfs.PERIOD, USER), config).whole()
 
     def quantised(self, samples: Array, rate: int, config: Config) -> Array:
-        lsfs = amr_lsfs.of_frames(iter(self._encoded(samples, rate).frames))
-        return bitstream.features_of(lsfs, config).whole()
+        frames = amr_frames.split(self._encoded(samples, rate).stream, amr_frames.NARROWBAND)
+        return bitstream.features_of(amr_lsfs.of_frames(frames), config).whole()
 
     def _encoded(self, samples: Array, rate: int) -> Encoded:
         """Each utterance is met many times, and encoding it is the slow part."""

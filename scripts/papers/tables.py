@@ -154,19 +154,30 @@ TABLES = {
     ),
     "phones-order": phones(
         "Matsumoto's Table 2: the method and its order",
-        "There are as many cepstra as the order, and MFCC has one filter more. At order 14, HTK "
-        "3.4.1 gave these accuracies for men and for women, with models of the same size: MLPC "
-        "71.2 and 71.7, LPMC 66.9 and 66.8, MFCC 71.1 and 71.3. It had one pronunciation for each "
-        "word, where we accept any in the dictionary. The script does not run HTK.",
+        "There are as many cepstra as the order, and MFCC has one filter more.",
         [{f"{m.upper()}, order {n}": matsumoto(m, n) for m in METHODS} for n in (10, 14, 18)],
     ),
     "phones-lag": phones(
         "Matsumoto's Table 3: the lag window",
-        "With a window of 140, HTK gave 70.8 for men and 70.8 for women.",
+        "The order is 14.",
         [
             {"MLPC, no lag window": matsumoto()}
             | {f"lag window {n}": matsumoto(lag_window=n) for n in (160, 140, 120, 100)}
         ],
+    ),
+    "phones-htk": Table(
+        "Cross-check with HTK on phones",
+        "Here the test speakers are the first, fourth, seventh and so on, because HTK 3.4.1 was "
+        "run on those. With models of the same size, it gave for these rows 71.2, 66.9, 71.1 and "
+        "70.8 for men, and 71.7, 66.8, 71.3 and 70.8 for women. It had one pronunciation for each "
+        "word, and counted all the phones together, not speaker by speaker. The script does not "
+        "run HTK.",
+        [
+            {method.upper(): matsumoto(method) for method in METHODS}
+            | {"MLPC, lag window 140": matsumoto(lag_window=140)}
+        ],
+        {"accuracy": Column(measure=PHONE)},
+        ["AN4 other men", "AN4 other women"],
     ),
     "order": Table(
         "Matsumoto's methods on isolated words",

@@ -22,15 +22,17 @@ WITH_PAUSE = np.concatenate([SPEECH, np.zeros(8000, "f4"), SPEECH])
 
 
 def encoded(name, sps, samples=SPEECH):
-    return write(name, b"".join([b"#!AMR\n", *sps_encoder.encode(samples, 8000, sps).frames]))
+    return write(name, b"#!AMR\n" + sps_encoder.encode(samples, 8000, sps).stream)
 
 
 @pytest.mark.parametrize("dtx", [False, True])
 @pytest.mark.parametrize("mode", range(8))
 def test_with_the_hook_off_the_bytes_are_the_stock_encoders(mode, dtx):
-    stock = list(amr_codec.encoded_frames(amr_codec.stock_library(), WITH_PAUSE, 8000, mode, dtx))
-    assert sps_encoder.encode(WITH_PAUSE, 8000, True, mode, dtx).frames != stock
-    assert sps_encoder.encode(WITH_PAUSE, 8000, False, mode, dtx).frames == stock
+    stock = b"".join(
+        amr_codec.encoded_frames(amr_codec.stock_library(), WITH_PAUSE, 8000, mode, dtx)
+    )
+    assert sps_encoder.encode(WITH_PAUSE, 8000, True, mode, dtx).stream != stock
+    assert sps_encoder.encode(WITH_PAUSE, 8000, False, mode, dtx).stream == stock
 
 
 def test_the_stock_stream_is_the_one_in_the_test_data():
