@@ -20,7 +20,7 @@ SECTIONS = dict(
 RECIPES = {
     "TIMIT": (
         miniatures.timit,
-        "timit",
+        "timit-mfcc",
         {f"{f}/{n}": f[4:] for f in ("DR1/FCJF0", "DR2/MARC0") for n in ("SI648", "SX127")},
         (98, 39),
     ),
@@ -35,7 +35,7 @@ RECIPES = {
         miniatures.common_voice,
         "cv-train",
         {"common_voice_en_0": "a1f", "common_voice_en_1": "9c2"},
-        (98, 23),
+        (98, 80),
     ),
     "VoxCeleb": (
         miniatures.voxceleb,
@@ -94,11 +94,10 @@ def test_kaldi_reads_the_data_folder():
 
 
 def test_every_listed_file_has_labels_for_htk():
-    assert "MFCC_0_D_A" in follow("TIMIT", "From features to HTK's training tools").replace(
-        "_D_A_0", "_0_D_A"
-    )
+    assert "MFCC_D_A_0" in follow("TIMIT", "From features to HTK's training tools")
+    assert Path("monophones").read_text() == "ah\nh#\n"
     labels = mlf.MasterLabelFiles(["phones.mlf"])
-    for path in listed("timit"):
+    for path in listed("timit-mfcc"):
         lines = labels.find(str(Path(path).with_suffix(".lab"))).lines
         assert lines == "0 2500000 h#\n2500000 7500000 ah\n7500000 10000000 h#"
 

@@ -9,6 +9,7 @@ from helpers import (
     MELFEAT,
     ROOT,
     WAV,
+    cli,
     listed,
     needs,
     speech,
@@ -44,6 +45,13 @@ def test_the_corpus_makefile(corpus):
     assert "melfeat" not in make("corpus", "files")
     assert make("files", "CONFIG=mfcc", "CORPUS=corpus/").count("hcopy") == 7
     make("ENDING=wav", status=2)
+    make("OPTIONS=--pattern 'one-*' --speaker-folder 1")
+    assert len(listed("feats")) == 1 and Path("feats/utt2spk").exists()
+    cli("extract", corpus, "-C", "mfcc", "-o", "by-hand")
+    (corpus / "it's.flac").unlink()
+    for _ in range(2):
+        make("OUT=by-hand", status=2)
+    assert "method: mfcc" in Path("by-hand/melfeat.yaml").read_text()
     write(corpus / "bad.flac", b"")
     for _ in range(2):
         make(status=2)

@@ -9,6 +9,7 @@ import click
 from melfeat.audio import opening
 from melfeat.cli import completion, options
 from melfeat.cli.help import Command
+from melfeat.cli.show import utterances_in
 from melfeat.config.load import assignment, combine
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.formats import atomic, feature_files
@@ -20,7 +21,11 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 @click.command(
     "plot",
     cls=Command,
-    groups={"Which features to draw": "-C --set", "Which times": "-s -e --at", "The picture": "-o"},
+    groups={
+        "Which features to draw": "-C --set --id",
+        "Which times": "-s -e --at",
+        "The picture": "-o",
+    },
     examples={
         "Compare two methods, and their spectral envelopes at 0.3 seconds": (
             "plot one.wav -C mlpc -C mfcc --at 0.3 -o compared.png"
@@ -39,6 +44,9 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
     help="Draw a panel for this preset or config file. Repeat it for more panels. Default: mlpc.",
 )
 @options.settings
+@click.option(
+    "--id", metavar="ID", help="Draw this utterance, if FILE is an output folder or a list."
+)
 @click.option(
     "-o",
     "--out",
@@ -60,12 +68,16 @@ def command(
     file: str,
     configs: tuple[str, ...],
     settings: tuple[str, ...],
+    id: str | None,
     out: str,
     start: float,
     end: float | None,
     at: float | None,
 ) -> None:
-    """Draw an audio file with its features, or a feature file."""
+    """Draw an audio file with its features, or stored features.
+
+    Kaldi's and NumPy's files do not record a frame period, so there --start and --end count frames.
+    """
     try:
         from melfeat.jobs import figure
     except ImportError:
@@ -83,18 +95,34 @@ def command(
             raise UsageError(f"{name}: {problem}; choose another, such as -C mfcc")
         if config.bitstream:
             raise UsageError(f"{name}: with bitstream, extract the features first, and plot those")
-    first, title = next(iter(loaded.values())), os.path.basename(file)
+    first, title = next(iter(loaded.values())), id or os.path.basename(file)
+    is_for_audio = bool(configs or settings or at is not None)
     try:
-        with closing(Binary.open(file)) as binary:
-            if sound := opening.open_audio(binary, first):
-                rate = opening.rate_of(sound, first)
-                drawing = figure.of_audio(title, sound, rate, loaded, times, at)
-            elif configs or settings or at is not None:
-                raise UsageError(
-                    f"{file}: holds features; leave out -C, --set and --at, which are for audio"
-                )
-            else:
-                drawing = figure.of_features(title, feature_files.decode(binary), times)
+        if id is not None or os.path.isdir(file) or file.endswith(".scp"):
+            _refuse_for_features(file, is_for_audio)
+            drawing = figure.of_features(title, _utterance(file, id), times)
+        else:
+            with closing(Binary.open(file)) as binary:
+                if sound := opening.open_audio(binary, first):
+                    rate = opening.rate_of(sound, first)
+                    drawing = figure.of_audio(title, sound, rate, loaded, times, at)
+                else:
+                    _refuse_for_features(file, is_for_audio)
+                    drawing = figure.of_features(title, feature_files.decode(binary), times)
     except (DataError, OSError) as error:
         raise DataError(f"{file}: {cause(error)}") from None
     atomic.write_file(out, [figure.render(drawing, ending)])
+
+
+def _refuse_for_features(path: str, has_options_for_audio: bool) -> None:
+    if has_options_for_audio:
+        advice = "leave out -C, --set and --at, which are for audio"
+        raise UsageError(f"{path}: holds features; {advice}")
+
+
+def _utterance(path: str, id: str | None) -> feature_files.FeatureFile:
+    by_id = {file.id: file for file in utterances_in(path)}
+    if id is None or id not in by_id:
+        example = next(iter(by_id), None) or "ID"
+        raise UsageError(f"{path}: choose one of its utterances, as --id {example} does")
+    return feature_files.load_listed(by_id[id])

@@ -80,7 +80,7 @@ def command(
     for argument in files:
         if ids and not os.path.exists(argument):
             raise UsageError(f"{argument}: no such file or folder")
-        for file in _utterances_in(argument):
+        for file in utterances_in(argument):
             missing.discard(file.id)
             if ids and file.id not in ids:
                 continue
@@ -96,7 +96,7 @@ def command(
     report.finish("")
 
 
-def _utterances_in(argument: str) -> list[Listed]:
+def utterances_in(argument: str) -> list[Listed]:
     if os.path.isdir(argument) or (argument.endswith(".scp") and os.path.isfile(argument)):
         found = collection.find(argument, may_have_moved=True)
         pairs = zip(found.files, found.utterances(), strict=True)

@@ -60,8 +60,7 @@ def _value(setting: Setting) -> object:
     if name not in KEYS:
         ours = {key.htk: ours for ours, key in KEYS.items()}.get(name.upper())
         hint = suggestion(ours or name.lower(), KEYS) or "`melfeat config --keys` lists them"
-        if kaldi.is_option(name):
-            hint = f"it is Kaldi's option, so put --{name}=... in a conf file, and give that to -C"
+        hint = kaldi.advice_on(name) or hint
         raise UsageError(f"{origin}: unknown key {quoted(name)}; {hint}")
     if isinstance(value, htk.Unreadable):
         raise UsageError(f"{origin}: {value}")

@@ -58,8 +58,14 @@ class Option(NamedTuple):
     value: str
 
 
-def is_option(name: str) -> bool:
-    return "-" in name and name in (*_SAME_MEANING, *_TRANSLATED.split())
+def advice_on(key: str) -> str | None:
+    """For a key that melfeat lacks, if it is one of Kaldi's options, spelt with - or with _."""
+    name = key.lower().replace("_", "-")
+    if name in _SAME_MEANING:
+        return f"melfeat's key for Kaldi's --{name} is {_SAME_MEANING[name]}"
+    if "-" in name and name in _TRANSLATED.split():
+        return f"it is Kaldi's option, so put --{name}=... in a conf file, and give that to -C"
+    return None
 
 
 def is_conf(lines: list[str]) -> bool:

@@ -6,6 +6,7 @@ from functools import cache
 from operator import attrgetter
 
 from melfeat import names
+from melfeat.audio import sniff
 from melfeat.errors import UsageError
 from melfeat.inputs.paths import without_ending
 from melfeat.inputs.utterance import Utterance
@@ -35,7 +36,8 @@ def _way_out(first: Utterance, second: Utterance, bare_ids: bool) -> str:
     if one == other or not is_named_after_file:
         return "give each an id of its own"
     if os.path.dirname(one) == os.path.dirname(other):
-        return f"take only one kind of file, as --pattern '*{os.path.splitext(one)[1]}' does"
+        ending = os.path.splitext(max(one, other, key=sniff.has_audio_ending))[1]
+        return f"take only one kind of file, as --pattern '*{ending}' does"
     if bare_ids:
         return "without --ids stem, their folders would keep them apart"
     return f"--root {os.path.commonpath([one, other])} keeps their folders in their ids"

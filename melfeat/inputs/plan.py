@@ -62,10 +62,11 @@ class Planner:
             return
         wanted = walk.matching(patterns) if patterns else walk.is_audio
         if not (found := list(walk.walk(full, wanted, self._out))):
-            hint = "--pattern picks headerless audio and parameter files"
+            hint = "check the folder, or name headerless audio or feature files with --pattern"
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
                 hint = f"for a Kaldi data folder, give -S {scp}"
-            raise UsageError(f"{path}: no audio found; {'none matches' if patterns else hint}")
+            hint = "none matches --pattern" if patterns else hint
+            raise UsageError(f"{path}: no audio found; {hint}")
         is_plain = self.naming == Naming() and not self._keeps_names
         for file, below in found if patterns else walk.without_second_choices(found):
             if is_plain:

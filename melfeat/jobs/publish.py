@@ -35,7 +35,7 @@ def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Fail
     usual, example = first.file.rate, first.utterance
     name = example.target if isinstance(example.recording, Unknown) else example.source
     others = f"{name} and {votes[usual] - 1} more have" if votes[usual] > 1 else f"{name} has"
-    reason = f"but {others} {usual:g} Hz; set sample_rate to resample"
+    reason = f"but {others} {usual:g} Hz; to resample, add --set sample_rate={usual:g} --force"
     return [
         Failure(entry.utterance, f"sample rate {entry.file.rate:g} Hz, {reason}")
         for entry in entries

@@ -187,6 +187,7 @@ def test_real_configs(name):
     [
         (["--set", "alhpa=0.3"], "did you mean alpha?"),
         (["--set", "deltas=4"], "deltas is '4', but must be a whole number from 0 to 3"),
+        (["--set", "num_mel_bins=80"], "Kaldi's --num-mel-bins is num_filters"),
         (["--set", "deltas"], "KEY=VALUE"),
         (["-C", "mlcp"], "did you mean mlpc?"),
         (["--set", "sample_rate=48000", "--set", "frame_ms=1000"], "48000 samples"),

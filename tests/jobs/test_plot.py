@@ -67,6 +67,13 @@ def test_a_range_of_a_file_that_is_too_long(monkeypatch):
     assert np.allclose(features.T, expected, atol=1e-4)
 
 
+def test_an_utterance_in_a_pack(corpus):
+    cli("extract", corpus, "--pack", "-o", "out")
+    assert "as --id high/" in cli("plot", "out", "-o", "a.svg", status=2).stderr
+    cli("plot", "out", "--id", "low/one-two-three", "-o", "a.svg")
+    assert "low/one-two-three: USER, 12 values" in Path("a.svg").read_text()
+
+
 def test_refusals():
     assert "it lasts 1 s" in cli("plot", WAV, "-s", 7, "-o", "a.png", status=2).stderr
     assert "after it" in cli("plot", WAV, "-s", 0.5, "-e", 0.2, "-o", "a.png", status=2).stderr
