@@ -1,7 +1,7 @@
 """What melfeat raises and warns. Every message names the file or key, and the cause."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -66,3 +66,9 @@ def quoted(value: object) -> str:
     """A user's value for a message, cut short if it is long."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some_of(names: Sequence[str], shown: int = 3) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more

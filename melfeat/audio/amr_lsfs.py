@@ -47,9 +47,8 @@ _MODES = (
 def read(file: Binary, config: Config) -> Features:
     """In radians, with two rows for each frame: its mid vector, and then its end vector."""
     if not file.head.startswith(b"#!AMR"):
-        raise DataError(
-            "not an .amr file, which bitstream needs; take only those, with --pattern '*.amr'"
-        )
+        advice = "if it is AMR inside 3GP, `ffmpeg -i IN -c copy OUT.amr` unpacks it"
+        raise DataError(f"does not start with #!AMR, as bitstream needs; {advice}")
     if amr.codec_of(file) is not NARROWBAND:
         raise DataError("is AMR-WB, but bitstream reads only narrowband AMR; set bitstream=false")
     return of_frames(amr.frames(file, NARROWBAND, config))

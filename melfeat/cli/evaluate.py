@@ -11,7 +11,7 @@ import click
 
 from melfeat.cli import completion, options
 from melfeat.cli.help import Command
-from melfeat.errors import UsageError
+from melfeat.errors import UsageError, warn
 
 COUNT = click.IntRange(1)
 NEEDED = "kaldi_hmm_gmm", "kaldifst", "scipy", "threadpoolctl"
@@ -32,7 +32,7 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
     cls=Command,
     context_settings={"show_default": True},
     groups={
-        "The corpus": "--pattern --dictionary --transcripts --utt2spk --trim",
+        "The corpus": "--pattern --dictionary --transcripts --utt2spk --allow-commands --trim",
         "What to compare": "-C --set --sweep --hsbr --mse",
         "Test conditions": "--noise --snr --amr --seed",
         "Dividing the speakers": "--every --rotate --develop --groups",
@@ -66,6 +66,7 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
     metavar="FILE",
     help="Take the speakers from this Kaldi table. Default: the folder that holds each file.",
 )
+@options.allow_commands
 @click.option(
     "--groups",
     metavar="FILE|MASK",
@@ -159,6 +160,11 @@ def command(**given: Any) -> None:
         if not find_spec(module):
             raise UsageError(f"{module} is missing; install melfeat with its extra `eval`")
     _check_corpus(given)
+    if given["cache"] and os.path.isfile(given["cache"]):
+        raise UsageError(f"--cache {given['cache']}: is a file; name a folder")
+    source = click.get_current_context().get_parameter_source("snrs")
+    if source is not click.core.ParameterSource.DEFAULT and not given["noises"]:
+        warn("--snr has no effect without --noise")
     if given["plot"]:
         _check_plot(given["plot"], given["noises"])
     from melfeat.jobs.evaluate import Request, evaluate

@@ -103,7 +103,8 @@ EXAMPLES = 5  # that a dry run shows of each kind
     "patterns",
     multiple=True,
     metavar="GLOB",
-    help="In a folder, take only the files that match, in any case, such as '*.wv1'. Default: all audio.",
+    help="In a folder, take only the files that match, such as '*.wv1'. Case is ignored. Default: "
+    "all audio.",
 )
 @click.option("--root", metavar="DIR", help="Name each utterance by its path below this folder.")
 @click.option(

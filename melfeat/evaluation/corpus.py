@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from typing import NamedTuple
@@ -9,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
+from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.dsp import Array
-from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, warn
+from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, some_of, warn
 from melfeat.evaluation.lexicon import Words
-from melfeat.evaluation.transcripts import Dictionary
+from melfeat.evaluation.transcripts import OWN_IDS, Dictionary
 from melfeat.inputs import kaldi, masks, walk
 from melfeat.inputs.gather import Inputs, gather
 from melfeat.inputs.lists import ListOptions
@@ -54,29 +56,42 @@ def continuous_speech(
     utterances: list[Utterance], transcripts: dict[str, Words], dictionary: Dictionary
 ) -> list[Speech]:
     """Those of the utterances that have a transcript with words in it."""
-    said = []
-    for utterance in utterances:
-        bare = utterance._replace(id=without_ending(utterance.target))
-        id = next(filter(transcripts.__contains__, (utterance.id, *bare.names)), None)
-        said.append(dictionary.spelt(transcripts[id], id) if id else ())
-    if not any(said):
-        problem = f"no transcript fits an utterance such as {utterances[0].id}"
-        raise UsageError(f"{problem}; their ids are like {quoted(next(iter(transcripts), ''))}")
-    if silent := [u.id for u, words in zip(utterances, said, strict=True) if not words]:
-        warn(f"{len(silent)} utterances have no words and are left out, such as {silent[0]}")
-    return _decoded(item for item in zip(utterances, said, strict=True) if item[1])
+    ids = {u: id for u in utterances if (id := _id_among(transcripts, u))}
+    if not ids:
+        theirs, ours = quoted(next(iter(transcripts), "")), quoted(utterances[0].id)
+        problem = f"no transcript fits any audio: their ids are like {theirs}"
+        raise UsageError(f"{problem}, but must be like {ours}, or be a file's bare name")
+    [(commonest, files)] = Counter(ids.values()).most_common(1)
+    if files > 1:
+        warn(f"{files} files share the transcript {quoted(commonest)}; {OWN_IDS}")
+    dictionary.check([word for id in ids.values() for word in transcripts[id]])
+    said = {u: words for u, id in ids.items() if (words := dictionary.spelt(transcripts[id]))}
+    if not said:
+        raise UsageError("the transcripts have no words; each needs an id and what is said")
+    if others := [u.id for u in utterances if u not in said]:
+        warn(f"audio without a transcript is left out: {some_of(others)}")
+    return _decoded(said.items())
 
 
-def utterances_in(folder: str, pattern: str | None, utt2spk: str | None) -> list[Utterance]:
+def _id_among(transcripts: dict[str, Words], utterance: Utterance) -> str | None:
+    bare = utterance._replace(id=without_ending(utterance.target))
+    names = utterance.id, *bare.names, os.path.basename(str(utterance.recording))
+    return next(filter(transcripts.__contains__, names), None)
+
+
+def utterances_in(
+    folder: str, pattern: str | None, utt2spk: str | None, allow_commands: bool
+) -> list[Utterance]:
     """Each with its speaker: by the pattern, by a table, or else by the folder that holds it."""
     if pattern:
         if "{word}" in pattern or pattern.count("{speaker}") != 1:
-            raise UsageError(f"--pattern {pattern!r} needs one {{speaker}} here, and no {{word}}")
+            problem = "needs one {speaker} here, and no {word}, as in '{speaker}/*.flac'"
+            raise UsageError(f"--pattern {pattern!r} {problem}")
         return [utterance for utterance, _ in _matching(folder, pattern)]
     is_kaldi = os.path.exists(scp := os.path.join(folder, "wav.scp"))
     paths, lists = ((), (scp,)) if is_kaldi else ((folder,), ())
     naming = Naming(speaker_folder=None if is_kaldi or utt2spk else -1)
-    planner = Planner("", Config(), naming, allow_commands=False)
+    planner = Planner("", Config(), naming, allow_commands)
     utterances = gather(Inputs(paths, (), lists, ListOptions(), utt2spk), planner, None).utterances
     if unknown := [utterance.id for utterance in utterances if not utterance.speaker]:
         raise UsageError(f"{folder}: who speaks in {unknown[0]} is not known; give --utt2spk")
@@ -95,16 +110,21 @@ def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]
     if not found:
         example = f"; a path there is {files[len(files) // 2][1]!r}" if files else ""
         raise UsageError(f"--pattern {pattern!r} fits no file of audio in {folder}{example}")
+    taken = {utterance.id for utterance, _ in found}
+    if others := [name for _, name in files if name not in taken and sniff.has_audio_ending(name)]:
+        warn(f"audio that does not fit --pattern is left out: {some_of(others)}")
     return found
 
 
 def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
     """In mono, at the lowest sample rate among them."""
+    once = {(u.recording, u.span, u.channel): (u, words) for u, words in utterances}.values()
     with closing(Recordings(Config(), os.getcwd())) as recordings:
-        corpus = [
-            Speech(u.id, words, str(u.speaker), *_read(recordings, u)) for u, words in utterances
-        ]
-    return at_rate(corpus, min(speech.rate for speech in corpus))
+        corpus = [Speech(u.id, words, str(u.speaker), *_read(recordings, u)) for u, words in once]
+    lowest = min(speech.rate for speech in corpus)
+    if len(slowest := [speech.name for speech in corpus if speech.rate == lowest]) < len(corpus):
+        warn(f"all audio is resampled to {lowest} Hz, which is the rate of {some_of(slowest)}")
+    return at_rate(corpus, lowest)
 
 
 def _read(recordings: Recordings, utterance: Utterance) -> tuple[Array, int]:
@@ -157,8 +177,9 @@ def split(corpus: Sequence[Speech], every: int, rotate: bool = False) -> list[Fo
     """Every n-th speaker, by name, tests. With `rotate` there are n folds, and each tests once."""
     speakers = sorted({speech.speaker for speech in corpus})
     if len(speakers) < every:
-        problem = f"needs as many speakers, but there are {len(speakers)}: {', '.join(speakers)}"
-        raise UsageError(f"--every {every} {problem}")
+        problem = f"needs as many speakers, but has only {some_of(speakers)}"
+        advice = "lower --every, or if these are no speakers, give --pattern or --utt2spk"
+        raise UsageError(f"testing one speaker in {every} {problem}; {advice}")
     tested = [set(speakers[first::every]) for first in (range(every) if rotate else [every - 1])]
     return [
         Fold([s for s in corpus if s.speaker not in held], [s for s in corpus if s.speaker in held])

@@ -44,7 +44,9 @@ class FrontEnd(NamedTuple):
             try:
                 result.append((extract or self.extract)(speech.samples, speech.rate, self.config))
             except DataError as error:
-                raise DataError(f"{speech.name}: {error}") from None
+                raise DataError(
+                    f"{speech.name}: {error}; remove it, or change the config"
+                ) from None
         return result
 
     def codebooks(self, frames: Array) -> list[Array]:

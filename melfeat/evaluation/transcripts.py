@@ -3,12 +3,14 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from melfeat.errors import DataError, UsageError, quoted
+from melfeat.errors import DataError, UsageError, quoted, some_of
 from melfeat.evaluation.lexicon import Pronunciation, Words
 from melfeat.formats import labels, mlf
 from melfeat.text import decode_lines, read_lines, significant
+
+OWN_IDS = "to tell files of one name apart, write their ids as FOLDER/NAME"
 
 _SPHINX = re.compile(r"(.*?)\s*\(([^\s()]+)\)")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # as in READ(2)
@@ -23,9 +25,8 @@ def read(paths: Sequence[str]) -> dict[str, Words]:
     for path in paths:
         for origin, id, words in _entries(path):
             if found.setdefault(id, tuple(words)) != tuple(words):
-                raise UsageError(
-                    f"{origin}: {quoted(id)} already has another transcript; keep only one"
-                )
+                problem = f"{quoted(id)} already has another transcript"
+                raise UsageError(f"{origin}: {problem}; {OWN_IDS}")
     return found
 
 
@@ -91,14 +92,18 @@ class Dictionary:
         if said and said not in known:
             known.append(said)
 
-    def spelt(self, words: Words, utterance: str) -> Words:
+    def check(self, words: Iterable[str]) -> None:
+        known = {word: bool(self._entry(word)) for word in words if word.lower() not in _MARKS}
+        if lacking := [word for word in known if not known[word]]:
+            advice = "add their phones" if any(known.values()) else "is it really a dictionary?"
+            raise UsageError(f"{self._path}: lacks the words {some_of(lacking, 10)}; {advice}")
+
+    def spelt(self, words: Words) -> Words:
         """As the dictionary has them, without pauses and the marks of a sentence's ends."""
-        found = []
-        for word in (_VARIANT.sub("", word) for word in words):
-            entry = word if word in self.pronunciations else self._by_folded.get(_folded(word))
-            if entry and self.pronunciations[entry]:
-                found.append(entry)
-            elif not entry and word.lower() not in _MARKS:
-                problem = f"lacks the word {quoted(word)}, which {utterance} has"
-                raise UsageError(f"{self._path}: {problem}; add its pronunciation")
-        return tuple(found)
+        return tuple(
+            entry for entry in map(self._entry, words) if entry and self.pronunciations[entry]
+        )
+
+    def _entry(self, word: str) -> str | None:
+        word = _VARIANT.sub("", word)
+        return word if word in self.pronunciations else self._by_folded.get(_folded(word))

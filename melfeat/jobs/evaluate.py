@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
+from melfeat.config import bitstream
 from melfeat.config.load import assignment, combine
-from melfeat.errors import UsageError, warn
+from melfeat.errors import UsageError, some_of, warn
 from melfeat.evaluation import amr_codec, corpus, report, transcripts
 from melfeat.evaluation.cache import Cache
 from melfeat.evaluation.conditions import Condition
@@ -29,6 +30,7 @@ class Request(NamedTuple):
     transcripts: Sequence[str] = ()
     dictionary: str | None = None
     utt2spk: str | None = None
+    allow_commands: bool = False
     groups: str | None = None
     configs: Sequence[str] = ()
     settings: Sequence[str] = ()
@@ -57,6 +59,7 @@ def evaluate(request: Request) -> Iterator[str]:
     """Paragraphs of Markdown, as soon as each is known."""
     fronts, conditions = _front_ends(request), _conditions(request)
     speech, trial = prepare(request)
+    _warn_of_oddities(speech, trial.lexicon, fronts)
     groups = corpus.grouped(speech, request.groups) if request.groups else {"": speech}
     folds = {group: folds_of(members, request) for group, members in groups.items()}
     results: dict[str, Scores] = {}
@@ -81,6 +84,8 @@ def prepare(request: Request) -> tuple[list[Speech], Trial]:
         words = (each.words[0] for each in speech)
         lexicon = Lexicon.of_whole_words(words, request.states or WORD_STATES)
         trial = Trial(lexicon, request.mixtures or WORD_GAUSSIANS)
+    if request.amr:  # or the coded speech would differ most by its lack of high frequencies
+        speech = corpus.at_rate(speech, min(speech[0].rate, bitstream.RATE))
     if request.trim:
         speech = [corpus.trimmed(each, request.trim) for each in speech]
     return speech, trial._replace(
@@ -97,7 +102,10 @@ def _continuous(request: Request, dictionary: transcripts.Dictionary) -> tuple[l
     if not (request.transcripts or all(map(os.path.isfile, beside))):
         raise UsageError("--dictionary needs --transcripts, unless FOLDER has Kaldi's file `text`")
     said = transcripts.read(request.transcripts or beside)
-    found = (corpus.utterances_in(f, request.pattern, request.utt2spk) for f in request.folders)
+    found = (
+        corpus.utterances_in(folder, request.pattern, request.utt2spk, request.allow_commands)
+        for folder in request.folders
+    )
     speech = corpus.continuous_speech([u for each in found for u in each], said, dictionary)
     vocabulary = {word: dictionary.pronunciations[word] for each in speech for word in each.words}
     return speech, Trial(
@@ -140,6 +148,19 @@ def _conditions(request: Request) -> list[Condition]:
     return [Condition(noise, snr, coding) for coding in codings for noise, snr in noises]
 
 
+def _warn_of_oddities(speech: list[Speech], lexicon: Lexicon, fronts: dict[str, FrontEnd]) -> None:
+    if len(lexicon.pronunciations) == 1:
+        warn(f"{speech[0].words[0]} is the only word, so no other can be recognised")
+    shift = max(front.config.shift_ms or 0 for front in fronts.values()) / 1000
+    if short := [
+        each.name
+        for each in speech
+        if len(each.samples) / each.rate < shift * len(lexicon.first_guess(each.words))
+    ]:
+        effect = "they are not trained on, and a test of them fails"
+        warn(f"some utterances have fewer frames than states, so {effect}: {some_of(short)}")
+
+
 def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:
     def phones(speech: list[Speech]) -> set[str]:
         words = {word for each in speech for word in each.words}
@@ -147,10 +168,17 @@ def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:
 
     for fold in folds if lexicon.is_continuous else ():
         if unheard := sorted(phones(fold.test) - phones(fold.train)):
-            warn(f"no training speaker says the phones {' '.join(unheard)}")
+            phones_of = f"the phones {' '.join(unheard)} of the test speech"
+            warn(f"no training speaker says {phones_of}, so they will not be recognised")
 
 
 def _test_speakers(folds: list[Fold]) -> str:
-    tested = [speech for fold in folds for speech in fold.test]
-    speakers = ", ".join(sorted({speech.speaker for speech in tested}))
-    return f"Test speakers: {speakers}; {sum(len(speech.words) for speech in tested)} words."
+    tested, trained = [speech for fold in folds for speech in fold.test], folds[0].train
+    speakers = sorted({speech.speaker for speech in tested})
+    return (
+        f"Test speakers: {', '.join(speakers)}; {sum(len(s.words) for s in tested)} words. "
+        f"Training speakers: {len({s.speaker for s in trained})}; "
+        f"{sum(len(s.words) for s in trained)} words."
+        + " One test speaker gives no intervals; --rotate tests them all."
+        * (len(speakers) == 1)
+    )

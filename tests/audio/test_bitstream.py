@@ -118,7 +118,7 @@ def test_a_corpus_with_a_file_that_is_not_amr():
     shutil.copytree(AMR, "corpus", ignore=shutil.ignore_patterns("*.npy"))
     shutil.copy(WAV, "corpus/plain.wav")
     done = cli("extract", "corpus", "-C", "lpcc", *BITSTREAM, "-o", "out", status=1)
-    assert "plain.wav: not an .amr file" in done.stderr
+    assert "plain.wav: does not start with #!AMR" in done.stderr
     assert "42 in pauses and 0 lost, of 125 frames" in done.stderr
     assert len(listed("out")) == 11 and table("out/utt2num_frames")["digits_dtx"] == "250"
     cli("verify", "out")

@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
+import soxr
 import tones
-from helpers import OTHERS, ROOT, cli, needs, needs_amr, needs_others, write
+from helpers import OTHERS, ROOT, cli, needs, needs_amr, needs_others, write, write_wav
 
 pytestmark = pytest.mark.slow
 PATTERN = "{word}/{speaker}_*.wav"
@@ -115,10 +118,47 @@ def test_a_wrong_transcript_lowers_the_scores_by_what_it_should(strings, folder)
 def test_a_kaldi_folder_gives_what_sphinxs_files_give(strings, folder):
     lines = [line.split() for line in (folder / "transcription").read_text().splitlines()]
     said = {line[-1].strip("()"): " ".join(line[1:-2]) for line in lines}
-    write("data/wav.scp", "".join(f"{id} {folder}/wav/{id[:2]}/{id}.wav\n" for id in said))
+    write("data/wav.scp", "".join(f"{id} cat {folder}/wav/{id[:2]}/{id}.wav |\n" for id in said))
     write("data/utt2spk", "".join(f"{id} {id[:2]}\n" for id in said))
     write("data/text", "".join(f"{id} {words}\n" for id, words in said.items()))
-    assert cli("evaluate", "data", *strings[2:4], *strings[6:]).stdout == cli(*strings).stdout
+    kaldis = "evaluate", "data", "--allow-commands", *strings[2:4], *strings[6:]
+    assert cli(*kaldis).stdout == cli(*strings).stdout
+
+
+def test_what_would_spoil_the_figures_draws_a_warning(words):
+    shutil.copytree(words[1], "words")
+    Path("words/DIP/a_0.wav").rename("words/DIP/a_0.WAV")
+    write_wav("words/DIP/b_0.wav", tones.tone(500), 7000)
+    write_wav("words/DIP/d_0.wav", tones.tone(500, 300), 8000)
+    done = cli("evaluate", "words", "words", *words[2:], "--states", 5, "--snr", 5)
+    assert "c, f; 12 words. Training speakers: 4; 23 words." in done.stdout
+    for message in (
+        "does not fit --pattern is left out: DIP/a_0.WAV",
+        "7000 Hz, which is the rate of DIP/b_0.wav",
+        "a test of them fails: DIP/d_0.wav",
+        "--snr has no effect",
+    ):
+        assert message in done.stderr
+
+
+def test_files_of_one_name_share_a_transcript_only_with_a_warning(strings, folder):
+    for path in (folder / "wav").rglob("*0.wav"):
+        write(f"wav/{path.parent.name}/first.wav", path.read_bytes())
+    command = "evaluate", "wav", *strings[2:4], *strings[6:], "--transcripts", "text"
+    write("text", "first RISE\n")
+    assert "6 files share the transcript 'first'" in cli(*command).stderr
+    write("text", "".join(f"{speaker}/first RISE\n" for speaker in tones.SPEAKERS))
+    assert "share" not in cli(*command).stderr
+
+
+@needs_amr
+def test_amr_is_compared_with_speech_of_its_own_bandwidth(words):
+    for path in words[1].rglob("*.wav"):
+        samples = soxr.resample(soundfile.read(path)[0], 8000, 16000)
+        hiss = 0.2 * (-1.0) ** np.arange(len(samples))  # at 8 kHz, which AMR cannot carry
+        write_wav(f"wide/{path.parent.name}/{path.name}", samples + hiss)
+    row = accuracies(cli("evaluate", "wide", *words[2:], "--amr").stdout)["mlpc"]
+    assert row["clean, AMR mismatched"] == 100
 
 
 @needs_others
@@ -161,7 +201,7 @@ def test_the_experiments_run_and_resume(words):
     [
         (["--pattern", "{word}/*.wav"], "needs {word} and {speaker}"),
         (["--pattern", "{word}_{speaker}.wav"], "fits no file"),
-        (["--pattern", "*/{word}_{speaker}.wav"], "--every 3 needs as many speakers"),
+        (["--pattern", "*/{word}_{speaker}.wav"], "one speaker in 3 needs as many speakers"),
         (["--sweep", "order"], "--sweep 'order': expected KEY=VALUE"),
         (["--sweep", "ordre=1,2"], "--sweep: unknown key 'ordre'"),
         (["-C", "nothing"], "nothing: no such config file or preset"),

@@ -21,7 +21,7 @@ TRANSCRIPTS = {
 def test_every_kind_of_transcript(kind):
     dictionary = transcripts.Dictionary(str(write("dictionary", DICTIONARY)))
     found = transcripts.read([str(write("text", TRANSCRIPTS[kind]))])
-    spelt = {id: dictionary.spelt(words, id) for id, words in found.items()}
+    spelt = {id: dictionary.spelt(words) for id, words in found.items()}
     assert spelt == {"u1": ("GO", "A"), "u2": ("A",)}
 
 
@@ -29,7 +29,7 @@ def test_every_kind_of_transcript(kind):
 def test_accents_match_however_they_are_written(encoding):
     dictionary = transcripts.Dictionary(str(write("dictionary", "CAFE\u0301 K AE F EY\n")))
     found = transcripts.read([str(write("text", '#!MLF!#\n"u"\ncafé\n.\n'.encode(encoding)))])
-    assert dictionary.spelt(found["u"], "u") == ("CAFE\u0301",)
+    assert dictionary.spelt(found["u"]) == ("CAFE\u0301",)
 
 
 @pytest.mark.parametrize(
@@ -55,11 +55,12 @@ def test_every_kind_of_dictionary(text):
         ("", DICTIONARY, "text: has no transcripts"),
         ("u1 GO\nu1 A\n", DICTIONARY, "text:2: 'u1' already has another transcript"),
         ("GO (u1)\nA (u2)\nGO A\n", DICTIONARY, r"text:3: expected WORDS \(ID\)"),
-        ("u1 STOP\n", DICTIONARY, "dictionary: lacks the word 'STOP', which u1 has"),
+        ("u1 <s> STOP GO NOW\n", DICTIONARY, "dictionary: lacks the words STOP, NOW; add their"),
+        ("u1 GO\n", "u1 ann\n", "dictionary: lacks the words GO; is it really a dictionary"),
         ("u1 GO\n", "GO G OW\nA\n", "dictionary:2: expected a word and its phones"),
     ],
 )
 def test_faults_are_named(text, dictionary, message):
     with pytest.raises(MelfeatError, match=message):
-        spelt = transcripts.Dictionary(str(write("dictionary", dictionary))).spelt
-        spelt(transcripts.read([str(write("text", text))])["u1"], "u1")
+        check = transcripts.Dictionary(str(write("dictionary", dictionary))).check
+        check(transcripts.read([str(write("text", text))])["u1"])
