@@ -46,7 +46,7 @@ def test_the_corpus_makefile(corpus):
     assert make("files", "CONFIG=mfcc", "CORPUS=corpus/").count("hcopy") == 7
     make("ENDING=wav", status=2)
     make("OPTIONS=--pattern 'one-*' --speaker-folder 1")
-    assert len(listed("feats")) == 1 and Path("feats/utt2spk").exists()
+    assert len(listed("feats")) == 2 and Path("feats/utt2spk").exists()
     cli("extract", corpus, "-C", "mfcc", "-o", "by-hand")
     (corpus / "it's.flac").unlink()
     for _ in range(2):

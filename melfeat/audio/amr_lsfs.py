@@ -46,8 +46,10 @@ _MODES = (
 
 def read(file: Binary, config: Config) -> Features:
     """In radians, with two rows for each frame: its mid vector, and then its end vector."""
+    if not file.size:
+        raise DataError("empty")
     if not file.head.startswith(b"#!AMR"):
-        advice = "if it is AMR inside 3GP, `ffmpeg -i IN -c copy OUT.amr` unpacks it"
+        advice = "leave it out, or if it is 3GP, unpack it with `ffmpeg -i IN -c copy OUT.amr`"
         raise DataError(f"does not start with #!AMR, as bitstream needs; {advice}")
     if amr.codec_of(file) is not NARROWBAND:
         raise DataError("is AMR-WB, but bitstream reads only narrowband AMR; set bitstream=false")

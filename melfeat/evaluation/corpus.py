@@ -74,8 +74,11 @@ def continuous_speech(
 
 
 def _id_among(transcripts: dict[str, Words], utterance: Utterance) -> str | None:
+    """Its own id, or else the longest end of its path, with or without the file's ending."""
+    parts = without_ending(utterance.target).split("/")
+    ends = ("/".join(parts[start:]) for start in range(len(parts)))
     bare = utterance._replace(id=without_ending(utterance.target))
-    names = utterance.id, *bare.names, os.path.basename(str(utterance.recording))
+    names = utterance.id, *ends, *bare.names, os.path.basename(str(utterance.recording))
     return next(filter(transcripts.__contains__, names), None)
 
 
@@ -120,7 +123,14 @@ def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
     """In mono, at the lowest sample rate among them."""
     once = {(u.recording, u.span, u.channel): (u, words) for u, words in utterances}.values()
     with closing(Recordings(Config(), os.getcwd())) as recordings:
-        corpus = [Speech(u.id, words, str(u.speaker), *_read(recordings, u)) for u, words in once]
+        corpus, faults = [], []
+        for u, words in once:
+            try:
+                corpus.append(Speech(u.id, words, str(u.speaker), *_read(recordings, u)))
+            except (MelfeatError, OSError) as error:
+                faults.append(f"{u.source}: {cause(error)}")
+    if faults:
+        raise DataError(f"repair or remove these first: {some_of(faults, 10)}")
     lowest = min(speech.rate for speech in corpus)
     if len(slowest := [speech.name for speech in corpus if speech.rate == lowest]) < len(corpus):
         warn(f"all audio is resampled to {lowest} Hz, which is the rate of {some_of(slowest)}")
@@ -128,16 +138,13 @@ def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
 
 
 def _read(recordings: Recordings, utterance: Utterance) -> tuple[Array, int]:
-    try:
-        with recordings.opened(utterance) as content:
-            if not isinstance(content, Samples):
-                raise DataError("holds features, but audio is needed")
-            signal.check_rate(content.rate)
-            blocks = list(signal.mono_blocks(content.blocks, utterance.channel or "mean"))
-        if not any(block.any() for block in blocks):
-            raise DataError("is empty or silent; remove it from the corpus")
-    except (MelfeatError, OSError) as error:
-        raise DataError(f"{utterance.source}: {cause(error)}") from None
+    with recordings.opened(utterance) as content:
+        if not isinstance(content, Samples):
+            raise DataError("holds features, but audio is needed")
+        signal.check_rate(content.rate)
+        blocks = list(signal.mono_blocks(content.blocks, utterance.channel or "mean"))
+    if not any(block.any() for block in blocks):
+        raise DataError("is empty or silent")
     samples = np.concatenate(blocks)
     return samples / np.float32(32768 if samples.dtype.kind == "i" else 1), round(content.rate)
 
@@ -177,8 +184,8 @@ def split(corpus: Sequence[Speech], every: int, rotate: bool = False) -> list[Fo
     """Every n-th speaker, by name, tests. With `rotate` there are n folds, and each tests once."""
     speakers = sorted({speech.speaker for speech in corpus})
     if len(speakers) < every:
-        problem = f"needs as many speakers, but has only {some_of(speakers)}"
-        advice = "lower --every, or if these are no speakers, give --pattern or --utt2spk"
+        problem = f"needs as many speakers, but the only ones are: {some_of(speakers)}"
+        advice = "lower --every, or check what --pattern, --utt2spk and --groups make of them"
         raise UsageError(f"testing one speaker in {every} {problem}; {advice}")
     tested = [set(speakers[first::every]) for first in (range(every) if rotate else [every - 1])]
     return [

@@ -25,10 +25,10 @@ def accuracy(speakers: Array) -> str:
 
 
 def difference(speakers: Array, reference: Array) -> str:
-    """Paired by speaker; bold if the interval excludes zero."""
+    """Paired by speaker; bold if the interval excludes zero. Equal gains give no interval."""
     gains = speakers - reference
     text = f"{round(gains.mean(), 1) + 0:+.1f}{_margin(gains)}"
-    return f"**{text}**" if abs(gains.mean()) > half_width(gains) else text
+    return f"**{text}**" if abs(gains.mean()) > half_width(gains) > 1e-9 else text
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

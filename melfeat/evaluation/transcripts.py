@@ -15,6 +15,7 @@ OWN_IDS = "to tell files of one name apart, write their ids as FOLDER/NAME"
 _SPHINX = re.compile(r"(.*?)\s*\(([^\s()]+)\)")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # as in READ(2)
 _PROBABILITY = re.compile(r"[01]?\.\d+(e-\d+)?|1\.?")
+_NUMBER = re.compile(r"\d*\.?\d+(e-\d+)?")
 _PAUSES = {"sil", "sp"}  # phones, in any case
 _MARKS = {"<s>", "</s>", "<sil>", "!sil", "sil", "sp", "sent-start", "sent-end", "!enter", "!exit"}
 
@@ -69,7 +70,7 @@ def _folded(word: str) -> str:
 
 
 class Dictionary:
-    """CMU's and Sphinx's, Kaldi's lexicon.txt and lexiconp.txt, or HTK's."""
+    """CMU's and Sphinx's, Kaldi's lexicons with or without probabilities, or HTK's."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -83,10 +84,12 @@ class Dictionary:
     def _add(self, origin: str, word: str, *phones: str) -> None:
         if phones and phones[0].startswith("[") and phones[0].endswith("]"):  # HTK's output symbol
             phones = phones[1:]
-        if phones and _PROBABILITY.fullmatch(phones[0]):
-            phones = phones[1:]
+        if phones and _PROBABILITY.fullmatch(phones[0]):  # lexiconp_silprob.txt has three more
+            has_four = len(phones) > 4 and all(map(_NUMBER.fullmatch, phones[1:4]))
+            phones = phones[4 if has_four else 1 :]
         if not phones:
-            raise UsageError(f"{origin}: expected a word and its phones, but {word} has none")
+            problem = f"expected a word and its phones, but {word} has none"
+            raise UsageError(f"{origin}: {problem}; is it really a dictionary?")
         known = self.pronunciations.setdefault(_VARIANT.sub("", word), [])
         said = tuple(phone for phone in phones if phone.lower() not in _PAUSES)
         if said and said not in known:

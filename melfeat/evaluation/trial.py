@@ -46,8 +46,9 @@ class Trial(NamedTuple):
             front.features(folds[0].train[:1])
         for fold in folds if not self.lexicon.is_continuous else ():
             if unseen := {s.words for s in fold.test} - {s.words for s in fold.train}:
-                word = quoted(min(unseen)[0])
-                raise UsageError(f"no training speaker says {word}; check --pattern")
+                name, (word,), *_ = next(s for s in fold.test if s.words in unseen)
+                problem = f"no training speaker says its word, {quoted(word)}"
+                raise UsageError(f"{name}: {problem}; remove it, or check --pattern")
         jobs = (
             joblib.delayed(self._score)(name, front, fold.train, tests)
             for fold in folds

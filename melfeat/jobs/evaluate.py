@@ -179,6 +179,6 @@ def _test_speakers(folds: list[Fold]) -> str:
         f"Test speakers: {', '.join(speakers)}; {sum(len(s.words) for s in tested)} words. "
         f"Training speakers: {len({s.speaker for s in trained})}; "
         f"{sum(len(s.words) for s in trained)} words."
-        + " One test speaker gives no intervals; --rotate tests them all."
-        * (len(speakers) == 1)
+        + " So few test speakers give no useful intervals; try --rotate."
+        * (len(speakers) < 3)
     )

@@ -56,6 +56,7 @@ def test_intervals_are_students_and_differences_are_paired():
     assert report.accuracy(speakers) == "80.0 ±49.7"  # 4.303 * 20 / sqrt(3)
     assert report.difference(speakers, speakers - [3, 4, 5]) == "**+4.0 ±2.5**"
     assert report.difference(speakers, speakers - [1, 2, 3]) == "+2.0 ±2.5"
+    assert "*" not in report.difference(speakers, speakers - 5)
 
 
 def test_trim_keeps_the_word_and_a_margin():

@@ -38,6 +38,7 @@ def test_accents_match_however_they_are_written(encoding):
         DICTIONARY,
         ";;; CMU's comment\nA  AH # the article\nA(1)  EY\nGO  G OW\n",
         "A 1.0 AH\nA 0.25 EY\nGO 1 G OW\n!SIL 1.0 SIL\n",
+        "A 1.0 0.3 1.1 0.9 AH\nA 0.25 0.2 1 12.5 EY\nGO 1 0.3 1.1 0.9 G OW\n",
         "A AH sp\nA [a] EY sp\nA AH sil\nGO [GO] 0.5 G OW sp\nSENT-END [] sil\n",
     ],
 )
