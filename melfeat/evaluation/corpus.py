@@ -1,32 +1,17 @@
 """A corpus in memory, and its division by speaker."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 import soxr
 
-from melfeat.audio import sniff
-from melfeat.config import Config
 from melfeat.dsp import Array
-from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, some_of, warn
+from melfeat.errors import UsageError, some_of
 from melfeat.evaluation.lexicon import Words
-from melfeat.evaluation.transcripts import OWN_IDS, Dictionary
-from melfeat.inputs import kaldi, masks, walk
-from melfeat.inputs.gather import Inputs, gather
-from melfeat.inputs.lists import ListOptions
-from melfeat.inputs.paths import absolute, without_ending
-from melfeat.inputs.plan import Naming, Planner
-from melfeat.inputs.utterance import File, Utterance
-from melfeat.pipeline import signal
-from melfeat.workers.recordings import Recordings, Samples
+from melfeat.inputs import kaldi, masks
 
-FIELDS = {"{word}": "(?P<word>[^/]+?)", "{speaker}": "(?P<speaker>[^/]+?)"}
-WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*"}
 MARGIN = 5  # blocks of 10 ms that trimming leaves on each side
 
 
@@ -43,110 +28,6 @@ class Speech(NamedTuple):
 class Fold(NamedTuple):
     train: list[Speech]
     test: list[Speech]
-
-
-def isolated_words(folders: Sequence[str], pattern: str) -> list[Speech]:
-    if any(pattern.count(field) != 1 for field in FIELDS):
-        raise UsageError(f"--pattern {pattern!r} needs {{word}} and {{speaker}}, once each")
-    found = [item for folder in folders for item in _matching(folder, pattern)]
-    return _decoded((utterance, (match["word"],)) for utterance, match in found)
-
-
-def continuous_speech(
-    utterances: list[Utterance], transcripts: dict[str, Words], dictionary: Dictionary
-) -> list[Speech]:
-    """Those of the utterances that have a transcript with words in it."""
-    ids = {u: id for u in utterances if (id := _id_among(transcripts, u))}
-    if not ids:
-        theirs, ours = quoted(next(iter(transcripts), "")), quoted(utterances[0].id)
-        problem = f"no transcript fits any audio: their ids are like {theirs}"
-        raise UsageError(f"{problem}, but must be like {ours}, or be a file's bare name")
-    [(commonest, files)] = Counter(ids.values()).most_common(1)
-    if files > 1:
-        warn(f"{files} files share the transcript {quoted(commonest)}; {OWN_IDS}")
-    dictionary.check([word for id in ids.values() for word in transcripts[id]])
-    said = {u: words for u, id in ids.items() if (words := dictionary.spelt(transcripts[id]))}
-    if not said:
-        raise UsageError("the transcripts have no words; each needs an id and what is said")
-    if others := [u.id for u in utterances if u not in said]:
-        warn(f"audio without a transcript is left out: {some_of(others)}")
-    return _decoded(said.items())
-
-
-def _id_among(transcripts: dict[str, Words], utterance: Utterance) -> str | None:
-    """Its own id, or else the longest end of its path, with or without the file's ending."""
-    parts = without_ending(utterance.target).split("/")
-    ends = ("/".join(parts[start:]) for start in range(len(parts)))
-    bare = utterance._replace(id=without_ending(utterance.target))
-    names = utterance.id, *ends, *bare.names, os.path.basename(str(utterance.recording))
-    return next(filter(transcripts.__contains__, names), None)
-
-
-def utterances_in(
-    folder: str, pattern: str | None, utt2spk: str | None, allow_commands: bool
-) -> list[Utterance]:
-    """Each with its speaker: by the pattern, by a table, or else by the folder that holds it."""
-    if pattern:
-        if "{word}" in pattern or pattern.count("{speaker}") != 1:
-            problem = "needs one {speaker} here, and no {word}, as in '{speaker}/*.flac'"
-            raise UsageError(f"--pattern {pattern!r} {problem}")
-        return [utterance for utterance, _ in _matching(folder, pattern)]
-    is_kaldi = os.path.exists(scp := os.path.join(folder, "wav.scp"))
-    paths, lists = ((), (scp,)) if is_kaldi else ((folder,), ())
-    naming = Naming(speaker_folder=None if is_kaldi or utt2spk else -1)
-    planner = Planner("", Config(), naming, allow_commands)
-    utterances = gather(Inputs(paths, (), lists, ListOptions(), utt2spk), planner, None).utterances
-    if unknown := [utterance.id for utterance in utterances if not utterance.speaker]:
-        raise UsageError(f"{folder}: who speaks in {unknown[0]} is not known; give --utt2spk")
-    return utterances
-
-
-def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]]:
-    parts = re.split(r"(\{word\}|\{speaker\}|\*\*/|\*)", pattern)
-    regex = "".join((FIELDS | WILDCARDS).get(part) or re.escape(part) for part in parts)
-    files = sorted(walk.walk(absolute(folder), lambda name, path: True))
-    found = [
-        (Utterance(below, File(path), below, speaker=match["speaker"]), match)
-        for path, below in files
-        if (match := re.fullmatch(regex, below)) and walk.is_audio(os.path.basename(path), path)
-    ]
-    if not found:
-        example = f"; a path there is {files[len(files) // 2][1]!r}" if files else ""
-        raise UsageError(f"--pattern {pattern!r} fits no file of audio in {folder}{example}")
-    taken = {utterance.id for utterance, _ in found}
-    if others := [name for _, name in files if name not in taken and sniff.has_audio_ending(name)]:
-        warn(f"audio that does not fit --pattern is left out: {some_of(others)}")
-    return found
-
-
-def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
-    """In mono, at the lowest sample rate among them."""
-    once = {(u.recording, u.span, u.channel): (u, words) for u, words in utterances}.values()
-    with closing(Recordings(Config(), os.getcwd())) as recordings:
-        corpus, faults = [], []
-        for u, words in once:
-            try:
-                corpus.append(Speech(u.id, words, str(u.speaker), *_read(recordings, u)))
-            except (MelfeatError, OSError) as error:
-                faults.append(f"{u.source}: {cause(error)}")
-    if faults:
-        raise DataError(f"repair or remove these first: {some_of(faults, 10)}")
-    lowest = min(speech.rate for speech in corpus)
-    if len(slowest := [speech.name for speech in corpus if speech.rate == lowest]) < len(corpus):
-        warn(f"all audio is resampled to {lowest} Hz, which is the rate of {some_of(slowest)}")
-    return at_rate(corpus, lowest)
-
-
-def _read(recordings: Recordings, utterance: Utterance) -> tuple[Array, int]:
-    with recordings.opened(utterance) as content:
-        if not isinstance(content, Samples):
-            raise DataError("holds features, but audio is needed")
-        signal.check_rate(content.rate)
-        blocks = list(signal.mono_blocks(content.blocks, utterance.channel or "mean"))
-    if not any(block.any() for block in blocks):
-        raise DataError("is empty or silent")
-    samples = np.concatenate(blocks)
-    return samples / np.float32(32768 if samples.dtype.kind == "i" else 1), round(content.rate)
 
 
 def at_rate(corpus: Iterable[Speech], rate: int) -> list[Speech]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from melfeat.config import bitstream
 from melfeat.config.load import assignment, combine
 from melfeat.errors import UsageError, some_of, warn
-from melfeat.evaluation import amr_codec, corpus, report, transcripts
+from melfeat.evaluation import amr_codec, corpus, loading, report, transcripts
 from melfeat.evaluation.cache import Cache
 from melfeat.evaluation.conditions import Condition
 from melfeat.evaluation.corpus import Fold, Speech
@@ -80,7 +80,7 @@ def prepare(request: Request) -> tuple[list[Speech], Trial]:
     if request.dictionary:
         speech, trial = _continuous(request, transcripts.Dictionary(request.dictionary))
     else:
-        speech = corpus.isolated_words(request.folders, str(request.pattern))
+        speech = loading.isolated_words(request.folders, str(request.pattern))
         words = (each.words[0] for each in speech)
         lexicon = Lexicon.of_whole_words(words, request.states or WORD_STATES)
         trial = Trial(lexicon, request.mixtures or WORD_GAUSSIANS)
@@ -103,10 +103,10 @@ def _continuous(request: Request, dictionary: transcripts.Dictionary) -> tuple[l
         raise UsageError("--dictionary needs --transcripts, unless FOLDER has Kaldi's file `text`")
     said = transcripts.read(request.transcripts or beside)
     found = (
-        corpus.utterances_in(folder, request.pattern, request.utt2spk, request.allow_commands)
+        loading.utterances_in(folder, request.pattern, request.utt2spk, request.allow_commands)
         for folder in request.folders
     )
-    speech = corpus.continuous_speech([u for each in found for u in each], said, dictionary)
+    speech = loading.continuous_speech([u for each in found for u in each], said, dictionary)
     vocabulary = {word: dictionary.pronunciations[word] for each in speech for word in each.words}
     return speech, Trial(
         Lexicon(vocabulary, request.states or PHONE_STATES, is_continuous=True),
