@@ -42,6 +42,7 @@ def test_the_examples_run():
     for words, command in list(COMMANDS.items())[1:]:
         for line in command.examples.values():
             if words == ("evaluate",):  # whose own tests have corpora like these
+                Path(line.split()[1]).mkdir()
                 command.make_context("evaluate", shlex.split(line)[1:])
             else:
                 run_example("sh", f"melfeat {line}")

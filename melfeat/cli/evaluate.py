@@ -14,6 +14,7 @@ from melfeat.cli.help import Command
 from melfeat.errors import UsageError, warn
 
 COUNT = click.IntRange(1)
+FOLDER = click.Path(exists=True, file_okay=False)
 NEEDED = "kaldi_hmm_gmm", "kaldifst", "scipy", "threadpoolctl"
 
 
@@ -48,7 +49,7 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
         ),
     },
 )
-@click.argument("folders", nargs=-1, required=True, metavar="FOLDER...")
+@click.argument("folders", nargs=-1, required=True, metavar="FOLDER...", type=FOLDER)
 @click.option(
     "--pattern",
     metavar="PATTERN",
@@ -175,14 +176,13 @@ def command(**given: Any) -> None:
 
 
 def _check_corpus(given: dict[str, Any]) -> None:
-    if missing := [folder for folder in given["folders"] if not os.path.isdir(folder)]:
-        raise UsageError(f"{missing[0]}: no such folder")
     for name in "transcripts", "utt2spk", "word_penalty", "phone_penalty":
         if given[name] not in (None, ()) and not given["dictionary"]:
             option = f"--{name.replace('_', '-')}"
             raise UsageError(f"{option} is for continuous speech, which needs --dictionary")
     if not (given["dictionary"] or given["pattern"]):
-        raise UsageError("give --pattern for isolated words, or --dictionary for continuous speech")
+        advice = "give --pattern for isolated words, or --dictionary for continuous speech"
+        raise click.UsageError(advice)
     if given["pattern"] and given["utt2spk"]:
         raise UsageError("--pattern and --utt2spk both say who speaks; give only one")
     if given["trim"] is not None and not 0 < given["trim"] < math.inf:

@@ -58,6 +58,8 @@ def test_words_are_recognised_alike_with_any_number_of_jobs(words):
 def test_the_script_of_release_1_0_still_works(words):
     script = [sys.executable, ROOT / "scripts/evaluate.py", *map(str, words[1:])]
     assert subprocess.check_output(script, text=True) == cli(*words).stdout
+    for wrong, status in (["-C", "nothing"], 1), (["--snr", "loud"], 2):
+        assert subprocess.run([*script, *wrong], capture_output=True).returncode == status
 
 
 def test_sweep_bias_removal_and_string_error_training_make_rows(words):
