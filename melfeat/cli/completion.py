@@ -1,16 +1,25 @@
-"""What a shell offers on Tab: files, presets and keys. click provides the rest."""
+"""What a shell offers on Tab: files, presets and keys. click provides the rest.
+
+Every command loads this module, so what only completion needs is imported when Tab is pressed.
+"""
+
+from __future__ import annotations
 
 import os
-from glob import escape, glob
+from typing import TYPE_CHECKING
 
 import click
-from click.shell_completion import CompletionItem
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 
 class _TextOrPath(click.types.StringParamType):
     def shell_complete(
         self, ctx: click.Context, param: click.Parameter, incomplete: str
     ) -> list[CompletionItem]:
+        from click.shell_completion import CompletionItem
+
         return [CompletionItem(incomplete, type="file")]
 
 
@@ -19,6 +28,10 @@ TEXT_OR_PATH = _TextOrPath()
 
 def configs(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
     """Presets and files. The shell's own offer of files would replace the presets."""
+    from glob import escape, glob
+
+    from click.shell_completion import CompletionItem
+
     from melfeat.config.load import presets
 
     names = [name for name in presets() if name.startswith(typed)]
@@ -29,6 +42,8 @@ def configs(context: click.Context, parameter: click.Parameter, typed: str) -> l
 
 
 def keys(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    from click.shell_completion import CompletionItem
+
     from melfeat.config import Config, flat_yaml
     from melfeat.config.keys import KEYS
 
