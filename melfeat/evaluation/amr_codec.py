@@ -9,15 +9,14 @@ from functools import cache
 import numpy as np
 import soxr
 
-from melfeat.audio import amr_frames
 from melfeat.audio.amr_frames import NARROWBAND
+from melfeat.audio.amr_lsfs import MODE_12_2
 from melfeat.dsp import Array
 from melfeat.errors import UsageError
 from melfeat.pipeline import signal
 
 FRAME = 160  # samples
 DELAY = 40  # samples by which decoded speech is late
-MODE_12_2 = 7
 
 
 @cache
@@ -57,14 +56,8 @@ def encoded_frames(
         library.Encoder_Interface_exit(state)
 
 
-def encode(samples: Array, rate: int) -> bytes:
-    """An AMR file at 12.2 kbit/s, without discontinuous transmission."""
-    return b"".join([NARROWBAND.magic, *encoded_frames(stock_library(), samples, rate)])
-
-
-def decode(file: bytes) -> Array:
+def decode(frames: list[bytes]) -> Array:
     """Floats of full scale 1, at 8 kHz."""
-    frames = list(amr_frames.split(file.removeprefix(NARROWBAND.magic), NARROWBAND))
     library, samples = stock_library(), np.empty((len(frames), FRAME), np.int16)
     state = _new_state(library, "Decoder_Interface_init")
     for frame, block in zip(frames, samples, strict=True):
@@ -74,8 +67,8 @@ def decode(file: bytes) -> Array:
 
 
 def round_trip(samples: Array, rate: int) -> Array:
-    """Coded and decoded, with its own rate, level and timing."""
-    decoded = decode(encode(samples, rate))
+    """Coded at 12.2 kbit/s and decoded, with its own rate, level and timing."""
+    decoded = decode(list(encoded_frames(stock_library(), samples, rate)))
     if rate != NARROWBAND.rate:
         decoded = soxr.resample(np.pad(decoded, (0, 1)), NARROWBAND.rate, rate)
     return np.asarray(decoded[: len(samples)] * headroom(samples))

@@ -63,10 +63,10 @@ def _smoothing() -> Array:
 
 
 def encode(
-    samples: Array, rate: int, sps: bool, mode: int = amr_codec.MODE_12_2, dtx: bool = False
+    samples: Array, rate: int, sps: bool, mode: int = amr_lsfs.MODE_12_2, dtx: bool = False
 ) -> Encoded:
     frames, rows = [], []
-    lsps = np.zeros((2 if mode == amr_codec.MODE_12_2 else 1, ORDER), np.int16)
+    lsps = np.zeros((2 if mode == amr_lsfs.MODE_12_2 else 1, ORDER), np.int16)
     hooks = _smoothing().ctypes if sps else None, lsps.ctypes
     library().set_hooks(*hooks)
     for frame in amr_codec.encoded_frames(library(), samples, rate, mode, dtx):
