@@ -15,8 +15,8 @@ from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary
+from melfeat.installation import how_to_install, import_extra
 
-ADVICE = "install melfeat's extra `media`, or run `pip install av`"
 TOLERANCE = 0.1  # seconds by which time stamps and stated durations may be off
 _STATE_THEIR_DURATION = "mov", "wv", "ape"  # for the others FFmpeg may guess it
 
@@ -40,10 +40,10 @@ def _refuse_to_open(url: str, *ignored: object) -> None:
 
 class Decoded(Sequential):
     def __init__(self, file: Binary, container: Container, ignore_length: bool) -> None:
-        try:
-            import av
-        except ImportError:
-            raise DataError(f"{container.name} audio needs PyAV: {ADVICE}") from None
+        av = import_extra("av", "media", f"{container.name} audio needs PyAV", DataError)
+        version = int(av.__version__.partition(".")[0])
+        # Before 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
+        lenient_tags = {"metadata_errors": "replace"} if version < 19 else {}
         self._av, self._container, self._ignore_length = av, container, ignore_length
         try:
             # FFmpeg gets this one file and is told its format, so it never follows a playlist.
@@ -53,7 +53,7 @@ class Decoded(Sequential):
                 format=container.demuxer,
                 container_options={"protocol_whitelist": "none"},
                 io_open=_refuse_to_open,
-                metadata_errors="replace",
+                **lenient_tags,
             )
             streams = self._input.streams.audio
             if not streams or not streams[0].codec_context:
@@ -64,6 +64,9 @@ class Decoded(Sequential):
             if len(streams) > 1:
                 warn("has several audio tracks, of which the first is read")
             self._stream = streams[0]
+            if version < 16 and "speex" in self._stream.codec_context.name:
+                fault = f"PyAV {av.__version__} would decode this Speex at twice its length"
+                raise DataError(f"{fault}; {how_to_install('media')}")
             self._stream.codec_context.thread_count = 1
             self._stream.codec_context.options = {"err_detect": "crccheck+explode"}
             # Only a decoded frame is sure of its rate: with HE-AAC the header states half of it.

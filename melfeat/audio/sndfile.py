@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 
 import numpy as np
-import soundfile
 
 from melfeat.audio import lengths
 from melfeat.audio.interface import BLOCK_SAMPLES, Audio
@@ -14,6 +13,12 @@ from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary, Patch
+from melfeat.installation import how_to_install
+
+try:
+    import soundfile
+except OSError as error:  # it lacks libsndfile; as an OSError, that would pass for the file's fault
+    raise ImportError(f"soundfile: {error}") from None
 
 _UNKNOWN = 2**62  # any length from here up means that the header has none
 _CAUTIOUS_BLOCK = 1024  # samples; a read that fails gives nothing
@@ -38,7 +43,7 @@ def open_any_codec(
         from melfeat.audio import media
 
         if not media.is_installed():
-            raise DataError(f"{error}; for more codecs, {media.ADVICE}") from None
+            raise DataError(f"{error}; for more codecs, {how_to_install('media')}") from None
         return media.open_audio(file, container, config)
 
 

@@ -12,6 +12,7 @@ import click
 from melfeat.cli import completion, options
 from melfeat.cli.help import Command
 from melfeat.errors import UsageError, warn
+from melfeat.installation import how_to_install
 
 COUNT = click.IntRange(1)
 FOLDER = click.Path(exists=True, file_okay=False)
@@ -159,7 +160,7 @@ def command(**given: Any) -> None:
     """
     for module in (*NEEDED, *["matplotlib"] * bool(given["plot"])):
         if not find_spec(module):
-            raise UsageError(f"{module} is missing; install melfeat with its extra `eval`")
+            raise UsageError(f"{module} is missing; {how_to_install('eval')}")
     _check_corpus(given)
     if given["cache"] and os.path.isfile(given["cache"]):
         raise UsageError(f"--cache {given['cache']}: is a file; name a folder")

@@ -14,6 +14,7 @@ from melfeat.config.load import assignment, combine
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.binary import Binary
+from melfeat.installation import import_extra
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
@@ -78,10 +79,9 @@ def command(
 
     Kaldi's and NumPy's files do not record a frame period, so there --start and --end count frames.
     """
-    try:
-        from melfeat.jobs import figure
-    except ImportError:
-        raise UsageError("plot needs matplotlib; install melfeat's extra `plot`") from None
+    import_extra("matplotlib", "plot", "plot needs matplotlib")
+    from melfeat.jobs import figure
+
     if (ending := out.rpartition(".")[2].lower()) not in FORMATS:
         raise UsageError(f"{out}: the picture's ending must be one of {', '.join(FORMATS)}")
     times = figure.Times(start, math.inf if end is None else end)

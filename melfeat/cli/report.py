@@ -1,5 +1,6 @@
 """Messages and progress, on standard error."""
 
+import os
 import sys
 import threading
 import time
@@ -8,6 +9,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from melfeat import names
+from melfeat.installation import NOT_THE_FILES_FAULT
 
 PROGRESS_INTERVAL = 60  # seconds
 RUN_AGAIN = "repair, replace or leave out what failed, and run again; finished files are kept"
@@ -27,6 +29,13 @@ def say(message: str) -> None:
             _bars[-1].write(line, sys.stderr)
         else:
             print(f"{line}\n", end="", file=sys.stderr)  # in one piece, among threads
+
+
+def say_stopped() -> None:
+    """From a signal's handler, which may have interrupted a write to `sys.stderr` or to the bar."""
+    line = "melfeat: stopped; finished files are whole, and `extract` resumes if it is run again"
+    erase_bar = "\r\x1b[K" if _bars else ""
+    os.write(sys.stderr.fileno(), f"{erase_bar}{line}\n".encode())
 
 
 _warned: set[str] = set()
@@ -59,6 +68,7 @@ class Report:
     def __init__(self, out: str | None = None, quiet: bool = False) -> None:
         """`out` is the output folder, if the command has one."""
         self.failures = 0
+        self._has_bad_files = False  # and not just failures that are the program's own
         self._out, self._quiet = out, quiet
         self._done = self._total = 0
         self._ended = threading.Event()
@@ -104,6 +114,7 @@ class Report:
 
     def fail(self, name: str, reason: str) -> None:
         self.failures += 1
+        self._has_bad_files |= NOT_THE_FILES_FAULT not in reason
         say(f"melfeat: failed: {name}: {reason}")
 
     def warn(self, name: str, message: str) -> None:
@@ -129,13 +140,13 @@ class Report:
         )
 
     def finish(self, line: str, after_failures: str = "") -> None:
-        """`after_failures` says what to do next, if anything failed."""
+        """`after_failures` says what to do about the files that failed, if any did."""
         self.__exit__()
         where = f"; {self._out}/{names.WARNINGS} names them" if self._out else ""
         for message, count in self._warnings.items():
             if count > 1:
                 say(f'melfeat: warning: {count} files have the warning "{message}"{where}')
-        if self.failures and after_failures:
+        if self._has_bad_files and after_failures:
             say(f"melfeat: {after_failures}")
         if line:
             say(line)

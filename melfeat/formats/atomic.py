@@ -7,23 +7,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from melfeat.errors import DataError
+from melfeat.stopping import if_stopped
 
 Chunks = Iterable[bytes | memoryview]
 
 PREFIX, SUFFIX = ".melfeat-", ".tmp"
 STDOUT = "/dev/stdout"
-_unfinished: set[str] = set()
 
 
 def remove(path: str) -> None:
     with suppress(FileNotFoundError):
         os.unlink(path)
-
-
-def abandon() -> None:
-    """Remove this process's temporary files, as it is about to exit."""
-    for path in list(_unfinished):
-        remove(path)
 
 
 def write_all(descriptor: int, data: bytes | memoryview) -> int:
@@ -72,14 +66,14 @@ def write_file(path: str, chunks: Chunks) -> None:
     folder, name = os.path.split(path)
     temporary = os.path.join(folder, f"{PREFIX}{zlib.crc32(os.fsencode(name)):08x}{SUFFIX}")
     remove(temporary)
-    _unfinished.add(temporary)
     try:
-        try:
-            _fill(temporary, chunks)
-        except FileNotFoundError:
-            os.makedirs(folder or ".", exist_ok=True)
-            _fill(temporary, chunks)
-        os.replace(temporary, path)
+        with if_stopped(lambda: remove(temporary)):
+            try:
+                _fill(temporary, chunks)
+            except FileNotFoundError:
+                os.makedirs(folder or ".", exist_ok=True)
+                _fill(temporary, chunks)
+            os.replace(temporary, path)
     except (_Displaced, FileExistsError) as error:
         if isinstance(error, FileExistsError) and error.filename != temporary:
             raise
@@ -92,8 +86,6 @@ def write_file(path: str, chunks: Chunks) -> None:
         if isinstance(error, OSError) and error.filename == temporary:
             error.filename = path  # the name that the user knows
         raise
-    finally:
-        _unfinished.discard(temporary)
 
 
 class _Displaced(Exception):

@@ -10,6 +10,7 @@ from melfeat.audio import sniff
 from melfeat.errors import UsageError
 from melfeat.inputs.paths import without_ending
 from melfeat.inputs.utterance import Utterance
+from melfeat.stopping import if_stopped
 
 
 def overwrites(target: str) -> UsageError:
@@ -108,7 +109,8 @@ def _are_one_file(folder: str, first: str, second: str) -> bool:
     import tempfile
 
     try:
-        with tempfile.TemporaryDirectory(prefix=".melfeat-", dir=folder) as trial:
+        temporary = tempfile.TemporaryDirectory(prefix=".melfeat-", dir=folder)
+        with if_stopped(temporary.cleanup), temporary as trial:
             os.makedirs(os.path.join(trial, os.path.relpath(first, folder)))
             return os.path.exists(os.path.join(trial, os.path.relpath(second, folder)))
     except OSError:

@@ -13,12 +13,13 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import flat_yaml
 from melfeat.errors import DataError, LostFolder, UsageError, cause, warn
+from melfeat.stopping import if_stopped
 from melfeat.store import lists
 from melfeat.store.folder import Folder, StateFile
 from melfeat.store.run import Run, random_name
@@ -87,27 +88,31 @@ def _take_over(folder: Folder, run: Run, force: bool) -> int | None:
 def _announced(folder: Folder) -> Iterator[Run]:
     run = Run(folder.path, folder.prefix, random_name())
     lock = None
-    try:
+    with ExitStack() as stack:
+
+        def withdraw() -> None:
+            # Renamed first, so that workers which are still running can add nothing to it.
+            ended = run._replace(name=f"{run.name}-ended").private
+            with suppress(OSError):
+                os.rename(run.private, ended)
+            if lock:
+                lock.close()  # NFS would keep an open file, under another name
+            _delete_tree(ended)
+
+        stack.enter_context(if_stopped(withdraw))
+        stack.callback(withdraw)
         try:
             os.makedirs(run.private)
             with suppress(FileNotFoundError):  # evicted already, as the first write will show
-                lock = os.open(f"{run.private}/{LOCK}", os.O_RDWR | os.O_CREAT, 0o666)
+                lock = open(f"{run.private}/{LOCK}", "w+b", buffering=0)  # noqa: SIM115
         except OSError as error:
             kind = DataError if error.errno in (errno.ENOSPC, errno.EDQUOT) else UsageError
             raise kind(f"{folder.path}: cannot write: {cause(error)}") from None
-        if lock is not None:
+        if lock:
             with suppress(OSError):  # not every file system has locks
                 fcntl.flock(lock, fcntl.LOCK_EX)
-                os.write(lock, os.fsencode(f"{os.uname().nodename} {os.getpid()}"))
+                lock.write(os.fsencode(f"{os.uname().nodename} {os.getpid()}"))
         yield run
-    finally:
-        # Renamed first, so that workers which are still running can add nothing to it.
-        ended = run._replace(name=f"{run.name}-ended").private
-        with suppress(OSError):
-            os.rename(run.private, ended)
-        if lock is not None:
-            os.close(lock)  # NFS would keep an open file, under another name
-        _delete_tree(ended)
 
 
 def _delete_tree(path: str) -> None:

@@ -15,6 +15,7 @@ from melfeat.errors import LostFolder
 from melfeat.formats import atomic
 from melfeat.formats.atomic import Chunks
 from melfeat.nfs import retry_if_stale
+from melfeat.stopping import if_stopped
 
 
 def random_name() -> str:
@@ -77,9 +78,10 @@ class Run(NamedTuple):
         name = f"{atomic.PREFIX}{self.name}.{random_name()}{atomic.SUFFIX}"
         beside = os.path.join(os.path.dirname(path), name)
         try:
-            shutil.copy2(temporary, beside)
-            os.unlink(temporary)  # fails if the folder is no longer ours
-            os.replace(beside, path)
+            with if_stopped(lambda: atomic.remove(beside)):
+                shutil.copy2(temporary, beside)
+                os.unlink(temporary)  # fails if the folder is no longer ours
+                os.replace(beside, path)
         finally:
             atomic.remove(beside)
 

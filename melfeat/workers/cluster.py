@@ -12,6 +12,7 @@ from typing import Any
 
 from melfeat import __version__
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, warn
+from melfeat.installation import import_extra
 from melfeat.workers.task import Batch, Outcome, RunContext, worker_died
 from melfeat.workers.worker import work
 
@@ -24,10 +25,7 @@ class Cluster:
     """A `Pool`. The scheduler itself moves a dead worker's batch, until it has killed several."""
 
     def __init__(self, address: str, limit: int | None) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise UsageError("--scheduler needs Dask: install melfeat's extra `cluster`") from None
+        distributed = import_extra("distributed", "cluster", "--scheduler needs Dask")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong
         self._address, self._limit = address, limit
         self._killed: type[Exception] = distributed.KilledWorker

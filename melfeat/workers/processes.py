@@ -1,72 +1,43 @@
 """Workers on this machine. They are processes, since a third to a half of the work holds the GIL.
 
-joblib's own back ends do not serve: loky starts every worker afresh, at half a second each, and
-multiprocessing hangs when one dies. So a small back end puts joblib on top of forked processes.
+A worker may be killed at any moment, so the workers share no queue and no lock. Each has a pipe of
+its own, which carries only messages of a few bytes; the system writes those whole or not at all.
+An outcome can be large, so it goes into a nameless file, which the parent reads once the worker
+has said that it is complete. The pools of joblib and of the standard library send results through
+one shared pipe, and wait forever for the rest of a result whose worker was killed.
 """
 
 import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from multiprocessing.connection import wait
-from typing import Any
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import NamedTuple
 
-import joblib
-
-from melfeat.errors import warn
-from melfeat.formats import atomic
+from melfeat import stopping
+from melfeat.errors import MelfeatError, warn
+from melfeat.installation import program_fault
 from melfeat.workers.task import Batch, Outcome, RunContext, worker_died
 from melfeat.workers.worker import work
 
-
-class _Backend(joblib.parallel.ParallelBackendBase):  # type: ignore[misc]
-    supports_retrieve_callback = True
-
-    def __init__(self, executor: Executor) -> None:
-        super().__init__(nesting_level=0)
-        self._executor = executor
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return n_jobs
-
-    def submit(self, func: Callable[[], Any], callback: Any = None) -> Future[Any]:
-        try:
-            future = self._executor.submit(func)
-        except RuntimeError as error:  # broken or shut down; joblib must hear of it
-            future = Future()
-            future.set_exception(error)
-        future.add_done_callback(callback)
-        return future
-
-    def retrieve_result_callback(self, future: Future[Any]) -> Any:
-        return future.result()
+# Forked workers start at once, and have the batches without any pickling.
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
-# Forked workers find the batches here, which spares the parent the time to pickle them.
-_IS_FORKED = sys.platform == "linux"
-_inherited: list[Batch] = []
+class _Share(NamedTuple):
+    """What a worker is told to do: a batch, or one task of it."""
 
+    batch: int
+    task: int | None = None
 
-def _numbered(number: int, context: RunContext, batch: Batch | None) -> tuple[int, Outcome]:
-    return number, work(context, batch or _inherited[number])
-
-
-def _leave(*ignored: object) -> None:
-    atomic.abandon()
-    os._exit(1)
-
-
-def _start_worker() -> None:
-    """The parent alone answers Ctrl-C, and no worker outlives it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for number in signal.SIGTERM, signal.SIGHUP:
-        signal.signal(number, _leave)
-    parent = multiprocessing.parent_process()
-    assert parent
-    threading.Thread(target=lambda: _leave(wait([parent.sentinel])), daemon=True).start()
+    def of(self, batches: list[Batch]) -> Batch:
+        whole = batches[self.batch]
+        return whole if self.task is None else [whole[self.task]]
 
 
 class Processes:
@@ -74,66 +45,129 @@ class Processes:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._processes: ProcessPoolExecutor | None = None
 
     def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
-        """What was under way when a worker died is tried again, on its own."""
-        self.close()  # workers that exist already would lack the batches
-        _inherited[:] = batches
-        waiting = iter(enumerate(batches))
-        while True:
-            under_way: dict[int, Batch] = {}
-            try:
-                yield from self._attempt(context, waiting, under_way)
-                _inherited.clear()
-                return
-            except BrokenExecutor:
-                self._start_afresh()
-            for batch in under_way.values():
-                yield from self._isolate(context, batch)
+        """A batch whose worker died is tried again while nothing else runs, since memory may have
+        been short. If that worker dies too, each of its tasks is tried alone."""
+        shares = [_Share(number) for number in range(len(batches))]
+        fatal = yield from _run(context, batches, shares, self.size)
+        fatal = yield from _run(context, batches, fatal, 1)
+        tasks = [_Share(s.batch, task) for s in fatal for task in range(len(batches[s.batch]))]
+        fatal = yield from _run(context, batches, tasks, 1)
+        for share in fatal:
+            yield share.of(batches), worker_died()
 
     def close(self) -> None:
-        workers = multiprocessing.active_children()
-        for worker in workers:
-            worker.terminate()
-        for worker in workers:
-            if not wait([worker.sentinel], 2):
-                worker.kill()
-        if self._processes:
-            self._processes.shutdown()
-        self._processes = None
+        stopping.end_children()
 
-    def _executor(self) -> Executor:
-        context = multiprocessing.get_context("fork" if _IS_FORKED else "spawn")
-        self._processes = self._processes or ProcessPoolExecutor(self.size, context, _start_worker)
-        return self._processes
 
-    def _attempt(
-        self, context: RunContext, waiting: Iterator[tuple[int, Batch]], under_way: dict[int, Batch]
-    ) -> Iterator[tuple[Batch, Outcome]]:
-        def calls() -> Iterator[object]:
-            for number, batch in waiting:
-                under_way[number] = batch
-                yield joblib.delayed(_numbered)(number, context, None if _IS_FORKED else batch)
+def _run(
+    context: RunContext, batches: list[Batch], shares: list[_Share], size: int
+) -> Generator[tuple[Batch, Outcome], None, list[_Share]]:
+    """Returns the shares whose workers died."""
+    waiting, fatal = deque(shares), []
+    busy: dict[object, _Process] = {}  # by its pipe
+    while waiting or busy:
+        while waiting and len(busy) < size:
+            worker = _Process(context, batches)
+            worker.give(waiting.popleft())
+            busy[worker.pipe] = worker
+        for pipe in wait([worker.pipe for worker in busy.values()]):
+            worker = busy[pipe]
+            share, outcome = worker.share, worker.take_outcome()
+            if outcome and waiting:
+                worker.give(waiting.popleft())
+            else:
+                busy.pop(pipe).dismiss()
+            if outcome:
+                yield share.of(batches), outcome
+            else:
+                warn("a worker died; its files are tried again")
+                fatal.append(share)
+    stopping.end_children()
+    return fatal
 
-        backend = _Backend(self._executor())
-        parallel = joblib.Parallel(self.size, backend, "generator_unordered", batch_size=1)
-        for number, outcome in parallel(calls()):
-            yield under_way.pop(number), outcome
 
-    def _isolate(self, context: RunContext, batch: Batch) -> Iterator[tuple[Batch, Outcome]]:
-        """Run a batch alone, and if a worker dies again, each of its files alone."""
+class _Process:
+    """The parent's side of one worker."""
+
+    share: _Share  # the one that it was given last
+
+    def __init__(self, context: RunContext, batches: list[Batch]) -> None:
+        self.pipe, their_end = multiprocessing.Pipe()
+        self._outcomes = _nameless_file()
+        starter = multiprocessing.get_context(_START_METHOD)
+        self._process = starter.Process(  # type: ignore[attr-defined]
+            target=_serve, args=(their_end, self._outcomes, context, batches)
+        )
+        with their_end:  # the worker then holds the only copy, so its death closes the pipe
+            self._process.start()
+
+    def give(self, share: _Share) -> None:
+        self.share = share
+        with suppress(OSError):  # it has died, as `take_outcome` will find
+            self.pipe.send(share)
+
+    def take_outcome(self) -> Outcome | None:
+        """None if the worker has died. Raises the error that ended its batch, if one did."""
         try:
-            yield batch, self._executor().submit(work, context, batch).result()
-            return
-        except BrokenExecutor:
-            self._start_afresh()
-        if len(batch) == 1:
-            yield batch, worker_died()
-        else:
-            for task in batch:
-                yield from self._isolate(context, [task])
+            self.pipe.recv_bytes()
+        except (EOFError, OSError):
+            return None
+        outcome: Outcome | Exception = _rewound(self._outcomes).recv()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
-    def _start_afresh(self) -> None:
-        warn("a worker died; its files are tried again")
-        self.close()
+    def dismiss(self) -> None:
+        self._process.terminate()
+        self.pipe.close()
+        self._outcomes.close()
+
+
+def _nameless_file() -> Connection:
+    """As a `Connection`, which a spawned worker can inherit too. On Linux it lies in memory."""
+    if hasattr(os, "memfd_create"):
+        with suppress(OSError):
+            return Connection(os.memfd_create("melfeat"))
+    with tempfile.TemporaryFile() as file:
+        return Connection(os.dup(file.fileno()))
+
+
+def _rewound(file: Connection) -> Connection:
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    return file
+
+
+def _serve(
+    pipe: Connection, outcomes: Connection, context: RunContext, batches: list[Batch]
+) -> None:
+    """A worker's whole life. The parent alone answers Ctrl-C, and no worker outlives it."""
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # even if the parent ignores it
+        stopping.handle_signals()
+        threading.Thread(target=_leave_with_parent, daemon=True).start()
+        while True:
+            share: _Share = pipe.recv()
+            _rewound(outcomes).send(_outcome_of(context, share.of(batches)))
+            pipe.send_bytes(b"done")
+    finally:
+        os._exit(1)
+
+
+def _outcome_of(context: RunContext, batch: Batch) -> Outcome | Exception:
+    try:
+        return work(context, batch)
+    except (MelfeatError, OSError, MemoryError) as error:
+        return error
+    except Exception as error:  # which may not survive pickling
+        return MelfeatError(program_fault(error))
+
+
+def _leave_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    wait([parent.sentinel])
+    stopping.clear_up()
+    os._exit(1)

@@ -11,6 +11,7 @@ from melfeat import __version__, dsp
 from melfeat.config import Config
 from melfeat.errors import DataError, LostFolder, MelfeatError, cause, listener
 from melfeat.inputs.utterance import Utterance
+from melfeat.installation import program_fault
 from melfeat.pipeline.features import Features
 from melfeat.store.entry import Written
 from melfeat.store.layouts import Encoded
@@ -209,8 +210,8 @@ class _Worker:
             return DataError(str(error))
         if isinstance(error, MemoryError):
             return DataError("out of memory; allow more, or lower -j")
-        if not isinstance(error, OSError):  # a library's fault or ours: the rest is still done
-            return DataError(f"unexpected {type(error).__name__}: {error}")
+        if not isinstance(error, OSError):  # the other files may still be done
+            return DataError(program_fault(error))
         where = f"cannot write {self._layout.path_of(utterance)}: " if writing else ""
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             where = where or f"{utterance.source}: cannot write in TMPDIR: "
