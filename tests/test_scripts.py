@@ -13,29 +13,26 @@ from helpers import (
     listed,
     needs,
     speech,
+    times,
     write,
     write_wav,
 )
 
+from melfeat import read_htk
+
 pytestmark = pytest.mark.slow
+
+
+def make(*goals, status=0):
+    command = ["make", "-j4", "-f", ROOT / "scripts/corpus.mk", f"MELFEAT={MELFEAT}", "ENDING=flac"]
+    environment = {"PATH": os.environ["PATH"]}
+    done = subprocess.run([*command, *goals], capture_output=True, text=True, env=environment)
+    assert done.returncode == status, done.stderr
+    return done.stdout
 
 
 @needs("make")
 def test_the_corpus_makefile(corpus):
-    def make(*goals, status=0):
-        command = [
-            "make",
-            "-j4",
-            "-f",
-            ROOT / "scripts/corpus.mk",
-            f"MELFEAT={MELFEAT}",
-            "ENDING=flac",
-        ]
-        environment = {"PATH": os.environ["PATH"]}
-        done = subprocess.run([*command, *goals], capture_output=True, text=True, env=environment)
-        assert done.returncode == status, done.stderr
-        return done.stdout
-
     shutil.copy(WAV, corpus / "it's.flac")
     make("corpus", "files")
     assert all(p.read_bytes() == p.with_suffix(".mfc").read_bytes() for p in listed("feats"))
@@ -55,6 +52,42 @@ def test_the_corpus_makefile(corpus):
     write(corpus / "bad.flac", b"")
     for _ in range(2):
         make(status=2)
+
+
+@needs("make")
+@pytest.mark.parametrize(
+    ("folder", "out"), [("c", "o"), ("my corpus", "my out"), ("-c (1)", "o:1")]
+)
+def test_make_takes_any_name(folder, out):
+    names = ["plain", "b c", "take(2)", "sub dir/[x]", "it's", "$(touch bad)", "a:b;#%", "é"]
+    for name in names:
+        write_wav(f"{folder}/{name}.flac", speech())
+    both = f"CORPUS={folder}", f"OUT={out}", "corpus", "files"
+    make(*both)
+    assert all(
+        Path(out, f"{name}.{ending}").exists() for name in names for ending in ("htk", "mfc")
+    )
+    before = times(out)
+    make(*both)
+    assert times(out) == before and not Path("bad").exists()
+    write_wav(f"{folder}/b c.flac", speech()[:8000])
+    make(*both)
+    assert all(len(read_htk(f"{out}/b c.{ending}").data) == 48 for ending in ("htk", "mfc"))
+
+
+@needs("make")
+def test_make_replaces_only_its_own_features(corpus):
+    cli("hcopy", "-C", "htk-mfcc", WAV, "theirs/low/one-two-three.htk", WAV, "theirs/a.mfc")
+    before = times("theirs")
+    for goal in "corpus", "corpus", "files":
+        make("OUT=theirs", goal, status=2)
+    assert times("theirs") == before
+    make()
+    make("CONFIG=lpmc")
+    cli("extract", corpus, "-C", "mfcc", "--force", "-o", "feats")
+    make("CONFIG=mfcc")
+    make("CONFIG=plp", status=2)
+    assert "method: mfcc" in Path("feats/melfeat.yaml").read_text()
 
 
 def test_the_slurm_script_with_a_stand_in_for_sbatch(corpus):

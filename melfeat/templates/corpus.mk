@@ -3,12 +3,9 @@
 #   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc           the corpus, in one run
 #   make -f corpus.mk CORPUS=speech OUT=feats CONFIG=mlpc -j files  one call for each file
 #
-# Set ENDING if the audio is not named *.wav, and OPTIONS to more options for `melfeat extract`.
-# If CONFIG or OPTIONS changes, the features that these rules made in OUT are replaced.
-#
-# Prefer the first rule, since it starts Python only once. Make cannot name a file with a space or
-# a colon. The first rule then still works, but it notices a change in that file only when something
-# else changes too.
+# Prefer the first, since it starts Python only once. Set ENDING if the audio is not named *.wav,
+# and OPTIONS to more options for `melfeat extract`. If CONFIG or OPTIONS changes, the features
+# that these rules made in OUT are replaced. Any other features are left as they are.
 CORPUS ?= corpus
 OUT ?= feats
 CONFIG ?= mlpc
@@ -16,42 +13,88 @@ ENDING ?= wav
 OPTIONS =
 MELFEAT ?= melfeat
 
-override CORPUS := $(patsubst %/,%,$(CORPUS))
-override OUT := $(patsubst %/,%,$(OUT))
+# Each path is quoted for the shell. Make's own functions would split it at its spaces.
 quote = '$(subst ','\'',$1)'
-nameable = $(shell cd $(call quote,$(CORPUS)) && find -L . $1 -not -path '*/.*' \
-             | grep -v '[][ :;=%*?$$\\|()]')
-AUDIO := $(patsubst ./%,$(CORPUS)/%,$(call nameable,-name '*.$(ENDING)'))
-FOLDERS := $(addprefix $(CORPUS)/,$(call nameable,-type d))
-$(if $(AUDIO),,$(error no .$(ENDING) file in $(CORPUS); set CORPUS and ENDING))
+tidy = $(shell printf '%s\n' $(call quote,$1) | sed -e 's|\(.\)/*$$|\1|' -e 's|^-|./-|')
+override CORPUS := $(call tidy,$(CORPUS))
+override OUT := $(call tidy,$(OUT))
+corpus := $(call quote,$(CORPUS))
+out := $(call quote,$(OUT))
+config := $(call quote,$(CONFIG))
+in_corpus = cd $(corpus) && find -L . ! -path '*/.*'
+audio := -name $(call quote,*.$(ENDING)) ! -type d
+$(if $(shell $(in_corpus) $(audio) | head -n 1),,\
+  $(error no .$(ENDING) file in $(CORPUS); set CORPUS and ENDING))
 
-# A file that changes when CONFIG or OPTIONS does. Features that were made without these rules get
-# none, and are never replaced.
-CHOSEN := $(OUT)/.config
-ifeq ($(shell test -f $(call quote,$(OUT)/melfeat.yaml) -a ! -f $(call quote,$(CHOSEN)) && echo theirs),)
-CHOICE := $(call quote,$(strip $(CONFIG) $(OPTIONS)))
-FORCE := --force
-$(shell mkdir -p $(call quote,$(OUT)); echo $(CHOICE) | cmp -s - $(call quote,$(CHOSEN)) \
-  || echo $(CHOICE) > $(call quote,$(CHOSEN)))
-else
-CHOSEN :=
-FORCE :=
-endif
-SETTINGS := $(CHOSEN) $(shell test -f $(call quote,$(CONFIG)) && echo $(call quote,$(CONFIG)))
+# Make cannot name a path with one of these characters in a rule.
+odd := '*[][[:space:]:;=%*?$$\\|()\#~]*'
+is_plain = $(shell printf '%s' $(call quote,$1) | grep -q '[][[:space:]:;=%*?$$\\|()~]' || echo yes)
+empty :=
+space := $(empty) $(empty)
+LIST := $(if $(call is_plain,$(subst $(space),,$(OUT))),$(subst $(space),\$(space),$(OUT))/feats.scp,feats.scp)
 
-.PHONY: corpus files
-corpus: $(OUT)/feats.scp
-files: $(AUDIO:$(CORPUS)/%.$(ENDING)=$(OUT)/%.mfc)
+.PHONY: corpus files odd-files always
 
-# The folders stand for files that were added or removed. melfeat leaves an unchanged list alone,
-# so `touch` is what tells Make, and the rules after this one, that the features were renewed.
+# The list is out of date if any audio, folder or config is newer, or if another choice is on
+# record. A folder stands for the files that were added to it or removed.
+choice := $(call quote,$(CORPUS) $(CONFIG) $(OPTIONS))
+IS_CURRENT := $(shell list=$$(cd $(out) 2>/dev/null && pwd)/feats.scp && test -f "$$list" \
+  && printf '%s\n' $(choice) | cmp -s - $(out)/.make-choice && test ! $(config) -nt "$$list" \
+  && test -z "$$($(in_corpus) \( -type d -o $(audio) \) -newer "$$list" | head -n 1)" && echo yes)
+corpus: $(if $(IS_CURRENT),,$(LIST))
+
+# .make-record is a copy of the melfeat.yaml that these rules left, or is empty during their first
+# run. Only such a folder gets --force. Earlier versions of these rules left a .config instead.
+# melfeat leaves an unchanged list alone, so `touch` is what tells later rules of new features.
 # If some files fail, the list must not look finished.
-$(OUT)/feats.scp: $(AUDIO) $(FOLDERS) $(SETTINGS)
-	$(MELFEAT) extract $(call quote,$(CORPUS)) -C $(call quote,$(CONFIG)) -o $(call quote,$(OUT)) $(OPTIONS) $(FORCE) \
-	  || { touch -c -t 197001020000 $(call quote,$@); exit 1; }
-	touch $(call quote,$@)
-.PRECIOUS: $(OUT)/feats.scp
+$(LIST): $(if $(IS_CURRENT),,always)
+	@mkdir -p $(out) && cd $(out) && rm -f .make-choice \
+	  && if test ! -f melfeat.yaml || test -f .config; then : > .make-record; fi \
+	  && if test -f .config; then mv .config .make-files; fi \
+	  && if test -s .make-record && ! cmp -s .make-record melfeat.yaml; then rm .make-record; fi
+	force=$$(test -f $(out)/.make-record && test -f $(out)/melfeat.yaml && echo --force); \
+	$(MELFEAT) extract $(corpus) -C $(config) -o $(out) $(OPTIONS) $$force; status=$$?; \
+	cd $(out) && if test -f .make-record; then cp melfeat.yaml .make-record 2>/dev/null || rm .make-record; fi; \
+	if test $$status = 0; then printf '%s\n' $(choice) > .make-choice && touch feats.scp; \
+	else test $$status = 2 || touch -c -t 197001020000 feats.scp; exit $$status; fi
+.PRECIOUS: $(LIST)
+
+# For `files`, .make-files holds CONFIG, and is newer than the features whenever that has changed.
+stamp := $(out)/.make-files
+define renew_stamp
+@test -f $(stamp) || test -f $(out)/.config \
+  || test -z "$$(find $(out) -name '*.mfc' 2>/dev/null | head -n 1)" \
+  || { echo $(out)' has .mfc files that these rules did not make; choose another OUT' >&2; exit 2; }
+@mkdir -p $(out) && { printf '%s\n' $(config) | cmp -s - $(stamp) && test ! $(config) -nt $(stamp) \
+  || printf '%s\n' $(config) > $(stamp); }
+endef
 
 # A target appears whole or not at all, and calls share no other file.
-$(OUT)/%.mfc: $(CORPUS)/%.$(ENDING) $(SETTINGS)
-	$(MELFEAT) hcopy -C $(call quote,$(CONFIG)) $(call quote,$<) $(call quote,$@)
+ifneq ($(call is_plain,$(CORPUS)$(OUT)),)
+PLAIN := $(shell $(in_corpus) $(audio) ! -path $(odd))
+files: $(PLAIN:./%.$(ENDING)=$(OUT)/%.mfc)
+$(OUT)/%.mfc: $(CORPUS)/%.$(ENDING) $(OUT)/.make-files
+	$(MELFEAT) hcopy -C $(config) $(call quote,$<) $(call quote,$@)
+$(OUT)/.make-files: always
+	$(renew_stamp)
+odd-files: $(OUT)/.make-files
+the_rest := -path $(odd)
+else
+.PHONY: stamp
+stamp:
+	$(renew_stamp)
+odd-files: stamp
+endif
+
+# The shell goes through the files that Make cannot name, one after another.
+files: odd-files
+odd-files: export in = $(CORPUS)
+odd-files: export to = $(OUT)
+odd-files: export with = $(CONFIG)
+odd-files: export run = $(MELFEAT)
+odd-files:
+	@here=$$PWD && export here && $(in_corpus) $(audio) $(the_rest) -exec sh -c 'cd "$$here"; \
+	  for name; do source=$$in/$${name#./}; target=$$to/$${name#./}; target=$${target%.*}.mfc; \
+	    test "$$target" -nt "$$source" && test "$$target" -nt "$$to/.make-files" && continue; \
+	    printf "%s\n" "$$target"; $$run hcopy -C "$$with" "$$source" "$$target" || exit; \
+	  done' sh {} +
