@@ -39,7 +39,7 @@ def _value(node: yaml.Node, origin: str, depth: int = 0) -> object:
     if isinstance(node, yaml.ScalarNode):
         return node.value or None
     if depth == 2:
-        raise UsageError(f"{origin}: nested too deeply, or by too many aliases")
+        raise UsageError(f"{origin}: nested too deeply; the limit is a list of mappings")
     if isinstance(node, yaml.SequenceNode):
         return [_value(item, origin, depth + 1) for item in node.value]
     return {str(_value(k, origin, 2)): _value(v, origin, depth + 1) for k, v in node.value}

@@ -29,6 +29,17 @@ HCOPY_KEYS = (
 
 _OURS = {key.htk: name for name, key in KEYS.items() if key.htk[:1].isalpha()}
 _MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HLABEL", "HCOPY")  # HCopy's
+# HCopy heeds a key without a module, and under the module that reads it, which wins.
+# These keys are read elsewhere than in HPARM.
+_READERS = {
+    **dict.fromkeys(["BYTEORDER", "HEADERSIZE", "STEREOMODE"], ("HWAVE",)),
+    **dict.fromkeys(["SOURCEFORMAT", "TARGETFORMAT", "SAVEASVQ"], ("HCOPY",)),
+    **dict.fromkeys(
+        ["SOURCELABEL", "TARGETLABEL", "TRANSLEV", "TRANSALT", "STRIPTRIPHONES"], ("HLABEL",)
+    ),
+    "NONUMESCAPES": ("HSHELL",),
+    "NATURALWRITEORDER": ("HWAVE", "HSHELL"),
+}
 _HEADED = "WAV WAVE MSWAVE NIST HTK AIFF TIMIT FLAC MP3 OGG SCRIBE SDES1 SUNAU8 OGI ESPS ESIG"
 _HEADERLESS = "NOHEAD", "ALIEN", "RAW"
 # These would change the numbers and we lack them. Each is refused unless it has a value here.
@@ -46,28 +57,42 @@ class Unreadable(str):
     """In place of a value, why it cannot be read. That matters only if the key has an effect."""
 
 
-def in_force(assignments: Iterable[Assignment]) -> set[Assignment]:
-    """For each key the last, where one with a module beats a plain one in whichever file."""
+def in_force(assignments: list[Assignment], analyses: bool) -> set[Assignment]:
+    """For each key the last of those with the strongest module, in whichever file.
+
+    `analyses` is false if waveforms are only copied.
+    """
     winners: dict[str, Assignment] = {}
     for assignment in assignments:
         origin, module, key, _ = assignment
         if module not in _MODULES:
             continue
-        if module not in ("", "HPARM") and _is_analysis_key(key):
-            warn(f"{origin}: {key} has no effect under {module}:, as in HTK; write HPARM: there")
-        elif module or key not in winners or not winners[key].module:
+        ranking = _ranking(key, analyses)
+        if module not in ranking:
+            if key in _OURS or key in _LACKING or key in HCOPY_KEYS:
+                advice = f"write {ranking[0]}: there"
+                warn(f"{origin}: {key} has no effect under {module}:, as in HTK; {advice}")
+        elif key not in winners or ranking.index(module) <= ranking.index(winners[key].module):
             winners[key] = assignment
+    if (format := winners.get("SOURCEFORMAT")) and format.module not in ("HCOPY", ""):
+        ignored = f"HCopy would ignore SOURCEFORMAT under {format.module}:"
+        warn(f"{format.origin}: {ignored}; write it without a module")
     return set(winners.values())
+
+
+def _ranking(key: str, analyses: bool) -> tuple[str, ...]:
+    """The modules under which a key counts, the strongest first. "" is no module."""
+    if key == "SOURCERATE":  # HWAVE reads the audio, and HPARM may then overrule it
+        return ("HPARM", "", "HWAVE") if analyses else ("HWAVE", "")
+    if key == "SOURCEFORMAT":  # with only one of the last two, HCopy could not read the audio
+        return "HCOPY", "", "HWAVE", "HPARM"
+    return *(("HSHELL",) if key.endswith("FILTER") else _READERS.get(key, ("HPARM",))), ""
 
 
 def methods_named(assignments: Iterable[Assignment]) -> list[str]:
     kinds = (a.value for a in assignments if a.key == "TARGETKIND" and a.module in ("", "HPARM"))
     bases = (kind.upper().replace("LPDELCEP", "LPCEPSTRA").partition("_")[0] for kind in kinds)
     return [METHOD_OF_KIND.get(base, base) for base in bases]
-
-
-def _is_analysis_key(key: str) -> bool:
-    return key in _OURS and KEYS[_OURS[key]].group != "source" and key != "NATURALWRITEORDER"
 
 
 def settings(assignment: Assignment) -> Iterator[Setting]:

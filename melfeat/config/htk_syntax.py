@@ -67,9 +67,11 @@ def assignments(
 
 
 def _on_one_line(origin: str, line: str) -> Iterator[Assignment]:
+    if len(line) >= LONGEST_LINE:
+        raise UsageError(f"{origin}: the line passes the limit of {LONGEST_LINE - 1} characters")
     rest = line
     while rest and not rest.startswith("#"):
-        name = re.match(_KEY, rest) if len(line) < LONGEST_LINE else None
+        name = re.match(_KEY, rest)
         value = name and _value(rest[name.end() :], name[2].upper())
         if not name or not value:
             raise UsageError(f"{origin}: expected KEY = value, not {quoted(line)}")

@@ -83,12 +83,17 @@ def load(
     they may be stored LP cepstra.
     """
     contents = [(layer, _read(layer)) for layer in layers]
-    in_force = htk.in_force(a for _, content in contents for a in content.assignments)
+    overrides = list(overrides)
+    methods = [method for _, content in contents for method in content.methods_named()]
+    methods += _Content(overrides).methods_named()
+    analyses = methods[-1] not in ("same", "waveform") if methods else False
+    in_force = htk.in_force([a for _, content in contents for a in content.assignments], analyses)
     settings: list[Setting] = []
     htk_kind = our_kind = False
     method = ""
     kaldi_options: list[kaldi.Option] = []
-    for layer, (own, assignments, is_htk, options) in contents:
+    for layer, content in contents:
+        own, assignments, is_htk, options = content
         if options:
             if not method:
                 raise UsageError(
@@ -99,8 +104,7 @@ def load(
             kaldi_options += options
         settings += own + [s for a in assignments if a in in_force for s in htk.settings(a)]
         hcopy |= is_htk
-        named = [str(s.value).strip().lower() for s in own if s.name == "method"]
-        if named := named or htk.methods_named(assignments):
+        if named := content.methods_named():
             if method not in ("", named[-1]):
                 warn(
                     f"{layer} replaces the method {method} with {named[-1]}: several -C make "
@@ -129,8 +133,7 @@ def load(
 
 
 def names_method(layer: Layer) -> bool:
-    own, assignments, *_ = _read(layer)
-    return any(setting.name == "method" for setting in own) or bool(htk.methods_named(assignments))
+    return bool(_read(layer).methods_named())
 
 
 def load_record(path: str, data: bytes) -> Config:
@@ -146,6 +149,10 @@ class _Content(NamedTuple):
     assignments: Sequence[Assignment] = ()
     is_htk: bool = False
     kaldi_options: Sequence[kaldi.Option] = ()
+
+    def methods_named(self) -> list[str]:
+        ours = [str(s.value).strip().lower() for s in self.settings if s.name == "method"]
+        return ours or htk.methods_named(self.assignments)
 
 
 def _read(layer: Layer) -> _Content:

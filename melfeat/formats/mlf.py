@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from melfeat.errors import DataError, UsageError, cause, quoted
+from melfeat.errors import DataError, UsageError, cause, quoted, warn
 from melfeat.formats import labels
 
 HEADER = "#!MLF!#"
@@ -54,18 +54,35 @@ class MasterLabelFiles:
         name = _as_bytes(path)
         slashed = "/" + name  # so that `*/a.lab` is found for a bare a.lab
         runs = {slashed[at : at + n] for n in self._lengths for at in range(len(slashed) - n + 1)}
-        for number in sorted(n for run in runs for n in self._by_run.get(run, ())):
-            entry = self._entries[number]
-            if _matches(entry.pattern, name) and (text := entry.text or _in_folder(entry, path)):
-                return text
+        numbers = sorted(number for run in runs for number in self._by_run.get(run, ()))
+        entries = [self._entries[number] for number in numbers]
+        if text := _first_text((e for e in entries if _matches(e.pattern, name)), path):
+            return text
+        # Where HTK would stop for want of labels, a pattern with folders may still be meant.
+        meant = (e for e in entries if _is_base_name(e.pattern) and slashed.endswith(e.pattern[1:]))
+        if not os.path.exists(path) and (text := _first_text(meant, path)):
+            warn(
+                f'{text.path}: HTK would not find a pattern such as "*/folder/a.lab", since after '
+                '*/ it compares only the base name; write "*folder/a.lab"'
+            )
+            return text
         return LabelText(path, is_fallback=bool(self._entries))
 
 
+def _first_text(entries: Iterable[_Entry], path: str) -> LabelText | None:
+    return next(filter(None, (entry.text or _in_folder(entry, path) for entry in entries)), None)
+
+
+def _is_base_name(pattern: str) -> bool:
+    """Whether HTK compares the rest of this pattern with the base name alone."""
+    return pattern.startswith("*/") and "*" not in pattern[1:] and "?" not in pattern
+
+
 def _matches(pattern: str, name: str) -> bool:
-    if "?" not in pattern and "*" not in pattern[1:]:
-        if not pattern.startswith("*"):
-            return name == pattern
-        return name.endswith(pattern[1:]) or f"*/{name}" == pattern
+    if _is_base_name(pattern):
+        return name.rpartition("/")[2] == pattern[2:]
+    if "?" not in pattern and "*" not in pattern:
+        return name == pattern
     return fnmatchcase(name, pattern.replace("[", "[[]"))
 
 

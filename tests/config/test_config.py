@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from melfeat import MelfeatError, MelfeatWarning, load_config
 from melfeat.config import Config, flat_yaml, full_yaml
 from melfeat.config.keys import KEYS
-from melfeat.config.load import assignment, combine, presets
+from melfeat.config.load import assignment, combine, load, presets
 
 HTK = "# café\nTARGETKIND = MFCC_0_D\nTARGETRATE = 100000.0\nNUMCHANS = 26\nPREEMCOEF = 0.001\n"
 YAML = "# café\nmethod: mfcc\nc0: true\nnum_filters: 26\npreemphasis: 0.001\n"
@@ -277,3 +277,24 @@ def test_htk_configs_that_mean_the_same(text, same):
 def test_a_filter_keeps_its_equals_signs_and_a_path_its_backslashes():
     write("conf/cfg.txt", "HWAVEFILTER = dd if=$ bs=1k  # why")
     assert load_config(".\\conf\\cfg.txt").source_command == "dd if=$ bs=1k"
+
+
+@pytest.mark.parametrize(
+    ("lines", "rate"),
+    [
+        ("SOURCERATE = 625\nHPARM: SOURCERATE = 1250\nTARGETKIND = MFCC", 8000),
+        ("SOURCERATE = 625\nHWAVE: SOURCERATE = 1250\nTARGETKIND = MFCC", 16000),
+        ("HWAVE: SOURCERATE = 1250\nTARGETKIND = MFCC", 8000),
+        ("HWAVE: SOURCERATE = 1250\nSOURCERATE = 625", 8000),
+    ],
+)
+def test_the_module_whose_source_rate_wins(lines, rate):
+    """As in HCopy, against which tests/peers tries each key under each module."""
+    assert load_config(write("c", f"TARGETRATE = 100000\n{lines}")).source_rate == rate
+
+
+@pytest.mark.parametrize("line", ["HCOPY: SOURCERATE = 1250", "HPARM: TRANSLEV = 2"])
+def test_a_key_under_a_module_that_ignores_it(line):
+    with pytest.warns(MelfeatWarning, match="has no effect under"):
+        loaded = load([write("c", f"TARGETKIND = MFCC\nTARGETRATE = 100000\n{line}")])
+    assert not loaded.config.source_rate and not loaded.hcopy_keys

@@ -8,7 +8,8 @@ from helpers import write
 from hypothesis import given
 from hypothesis import strategies as st
 
-from melfeat import MelfeatError
+from melfeat import MelfeatError, MelfeatWarning
+from melfeat.errors import collected_warnings
 from melfeat.formats import labels, mlf
 from melfeat.formats.labels import Label, Name
 
@@ -69,12 +70,26 @@ def test_any_text_gives_labels_or_a_message(text, format_):
 @given(st.lists(st.text("ab/*?[", min_size=1, max_size=5), max_size=8), st.text("ab/[", max_size=5))
 def test_the_index_finds_what_a_scan_would(patterns, name):
     def matches(pattern):
+        if re.fullmatch(r"\*/[^*?]*", pattern):  # HTK then compares only the base name
+            return name.rpartition("/")[2] == pattern[2:]
         wild = "".join({"*": ".*", "?": "."}.get(c) or re.escape(c) for c in pattern)
-        return re.fullmatch(wild, name) or pattern == f"*/{name}"
+        return re.fullmatch(wild, name)
 
     write("m", "#!MLF!#\n" + "".join(f'"{p}"\nw{n}\n.\n' for n, p in enumerate(patterns)))
     expected = next((f"w{n}" for n, pattern in enumerate(patterns) if matches(pattern)), None)
-    assert mlf.MasterLabelFiles(["m"]).find(name).lines == expected
+    with collected_warnings() as warnings:
+        found = mlf.MasterLabelFiles(["m"]).find(name).lines
+    assert found == expected or (warnings and not expected)
+
+
+def test_a_pattern_with_a_folder_counts_only_where_htk_would_find_no_labels():
+    write("both", '#!MLF!#\n"*/q/a.lab"\nfirst\n.\n"*/a.lab"\nsecond\n.\n')
+    write("one", '#!MLF!#\n"*/q/a.lab"\nfirst\n.\n')
+    assert mlf.MasterLabelFiles(["both"]).find("./q/a.lab").lines == "second"
+    with pytest.warns(MelfeatWarning, match="only the base name"):
+        assert mlf.MasterLabelFiles(["one"]).find("./q/a.lab").lines == "first"
+    write("q/a.lab", "own")
+    assert mlf.MasterLabelFiles(["one"]).find("./q/a.lab").lines is None
 
 
 @pytest.mark.parametrize("pattern", ["*/u{}.lab", "*u{}.*", "/data/corpus/*/u{}.lab"])
