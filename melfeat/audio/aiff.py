@@ -14,7 +14,7 @@ from melfeat.formats.binary import Binary
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     sound_chunks = (chunk for chunk in chunks.walk(file, ">") if chunk.name in (b"SSND", b"BODY"))
     if not (sound := next(sound_chunks, None)):
-        raise DataError("an AIFF file without a sound chunk")
+        raise DataError(f"an AIFF file without a sound chunk among its first {chunks.MAX_CHUNKS}")
     size = file.size - sound.start
     if sound.size and not lengths.is_placeholder(sound.size):
         skip = partial(chunks.skip, file, ">")

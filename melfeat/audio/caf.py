@@ -32,7 +32,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
             field = (at - 8, struct.pack(">q", size)) if size != stated else None
             return sndfile.open_any_codec(file, container, config, field)
         at += max(stated, 0)
-    raise DataError("a CAF file without a data chunk")
+    raise DataError(f"a CAF file without a data chunk among its first {MAX_CHUNKS}")
 
 
 def _skip_chunks(file: Binary, at: int) -> int:

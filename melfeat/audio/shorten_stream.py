@@ -73,7 +73,7 @@ class Bits:
         """Preceded by the number of its low bits."""
         (value,) = self.unsigned(*self.unsigned(2))
         if value > most:
-            raise _damaged(f"a size of {value}")
+            raise _damaged(f"a size of {value}, where the limit is {most}")
         return value
 
 

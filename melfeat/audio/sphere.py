@@ -31,7 +31,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
     name, rate = fields.get("sample_coding", "pcm").lower(), number("sample_rate")
     if not 1 <= (channels := number("channel_count", 1)) <= MAX_CHANNELS:
-        raise DataError(f"the header says {channels} channels")
+        raise DataError(f"the header says {channels} channels, not 1 to {MAX_CHANNELS}")
     count = number("sample_count") if "sample_count" in fields else None  # piped files have none
     is_shorten = "shorten" in name
     if (is_shorten or count is None) and file.find(start[0], offset) is not None:

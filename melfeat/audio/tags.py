@@ -1,5 +1,6 @@
 """The tags that music players put before and after audio of any format."""
 
+from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 MAX_TAGS = 100
@@ -15,12 +16,12 @@ def id3_size(header: bytes) -> int:
 def end_of_tags(file: Binary) -> int:
     """Where the ID3 tags at the start of a file end."""
     at = 0
-    for _ in range(MAX_TAGS):
+    for _ in range(MAX_TAGS + 1):
         if not (header := file.peek(at, 10)).startswith(b"ID3"):
-            break
+            file.require(at)
+            return at
         at += id3_size(header)
-    file.require(at)
-    return at
+    raise DataError(f"starts with more ID3 tags than the limit of {MAX_TAGS}; remove them")
 
 
 def end_of_zeros(file: Binary, at: int) -> int:

@@ -28,7 +28,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
                 file = file.part(0, start + size)  # libsndfile would take all the rest for audio
             return sndfile.open_any_codec(file, container, config)
         at = _aligned(at + max(size, _CHUNK.size))
-    raise DataError("a W64 file without a data chunk")
+    raise DataError(f"a W64 file without a data chunk among its first {MAX_CHUNKS}")
 
 
 def _aligned(at: int) -> int:

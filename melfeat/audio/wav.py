@@ -56,7 +56,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     order = ">" if file.head[3:4] == b"X" else "<"
     form, data = _format_and_data(file, order)
     if not 1 <= form.channels <= MAX_CHANNELS:
-        raise DataError(f"the header says {form.channels} channels")
+        raise DataError(f"the header says {form.channels} channels, not 1 to {MAX_CHANNELS}")
     size = _bytes_of_audio(file, container, data, order, config)
     width = (form.bits + 7) // 8
     if not (sample_type := _SAMPLE_TYPES.get((form.tag, width))):
@@ -88,7 +88,9 @@ def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:
             )
         if form and data:
             return form, data
-    raise DataError("a WAV file without a format chunk and a data chunk")
+    raise DataError(
+        f"a WAV file without a format chunk and a data chunk among its first {chunks.MAX_CHUNKS}"
+    )
 
 
 def _bytes_of_audio(

@@ -165,7 +165,8 @@ def encode(
     storage = _storage(kind, size, period, compress, checksum, byte_order)
     if not storage or storage[0].rows + frames >= 2**31:
         shape = f"{frames} frames of {size} values"
-        raise DataError(f"HTK cannot hold {shape} as {kind}, period {period}")
+        limits = "its limits are 2^31 frames, 32 KiB a frame, and a period of 100 ns to 10 s"
+        raise DataError(f"HTK cannot hold {shape} as {kind}, period {period}; {limits}")
     header, dtype = storage
     yield header.pack(more_rows=frames)
     total, has_checksum = 0, header.code & CHECKSUM

@@ -33,7 +33,9 @@ class _Scale(NamedTuple):
         with np.errstate(all="ignore"):
             scale = cls(least, (most if most > least else least + 1 + abs(least)) - least)
         if not np.isfinite(scale.range):
-            raise DataError("holds values that are too large to compress, or not finite")
+            raise DataError(
+                "holds values that are not finite, or span more than the limit of 3.4e38"
+            )
         return scale
 
     def to_words(self, values: Array) -> Array:

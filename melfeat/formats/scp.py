@@ -85,7 +85,11 @@ def span_fault(span: Span) -> str | None:
         return f"its span, {times}, has a negative time; only an end of -1, the very end, may be"
     if span.start > span.stop != -1:
         return f"its span, {times}, ends before it starts"
-    return None if max(span.start, span.stop) < 1e15 else f"its span, {times}, is far too long"
+    return (
+        None
+        if max(span.start, span.stop) < 1e15
+        else f"its span, {times}, passes the limit of 1e15"
+    )
 
 
 def _time_span(start: str, stop: str, origin: str) -> Span:

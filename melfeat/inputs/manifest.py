@@ -78,7 +78,8 @@ def _has_columns(text: list[str]) -> bool:
 def _no_path_column(path: str, names: str, chosen: dict[str, str]) -> UsageError:
     if chosen.get("path"):
         return UsageError(f"{path}: has no column {quoted(chosen['path'])}, only {quoted(names)}")
-    advice = "it needs a header, and --column path=NAME says which it is"
+    header = f"a header, with at most {records.TITLE_LINES - 1} lines above it"
+    advice = f"it needs {header}, and --column path=NAME says which it is"
     return UsageError(f"{path}: no column of paths is known among {quoted(names)}; {advice}")
 
 

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -125,7 +126,8 @@ def from_json(path: str, lines: list[str]) -> Iterator[Record]:
             raise UsageError(f"{path}:{error.lineno}: not valid JSON: {reason}") from None
         except (RecursionError, ValueError):
             raise UsageError(
-                f"{path}:{line}: JSON that is nested too deeply, or too long"
+                f"{path}:{line}: JSON that is nested too deeply, or too long; the limits are about "
+                f"{sys.getrecursionlimit()} levels and {sys.get_int_max_str_digits()} digits"
             ) from None
         yield from _json_records(f"{path}:{line}", value)
         line += text.count("\n", start.start(), at)
