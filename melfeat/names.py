@@ -10,6 +10,7 @@ SPEAKERS = "utt2spk"
 UTTERANCES = "spk2utt"
 DURATIONS = "utt2dur"
 FRAME_SHIFT = "frame_shift"
+STATISTICS = "cmvn.ark"  # Kaldi's, if `cmvn stats` is told to write them here
 PACKS = "packs"  # the subfolder for --pack
 PACK_PREFIX = "pack-"  # then a random name and the ending
 STATE = ".melfeat"  # journals, shards' reports, and the private folder of each run

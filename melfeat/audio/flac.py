@@ -44,6 +44,7 @@ class _Flac:
     """The `Audio` of a file of 16 bits that states its length."""
 
     can_seek = True
+    decoder = "miniaudio or libsndfile"  # the same samples, each frame by its CRC
 
     def __init__(self, file: Binary, rate: int, channels: int, length: int) -> None:
         self._file, self.rate, self.channels, self.length = file, rate, channels, length

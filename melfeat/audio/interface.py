@@ -29,6 +29,10 @@ class Audio(Protocol):
     def can_seek(self) -> bool:
         """Whether a range can be read without decoding what comes before it."""
 
+    @property
+    def decoder(self) -> str:
+        """The library that decodes it, with its version; empty for our own code."""
+
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         """(time, channels): int16 where that holds the values, else float32 of full scale 1.
 

@@ -44,6 +44,7 @@ class Decoded(Sequential):
         version = int(av.__version__.partition(".")[0])
         # Before 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
         lenient_tags = {"metadata_errors": "replace"} if version < 19 else {}
+        self.decoder = f"av {av.__version__}"
         self._av, self._container, self._ignore_length = av, container, ignore_length
         try:
             # FFmpeg gets this one file and is told its format, so it never follows a playlist.
@@ -78,7 +79,9 @@ class Decoded(Sequential):
             raise self._damaged("no samples can be decoded")
         self.rate, self.channels = self._first.sample_rate, self._first.layout.nb_channels
         if not 1 <= self.channels <= MAX_CHANNELS or not self.rate:
-            raise self._damaged(f"{self.channels} channels at {self.rate} Hz")
+            raise self._damaged(
+                f"{self.channels} channels, of at most {MAX_CHANNELS}, at {self.rate} Hz"
+            )
 
     def decode(self) -> Iterator[Array]:
         frames, self._first = chain([self._first], self._frames), None

@@ -54,6 +54,10 @@ class Pcm(NamedTuple):
     def can_seek(self) -> bool:
         return True
 
+    @property
+    def decoder(self) -> str:
+        return ""
+
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         stride, step = self.channels * self.coding.width, BLOCK_SAMPLES // self.channels
         stop = self.length if stop is None else stop

@@ -15,6 +15,7 @@ class Sequential(ABC):
     rate: float
     channels: int
     can_seek = False
+    decoder = ""
 
     @abstractmethod
     def decode(self) -> Iterator[Array]:

@@ -48,6 +48,8 @@ def open_any_codec(
 
 
 class Decoded(Sequential):
+    decoder = f"libsndfile {soundfile.__libsndfile_version__}"
+
     def __init__(
         self, descriptor: int, name: str, length: int | None = None, to_the_end: bool = False
     ) -> None:

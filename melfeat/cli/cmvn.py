@@ -11,6 +11,7 @@ from melfeat.inputs import speakers
 from melfeat.inputs.utterance import Utterance
 from melfeat.jobs import normalise, statistics_formats
 from melfeat.store import collection
+from melfeat.store.collection import Collection
 
 features = click.argument("features", metavar="FOLDER|LIST")
 by_table = click.option(
@@ -31,15 +32,21 @@ SPEAKERS_SHOWN = 5
 
 
 def _speakers(
-    utterances: list[Utterance], utt2spk: str | None, mask: str | None, corpus: bool
+    found: Collection,
+    utterances: list[Utterance],
+    utt2spk: str | None,
+    mask: str | None,
+    corpus: bool,
 ) -> dict[str, str]:
     """By target. Unless an option says otherwise, they are those that the folder keeps."""
     if (utt2spk is not None) + (mask is not None) + corpus > 1:
         raise UsageError("give only one of --utt2spk, --mask and --corpus")
+    targets = [utterance.target for utterance in utterances]
     if utt2spk is not None:
-        return speakers.from_table(utt2spk, utterances)
+        return dict(zip(targets, speakers.from_table(utt2spk, utterances), strict=True))
     if mask is not None:
-        return speakers.from_mask(mask, utterances)
+        who = speakers.from_mask(mask, utterances, found.typed, found.is_list)
+        return dict(zip(targets, who, strict=True))
     kept = {utterance.target: utterance.speaker for utterance in utterances if utterance.speaker}
     if not corpus and 0 < len(kept) < len(utterances):
         warn(
@@ -104,8 +111,8 @@ def stats(
 ) -> None:
     """Gather the mean and variance of the corpus, and of each speaker."""
     found = collection.find(features)
-    utterances = found.utterances()
-    who = _speakers(utterances, utt2spk, mask, corpus)
+    utterances = found.utterances_with_speakers()
+    who = _speakers(found, utterances, utt2spk, mask, corpus)
     if format == "kaldi" and not who:
         who = statistics_formats.kaldis_speakers(utterances, corpus)
     if format == "htk":
@@ -165,8 +172,8 @@ def apply(
     """Write a normalised copy of the features."""
     found = collection.find(features)
     document = normalise.load(path, "cmvn", found)
-    utterances = found.utterances()
-    who = _speakers(utterances, utt2spk, mask, corpus)
+    utterances = found.utterances_with_speakers()
+    who = _speakers(found, utterances, utt2spk, mask, corpus)
     if (
         who
         and utt2spk is None
@@ -182,11 +189,15 @@ def apply(
         say(f"normalising {_some_of(who)}")
     elif document["speakers"] and not corpus:
         raise UsageError(f"{path}: say who speaks, with --utt2spk or --mask, or else give --corpus")
+    else:
+        say("normalising by the statistics of the whole corpus")
     speaking = {utterance.target: who.get(utterance.target) for utterance in utterances}
     steps = {
         s: normalise.by_moments(document, s, not mean_only)
         for s in dict.fromkeys(speaking.values())
     }
     transforms = {target: steps[speaker] for target, speaker in speaking.items()}
-    config = normalise.record(found, "cmvn", [document, who, mean_only])
-    apply_to(utterances, transforms, config, out, jobs, force, quiet)
+    if who:  # the journal then records whose statistics each utterance got
+        utterances = [u._replace(speaker="_".join(who[u.target].split())) for u in utterances]
+    config, replaces = normalise.record_of_cmvn(found, document, who, mean_only, out)
+    apply_to(utterances, transforms, config, out, jobs, force or replaces, quiet)

@@ -37,7 +37,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
         "Which features to make": "-C --set --each --spk2warp --utt2warp",
         "Finding the audio": "--pattern -S --list-type --audio-dir --allow-commands",
         "Segments and manifests": "--segments --no-segments --column --time-unit",
-        "Ids and speakers": "--ids --root --speaker-folder --utt2spk",
+        "Ids and speakers": "--ids --root --speaker-folder --speaker-pattern --utt2spk",
         "The output folder": "-o --format --ext --pack --aliases --add --force",
         "Running": "-n -j -q --shard --tag --scheduler",
     },
@@ -109,9 +109,10 @@ EXAMPLES = 5  # that a dry run shows of each kind
 @click.option("--root", metavar="DIR", help="Name each utterance by its path below this folder.")
 @click.option(
     "--ids",
-    type=click.Choice(["path", "stem"]),
+    type=click.Choice(["path", "stem", "flat"]),
     default="path",
-    help="Name corpus/ann/1.wav either ann/1 (path, the default) or just 1 (stem).",
+    help="Name corpus/ann/1.wav ann/1 (path, the default), 1 (stem) or ann_1 (flat). HTK knows a "
+    "file by its base name, so for HTK give flat if speakers share names.",
 )
 @click.option(
     "--speaker-folder",
@@ -119,6 +120,12 @@ EXAMPLES = 5  # that a dry run shows of each kind
     metavar="N",
     help="Take the speaker's name from a folder: 1 is the first folder below the corpus, and -1 is "
     "the folder that holds the file.",
+)
+@click.option(
+    "--speaker-pattern",
+    metavar="PATTERN",
+    help="Take the speaker's name from the file's name or path. '*_{speaker}_*' finds theo in "
+    "7_theo_12.wav.",
 )
 @click.option(
     "--utt2spk",
@@ -175,7 +182,11 @@ def command(**given: Any) -> None:
         allow_commands=given["allow_commands"],
     )
     naming = Naming(
-        given["root"], given["ids"] == "stem", given["speaker_folder"], given["audio_dir"]
+        given["root"],
+        given["ids"],
+        given["speaker_folder"],
+        given["audio_dir"],
+        given["speaker_pattern"],
     )
     with Report(f"{out}/*" if given["each"] else out, given["quiet"]) as report:
         plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
@@ -218,6 +229,8 @@ def _inputs(given: dict[str, Any]) -> Inputs:
         raise UsageError(
             "--speaker-folder cannot be 0; 1 is the first folder below the corpus, and -1 the last"
         )
+    if given["speaker_pattern"] is not None and (given["speaker_folder"] or given["utt2spk"]):
+        raise UsageError("give only one of --speaker-pattern, --speaker-folder and --utt2spk")
     segments = "" if given["no_segments"] else given["segments"]
     list_options = ListOptions(
         given["list_type"], segments, given["audio_dir"], given["columns"], given["time_unit"]

@@ -75,7 +75,7 @@ def apply(
     """Write a copy of the features without each utterance's bias."""
     found = collection.find(features)
     document = normalise.load(codebook, "hsbr", found)
-    utterances = found.utterances()
+    utterances = found.utterances_with_speakers()
     targets = (utterance.target for utterance in utterances)
     transforms = dict.fromkeys(targets, normalise.by_codebooks(document))
     apply_to(

@@ -15,7 +15,7 @@ from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, s
 from melfeat.evaluation.corpus import Speech, at_rate
 from melfeat.evaluation.lexicon import Words
 from melfeat.evaluation.transcripts import OWN_IDS, Dictionary
-from melfeat.inputs import walk
+from melfeat.inputs import path_patterns, walk
 from melfeat.inputs.gather import Inputs, gather
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.paths import absolute, without_ending
@@ -24,12 +24,9 @@ from melfeat.inputs.utterance import File, Utterance
 from melfeat.pipeline import signal
 from melfeat.workers.recordings import Recordings, Samples
 
-FIELDS = {"{word}": "(?P<word>[^/]+?)", "{speaker}": "(?P<speaker>[^/]+?)"}
-WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*"}
-
 
 def isolated_words(folders: Sequence[str], pattern: str) -> list[Speech]:
-    if any(pattern.count(field) != 1 for field in FIELDS):
+    if any(pattern.count(field) != 1 for field in path_patterns.FIELDS):
         raise UsageError(f"--pattern {pattern!r} needs {{word}} and {{speaker}}, once each")
     found = [item for folder in folders for item in _matching(folder, pattern)]
     return _decoded((utterance, (match["word"],)) for utterance, match in found)
@@ -85,13 +82,12 @@ def utterances_in(
 
 
 def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]]:
-    parts = re.split(r"(\{word\}|\{speaker\}|\*\*/|\*)", pattern)
-    regex = "".join((FIELDS | WILDCARDS).get(part) or re.escape(part) for part in parts)
+    regex = path_patterns.compiled(pattern)
     files = sorted(walk.walk(absolute(folder), lambda name, path: True))
     found = [
         (Utterance(below, File(path), below, speaker=match["speaker"]), match)
         for path, below in files
-        if (match := re.fullmatch(regex, below)) and walk.is_audio(os.path.basename(path), path)
+        if (match := regex.fullmatch(below)) and walk.is_audio(os.path.basename(path), path)
     ]
     if not found:
         example = f"; a path there is {files[len(files) // 2][1]!r}" if files else ""

@@ -12,9 +12,14 @@ from melfeat.formats import scp
 from melfeat.formats.scp import Span
 from melfeat.text import lines_of
 
-_NOT_IN_AN_ALIAS = re.compile(r"""[=\[\]"]|^'""")
-_NOT_IN_AN_HTK_PATH = re.compile(r"""[=\[]|".*'|'.*\"""")
+# What HTK 3.4 misreads in a list, found by trying every character in every place.
+_NOT_IN_AN_ALIAS = re.compile(r"""[=\[\]",]|^['-]""")
+_NOT_IN_A_PATH = re.compile(r"[=\[]")
+_NOT_AFTER_AN_ALIAS = re.compile(r"\[")
+_NOT_BEFORE_A_RANGE = re.compile(r"[\[\],]")
+LONGEST_HTK_LINE = 255  # bytes
 _NEEDS_A_LOOK = re.compile(r"""[=\["'\s]""")
+_MAY_UPSET_HTK = re.compile(r"""[=\[\],"'\s]""")
 _KALDI_LINE = re.compile(r"(\S+)\s+(.+):(\d{1,18})(\[[\d:,]*\])?")
 
 
@@ -62,27 +67,51 @@ class Stored(NamedTuple):
     start: int = 0  # its first frame in an HTK file; its key's first byte in a Kaldi archive
 
 
-def lines(folder: str, files: Iterable[Stored], style: ListStyle) -> Iterator[str]:
+def lines(folder: str, files: Iterable[Stored], style: ListStyle, is_htk: bool) -> Iterator[str]:
+    """If the files are HTK's, this warns of any line that HTK's tools could not read."""
     if style is ListStyle.KALDI:  # sorted as Kaldi demands; a matrix follows its id and a space
         for id, target, _, start in sorted(files, key=lambda file: os.fsencode(file.id)):
             yield f"{id} {folder}/{target}:{start + len(os.fsencode(id)) + 1}"
         return
-    unreadable = []
-    has_alias, has_ending = style in _WITH_ALIASES, style is ListStyle.RANGES
-    is_folder_odd = bool(_NEEDS_A_LOOK.search(folder))
-    for id, target, frames, start in files:
-        path = line = f"{folder}/{target}"
-        if has_alias:
-            ending = target[target.rindex(".") :] if has_ending else ""
-            line = f"{_as_alias(id)}{ending}={path}[{start},{start + frames - 1}]"
-        if is_folder_odd or _NEEDS_A_LOOK.search(target):
-            line = scp.quote(line)
-            if _NOT_IN_AN_HTK_PATH.search(path):
-                unreadable.append(path)
+    troubles: dict[str, list[str]] = {}  # the paths that have each
+    is_folder_odd = bool(_MAY_UPSET_HTK.search(folder))
+    for file in files:
+        line, trouble = _htk_line(folder, file, style), None
+        if is_folder_odd or _MAY_UPSET_HTK.search(file.path):
+            line, trouble = _mended(line, f"{folder}/{file.path}", style)
+        if len(line) > LONGEST_HTK_LINE // 4 and len(os.fsencode(line)) > LONGEST_HTK_LINE:
+            trouble = f"HTK cannot open {{}}: its line is longer than {LONGEST_HTK_LINE} bytes"
+        if trouble and is_htk:
+            troubles.setdefault(trouble, []).append(file.path)
         yield line
-    if unreadable:
-        why = "it has = or [, or both kinds of quote"
-        warn(f"HTK cannot open {unreadable[0]}: {why} ({len(unreadable)} such paths)")
+    for trouble, paths in troubles.items():
+        example = trouble.replace("{}", f"{folder}/{paths[0]}")
+        warn(f"{example} ({len(paths)} such lines); choose a plainer -o, or rename the audio")
+
+
+def _htk_line(folder: str, file: Stored, style: ListStyle) -> str:
+    id, path, frames, start = file
+    if style is ListStyle.PATHS:
+        return f"{folder}/{path}"
+    ending = path[path.rindex(".") :] if style is ListStyle.RANGES else ""
+    return f"{_as_alias(id)}{ending}={folder}/{path}[{start},{start + frames - 1}]"
+
+
+def _mended(line: str, path: str, style: ListStyle) -> tuple[str, str | None]:
+    """The line in a form that HTK reads, if there is one; and any trouble that remains."""
+    refused, trouble = _NOT_IN_A_PATH, None
+    if style is ListStyle.RANGES:
+        refused = _NOT_BEFORE_A_RANGE
+    elif style is ListStyle.ALIASES:
+        refused = _NOT_AFTER_AN_ALIAS
+        if _NOT_BEFORE_A_RANGE.search(path) and "[" not in path and not path.endswith("]"):
+            line = line.rpartition("[")[0]  # the whole file, which needs no range
+            trouble = "CNTK cannot open {}: for HTK's sake, a path with , or ] gets no range"
+    if odd := refused.search(path):
+        trouble = f"HTK cannot open {{}}: it has the character {odd[0]}"
+    elif '"' in line and "'" in line and scp.quote(line) != line:
+        trouble = "HTK cannot open {}: it has both kinds of quote"
+    return scp.quote(line), trouble
 
 
 def read(path: str) -> list[Listed]:
@@ -117,5 +146,5 @@ def _rows(text: str | None, origin: str) -> Span | None:
 def _is_comment(line: str) -> bool:
     """Of a line that starts with #. An id may do that too."""
     return not (
-        re.fullmatch(r"#\S+( /.+:\d+(\[.*\])?|=/.+\])", line) or os.path.lexists(line.split()[0])
+        re.fullmatch(r"#\S+( /.+:\d+(\[.*\])?|=/.+)", line) or os.path.lexists(line.split()[0])
     )

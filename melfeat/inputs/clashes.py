@@ -19,28 +19,33 @@ def overwrites(target: str) -> UsageError:
     )
 
 
-def build_plan(utterances: Iterable[Utterance], bare_ids: bool = False) -> list[Utterance]:
-    """Sorted by target. An utterance that is given twice counts once."""
+def build_plan(utterances: Iterable[Utterance], ids: str = "path") -> list[Utterance]:
+    """Sorted by target. An utterance that is given twice counts once. `ids` is as in --ids."""
     plan: dict[str, Utterance] = {}
     for utterance in utterances:
         other = plan.setdefault(utterance.target, utterance)
         if other is not utterance and other.source != utterance.source:
-            advice = _way_out(other, utterance, bare_ids)
+            advice = _way_out(other, utterance, ids)
             raise both_become(other, utterance, f"{utterance.target}; {advice}")
     return sorted(plan.values(), key=attrgetter("target"))
 
 
-def _way_out(first: Utterance, second: Utterance, bare_ids: bool) -> str:
+def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
     one, other = str(first.recording), str(second.recording)
     name = os.path.basename(without_ending(first.target))
-    is_named_after_file = all(os.path.basename(without_ending(p)) == name for p in (one, other))
+    stems = {os.path.basename(without_ending(path)) for path in (one, other)}
+    is_named_after_file = stems == {name} or (
+        ids == "flat" and without_ending(one) == without_ending(other)
+    )
+    if ids == "flat" and not is_named_after_file and os.path.dirname(one) != os.path.dirname(other):
+        return "rename one, or leave out --ids flat"
     if one == other or not is_named_after_file:
         return "give each an id of its own"
     if os.path.dirname(one) == os.path.dirname(other):
         ending = os.path.splitext(max(one, other, key=sniff.has_audio_ending))[1]
         return f"take only one kind of file, as --pattern '*{ending}' does"
-    if bare_ids:
-        return "without --ids stem, their folders would keep them apart"
+    if ids == "stem":
+        return "without --ids stem, their folders would keep them apart, as they do with --ids flat"
     return f"--root {os.path.commonpath([one, other])} keeps their folders in their ids"
 
 

@@ -1,10 +1,8 @@
-"""Noticing that an utterance's audio has changed, without reading it."""
+"""Noticing that anything an utterance is made from has changed, without reading its audio."""
 
 import os
-import re
 import sys
 import zlib
-from itertools import pairwise
 from typing import NamedTuple
 
 from melfeat.config import Config
@@ -13,34 +11,38 @@ from melfeat.inputs.utterance import Command, File, Utterance
 from melfeat.nfs import read_bytes
 
 GUESSED_SIZE = 1 << 20  # of a command's output
+SCRIPT_BYTES = 1 << 20  # up to here a script counts by its content, and beyond by size and time
 _FILE_NAMES = sys.getfilesystemencoding(), "surrogateescape"
 
 
 class Fingerprint(NamedTuple):
-    """Of an utterance's source. Journals store it, so how it is computed must never change."""
+    """Of an utterance's source. Journals store it, so a change in how it is computed makes every
+    feature again that the change concerns."""
 
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
     name_crc: int  # of `Utterance.source`, and of any warp factor, stored means and variances
-
-    @property
-    def is_blind(self) -> bool:
-        """Whether no file was found that could show a change."""
-        return (self.size, self.modified) == (GUESSED_SIZE, 0)
+    scripts_crc: int = 0  # of the scripts that it passes through; 0 if none is found
 
 
 def name_crc(utterance: Utterance) -> int:
     return zlib.crc32(utterance.source.encode(*_FILE_NAMES))
 
 
+class _CommandState(NamedTuple):
+    files_crc: int
+    scripts_crc: int
+    has_audio: bool
+
+
 class Fingerprinter:
     def __init__(self, config: Config) -> None:
         self._config, self._reads_statistics = config, config.reads_statistics
         self._source_command = config.source_command
-        self._statistics: dict[str, bytes] = {}  # each file's content, as a CRC
-        self._commands: dict[Command, int] = {}  # many segments may share one
+        self._contents: dict[str, bytes] = {}  # the CRC of each script and file of statistics
+        self._commands: dict[Command, _CommandState] = {}  # many segments may share one
         self.inodes: set[tuple[int, int]] = set()  # of the files seen so far
-        self.blind: list[Utterance] = []  # those seen so far whose fingerprint `is_blind`
+        self.blind: list[Utterance] = []  # those seen so far whose command names no audio
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
         """Raises OSError if the recording, or a file of statistics, is not there."""
@@ -52,19 +54,65 @@ class Fingerprinter:
         if isinstance(recording, File):
             try:
                 status = os.stat(recording.path)
-                self.inodes.add((status.st_ino, status.st_dev))
-                return Fingerprint(status.st_size, status.st_mtime_ns, name)
             except OSError:  # a command may find audio all the same, as `zcat $.gz` does
                 if not self._source_command:
                     raise
-            recording = _filter_as_command(self._source_command, recording.path)
+                from melfeat.inputs.commands import filter_as_command
+
+                recording = filter_as_command(self._source_command, recording.path)
+            else:
+                self.inodes.add((status.st_ino, status.st_dev))
+                scripts = self._crc_of_filter(recording.path) if self._source_command else 0
+                return Fingerprint(status.st_size, status.st_mtime_ns, name, scripts)
         if not isinstance(recording, Command):
             raise OSError(recording.reason)
-        if recording not in self._commands:
-            self._commands[recording] = _crc_of_named_files(recording)
-        if not self._commands[recording]:
+        state = self._commands.get(recording) or self._look_at(recording)
+        if not state.has_audio:
             self.blind.append(utterance)
-        return Fingerprint(GUESSED_SIZE, self._commands[recording], name)
+        return Fingerprint(GUESSED_SIZE, state.files_crc, name, state.scripts_crc)
+
+    def has_changed(self, utterance: Utterance, then: Fingerprint) -> bool | None:
+        """None if the recording is out of reach, so that nobody can tell."""
+        try:
+            now = self(utterance)
+        except OSError:
+            return None
+        if not now.scripts_crc:  # a merge may run in another folder, or with another PATH
+            then = then._replace(scripts_crc=0)
+        return None if now != then and self._was_blind(utterance) else now != then
+
+    def is_out_of_reach(self, utterance: Utterance) -> bool:
+        """Whether its audio, or its speaker's statistics, cannot be found just now."""
+        try:
+            self(utterance)
+        except OSError:
+            return True
+        return self._was_blind(utterance)
+
+    def _was_blind(self, latest: Utterance) -> bool:
+        return self.blind[-1:] == [latest]
+
+    def _look_at(self, command: Command) -> _CommandState:
+        """A command's output is taken to change when a file that it names does."""
+        from melfeat.inputs.commands import named_by
+
+        files, scripts, has_audio = named_by(command)
+        files_crc = zlib.crc32(b" ".join(map(_size_and_time, files)))
+        self._commands[command] = _CommandState(files_crc, self._crc_of_scripts(scripts), has_audio)
+        return self._commands[command]
+
+    def _crc_of_filter(self, source: str) -> int:
+        from melfeat.inputs.commands import read_by_filter
+
+        return self._crc_of_scripts(read_by_filter(str(self._source_command), source))
+
+    def _crc_of_scripts(self, paths: list[str]) -> int:
+        """By content, so that a new checkout of the same script makes nothing again."""
+        marks = (
+            self._content(path) if os.path.getsize(path) <= SCRIPT_BYTES else _size_and_time(path)
+            for path in paths
+        )
+        return zlib.crc32(b"".join(marks))
 
     def _crcs_of_statistics(self, utterance: Utterance) -> bytes:
         """Features depend on their speaker's stored means as much as on their audio. So a missing
@@ -75,49 +123,16 @@ class Fingerprinter:
             paths = list(filter(None, statistics_files(self._config, utterance)))
         except DataError:
             return b"none"  # the worker will say that no mask matches
-        for path in paths:
-            if path not in self._statistics:
-                if not os.path.isfile(path):
-                    raise OSError(f"{path}: no such file")
-                self._statistics[path] = zlib.crc32(read_bytes(path) or b"").to_bytes(4)
-        return b"".join(self._statistics[path] for path in paths)
+        return b"".join(map(self._content, paths))
 
-    def has_changed(self, utterance: Utterance, then: Fingerprint) -> bool | None:
-        """None if the recording is out of reach, so that nobody can tell."""
-        try:
-            now = self(utterance)
-        except OSError:
-            return None
-        return None if now.is_blind and now != then else now != then
+    def _content(self, path: str) -> bytes:
+        if path not in self._contents:
+            if not os.path.isfile(path):
+                raise OSError(f"{path}: no such file")
+            self._contents[path] = zlib.crc32(read_bytes(path) or b"").to_bytes(4)
+        return self._contents[path]
 
 
-def _filter_as_command(template: str, path: str) -> Command:
-    """Only to find the files that it names. It is never run in this form."""
-    import shlex
-
-    bare = template.replace('"', "").replace("'", "")
-    return Command(re.sub(r"\$(?![\w{(])", lambda _: shlex.quote(path), bare), os.getcwd())
-
-
-def _crc_of_named_files(command: Command) -> int:
-    """A command's output is taken to change when a file that it names does."""
-    import shlex
-
-    try:
-        words = shlex.split(command.script.replace("|", " "))
-    except ValueError:
-        words = str(command).split()
-    paths = (_named_file(before, word, command.folder) for before, word in pairwise(["", *words]))
-    states = (f"{s.st_size}:{s.st_mtime_ns}" for s in map(os.stat, filter(None, paths)))
-    return zlib.crc32(" ".join(states).encode())
-
-
-def _named_file(before: str, word: str, folder: str) -> str | None:
-    """The input that a word names: by itself, or as in <a.wav, --in=a.wav, ~/a.wav or a.ark:12."""
-    if os.path.isfile(path := os.path.join(folder, word)):
-        return path
-    if ">" in word or before.endswith(">"):
-        return None
-    inner = re.sub(r"^.*[<=(]|^\w+:|[;&)]+$|:\d+$", "", word)
-    path = os.path.join(folder, os.path.expanduser(os.path.expandvars(inner)))
-    return path if path != os.path.join(folder, word) and os.path.isfile(path) else None
+def _size_and_time(path: str) -> bytes:
+    status = os.stat(path)
+    return f"{status.st_size}:{status.st_mtime_ns}".encode()

@@ -11,6 +11,7 @@ from melfeat.inputs.clashes import build_plan, overwrites
 from melfeat.inputs.line import Line
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.plan import Planner
+from melfeat.inputs.speakers import Corpus
 from melfeat.inputs.utterance import Utterance
 
 
@@ -43,18 +44,24 @@ def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> P
         from melfeat.inputs import long_lists
 
         if part := long_lists.read_part(path := inputs.lists[0], inputs.list_options, *shard):
-            own = _from_lines(part.lines, path, inputs, planner)
-            return Plan(_finished(own, inputs, planner), planner.from_line(part.first))
+
+            def corpus() -> Iterator[Utterance]:
+                return map(planner.from_line, lists.read(path, inputs.list_options))
+
+            own = _from_lines(part.lines, path, inputs, planner, corpus)
+            return Plan(_finished(own, inputs, planner, corpus), planner.from_line(part.first))
     if not (plan := _finished(_utterances(inputs, planner), inputs, planner)):
         raise UsageError("no audio found: the list is empty")
     return Plan(plan)
 
 
-def _finished(utterances: Iterable[Utterance], inputs: Inputs, planner: Planner) -> list[Utterance]:
-    plan = build_plan(utterances, planner.naming.bare_ids)
+def _finished(
+    utterances: Iterable[Utterance], inputs: Inputs, planner: Planner, corpus: Corpus | None = None
+) -> list[Utterance]:
+    plan = build_plan(utterances, planner.naming.ids)
     if inputs.utt2spk:
-        who = speakers.from_table(inputs.utt2spk, plan)
-        return [utterance._replace(speaker=who[utterance.target]) for utterance in plan]
+        who = speakers.from_table(inputs.utt2spk, plan, corpus)
+        return [u._replace(speaker=speaker) for u, speaker in zip(plan, who, strict=True)]
     return plan
 
 
@@ -71,10 +78,12 @@ def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:
         yield from _from_lines(lists.read(path, inputs.list_options), path, inputs, planner)
 
 
-def _from_lines(lines: list[Line], path: str, inputs: Inputs, planner: Planner) -> list[Utterance]:
+def _from_lines(
+    lines: list[Line], path: str, inputs: Inputs, planner: Planner, corpus: Corpus | None = None
+) -> list[Utterance]:
     utterances = list(map(planner.from_line, lines))
     beside = None if inputs.utt2spk else _utt2spk_beside(path)
-    return _with_speakers(utterances, beside) if beside else utterances
+    return _with_speakers(utterances, beside, corpus) if beside else utterances
 
 
 def _utt2spk_beside(path: str) -> str | None:
@@ -83,14 +92,17 @@ def _utt2spk_beside(path: str) -> str | None:
     return beside if os.path.isfile(path) and os.path.isfile(beside) and not is_ours else None
 
 
-def _with_speakers(utterances: list[Utterance], utt2spk: str) -> list[Utterance]:
+def _with_speakers(
+    utterances: list[Utterance], utt2spk: str, corpus: Corpus | None
+) -> list[Utterance]:
     """Nobody asked for this table, so it may well be about something else."""
     try:
         table = kaldi.read_utt2spk(utt2spk, utterances)
     except UsageError as error:
         warn(f"{error}; no speakers are taken from this table")
         return utterances
-    result = [u._replace(speaker=u.speaker or speakers.look_up(table, u)) for u in utterances]
+    found = zip(utterances, speakers.look_up(table, utterances, corpus), strict=True)
+    result = [u._replace(speaker=u.speaker or speaker) for u, speaker in found]
     unknown = [utterance.id for utterance in result if not utterance.speaker]
     if 0 < len(unknown) < len(result):
         warn(

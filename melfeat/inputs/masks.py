@@ -25,6 +25,11 @@ def capture(mask: str, names: Iterable[str]) -> str | None:
     return "".join(match.groups()) if match else None
 
 
+def file_name(speaker: str) -> str:
+    """Of a speaker's statistics. HTK takes only what follows a slash, and drops a last dot."""
+    return speaker.rpartition("/")[2].removesuffix(".")
+
+
 class StatisticsFiles(NamedTuple):
     """Those that normalise one utterance."""
 
@@ -52,7 +57,8 @@ def _file(
         parts.insert(0, _captured(path_mask, utterance))
     if None in parts:
         raise DataError(f"who speaks is not known, so {folder} needs its mask, such as CMEANMASK")
-    return os.path.join(folder, *(str(part).rpartition("/")[2] for part in parts))
+    path = os.path.join(folder, *(str(part).rpartition("/")[2] for part in parts))
+    return path[:-1] if path.endswith(".") and not os.path.isfile(path) else path  # see `file_name`
 
 
 def _captured(mask: str, utterance: Utterance) -> str:

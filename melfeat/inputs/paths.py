@@ -13,6 +13,11 @@ def absolute(path: str) -> str:
     return os.path.abspath(path)
 
 
+def is_within(path: str, folder: str) -> bool:
+    """Of two absolute paths. data/train_mfcc is not within data/train."""
+    return f"{path}/".startswith(folder.rstrip("/") + "/")
+
+
 def ending(path: str) -> str:
     """In lower case, without the dot."""
     return os.path.splitext(path)[1][1:].lower()

@@ -11,7 +11,8 @@ from melfeat.errors import UsageError, quoted
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
 from melfeat.inputs.line import Line
-from melfeat.inputs.paths import absolute, ending, without_ending
+from melfeat.inputs.path_patterns import SpeakerPattern
+from melfeat.inputs.paths import absolute, ending, is_within, without_ending
 from melfeat.inputs.utterance import Command, File, Utterance, id_from_name, id_from_target
 
 # An alias loses one of these endings. Any other dot is part of the id.
@@ -34,9 +35,10 @@ class Naming(NamedTuple):
     """How an utterance gets its id and its speaker from its file's path."""
 
     root: str | None = None  # the id is the path below this folder
-    bare_ids: bool = False  # the id is the file's name alone
+    ids: str = "path"  # or stem, the file's name alone; or flat, the path with _ for /
     speaker_folder: int | None = None  # from 1 below the corpus, or from -1 above the file
     audio_dir: str | None = None  # the corpus of a list, if there is no root
+    speaker_pattern: str | None = None
 
 
 class Planner:
@@ -46,6 +48,8 @@ class Planner:
         self._out, self.naming, self._allow_commands = out, naming, allow_commands
         self._keeps_names = config.reads_statistics
         self._root = naming.root and absolute(naming.root)
+        pattern = naming.speaker_pattern
+        self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self.settings = self._keeps_names, self._ending  # all that it takes from the config
 
@@ -58,7 +62,9 @@ class Planner:
             if ending(path) in _LIST_ENDINGS and not sniff.peek(path):
                 raise UsageError(f"{path}: give a list with -S")
             speaker = self._speaker(full, self._root)
-            yield self._as_typed(self._named(full, self._relative_path(full), speaker), path)
+            yield self._as_typed(
+                self._named(full, self._relative_path(full, self._root), speaker), path
+            )
             return
         wanted = walk.matching(patterns) if patterns else walk.is_audio
         if not (found := list(walk.walk(full, wanted, self._out))):
@@ -72,7 +78,7 @@ class Planner:
             if is_plain:
                 yield self._named(file, below, None)
             else:
-                place = self._relative_path(file) if self._root or self.naming.bare_ids else below
+                place = self._relative_path(file, self._root or full)
                 utterance = self._named(file, place, self._speaker(file, self._root or full))
                 yield self._as_typed(utterance, os.path.join(path, below))
 
@@ -89,14 +95,17 @@ class Planner:
         given = line.id or (without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias)
         if line.target:
             target = self._checked(self._inside(line.target), line)
-            name = os.path.basename(target) if self.naming.bare_ids else target
+            name = os.path.basename(target) if self.naming.ids == "stem" else self._flat(target)
             id = line.id or id_from_target(name)
         elif given:
-            target, id = self._checked(given.replace("\\", "/") + self._ending, line), given
+            name = self._flat(given.replace("\\", "/"))
+            target, id = self._checked(name + self._ending, line), given
         else:
-            name = without_ending(self._relative_path(path)) + line.suffix
+            name = without_ending(self._relative_path(path, self._root)) + line.suffix
             target, id = name + self._ending, id_from_name(name)
         id = "_".join(id.split()) or "_"  # no table could hold white space
+        if self._speaker_pattern and isinstance(recording, Command):  # it has no path to go by
+            speaker = self._speaker_pattern.speaker_in(id, None)
         utterance = Utterance(
             id, recording, target, line.span, line.channel, speaker, warp=line.warp
         )
@@ -111,16 +120,23 @@ class Planner:
         name = without_ending(place)
         return Utterance(id_from_name(name), File(path), name + self._ending, None, None, speaker)
 
-    def _relative_path(self, path: str) -> str:
-        if not self._root or self.naming.bare_ids:
+    def _relative_path(self, path: str, corpus: str | None) -> str:
+        """The part of a file's path that names its utterance."""
+        if not corpus or self.naming.ids == "stem":
             return os.path.basename(path)
-        if not path.startswith(self._root.rstrip("/") + "/"):
+        if not is_within(os.path.dirname(path), corpus):
             raise UsageError(
-                f"{path}: not below --root {self._root}; give a folder that holds all the audio"
+                f"{path}: not below --root {corpus}; give a folder that holds all the audio"
             )
-        return path[len(self._root) :].lstrip("/")
+        return self._flat(path[len(corpus) :].lstrip("/"))
+
+    def _flat(self, name: str) -> str:
+        return name.replace("/", "_") if self.naming.ids == "flat" else name
 
     def _speaker(self, path: str, corpus: str | None) -> str | None:
+        if self._speaker_pattern:
+            speaker = self._speaker_pattern.speaker_in(path, corpus and absolute(corpus))
+            return "_".join(speaker.split())
         if not (level := self.naming.speaker_folder):
             return None
         if level > 0 and not corpus:

@@ -1,37 +1,76 @@
 """Who speaks in each file: from Kaldi's utt2spk, or from an HTK mask."""
 
+from collections import Counter
+from collections.abc import Callable, Iterable
+
 from melfeat.config.values import MAX_STARS
-from melfeat.errors import UsageError, quoted
+from melfeat.errors import UsageError, quoted, warn
 from melfeat.inputs import kaldi, masks
 from melfeat.inputs.utterance import Utterance
 
-
-def look_up(table: dict[str, str], utterance: Utterance) -> str | None:
-    return table.get(utterance.id) or next(filter(None, map(table.get, utterance.names)), None)
+Corpus = Callable[[], Iterable[Utterance]]  # all the utterances, of which a shard has only some
 
 
-def from_table(path: str, utterances: list[Utterance]) -> dict[str, str]:
-    """Each target's speaker."""
-    table, speakers = kaldi.read_utt2spk(path, utterances), {}
-    for utterance in utterances:
-        if not (speaker := look_up(table, utterance)):
-            raise UsageError(f"{path}: has no speaker for {utterance.id}; add its line")
-        speakers[utterance.target] = speaker
-    return speakers
+def look_up(
+    table: dict[str, str], utterances: list[Utterance], corpus: Corpus | None = None
+) -> list[str | None]:
+    """Each utterance's value in the table.
+
+    A line that has a file's bare name in place of an id counts only if no other utterance would
+    take it too. So the line for `1` is not lent to `bob/1`.
+    """
+    values = [table.get(utterance.id) for utterance in utterances]
+    if all(values):
+        return values
+
+    def name_of(utterance: Utterance) -> str:
+        return next(filter(table.__contains__, utterance.names), "")
+
+    if not (short := {name_of(u) for u in utterances if u.id not in table} - {""}):
+        return values
+    claims = ((name_of(u), u.target) for u in (corpus() if corpus else utterances))
+    takers = Counter(name for name, _ in {claim for claim in claims if claim[0] in short})
+    return [
+        value or (table[name] if takers[name := name_of(utterance)] == 1 else None)
+        for utterance, value in zip(utterances, values, strict=True)
+    ]
 
 
-def from_mask(mask: str, utterances: list[Utterance]) -> dict[str, str]:
-    """Each target's speaker: what the %s match in its path. * is any text, ? one character."""
+def from_table(path: str, utterances: list[Utterance], corpus: Corpus | None = None) -> list[str]:
+    """Each one's speaker."""
+    speakers = look_up(kaldi.read_utt2spk(path, utterances), utterances, corpus)
+    if None in speakers:
+        id = utterances[speakers.index(None)].id
+        raise UsageError(f"{path}: has no speaker for {id}; add a line with that id")
+    return list(map(str, speakers))
+
+
+def from_mask(mask: str, utterances: list[Utterance], typed: list[str], is_list: bool) -> list[str]:
+    """Each one's speaker: what the %s match in its name. * is any text, ? one character.
+
+    HTK tries only the name as it is `typed` in a list. That is tried last here, so that a mask
+    keeps the meaning that it has for a folder.
+    """
     if "%" not in mask or mask.count("*") > MAX_STARS:
         raise UsageError(f"--mask {quoted(mask)}: needs a %, and at most {MAX_STARS} *")
-    speakers = {}
-    for utterance in utterances:
+    speakers, has_warned = [], False
+    for utterance, name in zip(utterances, typed, strict=True):
         path = str(utterance.recording)
-        names = utterance.target, path, path.rpartition("/")[2]
+        names = utterance.target, path, path.rpartition("/")[2], name
         if (speaker := masks.capture(mask, names)) is None:
             raise UsageError(
-                f"--mask {quoted(mask)} does not match {path}; "
+                f"--mask {quoted(mask)} does not match {name}; "
                 "a mask must match the whole path, so start it with *"
             )
-        speakers[utterance.target] = speaker
+        if (
+            is_list
+            and not has_warned
+            and (htks := masks.capture(mask, [name]) or speaker) != speaker
+        ):
+            has_warned = True
+            warn(
+                f"--mask {quoted(mask)} finds {speaker} in {name}, where HTK would find {htks}; "
+                "start it with */ to make the two agree"
+            )
+        speakers.append(speaker)
     return speakers

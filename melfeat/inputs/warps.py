@@ -57,20 +57,20 @@ def _with_factors(plan: list[Utterance], table: WarpTable) -> list[Utterance]:
         except ValueError:
             raise UsageError(f"{origin}: {quoted(value)} is not {type.accepts}") from None
     factors = {name: value for name, (_, value) in rows.items()}
-    return [
-        u if isinstance(u.recording, Unknown) else u._replace(warp=_factor(u, factors, table))
-        for u in plan
-    ]
-
-
-def _factor(utterance: Utterance, factors: dict[str, str], table: WarpTable) -> float:
-    if not table.is_by_speaker:
-        name, factor = utterance.id, speakers.look_up(factors, utterance)
-    elif utterance.speaker:
-        name, factor = f"the speaker {utterance.speaker}", factors.get(utterance.speaker)
+    if table.is_by_speaker:
+        found = [factors.get(utterance.speaker or "") for utterance in plan]
     else:
-        advice = "give --utt2spk or --speaker-folder"
+        found = speakers.look_up(factors, plan)
+    return [_warped(*pair, table) for pair in zip(plan, found, strict=True)]
+
+
+def _warped(utterance: Utterance, factor: str | None, table: WarpTable) -> Utterance:
+    if isinstance(utterance.recording, Unknown):
+        return utterance
+    if table.is_by_speaker and not utterance.speaker:
+        advice = "give --utt2spk, --speaker-folder or --speaker-pattern"
         raise UsageError(f"{table.path}: who speaks in {utterance.id} is not known; {advice}")
     if not factor:
+        name = f"the speaker {utterance.speaker}" if table.is_by_speaker else utterance.id
         raise UsageError(f"{table.path}: has no warp factor for {name}; add its line")
-    return float(factor)
+    return utterance._replace(warp=float(factor))

@@ -7,13 +7,18 @@ from melfeat.config import Config
 from melfeat.errors import UsageError
 from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
-from melfeat.inputs.utterance import File, Unknown, Utterance
+from melfeat.inputs.utterance import Failure, File, Unknown, Utterance, id_from_target
+from melfeat.jobs.corrections import is_corrected
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, StoredFiles, recency, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 
 STALE = "its source or its file has changed since an earlier run listed it; retry failed.scp"
+LOST = (
+    "its features are missing or damaged, and its source cannot be found to make them again; "
+    "restore the source, and retry failed.scp"
+)
 
 
 class Earlier(NamedTuple):
@@ -21,7 +26,7 @@ class Earlier(NamedTuple):
 
     kept: list[Entry]  # the file is whole, and its source is unchanged or out of reach
     stale: list[Utterance]  # the source has changed, or the file is damaged
-    lost: list[str]  # targets that are damaged and cannot be made again
+    lost: list[Failure]  # the file is damaged, and cannot be made again
     targets: set[str]  # all that were listed
     unchecked: list[str]  # those of the kept whose source is out of reach
     has_aliases: bool = False
@@ -56,7 +61,7 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
                 )
             continue
         latest = entry or max(known, key=recency, default=None)
-        changed = latest and fingerprint.has_changed(latest.utterance, latest.fingerprint)
+        changed = latest and is_outdated(latest, folder.config, fingerprint)
         if entry and not changed:
             earlier.kept.append(entry)
             if changed is None:
@@ -64,8 +69,15 @@ def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Ear
         elif latest and changed is not None:
             earlier.stale.append(latest.utterance)
         else:
-            earlier.lost.append(target)
+            unknown = Utterance(id_from_target(target), Unknown("an unrecorded source"), target)
+            earlier.lost.append(Failure(latest.utterance if latest else unknown, LOST))
     return earlier
+
+
+def is_outdated(entry: Entry, config: Config, fingerprint: Fingerprinter) -> bool | None:
+    """Whether it would come out otherwise now. None if its source is out of reach."""
+    changed = fingerprint.has_changed(entry.utterance, entry.fingerprint)
+    return is_corrected(config, entry.utterance, entry.file) if changed is False else changed
 
 
 def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) -> bool:

@@ -73,6 +73,7 @@ class _Job:
         snapshot = survey.take_snapshot(self.folder, self._utterances)
         if survey.is_unchanged(self.folder, self._options.listing, snapshot):
             self.counts = Counts(len(self._utterances), len(self._utterances))
+            lists.warn_of_old_statistics(self.folder.path)
             return False
         self._find_work(snapshot)
         return not _is_complete_but_read_only(self.folder, self.work, self._options)

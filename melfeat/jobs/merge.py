@@ -9,7 +9,7 @@ from melfeat.errors import DataError, UsageError, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure
-from melfeat.jobs.earlier import STALE, find_earlier, nothing_earlier
+from melfeat.jobs.earlier import STALE, find_earlier, is_outdated, nothing_earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.work import check_clashes
 from melfeat.store import cleanup, owner, shards
@@ -56,7 +56,7 @@ def merge(path: str, tag: str | None) -> Merged:
 
         cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
         cleanup.remove_other_settings(folder, run, None, [*finished, *earlier.kept], plan)
-        failed += odd + [Failure(utterance, STALE) for utterance in earlier.stale]
+        failed += odd + earlier.lost + [Failure(utterance, STALE) for utterance in earlier.stale]
         listed = publish(folder, run, listing, finished, failed, earlier, keep_reports=True)
     return Merged(listed, failed)
 
@@ -119,10 +119,10 @@ def _check_current(folder: Folder, reports: list[Report], deleted: Container[str
         for entry in report.finished:
             utterance, number = entry.utterance, report.shard.number
             path = f"{folder.path}/{entry.path}"
-            changed = fingerprint.has_changed(utterance, entry.fingerprint)
+            changed = is_outdated(entry, folder.config, fingerprint)
             any_in_reach |= changed is not None
             if changed:
-                faults.setdefault(number, f"{utterance.source} has changed since")
+                faults.setdefault(number, f"{utterance.source} has changed since, or melfeat has")
             elif not (utterance.target in deleted or stored.confirm([entry])):
                 faults.setdefault(number, f"{path} has been lost or changed since")
             elif changed is None:

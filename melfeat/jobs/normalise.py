@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +23,7 @@ from melfeat.pipeline.convert import Columns
 from melfeat.pipeline.features import Features, kind_of
 from melfeat.pipeline.moments import Moments
 from melfeat.store.collection import Collection
-from melfeat.store.folder import digest
+from melfeat.store.folder import Folder, digest, recorded
 from melfeat.workers.task import Progress, Transform
 
 STATISTICS_VERSION = 1
@@ -225,3 +226,26 @@ def record(found: Collection, step: str, inputs: object) -> Config:
         )
     step = f"{step} {digest(json.dumps(inputs, sort_keys=True))}"
     return replace(config, applied=f"{config.applied}, {step}" if config.applied else step)
+
+
+def record_of_cmvn(
+    found: Collection, document: Document, who: dict[str, str], mean_only: bool, out: str
+) -> tuple[Config, bool]:
+    """The settings of the folder `out`, and whether they may replace those that it has.
+
+    They say whether speakers are used, but not who speaks where, so that the corpus may grow.
+    Releases up to 1.2 recorded that too. Such a record stays while it is true, and is replaced
+    once the corpus has grown.
+    """
+
+    def with_speakers(speakers: object) -> Config:
+        return record(found, "cmvn", [document, speakers, mean_only])
+
+    settings = with_speakers("by speaker" if who else {})
+    with suppress(UsageError):  # an unreadable record, which the run itself will report
+        if who and (present := recorded(out)) and present != settings:
+            if present == with_speakers(who):
+                return present, False
+            made = Folder(out, present).entries()
+            return settings, present == with_speakers({t: who[t] for t in who if t in made})
+    return settings, False

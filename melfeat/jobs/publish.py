@@ -1,15 +1,14 @@
 """The end of a whole run, or of a merge: decide what is listed, and write the lists."""
 
-import os
 from collections import Counter
 
 from melfeat import names
 from melfeat.errors import warn
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.inputs.utterance import Failure, File, Unknown, Utterance
+from melfeat.inputs.utterance import Failure, Unknown
 from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, compaction, lists
-from melfeat.store.entry import Entry, state_of
+from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
@@ -60,40 +59,27 @@ def publish(
     unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
     # Features of what a source used to be are stale. If it is merely away, they are kept.
     fingerprint = Fingerprinter(folder.config)
-    stale = {utterance.target for utterance, _ in failed if not _is_away(utterance, fingerprint)}
+    stale = {
+        utterance.target
+        for utterance, _ in failed
+        if not fingerprint.is_out_of_reach(utterance) or isinstance(utterance.recording, Unknown)
+    }
     listed, unused_packs = compaction.compact(folder, run, listed, stale)
     style = earlier.style(listing, folder.config)
     lists.write_all(run, folder.config, listed, failed + unrepaired, style)
-    _warn_of_old_statistics(folder, listed)
     for pack in unused_packs:
         run.remove(f"{folder.path}/{pack}")
     if stale:
         cleanup.remove_features(run, folder.entries(stale.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
-    if not listing.add and (count := len(unlisted - failed_targets)):
+    if count := len(unlisted - failed_targets):
         what = "utterances" if folder.config.pack else "files"
         warn(
             f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}; "
-            "--add keeps them listed"
+            "to list them again, repeat the command that made them, with --add"
         )
+    lists.warn_of_old_statistics(folder.path)
     return listed
-
-
-def _warn_of_old_statistics(folder: Folder, listed: list[Entry]) -> None:
-    """`cmvn stats --format kaldi` is usually told to write beside the features."""
-    state = state_of(path := f"{folder.path}/cmvn.ark")
-    if state and any(entry.file.modified > state[1] for entry in listed):
-        warn(f"{path} is older than the features; run `melfeat cmvn stats` again")
-
-
-def _is_away(utterance: Utterance, fingerprint: Fingerprinter) -> bool:
-    """Whether its audio, or its speaker's statistics, cannot be reached just now."""
-    recording = utterance.recording
-    try:
-        fingerprint(utterance)
-    except OSError:
-        return not isinstance(recording, Unknown)
-    return isinstance(recording, File) and not os.path.exists(recording.path)
 
 
 def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]) -> list[Failure]:
@@ -113,9 +99,6 @@ def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]
 
 
 def _warn_of_earlier(earlier: Earlier) -> None:
-    if earlier.lost:
-        why = "missing or damaged, and have no source to be made from"
-        warn(f"{len(earlier.lost)} files leave the list, such as {earlier.lost[0]}: they are {why}")
     if earlier.unchecked:
         warn(
             f"{len(earlier.unchecked)} files are kept unchecked, such as {earlier.unchecked[0]}: "

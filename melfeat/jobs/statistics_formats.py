@@ -7,17 +7,17 @@ import numpy as np
 from melfeat.audio import sniff
 from melfeat.errors import MelfeatError, UsageError, quoted
 from melfeat.formats import atomic, cepsnorm, feature_files, feature_lists, kaldi
-from melfeat.inputs import clashes
+from melfeat.inputs import clashes, masks
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.jobs.normalise import Document
 
 
 def as_file_names(speakers: dict[str, str]) -> dict[str, str]:
-    """HTK names a file after each speaker, and takes only what follows a slash."""
+    """HTK names a file after each speaker."""
     if not speakers:
         raise UsageError("--format htk writes a file for each speaker: give --mask or --utt2spk")
-    names = {target: speaker.rpartition("/")[2] for target, speaker in speakers.items()}
+    names = {target: masks.file_name(speaker) for target, speaker in speakers.items()}
     for target, name in names.items():
         if name in ("", ".", ".."):
             raise UsageError(

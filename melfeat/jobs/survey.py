@@ -6,15 +6,16 @@ import os
 from itertools import chain
 from typing import NamedTuple, cast
 
-from melfeat import names
+from melfeat import __version__, names
 from melfeat.errors import cause, warn
 from melfeat.inputs.clashes import overwrites
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.paths import has_line_break
 from melfeat.inputs.utterance import Failure, Utterance
+from melfeat.jobs.corrections import is_corrected
 from melfeat.nfs import read_bytes
 from melfeat.store import protection
-from melfeat.store.entry import Entries, Entry, FileState, StoredFiles, confirm, state_of
+from melfeat.store.entry import REVISION, Entries, Entry, FileState, StoredFiles, confirm, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
@@ -56,8 +57,8 @@ def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
             path := f"{folder.path}/{names.PACKS if is_packed else utterance.target}"
         ):
             warn(
-                f"no file that a command names can be found, as for {path}; so changes to its "
-                "audio go unnoticed, and only deleting the features renews them"
+                f"a command does not name its audio file plainly, as for {path}; so changes to "
+                "its audio go unnoticed, and only deleting the features renews them"
             )
             break
     return Snapshot(utterances, sources, files)
@@ -99,8 +100,12 @@ def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) ->
             fitting = [entry for entry in known if entry.fingerprint == source]
             if holds_id:
                 fitting = [entry for entry in fitting if entry.utterance.id == utterance.id]
+            if folder.config.applied:  # the statistics are the speaker's
+                fitting = [e for e in fitting if e.utterance.speaker == utterance.speaker]
+            fitting = [e for e in fitting if not is_corrected(folder.config, utterance, e.file)]
             if entry := stored.confirm(fitting) if is_packed else confirm(fitting, path, file):
-                result.up_to_date.append(Entry(utterance, source, entry.file))
+                checked = entry.file._replace(revision=max(REVISION, entry.file.revision))
+                result.up_to_date.append(Entry(utterance, source, checked))
                 continue
             if known and not is_packed:  # a pack replaces no file
                 changed.append(utterance.target)
@@ -141,7 +146,7 @@ def _digest(folder: Folder, listing: Listing, snapshot: Snapshot) -> bytes:
     lists = [state_of(f"{folder.path}/{name}") for name in (names.RECORD, *names.LISTS)]
     if folder.config.pack and os.path.isdir(packs := f"{folder.path}/{names.PACKS}"):
         lists += [state_of(f"{packs}/{name}") for name in sorted(os.listdir(packs))]
-    total = hashlib.sha256(os.fsencode(f"{folder.path} {listing} {lists}"))
+    total = hashlib.sha256(os.fsencode(f"{__version__} {REVISION} {folder.path} {listing} {lists}"))
     for start in range(0, len(snapshot.files), 4096):  # in pieces, to spare memory
         piece = slice(start, start + 4096)
         texts = [f"{u.id} {u.speaker} {u.target}\n" for u in snapshot.utterances[piece]]

@@ -10,13 +10,16 @@ import numpy as np
 
 from melfeat import names
 from melfeat.audio import sniff
-from melfeat.errors import DataError, warn
+from melfeat.errors import DataError, some_of, warn
 from melfeat.formats import feature_files
+from melfeat.formats.feature_files import FeatureFile
 from melfeat.formats.feature_lists import Listed
 from melfeat.store import collection
 from melfeat.store.collection import Collection
 from melfeat.store.entry import crc_of
 from melfeat.store.folder import Folder, output_folders_in
+from melfeat.store.lists import distinct_ids, warn_of_old_statistics
+from melfeat.text import decode_lines
 from melfeat.workers.task import Progress
 
 
@@ -32,8 +35,7 @@ class _Checker:
                 if entry.file.crc not in (crcs := self._crcs.setdefault(entry.path, [])):
                     crcs.append(entry.file.crc)
 
-    def check(self, file: Listed) -> tuple[str, float]:
-        """What the utterance is, and for how many seconds."""
+    def check(self, file: Listed) -> FeatureFile:
         stored = self._reader.load(file)
         features = stored.features
         if not features.frames:
@@ -44,20 +46,42 @@ class _Checker:
         if known is not None and self._crc_of(file.path) not in known:
             problem = "its checksum is not the one recorded with the folder's settings"
             raise DataError(f"{problem}; delete the file, and extract again")
-        return stored.describe(), features.seconds
+        return stored
 
 
 def _faults(found: Collection, progress: Progress) -> Iterator[tuple[str, str]]:
     described, checker = {}, _Checker(found)
+    frames: list[int | None] = []
     for file in found.files:
-        name, seconds = f"{file.id} in {file}" if found.is_packed else file.path, 0.0
+        name, stored = f"{file.id} in {file}" if found.is_packed else file.path, None
         try:
-            described[name], seconds = checker.check(file)
+            stored = checker.check(file)
+            described[name] = stored.describe()
         except DataError as error:
             yield name, str(error)
-        progress.advance(1, seconds)
+        frames.append(stored and stored.features.frames)
+        progress.advance(1, stored.features.seconds if stored else 0)
+    if found.frame_table and (fault := _fault_in_counts(found, frames)):
+        yield found.frame_table, f"is out of date: {fault}"
     for usual, _ in Counter(described.values()).most_common(1):
         yield from ((p, f"{d}, but most are {usual}") for p, d in described.items() if d != usual)
+
+
+def _fault_in_counts(found: Collection, frames: list[int | None]) -> str | None:
+    """`frames` are those of the listed utterances, as far as they could be read."""
+    counts, faults = found.frame_counts(), []
+    ids = distinct_ids([utterance.id for utterance in found.utterances()])
+    if not found.config and counts.keys().isdisjoint(ids):
+        return None  # another program's table, which names them in its own way
+    for id, count in zip(ids, frames, strict=True):
+        as_read = id if id in counts else decode_lines(id, os.fsencode(id))[0]  # if not UTF-8
+        if (stated := counts.pop(as_read, None)) is None:
+            faults.append(f"it lacks {id}")
+        elif count not in (None, stated):
+            faults.append(f"{id} has {count} frames, not {stated}")
+    if counts:
+        warn(f"{found.frame_table} has ids that {names.LIST} lacks: {some_of([*counts])}")
+    return some_of(faults) or None
 
 
 def verify(path: str, progress: Progress) -> int:
@@ -67,6 +91,8 @@ def verify(path: str, progress: Progress) -> int:
     for found in collections:
         if found.config and os.path.exists(f"{found.root}/{names.REASONS}"):
             warn(f"some sources failed and are not listed: see {found.root}/{names.REASONS}")
+        if found.config:
+            warn_of_old_statistics(found.root)
         for name, reason in _faults(found, progress):
             progress.fail(name, reason)
     return sum(len(found.files) for found in collections)

@@ -13,7 +13,6 @@ from melfeat.inputs.utterance import Failure, File, Utterance
 from melfeat.jobs import survey
 from melfeat.jobs.earlier import STALE, Earlier, find_earlier, nothing_earlier
 from melfeat.jobs.survey import Snapshot
-from melfeat.jobs.upgrade import without_faulty_files
 from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, Folder
 from melfeat.store.lists import Listing
@@ -88,7 +87,6 @@ def find_work(folder: Folder, plan: list[Utterance], snapshot: Snapshot, options
         entries = folder.entries(None if targets is None else targets.__contains__)
         earlier = nothing_earlier()
     check_clashes(folder, plan, earlier, options.listing)
-    entries = without_faulty_files(entries, folder.config, plan)
 
     renewed, refused = _renewals(earlier, options)
     if renewed:
@@ -106,6 +104,7 @@ def _renewals(earlier: Earlier, options: Options) -> tuple[list[Utterance], list
     renewed: list[Utterance] = []
     refused: list[Failure] = []
     if not options.shard:  # or the merge reports them
+        refused += earlier.lost
         for utterance in earlier.stale:
             if options.allow_commands or isinstance(utterance.recording, File):
                 renewed.append(utterance)

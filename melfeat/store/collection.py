@@ -12,11 +12,12 @@ from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs import kaldi, walk
-from melfeat.inputs.paths import absolute
+from melfeat.inputs.paths import absolute, is_within
 from melfeat.inputs.utterance import File, Utterance, id_from_target
 from melfeat.store.entry import Entries, recency
 from melfeat.store.folder import output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids, former_place, utterances_by_id
+from melfeat.text import lines_of
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 
@@ -26,10 +27,32 @@ class Collection(NamedTuple):
     files: list[Listed]  # with absolute paths
     config: Config | None  # if the root is an output folder
     is_packed: bool  # utterances share files
-    utt2spk: str | None = None  # beside the list of another program's archives
+    typed: list[str]  # each file's alias or path as the list has it, which is what HTK's masks see
+    is_list: bool  # and not a folder
+    beside: str  # the folder that holds the list, and perhaps Kaldi's tables
+    frame_table: str | None  # the utt2num_frames that goes with a feats.scp
 
     def below(self, file: Listed) -> str:
         return file.path[len(self.root) :].lstrip("/")
+
+    def frame_counts(self) -> dict[str, int]:
+        """By id, as utt2num_frames states them."""
+        if not self.frame_table:
+            return {}
+        rows = kaldi.table(lines_of(self.frame_table, is_comment=lambda line: False))
+        for origin, count in rows.values():
+            if not (count.isascii() and count.isdigit() and len(count) < 19):
+                raise UsageError(f"{origin}: expected UTTERANCE FRAMES")
+        return {id: int(count) for id, (_, count) in rows.items()}
+
+    def utterances_with_speakers(self) -> list[Utterance]:
+        """An utt2spk wins over the journal, since the user may have corrected it."""
+        utterances, home = self.utterances(), output_folder_above(self.root)
+        folder = home.path if home else self.beside if self.is_packed else None
+        if not (folder and os.path.isfile(path := f"{folder}/{names.SPEAKERS}")):
+            return utterances
+        table = kaldi.read_utt2spk(path)
+        return [u._replace(speaker=table.get(u.id, u.speaker)) for u in utterances]
 
     def utterances(self) -> list[Utterance]:
         """Each file as the source of an utterance, with the same place as its target.
@@ -46,7 +69,7 @@ class Collection(NamedTuple):
             in_home = file.path[len(home.path) :].lstrip("/") if home else target
             entry = max(entries.get(in_home, ()), key=recency, default=None)
             id, speaker = "_".join(file.id_without_ending.split()) or id_from_target(target), None
-            if entry and file.id in ("", entry.utterance.id, _as_alias(entry.utterance.id)):
+            if entry and _as_alias(file.id) in ("", _as_alias(entry.utterance.id)):
                 id, speaker = entry.utterance.id, entry.utterance.speaker
             utterances.append(Utterance(id, File(file.path), target, file.span, None, speaker))
         return utterances
@@ -54,12 +77,12 @@ class Collection(NamedTuple):
     def _packed_utterances(self, entries: Entries) -> list[Utterance]:
         """They have no files of their own, so their targets are named after their ids."""
         ours = utterances_by_id(entries)
-        table = kaldi.read_utt2spk(self.utt2spk) if self.utt2spk else {}
         names = ["_".join(f.id_without_ending.split()) or self._nameless(f) for f in self.files]
-        ids = distinct_ids([ours[name].id if name in ours else name for name in names])
+        known = (ours.get(name) or ours.get(_as_alias(name)) for name in names)
+        ids = distinct_ids([u.id if u else name for u, name in zip(known, names, strict=True)])
         utterances = []
         for id, file in zip(ids, self.files, strict=True):
-            speaker = table.get(id) or (ours[id].speaker if id in ours else None)
+            speaker = ours[id].speaker if id in ours else None
             inside = re.sub(r"^/|\.(?=\./)|\0|%", lambda match: f"%{ord(match[0]):02X}", id)
             target = inside + (os.path.splitext(file.path)[1] or ".htk")
             recording = File(file.path, file.offset or 0)
@@ -100,7 +123,7 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
     if sniff.peek(path):
         files = feature_files.contents(path)
     elif os.path.exists(listed) or not is_folder:
-        files = [file._replace(path=absolute(file.path)) for file in feature_lists.read(listed)]
+        files = feature_lists.read(listed)
     elif config:
         raise DataError(
             f"{path}: has no {names.LIST}: its run, or the merge, has not finished; run it again"
@@ -112,20 +135,26 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
         raise DataError(f"{path}: no feature files; name one of its folders, such as {inside[0]}")
     if not files:
         raise DataError(f"{path}: no feature files")
+    typed = [file.id or file.path for file in files]
+    files = [file._replace(path=absolute(file.path)) for file in files]
     if config and may_have_moved:
         then = former_place(
             root, [file.path for file in files], lambda target: os.path.exists(f"{root}/{target}")
         )
         files = [f._replace(path=os.path.join(root, f.path.removeprefix(then))) for f in files]
     common = os.path.commonpath({os.path.dirname(file.path) for file in files})
+    table = f"{root}/{names.FRAMES}"
+    frames = table if os.path.basename(listed) == names.LIST and os.path.isfile(table) else None
     if not config:
-        is_packed, beside = _share_files(files), f"{root}/{names.SPEAKERS}"
-        utt2spk = beside if is_packed and os.path.isfile(beside) else None
-        root = root if is_folder and common.startswith(root) else common
-        return Collection(root, files, None, is_packed, utt2spk)
+        above = root if is_folder and is_within(common, root) else common
+        return Collection(
+            above, files, None, _share_files(files), typed, not is_folder, root, frames
+        )
     for spelling in _parents(common):  # the list may name the folder through other links
         if os.path.realpath(spelling) == os.path.realpath(root):
-            return Collection(spelling, files, config, config.pack)
+            return Collection(
+                spelling, files, config, config.pack, typed, not is_folder, root, frames
+            )
     raise UsageError(f"{listed}: names files in {common}; run extract again after moving a folder")
 
 

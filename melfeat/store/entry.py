@@ -11,6 +11,9 @@ from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.nfs import retry_if_stale
 
+# Goes up whenever a release corrects some results; see `jobs/corrections.py`.
+REVISION = 3
+
 # A file's size, and its time in nanoseconds. While they stay, it is taken to be unchanged.
 FileState = tuple[int, int]
 
@@ -34,6 +37,8 @@ class Written(NamedTuple):
     channels: int = 1  # of the recording
     warnings: tuple[str, ...] = ()
     seconds: float = 0  # of its audio; 0 if unknown
+    made_with: str = ""  # the versions of melfeat, and of any library that decoded or resampled
+    revision: int = REVISION  # of the code that made it, or that has since found it to be right
     place: Place | None = None
 
 

@@ -5,6 +5,7 @@ renamed into place, an outdated one does no harm, and journals need neither orde
 
 After the header, each line is an entry, with tabs between its fields:
 
+    the code's revision; what it was made with; the CRC of any scripts;
     the source's size, time and name CRC; the file's size, time, CRC and frames;
     the audio's channels, sample rate and seconds; the place; the id; the source's path;
     details; the target
@@ -37,8 +38,7 @@ from melfeat.inputs.utterance import (
 from melfeat.nfs import read_bytes, retry_if_stale
 from melfeat.store.entry import Entries, Entry, Place, Written
 
-HEADER = b"melfeat journal 2\n"
-_HEADER_1 = b"melfeat journal 1\n"
+HEADER = b"melfeat journal 3\n"
 _CHUNK = 1024  # entries
 _UNRECORDED = Unknown("a source that melfeat 1.0 did not record")
 _RECORDINGS: dict[str, type[Recording]] = {"file": File, "command": Command, "unknown": Unknown}
@@ -73,8 +73,8 @@ def failure_from(values: list[Any]) -> Failure:
 
 
 def to_line(entry: Entry) -> str:
-    utterance, (source_size, source_time, name), file = entry
-    size, time, crc, frames, rate, channels, warnings, seconds, place = file
+    utterance, (source_size, source_time, name, scripts), file = entry
+    size, time, crc, frames, rate, channels, warnings, seconds, made_with, revision, place = file
     id, recording, target, span, channel, speaker, typed_name, warp = utterance
     is_plain = not (span or channel or speaker or typed_name or warp or warnings)
     if (
@@ -88,6 +88,7 @@ def to_line(entry: Entry) -> str:
         path, details = "", _to_json([*details_of(utterance), warnings])
     in_pack = f"{place.pack}/{place.start}/{place.size}" if place else ""
     return (
+        f"{revision}\t{made_with}\t{scripts}\t"
         f"{source_size}\t{source_time}\t{name}\t{size}\t{time}\t{crc}\t{frames}\t{channels}\t"
         f"{rate:g}\t{seconds:.9g}\t{in_pack}\t{id}\t{path}\t{details}\t{target}"
     )
@@ -95,11 +96,11 @@ def to_line(entry: Entry) -> str:
 
 def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
     """None if it is not `wanted`."""
-    fields = line.split("\t", 14)
+    fields = line.split("\t", 17)
     if wanted and not wanted(fields[-1]):
         return None
-    *numbers, rate, seconds, in_pack, id, path, details, target = fields
-    source_size, source_time, name, size, time, crc, frames, channels = map(int, numbers)
+    revision, made_with, *numbers, rate, seconds, in_pack, id, path, details, target = fields
+    scripts, source_size, source_time, name, size, time, crc, frames, channels = map(int, numbers)
     if details:
         *of_utterance, warnings = json.loads(details)
         utterance = utterance_from(id, target, of_utterance)
@@ -110,9 +111,27 @@ def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
         pack, start, length = in_pack.split("/")
         place = Place(sys.intern(pack), int(start), int(length))
     file = Written(
-        size, time, crc, frames, float(rate), channels, tuple(warnings), float(seconds), place
+        size,
+        time,
+        crc,
+        frames,
+        float(rate),
+        channels,
+        tuple(warnings),
+        float(seconds),
+        sys.intern(made_with),
+        int(revision),
+        place,
     )
-    return Entry(utterance, Fingerprint(source_size, source_time, name), file)
+    return Entry(utterance, Fingerprint(source_size, source_time, name, scripts), file)
+
+
+def from_line_of_version_2(line: str, wanted: Filter | None = None) -> Entry | None:
+    """It lacks the first three fields. An entry without a source was carried over from 1.0."""
+    entry = from_line(f"2\t\t0\t{line}", wanted)
+    if entry and isinstance(entry.utterance.recording, Unknown):
+        return entry._replace(file=entry.file._replace(revision=1))
+    return entry
 
 
 def from_line_of_version_1(line: str, wanted: Filter | None = None) -> Entry | None:
@@ -125,8 +144,12 @@ def from_line_of_version_1(line: str, wanted: Filter | None = None) -> Entry | N
     return Entry(
         Utterance(id_from_target(target), _UNRECORDED, target),
         Fingerprint(int(source_size), int(source_time), int(name, 16)),
-        Written(int(size), int(time), int(crc, 16), int(frames), float(rate)),
+        Written(int(size), int(time), int(crc, 16), int(frames), float(rate), revision=1),
     )
+
+
+PARSERS = {1: from_line_of_version_1, 2: from_line_of_version_2, 3: from_line}  # by version
+_BY_HEADER = {b"melfeat journal %d\n" % version: parse for version, parse in PARSERS.items()}
 
 
 def encode(entries: Iterable[Entry]) -> bytes:
@@ -171,11 +194,10 @@ def entries_in(path: str, wanted: Filter | None = None) -> Iterator[Entry]:
     # The journal may be gone because another run has just folded it into its own.
     with suppress(FileNotFoundError), open(path, "rb") as file:
         header = file.readline()
-        if header not in (HEADER, _HEADER_1):
+        if not (parse := _BY_HEADER.get(header)):
             if header.startswith(b"melfeat journal ") and header.endswith(b"\n"):
                 raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
             return
-        parse = from_line if header == HEADER else from_line_of_version_1
         while lines := file.readlines(1 << 16):
             # What follows the last line break is nothing, or a line that a kill has torn.
             for line in os.fsdecode(b"".join(lines)).split("\n")[:-1]:

@@ -12,11 +12,12 @@ from melfeat.config import Config
 from melfeat.errors import UsageError, warn
 from melfeat.formats import feature_lists, htk_header
 from melfeat.formats.feature_lists import Listed, ListStyle, Stored
+from melfeat.inputs import kaldi
 from melfeat.inputs.lists import as_line
 from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
-from melfeat.store.entry import Entries, Entry, Written, recency
+from melfeat.store.entry import Entries, Entry, Written, recency, state_of
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
@@ -42,13 +43,38 @@ def write_all(
     run: Run, config: Config, entries: list[Entry], failures: list[Failure], style: ListStyle
 ) -> None:
     """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
+    _outdate_statistics(run, entries)
     _write_failures(run, sorted(failures, key=lambda failure: failure.utterance.target))
     _write_tables(run, config, entries)
     warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.file.warnings)
     _write_if_ours(run, names.WARNINGS, b"".join(_encoded(warnings)))
     files = map(_where, entries, itertools.repeat(style is ListStyle.KALDI))
-    run.write(f"{run.out}/{names.LIST}", _encoded(feature_lists.lines(run.out, files, style)))
+    lines = feature_lists.lines(run.out, files, style, config.output_format == "htk")
+    run.write(f"{run.out}/{names.LIST}", _encoded(lines))
     run.remove(_hidden(run.out, names.LIST))
+
+
+def warn_of_old_statistics(out: str) -> None:
+    """`cmvn stats --format kaldi` is usually told to write beside the features.
+
+    The statistics are out of date if either table of utterances is newer than they are.
+    """
+    path = f"{out}/{names.STATISTICS}"
+    tables = (state_of(f"{out}/{name}") for name in (names.FRAMES, names.SPEAKERS))
+    if (made := state_of(path)) and any(table and table[1] > made[1] for table in tables):
+        warn(f"{path} is older than the features or their speakers; run `melfeat cmvn stats` again")
+
+
+def _outdate_statistics(run: Run, entries: list[Entry]) -> None:
+    """Touch utt2num_frames for the changes that leave no newer table: features that are made
+    again with the same lengths, and speakers that are no longer known."""
+    if not (made := state_of(f"{run.out}/{names.STATISTICS}")):
+        return
+    had_speakers = os.path.exists(_hidden(run.out, names.SPEAKERS))
+    loses_speakers = had_speakers and not any(entry.utterance.speaker for entry in entries)
+    if loses_speakers or any(entry.file.modified > made[1] for entry in entries):
+        with suppress(FileNotFoundError):
+            os.utime(f"{run.out}/{names.FRAMES}")
 
 
 def _where(entry: Entry, is_kaldi: bool) -> Stored:
@@ -82,12 +108,15 @@ def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
     rows = sorted(zip(ids, entries, strict=True), key=lambda row: os.fsencode(row[0]))
     run.write(f"{run.out}/{names.FRAMES}", _encoded(f"{id} {e.file.frames}" for id, e in rows))
     speakers = {id: entry.utterance.speaker for id, entry in rows if entry.utterance.speaker}
+    utt2spk = (f"{id} {speaker}" for id, speaker in speakers.items())
+    if not _write_if_ours(run, names.SPEAKERS, b"".join(_encoded(utt2spk))) and speakers:
+        with suppress(UsageError):  # spk2utt must agree with the user's utt2spk
+            theirs = kaldi.read_utt2spk(f"{run.out}/{names.SPEAKERS}")
+            speakers = {id: theirs.get(id, speaker) for id, speaker in speakers.items()}
     spoken: dict[str, list[str]] = {}
     for id, speaker in speakers.items():
         spoken.setdefault(speaker, []).append(id)
-    utt2spk = (f"{id} {speaker}" for id, speaker in speakers.items())
     spk2utt = (" ".join([speaker, *spoken[speaker]]) for speaker in sorted(spoken, key=os.fsencode))
-    _write_if_ours(run, names.SPEAKERS, b"".join(_encoded(utt2spk)))
     _write_if_ours(run, names.UTTERANCES, b"".join(_encoded(spk2utt)))
     if config.output_format == "kaldi" and config.uses("shift_ms") and config.shift_ms:
         durations = (f"{id} {_seconds(entry.file, config):.9g}" for id, entry in rows)
@@ -155,8 +184,14 @@ def utterances_by_id(known: Entries) -> dict[str, Utterance]:
 
 def _with_targets(files: list[Listed], known: Entries) -> list[Listed]:
     """A line that names a pack is known by its id."""
-    targets = {id: utterance.target for id, utterance in utterances_by_id(known).items()}
-    return [file._replace(path=targets.get(file.id_without_ending, file.id)) for file in files]
+    by_id = utterances_by_id(known)
+
+    def target_of(file: Listed) -> str:
+        name = file.id_without_ending
+        utterance = by_id.get(name) or by_id.get(ListStyle.RANGES.escape_id(name))
+        return utterance.target if utterance else file.id
+
+    return [file._replace(path=target_of(file)) for file in files]
 
 
 def former_place(out: str, paths: list[str], is_target: Callable[[str], bool]) -> str:
@@ -181,25 +216,26 @@ def _hidden(out: str, name: str) -> str:
     return f"{out}/{names.STATE}/{name}"
 
 
-def _write_if_ours(run: Run, name: str, data: bytes) -> None:
-    """Empty `data` means that there is to be no such file."""
+def _write_if_ours(run: Run, name: str, data: bytes) -> bool:
+    """False if the file is the user's. Empty `data` means that there is to be no such file."""
     path, copy = f"{run.out}/{name}", _hidden(run.out, name)
     present = read_bytes(path)
     if present == (data or None):
         if not data:
             run.remove(copy)
-        return
+        return True
     if present is not None and present != read_bytes(copy):
         if data:
             warn(f"{path} was not written by melfeat, so it is left as it is; see {copy}")
             run.write(copy, [data])
-        return
+        return False
     run.remove(path)  # first, so that a kill never leaves it different from the copy
     if data:
         run.write(copy, [data])
         run.write(path, [data])
     else:
         run.remove(copy)
+    return True
 
 
 def _encoded(lines: Iterable[str]) -> Iterator[bytes]:

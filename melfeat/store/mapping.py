@@ -5,28 +5,33 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from melfeat import names
 from melfeat.dsp import Array
-from melfeat.errors import DataError, UsageError, cause
+from melfeat.errors import DataError, MelfeatError, cause
 from melfeat.formats import feature_files
-from melfeat.formats.feature_lists import Listed
-from melfeat.inputs import kaldi
+from melfeat.inputs.paths import absolute
 from melfeat.pipeline.features import Features
 from melfeat.store import collection
 from melfeat.store.lists import distinct_ids
-from melfeat.text import lines_of
 
 
 class FeatureMapping(Mapping[str, Array]):
     """It keeps no file open, so it can be pickled, and used in forked or spawned processes."""
 
-    def __init__(self, files: dict[str, Listed], frames: dict[str, int], is_packed: bool) -> None:
-        self._files, self._frames, self._is_packed = files, frames, is_packed
+    def __init__(self, path: str) -> None:
+        self._path = absolute(path)
+        found = collection.find(path, may_have_moved=True)
+        ids = distinct_ids([utterance.id for utterance in found.utterances()])
+        self._files = dict(zip(ids, found.files, strict=True))
+        self._config, self._is_packed = found.config, found.is_packed
+        counts = found.frame_counts()
+        for id, file in self._files.items():
+            if file.span and not file.span.seconds and file.span.stop >= 0 and file.offset is None:
+                counts[id] = int(file.span.stop - file.span.start)
+        self._frames = {id: counts[id] for id in self._files if id in counts}
 
     def __getitem__(self, id: str) -> Array:
         """Read now: float32 (frames, size)."""
-        file = self._files[id]
-        features = self._open(file)
+        features, file = self._open(id), self._files[id]
         if features.frames != self._frames.get(id, features.frames):
             found = f"has {features.frames} frames, but {self._frames[id]} are listed"
             raise DataError(
@@ -49,14 +54,32 @@ class FeatureMapping(Mapping[str, Array]):
 
     def num_frames(self, id: str) -> int:
         """Only if neither the list nor utt2num_frames has the count is the file opened."""
-        return self._frames[id] if id in self._frames else self._open(self._files[id]).frames
+        return self._frames[id] if id in self._frames else self._open(id).frames
 
-    def _open(self, file: Listed) -> Features:
+    def _open(self, id: str) -> Features:
         """A pack's checksum is left to `verify`, since checking it would read the whole pack."""
+        while True:
+            file = self._files[id]
+            try:
+                return feature_files.load_listed(file, checks_sum=not self._is_packed).features
+            except DataError as error:
+                if os.path.exists(file.path) or not self._find_again(id):
+                    raise DataError(f"{file.path}: {cause(error)}") from None
+
+    def _find_again(self, id: str) -> bool:
+        """A later run may have joined packs. Takes the new places from the list, if the features
+        still have the same settings, and says whether this utterance has a new one."""
+        if not self._is_packed:
+            return False
         try:
-            return feature_files.load_listed(file, checks_sum=not self._is_packed).features
-        except DataError as error:
-            raise DataError(f"{file.path}: {cause(error)}") from None
+            now = FeatureMapping(self._path)
+        except MelfeatError:
+            return False
+        if now._config != self._config:
+            return False
+        before = self._files[id]
+        self._files = {id: now._files.get(id, file) for id, file in self._files.items()}
+        return self._files[id] != before
 
 
 def open_features(folder_or_list: str | os.PathLike[str]) -> FeatureMapping:
@@ -64,24 +87,4 @@ def open_features(folder_or_list: str | os.PathLike[str]) -> FeatureMapping:
 
     Nothing is read but the list, until an utterance is asked for.
     """
-    path = os.fspath(folder_or_list)
-    found = collection.find(path, may_have_moved=True)
-    ids = distinct_ids([utterance.id for utterance in found.utterances()])
-    files = dict(zip(ids, found.files, strict=True))
-    frames = _frame_counts(os.path.abspath(path))
-    for id, file in files.items():
-        if file.span and not file.span.seconds and file.span.stop >= 0 and file.offset is None:
-            frames[id] = int(file.span.stop - file.span.start)
-    return FeatureMapping(files, {id: frames[id] for id in files if id in frames}, found.is_packed)
-
-
-def _frame_counts(path: str) -> dict[str, int]:
-    """From the utt2num_frames that goes with a feats.scp."""
-    folder = os.path.dirname(path) if os.path.basename(path) == names.LIST else path
-    if not os.path.isfile(table := os.path.join(folder, names.FRAMES)):
-        return {}
-    rows = kaldi.table(lines_of(table, is_comment=lambda line: False))
-    for origin, count in rows.values():
-        if not (count.isascii() and count.isdigit() and len(count) < 19):
-            raise UsageError(f"{origin}: expected UTTERANCE FRAMES")
-    return {id: int(count) for id, (_, count) in rows.items()}
+    return FeatureMapping(os.fspath(folder_or_list))

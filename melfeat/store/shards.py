@@ -20,7 +20,7 @@ from melfeat.store.entry import Entry, crc_of, state_of
 from melfeat.store.folder import Folder, digest
 from melfeat.store.lists import Listing
 
-REPORT_VERSION = 2
+REPORT_VERSION = 3  # each has the journal's lines of the same version
 MAX_SHARDS = 100_000
 
 
@@ -113,7 +113,7 @@ def read_reports(folder: Folder) -> list[Report]:
         data, (_, modified) = read_bytes(file.path), state_of(file.path) or (0, 0)
         try:
             content = json.loads(os.fsdecode(data or b""))
-            decode = {1: _from_version_1, 2: _from_version_2}.get(content["format_version"])
+            decode = {1: _from_version_1, 2: _decode, 3: _decode}.get(content["format_version"])
             report = decode and decode(content)
         except (ValueError, TypeError, LookupError):
             continue
@@ -123,7 +123,7 @@ def read_reports(folder: Folder) -> list[Report]:
     return [report for _, report in sorted(found, key=lambda item: item[0])]
 
 
-def _from_version_2(content: dict[str, Any]) -> Report:
+def _decode(content: dict[str, Any]) -> Report:
     return Report(
         Shard(*content["shard"]),
         content["targets"],
@@ -132,7 +132,7 @@ def _from_version_2(content: dict[str, Any]) -> Report:
         content["tag"],
         content["lists"],
         Listing(**content["listing"]),
-        [*filter(None, map(journal.from_line, content["finished"]))],
+        [*filter(None, map(journal.PARSERS[content["format_version"]], content["finished"]))],
         [journal.failure_from(values) for values in content["failed"]],
     )
 

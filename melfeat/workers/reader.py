@@ -3,9 +3,11 @@
 import os
 from dataclasses import replace
 from functools import lru_cache
+from importlib import import_module
 from itertools import chain, groupby, islice
 from typing import TYPE_CHECKING, NamedTuple
 
+from melfeat import __version__
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError
@@ -18,6 +20,7 @@ from melfeat.workers.recordings import Recordings, Samples
 if TYPE_CHECKING:
     from melfeat.pipeline.conversions import Origin
 
+MELFEAT = f"melfeat {__version__}"
 KEPT_EXTRACTORS = 64  # each utterance may have a warp factor of its own
 
 
@@ -27,6 +30,7 @@ class Analysed(NamedTuple):
     channels: int = 1  # of the recording
     period: float = 0  # of the rows, where the features' whole number may not be exact
     seconds: float = 0  # of the audio; 0 if unknown
+    made_with: str = MELFEAT
 
 
 class ShortSignal(NamedTuple):
@@ -35,10 +39,17 @@ class ShortSignal(NamedTuple):
     extractor: Extractor
     samples: Array
     channels: int  # of the recording
+    made_with: str
 
 
 def _rounded(rate: float) -> float:
     return float(f"{rate:g}")
+
+
+@lru_cache
+def _made_with(decoder: str, is_resampled: bool) -> str:
+    resampler = f"soxr {import_module('soxr').__version__}" if is_resampled else ""
+    return ", ".join(filter(None, [MELFEAT, decoder, resampler]))
 
 
 def analyse_together(signals: list[ShortSignal]) -> list[Analysed]:
@@ -47,7 +58,14 @@ def analyse_together(signals: list[ShortSignal]) -> list[Analysed]:
         alike, rate, period = list(run), _rounded(extractor.rate), extractor.exact_period
         together = extractor.code_together([short.samples for short in alike])
         analysed += [
-            Analysed(features, rate, short.channels, period, len(short.samples) / extractor.rate)
+            Analysed(
+                features,
+                rate,
+                short.channels,
+                period,
+                len(short.samples) / extractor.rate,
+                short.made_with,
+            )
             for features, short in zip(together, alike, strict=True)
         ]
     return analysed
@@ -101,11 +119,12 @@ class Reader:
     def _analyse(self, audio: Samples, utterance: Utterance) -> Analysed | ShortSignal:
         extractor = self._extractor(audio.rate, utterance.warp)
         extractor.repeat_warnings()
+        made_with = _made_with(audio.decoder, extractor.rate != audio.rate)
         blocks = iter(audio.blocks)
         first = list(islice(blocks, 2))
         if len(first) == 1 and extractor.is_short(len(first[0])):
             (samples,) = signal.mono_blocks(first, utterance.channel or self._config.channel)
-            return ShortSignal(extractor, samples, audio.channels)
+            return ShortSignal(extractor, samples, audio.channels, made_with)
         lengths: list[int] = []
 
         def counted(block: Array) -> Array:
@@ -114,7 +133,7 @@ class Reader:
 
         features = extractor.code(map(counted, chain(first, blocks)), True, utterance.channel)
         rate, seconds = _rounded(extractor.rate), sum(lengths) / audio.rate
-        return Analysed(features, rate, audio.channels, extractor.exact_period, seconds)
+        return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
 
     def _extractor(self, rate: float, warp: float | None) -> Extractor:
         if not (extractor := self._extractors.get((rate, warp))):  # spares hashing the whole config

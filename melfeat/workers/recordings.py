@@ -21,6 +21,7 @@ class Samples(NamedTuple):
     blocks: Iterable[Array]
     rate: float
     channels: int
+    decoder: str = ""  # as in `Audio`
 
 
 class _OpenRecording(NamedTuple):
@@ -117,7 +118,7 @@ class Recordings:
             start, stop = utterance.span.bounds(content.length, rate)
         elif utterance.channel:
             stop = content.length  # as a range, so that its other channels need no second decoding
-        return Samples(content.blocks(start, stop), rate, content.channels)
+        return Samples(content.blocks(start, stop), rate, content.channels, content.decoder)
 
     def _open_for_segments(self, recording: Recording) -> _OpenRecording:
         file = None

@@ -181,8 +181,10 @@ class _Worker:
             features, item.labels = self._edit(task, item.analysed._replace(features=features))
         chunks = self._writer.encode(task.utterance, features)
         self.seconds += features.seconds
-        _, rate, channels, _, seconds = item.analysed
-        written = Written(0, 0, 0, features.frames, rate, channels, tuple(item.warnings), seconds)
+        _, rate, channels, _, seconds, made_with = item.analysed
+        written = Written(
+            0, 0, 0, features.frames, rate, channels, tuple(item.warnings), seconds, made_with
+        )
         item.encoded = Encoded(task.utterance, task.fingerprint, chunks, written)
 
     def _edit(self, task: Task, first: Analysed) -> tuple[Features, str | None]:

@@ -1,5 +1,6 @@
 """The formats that need PyAV, as the ffmpeg program writes them."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -162,3 +163,11 @@ def test_tags_behind_a_stream():
         assert_array_equal(
             decode(write("x", path.read_bytes() + b"TAG" + b" " * 125)), decode(path)
         )
+
+
+@needs("ffmpeg")
+@pytest.mark.parametrize("name", ["a.m4a", "d.webm", "c.wv"])
+def test_tags_in_latin_1(name):
+    tag = os.fsdecode(b"title=Caf\xe9")
+    tagged = decode(ffmpeg(name, f"-metadata {tag} -metadata:s:a {tag}"))
+    assert_array_equal(tagged, decode(ffmpeg(name, "")))

@@ -54,7 +54,10 @@ def test_earlier_files_outlive_their_audio_and_a_move(train):
     shutil.rmtree("train")
     Path("out").rename("moved")
     Path("moved/002.htk").unlink()
-    assert "1 files leave the list" in cli("extract", "more", "-o", "moved", "--add").stderr
+    assert (
+        "002.wav: its features are missing"
+        in cli("extract", "more", "-o", "moved", "--add", status=1).stderr
+    )
     assert [path.name for path in listed("moved")] == ["001.htk", "003.htk"]
     cli("verify", "moved")
 
@@ -108,3 +111,33 @@ def test_audio_that_has_moved(train):
     Path("train").rename("moved")
     assert "2 files are kept unchecked" in cli("extract", "more", "-o", "out", "--add").stderr
     assert "warning" not in cli("extract", "moved", "-o", "out", "--add").stderr
+
+
+@pytest.mark.parametrize("is_shard", [False, True])
+def test_an_utterance_whose_pack_and_source_are_gone_fails(is_shard):
+    for name in "a", "b":
+        write(f"{name}.wav", WAV.read_bytes())
+    cli("extract", "a.wav", "--pack", "-o", "out")
+    Path("a.wav").rename("parked")
+    shutil.rmtree("out/packs")
+    add = "extract", "b.wav", "--pack", "--add", "-o", "out"
+    if is_shard:
+        cli(*add, "--shard", "1/1")
+    cli(*(("merge", "out") if is_shard else add), status=1)
+    assert "a.wav: its features are missing" in Path("out/failed.txt").read_text()
+    Path("parked").rename("a.wav")
+    cli("extract", "-S", "out/failed.scp", "--pack", "-o", "out")
+    assert list(melfeat.open_features("out")) == ["a", "b"]
+
+
+@pytest.mark.parametrize("layout", [[], ["--pack"]])
+def test_the_advice_on_utterances_that_left_the_list_can_be_followed(layout):
+    write_wav("old/a.wav", speech())
+    write_wav("new/b.wav", speech())
+    cli("extract", "old", "-o", "out", *layout)
+    for more in [], ["--add"]:
+        said = cli("extract", "new", "-o", "out", *layout, *more).stderr
+        assert "repeat the command that made them, with --add" in said
+    said = cli("extract", "old", "-o", "out", *layout, "--add").stderr
+    assert said.startswith("0 files written, 1 up to date")
+    assert list(melfeat.open_features("out")) == ["a", "b"]

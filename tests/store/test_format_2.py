@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import AUDIO, DATA, cli, table
+from helpers import AUDIO, DATA, cli, table, write
 from numpy.testing import assert_allclose
 
 import melfeat
@@ -57,3 +57,18 @@ def test_adding_keeps_what_was_listed_and_what_failed():
     cli("extract", "a.wav", "-C", "mfcc", "--pack", "--add", "-o", "out")
     assert sorted(melfeat.open_features("out")) == ["a", "ann/1", "bob/1"]
     assert "bad/1" in Path("out/failed.scp").read_text()
+
+
+def test_a_normalised_folder_resumes_and_may_grow():
+    """1.2 recorded who speaks where among its settings."""
+    extract = *EXTRACT, "--pack"
+    apply = "cmvn", "apply", "out", "--stats", OLD / "cmvn.json", "-o", "normalised"
+    shutil.copytree(OLD / "htk-packs", "out")
+    shutil.copytree(OLD / "normalised", "normalised")
+    cli(*extract, status=1)
+    cli(*apply)
+    write("more.csv", "id,path,speaker\nann/2,a.wav,ann\n")
+    cli("extract", "-S", "more.csv", "-C", "mfcc", "--pack", "--add", "-o", "out")
+    cli(*apply)
+    assert list(melfeat.open_features("normalised")) == ["ann/1", "ann/2", "bob/1"]
+    cli(*apply, "--mean-only", status=2)

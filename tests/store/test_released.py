@@ -72,7 +72,7 @@ def test_files_with_a_rounded_period_are_made_again():
     command = ["extract", "a.wav", "-o", "out", "--set", "shift_ms=11.60998"]
     cli(*command)
     path = next(Path("out/.melfeat").glob("*.done"))
-    size, time, name, *file, crc, frames = path.read_text().split("\n")[1].split("\t")[:7]
+    size, time, name, *file, crc, frames = path.read_text().split("\n")[1].split("\t")[3:10]
     line = f"{size}:{time}:{int(name):x} {':'.join(file)} {int(crc):08x} {frames} 16000 a.htk"
     write(path, f"melfeat journal 1\n{line}\n")
     next(Path("out/.melfeat").glob("*.idle")).unlink()

@@ -1,0 +1,50 @@
+"""The results of earlier releases that have since been corrected, and so are made again.
+
+To correct a result: raise `REVISION` in `store/entry.py`, add a line to `_CORRECTIONS` that picks
+out the results concerned, and say which they are in docs/install.md.
+"""
+
+from collections.abc import Callable
+
+from melfeat.audio import sniff
+from melfeat.config import Config
+from melfeat.inputs.utterance import Utterance
+from melfeat.store.entry import REVISION, Written
+
+
+def is_corrected(config: Config, utterance: Utterance, file: Written) -> bool:
+    """Whether the code that made this file got it wrong. The source may be opened to find out."""
+    return file.revision < REVISION and any(
+        file.revision < since and concerns(config, str(utterance.recording))
+        for since, concerns in _CORRECTIONS
+        if not config.applied  # such features follow those that they are made from
+    )
+
+
+def _has_a_rounded_period(config: Config, source: str) -> bool:
+    period = (config.shift_ms or 0) * 1e4
+    is_fractional = config.output_format == "htk" and round(period) != int(period + 1e-6)
+    return is_fractional and not sniff.htk_kind(source)
+
+
+def _kept_stored_deltas(config: Config, source: str) -> bool:
+    """They must be computed afresh when a static value is dropped."""
+    if not (config.deltas and (kind := sniff.htk_kind(source))):
+        return False
+    return kind.has("D") and (
+        (kind.has("0") and not config.c0) or (kind.has("E") and not config.energy)
+    )
+
+
+def _is_speex(config: Config, source: str) -> bool:
+    """PyAV before 16 decoded it at twice its length, and nothing recorded which PyAV it was."""
+    head = sniff.read_head(source)[0]
+    return head.startswith(b"OggS") and b"Speex   " in head
+
+
+# Each with the first revision that is right.
+_CORRECTIONS: list[tuple[int, Callable[[Config, str], bool]]] = [
+    (2, _has_a_rounded_period),
+    (2, _kept_stored_deltas),
+    (3, _is_speex),
+]

@@ -1,0 +1,64 @@
+"""A release makes again the results that it corrects, and no others."""
+
+import re
+from pathlib import Path
+
+import pytest
+from helpers import DATA, WAV, cli, needs, run, write
+
+import melfeat
+from melfeat.store import journal
+
+
+def entries():
+    found = journal.read(map(str, Path("out/.melfeat").glob("*.done")))
+    return {target: entry for target, [entry] in found.items()}
+
+
+def test_the_journal_says_what_made_each_feature():
+    for path in WAV, DATA / "awkward/aac.m4a", DATA / "awkward/padded.mp3":
+        write(f"in/{path.name}", path.read_bytes())
+    cli("extract", "in", "--set", "sample_rate=8000", "-o", "out")
+    ours, version = f"melfeat {melfeat.__version__}", r"\d+\.\d+\S*"
+    for name, decoder in (
+        (WAV.stem, ""),
+        ("aac", f", av {version}"),
+        ("padded", f", libsndfile {version}"),
+    ):
+        assert re.fullmatch(
+            f"{ours}{decoder}, soxr {version}", entries()[f"{name}.htk"].file.made_with
+        )
+
+
+def as_if_made_by_1_2():
+    for path in Path("out/.melfeat").glob("*.idle"):
+        path.unlink()
+    for path in Path("out/.melfeat").glob("*.done"):
+        lines = (line.split("\t", 3)[3] for line in path.read_text().splitlines(True)[1:])
+        write(path, "melfeat journal 2\n" + "".join(lines))
+    for path in Path("out/.melfeat").glob("*.json"):
+        text = path.read_text().replace('"format_version": 3', '"format_version": 2')
+        write(path, re.sub(r'"\d+\\tmelfeat [^\\]*\\t0\\t', '"', text))
+
+
+@pytest.fixture
+def speex():
+    write("in/right.wav", WAV.read_bytes())
+    run("ffmpeg", "-i", WAV, "-c:a", "libspeex", "in/wrong.spx")
+
+
+@needs("ffmpeg")
+@pytest.mark.parametrize("inputs", [["in"], [WAV, "--add"]])
+def test_a_rerun_makes_only_the_corrected_features(speex, inputs):
+    cli("extract", "in", "-o", "out")
+    as_if_made_by_1_2()
+    cli("extract", *inputs, "-o", "out")
+    assert entries()["wrong.htk"].file.made_with and not entries()["right.htk"].file.made_with
+    assert cli("extract", *inputs, "-o", "out").stderr.startswith("0 files")
+
+
+@needs("ffmpeg")
+def test_a_merge_refuses_a_shard_with_corrected_features(speex):
+    cli("extract", "in", "--shard", "1/1", "-o", "out")
+    as_if_made_by_1_2()
+    assert "wrong.spx has changed since, or melfeat has" in cli("merge", "out", status=1).stderr
