@@ -1,43 +1,57 @@
 PYTHON ?= python3
-BIN := .venv/bin
-# compat: a plain path entry; the default import hook would slow every start of Python.
+VENV ?= .venv
+BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install -q --no-compile --config-settings editable_mode=compat
 CORE := pyproject.toml setup.py $(wildcard melfeat/dsp/c/*)
 
 # Or every start of melfeat would compile its sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint sanitize bench scale dist
+.PHONY: demo test test-slow test-peers test-lowest lint sanitize bench scale dist
 
-demo: .venv/base
+demo: $(VENV)/base
 	$(BIN)/melfeat --version
 	$(BIN)/melfeat extract demo/corpus -o feats --each mlpc --each lpmc --each mfcc --each sps-lpcc --each hslpc
 	$(BIN)/melfeat show -e 2 feats/mlpc/low/one-two-three.htk
 
-test: .venv/dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+test: $(VENV)/dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow and not peers"
 
-test-slow: .venv/dev
+test-slow: $(VENV)/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
-lint: .venv/dev
+# The manual's recipes and claims, through HTK's and Kaldi's own programs if they are on the PATH.
+test-peers: $(VENV)/dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m peers
+
+# The tests that touch libraries, with the lowest versions that we name. Run it on Python 3.11.
+TOUCH_LIBRARIES := tests/audio tests/config tests/dsp tests/formats tests/pipeline tests/workers \
+  tests/jobs/test_extract.py tests/jobs/test_plot.py tests/test_help.py \
+  tests/evaluation/test_conditions.py tests/evaluation/test_recogniser.py
+test-lowest:
+	mkdir -p .venv-lowest
+	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
+	PIP_CONSTRAINT=.venv-lowest/constraints.txt $(MAKE) VENV=.venv-lowest .venv-lowest/dev
+	.venv-lowest/bin/pytest -q -n 2 --dist worksteal $(TOUCH_LIBRARIES)
+
+lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-sanitize: .venv/dev
+sanitize: $(VENV)/dev
 	scripts/sanitize.sh $(BIN)/python
 
 # make bench SPEECH=folder [SHORT=folder], on your own speech; see docs/performance.md
 SPEECH ?= demo/corpus
-bench: .venv/bench
+bench: $(VENV)/bench
 	$(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)")
 
-scale: .venv/base
+scale: $(VENV)/base
 	$(BIN)/python scripts/scale.py
 
 # An sdist, and a wheel with the compiled core for any Linux with glibc 2.17 or later.
-dist: .venv/dist
+dist: $(VENV)/dist
 	rm -rf dist
 	$(BIN)/python -m build --quiet
 	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair --plat manylinux_2_17_$$(uname -m) -w dist dist/*-linux_*.whl
@@ -45,12 +59,20 @@ dist: .venv/dist
 	scripts/check_wheel.sh $(PYTHON) dist/*.whl
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/base: $(CORE) | $(BIN)/python
+$(VENV)/base: $(CORE) | $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
-.venv/dev .venv/bench .venv/dist: .venv/%: $(CORE) | $(BIN)/python
+# Kaldi's packages may have no wheel for this Python. The tests that need one of them then skip.
+$(VENV)/dev: $(CORE) | $(BIN)/python
+	$(INSTALL) --only-binary :all: -e '.[dev]' || { $(INSTALL) -e '.[test]' && \
+	  for name in kaldialign kaldi-native-fbank kaldi_native_io; do \
+	    $(INSTALL) --only-binary :all: $$name || echo "going on without $$name"; \
+	  done; }
+	@touch $@ $(VENV)/base
+
+$(VENV)/bench $(VENV)/dist: $(VENV)/%: $(CORE) | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
-	@touch $@ .venv/base
+	@touch $@ $(VENV)/base

@@ -9,7 +9,7 @@ from glob import glob
 from setuptools import Extension, setup
 
 REQUIRED = [
-    "click>=8.2",
+    "click>=8.2.1",  # 8.2.0 breaks completion
     "joblib>=1.5",
     "numpy>=2.0",
     "PyYAML>=6",

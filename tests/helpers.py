@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,8 +33,16 @@ needs_others = pytest.mark.skipif(
 )
 
 
-def needs(program):
-    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+def needs(*programs):
+    missing = ", ".join(program for program in programs if not shutil.which(program))
+    return pytest.mark.skipif(bool(missing), reason=f"not on the PATH: {missing}")
+
+
+def run(*command, **options):
+    """Another program, which must succeed. Returns what it prints."""
+    done = subprocess.run([*map(str, command)], capture_output=True, timeout=120, **options)
+    assert done.returncode == 0, done.stderr + done.stdout
+    return os.fsdecode(done.stdout)
 
 
 def _has_amr_library():
@@ -61,6 +70,16 @@ def run_example(language, code):
     done = subprocess.run([*shell, "-c", code], env=environment, capture_output=True, text=True)
     assert done.returncode == 0 and "warning" not in done.stderr, f"{code}\n{done.stderr}"
     return done.stdout
+
+
+RECIPE_PAGE = dict(
+    section.split("\n", 1) for section in (ROOT / "docs/recipes.md").read_text().split("\n## ")[1:]
+)
+
+
+def recipe(title):
+    """Its blocks, for `run_example`."""
+    return re.findall(r"```(sh|python)\n(.*?)```", RECIPE_PAGE[title], re.DOTALL)
 
 
 def cases(name):
@@ -134,8 +153,7 @@ def decode(path, **keys):
 
 def kaldi_table(specifier):
     """Such as scp:feats.scp or ark:a.ark, as Kaldi's own code reads it."""
-    import kaldi_native_io
-
+    kaldi_native_io = pytest.importorskip("kaldi_native_io")
     with kaldi_native_io.SequentialFloatMatrixReader(specifier) as reader:
         return {key: np.array(matrix) for key, matrix in reader}
 

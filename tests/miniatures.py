@@ -1,5 +1,6 @@
 """Tiny corpora with the folders, names and file formats of the well-known ones."""
 
+import itertools
 import shutil
 from pathlib import Path
 
@@ -15,10 +16,17 @@ def at(rate):
 
 
 def timit():
+    """Speakers share the names of their files, but say other phones in them. A phone is a tone."""
+    pitches, rng = {"h#": 0, "ah": 500, "ax-h": 1500, "s": 4000}, np.random.default_rng(0)
+    orders = itertools.cycle(itertools.permutations(["ah", "ax-h", "s"]))
     for folder in "TRAIN/DR1/FCJF0", "TRAIN/DR2/MARC0", "TEST/DR1/FAKS0":
         for name in "SA1", "SI648", "SX127":
-            write_wav(f"TIMIT/{folder}/{name}.WAV", speech(), format="NIST")
-            write(f"TIMIT/{folder}/{name}.PHN", "0 4000 h#\n4000 12000 ah\n12000 16000 h#\n")
+            phones = ["h#", *next(orders), "h#"]
+            hz = np.repeat([pitches[phone] for phone in phones], 3200)
+            x = 0.3 * np.sin(2 * np.pi * hz * np.arange(16000) / 16000) + rng.normal(0, 0.01, 16000)
+            write_wav(f"TIMIT/{folder}/{name}.WAV", x, format="NIST")
+            labels = (f"{3200 * n} {3200 * n + 3200} {phone}\n" for n, phone in enumerate(phones))
+            write(f"TIMIT/{folder}/{name}.PHN", "".join(labels))
             write(f"TIMIT/{folder}/{name}.TXT", "0 16000 Ah.\n")
 
 

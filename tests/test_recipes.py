@@ -1,27 +1,22 @@
 """Each recipe in the manual, run as it is printed, on a miniature of its corpus."""
 
-import re
 from pathlib import Path
 
-import kaldi_native_io
 import miniatures
 import pytest
 import soundfile
-from helpers import ROOT, cli, kaldi_table, listed, run_example, table
+from helpers import RECIPE_PAGE, cli, kaldi_table, listed, recipe, run_example, table
 from numpy.testing import assert_array_equal
 
 import melfeat
 from melfeat.formats import mlf
 
-SECTIONS = dict(
-    section.split("\n", 1) for section in (ROOT / "docs/recipes.md").read_text().split("\n## ")[1:]
-)
 # A recipe's corpus and output folder, the speaker of each id, and the shape of its features.
 RECIPES = {
     "TIMIT": (
         miniatures.timit,
         "timit-mfcc",
-        {f"{f}/{n}": f[4:] for f in ("DR1/FCJF0", "DR2/MARC0") for n in ("SI648", "SX127")},
+        {f"{f}_{n}": f[4:] for f in ("DR1_FCJF0", "DR2_MARC0") for n in ("SI648", "SX127")},
         (98, 39),
     ),
     "WSJ": (miniatures.wsj, "wsj", {"011c0201": "011", "01ac0201": "01a"}, (97, 39)),
@@ -62,11 +57,10 @@ RECIPES = {
 def follow(*titles):
     """Returns what the last one prints."""
     RECIPES[titles[0]][0]()
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", "".join(map(SECTIONS.get, titles)), re.DOTALL)
-    return [run_example(*block) for block in blocks][-1]
+    return [run_example(*block) for title in titles for block in recipe(title)][-1]
 
 
-@pytest.mark.parametrize("title", [title for title in SECTIONS if "From features" not in title])
+@pytest.mark.parametrize("title", [title for title in RECIPE_PAGE if "From features" not in title])
 def test_a_corpus(title):
     follow(title)
     _, out, speakers, shape = RECIPES[title]
@@ -89,17 +83,21 @@ def test_switchboards_sides_and_times():
 def test_kaldi_reads_the_data_folder():
     follow("A Kaldi data folder")
     assert list(kaldi_table("scp:data/train/feats.scp")) == ["ann-1", "bob-1"]
+    kaldi_native_io = pytest.importorskip("kaldi_native_io")
     with kaldi_native_io.RandomAccessDoubleMatrixReader("scp:data/train/cmvn.scp") as statistics:
         assert statistics["bob"][0, -1] == 48
 
 
 def test_every_listed_file_has_labels_for_htk():
-    assert "MFCC_D_A_0" in follow("TIMIT", "From features to HTK's training tools")
-    assert Path("monophones").read_text() == "ah\nh#\n"
+    """tests/peers goes on with HTK itself."""
+    follow("TIMIT")
+    assert "MFCC_D_A_0" in run_example(*recipe("From features to HTK's training tools")[0])
+    assert Path("monophones").read_text() == "ah\nax-h\nh#\ns\n"
     labels = mlf.MasterLabelFiles(["phones.mlf"])
     for path in listed("timit-mfcc"):
-        lines = labels.find(str(Path(path).with_suffix(".lab"))).lines
-        assert lines == "0 2500000 h#\n2500000 7500000 ah\n7500000 10000000 h#"
+        found = labels.find(str(path.with_suffix(".lab"))).lines
+        said = Path("TIMIT/TRAIN", path.stem.replace("_", "/") + ".PHN").read_text()
+        assert found.split()[2::3] == said.split()[2::3] and found.startswith("0 2000000 h#\n")
 
 
 def test_the_data_loader():

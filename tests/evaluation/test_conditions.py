@@ -8,6 +8,8 @@ import tones
 from helpers import ROOT, needs_amr
 from tones import RATE, tone
 
+pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
+
 import melfeat
 from melfeat.evaluation import conditions, corpus, report
 

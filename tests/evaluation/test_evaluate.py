@@ -13,6 +13,7 @@ import soxr
 import tones
 from helpers import OTHERS, ROOT, cli, needs, needs_amr, needs_others, write, write_wav
 
+pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
 pytestmark = pytest.mark.slow
 PATTERN = "{word}/{speaker}_*.wav"
 

@@ -2,7 +2,6 @@
 
 from itertools import combinations, product
 
-import kaldialign
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 from scipy.stats import norm
+
+pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
 
 from melfeat.evaluation import recogniser, scoring, string_error
 from melfeat.evaluation.front_end import means_of
@@ -142,7 +143,7 @@ def test_errors_are_counted_as_kaldi_counts_them(said, recognised):
         patch.setattr(scoring, "SUBSTITUTION", 1)
         patch.setattr(scoring, "GAP", 1)
         counts = scoring.align([[said]], recognised)
-    errors = kaldialign.edit_distance(said, recognised)["total"]
+    errors = pytest.importorskip("kaldialign").edit_distance(said, recognised)["total"]
     assert scoring.accuracy(counts) == pytest.approx(100 * (1 - errors / len(said)))
 
 

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import kaldi_native_io as kio
 import numpy as np
 import pytest
 from helpers import cli, kaldi_table, speech, table, write, write_wav
@@ -16,6 +15,7 @@ from melfeat.config.kind import USER
 from melfeat.formats import feature_files, kaldi, kaldi_compression
 from melfeat.pipeline.features import Features
 
+kio = pytest.importorskip("kaldi_native_io")
 METHODS = kio.CompressionMethod
 WRITERS = {
     "FM": (kio.FloatMatrixWriter, "ark", np.float32, ()),

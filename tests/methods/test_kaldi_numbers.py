@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import kaldi_native_fbank as knf
 import numpy as np
 import pytest
 import scipy.stats
@@ -17,6 +16,7 @@ from melfeat.dsp import Frames, Framing, reference
 from melfeat.methods import melspec
 from melfeat.pipeline import signal
 
+knf = pytest.importorskip("kaldi_native_fbank")
 CONFS = sorted((OTHERS / "public/kaldi-configs").glob("*.conf"))
 PLACES = {
     "sample-frequency": "frame_opts.samp_freq",

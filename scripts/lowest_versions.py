@@ -1,0 +1,12 @@
+"""Print pip's constraints for the lowest versions of the libraries that melfeat asks for."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+TOOLS = "setuptools", "auvux-dsp"  # melfeat does not run on these
+
+declared = (ROOT / "setup.py").read_text() + (ROOT / "pyproject.toml").read_text()
+for name, version in dict(re.findall(r'"([\w-]+)>=([\w.]+)"', declared)).items():
+    if name not in TOOLS:
+        print(f"{name}=={version}")

@@ -1,0 +1,106 @@
+"""The manual's recipe for Kaldi, and what it says of Kaldi, run through Kaldi's own programs."""
+
+import subprocess
+from pathlib import Path
+
+import miniatures
+import numpy as np
+import pytest
+from helpers import DEMO, WAV, cli, needs, recipe, run, run_example, speech, table, write, write_wav
+from numpy.testing import assert_allclose
+
+import melfeat
+
+pytestmark = [
+    pytest.mark.peers,
+    needs("compute-mfcc-feats", "compute-fbank-feats", "extract-segments", "copy-feats"),
+    needs("compute-cmvn-stats", "apply-cmvn", "feat-to-len"),
+]
+
+
+def matrices(*command):
+    """What a program writes to `ark,t:-`, read without melfeat."""
+    entries = (entry.split("[") for entry in run(*command, "ark,t:-").split("]")[:-1])
+    return {key.strip(): np.loadtxt(rows.splitlines(), ndmin=2) for key, rows in entries}
+
+
+def assert_as_close_as_the_manual_says(ours, theirs):
+    assert list(ours) == list(theirs)
+    for id, expected in theirs.items():
+        assert (abs(ours[id] - expected) <= 2e-4 * abs(expected).max(axis=0)).all()
+
+
+def test_kaldi_takes_the_data_folder_of_the_recipe():
+    miniatures.kaldi_folder()
+    for block in recipe("A Kaldi data folder"):
+        run_example(*block)
+    features, ours = "scp:data/train/feats.scp", melfeat.open_features("data/train")
+    assert run("feat-to-len", features, "ark,t:-").split() == ["ann-1", "48", "bob-1", "48"]
+    assert table("data/train/utt2num_frames") == {"ann-1": "48", "bob-1": "48"}
+    for id, values in matrices("copy-feats", features).items():
+        assert_allclose(ours[id], values, atol=1e-4)
+    theirs = matrices("compute-cmvn-stats", "--spk2utt=ark:mfcc/train/spk2utt", features)
+    for speaker, values in matrices("copy-feats", "scp:data/train/cmvn.scp").items():
+        assert_allclose(values, theirs[speaker], rtol=1e-4, atol=1e-2)
+    options = "--norm-vars", "--utt2spk=ark:data/train/utt2spk", "scp:data/train/cmvn.scp"
+    for x in matrices("apply-cmvn", *options, features).values():
+        assert_allclose([x.mean(axis=0), x.std(axis=0) - 1], 0, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("mfcc", ""),
+        ("mfcc", "--use-energy=false --num-mel-bins=40 --num-ceps=40 --high-freq=-400"),
+        ("mfcc", "--snip-edges=false --htk-compat=true --window-type=hamming"),
+        ("mfcc", "--vtln-warp=0.9"),
+        ("mfcc", "--subtract-mean=true"),
+        ("fbank", "--num-mel-bins=40 --use-energy=true"),
+    ],
+)
+def test_the_numbers_of_segments_are_kaldis(method, options):
+    write("wav.scp", f"r {WAV}\n")
+    write("segments", "a r 0 0.5\nb r 0.25 1.3\nc r 0.4 -1\n")
+    write("conf", "\n".join(["--dither=0", *options.split()]))
+    run("extract-segments", "scp:wav.scp", "segments", "ark:cut.ark")
+    theirs = matrices(f"compute-{method}-feats", "--config=conf", "ark:cut.ark")
+    cli("extract", "-S", "wav.scp", "-C", f"kaldi-{method}", "-C", "conf", "-o", "out")
+    assert_as_close_as_the_manual_says(melfeat.open_features("out"), theirs)
+
+
+def test_compression_differs_from_kaldis_by_at_most_a_step():
+    extract = "extract", DEMO, "-C", "kaldi-fbank", "--format", "kaldi", "--pack"
+    cli(*extract, "-o", "plain")
+    cli(*extract, "--set", "compress=true", "-o", "ours")
+    run("copy-feats", "--compress", "scp:plain/feats.scp", "ark:theirs.ark")
+    ours = np.fromfile(next(Path("ours/packs").iterdir()), np.uint8).astype(int)
+    theirs = np.fromfile("theirs.ark", np.uint8)
+    assert abs(ours - theirs).max() <= 1 and np.mean(ours != theirs) < 1e-3
+
+
+def test_kaldis_dither_repeats_from_run_to_run_but_not_from_one_utterance_to_the_next():
+    write("wav.scp", f"a {WAV}\nb {WAV}\n")
+    first, second = (matrices("compute-mfcc-feats", "scp:wav.scp") for _ in range(2))
+    assert (first["a"] == second["a"]).all() and (first["b"] == second["b"]).all()
+    assert (first["a"] != first["b"]).any()
+
+
+def test_kaldi_drops_the_short_segments_that_melfeat_keeps():
+    write("wav.scp", f"r {WAV}\n")
+    write("segments", "long r 0 0.11\nshort r 0 0.09\n")
+    run("extract-segments", "scp:wav.scp", "segments", "ark:cut.ark")
+    assert list(matrices("compute-mfcc-feats", "ark:cut.ark")) == ["long"]
+    cli("extract", "-S", "wav.scp", "-C", "kaldi-mfcc", "-o", "out")
+    assert list(melfeat.open_features("out")) == ["long", "short"]
+
+
+def test_kaldi_stops_at_a_stereo_segment_of_which_melfeat_takes_the_first_channel():
+    write("wav.scp", f"r {write_wav('stereo.wav', np.c_[speech(), speech()[::-1]])}\n")
+    write("segments", "a r 0 0.5\n")
+    cut = ["extract-segments", "scp:wav.scp", "segments", "ark:cut.ark"]
+    assert subprocess.run(cut, capture_output=True).returncode
+    cli("extract", "-S", "wav.scp", "-C", "kaldi-mfcc", "--set", "dither=0", "-o", "out")
+    write("segments", "a r 0 0.5 0\n")
+    run(*cut)
+    theirs = matrices("compute-mfcc-feats", "--dither=0", "ark:cut.ark")
+    assert_as_close_as_the_manual_says(melfeat.open_features("out"), theirs)
