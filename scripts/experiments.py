@@ -15,7 +15,7 @@ from melfeat.errors import MelfeatError, UsageError
 from melfeat.evaluation import corpus, report
 from melfeat.evaluation.corpus import Fold
 from melfeat.evaluation.trial import PHONE, Scores, Trial, by_speaker, together
-from melfeat.jobs.evaluate import Request, folds_of, prepare
+from melfeat.jobs.evaluate import Experiment, folds_of, prepare
 
 TRIM_DB = 35
 FOLDER = click.Path(exists=True, file_okay=False)
@@ -37,8 +37,8 @@ class Corpora:
     """Each is loaded when a table first needs it."""
 
     def __init__(self, arabic: str, fsdd: str, an4: Sequence[str], **common: object) -> None:
-        words = Request([arabic], "{word}/{speaker}_NO_*", trim=TRIM_DB, **common)
-        digits = Request([fsdd], "{word}_{speaker}_*.wav", trim=TRIM_DB, **common)
+        words = Experiment([arabic], "{word}/{speaker}_NO_*", trim=TRIM_DB, **common)
+        digits = Experiment([fsdd], "{word}_{speaker}_*.wav", trim=TRIM_DB, **common)
         self._requests = {
             "Arabic": words,
             "Arabic training speakers": words._replace(develop=True, rotate=True),
@@ -74,7 +74,7 @@ class Corpora:
         return scores
 
 
-def _an4(folders: Sequence[str]) -> Request:
+def _an4(folders: Sequence[str]) -> Experiment:
     """The folders together hold its audio, an4.dic and the two transcriptions, at any depth."""
 
     def find(pattern: str) -> list[str]:
@@ -83,7 +83,7 @@ def _an4(folders: Sequence[str]) -> Request:
         raise UsageError(f"--an4: no folder has a file such as {pattern}")
 
     audio = [f for f in folders if any(Path(f).rglob("an*-*-b.*"))]
-    return Request(audio, transcripts=find("*.transcription"), dictionary=find("an4.dic")[0])
+    return Experiment(audio, transcripts=find("*.transcription"), dictionary=find("an4.dic")[0])
 
 
 def tabulate(name: str, table: Table, corpora: Mapping[str, Scores]) -> str:

@@ -34,10 +34,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     is_length_false = config.ignore_length or is_placeholder
     if bits == 16 and samples and rate and not is_length_false:
         return _Flac(file, rate, channels, samples)
-    from melfeat.audio.sndfile import Decoded
+    from melfeat.audio.sndfile import SndfileAudio
 
     field = (21, bytes([file.read(21, 1)[0] & 0xF0, 0, 0, 0, 0])) if is_length_false else None
-    return Decoded(file.duplicate(field), container.name, to_the_end=config.ignore_length)
+    return SndfileAudio(file.duplicate(field), container.name, to_the_end=config.ignore_length)
 
 
 class _Flac:
@@ -54,9 +54,9 @@ class _Flac:
 
     @cached_property
     def _libsndfile(self) -> Audio:
-        from melfeat.audio.sndfile import Decoded
+        from melfeat.audio.sndfile import SndfileAudio
 
-        return Decoded(self._file.duplicate(), "FLAC")
+        return SndfileAudio(self._file.duplicate(), "FLAC")
 
     def _whole(self) -> Iterator[Array]:
         step, done = BLOCK_SAMPLES // self.channels, 0

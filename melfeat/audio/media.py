@@ -28,8 +28,8 @@ def is_installed() -> bool:
         return False
 
 
-def open_audio(file: Binary, container: Container, config: Config) -> "Decoded":
-    return Decoded(file, container, config.ignore_length)
+def open_audio(file: Binary, container: Container, config: Config) -> "MediaAudio":
+    return MediaAudio(file, container, config.ignore_length)
 
 
 def _refuse_to_open(url: str, *ignored: object) -> None:
@@ -38,7 +38,7 @@ def _refuse_to_open(url: str, *ignored: object) -> None:
     )
 
 
-class Decoded(Sequential):
+class MediaAudio(Sequential):
     def __init__(self, file: Binary, container: Container, ignore_length: bool) -> None:
         av = import_extra("av", "media", f"{container.name} audio needs PyAV", DataError)
         version = int(av.__version__.partition(".")[0])

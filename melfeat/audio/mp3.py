@@ -10,7 +10,7 @@ from typing import IO
 
 from melfeat.audio import lengths, tags
 from melfeat.audio.frame_sizes import mp3_frame
-from melfeat.audio.sndfile import Decoded
+from melfeat.audio.sndfile import SndfileAudio
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.errors import DataError, warn
@@ -112,7 +112,7 @@ def _stated_count(frame: bytes) -> int | None:
     return int.from_bytes(count) * (int.from_bytes(flags) & 1)
 
 
-def open_audio(file: Binary, container: Container, config: Config) -> Decoded:
+def open_audio(file: Binary, container: Container, config: Config) -> SndfileAudio:
     first, count = b"", -1  # of the frames after the first
     for frames in _frames(file.stream()):
         first, count = first or frames[0], count + len(frames)
@@ -127,7 +127,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Decoded:
     if stated and count + 1 < stated and not config.ignore_length:
         raise lengths.cut_off(f"it has {count} of the {stated} MP3 frames stated")
     if count == stated and file.peek(tags.end_of_tags(file), 4) == first[:4]:
-        return Decoded(file.duplicate(), container.name)
+        return SndfileAudio(file.duplicate(), container.name)
     with tempfile.TemporaryFile() as copy:
         count = 0
         for frames in _frames(file.stream()):
@@ -136,4 +136,4 @@ def open_audio(file: Binary, container: Container, config: Config) -> Decoded:
             copy.write(b"".join(audio))
         copy.truncate((count + 2) * LONGEST_FRAME)  # with this hole, the guess is too long
         samples = count * (1152 if first[1] & 0x08 else 576)
-        return Decoded(os.dup(copy.fileno()), container.name, samples)
+        return SndfileAudio(os.dup(copy.fileno()), container.name, samples)

@@ -23,7 +23,7 @@ LPC_FRACTION_BITS = 5
 YIELDED_SAMPLES = 1 << 16
 
 
-class Command(IntEnum):
+class Instruction(IntEnum):
     MEAN = 0
     DIFFERENCE_1 = 1
     DIFFERENCE_2 = 2
@@ -77,7 +77,7 @@ class Bits:
         return value
 
 
-class Header(NamedTuple):
+class StreamHeader(NamedTuple):
     version: int
     sample_type: int
     channels: int
@@ -90,11 +90,11 @@ class Header(NamedTuple):
         return self.sample_type in (OLD_MU_LAW, MU_LAW)
 
 
-def read_header(bits: Bits) -> Header:
+def read_header(bits: Bits) -> StreamHeader:
     if bits.start not in (b"ajkg\1", b"ajkg\2"):
         raise _damaged("it does not start as version 1 or 2 does")
     limits = 255, 256, MAX_BLOCK, MAX_ORDER, MAX_MEAN_BLOCKS
-    header = Header(bits.start[4], *map(bits.number, limits))
+    header = StreamHeader(bits.start[4], *map(bits.number, limits))
     bits.unsigned(7, bits.number(1 << 20))  # bytes that were copied from before the samples
     if header.sample_type not in (OLD_MU_LAW, PCM_BIG, PCM_LITTLE, MU_LAW):
         raise DataError(
@@ -110,7 +110,7 @@ def _divide(a: int, b: int) -> int:
 
 
 class _Channel:
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: StreamHeader) -> None:
         self._header = header
         self._history = [0] * max(3, header.max_order)
         self._means = deque([0] * header.mean_blocks, header.mean_blocks)
@@ -129,12 +129,12 @@ class _Channel:
         self.decoded.append(_stored(np.array(block), shift, self._header))
 
     def _block(self, bits: Bits, command: int, size: int, mean: int) -> list[int]:
-        if command == Command.ZERO:
+        if command == Instruction.ZERO:
             return [0] * size
         (low_bits,) = bits.unsigned(3)
-        if command == Command.MEAN:
+        if command == Instruction.MEAN:
             return [error + mean for error in bits.signed(low_bits, size)]
-        if command == Command.LPC:
+        if command == Instruction.LPC:
             return self._predicted(bits, low_bits, size, mean)
         block = bits.signed(low_bits, size)
         for order in reversed(range(command)):  # sum up, from the history's last differences
@@ -157,7 +157,7 @@ class _Channel:
         return [sample + mean for sample in x[order:]]
 
 
-def _stored(block: Array, shift: int, header: Header) -> Array:
+def _stored(block: Array, shift: int, header: StreamHeader) -> Array:
     """The samples as they were before compression: int16, or mu-law's bytes."""
     if not header.is_mu_law:
         return np.asarray(np.clip(block << shift, -32768, 32767), np.int16)
@@ -179,14 +179,14 @@ def decode(file: Binary) -> Iterator[Array]:
     header = read_header(bits := Bits(file))
     channels = [_Channel(header) for _ in range(header.channels)]
     size, shift, turn, waiting = header.block_size, 0, 0, 0
-    while (command := bits.unsigned(2)[0]) != Command.QUIT:
-        if command == Command.BLOCK_SIZE:
+    while (command := bits.unsigned(2)[0]) != Instruction.QUIT:
+        if command == Instruction.BLOCK_SIZE:
             size = bits.number(MAX_BLOCK)
-        elif command == Command.SHIFT:
+        elif command == Instruction.SHIFT:
             (shift,) = bits.unsigned(2)
-        elif command == Command.VERBATIM:
+        elif command == Instruction.VERBATIM:
             bits.unsigned(8, *bits.unsigned(5))
-        elif command > max(Command) or shift > MAX_SHIFT or not size:
+        elif command > max(Instruction) or shift > MAX_SHIFT or not size:
             raise _damaged("an unknown command")
         else:
             channels[turn].decode(bits, command, size, shift)

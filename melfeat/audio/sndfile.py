@@ -38,7 +38,7 @@ def open_any_codec(
     `patch` corrects what libsndfile would trip over, such as the length in the header.
     """
     try:
-        return Decoded(file.duplicate(patch), container.name)
+        return SndfileAudio(file.duplicate(patch), container.name)
     except DataError as error:
         from melfeat.audio import media
 
@@ -47,7 +47,7 @@ def open_any_codec(
         return media.open_audio(file, container, config)
 
 
-class Decoded(Sequential):
+class SndfileAudio(Sequential):
     decoder = f"libsndfile {soundfile.__libsndfile_version__}"
 
     def __init__(

@@ -5,7 +5,7 @@ from dataclasses import fields
 import click
 
 from melfeat.cli import completion, options
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
 from melfeat.config.load import assignment, load, presets
@@ -26,7 +26,7 @@ def key_table() -> str:
 
 @click.command(
     "config",
-    cls=Command,
+    cls=CommandWithHelp,
     groups={"Printing a config": "-C --set", "Looking things up": "--keys"},
     examples={
         "List the presets": "config",

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from melfeat.cli import completion, options
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.errors import UsageError, warn
 from melfeat.installation import how_to_install
 
@@ -31,7 +31,7 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
 
 @click.command(
     "evaluate",
-    cls=Command,
+    cls=CommandWithHelp,
     context_settings={"show_default": True},
     groups={
         "The corpus": "--pattern --dictionary --transcripts --utt2spk --allow-commands --trim",
@@ -169,10 +169,10 @@ def command(**given: Any) -> None:
         warn("--snr has no effect without --noise")
     if given["plot"]:
         _check_plot(given["plot"], given["noises"])
-    from melfeat.jobs.evaluate import Request, evaluate
+    from melfeat.jobs.evaluate import Experiment, evaluate
 
     sweep = _sweep(given.pop("sweep"))
-    for paragraph in evaluate(Request(sweep=sweep, **given)):
+    for paragraph in evaluate(Experiment(sweep=sweep, **given)):
         click.echo(f"{paragraph}\n")
 
 

@@ -8,7 +8,7 @@ import click
 from melfeat import names
 from melfeat.audio import sniff
 from melfeat.cli import completion, options
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import RUN_AGAIN, Report, counted, printable
 from melfeat.config import Config
 from melfeat.config.keys import Setting
@@ -32,7 +32,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
 
 @click.command(
     "extract",
-    cls=Command,
+    cls=CommandWithHelp,
     groups={
         "Which features to make": "-C --set --each --spk2warp --utt2warp",
         "Finding the audio": "--pattern -S --list-type --audio-dir --allow-commands",

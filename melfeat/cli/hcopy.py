@@ -104,9 +104,9 @@ def command(**given: Any) -> None:
         return
     workers = Workers(1 if "-" in given["words"] else given["jobs"])  # they have no standard input
     other_inputs = (*map(locate, (*configs, *given["source_mlfs"])), *scripts)
-    request = hcopy.Request(loaded.config, edit, _label_places(given, edit), is_headerless)
+    chosen = hcopy.CopyOptions(loaded.config, edit, _label_places(given, edit), is_headerless)
     with Report(quiet=given["quiet"]) as report:
-        hcopy.copy(to_copy, request, workers, report, other_inputs)
+        hcopy.copy(to_copy, chosen, workers, report, other_inputs)
         is_watched = len(to_copy) > 1 and sys.stderr.isatty()
         speaks = given["trace"].strip("0") or report.failures or is_watched
         advice = "repair or replace the sources that failed, and copy them again"

@@ -8,7 +8,7 @@ import click
 from melfeat.cli import completion
 
 
-class Command(click.Command):
+class CommandWithHelp(click.Command):
     def __init__(
         self, *, groups: Mapping[str, str], examples: Mapping[str, str], **rest: Any
     ) -> None:
@@ -34,8 +34,8 @@ class Command(click.Command):
                 formatter.write(f"    melfeat {line}\n")  # never wrapped, so that it can be pasted
 
 
-class Group(Command, click.Group):
-    command_class = Command
+class Group(CommandWithHelp, click.Group):
+    command_class = CommandWithHelp
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         self.format_commands(ctx, formatter)

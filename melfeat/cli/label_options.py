@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.config import htk
 from melfeat.config.htk_syntax import Assignment
 from melfeat.errors import UsageError, quoted
@@ -52,7 +52,7 @@ def declare(function: Callable[..., None]) -> Callable[..., None]:
     return function
 
 
-class CommandWithOptionalNumbers(Command):
+class CommandWithOptionalNumbers(CommandWithHelp):
     """HCopy lets a whole number follow `-x NAME` and `-n I`. For click, it gets an option."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

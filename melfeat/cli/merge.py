@@ -4,7 +4,7 @@ import os
 
 import click
 
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import Report, counted, say
 from melfeat.inputs.paths import output_folder
 from melfeat.jobs.merge import NothingToMerge, merge
@@ -13,7 +13,7 @@ from melfeat.store.folder import output_folders_in
 
 @click.command(
     "merge",
-    cls=Command,
+    cls=CommandWithHelp,
     groups={"Which shards to accept": "--tag"},
     examples={
         "Write parts/feats.scp, once every shard has finished": "merge parts",

@@ -8,7 +8,7 @@ import click
 
 from melfeat.audio import opening
 from melfeat.cli import completion, options
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.show import utterances_in
 from melfeat.config.load import assignment, combine
 from melfeat.errors import DataError, UsageError, cause
@@ -21,7 +21,7 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 @click.command(
     "plot",
-    cls=Command,
+    cls=CommandWithHelp,
     groups={
         "Which features to draw": "-C --set --id",
         "Which times": "-s -e --at",
@@ -84,7 +84,7 @@ def command(
 
     if (ending := out.rpartition(".")[2].lower()) not in FORMATS:
         raise UsageError(f"{out}: the picture's ending must be one of {', '.join(FORMATS)}")
-    times = figure.Times(start, math.inf if end is None else end)
+    times = figure.Interval(start, math.inf if end is None else end)
     if not 0 <= times.start < times.end:
         raise UsageError("--start must be 0 or more seconds, and --end must come after it")
     overrides = [assignment(text) for text in settings]

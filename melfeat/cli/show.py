@@ -7,7 +7,7 @@ import sys
 import click
 import numpy as np
 
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import Report
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, scp
@@ -33,7 +33,7 @@ def _header(stored: FeatureFile) -> dict[str, object]:
 
 @click.command(
     "show",
-    cls=Command,
+    cls=CommandWithHelp,
     context_settings={"help_option_names": ["--help"]},
     groups={"What to print": "--id -s -e", "How to print it": "-z -r"},
     examples={

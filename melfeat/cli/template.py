@@ -4,12 +4,12 @@ from importlib.resources import files
 
 import click
 
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 
 
 @click.command(
     "template",
-    cls=Command,
+    cls=CommandWithHelp,
     groups={},
     examples={
         "Get the Slurm script": "template slurm.sh > slurm.sh",

@@ -3,14 +3,14 @@
 import click
 
 from melfeat.cli import options
-from melfeat.cli.help import Command
+from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import Report, counted
 from melfeat.jobs.verify import verify
 
 
 @click.command(
     "verify",
-    cls=Command,
+    cls=CommandWithHelp,
     groups={"Running": "-q"},
     examples={
         "Check an output folder": "verify feats",

@@ -52,7 +52,7 @@ def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
     return [_located(line) for line in starting_at(folder, _with_distinct_names(lines))]
 
 
-def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.Header | None:
+def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
     header = records.find_header(text, chosen, records.TITLE_LINES if is_table else 1)
     # In a plain list, `audio` or `file` may be an id or the name of a file.
     if (

@@ -23,14 +23,14 @@ class Record(NamedTuple):
     fault: str | None = None
 
 
-class Header(NamedTuple):
+class TableHeader(NamedTuple):
     line: int  # from 0
     delimiter: str
     names: list[str]
     path_column: int
 
 
-def find_header(lines: list[str], chosen: dict[str, str], search: int) -> Header | None:
+def find_header(lines: list[str], chosen: dict[str, str], search: int) -> TableHeader | None:
     """Of the first `search` lines, the one that names a column of paths and the most others."""
     best, most = None, 0
     for number, line in enumerate(lines[:search]):
@@ -42,13 +42,13 @@ def find_header(lines: list[str], chosen: dict[str, str], search: int) -> Header
             found = {} if is_data else columns.candidates(names, chosen)
             if "path" in found and (score := 100 * len(found) + len(names)) > most:
                 best, most = (
-                    Header(number, delimiter, names, names.index(found["path"][0].name)),
+                    TableHeader(number, delimiter, names, names.index(found["path"][0].name)),
                     score,
                 )
     return best
 
 
-def from_table(path: str, lines: list[str], header: Header) -> Iterator[Record]:
+def from_table(path: str, lines: list[str], header: TableHeader) -> Iterator[Record]:
     names, number = header.names, header.line + 1
     while number < len(lines):
         origin = f"{path}:{number + 1}"
@@ -62,7 +62,7 @@ def from_table(path: str, lines: list[str], header: Header) -> Iterator[Record]:
         yield Record(origin, dict(zip(names, cells, strict=False)), fault)
 
 
-def _row(lines: list[str], number: int, header: Header) -> tuple[list[str], int]:
+def _row(lines: list[str], number: int, header: TableHeader) -> tuple[list[str], int]:
     """The cells of the row that starts at a line, and how many lines it takes.
 
     Excel quotes a cell that holds a quote, a delimiter or a line break. Common Voice quotes
@@ -84,7 +84,7 @@ def _row(lines: list[str], number: int, header: Header) -> tuple[list[str], int]
     return [re.sub(r'^"([^"]*)"$', r"\1", cell) for cell in plain], 1
 
 
-def _is_a_row(line: str, header: Header) -> bool:
+def _is_a_row(line: str, header: TableHeader) -> bool:
     cells = _plain_cells(line, header.delimiter)
     return len(cells) > header.path_column and _is_audio_name(cells[header.path_column].strip('"'))
 

@@ -22,7 +22,7 @@ PHONE_STATES, PHONE_GAUSSIANS = 3, 4
 WORD_PENALTY, PHONE_PENALTY = -60.0, -10.0
 
 
-class Request(NamedTuple):
+class Experiment(NamedTuple):
     """The command's options. None leaves one to its default."""
 
     folders: Sequence[str]
@@ -55,7 +55,7 @@ class Request(NamedTuple):
     plot: str | None = None
 
 
-def evaluate(request: Request) -> Iterator[str]:
+def evaluate(request: Experiment) -> Iterator[str]:
     """Paragraphs of Markdown, as soon as each is known."""
     fronts, conditions = _front_ends(request), _conditions(request)
     speech, trial = prepare(request)
@@ -76,7 +76,7 @@ def evaluate(request: Request) -> Iterator[str]:
         report.plot(request.plot, {f"{name} {group}".strip(): results[group] for group in results})
 
 
-def prepare(request: Request) -> tuple[list[Speech], Trial]:
+def prepare(request: Experiment) -> tuple[list[Speech], Trial]:
     if request.dictionary:
         speech, trial = _continuous(request, transcripts.Dictionary(request.dictionary))
     else:
@@ -96,7 +96,9 @@ def prepare(request: Request) -> tuple[list[Speech], Trial]:
     )
 
 
-def _continuous(request: Request, dictionary: transcripts.Dictionary) -> tuple[list[Speech], Trial]:
+def _continuous(
+    request: Experiment, dictionary: transcripts.Dictionary
+) -> tuple[list[Speech], Trial]:
     """The vocabulary is the words of the transcripts, however many more the dictionary has."""
     beside = [os.path.join(folder, "text") for folder in request.folders]
     if not (request.transcripts or all(map(os.path.isfile, beside))):
@@ -116,13 +118,13 @@ def _continuous(request: Request, dictionary: transcripts.Dictionary) -> tuple[l
     )
 
 
-def folds_of(speech: list[Speech], request: Request) -> list[Fold]:
+def folds_of(speech: list[Speech], request: Experiment) -> list[Fold]:
     if request.develop:
         speech = corpus.split(speech, request.every)[0].train
     return corpus.split(speech, request.every, request.rotate)
 
 
-def _front_ends(request: Request) -> dict[str, FrontEnd]:
+def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
     """By the name of each row."""
     fronts = {}
     for name, (label, step) in product(request.configs, request.sweep.items()):
@@ -140,7 +142,7 @@ def _front_ends(request: Request) -> dict[str, FrontEnd]:
     return fronts
 
 
-def _conditions(request: Request) -> list[Condition]:
+def _conditions(request: Experiment) -> list[Condition]:
     if request.amr:
         amr_codec.stock_library()  # refuse now, if it is missing
     noises = [("", math.inf), *product(dict.fromkeys(request.noises), request.snrs)]

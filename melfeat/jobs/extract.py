@@ -22,7 +22,7 @@ from melfeat.workers import dispatch
 from melfeat.workers.task import Output, Pool, Progress, RunContext, Task
 
 
-class Counts(NamedTuple):
+class Tally(NamedTuple):
     utterances: int  # that were this run's part
     up_to_date: int
 
@@ -36,7 +36,7 @@ class Request(NamedTuple):
     prefix: str = ""  # tells it from the other folders of --each, in messages
 
 
-def extract(requests: list[Request], options: Options, progress: Progress) -> Counts:
+def extract(requests: list[Request], options: Options, progress: Progress) -> Tally:
     """Several requests share one pass over the audio. A usage error leaves all as it was."""
     jobs = [_Job(request, options) for request in requests]
     # In one order for every run, so that two runs never wait for each other.
@@ -50,13 +50,13 @@ def extract(requests: list[Request], options: Options, progress: Progress) -> Co
         _dispatch(to_do, pool, progress)
         for job in to_do:
             job.publish(progress)
-    return Counts(*map(sum, zip(*(job.counts for job in jobs), strict=True)))
+    return Tally(*map(sum, zip(*(job.counts for job in jobs), strict=True)))
 
 
 class _Job:
     """One output folder's way through the steps."""
 
-    counts: Counts
+    counts: Tally
     work: Work
     run: Run
 
@@ -72,7 +72,7 @@ class _Job:
         """What is up to date, and what is to do? False if nothing need be written."""
         snapshot = survey.take_snapshot(self.folder, self._utterances)
         if survey.is_unchanged(self.folder, self._options.listing, snapshot):
-            self.counts = Counts(len(self._utterances), len(self._utterances))
+            self.counts = Tally(len(self._utterances), len(self._utterances))
             lists.warn_of_old_statistics(self.folder.path)
             return False
         self._find_work(snapshot)
@@ -80,7 +80,7 @@ class _Job:
 
     def _find_work(self, snapshot: Snapshot) -> None:
         self.work = find_work(self.folder, self._plan, snapshot, self._options)
-        self.counts = Counts(self.work.size, len(self.work.up_to_date))
+        self.counts = Tally(self.work.size, len(self.work.up_to_date))
 
     def claim(self, stack: ExitStack) -> None:
         """Own the folder until the stack closes."""
@@ -130,10 +130,10 @@ def _output(job: _Job) -> Output:
     """The layouts are imported only now, as they load NumPy."""
     config = job.folder.config
     if config.pack:
-        from melfeat.store.packs import Packs
+        from melfeat.store.layouts.pack_writer import Packs
 
         return Output(config, Packs(config, job.run), job.prefix)
-    from melfeat.store.file_per_utterance import FilePerUtterance
+    from melfeat.store.layouts.file_per_utterance import FilePerUtterance
 
     return Output(config, FilePerUtterance(config, job.run), job.prefix)
 
@@ -206,7 +206,7 @@ def _write_report(
     else:
         seen, all_inputs = shards.digest_of_targets(plan), shards.sum_of_inputs(plan)
         own = options.shard.pick(plan)
-    report = shards.Report(
+    report = shards.ShardReport(
         options.shard,
         seen,
         all_inputs,

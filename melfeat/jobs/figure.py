@@ -28,7 +28,7 @@ DEPTH_DB = 65  # of the spectrogram, below its peak
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})  # a $ in a name is text
 
 
-class Times(NamedTuple):
+class Interval(NamedTuple):
     """The part of a file to draw, in seconds."""
 
     start: float = 0
@@ -114,8 +114,8 @@ def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: f
     draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
 
 
-def _blocks_of(sound: Audio, rate: float, times: Times) -> list[Array]:
-    bounds = (0, None) if times == Times() else times.bounds(sound.length, rate)
+def _blocks_of(sound: Audio, rate: float, times: Interval) -> list[Array]:
+    bounds = (0, None) if times == Interval() else times.bounds(sound.length, rate)
     blocks, size = [], 0
     for block in sound.blocks(*bounds):
         blocks.append(block)
@@ -130,7 +130,7 @@ def of_audio(
     sound: Audio,
     rate: float,
     configs: dict[str, Config],
-    times: Times,
+    times: Interval,
     at: float | None,
 ) -> Figure:
     """The part to draw is cut out first, and then analysed as a segment would be."""
@@ -172,7 +172,7 @@ def of_audio(
     return figure
 
 
-def of_features(title: str, stored: FeatureFile, times: Times) -> Figure:
+def of_features(title: str, stored: FeatureFile, times: Interval) -> Figure:
     features = stored.features
     if not features.frames:
         raise DataError("holds no frames")

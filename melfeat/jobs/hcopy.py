@@ -13,7 +13,7 @@ from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.pairs import Pair
 from melfeat.inputs.paths import ending
 from melfeat.inputs.utterance import Utterance
-from melfeat.store.layouts import LooseFiles
+from melfeat.store.layouts.interface import LooseFiles
 from melfeat.workers import dispatch
 from melfeat.workers.edits import Edit
 from melfeat.workers.task import Output, Progress, RunContext, Task, Workers
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from melfeat.jobs.label_files import LabelPlaces
 
 
-class Request(NamedTuple):
+class CopyOptions(NamedTuple):
     config: Config
     edit: Edit
     label_places: "LabelPlaces | None"
@@ -31,13 +31,13 @@ class Request(NamedTuple):
 
 def copy(
     pairs: list[Pair],
-    request: Request,
+    options: CopyOptions,
     workers: Workers,
     progress: Progress,
     other_inputs: Iterable[str],
 ) -> None:
     """`other_inputs` are the configs, lists and MLFs, which no target may replace either."""
-    config = request.config
+    config = options.config
     if config.pack:
         raise UsageError("pack is for `melfeat extract`; hcopy writes a file for each target")
     pairs = list({pair.sources: pair for pair in pairs}.values())
@@ -45,10 +45,10 @@ def copy(
     _check_targets(tasks, inputs, config)
     dispatch.check_config(config, tasks[0].utterance)
     labels = None
-    if request.label_places:
+    if options.label_places:
         from melfeat.jobs.label_files import LabelFiles
 
-        labels = LabelFiles(request.label_places, pairs, inputs)
+        labels = LabelFiles(options.label_places, pairs, inputs)
         tasks = [t._replace(labels=labels.of_sources(p)) for t, p in zip(tasks, pairs, strict=True)]
 
     def take_labels(task: Task, text: str) -> None:
@@ -58,8 +58,8 @@ def copy(
         except (DataError, OSError) as error:
             progress.fail(task.utterance.label, f"cannot write its labels: {cause(error)}")
 
-    layout = LooseFiles(config, request.is_headerless)
-    context = RunContext([Output(config, layout)], os.getcwd(), request.edit)
+    layout = LooseFiles(config, options.is_headerless)
+    context = RunContext([Output(config, layout)], os.getcwd(), options.edit)
     with dispatch.open_pool(tasks, workers) as pool:
         for _ in dispatch.run(context, tasks, pool, progress, take_labels):
             pass

@@ -15,7 +15,7 @@ from melfeat.jobs.work import check_clashes
 from melfeat.store import cleanup, owner, shards
 from melfeat.store.entry import Entry, StoredFiles, crc_of
 from melfeat.store.folder import Folder, recorded
-from melfeat.store.shards import Report
+from melfeat.store.shards import ShardReport
 
 
 class NothingToMerge(UsageError):
@@ -61,7 +61,7 @@ def merge(path: str, tag: str | None) -> Merged:
     return Merged(listed, failed)
 
 
-def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
+def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
     """One for each shard, all on the inputs that the latest saw. The latest comes last."""
     reports = shards.read_reports(folder)
     if tag is not None:
@@ -90,7 +90,7 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[Report]:
     return reports
 
 
-def _with_present_places(folder: Folder, reports: list[Report]) -> list[Report]:
+def _with_present_places(folder: Folder, reports: list[ShardReport]) -> list[ShardReport]:
     """An earlier merge may have moved utterances to other packs, as the journal then says."""
     journal, stored = folder.entries(), StoredFiles(folder.path)
 
@@ -103,7 +103,7 @@ def _with_present_places(folder: Folder, reports: list[Report]) -> list[Report]:
     return [report._replace(finished=[*map(present, report.finished)]) for report in reports]
 
 
-def _check_current(folder: Folder, reports: list[Report], deleted: Container[str]) -> None:
+def _check_current(folder: Folder, reports: list[ShardReport], deleted: Container[str]) -> None:
     """Every list, source and file must be as its report says.
 
     An earlier merge may have `deleted` some files, because they are not to be listed.

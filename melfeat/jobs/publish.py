@@ -7,9 +7,10 @@ from melfeat.errors import warn
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure, Unknown
 from melfeat.jobs.earlier import Earlier
-from melfeat.store import cleanup, compaction, lists
+from melfeat.store import cleanup, lists
 from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
+from melfeat.store.layouts import compaction
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 from melfeat.store.shards import utterances_of

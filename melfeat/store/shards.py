@@ -81,7 +81,7 @@ def utterances_of(finished: list[Entry], failed: list[Failure]) -> list[Utteranc
     return [entry.utterance for entry in finished] + [failure.utterance for failure in failed]
 
 
-class Report(NamedTuple):
+class ShardReport(NamedTuple):
     """What a shard saw and did."""
 
     shard: Shard
@@ -104,7 +104,7 @@ class Report(NamedTuple):
         return os.fsencode(text)  # names as their bytes
 
 
-def read_reports(folder: Folder) -> list[Report]:
+def read_reports(folder: Folder) -> list[ShardReport]:
     """Those made with the folder's settings, the latest last. A damaged one counts as missing."""
     found = []
     for file in folder.state_files():
@@ -123,8 +123,8 @@ def read_reports(folder: Folder) -> list[Report]:
     return [report for _, report in sorted(found, key=lambda item: item[0])]
 
 
-def _decode(content: dict[str, Any]) -> Report:
-    return Report(
+def _decode(content: dict[str, Any]) -> ShardReport:
+    return ShardReport(
         Shard(*content["shard"]),
         content["targets"],
         content["all_inputs"],
@@ -137,7 +137,7 @@ def _decode(content: dict[str, Any]) -> Report:
     )
 
 
-def _from_version_1(content: dict[str, Any]) -> Report:
+def _from_version_1(content: dict[str, Any]) -> ShardReport:
     def utterance(target: str, source: str, span: list[Any] | None) -> Utterance:
         is_command = source.endswith("|")  # where it ran was not recorded
         recording: Recording = Command(source[:-1], os.getcwd()) if is_command else File(source)
@@ -151,6 +151,6 @@ def _from_version_1(content: dict[str, Any]) -> Report:
     failed = [Failure(utterance(*row), reason) for *row, reason in content["failed"]]
     own = sum_of_inputs(utterances_of(finished, failed))
     listing = Listing(**content["listing"])
-    return Report(
+    return ShardReport(
         Shard(*content["shard"]), content["plan"], None, own, None, {}, listing, finished, failed
     )

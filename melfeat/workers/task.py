@@ -14,7 +14,7 @@ from melfeat.workers.edits import Edit
 if TYPE_CHECKING:
     from melfeat.formats.mlf import LabelText
     from melfeat.pipeline.features import Features
-    from melfeat.store.layouts import Layout
+    from melfeat.store.layouts.interface import Layout
 
 USUAL_RATE = 16000
 

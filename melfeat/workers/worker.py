@@ -14,7 +14,7 @@ from melfeat.inputs.utterance import Utterance
 from melfeat.installation import program_fault
 from melfeat.pipeline.features import Features
 from melfeat.store.entry import Written
-from melfeat.store.layouts import Encoded
+from melfeat.store.layouts.interface import Encoded
 from melfeat.workers.reader import Analysed, Reader, ShortSignal, analyse_together
 from melfeat.workers.recordings import Recordings
 from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task

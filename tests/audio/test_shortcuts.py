@@ -28,7 +28,7 @@ def blocks(request, monkeypatch):
 def test_an_ordinary_flac_needs_no_libsndfile(blocks, channels, monkeypatch):
     samples = np.stack([np.roll(speech(), 9 * i) for i in range(channels)], axis=1)
     path = write_wav("a.flac", samples)
-    monkeypatch.setattr(sndfile, "Decoded", None)
+    monkeypatch.setattr(sndfile, "SndfileAudio", None)
     assert_array_equal(decode(path) * 32768, samples)
 
 

@@ -61,8 +61,10 @@ def test_a_range_of_a_file_that_is_too_long(monkeypatch):
     with closing(Binary.open(str(WAV))) as file:
         drawing = "title", open_audio(file, Config()), 16000, {"mlpc": Config()}
         with pytest.raises(melfeat.MelfeatError, match="with --start and --end"):
-            figure.of_audio(*drawing, figure.Times(), None)
-        features = figure.of_audio(*drawing, figure.Times(0.25), None).axes[2].images[0].get_array()
+            figure.of_audio(*drawing, figure.Interval(), None)
+        features = (
+            figure.of_audio(*drawing, figure.Interval(0.25), None).axes[2].images[0].get_array()
+        )
     expected = scipy.stats.zscore(melfeat.extract(speech()[4000:], 16000, "mlpc"))
     assert np.allclose(features.T, expected, atol=1e-4)
 

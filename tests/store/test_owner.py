@@ -21,8 +21,8 @@ from melfeat.errors import LostFolder
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import owner
-from melfeat.store.file_per_utterance import FilePerUtterance
 from melfeat.store.folder import Folder
+from melfeat.store.layouts.file_per_utterance import FilePerUtterance
 from melfeat.workers.task import Output, RunContext, Task
 from melfeat.workers.worker import work
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from processes import before_change, forked
 
 import melfeat
-from melfeat.store import packs
+from melfeat.store.layouts import pack_writer
 
 FORMATS = pytest.mark.parametrize("format_", ["htk", "kaldi"])
 NAMES = [f"{speaker}/{n}" for speaker in ("B", "a") for n in range(6)]
@@ -161,11 +161,11 @@ def test_a_kill_before_any_change_leaves_a_whole_list(audio, format_):
 
 def test_packs_are_closed_by_time_and_by_size(audio, monkeypatch):
     """So that a kill loses little, and no pack is too large for HTK."""
-    monkeypatch.setattr(packs, "PACK_SECONDS", -1)
+    monkeypatch.setattr(pack_writer, "PACK_SECONDS", -1)
     extract("htk", "--shard", "1/1")
     assert len(pack_files()) == 12
-    monkeypatch.setattr(packs, "PACK_BYTES", 2000)
-    monkeypatch.setattr(packs, "PACK_SECONDS", 30)
+    monkeypatch.setattr(pack_writer, "PACK_BYTES", 2000)
+    monkeypatch.setattr(pack_writer, "PACK_SECONDS", 30)
     assert forked("merge", "out")[0] == 0
     assert max(path.stat().st_size for path in pack_files()) <= 2000 and len(pack_files()) < 7
     assert_right(audio)

@@ -84,8 +84,8 @@ def _move(folder: Folder, run: Run, packs: _ByPack) -> dict[str, Written]:
     if not packs:
         return {}
     from melfeat.formats.binary import Binary  # only now, as these load NumPy
-    from melfeat.store.layouts import Encoded
-    from melfeat.store.packs import PackWriter, stored_chunks
+    from melfeat.store.layouts.interface import Encoded
+    from melfeat.store.layouts.pack_writer import PackWriter, stored_chunks
 
     for path, entries in packs.items():
         _check_whole(f"{folder.path}/{path}", entries[0].file.crc)

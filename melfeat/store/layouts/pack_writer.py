@@ -24,7 +24,7 @@ from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, Written, crc_of
-from melfeat.store.layouts import EAGER_FRAMES, Encoded
+from melfeat.store.layouts.interface import EAGER_FRAMES, Encoded
 from melfeat.store.run import Run, random_name
 
 PACK_BYTES = 1 << 30

@@ -12,7 +12,7 @@ from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Written
-from melfeat.store.layouts import Encoded, as_one_file
+from melfeat.store.layouts.interface import Encoded, as_one_file
 from melfeat.store.run import Run, random_name
 
 

@@ -1,0 +1,1 @@
+"""The ways in which an output folder stores its features."""
