@@ -5,16 +5,17 @@ from collections.abc import Mapping
 from melfeat.cli.report import RUN_AGAIN, Report
 from melfeat.config import Config
 from melfeat.inputs.clashes import build_plan
+from melfeat.inputs.gather import Plan
 from melfeat.inputs.paths import output_folder
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs.extract import Request, extract
-from melfeat.jobs.work import Options
-from melfeat.workers.task import Transform, Workers
+from melfeat.jobs.extract import extract
+from melfeat.jobs.survey import Options, Survey
+from melfeat.workers.task import Step, Workers
 
 
 def apply_to(
     utterances: list[Utterance],
-    transforms: Mapping[str, Transform],
+    steps: Mapping[str, Step],
     config: Config,
     out: str,
     jobs: int | None,
@@ -22,7 +23,7 @@ def apply_to(
     quiet: bool,
 ) -> None:
     out = output_folder(out)
-    chosen = Options(Workers(jobs), force=force, transforms=transforms)
-    request = Request(out, config, build_plan(utterances))
+    plan, chosen = Plan(build_plan(utterances)), Options(Workers(jobs), force=force, steps=steps)
     with Report(out, quiet) as report:
-        report.finish(report.summary(*extract([request], chosen, report)), RUN_AGAIN)
+        counts = extract([Survey(out, config, plan, chosen)], report)
+        report.finish(report.summary(*counts), RUN_AGAIN)

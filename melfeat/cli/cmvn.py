@@ -192,12 +192,12 @@ def apply(
     else:
         say("normalising by the statistics of the whole corpus")
     speaking = {utterance.target: who.get(utterance.target) for utterance in utterances}
-    steps = {
+    step_of = {
         s: normalise.by_moments(document, s, not mean_only)
         for s in dict.fromkeys(speaking.values())
     }
-    transforms = {target: steps[speaker] for target, speaker in speaking.items()}
+    steps = {target: step_of[speaker] for target, speaker in speaking.items()}
     if who:  # the journal then records whose statistics each utterance got
         utterances = [u._replace(speaker="_".join(who[u.target].split())) for u in utterances]
     config, replaces = normalise.record_of_cmvn(found, document, who, mean_only, out)
-    apply_to(utterances, transforms, config, out, jobs, force or replaces, quiet)
+    apply_to(utterances, steps, config, out, jobs, force or replaces, quiet)

@@ -20,8 +20,8 @@ from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.inputs.utterance import Utterance
-from melfeat.jobs.extract import Request, extract
-from melfeat.jobs.work import Options
+from melfeat.jobs.extract import extract
+from melfeat.jobs.survey import Options, Survey
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
 from melfeat.workers.dispatch import check_commands
@@ -176,7 +176,6 @@ def command(**given: Any) -> None:
         Workers(given["jobs"], given["scheduler"]),
         None if given["shard"] is None else Shard.parse(given["shard"]),
         given["tag"],
-        tuple(inputs.text_files()),
         force=given["force"],
         listing=Listing(given["aliases"], add=given["add"] or is_retry),
         allow_commands=given["allow_commands"],
@@ -190,24 +189,25 @@ def command(**given: Any) -> None:
     )
     with Report(f"{out}/*" if given["each"] else out, given["quiet"]) as report:
         plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
-        requests = []
+        surveys = []
         for name, config in configs.items():
             folder = output_folder(f"{out}/{name}") if name else out
             check_list_is_spared(inputs, folder)
             planner = Planner(out, config, naming, chosen.allow_commands)
             if planner.settings not in plans:
                 plans[planner.settings] = gather(inputs, planner, chosen.shard)
-            plan, first_of_list = plans[planner.settings]
-            chosen = chosen._replace(first_of_list=first_of_list)
-            if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first_of_list or plan[0]):
+            plan = plans[planner.settings]
+            first = plan.first_of_list or plan.utterances[0]
+            if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first):
                 config = _configs(given, from_cepstra=True)[name]
-            plan = warps.for_config(plan, inputs.warp_table, inputs.lists, config)
-            requests.append(Request(folder, config, plan, name and f"{name}: "))
+            warped = warps.for_config(plan.utterances, inputs.warp_table, inputs.lists, config)
+            plan = plan._replace(utterances=warped)
+            surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
         if given["dry_run"]:
-            for request in requests:
-                _show_preview(request, chosen)
+            for survey in surveys:
+                _show_preview(survey)
         else:
-            report.finish(report.summary(*extract(requests, chosen, report)), RUN_AGAIN)
+            report.finish(report.summary(*extract(surveys, report)), RUN_AGAIN)
 
 
 def _inputs(given: dict[str, Any]) -> Inputs:
@@ -283,20 +283,19 @@ def _holds_lp_cepstra(utterance: Utterance) -> bool:
     return kind is not None and kind.base in ("LPCEPSTRA", "LPDELCEP")
 
 
-def _show_preview(request: Request, chosen: Options) -> None:
+def _show_preview(survey: Survey) -> None:
     from melfeat.jobs.preview import preview
-
-    out, config, plan, prefix = request
 
     def row(utterance: Utterance) -> str:
         speaker = f" (speaker {utterance.speaker})" if utterance.speaker else ""
-        place = f"{names.PACKS}/" if config.pack else utterance.target
-        return f"{utterance.id}{speaker}: {utterance.source} -> {out}/{place}"
+        place = survey.layout.location(utterance) + "/" * survey.layout.shares_files
+        return f"{utterance.id}{speaker}: {utterance.source} -> {place}"
 
-    new, current, failing, replaces = preview(out, config, plan, chosen)
+    new, current, failing = preview(survey)
+    prefix = survey.prefix
     total = counted(len(new) + len(current) + len(failing), "utterance")
     lines = [f"{prefix}{total}: {len(new)} new, {len(current)} current, {len(failing)} failing"]
-    if replaces:
+    if replaces := survey.folder.conflict():
         lines.append(f"--force would delete the features made with other settings: {replaces}")
     examples = {
         "new": [row(utterance) for utterance in new[:EXAMPLES]],

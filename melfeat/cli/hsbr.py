@@ -77,7 +77,5 @@ def apply(
     document = normalise.load(codebook, "hsbr", found)
     utterances = found.utterances_with_speakers()
     targets = (utterance.target for utterance in utterances)
-    transforms = dict.fromkeys(targets, normalise.by_codebooks(document))
-    apply_to(
-        utterances, transforms, normalise.record(found, "hsbr", document), out, jobs, force, quiet
-    )
+    steps = dict.fromkeys(targets, normalise.by_codebooks(document))
+    apply_to(utterances, steps, normalise.record(found, "hsbr", document), out, jobs, force, quiet)

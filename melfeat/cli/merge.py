@@ -42,7 +42,7 @@ def command(out: str, tag: str | None) -> None:
             continue
         files += len(listed)
         for entry in listed:
-            for message in entry.file.warnings:
+            for message in entry.summary.warnings:
                 report.warn(prefix + entry.utterance.label, message)
         for utterance, reason in failed:
             report.fail(prefix + utterance.label, reason)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import Enum
 from functools import partial
 from typing import NamedTuple
@@ -31,11 +31,11 @@ class ListStyle(Enum):
 
     def escape_id(self, utterance_id: str) -> str:
         """An id as such a list has it. HTK could not read some characters in an alias."""
-        return _as_alias(utterance_id) if self in _WITH_ALIASES else utterance_id
+        return as_alias(utterance_id) if self in _WITH_ALIASES else utterance_id
 
 
 _WITH_ALIASES = ListStyle.ALIASES, ListStyle.RANGES
-_as_alias = partial(_NOT_IN_AN_ALIAS.sub, "_")
+as_alias = partial(_NOT_IN_AN_ALIAS.sub, "_")
 
 
 class Listed(NamedTuple):
@@ -58,20 +58,10 @@ class Listed(NamedTuple):
         return f"{self.path}{place}{self.span or ''}"
 
 
-class Stored(NamedTuple):
-    """Where an utterance lies in an output folder."""
-
-    id: str
-    path: str  # below the folder
-    frames: int
-    start: int = 0  # its first frame in an HTK file; its key's first byte in a Kaldi archive
-
-
-def lines(folder: str, files: Iterable[Stored], style: ListStyle, is_htk: bool) -> Iterator[str]:
-    """If the files are HTK's, this warns of any line that HTK's tools could not read."""
-    if style is ListStyle.KALDI:  # sorted as Kaldi demands; a matrix follows its id and a space
-        for id, target, _, start in sorted(files, key=lambda file: os.fsencode(file.id)):
-            yield f"{id} {folder}/{target}:{start + len(os.fsencode(id)) + 1}"
+def lines(folder: str, files: Iterable[Listed], style: ListStyle, is_htk: bool) -> Iterator[str]:
+    """Of files below the folder. If they are HTK's, warns of lines that HTK could not read."""
+    if style is ListStyle.KALDI:
+        yield from (f"{id} {folder}/{path}:{offset}" for path, id, _, offset in files)
         return
     troubles: dict[str, list[str]] = {}  # the paths that have each
     is_folder_odd = bool(_MAY_UPSET_HTK.search(folder))
@@ -89,12 +79,12 @@ def lines(folder: str, files: Iterable[Stored], style: ListStyle, is_htk: bool) 
         warn(f"{example} ({len(paths)} such lines); choose a plainer -o, or rename the audio")
 
 
-def _htk_line(folder: str, file: Stored, style: ListStyle) -> str:
-    id, path, frames, start = file
+def _htk_line(folder: str, file: Listed, style: ListStyle) -> str:
+    path, id, span, _ = file
     if style is ListStyle.PATHS:
         return f"{folder}/{path}"
     ending = path[path.rindex(".") :] if style is ListStyle.RANGES else ""
-    return f"{_as_alias(id)}{ending}={folder}/{path}[{start},{start + frames - 1}]"
+    return f"{as_alias(id)}{ending}={folder}/{path}{span}"
 
 
 def _mended(line: str, path: str, style: ListStyle) -> tuple[str, str | None]:
@@ -148,3 +138,16 @@ def _is_comment(line: str) -> bool:
     return not (
         re.fullmatch(r"#\S+( /.+:\d+(\[.*\])?|=/.+)", line) or os.path.lexists(line.split()[0])
     )
+
+
+def former_place(folder: str, paths: list[str], is_inside: Callable[[str], bool]) -> str:
+    """A folder may have been moved since its list was written. Its path was then the start of the
+    listed paths that leaves the most of them `is_inside`. The result ends in a slash."""
+    parts = "".join(paths[:1]).split("/")
+    starts = [f"{folder}/", *("/".join(parts[:count]) + "/" for count in range(1, len(parts)))]
+    sample = paths[:: len(paths) // 100 + 1]
+
+    def files_inside(start: str) -> int:
+        return sum(is_inside(path[len(start) :]) for path in sample if path.startswith(start))
+
+    return max(starts, key=files_inside)

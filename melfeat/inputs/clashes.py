@@ -5,18 +5,11 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from operator import attrgetter
 
-from melfeat import names
 from melfeat.audio import sniff
 from melfeat.errors import UsageError
 from melfeat.inputs.paths import without_ending
 from melfeat.inputs.utterance import Utterance
 from melfeat.stopping import if_stopped
-
-
-def overwrites(target: str) -> UsageError:
-    return UsageError(
-        f"{target}: this target would overwrite a source; choose another target, or another -o"
-    )
 
 
 def build_plan(utterances: Iterable[Utterance], ids: str = "path") -> list[Utterance]:
@@ -59,13 +52,6 @@ def check_ids(plan: Iterable[Utterance], spell: Callable[[str], str]) -> None:
     for utterance in plan:
         if (other := seen.setdefault(spell(utterance.id), utterance)) is not utterance:
             raise both_become(other, utterance, f"the id {spell(utterance.id)}")
-
-
-def check_sources_are_spared(plan: list[Utterance], out: str) -> None:
-    sources = {str(utterance.recording) for utterance in plan}
-    for utterance in plan:
-        if f"{out}/{utterance.target}" in sources or utterance.target in names.RESERVED:
-            raise overwrites(f"{out}/{utterance.target}")
 
 
 def check_files_differ(plan: Iterable[Utterance], out: str) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from melfeat.config import Config
 from melfeat.errors import DataError
+from melfeat.inputs.guard import Guard
 from melfeat.inputs.utterance import Command, File, Utterance
 from melfeat.nfs import read_bytes
 
@@ -41,7 +42,8 @@ class Fingerprinter:
         self._source_command = config.source_command
         self._contents: dict[str, bytes] = {}  # the CRC of each script and file of statistics
         self._commands: dict[Command, _CommandState] = {}  # many segments may share one
-        self.inodes: set[tuple[int, int]] = set()  # of the files seen so far
+        self._last_file = "", 0, 0  # its path, size and time; segments usually come in a row
+        self.guard = Guard()  # of the files seen so far
         self.blind: list[Utterance] = []  # those seen so far whose command names no audio
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
@@ -53,7 +55,9 @@ class Fingerprinter:
             name = zlib.crc32(self._crcs_of_statistics(utterance), name)
         if isinstance(recording, File):
             try:
-                status = os.stat(recording.path)
+                if recording.path != self._last_file[0]:
+                    status = self.guard.stat(recording.path)
+                    self._last_file = recording.path, status.st_size, status.st_mtime_ns
             except OSError:  # a command may find audio all the same, as `zcat $.gz` does
                 if not self._source_command:
                     raise
@@ -61,9 +65,9 @@ class Fingerprinter:
 
                 recording = filter_as_command(self._source_command, recording.path)
             else:
-                self.inodes.add((status.st_ino, status.st_dev))
-                scripts = self._crc_of_filter(recording.path) if self._source_command else 0
-                return Fingerprint(status.st_size, status.st_mtime_ns, name, scripts)
+                path, size, modified = self._last_file
+                scripts = self._crc_of_filter(path) if self._source_command else 0
+                return Fingerprint(size, modified, name, scripts)
         if not isinstance(recording, Command):
             raise OSError(recording.reason)
         state = self._commands.get(recording) or self._look_at(recording)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from melfeat import names
 from melfeat.errors import UsageError, warn
 from melfeat.inputs import kaldi, lists, speakers, warps
-from melfeat.inputs.clashes import build_plan, overwrites
+from melfeat.inputs.clashes import build_plan
+from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.line import Line
 from melfeat.inputs.lists import ListOptions
 from melfeat.inputs.plan import Planner
@@ -23,20 +24,20 @@ class Inputs(NamedTuple):
     utt2spk: str | None
     warp_table: warps.WarpTable | None = None
 
-    def text_files(self) -> list[str]:
+    def text_files(self) -> tuple[str, ...]:
         """The lists and tables that the plan depends on."""
         segments = (lists.segments_of(path, self.list_options) for path in self.lists)
         tables = [self.utt2spk] if self.utt2spk else map(_utt2spk_beside, self.lists)
         factors = self.warp_table or warps.beside(self.lists)
-        return list(
-            filter(None, [*self.lists, *segments, *tables, factors.path if factors else ""])
-        )
+        paths = [*self.lists, *segments, *tables, factors.path if factors else None]
+        return tuple(path for path in paths if path)
 
 
 class Plan(NamedTuple):
     utterances: list[Utterance]  # sorted by target
     # Set if they are only a shard's part of a long list. It then shows how the list was read.
     first_of_list: Utterance | None = None
+    text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
 
 
 def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
@@ -49,10 +50,11 @@ def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> P
                 return map(planner.from_line, lists.read(path, inputs.list_options))
 
             own = _from_lines(part.lines, path, inputs, planner, corpus)
-            return Plan(_finished(own, inputs, planner, corpus), planner.from_line(part.first))
+            first = planner.from_line(part.first)
+            return Plan(_finished(own, inputs, planner, corpus), first, inputs.text_files())
     if not (plan := _finished(_utterances(inputs, planner), inputs, planner)):
         raise UsageError("no audio found: the list is empty")
-    return Plan(plan)
+    return Plan(plan, None, inputs.text_files())
 
 
 def _finished(
@@ -66,9 +68,8 @@ def _finished(
 
 
 def check_list_is_spared(inputs: Inputs, out: str) -> None:
-    for path in inputs.lists:
-        if os.path.realpath(path) == os.path.realpath(f"{out}/{names.LIST}"):
-            raise overwrites(path)
+    if Guard().add(inputs.lists).covers(listed := f"{out}/{names.LIST}"):
+        raise overwrites(listed)
 
 
 def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:

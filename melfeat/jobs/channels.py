@@ -40,7 +40,7 @@ def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Reco
     for target, entries in folder.entries(firsts.__contains__).items():
         for entry in entries:
             if fingerprint.has_changed(firsts[target], entry.fingerprint) is False:
-                counts[firsts[target].recording] = entry.file.channels
+                counts[firsts[target].recording] = entry.summary.channels
     return counts
 
 

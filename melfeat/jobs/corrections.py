@@ -9,13 +9,13 @@ from collections.abc import Callable
 from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.inputs.utterance import Utterance
-from melfeat.store.entry import REVISION, Written
+from melfeat.store.entry import REVISION
 
 
-def is_corrected(config: Config, utterance: Utterance, file: Written) -> bool:
-    """Whether the code that made this file got it wrong. The source may be opened to find out."""
-    return file.revision < REVISION and any(
-        file.revision < since and concerns(config, str(utterance.recording))
+def is_corrected(config: Config, utterance: Utterance, revision: int) -> bool:
+    """Whether that revision of the code got this utterance wrong. Its source may be opened."""
+    return revision < REVISION and any(
+        revision < since and concerns(config, str(utterance.recording))
         for since, concerns in _CORRECTIONS
         if not config.applied  # such features follow those that they are made from
     )

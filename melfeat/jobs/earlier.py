@@ -1,17 +1,20 @@
 """The utterances that an output folder already lists, which `--add` keeps."""
 
 import os
-from typing import NamedTuple
+from itertools import chain
 
+from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError
 from melfeat.formats.feature_lists import ListStyle
+from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
+from melfeat.inputs.guard import Guard
 from melfeat.inputs.utterance import Failure, File, Unknown, Utterance, id_from_target
 from melfeat.jobs.corrections import is_corrected
 from melfeat.store import lists
-from melfeat.store.entry import Entries, Entry, StoredFiles, recency, state_of
-from melfeat.store.folder import Folder
+from melfeat.store.entry import Entries, Entry, recency, state_of
+from melfeat.store.layouts.interface import Layout
 from melfeat.store.lists import Listing
 
 STALE = "its source or its file has changed since an earlier run listed it; retry failed.scp"
@@ -21,63 +24,72 @@ LOST = (
 )
 
 
-class Earlier(NamedTuple):
-    """The first three leave out the utterances that are also in the new plan."""
+class Earlier:
+    """Without --add there are none. Those that are also in the new plan are only in `targets`."""
 
-    kept: list[Entry]  # the file is whole, and its source is unchanged or out of reach
-    stale: list[Utterance]  # the source has changed, or the file is damaged
-    lost: list[Failure]  # the file is damaged, and cannot be made again
-    targets: set[str]  # all that were listed
-    unchecked: list[str]  # those of the kept whose source is out of reach
-    has_aliases: bool = False
+    def __init__(
+        self, layout: Layout, listing: Listing, entries: Entries, plan: list[Utterance]
+    ) -> None:
+        """Refuses a plan whose utterances would clash with each other, or with these."""
+        self.kept: list[Entry] = []  # the file is whole; the source is unchanged or out of reach
+        self.unchecked: list[str] = []  # the targets of those kept whose source is out of reach
+        self.stale: list[Utterance] = []  # the source has changed, or the file is damaged
+        self.lost: list[Failure] = []  # the file is damaged, and cannot be made again
+        listed = lists.last_list(layout.folder.path) if listing.add else []
+        has_aliases = bool(listed and listed[0].span)  # a list that is added to keeps them
+        self.style = layout.list_style(listing.aliases or has_aliases)
+        self.targets = dict.fromkeys(layout.targets_in(listed, entries) if listed else ())
+        if listed:
+            self._sort(layout, entries, {utterance.target: utterance for utterance in plan})
+        everything = [*(entry.utterance for entry in self.kept), *self.stale, *plan]
+        _check_clashes(everything, layout.folder.path, self.style)
 
-    def style(self, listing: Listing, config: Config) -> ListStyle:
-        """A list that is added to keeps its aliases."""
-        return listing._replace(aliases=listing.aliases or self.has_aliases).style(config)
-
-
-def nothing_earlier() -> Earlier:
-    return Earlier([], [], [], set(), [])
-
-
-def find_earlier(folder: Folder, entries: Entries, plan: list[Utterance]) -> Earlier:
-    """Refuses a plan that would put other audio into a file that is listed."""
-    files = lists.last_list(folder.path, entries, folder.config.pack)
-    listed = [file.path for file in files]
-    planned = {utterance.target: utterance for utterance in plan}
-    fingerprint, stored = Fingerprinter(folder.config), StoredFiles(folder.path)
-    earlier = Earlier([], [], [], set(listed), [], any(file.span for file in files[:1]))
-    for target in dict.fromkeys(listed):
-        path, known, new = f"{folder.path}/{target}", entries.get(target, []), planned.get(target)
-        if new and all(_is_same_source(entry, new, fingerprint) for entry in known):
-            continue
-        entry = stored.confirm(known)
-        if new:
-            if entry and not _is_same_source(entry, new, fingerprint):
+    def _sort(self, layout: Layout, entries: Entries, planned: dict[str, Utterance]) -> None:
+        config = layout.folder.config
+        fingerprint = Fingerprinter(config)
+        for target in self.targets:
+            known, new = entries.get(target, []), planned.get(target)
+            if new and all(_is_same_source(entry, new, fingerprint) for entry in known):
+                continue
+            entry = layout.confirm(known)
+            if new and entry and not _is_same_source(entry, new, fingerprint):
                 raise UsageError(
-                    f"{path} holds {entry.utterance.source}, and --add would replace it with "
-                    f"{new.source}. If they are different utterances, keep them apart with --root; "
-                    "if the new one is to replace the old, give the whole corpus without --add"
+                    f"{layout.folder.path}/{target} holds {entry.utterance.source}, and --add "
+                    f"would replace it with {new.source}. If they are different utterances, keep "
+                    "them apart with --root; if the new one is to replace the old, give the whole "
+                    "corpus without --add"
                 )
-            continue
-        latest = entry or max(known, key=recency, default=None)
-        changed = latest and is_outdated(latest, folder.config, fingerprint)
-        if entry and not changed:
-            earlier.kept.append(entry)
-            if changed is None:
-                earlier.unchecked.append(target)
-        elif latest and changed is not None:
-            earlier.stale.append(latest.utterance)
-        else:
-            unknown = Utterance(id_from_target(target), Unknown("an unrecorded source"), target)
-            earlier.lost.append(Failure(latest.utterance if latest else unknown, LOST))
-    return earlier
+            if new:
+                continue
+            latest = entry or max(known, key=recency, default=None)
+            changed = latest and is_outdated(latest, config, fingerprint)
+            if entry and not changed:
+                self.kept.append(entry)
+                if changed is None:
+                    self.unchecked.append(target)
+            elif latest and changed is not None:
+                self.stale.append(latest.utterance)
+            else:
+                unknown = Utterance(id_from_target(target), Unknown("an unrecorded source"), target)
+                self.lost.append(Failure(latest.utterance if latest else unknown, LOST))
+
+
+def _check_clashes(utterances: list[Utterance], out: str, style: ListStyle) -> None:
+    if style is not ListStyle.PATHS:
+        clashes.check_ids(utterances, style.escape_id)
+    sources = (str(utterance.recording) for utterance in utterances)
+    guard = Guard(chain(sources, (f"{out}/{name}" for name in names.RESERVED)))
+    for utterance in utterances:
+        guard.check(f"{out}/{utterance.target}")
+    clashes.check_files_differ(utterances, out)
 
 
 def is_outdated(entry: Entry, config: Config, fingerprint: Fingerprinter) -> bool | None:
     """Whether it would come out otherwise now. None if its source is out of reach."""
     changed = fingerprint.has_changed(entry.utterance, entry.fingerprint)
-    return is_corrected(config, entry.utterance, entry.file) if changed is False else changed
+    if changed is False:
+        return is_corrected(config, entry.utterance, entry.summary.revision)
+    return changed
 
 
 def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) -> bool:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.audio import sniff
@@ -10,16 +11,17 @@ from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.inputs.guard import Guard, identity, would_be_lost
 from melfeat.inputs.pairs import Pair
 from melfeat.inputs.paths import ending
 from melfeat.inputs.utterance import Utterance
-from melfeat.store.layouts.interface import LooseFiles
+from melfeat.store.layouts.file_writers import LooseFiles
 from melfeat.workers import dispatch
 from melfeat.workers.edits import Edit
-from melfeat.workers.task import Output, Progress, RunContext, Task, Workers
+from melfeat.workers.task import Output, Progress, RunContext, Step, Task, Workers
 
 if TYPE_CHECKING:
-    from melfeat.jobs.label_files import LabelPlaces
+    from melfeat.jobs.label_files import LabelFiles, LabelPlaces
 
 
 class CopyOptions(NamedTuple):
@@ -41,30 +43,41 @@ def copy(
     if config.pack:
         raise UsageError("pack is for `melfeat extract`; hcopy writes a file for each target")
     pairs = list({pair.sources: pair for pair in pairs}.values())
-    tasks, inputs = _tasks(pairs, [*other_inputs, *_statistics_files(config, pairs)])
-    _check_targets(tasks, inputs, config)
-    dispatch.check_config(config, tasks[0].utterance)
+    guard = Guard().add(filter(os.path.isfile, [*other_inputs, *_statistics_files(config, pairs)]))
+    sizes = [sum(_size(source, guard) for source in pair.sources) for pair in pairs]
+    _check_targets([pair.sources[0] for pair in pairs], guard, config)
+    dispatch.check_config(config, pairs[0].sources[0])
     labels = None
     if options.label_places:
         from melfeat.jobs.label_files import LabelFiles
 
-        labels = LabelFiles(options.label_places, pairs, inputs)
-        tasks = [t._replace(labels=labels.of_sources(p)) for t, p in zip(tasks, pairs, strict=True)]
-
-    def take_labels(task: Task, text: str) -> None:
-        assert labels
-        try:
-            labels.store(task.utterance.target, text)
-        except (DataError, OSError) as error:
-            progress.fail(task.utterance.label, f"cannot write its labels: {cause(error)}")
-
-    layout = LooseFiles(config, options.is_headerless)
-    context = RunContext([Output(config, layout)], os.getcwd(), options.edit)
+        labels = LabelFiles(options.label_places, pairs, guard)
+    tasks = [
+        Task(pair.sources[0], Fingerprint(size, 0, 0), _editing(pair, options.edit, labels))
+        for pair, size in zip(pairs, sizes, strict=True)
+    ]
+    output = Output(config, partial(LooseFiles, config, options.is_headerless))
     with dispatch.open_pool(tasks, workers) as pool:
-        for _ in dispatch.run(context, tasks, pool, progress, take_labels):
-            pass
+        for batch, outcome in dispatch.run(
+            RunContext([output], os.getcwd()), tasks, pool, progress
+        ):
+            for number, text in outcome.labels.items():
+                assert labels
+                utterance = batch[number].utterance
+                try:
+                    labels.store(utterance.target, text)
+                except (DataError, OSError) as error:
+                    progress.fail(utterance.label, f"cannot write its labels: {cause(error)}")
     if labels:
         labels.finish()
+
+
+def _editing(pair: Pair, edit: Edit, labels: "LabelFiles | None") -> Step | None:
+    if len(pair.sources) == 1 and not any(edit):
+        return None
+    from melfeat.workers.editing import edited
+
+    return partial(edited, edit, pair.sources[1:], labels.of_sources(pair) if labels else ())
 
 
 def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
@@ -78,41 +91,29 @@ def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
     return paths
 
 
-def _tasks(pairs: list[Pair], other_inputs: Iterable[str]) -> tuple[list[Task], set[object]]:
-    """Also returns all the files that are read, by path and by inode."""
-    tasks, inputs = [], set[object]()
-    for status in map(os.stat, filter(os.path.isfile, other_inputs)):
-        inputs.add((status.st_ino, status.st_dev))
-    for sources, _ in pairs:
-        size = 0
-        for path in (str(source.recording) for source in sources):
-            inputs.add(path)
-            with suppress(OSError):
-                status = os.stat(path)
-                inputs.add((status.st_ino, status.st_dev))
-                size += status.st_size
-        tasks.append(Task(sources[0], Fingerprint(size, 0, 0), joined=sources[1:]))
-    return tasks, inputs
+def _size(source: Utterance, guard: Guard) -> int:
+    """The guard gets to know the source, also if it is missing."""
+    try:
+        return guard.stat(str(source.recording)).st_size
+    except OSError:
+        guard.add([str(source.recording)])
+        return 0
 
 
-def _check_targets(tasks: list[Task], inputs: set[object], config: Config) -> None:
+def _check_targets(utterances: list[Utterance], guard: Guard, config: Config) -> None:
     """Refuses any target that would cost the user a file."""
-    targets: dict[object, Utterance] = {}
-    for utterance in (task.utterance for task in tasks):
-        identity: object = utterance.target
-        if os.path.isfile(utterance.target):
-            status = os.stat(utterance.target)
-            identity = status.st_ino, status.st_dev
-        elif os.path.exists(utterance.target):
+    targets: dict[int | str, Utterance] = {}
+    for utterance in utterances:
+        target, exists = utterance.target, os.path.exists(utterance.target)
+        if exists and not os.path.isfile(target):
             continue  # such as /dev/null
-        if identity in inputs:
-            raise clashes.overwrites(utterance.target)
-        if (other := targets.setdefault(identity, utterance)) is not utterance:
-            raise clashes.both_become(other, utterance, utterance.target)
-        if identity != utterance.target and _target_is_audio(utterance, config):
-            raise UsageError(
-                f"{utterance.target}: this target is audio; "
-                "it would be lost, so check that sources and targets pair up"
+        guard.check(target, os.stat(target) if exists else None)
+        other = targets.setdefault(identity(target) if exists else target, utterance)
+        if other is not utterance:
+            raise clashes.both_become(other, utterance, target)
+        if exists and _target_is_audio(utterance, config):
+            raise would_be_lost(
+                target, "this target is audio", "check that sources and targets pair up"
             )
     clashes.check_files_differ(targets.values(), "/")
 

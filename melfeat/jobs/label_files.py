@@ -9,6 +9,7 @@ from melfeat.errors import DataError, UsageError, warn
 from melfeat.formats import atomic, mlf
 from melfeat.formats.mlf import LabelText, MasterLabelFiles
 from melfeat.inputs import clashes
+from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.pairs import Pair
 from melfeat.inputs.paths import absolute, without_ending
 from melfeat.nfs import read_bytes
@@ -25,8 +26,8 @@ class LabelPlaces(NamedTuple):
 
 
 class LabelFiles:
-    def __init__(self, places: LabelPlaces, pairs: list[Pair], inputs: set[object]) -> None:
-        """`inputs` are the run's other files, by path and by inode, which no label may replace."""
+    def __init__(self, places: LabelPlaces, pairs: list[Pair], guard: Guard) -> None:
+        """The guard has the run's other inputs, which no label may replace."""
         self._places, self._pairs = places, pairs
         masters = MasterLabelFiles(places.source_mlfs)
         own = {s.name: self._path(s.name, places.source_folder) for p in pairs for s in p.sources}
@@ -35,14 +36,14 @@ class LabelFiles:
             pair.target: self._path(pair.typed_target, places.target_folder) for pair in pairs
         }
         self._texts: dict[str, str] = {}  # by target, until the MLF is written
-        read = {*own.values(), *(text.path for text in self._sources.values())}
-        labels_read = {_identity(path) for path in read if os.path.exists(path)}
-        if lost := next((p.target for p in pairs if _identity(p.target) in labels_read), None):
-            raise clashes.overwrites(lost)
+        read = {text.path for text in self._sources.values()}
+        present = [path for path in {*own.values(), *read} if os.path.exists(path)]
+        self._sources_labels = Guard().add(present)
+        if lost := next(filter(self._sources_labels.covers, self._targets), None):
+            raise overwrites(lost)
         # A source's label file that an MLF stands in for may be an earlier run's output.
-        really_read = {_identity(text.path) for text in self._sources.values()}
-        self._unread = labels_read - really_read
-        self._check(inputs | (labels_read if places.target_mlf else labels_read & really_read))
+        guard.add(present if places.target_mlf else read.intersection(present))
+        self._check(guard.add(self._targets))
 
     def of_sources(self, pair: Pair) -> tuple[LabelText, ...]:
         return tuple(self._sources[source.name] for source in pair.sources)
@@ -52,7 +53,7 @@ class LabelFiles:
             self._texts[target] = text
             return
         path, data = absolute(self._targets[target]), text.encode("latin-1")
-        if _identity(path) not in self._unread:
+        if not self._sources_labels.covers(path):
             atomic.write_file(path, [data])
         elif read_bytes(path) != data:
             raise DataError(f"that would overwrite a source's own labels, {path}; {_ELSEWHERE}")
@@ -72,13 +73,12 @@ class LabelFiles:
         above, bare = os.path.split(name)
         return os.path.join(folder or above, f"{without_ending(bare)}.{self._places.ending}")
 
-    def _check(self, inputs: set[object]) -> None:
-        inputs |= {_identity(pair.target) for pair in self._pairs}
+    def _check(self, guard: Guard) -> None:
         if path := self._places.target_mlf:
             if os.path.isdir(path):
                 raise UsageError(f"-i {path}: is a folder; -i names an MLF, and -l a folder")
             start = sniff.read_head(path)[0]
-            if _identity(path) in inputs or (start and mlf.HEADER.encode() not in start[:99]):
+            if guard.covers(path) or (start and mlf.HEADER.encode() not in start[:99]):
                 raise UsageError(
                     f"-i {path}: this would overwrite an input, or a file that is no MLF; "
                     "choose another name"
@@ -102,17 +102,9 @@ class LabelFiles:
         ]
         for path in (utterance.target for utterance in written):
             start = sniff.read_head(path)[0]
-            if _identity(path) in inputs or (start and not sniff.is_text(start)):
+            if guard.covers(path) or (start and not sniff.is_text(start)):
                 what = "a source's own labels, or another file that is needed"
                 raise UsageError(
                     f"{path}: the target's labels would overwrite {what}; {_ELSEWHERE}"
                 )
         clashes.check_files_differ(written, "/")
-
-
-def _identity(path: str) -> object:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return absolute(path)
-    return status.st_ino, status.st_dev

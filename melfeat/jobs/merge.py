@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Container
-from typing import NamedTuple
 
 from melfeat import names
 from melfeat.errors import DataError, UsageError, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure
-from melfeat.jobs.earlier import STALE, find_earlier, is_outdated, nothing_earlier
+from melfeat.jobs.earlier import STALE, Earlier, is_outdated
 from melfeat.jobs.publish import publish, sample_rate_mismatches
-from melfeat.jobs.work import check_clashes
 from melfeat.store import cleanup, owner, shards
-from melfeat.store.entry import Entry, StoredFiles, crc_of
+from melfeat.store.entry import Entry, crc_of
 from melfeat.store.folder import Folder, recorded
+from melfeat.store.layouts import layout_of
+from melfeat.store.layouts.interface import Layout
 from melfeat.store.shards import ShardReport
 
 
@@ -22,13 +22,11 @@ class NothingToMerge(UsageError):
     """The folder was made by a whole run."""
 
 
-class Merged(NamedTuple):
-    listed: list[Entry]
-    failed: list[Failure]
+def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
+    """What is now listed, and what has failed.
 
-
-def merge(path: str, tag: str | None) -> Merged:
-    """Writes nothing unless every shard's report is there, and is still true."""
+    Writes nothing unless every shard's report is there, and is still true.
+    """
     if not (config := recorded(path)):
         raise UsageError(
             f"{path}: not an output folder: it has no {names.RECORD}; "
@@ -37,9 +35,8 @@ def merge(path: str, tag: str | None) -> Merged:
     folder = Folder(path, config)
     _complete_reports(folder, tag)  # before the claim, which would wait for unfinished shards
     with owner.claim(folder, force=False) as (run, _):
-        reports = _complete_reports(folder, tag)
-        if config.pack:
-            reports = _with_present_places(folder, reports)
+        reports, layout = _complete_reports(folder, tag), layout_of(folder)
+        _follow_moves(layout, reports)
         listing = reports[-1].listing
         finished = [entry for report in reports for entry in report.finished]
         failed = [failure for report in reports for failure in report.failed]
@@ -47,18 +44,15 @@ def merge(path: str, tag: str | None) -> Merged:
         # Two lines of a long list may spell one utterance differently, and go to two shards.
         finished = list({entry.utterance.target: entry for entry in finished}.values())
         failed = list({failure.utterance.target: failure for failure in failed}.values())
-        earlier = nothing_earlier()
-        if listing.add:
-            earlier = find_earlier(folder, folder.entries(), plan)
-        check_clashes(folder, plan, earlier, listing)
+        earlier = Earlier(layout, listing, folder.entries() if listing.add else {}, plan)
         odd = sample_rate_mismatches(finished, earlier)
-        _check_current(folder, reports, deleted={utterance.target for utterance, _ in odd})
+        _check_current(layout, reports, deleted={utterance.target for utterance, _ in odd})
 
         cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
         cleanup.remove_other_settings(folder, run, None, [*finished, *earlier.kept], plan)
         failed += odd + earlier.lost + [Failure(utterance, STALE) for utterance in earlier.stale]
         listed = publish(folder, run, listing, finished, failed, earlier, keep_reports=True)
-    return Merged(listed, failed)
+    return listed, failed
 
 
 def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
@@ -90,20 +84,21 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
     return reports
 
 
-def _with_present_places(folder: Folder, reports: list[ShardReport]) -> list[ShardReport]:
-    """An earlier merge may have moved utterances to other packs, as the journal then says."""
-    journal, stored = folder.entries(), StoredFiles(folder.path)
+def _follow_moves(layout: Layout, reports: list[ShardReport]) -> None:
+    """An earlier merge may have moved utterances, as the journal then says."""
+    entries = (entry for report in reports for entry in report.finished)
+    gone = {entry.utterance.target for entry in entries if not layout.confirm([entry])}
+    journal = layout.folder.entries(gone.__contains__) if gone else {}
+    for report in reports:
+        for number, entry in enumerate(report.finished):
+            utterance, source, _, _ = entry
+            known = journal.get(utterance.target, [entry])
+            same = [e for e in known if (e.utterance.id, e.fingerprint) == (utterance.id, source)]
+            if (found := layout.confirm(same)) and found is not entry:
+                report.finished[number] = found._replace(utterance=utterance)
 
-    def present(entry: Entry) -> Entry:
-        source = entry.utterance.id, entry.fingerprint
-        known = journal.get(entry.utterance.target, [])
-        found = stored.confirm([e for e in known if (e.utterance.id, e.fingerprint) == source])
-        return entry._replace(file=found.file) if found else entry
 
-    return [report._replace(finished=[*map(present, report.finished)]) for report in reports]
-
-
-def _check_current(folder: Folder, reports: list[ShardReport], deleted: Container[str]) -> None:
+def _check_current(layout: Layout, reports: list[ShardReport], deleted: Container[str]) -> None:
     """Every list, source and file must be as its report says.
 
     An earlier merge may have `deleted` some files, because they are not to be listed.
@@ -111,19 +106,20 @@ def _check_current(folder: Folder, reports: list[ShardReport], deleted: Containe
     for path, crc in reports[-1].lists.items():
         if os.path.isfile(path) and crc_of(path) != crc:
             raise DataError(f"{path} has changed since the shards read it; run them again")
-    fingerprint, stored = Fingerprinter(folder.config), StoredFiles(folder.path)
+    folder = layout.folder
+    fingerprint = Fingerprinter(folder.config)
     faults: dict[int, str] = {}  # the first of each shard
     out_of_reach: dict[int, str] = {}
     any_in_reach = False
     for report in reports:
         for entry in report.finished:
             utterance, number = entry.utterance, report.shard.number
-            path = f"{folder.path}/{entry.path}"
             changed = is_outdated(entry, folder.config, fingerprint)
             any_in_reach |= changed is not None
             if changed:
                 faults.setdefault(number, f"{utterance.source} has changed since, or melfeat has")
-            elif not (utterance.target in deleted or stored.confirm([entry])):
+            elif not (utterance.target in deleted or layout.confirm([entry])):
+                path = f"{folder.path}/{entry.place.file.path}"
                 faults.setdefault(number, f"{path} has been lost or changed since")
             elif changed is None:
                 out_of_reach.setdefault(number, f"{utterance.source} has gone since")

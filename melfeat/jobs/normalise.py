@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from melfeat.audio import sniff
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
 from melfeat.config.kind import WAVEFORM
@@ -18,13 +19,15 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.htk_header import CHECKSUM, COMPRESSED
+from melfeat.inputs.guard import would_be_lost
 from melfeat.pipeline import bias
 from melfeat.pipeline.convert import Columns
 from melfeat.pipeline.features import Features, kind_of
 from melfeat.pipeline.moments import Moments
 from melfeat.store.collection import Collection
 from melfeat.store.folder import Folder, digest, recorded
-from melfeat.workers.task import Progress, Transform
+from melfeat.workers.reader import Analysed, Reader
+from melfeat.workers.task import Progress, Step
 
 STATISTICS_VERSION = 1
 # Codebooks are learned from an even sample of the frames, within both of these limits.
@@ -115,20 +118,23 @@ def learn_codebooks(found: Collection, size: int, progress: Progress) -> Documen
     return {**_describe(found), "codebooks": [codebook.tolist() for codebook in codebooks]}
 
 
+def check_replaceable(path: str, start: bytes, what: str = "such") -> None:
+    """`start` is a pattern for how a file with `what` statistics starts."""
+    if (head := sniff.read_head(path)[0][:99].lstrip()) and not re.match(start, head, re.S):
+        raise not_statistics(path, what)
+
+
+def not_statistics(path: str, what: str = "such") -> UsageError:
+    return would_be_lost(
+        path, f"exists, and does not hold {what} statistics", "choose another name"
+    )
+
+
 def save(path: str, type: str, document: Document) -> None:
     if os.path.isdir(path):
         advice = "name a file" + ", or give --format htk or kaldi" * (type == "cmvn")
         raise UsageError(f"{path}: is a folder; {advice}")
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            start = file.read(99)
-            if start and not re.match(
-                rb'\s*{\s*"format_version".*?"%b"' % type.encode(), start, re.S
-            ):
-                raise UsageError(
-                    f"{path}: exists, and does not hold {type} statistics; "
-                    "it would be lost, so choose another -o"
-                )
+    check_replaceable(path, rb'{\s*"format_version".*?"%b"' % type.encode(), type)
     text = json.dumps({"format_version": STATISTICS_VERSION, "type": type, **document}, indent=1)
     atomic.write_file(path, [text.encode(), b"\n"])
 
@@ -185,17 +191,21 @@ def _checked(features: Features, kind: str, size: int) -> Features:
 
 
 def _normalise(
-    moments: Moments, variance: bool, kind: str, size: int, features: Features
-) -> Features:
-    return _checked(features, kind, size).map(moments.normaliser(True, variance).apply)
+    moments: Moments, variance: bool, kind: str, size: int, stored: Analysed, _: Reader
+) -> Analysed:
+    features = _checked(stored.features, kind, size)
+    return stored._replace(features=features.map(moments.normaliser(True, variance).apply))
 
 
-def _remove_bias(codebooks: list[Array], kind: str, size: int, features: Features) -> Features:
-    features = _checked(features, kind, size)
-    return features.map(partial(bias.subtract, bias.estimate(features.blocks, codebooks)))
+def _remove_bias(
+    codebooks: list[Array], kind: str, size: int, stored: Analysed, _: Reader
+) -> Analysed:
+    features = _checked(stored.features, kind, size)
+    subtract = partial(bias.subtract, bias.estimate(features.blocks, codebooks))
+    return stored._replace(features=features.map(subtract))
 
 
-def by_moments(document: Document, speaker: str | None, variance: bool) -> Transform:
+def by_moments(document: Document, speaker: str | None, variance: bool) -> Step:
     """With one speaker's statistics, or the corpus's."""
     row = document["corpus"] if speaker is None else document["speakers"].get(speaker)
     if not row:
@@ -205,7 +215,7 @@ def by_moments(document: Document, speaker: str | None, variance: bool) -> Trans
     return partial(_normalise, moments, variance, document["kind"], document["size"])
 
 
-def by_codebooks(document: Document) -> Transform:
+def by_codebooks(document: Document) -> Step:
     codebooks = [np.array(codebook, float) for codebook in document["codebooks"]]
     return partial(_remove_bias, codebooks, document["kind"], document["size"])
 

@@ -10,7 +10,7 @@ from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, lists
 from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
-from melfeat.store.layouts import compaction
+from melfeat.store.layouts import every_layout, layout_of
 from melfeat.store.lists import Listing
 from melfeat.store.run import Run
 from melfeat.store.shards import utterances_of
@@ -22,24 +22,24 @@ def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Fail
     That is the rate of the files that were listed before, if any are kept. Otherwise it is the
     rate of most files, and in a tie that of the first.
     """
-    entries = [entry for entry in (*finished, *earlier.kept) if entry.file.rate]
-    if len({entry.file.rate for entry in entries}) < 2:
+    entries = [entry for entry in (*finished, *earlier.kept) if entry.summary.rate]
+    if len({entry.summary.rate for entry in entries}) < 2:
         return []
     voters = (
-        [entry for entry in earlier.kept if entry.file.rate]
+        [entry for entry in earlier.kept if entry.summary.rate]
         or [entry for entry in entries if entry.utterance.target in earlier.targets]
         or entries
     )
-    votes = Counter(entry.file.rate for entry in voters)
-    first = min(voters, key=lambda entry: (-votes[entry.file.rate], entry.utterance.target))
-    usual, example = first.file.rate, first.utterance
+    votes = Counter(entry.summary.rate for entry in voters)
+    first = min(voters, key=lambda entry: (-votes[entry.summary.rate], entry.utterance.target))
+    usual, example = first.summary.rate, first.utterance
     name = example.target if isinstance(example.recording, Unknown) else example.source
     others = f"{name} and {votes[usual] - 1} more have" if votes[usual] > 1 else f"{name} has"
     reason = f"but {others} {usual:g} Hz; to resample, add --set sample_rate={usual:g} --force"
     return [
-        Failure(entry.utterance, f"sample rate {entry.file.rate:g} Hz, {reason}")
+        Failure(entry.utterance, f"sample rate {entry.summary.rate:g} Hz, {reason}")
         for entry in entries
-        if entry.file.rate != usual
+        if entry.summary.rate != usual
     ]
 
 
@@ -65,16 +65,18 @@ def publish(
         for utterance, _ in failed
         if not fingerprint.is_out_of_reach(utterance) or isinstance(utterance.recording, Unknown)
     }
-    listed, unused_packs = compaction.compact(folder, run, listed, stale)
-    style = earlier.style(listing, folder.config)
-    lists.write_all(run, folder.config, listed, failed + unrepaired, style)
-    for pack in unused_packs:
-        run.remove(f"{folder.path}/{pack}")
+    layout, unused = layout_of(folder), set[str]()
+    for each in every_layout(folder):
+        listed, its_unused = each.tidy(run, listed, stale)
+        unused |= its_unused
+    lists.write_all(run, layout, listed, failed + unrepaired, earlier.style)
+    for path in unused:
+        run.remove(f"{folder.path}/{path}")
     if stale:
-        cleanup.remove_features(run, folder.entries(stale.__contains__))
+        layout.remove(run, folder.entries(stale.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if count := len(unlisted - failed_targets):
-        what = "utterances" if folder.config.pack else "files"
+        what = "utterances" if layout.shares_files else "files"
         warn(
             f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}; "
             "to list them again, repeat the command that made them, with --add"

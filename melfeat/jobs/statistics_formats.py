@@ -10,7 +10,7 @@ from melfeat.formats import atomic, cepsnorm, feature_files, feature_lists, kald
 from melfeat.inputs import clashes, masks
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Unknown, Utterance
-from melfeat.jobs.normalise import Document
+from melfeat.jobs.normalise import Document, check_replaceable, not_statistics
 
 
 def as_file_names(speakers: dict[str, str]) -> dict[str, str]:
@@ -34,7 +34,7 @@ def save_htk(folder: str, document: Document) -> None:
         (Utterance(s, Unknown(s), s) for s in speakers), os.path.abspath(folder)
     )
     for speaker in speakers:
-        _check_replaceable(os.path.join(folder, speaker), b"<CEPSNORM>")
+        check_replaceable(os.path.join(folder, speaker), b"<CEPSNORM>")
     for speaker, row in speakers.items():
         mean, variance = np.array(row["mean"]), np.array(row["variance"])
         data = cepsnorm.encode(document["kind"], row["frames"], mean, variance)
@@ -53,10 +53,7 @@ def save_kaldi(path: str, document: Document) -> None:
     archive, listed = f"{stem}.ark", f"{stem}.scp"
     for file in filter(os.path.exists, (archive, listed)):
         if os.path.getsize(file) and not _holds_kaldi_statistics(file):
-            raise UsageError(
-                f"{file}: exists, and does not hold such statistics; "
-                "it would be lost, so choose another name"
-            )
+            raise not_statistics(file)
     entries, lines, offset = [], [], 0
     for name in sorted(document["speakers"], key=os.fsencode):
         row, key = document["speakers"][name], "_".join(name.split())
@@ -84,13 +81,5 @@ def _holds_kaldi_statistics(path: str) -> bool:
 
 
 def save_varscale(path: str, document: Document) -> None:
-    _check_replaceable(path, b"<VARSCALE>")
+    check_replaceable(path, b"<VARSCALE>")
     atomic.write_file(path, [cepsnorm.encode_unit_variances(document["size"])])
-
-
-def _check_replaceable(path: str, start: bytes) -> None:
-    if (head := sniff.read_head(path)[0]) and not head.lstrip().startswith(start):
-        raise UsageError(
-            f"{path}: exists, and does not hold such statistics; "
-            "it would be lost, so choose another name"
-        )

@@ -1,156 +1,192 @@
-"""What is up to date and what is to do, from one `stat` of each source and each target."""
+"""What one output folder needs, from one `stat` of each source and each file of features.
 
-import hashlib
-import marshal
+A survey raises every usage error, and writes nothing.
+"""
+
 import os
-from itertools import chain
+from collections.abc import Mapping
 from typing import NamedTuple, cast
 
-from melfeat import __version__, names
-from melfeat.errors import cause, warn
-from melfeat.inputs.clashes import overwrites
+from melfeat.config import Config
+from melfeat.config.keys import KEYS
+from melfeat.errors import UsageError, cause, warn
+from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
+from melfeat.inputs.gather import Plan
 from melfeat.inputs.paths import has_line_break
-from melfeat.inputs.utterance import Failure, Utterance
+from melfeat.inputs.utterance import Failure, File, Utterance
 from melfeat.jobs.corrections import is_corrected
-from melfeat.nfs import read_bytes
-from melfeat.store import protection
-from melfeat.store.entry import REVISION, Entries, Entry, FileState, StoredFiles, confirm, state_of
-from melfeat.store.folder import Folder
+from melfeat.jobs.earlier import STALE, Earlier
+from melfeat.store import idle, protection, shards
+from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
+from melfeat.store.folder import WHOLE, Folder
+from melfeat.store.layouts import layout_of
 from melfeat.store.lists import Listing
-from melfeat.store.run import Run
-from melfeat.workers.task import Task
-
-_IN_A_PACK: FileState | None = (0, 0)  # for an utterance that has no file of its own
-
-
-class Snapshot(NamedTuple):
-    """Three lists in the same order."""
-
-    utterances: list[Utterance]
-    sources: list[Fingerprint | OSError]
-    files: list[FileState | None]
+from melfeat.store.shards import Shard
+from melfeat.workers import dispatch
+from melfeat.workers.task import Step, Task, Workers
 
 
-class Survey(NamedTuple):
-    up_to_date: list[Entry]
-    failed: list[Failure]  # before dispatch: the source is missing, or the name unusable
-    tasks: list[Task]
+class Options(NamedTuple):
+    workers: Workers = Workers()
+    shard: Shard | None = None
+    tag: str | None = None  # goes into a shard's report
+    force: bool = False
+    listing: Listing = Listing()
+    allow_commands: bool = False
+    steps: Mapping[str, Step] | None = None  # by target, if the sources are stored features
 
 
-def take_snapshot(folder: Folder, utterances: list[Utterance]) -> Snapshot:
-    fingerprint = Fingerprinter(folder.config)
-    sources: list[Fingerprint | OSError] = []
-    for utterance in utterances:
-        try:
-            sources.append(fingerprint(utterance))
-        except OSError as error:
-            sources.append(error.with_traceback(None))
-    is_packed = folder.config.pack
-    files = (
-        [_IN_A_PACK] * len(sources)
-        if is_packed
-        else _states(folder, utterances, fingerprint.inodes)
-    )
-    for utterance in fingerprint.blind:
-        if os.path.exists(
-            path := f"{folder.path}/{names.PACKS if is_packed else utterance.target}"
-        ):
+class Survey:
+    """Sorts this run's utterances into the `finished`, the `failed` and the `tasks`."""
+
+    def __init__(
+        self, out: str, config: Config, plan: Plan, options: Options, prefix: str = ""
+    ) -> None:
+        """`prefix` tells the folder from the others of --each, in messages."""
+        self.plan, self.options, self.prefix = plan, options, prefix
+        self.folder = folder = _open_folder(out, config, options)
+        self.text_crcs = shards.crcs_of_lists(plan.text_files if options.shard else (), out)
+        self._journals = self._journals_of_other_runs()
+        self.utterances = plan.utterances  # those that are this run's to make
+        if options.shard and not plan.first_of_list:
+            self.utterances = options.shard.pick(plan.utterances)
+        if config.channel == "each" and not options.steps and self.utterances:
+            from melfeat.jobs.channels import split_channels
+
+            self.utterances = build_plan(split_channels(folder, self.utterances))
+        self.finished: list[Entry] = []
+        self.failed: list[Failure] = []
+        self.tasks: list[Task] = []
+
+    def look(self, may_stop_early: bool = False) -> bool:
+        """False if it has stopped early, because nothing has changed since the last run."""
+        folder, listing, utterances = self.folder, self.options.listing, self.utterances
+        self.layout = layout_of(folder)
+        sources, files = self._stat(utterances)
+        if may_stop_early and not any(isinstance(source, OSError) for source in sources):
+            found = cast(list[Fingerprint], sources)
+            if idle.is_unchanged(folder, listing, utterances, found, files):
+                return False
+        everything = self.plan.utterances
+        if folder.config.channel == "each":  # only this run's part has been split into channels
+            split = {utterance.recording for utterance in utterances}
+            everything = utterances + [u for u in everything if u.recording not in split]
+        is_part = self.options.shard and not listing.add
+        entries = folder.entries({u.target for u in utterances}.__contains__ if is_part else None)
+        self.earlier = Earlier(self.layout, listing, entries, everything)
+
+        renewed, refused = self._renewals()
+        if renewed:
+            sources, files = self._stat(utterances := utterances + renewed)
+        self._sort(utterances, sources, files, entries)
+        self.failed += refused
+        if self.tasks and not self.options.steps:
+            dispatch.check_config(folder.config, self.tasks[0].utterance)
+        return True
+
+    def is_out_of_date(self) -> bool:
+        """Whether any run but a sibling shard has written into the folder meanwhile."""
+        return self._journals_of_other_runs() != self._journals
+
+    def _journals_of_other_runs(self) -> list[tuple[str, FileState | None]]:
+        files = (file for file in self.folder.state_files() if not self.folder.is_sibling(file))
+        return [(file.path, state_of(file.path)) for file in files if file.is_journal]
+
+    def _stat(
+        self, utterances: list[Utterance]
+    ) -> tuple[list[Fingerprint | OSError], dict[str, FileState]]:
+        """Each one's source, and the files that may hold their features."""
+        fingerprint = Fingerprinter(self.folder.config)
+        sources: list[Fingerprint | OSError] = []
+        for utterance in utterances:
+            try:
+                sources.append(fingerprint(utterance))
+            except OSError as error:
+                sources.append(error.with_traceback(None))
+        files = self.layout.look(utterances, fingerprint.guard)
+        if path := next(filter(os.path.exists, map(self.layout.location, fingerprint.blind)), ""):
             warn(
                 f"a command does not name its audio file plainly, as for {path}; so changes to "
                 "its audio go unnoticed, and only deleting the features renews them"
             )
-            break
-    return Snapshot(utterances, sources, files)
+        return sources, files
+
+    def _renewals(self) -> tuple[list[Utterance], list[Failure]]:
+        """The stale utterances of earlier runs that are made again, and those that cannot be."""
+        if self.options.shard:  # the merge reports them
+            return [], []
+        renewed, refused = [], list(self.earlier.lost)
+        for utterance in self.earlier.stale:
+            if self.options.allow_commands or isinstance(utterance.recording, File):
+                renewed.append(utterance)
+            else:
+                refused.append(Failure(utterance, f"{STALE} with --allow-commands"))
+        return renewed, refused
+
+    def _sort(
+        self,
+        utterances: list[Utterance],
+        sources: list[Fingerprint | OSError],
+        files: dict[str, FileState],
+        entries: Entries,
+    ) -> None:
+        """Empties `entries` as it goes. Refuses to replace a file that must be kept."""
+        self.finished, self.failed, self.tasks = [], [], []
+        steps, changed, unknown = self.options.steps or {}, [], set()
+        for utterance, source in zip(utterances, sources, strict=True):
+            target, known = utterance.target, entries.pop(utterance.target, None)
+            if isinstance(source, OSError):
+                self.failed.append(Failure(utterance, cause(source)))
+            elif has_line_break(target):
+                reason = "its name has a line break, which no list can hold; rename it"
+                self.failed.append(Failure(utterance, reason))
+            elif known and (entry := self._up_to_date(utterance, source, known)):
+                self.finished.append(entry)
+            else:
+                self.tasks.append(Task(utterance, source, steps.get(target)))
+                if target in files and known:
+                    changed.append(target)
+                elif target in files:
+                    unknown.add(target)
+        older = self.folder.entries_of_other_settings(unknown.__contains__) if unknown else {}
+        foreign = sorted(unknown.difference(older))
+        protection.check_targets(self.folder, [*changed, *older], foreign, self.options.force)
+
+    def _up_to_date(
+        self, utterance: Utterance, source: Fingerprint, known: list[Entry]
+    ) -> Entry | None:
+        """Of the `known` entries for its target, one whose file would come out the same now.
+
+        A Kaldi archive holds the id too, and `cmvn apply` chooses statistics by the speaker.
+        """
+        config = self.folder.config
+        fitting = [
+            entry
+            for entry in known
+            if entry.fingerprint == source
+            and (config.output_format != "kaldi" or entry.utterance.id == utterance.id)
+            and (not config.applied or entry.utterance.speaker == utterance.speaker)
+            and not is_corrected(config, utterance, entry.summary.revision)
+        ]
+        if not (entry := self.layout.confirm(fitting)):
+            return None
+        if (summary := entry.summary).revision < REVISION:
+            summary = summary._replace(revision=REVISION)
+        return Entry(utterance, source, summary, entry.place)
 
 
-def _states(
-    folder: Folder, utterances: list[Utterance], sources: set[tuple[int, int]]
-) -> list[FileState | None]:
-    """Each target's size and time. None may be among the `sources`, which are (inode, device)."""
-    states: list[FileState | None] = [None] * len(utterances)
-    for number, utterance in enumerate(utterances if os.path.isdir(folder.path) else ()):
-        try:
-            status = os.stat(path := f"{folder.path}/{utterance.target}")
-        except OSError:
-            continue
-        if (status.st_ino, status.st_dev) in sources:
-            raise overwrites(path)
-        states[number] = status.st_size, status.st_mtime_ns
-    return states
-
-
-def survey(folder: Folder, snapshot: Snapshot, entries: Entries, force: bool) -> Survey:
-    """Removes what it finds from `entries`. Refuses to replace a file that must be kept."""
-    result = Survey([], [], [])
-    changed, unjournalled = [], set()  # the targets that exist and are to be replaced
-    stored, is_packed = StoredFiles(folder.path), folder.config.pack
-    holds_id = folder.config.output_format == "kaldi"
-    for utterance, source, file in zip(*snapshot, strict=True):
-        if isinstance(source, OSError):
-            result.failed.append(Failure(utterance, cause(source)))
-            continue
-        if has_line_break(utterance.target):
-            reason = "its name has a line break, which no list can hold; rename it"
-            result.failed.append(Failure(utterance, reason))
-            continue
-        if file:
-            path = f"{folder.path}/{utterance.target}"
-            known = entries.pop(utterance.target, [])
-            fitting = [entry for entry in known if entry.fingerprint == source]
-            if holds_id:
-                fitting = [entry for entry in fitting if entry.utterance.id == utterance.id]
-            if folder.config.applied:  # the statistics are the speaker's
-                fitting = [e for e in fitting if e.utterance.speaker == utterance.speaker]
-            fitting = [e for e in fitting if not is_corrected(folder.config, utterance, e.file)]
-            if entry := stored.confirm(fitting) if is_packed else confirm(fitting, path, file):
-                checked = entry.file._replace(revision=max(REVISION, entry.file.revision))
-                result.up_to_date.append(Entry(utterance, source, checked))
-                continue
-            if known and not is_packed:  # a pack replaces no file
-                changed.append(utterance.target)
-            elif not is_packed:
-                unjournalled.add(utterance.target)
-        result.tasks.append(Task(utterance, source))
-    older = folder.entries_of_other_settings(unjournalled.__contains__) if unjournalled else {}
-    protection.check_targets(folder, [*changed, *older], sorted(unjournalled - set(older)), force)
-    return result
-
-
-def is_unchanged(folder: Folder, listing: Listing, snapshot: Snapshot) -> bool:
-    """Whether the last run ended with this very snapshot, and none has begun since.
-
-    That spares a rerun the reading of the journal, which would take most of its time.
-    """
-    at_rest = [f"{folder.prefix}.done", f"{folder.prefix}.idle"]
-    if [file.path for file in folder.state_files()] != at_rest:
-        return False
-    if folder.conflict():
-        return False
-    if None in snapshot.files or any(isinstance(source, OSError) for source in snapshot.sources):
-        return False
-    return read_bytes(f"{folder.prefix}.idle") == _digest(folder, listing, snapshot)
-
-
-def record_snapshot(folder: Folder, run: Run, listing: Listing, entries: list[Entry]) -> None:
-    """After a whole run in which nothing failed."""
-    snapshot = Snapshot(
-        [entry.utterance for entry in entries],
-        [entry.fingerprint for entry in entries],
-        [_IN_A_PACK if file.place else (file.size, file.modified) for _, _, file in entries],
-    )
-    run.write(f"{folder.prefix}.idle", [_digest(folder, listing, snapshot)])
-
-
-def _digest(folder: Folder, listing: Listing, snapshot: Snapshot) -> bytes:
-    lists = [state_of(f"{folder.path}/{name}") for name in (names.RECORD, *names.LISTS)]
-    if folder.config.pack and os.path.isdir(packs := f"{folder.path}/{names.PACKS}"):
-        lists += [state_of(f"{packs}/{name}") for name in sorted(os.listdir(packs))]
-    total = hashlib.sha256(os.fsencode(f"{__version__} {REVISION} {folder.path} {listing} {lists}"))
-    for start in range(0, len(snapshot.files), 4096):  # in pieces, to spare memory
-        piece = slice(start, start + 4096)
-        texts = [f"{u.id} {u.speaker} {u.target}\n" for u in snapshot.utterances[piece]]
-        states = cast(list[tuple[int, ...]], [*snapshot.sources[piece], *snapshot.files[piece]])
-        total.update(os.fsencode("".join(texts)))
-        total.update(marshal.dumps([*chain.from_iterable(states)], 2))
-    return total.hexdigest().encode()
+def _open_folder(out: str, config: Config, options: Options) -> Folder:
+    if os.path.exists(out) and not os.path.isdir(out):
+        raise UsageError(f"{out}: not a folder; choose another -o")
+    if config.reads_statistics:
+        for key in "mean_dir", "variance_dir", "variance_target":
+            if (path := getattr(config, key)) and not os.path.exists(path):
+                advice = "`melfeat cmvn stats --format htk` makes it"
+                raise UsageError(f"{key} ({KEYS[key].htk}): {path} does not exist; {advice}")
+    folder = Folder(out, config, options.shard.part if options.shard else WHOLE)
+    if options.listing.add:
+        folder.require_same_settings("Give the whole corpus, with --force")
+    elif not options.force:
+        folder.require_same_settings()
+    return folder

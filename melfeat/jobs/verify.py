@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
-from itertools import chain
 
 import numpy as np
 
@@ -31,9 +30,10 @@ class _Checker:
         folder = found.config and Folder(found.root, found.config)
         if folder and any(file.is_journal for file in folder.state_files()):
             self._crcs = {}
-            for entry in chain.from_iterable(folder.entries().values()):
-                if entry.file.crc not in (crcs := self._crcs.setdefault(entry.path, [])):
-                    crcs.append(entry.file.crc)
+            for entry in folder.each_entry():
+                file = entry.place.file
+                if file.crc not in (crcs := self._crcs.setdefault(file.path, [])):
+                    crcs.append(file.crc)
 
     def check(self, file: Listed) -> FeatureFile:
         stored = self._reader.load(file)

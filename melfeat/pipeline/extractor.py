@@ -14,7 +14,7 @@ from melfeat.dsp.tables import SHORTEST_FRAME
 from melfeat.errors import DataError, UsageError, collected_warnings, warn
 from melfeat.methods.common import TINY
 from melfeat.pipeline import signal
-from melfeat.pipeline.features import Features, RowBuffer, frame_period, kind_of
+from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
 from melfeat.pipeline.finish import Finisher
 
 LONGEST_FRAME = 32768
@@ -113,9 +113,11 @@ class Extractor:
             raw = _framing(config, np.ones(framing.length), framing.shift, 0)
             self._energy_framing = raw if config.raw_energy else framing
             self._finish = Finisher(config, frame_period(config), kind_of(config))
+            self._size = vector_size(config)
             # Dither depends on a frame's number, so dithered signals cannot be laid end to end.
             if self.rate == source_rate and not config.dither:
-                self._shortest, self._longest = framing.length, SHORT_FRAMES * framing.shift
+                self._shortest = max(framing.length, framing.shift)
+                self._longest = SHORT_FRAMES * framing.shift
 
     def samples(self, blocks: Iterable[Array], channel: int | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
@@ -146,8 +148,15 @@ class Extractor:
         """Whether a signal of this length may go to `code_together`."""
         return self._shortest <= samples <= self._longest
 
-    def code_together(self, signals: list[Array]) -> list[Features]:
-        """What `code` gives for each of several short mono signals of one type, from one block.
+    def features_of(self, samples: int, rows: Rows) -> Features:
+        """The features of so many samples, whose values `rows` will give."""
+        shift, finish = self.framing.shift, self._finish
+        whole = self.config.snip_edges
+        frames = self.framing.count(samples) if whole else (samples + shift // 2) // shift
+        return Features(frames, self._size, finish.period, finish.kind, rows)
+
+    def code_together(self, signals: list[Array]) -> list[Array]:
+        """The values that `code` gives for each of several short mono signals of one type.
 
         They are laid end to end, each starting on a frame. That fills the vectors, and spares most
         of the calls; the few frames that straddle two signals are dropped.

@@ -31,7 +31,7 @@ class Finisher:
 
     def __call__(self, table: RowBuffer) -> Features:
         if table.rows <= block_frames(table.size):
-            return self.whole(table.read(0, table.rows))
+            return Features.of(self.whole(table.read(0, table.rows)), self.period, self.kind)
         moments, peak = self._measure(table.blocks)
 
         def rows(start: int, stop: int) -> Array:
@@ -42,10 +42,9 @@ class Finisher:
         size = table.size * (self.config.deltas + 1)
         return Features(table.rows, size, self.period, self.kind, rows)
 
-    def whole(self, statics: Array) -> Features:
+    def whole(self, statics: Array) -> Array:
         """For an utterance of one block."""
-        data = self._finish(statics, *self._measure(lambda: (statics,)))
-        return Features.of(data, self.period, self.kind)
+        return self._finish(statics, *self._measure(lambda: (statics,)))
 
     def _measure(
         self, blocks: Callable[[], Iterable[Array]]

@@ -6,24 +6,14 @@ from contextlib import suppress
 from functools import cache
 
 from melfeat.formats import atomic
+from melfeat.inputs.guard import Guard
 from melfeat.inputs.utterance import File, Utterance
-from melfeat.store import journal, protection
-from melfeat.store.entry import Entries, Entry, confirm, state_of
+from melfeat.store import journal
+from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, Folder, StateFile
 from melfeat.store.journal import Filter
+from melfeat.store.layouts import every_layout
 from melfeat.store.run import Run
-
-
-def remove_features(run: Run, entries: Entries) -> None:
-    """Delete the files that these entries describe, whole or cut short. A file that someone has
-    since put in the place of one is left alone. Packs are left to `compaction`."""
-    for target, all_known in entries.items():
-        if not (known := [entry for entry in all_known if not entry.file.place]):
-            continue
-        path = f"{run.out}/{target}"
-        sizes = [entry.file.size for entry in known]
-        if confirm(known, path, state_of(path)) or protection.is_remnant(path, sizes):
-            run.remove(path)
 
 
 def remove_other_settings(
@@ -34,17 +24,11 @@ def remove_other_settings(
         return
     for entry in current:
         outdated.pop(entry.utterance.target, None)
-    sources = {_inode(u.recording.path) for u in plan if isinstance(u.recording, File)}
-    unused = (target for target in outdated if _inode(f"{folder.path}/{target}") not in sources)
-    remove_features(run, {target: outdated[target] for target in unused})
-
-
-def _inode(path: str) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_ino, status.st_dev
+    sources = Guard().add({u.recording.path for u in plan if isinstance(u.recording, File)})
+    unread = (target for target in outdated if not sources.covers(f"{folder.path}/{target}"))
+    doomed = {target: outdated[target] for target in unread}
+    for layout in every_layout(folder):
+        layout.remove(run, doomed)
 
 
 def _superseded(folder: Folder) -> list[StateFile]:
@@ -88,19 +72,21 @@ def compact_journals(
             keep = folder.part != WHOLE and file.is_journal
         if not keep:
             run.remove(file.path)
-    targets = {entry.utterance.target for entry in kept}
-    return targets and targets.difference(entry.utterance.target for entry in current)
+    if not kept:
+        return set()
+    return {e.utterance.target for e in kept}.difference(e.utterance.target for e in current)
 
 
 def _others_that_exist(folder: Folder, journals: list[str], current: list[Entry]) -> list[Entry]:
+    """A shard also keeps the entries of files that it has superseded, for the merge to delete."""
     targets = {entry.utterance.target for entry in current}
-    # The merge must also learn of the packs that a shard has superseded, to delete them.
-    keeps_all = folder.config.pack and folder.part != WHOLE
-    others = journal.read(journals, None if keeps_all else lambda t: t not in targets)
-    exists, written = cache(os.path.exists), set(current if keeps_all else ())
+    files = {entry.place.file.path for entry in current}
+    others = journal.read(journals, lambda t: t not in (targets if folder.part == WHOLE else files))
+    exists = cache(os.path.exists)
     return [
         entry
         for target in sorted(others)
         for entry in dict.fromkeys(others[target])
-        if entry not in written and exists(f"{folder.path}/{entry.path}")
+        if not (target in targets and entry.place.file.path in files)
+        and exists(f"{folder.path}/{entry.place.file.path}")
     ]

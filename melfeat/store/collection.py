@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 from melfeat import names
@@ -10,16 +12,17 @@ from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, feature_lists
-from melfeat.formats.feature_lists import Listed, ListStyle
+from melfeat.formats.feature_lists import Listed, as_alias, former_place
 from melfeat.inputs import kaldi, walk
 from melfeat.inputs.paths import absolute, is_within
 from melfeat.inputs.utterance import File, Utterance, id_from_target
-from melfeat.store.entry import Entries, recency
-from melfeat.store.folder import output_folder_above, output_folders_in, recorded
-from melfeat.store.lists import distinct_ids, former_place, utterances_by_id
+from melfeat.store.entry import recency
+from melfeat.store.folder import Folder, output_folder_above, output_folders_in, recorded
+from melfeat.store.lists import distinct_ids
 from melfeat.text import lines_of
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
+_UNSAFE_IN_A_TARGET = re.compile(r"^/|\.(?=\./)|\0|%")
 
 
 class Collection(NamedTuple):
@@ -60,31 +63,31 @@ class Collection(NamedTuple):
         Ids and speakers come from the journal, where the list has none.
         """
         home = output_folder_above(self.root)
-        entries = home.entries() if home else {}
         if self.is_packed:
-            return self._packed_utterances(entries)
-        utterances = []
+            return self._packed_utterances(home)
+        known, utterances = _ids_and_speakers(home, lambda utterance: utterance.target), []
         for file in self.files:
             target = self.below(file)
             in_home = file.path[len(home.path) :].lstrip("/") if home else target
-            entry = max(entries.get(in_home, ()), key=recency, default=None)
             id, speaker = "_".join(file.id_without_ending.split()) or id_from_target(target), None
-            if entry and _as_alias(file.id) in ("", _as_alias(entry.utterance.id)):
-                id, speaker = entry.utterance.id, entry.utterance.speaker
+            if in_home in known and as_alias(file.id) in ("", as_alias(known[in_home][0])):
+                id, speaker = known[in_home]
             utterances.append(Utterance(id, File(file.path), target, file.span, None, speaker))
         return utterances
 
-    def _packed_utterances(self, entries: Entries) -> list[Utterance]:
+    def _packed_utterances(self, home: Folder | None) -> list[Utterance]:
         """They have no files of their own, so their targets are named after their ids."""
-        ours = utterances_by_id(entries)
-        names = ["_".join(f.id_without_ending.split()) or self._nameless(f) for f in self.files]
-        known = (ours.get(name) or ours.get(_as_alias(name)) for name in names)
-        ids = distinct_ids([u.id if u else name for u, name in zip(known, names, strict=True)])
-        utterances = []
-        for id, file in zip(ids, self.files, strict=True):
-            speaker = ours[id].speaker if id in ours else None
-            inside = re.sub(r"^/|\.(?=\./)|\0|%", lambda match: f"%{ord(match[0]):02X}", id)
-            target = inside + (os.path.splitext(file.path)[1] or ".htk")
+        known = _ids_and_speakers(home, lambda utterance: utterance.id)
+        by_alias = {alias: id for id in known if (alias := as_alias(id)) != id}
+
+        def id_of(file: Listed) -> str:
+            name = "_".join(file.id_without_ending.split()) or self._nameless(file)
+            return known[name][0] if name in known else by_alias.get(as_alias(name), name)
+
+        utterances, ending_of = [], cache(lambda path: os.path.splitext(path)[1] or ".htk")
+        for id, file in zip(distinct_ids([*map(id_of, self.files)]), self.files, strict=True):
+            speaker = known[id][1] if id in known else None
+            target = _UNSAFE_IN_A_TARGET.sub(_escaped, id) + ending_of(file.path)
             recording = File(file.path, file.offset or 0)
             utterances.append(Utterance(id, recording, target, file.span, None, speaker))
         return utterances
@@ -94,7 +97,21 @@ class Collection(NamedTuple):
         return f"{name}-{file.span.start:g}" if file.span else name
 
 
-_as_alias = ListStyle.ALIASES.escape_id
+def _escaped(character: re.Match[str]) -> str:
+    return f"%{ord(character[0]):02X}"
+
+
+def _ids_and_speakers(
+    home: Folder | None, key: Callable[[Utterance], str]
+) -> dict[str, tuple[str, str | None]]:
+    """As the latest entry with each key has them."""
+    found: dict[str, tuple[str, str | None]] = {}
+    latest: dict[str, tuple[int, bool]] = {}
+    for entry in home.each_entry() if home else ():
+        name, id, speaker = key(entry.utterance), entry.utterance.id, entry.utterance.speaker
+        if recency(entry) >= latest.get(name, (0, False)):
+            found[name], latest[name] = (id, speaker and sys.intern(speaker)), recency(entry)
+    return found
 
 
 def _share_files(files: list[Listed]) -> bool:

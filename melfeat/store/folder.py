@@ -12,7 +12,8 @@ shard such as `3of8`. RUN and BATCH are random.
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from melfeat import names
@@ -21,7 +22,7 @@ from melfeat.config.load import load_record
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.nfs import read_bytes, retry_if_stale
 from melfeat.store import journal
-from melfeat.store.entry import Entries
+from melfeat.store.entry import Entries, Entry
 
 WHOLE = "all"
 
@@ -87,6 +88,10 @@ class Folder:
         """What the journals know of files made with these settings."""
         return journal.read(self._journals(ours=True), wanted)
 
+    def each_entry(self) -> Iterator[Entry]:
+        """The same, without holding them all in memory."""
+        return chain.from_iterable(map(journal.entries_in, self._journals(ours=True)))
+
     def entries_of_other_settings(self, wanted: Callable[[str], bool] | None = None) -> Entries:
         return journal.read(self._journals(ours=False), wanted)
 
@@ -99,7 +104,7 @@ class Folder:
 
         def first_rate() -> float:
             paths = (path for path in self._journals(ours=True) if path.endswith(".done"))
-            return next((entry.file.rate for p in paths for entry in journal.entries_in(p)), 0)
+            return next((entry.summary.rate for p in paths for entry in journal.entries_in(p)), 0)
 
         return retry_if_stale(first_rate)
 

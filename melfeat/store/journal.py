@@ -20,9 +20,10 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
+from melfeat import names
 from melfeat.errors import UsageError
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
@@ -36,7 +37,7 @@ from melfeat.inputs.utterance import (
     id_from_target,
 )
 from melfeat.nfs import read_bytes, retry_if_stale
-from melfeat.store.entry import Entries, Entry, Place, Written
+from melfeat.store.entry import Entries, Entry, Place, StoredFile, Summary
 
 HEADER = b"melfeat journal 3\n"
 _CHUNK = 1024  # entries
@@ -73,8 +74,8 @@ def failure_from(values: list[Any]) -> Failure:
 
 
 def to_line(entry: Entry) -> str:
-    utterance, (source_size, source_time, name, scripts), file = entry
-    size, time, crc, frames, rate, channels, warnings, seconds, made_with, revision, place = file
+    utterance, (source_size, source_time, name, scripts), summary, (file, start, length) = entry
+    frames, rate, channels, seconds, warnings, made_with, revision = summary
     id, recording, target, span, channel, speaker, typed_name, warp = utterance
     is_plain = not (span or channel or speaker or typed_name or warp or warnings)
     if (
@@ -86,10 +87,10 @@ def to_line(entry: Entry) -> str:
         path, details = recording.path, ""
     else:
         path, details = "", _to_json([*details_of(utterance), warnings])
-    in_pack = f"{place.pack}/{place.start}/{place.size}" if place else ""
+    in_pack = "" if length is None else f"{file.path.rpartition('/')[2]}/{start}/{length}"
     return (
-        f"{revision}\t{made_with}\t{scripts}\t"
-        f"{source_size}\t{source_time}\t{name}\t{size}\t{time}\t{crc}\t{frames}\t{channels}\t"
+        f"{revision}\t{made_with}\t{scripts}\t{source_size}\t{source_time}\t{name}\t"
+        f"{file.size}\t{file.modified}\t{file.crc}\t{frames}\t{channels}\t"
         f"{rate:g}\t{seconds:.9g}\t{in_pack}\t{id}\t{path}\t{details}\t{target}"
     )
 
@@ -106,31 +107,34 @@ def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
         utterance = utterance_from(id, target, of_utterance)
     else:
         utterance, warnings = Utterance(id, File(path), target), ()
-    place = None
     if in_pack:
         pack, start, length = in_pack.split("/")
-        place = Place(sys.intern(pack), int(start), int(length))
-    file = Written(
-        size,
-        time,
-        crc,
+        place = Place(_pack(pack, size, time, crc), int(start), int(length))
+    else:
+        place = Place(StoredFile(target, size, time, crc))
+    summary = Summary(
         frames,
         float(rate),
         channels,
-        tuple(warnings),
         float(seconds),
+        tuple(warnings),
         sys.intern(made_with),
         int(revision),
-        place,
     )
-    return Entry(utterance, Fingerprint(source_size, source_time, name, scripts), file)
+    return Entry(utterance, Fingerprint(source_size, source_time, name, scripts), summary, place)
+
+
+@lru_cache(1024)
+def _pack(name: str, size: int, modified: int, crc: int) -> StoredFile:
+    """One object for all its utterances, to spare memory."""
+    return StoredFile(f"{names.PACKS}/{name}", size, modified, crc)
 
 
 def from_line_of_version_2(line: str, wanted: Filter | None = None) -> Entry | None:
     """It lacks the first three fields. An entry without a source was carried over from 1.0."""
     entry = from_line(f"2\t\t0\t{line}", wanted)
     if entry and isinstance(entry.utterance.recording, Unknown):
-        return entry._replace(file=entry.file._replace(revision=1))
+        return entry._replace(summary=entry.summary._replace(revision=1))
     return entry
 
 
@@ -144,7 +148,8 @@ def from_line_of_version_1(line: str, wanted: Filter | None = None) -> Entry | N
     return Entry(
         Utterance(id_from_target(target), _UNRECORDED, target),
         Fingerprint(int(source_size), int(source_time), int(name, 16)),
-        Written(int(size), int(time), int(crc, 16), int(frames), float(rate), revision=1),
+        Summary(int(frames), float(rate), revision=1),
+        Place(StoredFile(target, int(size), int(time), int(crc, 16))),
     )
 
 

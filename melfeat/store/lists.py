@@ -3,21 +3,23 @@
 import itertools
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError, warn
-from melfeat.formats import feature_lists, htk_header
-from melfeat.formats.feature_lists import Listed, ListStyle, Stored
+from melfeat.formats import feature_lists
+from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs import kaldi
 from melfeat.inputs.lists import as_line
-from melfeat.inputs.utterance import Failure, Utterance
+from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
-from melfeat.store.entry import Entries, Entry, Written, recency, state_of
+from melfeat.store.entry import Entry, Summary, state_of
+from melfeat.store.layouts.interface import Layout
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
@@ -31,27 +33,31 @@ class Listing(NamedTuple):
     aliases: bool = False
     add: bool = False  # keep the utterances of earlier runs
 
-    def style(self, config: Config) -> ListStyle:
-        if config.output_format == "kaldi":
-            return ListStyle.KALDI
-        if config.pack:
-            return ListStyle.RANGES
-        return ListStyle.ALIASES if self.aliases else ListStyle.PATHS
-
 
 def write_all(
-    run: Run, config: Config, entries: list[Entry], failures: list[Failure], style: ListStyle
+    run: Run, layout: Layout, entries: list[Entry], failures: list[Failure], style: ListStyle
 ) -> None:
     """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
+    config, by_id = layout.folder.config, _in_kaldis_order(entries)
     _outdate_statistics(run, entries)
     _write_failures(run, sorted(failures, key=lambda failure: failure.utterance.target))
-    _write_tables(run, config, entries)
-    warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.file.warnings)
-    _write_if_ours(run, names.WARNINGS, b"".join(_encoded(warnings)))
-    files = map(_where, entries, itertools.repeat(style is ListStyle.KALDI))
+    _write_tables(run, config, by_id)
+    warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.summary.warnings)
+    _write_if_ours(run, names.WARNINGS, warnings)
+    files = map(layout.locate, by_id if style is ListStyle.KALDI else entries)
     lines = feature_lists.lines(run.out, files, style, config.output_format == "htk")
     run.write(f"{run.out}/{names.LIST}", _encoded(lines))
     run.remove(_hidden(run.out, names.LIST))
+
+
+def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
+    """With distinct ids, and sorted by their bytes."""
+    ids = distinct_ids([entry.utterance.id for entry in entries])
+    renamed = (
+        e if id is e.utterance.id else e._replace(utterance=e.utterance._replace(id=id))
+        for id, e in zip(ids, entries, strict=True)
+    )
+    return sorted(renamed, key=lambda entry: os.fsencode(entry.utterance.id))
 
 
 def warn_of_old_statistics(out: str) -> None:
@@ -72,18 +78,9 @@ def _outdate_statistics(run: Run, entries: list[Entry]) -> None:
         return
     had_speakers = os.path.exists(_hidden(run.out, names.SPEAKERS))
     loses_speakers = had_speakers and not any(entry.utterance.speaker for entry in entries)
-    if loses_speakers or any(entry.file.modified > made[1] for entry in entries):
+    if loses_speakers or any(entry.place.file.modified > made[1] for entry in entries):
         with suppress(FileNotFoundError):
             os.utime(f"{run.out}/{names.FRAMES}")
-
-
-def _where(entry: Entry, is_kaldi: bool) -> Stored:
-    place, frames, start = entry.file.place, entry.file.frames, 0
-    if place and is_kaldi:
-        start = place.start
-    elif place:
-        start = (place.start - htk_header.SIZE) // (place.size // frames)
-    return Stored(entry.utterance.id, entry.path, frames, start)
 
 
 def _write_failures(run: Run, failures: list[Failure]) -> None:
@@ -103,50 +100,49 @@ def _write_failures(run: Run, failures: list[Failure]) -> None:
 
 
 def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
-    """Kaldi's tables, in its order."""
-    ids = distinct_ids([entry.utterance.id for entry in entries])
-    rows = sorted(zip(ids, entries, strict=True), key=lambda row: os.fsencode(row[0]))
-    run.write(f"{run.out}/{names.FRAMES}", _encoded(f"{id} {e.file.frames}" for id, e in rows))
-    speakers = {id: entry.utterance.speaker for id, entry in rows if entry.utterance.speaker}
-    utt2spk = (f"{id} {speaker}" for id, speaker in speakers.items())
-    if not _write_if_ours(run, names.SPEAKERS, b"".join(_encoded(utt2spk))) and speakers:
+    frames = (f"{entry.utterance.id} {entry.summary.frames}" for entry in entries)
+    run.write(f"{run.out}/{names.FRAMES}", _encoded(frames))
+    spoken, corrected = [e.utterance for e in entries if e.utterance.speaker], {}
+    if not _write_if_ours(run, names.SPEAKERS, (f"{u.id} {u.speaker}" for u in spoken)) and spoken:
         with suppress(UsageError):  # spk2utt must agree with the user's utt2spk
-            theirs = kaldi.read_utt2spk(f"{run.out}/{names.SPEAKERS}")
-            speakers = {id: theirs.get(id, speaker) for id, speaker in speakers.items()}
-    spoken: dict[str, list[str]] = {}
-    for id, speaker in speakers.items():
-        spoken.setdefault(speaker, []).append(id)
-    spk2utt = (" ".join([speaker, *spoken[speaker]]) for speaker in sorted(spoken, key=os.fsencode))
-    _write_if_ours(run, names.UTTERANCES, b"".join(_encoded(spk2utt)))
+            corrected = kaldi.read_utt2spk(f"{run.out}/{names.SPEAKERS}")
+    ids_of = defaultdict(list)
+    for utterance in spoken:
+        ids_of[corrected.get(utterance.id, str(utterance.speaker))].append(utterance.id)
+    spk2utt = (" ".join([speaker, *ids_of[speaker]]) for speaker in sorted(ids_of, key=os.fsencode))
+    _write_if_ours(run, names.UTTERANCES, spk2utt)
     if config.output_format == "kaldi" and config.uses("shift_ms") and config.shift_ms:
-        durations = (f"{id} {_seconds(entry.file, config):.9g}" for id, entry in rows)
-        _write_if_ours(run, names.DURATIONS, b"".join(_encoded(durations)))
-        _write_if_ours(run, names.FRAME_SHIFT, f"{config.shift_ms / 1000:.9g}\n".encode())
+        durations = (f"{e.utterance.id} {_seconds(e.summary, config):.9g}" for e in entries)
+        _write_if_ours(run, names.DURATIONS, durations)
+        _write_if_ours(run, names.FRAME_SHIFT, [f"{config.shift_ms / 1000:.9g}"])
 
 
-def _seconds(file: Written, config: Config) -> float:
+def _seconds(summary: Summary, config: Config) -> float:
     """Where the audio's length is not on record, the time that the frames cover."""
-    overhang = config.frame_ms - (config.shift_ms or 0) if config.snip_edges else 0
-    return file.seconds or (file.frames * (config.shift_ms or 0) + overhang) / 1000
+    if summary.seconds:
+        return summary.seconds
+    shift = config.shift_ms or 0
+    return (summary.frames * shift + (config.frame_ms - shift if config.snip_edges else 0)) / 1000
 
 
 def distinct_ids(ids: list[str]) -> list[str]:
     """A plain list may hold `a b.htk` and `a_b.htk`, which have one id. The second gets `~2`."""
     if len(taken := set(ids)) == len(ids):
         return ids
-    result: dict[str, None] = {}
+    result, last_number = [], dict[str, int]()
     for id in ids:
-        spellings = (f"{id}~{number}" for number in itertools.count(2))
-        free = next(s for s in spellings if s not in taken) if id in result else id
-        taken.add(free)
-        result[free] = None
-    return list(result)
+        spelling, number = id, last_number.get(id, 0) + 1
+        while number > 1 and (spelling := f"{id}~{number}") in taken:
+            number += 1
+        last_number[id] = number
+        result.append(spelling)
+    return result
 
 
 def remove_all(run: Run) -> None:
     for name in names.LISTS:
         if name in _COPIED:
-            _write_if_ours(run, name, b"")
+            _write_if_ours(run, name, [])
         else:
             run.remove(f"{run.out}/{name}")
     for name in names.LIST, names.FAILURES:
@@ -159,48 +155,15 @@ def withdraw(run: Run) -> None:
     run.remove(f"{run.out}/{names.FRAMES}")
 
 
-def last_list(out: str, known: Entries, is_packed: bool) -> list[Listed]:
-    """The lines of the folder's last list, each with its utterance's target as the path."""
+def last_list(out: str) -> list[Listed]:
+    """The lines of the folder's list, also if it has been withdrawn."""
     for listed in f"{out}/{names.LIST}", _hidden(out, names.LIST):
         try:
-            files = feature_lists.read(listed)
+            return feature_lists.read(listed)
         except UsageError:
             if os.path.exists(listed):
                 raise
-            continue
-        if is_packed:
-            return _with_targets(files, known)
-        above = former_place(out, [file.path for file in files], known.__contains__)
-        return [file._replace(path=file.path.removeprefix(above)) for file in files]
     return []
-
-
-def utterances_by_id(known: Entries) -> dict[str, Utterance]:
-    """The latest under each id, and also under that id as an HTK alias spells it."""
-    entries = sorted(itertools.chain.from_iterable(known.values()), key=recency)
-    by_id = {entry.utterance.id: entry.utterance for entry in entries}
-    return {ListStyle.RANGES.escape_id(id): utterance for id, utterance in by_id.items()} | by_id
-
-
-def _with_targets(files: list[Listed], known: Entries) -> list[Listed]:
-    """A line that names a pack is known by its id."""
-    by_id = utterances_by_id(known)
-
-    def target_of(file: Listed) -> str:
-        name = file.id_without_ending
-        utterance = by_id.get(name) or by_id.get(ListStyle.RANGES.escape_id(name))
-        return utterance.target if utterance else file.id
-
-    return [file._replace(path=target_of(file)) for file in files]
-
-
-def former_place(out: str, paths: list[str], is_target: Callable[[str], bool]) -> str:
-    """The folder may have been moved since its list was written. Its path was then the start of
-    the listed paths that leaves the most of them as targets. The result ends in a slash."""
-    parts = "".join(paths[:1]).split("/")
-    starts = [f"{out}/", *("/".join(parts[:count]) + "/" for count in range(1, len(parts)))]
-    sample = paths[:: len(paths) // 100 + 1]
-    return max(starts, key=lambda s: sum(is_target(p[len(s) :]) for p in sample if p.startswith(s)))
 
 
 def read_failures(out: str) -> list[Failure]:
@@ -216,9 +179,9 @@ def _hidden(out: str, name: str) -> str:
     return f"{out}/{names.STATE}/{name}"
 
 
-def _write_if_ours(run: Run, name: str, data: bytes) -> bool:
-    """False if the file is the user's. Empty `data` means that there is to be no such file."""
-    path, copy = f"{run.out}/{name}", _hidden(run.out, name)
+def _write_if_ours(run: Run, name: str, lines: Iterable[str]) -> bool:
+    """False if the file is the user's. Without any lines, there is to be no such file."""
+    path, copy, data = f"{run.out}/{name}", _hidden(run.out, name), b"".join(_encoded(lines))
     present = read_bytes(path)
     if present == (data or None):
         if not data:
@@ -239,6 +202,6 @@ def _write_if_ours(run: Run, name: str, data: bytes) -> bool:
 
 
 def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
-    escaped = (line.replace("\n", "\\n") + "\n" for line in lines)
-    while text := "".join(itertools.islice(escaped, 4096)):
-        yield os.fsencode(text)
+    lines = iter(lines)
+    while some := [line.replace("\n", "\\n") for line in itertools.islice(lines, 4096)]:
+        yield os.fsencode("\n".join(some) + "\n")

@@ -9,6 +9,7 @@ from melfeat.audio.sniff import Container
 from melfeat.errors import UsageError
 from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat
+from melfeat.inputs.guard import would_be_lost
 from melfeat.store.folder import Folder
 
 _NPY_OF_A_FLOAT_MATRIX = re.compile(rb"'descr': '.f\d'.*'shape': \(\d+, \d+\)")
@@ -96,5 +97,6 @@ def _not_ours(path: str) -> UsageError:
 
 def _not_features(path: str) -> UsageError:
     what = "is audio" if sniff.is_audio(path) else "exists and does not hold features"
-    advice = "choose another -o or --ext, or move that file"
-    return UsageError(f"{path}: this target {what}; it would be lost, so {advice}")
+    return would_be_lost(
+        path, f"this target {what}", "choose another -o or --ext, or move that file"
+    )

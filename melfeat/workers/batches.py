@@ -6,20 +6,20 @@ from itertools import groupby
 from melfeat.inputs.utterance import Recording
 from melfeat.workers.task import Batch, RunContext, Task
 
-# The most files and bytes of audio in a batch. With --pack, each batch makes a pack of its own.
-MOST = 512, 64 << 20
-MOST_PACKED = 5000, 1 << 30
+# The most files and bytes of audio in a batch; and in one whose utterances share a file.
+MOST, MOST_SHARING = (512, 64 << 20), (20_000, 1 << 30)
 FOR_EACH_WORKER = 12  # batches, if they are not too large: so that all workers end together
-FOR_EACH_PACKING_WORKER = 2
+MANY_FILES = 2000  # for each worker. With fewer, one shared file for each is enough
 
 
 def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]:
     """A recording's segments are in order, and stay together unless it is large and can seek."""
     outputs, recordings = len(context.outputs), _by_recording(tasks)
     sizes = [sum(task.size for task in group) for group in recordings]
-    if any(output.config.pack for output in context.outputs):
-        wanted = FOR_EACH_PACKING_WORKER * workers if workers > 1 else 1
-        most_files, most_bytes = (outputs * most for most in MOST_PACKED)
+    if any(output.shares_files for output in context.outputs):
+        has_many = workers > 1 and len(tasks) >= MANY_FILES * outputs * workers
+        wanted = 2 * workers if has_many else workers
+        most_files, most_bytes = (outputs * most for most in MOST_SHARING)
     else:
         wanted = FOR_EACH_WORKER * workers
         most_files, most_bytes = (outputs * most for most in MOST)

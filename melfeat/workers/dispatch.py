@@ -1,14 +1,13 @@
 """Running tasks: in batches, in this process or on a pool of workers."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing
 
 from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
 from melfeat.inputs.utterance import Utterance
-from melfeat.store.entry import Written
 from melfeat.workers.batches import batches
 from melfeat.workers.task import Batch, Outcome, Pool, Progress, RunContext, Task, Workers
 
@@ -73,25 +72,17 @@ def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Poo
 
 
 def run(
-    context: RunContext,
-    tasks: list[Task],
-    pool: Pool,
-    progress: Progress,
-    take_labels: Callable[[Task, str], None] | None = None,
-) -> Iterator[tuple[Task, Written | DataError]]:
-    """Each task with its result, in any order."""
+    context: RunContext, tasks: list[Task], pool: Pool, progress: Progress
+) -> Iterator[tuple[Batch, Outcome]]:
+    """In any order. `progress` hears of all warnings and failures."""
     progress.begin(len(tasks))
     for batch, outcome in pool.map(context, batches(context, tasks, pool.size)):
         if outcome.on_fallback:
             progress.on_fallback()
-        for number, messages in outcome.warnings.items():
+        for number, messages in sorted(outcome.warnings.items()):
             for message in messages:
                 progress.warn(context.label(batch[number]), message)
-        if take_labels and outcome.labels:
-            for number, text in outcome.labels.items():
-                take_labels(batch[number], text)
         progress.advance(len(batch), outcome.seconds)
-        for task, result in zip(batch, outcome.results, strict=True):
-            if isinstance(result, DataError):
-                progress.fail(context.label(task), str(result))
-            yield task, result
+        for number, reason in sorted(outcome.errors.items()):
+            progress.fail(context.label(batch[number]), reason)
+        yield batch, outcome

@@ -4,30 +4,34 @@ All times are in units of 100 ns.
 """
 
 import re
-from typing import NamedTuple
+from itertools import zip_longest
 
-from melfeat.errors import DataError, cause, quoted, warn
+from melfeat.errors import DataError, MelfeatError, cause, quoted, warn
 from melfeat.formats import labels
 from melfeat.formats.labels import Label, Name, Transcription
 from melfeat.formats.mlf import LabelText
+from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features, join
 from melfeat.workers.edits import Edit, LabelOptions, Selection
+from melfeat.workers.reader import Analysed, Reader
 
 LABEL_BYTES = 2**28
 
 
-class Source(NamedTuple):
-    features: Features
-    period: float  # not cut to a whole number, as the one in a header is
-    labels: LabelText | None
-
-
-def edited(sources: list[Source], edit: Edit) -> tuple[Features, str | None]:
-    """The target's features, and the text of its labels if it has any."""
+def edited(
+    edit: Edit,
+    others: tuple[Utterance, ...],
+    texts: tuple[LabelText, ...],
+    first: Analysed,
+    reader: Reader,
+) -> Analysed:
+    """A `Step`. The `others` follow the first source; `texts` are the labels of all, or none."""
+    sources = [first, *(_read_joined(other, reader) for other in others)]
     pieces: list[Features] = []
     joined: Transcription = []
     offset, levels = 0.0, 0
-    for features, period, text in sources:
+    for source, text in zip_longest(sources, texts):
+        features, period = source.features, source.period or source.features.period
         transcription = _read(text, edit.labels) if text and edit.labels else []
         start, end = edit.start, edit.end
         if edit.labels and edit.labels.selection:
@@ -45,7 +49,14 @@ def edited(sources: list[Source], edit: Edit) -> tuple[Features, str | None]:
         pieces.append(features)
         offset += features.frames * period
     whole = pieces[0] if len(pieces) == 1 else join(pieces)
-    return whole, _text(joined, edit.labels) if edit.labels else None
+    return first._replace(features=whole, labels=edit.labels and _text(joined, edit.labels))
+
+
+def _read_joined(source: Utterance, reader: Reader) -> Analysed:
+    try:
+        return reader.analyse(source)
+    except (MelfeatError, OSError) as error:
+        raise DataError(f"+ {source.source}: {cause(error)}") from None
 
 
 def _cut(

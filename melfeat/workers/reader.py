@@ -1,10 +1,11 @@
 """From an utterance to its features."""
 
 import os
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from importlib import import_module
-from itertools import chain, groupby, islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import __version__
@@ -15,6 +16,7 @@ from melfeat.inputs.utterance import File, Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, cached_extractor
 from melfeat.pipeline.features import Features, frame_period, kind_of
+from melfeat.pipeline.short_signals import ShortSignals
 from melfeat.workers.recordings import Recordings, Samples
 
 if TYPE_CHECKING:
@@ -31,17 +33,10 @@ class Analysed(NamedTuple):
     period: float = 0  # of the rows, where the features' whole number may not be exact
     seconds: float = 0  # of the audio; 0 if unknown
     made_with: str = MELFEAT
+    labels: str | None = None  # the text of the target's, which only hcopy makes
 
 
-class ShortSignal(NamedTuple):
-    """Samples that are cheaper to analyse together with others."""
-
-    extractor: Extractor
-    samples: Array
-    channels: int  # of the recording
-    made_with: str
-
-
+@lru_cache
 def _rounded(rate: float) -> float:
     return float(f"{rate:g}")
 
@@ -50,25 +45,6 @@ def _rounded(rate: float) -> float:
 def _made_with(decoder: str, is_resampled: bool) -> str:
     resampler = f"soxr {import_module('soxr').__version__}" if is_resampled else ""
     return ", ".join(filter(None, [MELFEAT, decoder, resampler]))
-
-
-def analyse_together(signals: list[ShortSignal]) -> list[Analysed]:
-    analysed = []
-    for (extractor, _), run in groupby(signals, lambda item: (item.extractor, item.samples.dtype)):
-        alike, rate, period = list(run), _rounded(extractor.rate), extractor.exact_period
-        together = extractor.code_together([short.samples for short in alike])
-        analysed += [
-            Analysed(
-                features,
-                rate,
-                short.channels,
-                period,
-                len(short.samples) / extractor.rate,
-                short.made_with,
-            )
-            for features, short in zip(together, alike, strict=True)
-        ]
-    return analysed
 
 
 class Reader:
@@ -83,28 +59,21 @@ class Reader:
             if config.mean_dir:  # the speaker's mean takes the place of the utterance's
                 self._config = replace(config, normalise_mean=False)
         self._extractors: dict[tuple[float, float | None], Extractor] = {}
+        self._short_signals = ShortSignals()
         self._origin = lru_cache(_origin)
 
     def analyse(self, utterance: Utterance) -> Analysed:
-        """All the steps, for one utterance."""
-        result = self.read(utterance)
-        analysed = analyse_together([result])[0] if isinstance(result, ShortSignal) else result
-        return self.normalised(analysed, utterance)
-
-    def normalised(self, analysed: Analysed, utterance: Utterance) -> Analysed:
-        """By its speaker's stored statistics, if the config has any."""
+        """Long audio is analysed as it is read; short audio, when its values are asked for."""
+        with self._recordings.opened(utterance) as content:
+            if not isinstance(content, Features):
+                analysed = self._from_audio(content, utterance)
+            elif self._config.bitstream:
+                analysed = self._from_lsfs(content, utterance)
+            else:
+                analysed = self._convert(content, utterance)
         if not self._statistics:
             return analysed
         return analysed._replace(features=self._statistics.apply(analysed.features, utterance))
-
-    def read(self, utterance: Utterance) -> Analysed | ShortSignal:
-        """Long audio is analysed as it is read. A short signal is left for `analyse_together`."""
-        with self._recordings.opened(utterance) as content:
-            if not isinstance(content, Features):
-                return self._analyse(content, utterance)
-            if self._config.bitstream:
-                return self._from_lsfs(content, utterance)
-            return self._convert(content, utterance)
 
     def _from_lsfs(self, lsfs: Features, utterance: Utterance) -> Analysed:
         from melfeat.config.bitstream import RATE
@@ -116,22 +85,18 @@ class Reader:
         features = bitstream.features_of(lsfs, self._config)
         return Analysed(features, RATE, seconds=features.seconds)
 
-    def _analyse(self, audio: Samples, utterance: Utterance) -> Analysed | ShortSignal:
+    def _from_audio(self, audio: Samples, utterance: Utterance) -> Analysed:
         extractor = self._extractor(audio.rate, utterance.warp)
         extractor.repeat_warnings()
-        made_with = _made_with(audio.decoder, extractor.rate != audio.rate)
         blocks = iter(audio.blocks)
-        first = list(islice(blocks, 2))
+        first, lengths = list(islice(blocks, 2)), list[int]()
         if len(first) == 1 and extractor.is_short(len(first[0])):
             (samples,) = signal.mono_blocks(first, utterance.channel or self._config.channel)
-            return ShortSignal(extractor, samples, audio.channels, made_with)
-        lengths: list[int] = []
-
-        def counted(block: Array) -> Array:
-            lengths.append(len(block))
-            return block
-
-        features = extractor.code(map(counted, chain(first, blocks)), True, utterance.channel)
+            features, lengths = self._short_signals.add(extractor, samples), [len(samples)]
+        else:
+            counted = _counting(chain(first, blocks), lengths)
+            features = extractor.code(counted, True, utterance.channel)
+        made_with = _made_with(audio.decoder, extractor.rate != audio.rate)
         rate, seconds = _rounded(extractor.rate), sum(lengths) / audio.rate
         return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
 
@@ -161,6 +126,12 @@ class Reader:
         config = self._with_mean if features.kind.has("Z") else self._config
         rate = origin.rate if origin else 0
         return Analysed(convert(features, config, origin), rate)
+
+
+def _counting(blocks: Iterable[Array], lengths: list[int]) -> Iterator[Array]:
+    for block in blocks:
+        lengths.append(len(block))
+        yield block
 
 
 def _origin(path: str) -> "Origin | None":

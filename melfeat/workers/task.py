@@ -5,30 +5,26 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from melfeat import __version__
 from melfeat.config import Config
-from melfeat.errors import DataError
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import File, Utterance
-from melfeat.store.entry import Written
-from melfeat.workers.edits import Edit
+from melfeat.store.entry import Place, Summary
+from melfeat.store.layouts.interface import Writer
 
 if TYPE_CHECKING:
-    from melfeat.formats.mlf import LabelText
-    from melfeat.pipeline.features import Features
-    from melfeat.store.layouts.interface import Layout
+    from melfeat.workers.reader import Analysed, Reader
 
 USUAL_RATE = 16000
 
-Transform = Callable[["Features"], "Features"]
+# What follows the analysis, such as CMVN or HCopy's cutting. It may read further sources.
+Step = Callable[["Analysed", "Reader"], "Analysed"]
 
 
 class Task(NamedTuple):
-    """One feature file to make."""
+    """One utterance to make."""
 
     utterance: Utterance
     fingerprint: Fingerprint
-    transform: Transform | None = None  # of stored features, in place of any analysis
-    joined: tuple[Utterance, ...] = ()  # what follows a + on HCopy's command line
-    labels: "tuple[LabelText, ...]" = ()  # those of the utterance, and of each that is joined
+    step: Step | None = None
     output: int = 0  # which of the run's outputs it is for
 
     @property
@@ -48,7 +44,8 @@ class Output(NamedTuple):
     """What to compute, and where to store it. A run has several only with --each."""
 
     config: Config
-    layout: "Layout"
+    open_writer: Callable[[], Writer]  # in a worker, once for each batch
+    shares_files: bool = False  # a batch then makes one file, so batches should be few
     prefix: str = ""  # tells it from the others in messages
 
 
@@ -57,7 +54,6 @@ class RunContext(NamedTuple):
 
     outputs: list[Output]
     working_folder: str  # for HWAVEFILTER
-    edit: Edit = Edit()  # what HCopy's options cut
     version: str = __version__
 
     def label(self, task: Task) -> str:
@@ -65,27 +61,20 @@ class RunContext(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What came of a batch."""
+    """What came of a batch. The keys are the tasks' places in it."""
 
-    results: list[Written | DataError]  # for each task
-    seconds: float  # of audio
-    warnings: dict[int, list[str]]  # by the task's place in the batch
+    stored: dict[int, tuple[Summary, Place]]  # in an output folder
+    errors: dict[int, str]
+    warnings: dict[int, list[str]]
+    labels: dict[int, str]  # the text of each target's
+    seconds: float = 0  # of audio
     on_fallback: bool = False  # the worker lacks the compiled core, and nobody asked for that
-    labels: dict[int, str] | None = None  # the text of each target's, by its task's place
 
 
 def worker_died() -> Outcome:
     """The outcome of a batch of one task whose worker died."""
-    return Outcome(
-        [
-            DataError(
-                "the worker died on this file: out of memory, or a crash; "
-                "try it alone, with more memory"
-            )
-        ],
-        0,
-        {},
-    )
+    cause = "the worker died on this file: out of memory, or a crash"
+    return Outcome({}, {0: f"{cause}; try it alone, with more memory"}, {}, {})
 
 
 class Workers(NamedTuple):

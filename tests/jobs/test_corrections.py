@@ -26,7 +26,7 @@ def test_the_journal_says_what_made_each_feature():
         ("padded", f", libsndfile {version}"),
     ):
         assert re.fullmatch(
-            f"{ours}{decoder}, soxr {version}", entries()[f"{name}.htk"].file.made_with
+            f"{ours}{decoder}, soxr {version}", entries()[f"{name}.htk"].summary.made_with
         )
 
 
@@ -53,7 +53,7 @@ def test_a_rerun_makes_only_the_corrected_features(speex, inputs):
     cli("extract", "in", "-o", "out")
     as_if_made_by_1_2()
     cli("extract", *inputs, "-o", "out")
-    assert entries()["wrong.htk"].file.made_with and not entries()["right.htk"].file.made_with
+    assert entries()["wrong.htk"].summary.made_with and not entries()["right.htk"].summary.made_with
     assert cli("extract", *inputs, "-o", "out").stderr.startswith("0 files")
 
 

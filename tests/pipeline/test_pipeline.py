@@ -106,7 +106,7 @@ def test_coding_short_signals_together_changes_no_byte(method, shift, lengths):
     }
     signals = [speech()[-length:] for length in lengths]
     together = Extractor(melfeat.load_config(keys), 16000).code_together(signals)
-    assert [f.whole().tobytes() for f in together] == [run(x, **keys).tobytes() for x in signals]
+    assert [x.tobytes() for x in together] == [run(x, **keys).tobytes() for x in signals]
 
 
 def test_a_table_on_disk_in_many_spans_gives_the_same(monkeypatch):

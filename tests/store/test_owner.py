@@ -100,7 +100,9 @@ def test_a_batch_that_outlives_its_run_publishes_nothing(corpus):
     """As those of a stopped Dask run do."""
     config, source = Config(), File(str(corpus / "low/one-two-three.flac"))
     with owner.claim(Folder(os.path.abspath("out"), config), force=False) as (run, _):
-        context = RunContext([Output(config, FilePerUtterance(config, run))], ".")
+        context = RunContext(
+            [Output(config, lambda: FilePerUtterance.open_writer(config, run))], "."
+        )
     before = times("out")
     with pytest.raises(LostFolder):
         work(context, [Task(Utterance("a", source, "a.htk"), Fingerprint(1, 2, 3))])

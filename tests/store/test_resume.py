@@ -19,7 +19,7 @@ from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import File, Utterance, id_from_name
 from melfeat.store import journal
-from melfeat.store.entry import Entry, Written
+from melfeat.store.entry import Entry, Place, StoredFile, Summary
 
 
 def test_a_rerun_does_only_what_is_needed(corpus):
@@ -220,7 +220,8 @@ def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
         Entry(
             Utterance(id_from_name(name), File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
             Fingerprint(1, 2, 3),
-            Written(4, 5, 6, 7, 8.5, 2, (name,)),
+            Summary(7, 8.5, 2, warnings=(name,)),
+            Place(StoredFile(f"x{name}x", 4, 5, 6)),
         )
         for name in names
         if "/../" not in name

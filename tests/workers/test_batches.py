@@ -24,7 +24,7 @@ def segments_of(path, outputs=1):
 )
 def test_a_recording_is_divided_only_if_it_can_seek(name, can_seek, pack, outputs):
     tasks = segments_of(write_wav(name, speech()), outputs)
-    context = RunContext([Output(Config(pack=pack), None)] * outputs, ".")
+    context = RunContext([Output(Config(pack=pack), None, shares_files=pack)] * outputs, ".")
     parts = batches(context, tasks, workers=4)
     assert 4 <= len(parts) <= 8 if can_seek else len(parts) == 1
     assert sorted(task for part in parts for task in part) == sorted(tasks)

@@ -1,78 +1,64 @@
-"""The `Layout` of an output folder with one feature file for each utterance."""
+"""The layout with one feature file for each utterance, named after its target."""
 
 import os
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Container
 
 from melfeat.config import Config
-from melfeat.crc import crc32
-from melfeat.formats import atomic
-from melfeat.formats.atomic import Chunks
+from melfeat.formats.feature_lists import Listed, ListStyle, former_place
+from melfeat.inputs.guard import Guard
 from melfeat.inputs.utterance import Utterance
-from melfeat.pipeline.features import Features
-from melfeat.store import journal
-from melfeat.store.entry import Entry, Written
-from melfeat.store.layouts.interface import Encoded, as_one_file
-from melfeat.store.run import Run, random_name
+from melfeat.store import protection
+from melfeat.store.entry import Entries, Entry, FileState
+from melfeat.store.layouts.interface import Layout, Writer
+from melfeat.store.run import Run
 
 
-class FilePerUtterance(NamedTuple):
-    config: Config
-    run: Run
+class FilePerUtterance(Layout):
+    shares_files = False
 
-    def open_writer(self) -> "_JournalledWriter":
-        return _JournalledWriter(self.config, self.run)
+    @staticmethod
+    def open_writer(config: Config, run: Run) -> Writer:
+        from melfeat.store.layouts.file_writers import FileWriter
 
-    def path_of(self, utterance: Utterance) -> str:
-        return f"{self.run.out}/{utterance.target}"
+        return FileWriter(config, run)
 
+    def location(self, utterance: Utterance) -> str:
+        return f"{self.folder.path}/{utterance.target}"
 
-class _JournalledWriter:
-    """Logs each file's entry just before the file gets its name."""
-
-    def __init__(self, config: Config, run: Run) -> None:
-        self._config, self._run = config, run
-        batch = random_name()
-        # A directory for each batch avoids contention on the kernel's directory lock.
-        self._folder = f"{run.private}/{batch}"
-        self._temporary = f"{self._folder}/next{atomic.SUFFIX}"
-        with run.explaining_errors():
-            os.mkdir(self._folder)
-            self._log = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+    def look(self, utterances: list[Utterance], sources: Guard) -> dict[str, FileState]:
+        found, out = {}, self.folder.path
+        for utterance in utterances if os.path.isdir(out) else ():
             try:
-                atomic.write_all(self._log, journal.HEADER)
-                run.rename_into_place(self._temporary, f"{run.prefix}.{run.name}.{batch}.log")
-            except BaseException:
-                self.close()
-                raise
+                status = os.stat(path := f"{out}/{utterance.target}")
+            except OSError:
+                continue
+            sources.check(path, status)
+            found[utterance.target] = status.st_size, status.st_mtime_ns
+        self._states.update(found)
+        return found
 
-    def encode(self, utterance: Utterance, features: Features) -> Chunks:
-        return as_one_file(utterance, features, self._config)
+    def list_style(self, aliases: bool) -> ListStyle:
+        if self.folder.config.output_format == "kaldi":
+            return ListStyle.KALDI
+        return ListStyle.ALIASES if aliases else ListStyle.PATHS
 
-    def write(self, encoded: Encoded) -> Written:
-        utterance, fingerprint, chunks, written = encoded
-        try:
-            descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
-            try:
-                crc = 0
-                for data in atomic.joined(chunks):
-                    atomic.write_all(descriptor, data)
-                    crc = crc32(data, crc)
-                status = os.fstat(descriptor)
-            finally:
-                os.close(descriptor)
-            file = Written(status.st_size, status.st_mtime_ns, crc, *written[3:])
-            atomic.write_all(self._log, journal.encode([Entry(utterance, fingerprint, file)]))
-            self._run.rename_into_place(self._temporary, f"{self._run.out}/{utterance.target}")
-        except OSError:
-            self._run.check()
-            raise
-        return file
+    def first_frame(self, entry: Entry) -> int:
+        return 0
 
-    def finish(self) -> dict[str, Written]:
-        return {}
+    def targets_in(self, listed: list[Listed], known: Entries) -> list[str]:
+        paths = [file.path for file in listed]
+        above = former_place(self.folder.path, paths, known.__contains__)
+        return [path.removeprefix(above) for path in paths]
 
-    def close(self) -> None:
-        os.close(self._log)
-        with suppress(OSError):  # whatever is left goes with the run's private folder
-            os.rmdir(self._folder)
+    def remove(self, run: Run, entries: Entries) -> None:
+        """Whole or cut short. A file that someone has since put in the place of one stays."""
+        for target, known in entries.items():
+            ours = [entry for entry in known if entry.place.size is None]
+            path, sizes = f"{run.out}/{target}", [entry.place.file.size for entry in ours]
+            if ours and (self.confirm(ours) or protection.is_remnant(path, sizes)):
+                run.remove(path)
+
+    def tidy(
+        self, run: Run, listed: list[Entry], stale: Container[str]
+    ) -> tuple[list[Entry], set[str]]:
+        return listed, set()

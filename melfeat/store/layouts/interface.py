@@ -1,82 +1,128 @@
-"""Where features are stored. A worker knows only the interfaces `Layout` and `FeatureWriter`."""
+"""What a layout does: it writes, confirms, locates, lists and deletes a folder's features.
 
-from typing import NamedTuple, Protocol
+A run with nothing to do uses its layout too, so a layout imports NumPy only in order to write.
+"""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Container, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from melfeat.config import Config
-from melfeat.config.kind import WAVEFORM
-from melfeat.errors import DataError
-from melfeat.formats import atomic, feature_files
 from melfeat.formats.atomic import Chunks
+from melfeat.formats.feature_lists import Listed, ListStyle
+from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.inputs.guard import Guard
 from melfeat.inputs.utterance import Utterance
-from melfeat.pipeline.features import Features
-from melfeat.store.entry import Written
+from melfeat.store.entry import (
+    Entries,
+    Entry,
+    FileState,
+    Place,
+    StoredFile,
+    Summary,
+    crc_of,
+    recency,
+    state_of,
+)
+from melfeat.store.folder import Folder
+from melfeat.store.run import Run
+
+if TYPE_CHECKING:
+    from melfeat.pipeline.features import Features
 
 EAGER_FRAMES = 4096  # longer features are encoded while they are written
 
 
-class Encoded(NamedTuple):
-    """An utterance's features as bytes, with what the journal keeps about them."""
+class Writer(Protocol):
+    """Stores one batch of utterances, in a worker. Each is stored whole or not at all."""
 
-    utterance: Utterance
-    fingerprint: Fingerprint
-    chunks: Chunks
-    written: Written  # without what only the writer knows: the file's size, time and CRC
+    def location(self, utterance: Utterance) -> str:
+        """Where the utterance goes, for a message."""
 
+    def encode(self, utterance: Utterance, features: "Features") -> Chunks: ...
 
-class FeatureWriter(Protocol):
-    """Stores one batch of utterances. Each is stored whole or not at all."""
+    def write(
+        self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks
+    ) -> None: ...
 
-    def encode(self, utterance: Utterance, features: Features) -> Chunks: ...
-
-    def write(self, encoded: Encoded) -> Written: ...
-
-    def finish(self) -> dict[str, Written]:
-        """After the last write. By target, what replaces the results that `write` has given."""
+    def finish(self) -> dict[str, Place]:
+        """After the last write. By target, the place of each utterance in the output folder."""
 
     def close(self) -> None: ...
 
 
-class Layout(Protocol):
-    """It travels to the workers, so it must be small, and hold no open file."""
+class Layout(ABC):
+    """It looks at each file only once, so take a new one after files may have changed."""
 
-    def open_writer(self) -> FeatureWriter: ...
+    shares_files: ClassVar[bool]  # whether a file holds all the utterances of a batch
 
-    def path_of(self, utterance: Utterance) -> str:
-        """Where the utterance goes, for a message."""
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._states: dict[str, FileState | None] = {}
 
+    @staticmethod
+    @abstractmethod
+    def open_writer(config: Config, run: Run) -> Writer: ...
 
-def as_one_file(utterance: Utterance, features: Features, config: Config) -> Chunks:
-    chunks = feature_files.encode(features, config, utterance.id)
-    return [b"".join(chunks)] if features.frames < EAGER_FRAMES else chunks
+    @abstractmethod
+    def location(self, utterance: Utterance) -> str:
+        """The file or subfolder that the utterance goes to."""
 
+    @abstractmethod
+    def look(self, utterances: list[Utterance], sources: Guard) -> dict[str, FileState]:
+        """The files that exist and may hold these utterances, by their paths below the folder."""
 
-class LooseFiles(NamedTuple):
-    """HCopy's way: each target is a file anywhere, and nothing else is written."""
+    @abstractmethod
+    def list_style(self, aliases: bool) -> ListStyle: ...
 
-    config: Config
-    is_headerless: bool = False  # for waveforms: their bare samples
+    @abstractmethod
+    def first_frame(self, entry: Entry) -> int:
+        """The utterance's, among the frames of its HTK file."""
 
-    def open_writer(self) -> "LooseFiles":
-        return self
+    @abstractmethod
+    def targets_in(self, listed: list[Listed], known: Entries) -> list[str]:
+        """The target of the utterance that each line of the folder's list stands for."""
 
-    def path_of(self, utterance: Utterance) -> str:
-        return utterance.target
+    @abstractmethod
+    def remove(self, run: Run, entries: Entries) -> None:
+        """Delete now what can be deleted of these entries. Some may be another layout's."""
 
-    def encode(self, utterance: Utterance, features: Features) -> Chunks:
-        if not self.is_headerless:
-            return as_one_file(utterance, features, self.config)
-        if features.kind != WAVEFORM:
-            raise DataError(f"holds {features.kind}, but NOHEAD is only for waveforms")
-        dtype = ">i2" if self.config.output_byte_order == "big" else "<i2"
-        return (block.astype(dtype).tobytes() for block in features.blocks())
+    @abstractmethod
+    def tidy(
+        self, run: Run, listed: list[Entry], stale: Container[str]
+    ) -> tuple[list[Entry], set[str]]:
+        """Before a new list is written. Returns its entries with any new places, and the files
+        that can go once it is in place. The `stale` targets need not be kept."""
 
-    def write(self, encoded: Encoded) -> Written:
-        atomic.write_file(encoded.utterance.target, encoded.chunks)
-        return encoded.written
+    def confirm(self, entries: Sequence[Entry]) -> Entry | None:
+        """The latest of one utterance's entries whose file is still as the entry says."""
+        for entry in sorted(entries, key=recency, reverse=True) if len(entries) > 1 else entries:
+            place = entry.place
+            if (file := self._as_it_is(place.file)) == place.file:
+                return entry
+            if file:
+                return entry._replace(place=place._replace(file=file))
+        return None
 
-    def finish(self) -> dict[str, Written]:
-        return {}
+    def locate(self, entry: Entry) -> Listed:
+        """Its line in a list, with a path below the folder."""
+        id, place = entry.utterance.id, entry.place
+        if self.folder.config.output_format == "kaldi":  # a matrix follows its id and a space
+            return Listed(place.file.path, id, None, place.start + len(os.fsencode(id)) + 1)
+        first = self.first_frame(entry)
+        return Listed(place.file.path, id, Span(first, first + entry.summary.frames))
 
-    def close(self) -> None:
-        pass
+    def _as_it_is(self, file: StoredFile) -> StoredFile | None:
+        """None if it is gone or has changed. A file that was only copied or touched is read."""
+        if file.path not in self._states:
+            self._states[file.path] = state_of(f"{self.folder.path}/{file.path}")
+        size, modified = self._states[file.path] or (None, 0)
+        if size == file.size and modified == file.modified:
+            return file
+        with suppress(OSError):
+            if size == file.size and crc_of(f"{self.folder.path}/{file.path}") == file.crc:
+                return file._replace(modified=modified)
+        return None

@@ -1,4 +1,4 @@
-"""The `Layout` of an output folder with many utterances in each file.
+"""Writing packs.
 
 A pack is written in the run's private folder, and renamed into place when it is whole. It never
 changes after that. So a list can name only whole data, and a kill costs only the open packs.
@@ -6,14 +6,13 @@ changes after that. So a list can name only whole data, and a kill costs only th
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import chain
 
 from melfeat import names
 from melfeat.config import Config
-from melfeat.errors import DataError, cause
+from melfeat.errors import DataError, LostFolder, cause, warn
 from melfeat.formats import atomic, feature_files, htk, htk_header
 from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
@@ -23,25 +22,14 @@ from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
-from melfeat.store.entry import Entry, Place, Written, crc_of
-from melfeat.store.layouts.interface import EAGER_FRAMES, Encoded
+from melfeat.store.entry import Entry, Place, StoredFile, Summary, crc_of
+from melfeat.store.layouts.interface import EAGER_FRAMES
 from melfeat.store.run import Run, random_name
 
 PACK_BYTES = 1 << 30
 PACK_SECONDS = 30  # of work, which a kill would cost
 BUFFER_BYTES = 1 << 18
 HTK_LIMIT = 2**31 - 1  # bytes; HTK seeks with 32-bit numbers
-
-
-class Packs(NamedTuple):
-    config: Config
-    run: Run
-
-    def open_writer(self) -> "PackWriter":
-        return PackWriter(self.config, self.run)
-
-    def path_of(self, utterance: Utterance) -> str:
-        return f"{self.run.out}/{names.PACKS}"
 
 
 class _OpenPack:
@@ -51,24 +39,25 @@ class _OpenPack:
         self.header = header  # of an HTK pack, with no rows
         self.size = htk_header.SIZE if header else 0
         self.deadline = time.monotonic() + PACK_SECONDS
-        self._held: list[tuple[Utterance, Fingerprint, Written, Place]] = []
+        self._held: list[tuple[Utterance, Fingerprint, Summary, int, int]] = []  # start and size
         self._is_at_end = False
 
-    def append(self, encoded: Encoded, body: Chunks) -> None:
+    def append(
+        self, utterance: Utterance, source: Fingerprint, summary: Summary, body: Chunks
+    ) -> None:
         """If this fails, the next utterance takes the same place."""
         if not self._is_at_end:
             self.file.seek(self.size)
         self._is_at_end = False
         size = sum(map(self.file.write, body))
-        place = Place(self.name, self.size, size)
-        self._held.append((encoded.utterance, encoded.fingerprint, encoded.written, place))
+        self._held.append((utterance, source, summary, self.size, size))
         self.size, self._is_at_end = self.size + size, True
 
     def complete(self, with_checksum: bool) -> list[Entry]:
         self.file.flush()
         os.ftruncate(descriptor := self.file.fileno(), self.size)
         if header := self.header:
-            rows = sum(written.frames for _, _, written, _ in self._held)
+            rows = sum(summary.frames for _, _, summary, _, _ in self._held)
             code = header.code | CHECKSUM * bool(with_checksum and header.code)
             self.file.seek(self.size)
             if code & CHECKSUM:
@@ -78,10 +67,10 @@ class _OpenPack:
             self.file.write(header._replace(code=code).pack(rows))
             self.file.flush()
         crc, status = crc_of(self.path), os.fstat(descriptor)
-        pack = status.st_size, status.st_mtime_ns, crc
+        file = StoredFile(f"{names.PACKS}/{self.name}", status.st_size, status.st_mtime_ns, crc)
         return [
-            Entry(utterance, source, Written._make((*pack, *written[3:-1], place)))
-            for utterance, source, written, place in self._held
+            Entry(utterance, source, summary, Place(file, start, size))
+            for utterance, source, summary, start, size in self._held
         ]
 
 
@@ -100,8 +89,11 @@ class PackWriter:
         self._ending = config.extension or self._format.ending
         self._order = ">" if config.output_byte_order == "big" else "<"
         self._pack: _OpenPack | None = None
-        self._stored: dict[str, Written] = {}
+        self._places: dict[str, Place] = {}
         self._failure: OSError | None = None
+
+    def location(self, utterance: Utterance) -> str:
+        return f"{self._run.out}/{names.PACKS}"
 
     def encode(self, utterance: Utterance, features: Features) -> Chunks:
         """For HTK, the first chunk is the header that the utterance would have on its own."""
@@ -111,30 +103,31 @@ class PackWriter:
             chunks = feature_files.encode(features, self._config, utterance.id)
         return list(chunks) if features.frames < EAGER_FRAMES else chunks
 
-    def write(self, encoded: Encoded) -> Written:
-        body, header, size = iter(encoded.chunks), None, 0
+    def write(
+        self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks
+    ) -> None:
+        body, header, size = iter(chunks), None, 0
         if self._format is FeatureFormat.HTK:
             header = _without_rows(bytes(next(body))[4:], self._order)
-            size = encoded.written.frames * header.row_bytes
+            size = summary.frames * header.row_bytes
             if size + htk_header.SIZE + 2 > HTK_LIMIT:
                 raise DataError("its features exceed 2 GiB, which no HTK pack may; cut it up")
         if self._pack and (self._pack.header != header or self._pack.size + size > PACK_BYTES):
             self._publish()
         try:
             self._pack = self._pack or _OpenPack(self._run, self._ending, header)
-            self._pack.append(encoded, body)
+            self._pack.append(utterance, source, summary, body)
         except OSError:
             self._run.check()
             raise
         if time.monotonic() > self._pack.deadline:
             self._publish()
-        return encoded.written
 
-    def finish(self) -> dict[str, Written]:
+    def finish(self) -> dict[str, Place]:
         self._publish()
         if self._failure:
             raise DataError(f"cannot write {self._run.out}/{names.PACKS}: {cause(self._failure)}")
-        return self._stored
+        return self._places
 
     def close(self) -> None:
         """An open pack goes with the run's private folder."""
@@ -157,8 +150,8 @@ class PackWriter:
                         os.fsync(pack.file.fileno())
                 if entries:
                     self._log(entries)
-                    run.rename_into_place(pack.path, f"{run.out}/{entries[0].path}")
-                    self._stored |= {entry.utterance.target: entry.file for entry in entries}
+                    run.rename_into_place(pack.path, f"{run.out}/{entries[0].place.file.path}")
+                    self._places |= {entry.utterance.target: entry.place for entry in entries}
         except OSError as error:
             self._failure = error
 
@@ -169,8 +162,33 @@ class PackWriter:
         run.rename_into_place(temporary, f"{run.prefix}.{run.name}.{random_name()}.log")
 
 
-def stored_chunks(pack: Binary, place: Place, is_htk: bool) -> Iterator[memoryview]:
-    """An utterance of a finished pack, in the form that `PackWriter.write` takes."""
-    if is_htk:
-        yield pack.read(0, htk_header.SIZE)
-    yield from pack.blocks(place.start, place.start + place.size)
+def copy_into_new_packs(
+    config: Config, run: Run, packs: dict[str, list[Entry]]
+) -> dict[str, Place]:
+    """The new place of each of these packs' entries, by target."""
+    for path, entries in packs.items():
+        _check_whole(f"{run.out}/{path}", entries[0].place.file.crc)
+    try:
+        with closing(PackWriter(config, run, is_durable=True)) as writer:
+            for path, entries in packs.items():
+                with closing(Binary.open(f"{run.out}/{path}")) as pack:
+                    header = (
+                        [pack.read(0, htk_header.SIZE)] if config.output_format == "htk" else []
+                    )
+                    for utterance, source, summary, (_, start, size) in entries:
+                        assert size
+                        chunks = chain(header, pack.blocks(start, start + size))
+                        writer.write(utterance, source, summary, chunks)
+            return writer.finish()
+    except LostFolder:
+        raise
+    except (OSError, DataError) as error:  # the disk may lack room for the copy
+        warn(f"{len(packs)} small or outdated packs could not be joined: {cause(error)}")
+        return {}
+
+
+def _check_whole(path: str, crc: int) -> None:
+    """A copy would give damaged data a new checksum that fits."""
+    if crc_of(path) != crc:
+        os.utime(path)  # so that the next run reads it, and finds the same
+        raise DataError(f"{path} is damaged; extract again, which makes its utterances anew")
