@@ -55,6 +55,23 @@ def test_the_corpus_makefile(corpus):
 
 
 @needs("make")
+def test_make_notices_whatever_extract_would():
+    write_wav("corpus/a.flac", speech())
+    write("u2s", "a ann\n")
+    options = "OPTIONS=--utt2spk=u2s"
+    make(options)
+    assert "melfeat" not in make(options)
+    os.utime(write_wav("corpus/a.flac", speech()[:8000]), (1e9, 1e9))  # as `cp -p` may leave it
+    make(options)
+    Path("feats/a.htk").unlink()
+    make(options)
+    assert len(read_htk("feats/a.htk").data) == 48
+    write("u2s", "a bob\n")
+    make(options)
+    assert Path("feats/utt2spk").read_text() == "a bob\n"
+
+
+@needs("make")
 @pytest.mark.parametrize(
     ("folder", "out"), [("c", "o"), ("my corpus", "my out"), ("-c (1)", "o:1")]
 )

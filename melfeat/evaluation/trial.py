@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from itertools import product
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from melfeat.dsp import Array
-from melfeat.errors import UsageError, collected_warnings, quoted
+from melfeat.errors import DataError, UsageError, collected_warnings, quoted
 from melfeat.evaluation import recogniser, scoring, string_error
 from melfeat.evaluation.cache import Cache
 from melfeat.evaluation.conditions import Condition, noisy, through_amr
@@ -58,9 +59,13 @@ class Trial(NamedTuple):
         scores: Scores = defaultdict(dict)
         total = len(folds) * len({c.amr == "matched" for c in conditions}) * len(fronts)
         results = joblib.Parallel(self.jobs, return_as="generator")(jobs)
-        for result in tqdm(results, total=total, unit="training", disable=None, leave=False):
-            for key, speakers in result.items():
-                scores[key] |= speakers
+        try:
+            for result in tqdm(results, total=total, unit="training", disable=None, leave=False):
+                for key, speakers in result.items():
+                    scores[key] |= speakers
+        except BrokenExecutor:
+            advice = "lower -j, or allow more memory; with --cache, finished trainings are kept"
+            raise DataError(f"a worker died, perhaps for lack of memory; {advice}") from None
         measures = dict.fromkeys(measure for _, _, measure in scores)
         return {key: scores[key] for key in product(fronts, conditions, measures)}
 

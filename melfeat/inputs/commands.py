@@ -22,19 +22,23 @@ _PROGRAM_STARTS = b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"#!"
 class Named(NamedTuple):
     files: list[str]  # that it names by their paths, in its own order
     scripts: list[str]  # that it finds through the PATH
-    has_audio: bool  # one of the files may be its audio, and no wildcard hides others
+    has_audio: bool  # one of the files may be its audio, and no wildcard or variable hides others
 
 
 def named_by(command: Command) -> Named:
-    files, scripts, has_wildcard = [], [], False
+    files, scripts, hides_files = [], [], False
+    has_substitution = "$(" in command.script or "`" in command.script
     for before, word, folder in _words(command.script, command.folder):
         if path := _named_file(before, word, folder):
             files.append(path)
         elif script := _script_on_the_path(word):
             scripts.append(script)
         elif "*" in word or "?" in word or "[" in word:
-            has_wildcard |= any(iglob(word, root_dir=folder))
-    return Named(files, scripts, any(map(_may_be_audio, files)) and not has_wildcard)
+            hides_files |= any(iglob(word, root_dir=folder))
+        elif len(word.split()) == 1 and not _is_output(before, word):
+            hides_files |= bool(re.search(r"\$[{a-zA-Z_]", _expanded(word)))
+            hides_files |= has_substitution and bool(re.search(r".[)`]", word))  # its last word
+    return Named(files, scripts, any(map(_may_be_audio, files)) and not hides_files)
 
 
 def filter_as_command(template: str, path: str) -> Command:
@@ -82,7 +86,7 @@ def _named_file(before: str, word: str, folder: str) -> str | None:
         return path
     if _is_output(before, word):
         return None
-    inner = re.sub(r"^.*[<=(]|^`|^\w+:|[;&)`]+$|:\d+$", "", word)
+    inner = re.sub(r"^.*[<=(]|^`|^\w+:|[&)`]*;.*|[&)`]+$|:\d+$", "", word)
     path = os.path.join(folder, _expanded(inner))
     return path if path != os.path.join(folder, word) and os.path.isfile(path) else None
 

@@ -8,6 +8,7 @@ from melfeat import names
 from melfeat.errors import UsageError
 from melfeat.formats import feature_lists
 from melfeat.inputs.utterance import Failure
+from melfeat.jobs.earlier import Earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.survey import Survey
 from melfeat.store import cleanup, idle, lists, owner, shards
@@ -26,7 +27,7 @@ def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
     to_do, untouched = [], 0
     for survey in surveys:
         if not survey.look(may_stop_early=True):
-            lists.warn_of_old_statistics(survey.folder.path)
+            lists.warn_of_outdated_files(survey.folder.path)
             untouched += len(survey.utterances)
         elif _is_complete_but_read_only(survey):
             untouched += len(survey.finished)
@@ -64,24 +65,29 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
     run, met_other_runs = stack.enter_context(owner.claim(folder, may_replace_settings))
     if met_other_runs or survey.is_out_of_date():
         survey.look()
+    if options.shard and _finds_list_outdated(survey):
+        lists.withdraw(run)
     for ending in "json", "idle":  # these say that this run's part is finished
         run.remove(f"{folder.prefix}.{ending}")
-    targets = None
-    if options.shard:  # shards run at the same time, so each deletes only among its own targets
-        targets = {utterance.target for utterance in survey.utterances}.__contains__
-        if _outdates_list(survey):
-            lists.withdraw(run)
+    # Shards run at the same time, so each deletes only among its own targets.
+    targets = {u.target for u in survey.utterances}.__contains__ if options.shard else None
     cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in survey.utterances))
     cleanup.remove_other_settings(folder, run, targets, survey.finished, survey.plan.utterances)
     return run
 
 
-def _outdates_list(survey: Survey) -> bool:
-    """Whether a shard has work to do, or a whole run was killed after it had made some files."""
+def _finds_list_outdated(survey: Survey) -> bool:
+    """For a shard. One that has been merged answers only for its own part of the list."""
     folder = survey.folder
-    has_logs = any(file.part == WHOLE and file.ending == "log" for file in folder.state_files())
-    has_list = os.path.exists(f"{folder.path}/{names.LIST}")
-    return has_list and bool(survey.tasks or survey.failed or has_logs)
+    if not os.path.exists(f"{folder.path}/{names.LIST}"):
+        return False
+    killed_runs = (file for file in folder.state_files() if file.part == WHOLE and file.run)
+    if survey.tasks or survey.failed or any(file.is_journal for file in killed_runs):
+        return True
+    if os.path.exists(f"{folder.prefix}.json"):
+        return False
+    listed = Earlier(survey.layout, lists.Listing(add=True), folder.entries(), [])
+    return bool(listed.stale or listed.lost)
 
 
 def _dispatch(surveys: list[Survey], runs: list[Run], pool: Pool, progress: Progress) -> None:

@@ -209,7 +209,7 @@ def by_moments(document: Document, speaker: str | None, variance: bool) -> Step:
     """With one speaker's statistics, or the corpus's."""
     row = document["corpus"] if speaker is None else document["speakers"].get(speaker)
     if not row:
-        advice = "gather this corpus's own, or use the corpus-wide ones"
+        advice = "gather this corpus's own, or give --corpus to use the corpus-wide ones"
         raise UsageError(f"the statistics lack the speaker {speaker}; {advice}")
     moments = Moments(1, np.array(row["mean"], float), np.array(row["variance"], float))
     return partial(_normalise, moments, variance, document["kind"], document["size"])

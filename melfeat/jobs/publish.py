@@ -81,7 +81,7 @@ def publish(
             f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}; "
             "to list them again, repeat the command that made them, with --add"
         )
-    lists.warn_of_old_statistics(folder.path)
+    lists.warn_of_outdated_files(folder.path)
     return listed
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 from melfeat.config import Config
 from melfeat.config.keys import KEYS
-from melfeat.errors import UsageError, cause, warn
+from melfeat.errors import UsageError, cause, some_of, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
@@ -105,10 +105,10 @@ class Survey:
             except OSError as error:
                 sources.append(error.with_traceback(None))
         files = self.layout.look(utterances, fingerprint.guard)
-        if path := next(filter(os.path.exists, map(self.layout.location, fingerprint.blind)), ""):
+        if blind := [u.id for u in fingerprint.blind if os.path.exists(self.layout.location(u))]:
             warn(
-                f"a command does not name its audio file plainly, as for {path}; so changes to "
-                "its audio go unnoticed, and only deleting the features renews them"
+                f"a command does not name its audio file plainly, for {some_of(blind)}; so changes "
+                "to its audio go unnoticed, and only deleting the features renews them"
             )
         return sources, files
 

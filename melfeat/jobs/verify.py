@@ -17,7 +17,7 @@ from melfeat.store import collection
 from melfeat.store.collection import Collection
 from melfeat.store.entry import crc_of
 from melfeat.store.folder import Folder, output_folders_in
-from melfeat.store.lists import distinct_ids, warn_of_old_statistics
+from melfeat.store.lists import distinct_ids, warn_of_outdated_files
 from melfeat.text import decode_lines
 from melfeat.workers.task import Progress
 
@@ -92,7 +92,7 @@ def verify(path: str, progress: Progress) -> int:
         if found.config and os.path.exists(f"{found.root}/{names.REASONS}"):
             warn(f"some sources failed and are not listed: see {found.root}/{names.REASONS}")
         if found.config:
-            warn_of_old_statistics(found.root)
+            warn_of_outdated_files(found.root)
         for name, reason in _faults(found, progress):
             progress.fail(name, reason)
     return sum(len(found.files) for found in collections)

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config
-from melfeat.errors import UsageError, warn
+from melfeat.errors import UsageError, some_of, warn
 from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs import kaldi
@@ -60,15 +61,27 @@ def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
     return sorted(renamed, key=lambda entry: os.fsencode(entry.utterance.id))
 
 
-def warn_of_old_statistics(out: str) -> None:
-    """`cmvn stats --format kaldi` is usually told to write beside the features.
+def warn_of_outdated_files(out: str) -> None:
+    """Of those that no run renews: an utt2spk that the user has corrected, and the statistics that
+    `cmvn stats --format kaldi` is usually told to write beside the features."""
+    speakers, statistics = f"{out}/{names.SPEAKERS}", f"{out}/{names.STATISTICS}"
+    ours, theirs = read_bytes(copy := _hidden(out, names.SPEAKERS)), read_bytes(speakers)
+    is_corrected = theirs is not None and theirs != ours
+    if is_corrected and (missing := _first_words(ours) - _first_words(theirs)):
+        ids = some_of(sorted(map(os.fsdecode, missing)))
+        warn(f"{speakers} lacks {ids}, so Kaldi would stop; add their lines from {copy}")
+    if not (made := state_of(statistics)):
+        return
+    tables = filter(None, map(state_of, (f"{out}/{names.FRAMES}", speakers)))
+    # A file that is moved into place keeps its time of modification, but not its time of change.
+    was_moved_in = is_corrected and os.path.getctime(speakers) > os.path.getctime(statistics)
+    if was_moved_in or any(modified > made[1] for _, modified in tables):
+        advice = "run `melfeat cmvn stats` again"
+        warn(f"{statistics} is older than the features or their speakers; {advice}")
 
-    The statistics are out of date if either table of utterances is newer than they are.
-    """
-    path = f"{out}/{names.STATISTICS}"
-    tables = (state_of(f"{out}/{name}") for name in (names.FRAMES, names.SPEAKERS))
-    if (made := state_of(path)) and any(table and table[1] > made[1] for table in tables):
-        warn(f"{path} is older than the features or their speakers; run `melfeat cmvn stats` again")
+
+def _first_words(table: bytes | None) -> set[bytes]:
+    return set(re.findall(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*(\S+)", table or b""))
 
 
 def _outdate_statistics(run: Run, entries: list[Entry]) -> None:

@@ -30,17 +30,22 @@ $(if $(shell $(in_corpus) $(audio) | head -n 1),,\
 odd := '*[][[:space:]:;=%*?$$\\|()\#~]*'
 is_plain = $(shell printf '%s' $(call quote,$1) | grep -q '[][[:space:]:;=%*?$$\\|()~]' || echo yes)
 empty :=
+hash := \#
 space := $(empty) $(empty)
 LIST := $(if $(call is_plain,$(subst $(space),,$(OUT))),$(subst $(space),\$(space),$(OUT))/feats.scp,feats.scp)
 
 .PHONY: corpus files odd-files always
 
-# The list is out of date if any audio, folder or config is newer, or if another choice is on
-# record. A folder stands for the files that were added to it or removed.
+# The list is out of date if another choice is on record, if a folder of the corpus or a file among
+# the options is newer, or if melfeat itself finds any work. A folder stands for the files that were
+# added to it or removed.
 choice := $(call quote,$(CORPUS) $(CONFIG) $(OPTIONS))
 IS_CURRENT := $(shell list=$$(cd $(out) 2>/dev/null && pwd)/feats.scp && test -f "$$list" \
-  && printf '%s\n' $(choice) | cmp -s - $(out)/.make-choice && test ! $(config) -nt "$$list" \
-  && test -z "$$($(in_corpus) \( -type d -o $(audio) \) -newer "$$list" | head -n 1)" && echo yes)
+  && printf '%s\n' $(choice) | cmp -s - $(out)/.make-choice \
+  && test -z "$$(for word in $(config) $(OPTIONS); do test "$${word$(hash)--*=}" -nt "$$list" && echo new; done)" \
+  && test -z "$$($(in_corpus) -type d -newer "$$list" | head -n 1)" \
+  && $(MELFEAT) extract $(corpus) -C $(config) -o $(out) $(OPTIONS) --dry-run 2>/dev/null \
+  | awk '/^[^ ].* new, / { seen = 1; work += !/: 0 new, .* 0 failing$$/ } END { exit work || !seen }' && echo yes)
 corpus: $(if $(IS_CURRENT),,$(LIST))
 
 # .make-record is a copy of the melfeat.yaml that these rules left, or is empty during their first

@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import soundfile
 import soxr
 import tones
 from helpers import OTHERS, ROOT, cli, needs, needs_amr, needs_others, write, write_wav
+from processes import start, wait_for
 
 pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
 pytestmark = pytest.mark.slow
@@ -54,6 +56,17 @@ def test_words_are_recognised_alike_with_any_number_of_jobs(words):
     for row in accuracies(done.stdout).values():
         assert row["clean"] == 100 and row["white -30 dB"] < 70
     assert Path("snr.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_killed_worker_is_reported_as_such(words):
+    run = start("evaluate", *words, *FAST, "-C", "mfcc", "-C", "mlpc", "--rotate", "-j", 2)
+
+    def workers():
+        return [p for p in psutil.Process(run.pid).children() if "LokyProcess" in str(p.cmdline())]
+
+    wait_for(workers)
+    workers()[0].kill()
+    assert "a worker died" in run.communicate(timeout=60)[1] and run.returncode == 1
 
 
 def test_the_script_of_release_1_0_still_works(words):

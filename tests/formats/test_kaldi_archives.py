@@ -141,6 +141,20 @@ def test_statistics_that_the_features_have_outlived_draw_a_warning():
     assert "out/cmvn.ark is older than the features" in cli(*extract).stderr
 
 
+def test_a_corrected_utt2spk_is_watched_too():
+    write_wav("c/ann/a.wav", speech())
+    extract = "extract", "c", "--format", "kaldi", "--speaker-folder", 1, "-o", "out"
+    cli(*extract)
+    corrected = write("corrected", "ann/a bob\n")
+    cli("cmvn", "stats", "out", "--format", "kaldi", "-o", "out")
+    assert "warning" not in cli("verify", "out").stderr
+    Path(corrected).replace("out/utt2spk")  # which keeps its older time
+    assert "out/cmvn.ark is older than" in cli("verify", "out").stderr
+    write_wav("c/ann/b.wav", speech())
+    for command in extract, extract, ("verify", "out"):
+        assert "out/utt2spk lacks ann/b" in cli(*command).stderr
+
+
 def test_a_repeated_speaker_line_is_harmless_and_unused_segments_are_pointed_out():
     write("data/wav_8k.scp", f"a {write_wav('a.wav', speech())}\n")
     write("data/utt2spk", "a ann\na ann\n")

@@ -30,6 +30,7 @@ def script(path, text):
         "sh -c 'cd d && cat a.wav'",
         "cd d; /bin/cat a.wav",
         "cat `echo d/a.wav`",
+        "sh -c 'cat d/a.wav;true'",
         "echo again >> log; cat d/a.wav 2> log2",
     ],
 )
@@ -42,7 +43,15 @@ def test_the_source_behind_a_shell(command):
 
 
 @pytest.mark.parametrize(
-    "command", ["/bin/cat a.w*", "./get.sh", "sh get.sh", "cat a.wav b.w* | head -c 32044"]
+    "command",
+    [
+        "/bin/cat a.w*",
+        "./get.sh",
+        "sh get.sh",
+        "cat a.wav b.w* | head -c 32044",
+        "sh -c 'f=a; cat $f.wav b.wav' | head -c 32044",
+        "cat $(echo a).wav b.wav | head -c 32044",
+    ],
 )
 def test_a_program_or_script_does_not_pass_for_the_source(command):
     write_wav("a.wav", speech())

@@ -1,5 +1,6 @@
 """Random histories of one output folder, held against a model of what it must then list."""
 
+import json
 import os
 import random
 import signal
@@ -89,11 +90,17 @@ class History:
         (corpus, order, flags), total = self.choose(), self.chance.choice([2, 2, 3])
         for number in range(1, total + 1):
             if self.chance.random() < 0.8:
+                has_reported = any(Path("out/.melfeat").glob(f"*.{number}of{total}.json"))
                 status = self.start(corpus, order, [*flags, "--shard", f"{number}/{total}"])
                 self.listing = self.listing if status == 2 else None
                 if status == 0:
                     self.shards[number, total] = corpus
-                    self.check({})
+                    self.check({}, self.own_part(number, total) if has_reported else None)
+
+    def own_part(self, number, total):
+        """A shard that has been merged before answers only for these."""
+        (report,) = Path("out/.melfeat").glob(f"*.{number}of{total}.json")
+        return {line.split("\t")[-1][:3] for line in json.loads(report.read_text())["finished"]}
 
     def merge(self):
         status = self.run("merge", "out")
@@ -110,10 +117,10 @@ class History:
         fresh = {c: melfeat.extract(self.audio[c, name], 16000, config) for c in self.sources[name]}
         return {corpus for corpus, x in fresh.items() if x.tobytes() == data.tobytes()}
 
-    def check(self, required):
+    def check(self, required, part=None):
         """The invariant: each listed file equals a fresh extraction of its current source."""
         names = list(stored()) if Path("out/feats.scp").exists() else []
-        assert all(self.origins(name) for name in names)
+        assert all(self.origins(name) for name in names if part is None or name in part)
         if self.listing is not None:
             assert names == sorted(self.listing)
         for name, corpus in (self.listing or required).items():
