@@ -16,7 +16,7 @@ from melfeat.config.load import assignment, combine, names_method
 from melfeat.errors import UsageError, quoted
 from melfeat.inputs import warps
 from melfeat.inputs.gather import Inputs, Plan, check_list_is_spared, gather
-from melfeat.inputs.lists import ListOptions
+from melfeat.inputs.line import ListOptions
 from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.inputs.utterance import Utterance

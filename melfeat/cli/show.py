@@ -1,7 +1,6 @@
 """melfeat show"""
 
 import os
-import re
 import sys
 
 import click
@@ -103,8 +102,8 @@ def utterances_in(argument: str) -> list[Listed]:
         return [file._replace(id=utterance.id) for file, utterance in pairs]
     if os.path.exists(argument):
         return feature_files.contents(argument)
-    if member := re.fullmatch(r"(.+):([0-9]{1,18})", argument):
-        return [Listed(member[1], offset=int(member[2]))]
+    if member := scp.with_offset(argument):
+        return [Listed(member[0], offset=member[1])]
     alias, path, span = scp.parse(argument, "show")
     return [Listed(path, alias, span)] if span else [Listed(argument)]
 

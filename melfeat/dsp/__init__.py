@@ -29,18 +29,19 @@ else:
     _core.use(KERNEL)
 
 autocorrelation = _twin.autocorrelation
-bytes_between = _twin.bytes_between
 cepstrum = _twin.cepstrum
 checksum = _twin.checksum
 compression = _twin.compression
 deltas = _twin.deltas
 durbin = _twin.durbin
 energy = _twin.energy
+extent = _twin.extent
 frames_of = _twin.frames_of
 line_cosines = _twin.line_cosines
 log = _twin.log
 multiply = _twin.multiply
 power = _twin.power
+quantile_bytes = _twin.quantile_bytes
 quantise = _twin.quantise
 reflection = _twin.reflection
 spectrum = _twin.spectrum

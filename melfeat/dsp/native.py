@@ -96,9 +96,14 @@ def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
     return out
 
 
-def bytes_between(columns: Array, quantiles: Array) -> Array:
-    out = np.empty(columns.shape, np.uint8)
-    _core.bytes_between(columns, quantiles, out)
+def extent(features: Array) -> tuple[float, float]:
+    return _core.extent(features)
+
+
+def quantile_bytes(features: Array, least: float, span: float) -> bytearray:
+    frames, size = features.shape
+    out = bytearray((8 + frames) * size)
+    _core.quantile_bytes(features, size, least, span, out)
     return out
 
 

@@ -188,15 +188,36 @@ def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
     return np.asarray(np.copysign(np.minimum(np.abs(x) + 0.5, 32767), x).astype(dtype))
 
 
-def bytes_between(columns: Array, quantiles: Array) -> Array:
-    """Kaldi's byte for each value of float32 (columns, frames): linear between the four quantiles
-    of its column, which become 0, 64, 192 and 255."""
-    total = np.full(columns.shape, 0.5, np.float32)
+def extent(features: Array) -> tuple[float, float]:
+    """The least of some float32 values and their range, which Kaldi never lets be 0."""
+    least, most = features.min(), features.max()
+    with np.errstate(all="ignore"):
+        return float(least), float((most if most > least else least + 1 + abs(least)) - least)
+
+
+def words_of(values: Array, least: float, span: float) -> Array:
+    """Kaldi's 16-bit scale for a matrix of this extent."""
+    return np.asarray((values - least) / span * 65535 + np.float64(0.499), np.int32)
+
+
+def values_of(words: Array, least: float, span: float, top: int = 65535) -> Array:
+    return np.asarray(least + np.float32(span) * np.float32(1 / top) * words.astype(np.float32))
+
+
+def quantile_bytes(features: Array, least: float, span: float) -> bytearray:
+    """Kaldi's compression: each column's four quantiles as words, and then each column's bytes.
+
+    The bytes are linear between the quantiles, which become 0, 64, 192 and 255.
+    """
+    columns, quarter, ranks = np.ascontiguousarray(features.T), len(features) // 4, np.arange(4)
+    words = words_of(np.sort(columns)[:, [0, quarter, 3 * quarter, -1]], least, span)
+    words = np.maximum.accumulate(np.minimum(words - ranks, 65532), 1) + ranks  # all different
+    quantiles, total = values_of(words, least, span), np.full(columns.shape, 0.5, np.float32)
     widths = np.maximum(np.diff(quantiles), np.finfo(np.float32).tiny)  # float32 may merge two
     for interval, steps in enumerate((64, 128, 63)):
         width = widths[:, interval, None]
         total += np.clip(columns - quantiles[:, interval, None], 0, width) / width * steps
-    return total.astype(np.uint8)
+    return bytearray(words.astype("<u2").tobytes() + total.astype(np.uint8).tobytes())
 
 
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:

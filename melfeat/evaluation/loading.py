@@ -17,7 +17,7 @@ from melfeat.evaluation.lexicon import Words
 from melfeat.evaluation.transcripts import OWN_IDS, Dictionary
 from melfeat.inputs import path_patterns, walk
 from melfeat.inputs.gather import Inputs, gather
-from melfeat.inputs.lists import ListOptions
+from melfeat.inputs.line import ListOptions
 from melfeat.inputs.paths import absolute, without_ending
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.inputs.utterance import File, Utterance

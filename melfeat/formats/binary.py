@@ -23,14 +23,20 @@ Patch = tuple[int, bytes]  # a place in a file, and the bytes to put there
 class Binary:
     """A file, or a part of one. `head` is its start: all of it, if it is small."""
 
-    def __init__(self, descriptor: int, start: int, size: int, path: str = "") -> None:
-        """`open` and `adopt` make one that owns its descriptor."""
+    def __init__(
+        self, descriptor: int, start: int, size: int, path: str = "", is_sampled: bool = False
+    ) -> None:
+        """`open` and `adopt` make one that owns its descriptor.
+
+        `is_sampled` says that only a part will be read, so that a small file is not read whole.
+        """
         self._descriptor, self._start, self._path = descriptor, start, path
         self.size = size
-        self.head = os.pread(descriptor, size if size <= WHOLE_BYTES else HEAD_BYTES, start)
+        is_whole = size <= (HEAD_BYTES if is_sampled else WHOLE_BYTES)
+        self.head = os.pread(descriptor, size if is_whole else HEAD_BYTES, start)
 
     @classmethod
-    def open(cls, path: str) -> "Binary":
+    def open(cls, path: str, is_sampled: bool = False) -> "Binary":
         descriptor = os.open(path, os.O_RDONLY)
         try:
             status = os.fstat(descriptor)
@@ -39,7 +45,7 @@ class Binary:
                 status = os.fstat(descriptor)
             elif not stat.S_ISREG(status.st_mode):
                 raise DataError("a folder" if stat.S_ISDIR(status.st_mode) else "not a file")
-            return cls(descriptor, 0, status.st_size, path)
+            return cls(descriptor, 0, status.st_size, path, is_sampled)
         except BaseException:
             os.close(descriptor)
             raise
@@ -107,7 +113,7 @@ class Binary:
         """A function that reads rows of the matrix at `offset`, also after this file is closed."""
         file, row_bytes = self, columns * dtype.itemsize
         if len(self.head) < self.size:
-            file = Binary(descriptor := os.dup(self._descriptor), self._start, self.size)
+            file = Binary(descriptor := os.dup(self._descriptor), self._start, self.size, "", True)
             weakref.finalize(file, os.close, descriptor)
 
         def rows(start: int, stop: int) -> Array:

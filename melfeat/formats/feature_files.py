@@ -1,6 +1,7 @@
 """Feature files in whichever format."""
 
 from contextlib import closing
+from functools import lru_cache
 from typing import NamedTuple
 
 from melfeat.audio import sniff
@@ -31,10 +32,12 @@ class FeatureFile(NamedTuple):
         return f"{self.header.kind}, {self.features.size} values every {milliseconds:g} ms"
 
 
-def load(path: str, offset: int | None = None, checks_sum: bool = True) -> FeatureFile:
+def load(
+    path: str, offset: int | None = None, checks_sum: bool = True, is_sampled: bool = False
+) -> FeatureFile:
     """`offset` is that of a matrix in a Kaldi archive. An error does not repeat the path."""
     try:
-        with closing(Binary.open(path)) as file:
+        with closing(Binary.open(path, is_sampled or offset is not None)) as file:
             if offset is None:
                 return decode(file, checks_sum)
             return FeatureFile(kaldi.decode(kaldi.member(file, offset)), FeatureFormat.KALDI)
@@ -44,7 +47,10 @@ def load(path: str, offset: int | None = None, checks_sum: bool = True) -> Featu
 
 def load_listed(file: Listed, checks_sum: bool = True) -> FeatureFile:
     """The frames that a line of a list stands for. HTK's checksum takes the whole file to check."""
-    stored = load(file.path, file.offset, checks_sum)
+    return _range_of(load(file.path, file.offset, checks_sum, bool(file.span)), file)
+
+
+def _range_of(stored: FeatureFile, file: Listed) -> FeatureFile:
     features, span = stored.features, file.span
     if not span or not features.frames:
         return stored
@@ -61,11 +67,16 @@ class ListReader:
 
     def __init__(self) -> None:
         self._checked: set[str] = set()
+        self._load = lru_cache(1)(self._load_whole)
 
     def load(self, file: Listed) -> FeatureFile:
-        stored = load_listed(file, checks_sum=file.path not in self._checked)
-        if file.span:
-            self._checked.add(file.path)
+        return (
+            _range_of(self._load(file.path, file.offset), file) if file.span else load_listed(file)
+        )
+
+    def _load_whole(self, path: str, offset: int | None) -> FeatureFile:
+        stored = load(path, offset, checks_sum=path not in self._checked, is_sampled=True)
+        self._checked.add(path)
         return stored
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum
 from functools import partial
@@ -20,7 +21,7 @@ _NOT_BEFORE_A_RANGE = re.compile(r"[\[\],]")
 LONGEST_HTK_LINE = 255  # bytes
 _NEEDS_A_LOOK = re.compile(r"""[=\["'\s]""")
 _MAY_UPSET_HTK = re.compile(r"""[=\[\],"'\s]""")
-_KALDI_LINE = re.compile(r"(\S+)\s+(.+):(\d{1,18})(\[[\d:,]*\])?")
+_KALDI_LINE = re.compile(r"(\S+)\s+(.*[0-9])(\[[\d:,]*\])?")
 
 
 class ListStyle(Enum):
@@ -107,17 +108,16 @@ def _mended(line: str, path: str, style: ListStyle) -> tuple[str, str | None]:
 def read(path: str) -> list[Listed]:
     found = []
     for origin, line in lines_of(path, is_comment=_is_comment):
-        if kaldi := _KALDI_LINE.fullmatch(line):
-            found.append(
-                Listed(scp.locate(kaldi[2]), kaldi[1], _rows(kaldi[4], origin), int(kaldi[3]))
-            )
+        if (kaldi := _KALDI_LINE.fullmatch(line)) and (place := scp.with_offset(kaldi[2])):
+            path_in_line, rows = sys.intern(scp.locate(place[0])), _rows(kaldi[3], origin)
+            found.append(Listed(path_in_line, kaldi[1], rows, place[1]))
             continue
         is_one_word = not _NEEDS_A_LOOK.search(line) or os.path.exists(line)
         words = [line] if is_one_word else scp.words(line, origin)
         if len(words) != 1:
             raise UsageError(f"{origin}: expected one feature file, not {quoted(line)}")
         alias, file, span = scp.parse(words[0], origin)
-        found.append(Listed(file, alias, span))
+        found.append(Listed(sys.intern(file) if span else file, alias, span))
     return found
 
 

@@ -43,10 +43,15 @@ class Span(NamedTuple):
         return int(start), min(int(stop), length)
 
 
-def words(line: str, origin: str) -> list[str]:
+def is_present(path: str, folder: str = "") -> bool:
+    """Here and below, `folder` is where a list's relative paths start."""
+    return os.path.lexists(os.path.join(folder, path) if folder else path)
+
+
+def words(line: str, origin: str, folder: str = "") -> list[str]:
     found = []
     for alias, double, single, span, plain in re.findall(_WORD, line):
-        if plain[:1] in ("'", '"', "\u201c", "\u2018") and not os.path.exists(plain):
+        if plain[:1] in ("'", '"', "\u201c", "\u2018") and not is_present(plain, folder):
             raise UsageError(
                 f"{origin}: the quote in {quoted(plain)} is not straight, or not closed"
             )
@@ -63,9 +68,9 @@ def quote(word: str) -> str:
     return '"' + word.replace('"', '""') + '"'
 
 
-def locate(path: str) -> str:
+def locate(path: str, folder: str = "") -> str:
     """The file that a list means, though it has backslashes or spells an accent another way."""
-    if not _SPECIAL.search(path) or os.path.lexists(path):
+    if not _SPECIAL.search(path) or is_present(path, folder):
         return path
     import unicodedata
 
@@ -75,21 +80,28 @@ def locate(path: str) -> str:
     for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, "cp1252"):
         with suppress(UnicodeError):
             spellings.append(os.fsdecode(name.encode(encoding, "surrogateescape")))
-    return next(filter(os.path.lexists, spellings), slashed)
+    return next((name for name in spellings if is_present(name, folder)), slashed)
 
 
 def span_fault(span: Span) -> str | None:
     """Why a span makes no sense for any recording, if it does not."""
+    if 0 <= span.start <= span.stop < 1e15:
+        return None
     times = f"{span.start:g} to {span.stop:g}"
     if span.start < 0 or (span.stop < 0 and span.stop != -1):
         return f"its span, {times}, has a negative time; only an end of -1, the very end, may be"
     if span.start > span.stop != -1:
         return f"its span, {times}, ends before it starts"
-    return (
-        None
-        if max(span.start, span.stop) < 1e15
-        else f"its span, {times}, passes the limit of 1e15"
-    )
+    if max(span.start, span.stop) >= 1e15:
+        return f"its span, {times}, passes the limit of 1e15"
+    return None
+
+
+def with_offset(text: str) -> tuple[str, int] | None:
+    """The two parts of Kaldi's `path:offset`, if the text has that form."""
+    path, _, offset = text.rpartition(":")
+    is_number = offset.isdigit() and offset.isascii() and len(offset) <= 18
+    return (path, int(offset)) if path and is_number else None
 
 
 def _time_span(start: str, stop: str, origin: str) -> Span:
@@ -102,10 +114,14 @@ def _time_span(start: str, stop: str, origin: str) -> Span:
     return span
 
 
-def parse(word: str, origin: str) -> tuple[str, str, Span | None]:
+def parse(word: str, origin: str, folder: str = "") -> tuple[str, str, Span | None]:
     """(alias or "", path, span). A file that has exactly this name wins over the syntax."""
-    if ("=" not in word and "[" not in word) or os.path.lexists(locate(word)):
-        return "", locate(word), None
+
+    def is_file(name: str) -> bool:
+        return is_present(locate(name, folder), folder)
+
+    if ("=" not in word and "[" not in word) or is_file(word):
+        return "", locate(word, folder), None
     span = None
     if match := re.search(_RANGE, word):
         word, first, last = word[: match.start()], match[1], match[2]
@@ -120,9 +136,8 @@ def parse(word: str, origin: str) -> tuple[str, str, Span | None]:
     elif word.endswith("]"):
         raise UsageError(f"{origin}: {quoted(word)} does not end in a range such as [0,15999]")
     alias, equals, path = word.partition("=")
-    is_path = os.path.isabs(alias) and not os.path.lexists(locate(path))
-    if not equals or is_path or os.path.lexists(locate(word)):
-        return "", locate(word), span
+    if not equals or (os.path.isabs(alias) and not is_file(path)) or is_file(word):
+        return "", locate(word, folder), span
     if not alias or not path:
         raise UsageError(f"{origin}: {quoted(word)} is not alias=path")
-    return alias, locate(path), span
+    return alias, locate(path, folder), span

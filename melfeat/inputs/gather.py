@@ -9,8 +9,7 @@ from melfeat.errors import UsageError, warn
 from melfeat.inputs import kaldi, lists, speakers, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
-from melfeat.inputs.line import Line
-from melfeat.inputs.lists import ListOptions
+from melfeat.inputs.line import Line, ListOptions
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.speakers import Corpus
 from melfeat.inputs.utterance import Utterance
@@ -80,7 +79,7 @@ def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:
 
 
 def _from_lines(
-    lines: list[Line], path: str, inputs: Inputs, planner: Planner, corpus: Corpus | None = None
+    lines: Iterable[Line], path: str, inputs: Inputs, planner: Planner, corpus: Corpus | None = None
 ) -> list[Utterance]:
     utterances = list(map(planner.from_line, lines))
     beside = None if inputs.utt2spk else _utt2spk_beside(path)
@@ -102,12 +101,13 @@ def _with_speakers(
     except UsageError as error:
         warn(f"{error}; no speakers are taken from this table")
         return utterances
-    found = zip(utterances, speakers.look_up(table, utterances, corpus), strict=True)
-    result = [u._replace(speaker=u.speaker or speaker) for u, speaker in found]
-    unknown = [utterance.id for utterance in result if not utterance.speaker]
-    if 0 < len(unknown) < len(result):
+    for number, speaker in enumerate(speakers.look_up(table, utterances, corpus)):
+        if not utterances[number].speaker:
+            utterances[number] = utterances[number]._replace(speaker=speaker)
+    unknown = [utterance.id for utterance in utterances if not utterance.speaker]
+    if 0 < len(unknown) < len(utterances):
         warn(
             f"{utt2spk} has no speaker for {len(unknown)} utterances, such as {unknown[0]}; "
             "add their lines"
         )
-    return result
+    return utterances

@@ -2,12 +2,13 @@
 
 import math
 import os
+import sys
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span, span_fault
-from melfeat.inputs.line import Line, recording_of
+from melfeat.inputs.line import Line, failing, recording_of
 from melfeat.inputs.utterance import Recording, Utterance
 from melfeat.text import lines_of, refuse_control_characters, significant, stream_lines
 
@@ -57,27 +58,29 @@ def table_for(path: str, utterances: list[Utterance] | None) -> dict[str, Row]:
     return table(significant(path, lines_starting_with(path, ids)), may_repeat=True)
 
 
-def source_of(value: str) -> Recording:
+def source_of(value: str, folder: str) -> Recording:
     is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "\"'"
-    return recording_of(value[1:-1] if is_quoted else value)
+    return recording_of(value[1:-1] if is_quoted else value, folder)
 
 
-def recordings(wav_scp: dict[str, Row]) -> list[Line]:
-    return [Line(origin, source_of(value), id=id) for id, (origin, value) in wav_scp.items()]
+def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
+    return (
+        Line(origin, source_of(value, folder), id=id) for id, (origin, value) in wav_scp.items()
+    )
 
 
-def segments(rows: dict[str, Row], recordings: dict[str, Line]) -> Iterator[Line]:
+def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
     """A line that cannot be parsed stops the run. One that makes no sense fails alone."""
+    recordings = {line.id: line for line in wav_scp}
     for id, (origin, value) in rows.items():
         if len(fields := value.split()) not in (3, 4):
             raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END [CHANNEL]")
         span = Span(_seconds(fields[1], origin), _seconds(fields[2], origin), seconds=True)
         channel = _channel(fields[3], origin) if len(fields) == 4 else None
         if not (whole := recordings.get(fields[0])):
-            line = Line(origin, recording_of(fields[0]), id=id)
-            yield line.failing(f"the recording {quoted(fields[0])} is not in the list")
+            yield failing(origin, id, f"the recording {quoted(fields[0])} is not in the list")
         elif fault := span_fault(span):
-            yield Line(origin, whole.recording, id=id).failing(fault)
+            yield failing(origin, id, fault)
         else:
             yield Line(f"{origin}, from {whole.origin}", whole.recording, span, id, channel=channel)
 
@@ -105,4 +108,4 @@ def read_utt2spk(path: str, utterances: list[Utterance] | None = None) -> dict[s
     for origin, speaker in rows.values():
         if len(speaker.split()) != 1:
             raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")
-    return {id: speaker for id, (_, speaker) in rows.items()}
+    return {id: sys.intern(speaker) for id, (_, speaker) in rows.items()}

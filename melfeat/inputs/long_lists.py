@@ -5,15 +5,21 @@ long list is divided by its lines, and what concerns two shards is left for the 
 """
 
 import os
+import re
 import zlib
-from collections.abc import Callable
-from itertools import compress, islice
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import compress, islice, pairwise
 from typing import NamedTuple
 
 from melfeat.audio import sniff
-from melfeat.inputs import kaldi, lists, manifest
-from melfeat.inputs.line import Line
-from melfeat.inputs.lists import ListOptions
+from melfeat.errors import UsageError
+from melfeat.inputs import columns, kaldi, lists
+from melfeat.inputs.line import Line, ListOptions
+from melfeat.inputs.manifest import Manifest, without_placeholder
+from melfeat.inputs.records import Record
+from melfeat.inputs.times import MAY_BE_THOUSANDS
 from melfeat.text import refuse_control_characters, significant, stream_lines
 
 LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
@@ -26,31 +32,89 @@ class Part(NamedTuple):
 
 
 def read_part(path: str, options: ListOptions, number: int, total: int) -> Part | None:
-    """None if the list is short, or must be read whole: a pipe can be read only once, what a
-    manifest's columns mean depends on all its rows, and stored features might be overwritten."""
+    """None if the list is short, or must be read whole: a pipe can be read only once, a JSON
+    value may span many lines, and stored features might be overwritten."""
     segments = lists.segments_of(path, options)
     if not all(map(_is_file, [path, segments or path])) or not _is_long(segments or path):
         return None
     head = list(islice(stream_lines(path), HEAD))
-    if lists.may_be_manifest(head, options) and manifest.is_one(path, head, options):
+    if lists.is_manifest(path, head, options):
+        part = _part_of_manifest(Manifest(path, head, options), number, total)
+    elif (style := lists.style_of(path, head, options)).segments == segments:
+        part = _part_of_list(path, style, number, total)
+    else:
         return None
-    style = lists.style_of(path, head, options)
-    if style.segments != segments:
-        return None
+    return None if not part or sniff.is_features(str(part.first.recording)) else part
 
+
+def _part_of_list(path: str, style: lists.Style, number: int, total: int) -> Part | None:
     def parse(numbered: list[tuple[int, str]]) -> list[Line]:
-        if not segments:
-            return lists.parse(path, numbered, style)
-        rows = kaldi.table(significant(segments, numbered))
+        if not style.segments:
+            return list(lists.parse(path, numbered, style))
+        rows = kaldi.table(significant(style.segments, numbered))
         wanted = {value.split()[0] for _, value in rows.values()}
         recordings = lists.parse(path, kaldi.lines_starting_with(path, wanted), style)
-        return list(kaldi.segments(rows, {line.id: line for line in recordings}))
+        return list(kaldi.segments(rows, recordings))
 
-    first = parse(list(enumerate(islice(stream_lines(segments or path), HEAD), 1)))[:1]
-    if not first or sniff.is_features(str(first[0].recording)):
+    divided, recording_of = path, kaldi.id_of if style.is_kaldi else _without_alias_and_range
+    if style.segments:
+        divided, recording_of = style.segments, _second_word
+    if not (first := parse(list(enumerate(islice(stream_lines(divided), HEAD), 1)))):
         return None
-    key = _second_word if segments else kaldi.id_of if style.is_kaldi else _without_alias_and_range
-    return Part(parse(_own_lines(segments or path, key, number, total)), first[0])
+    is_own = _own(map(recording_of, stream_lines(divided)), number, total)
+    own = list(compress(enumerate(stream_lines(divided), 1), is_own))
+    refuse_control_characters(divided, own)
+    return Part(parse(own), first[0])
+
+
+def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | None:
+    """What its columns mean depends on all its rows. So that all shards agree on that, each keeps
+    the same sample of them: the first ones, and the first of each further kind."""
+    starts = array("q")  # the line of each row
+
+    def recordings() -> Iterator[str]:
+        kinds, kind_of = set[object](), _kinds_of_rows(manifest)
+        for row in manifest.rows(stream_lines(manifest.path)):
+            if (kind := kind_of(row)) not in kinds and len(kinds) < HEAD:
+                kinds.add(kind)
+                if len(starts) >= HEAD:
+                    sample.append(row)
+            starts.append(row.line)
+            yield without_placeholder(row.values.get(paths.name, ""))
+
+    try:
+        sample = list(islice(manifest.rows(stream_lines(manifest.path)), HEAD))
+        paths = manifest.roles(sample)["path"]
+        is_own = _own(recordings(), number, total)
+    except UsageError:  # JSON that is not one object a line; or a fault, which will come again
+        return None
+    has_shared_lines = not manifest.header and any(a == b for a, b in pairwise(starts))
+    if has_shared_lines or manifest.roles(sample)["path"] != paths:
+        return None
+    own = list(manifest.rows(stream_lines(manifest.path), set(compress(starts, is_own))))
+    return Part(manifest.lines(own, sample), manifest.lines(sample[:1], sample)[0])
+
+
+def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
+    """Rows differ in kind by their columns, their channels, and the commas in their times."""
+
+    @cache
+    def telling(names: tuple[str, ...]) -> tuple[list[str], list[str]]:
+        found = columns.candidates(names, manifest.chosen)
+        channels = [c.name for role in ("channel", "channel0") for c in found.get(role, ())]
+        return channels, [c.name for role in columns.TIMES for c in found.get(role, ())]
+
+    def kind_of(row: Record) -> object:
+        kind = names = tuple(values := row.values)
+        channels, times = telling(names)
+        for name in channels:
+            kind += (values[name],)
+        for name in times:
+            if "," in values[name] and not row.fault:
+                kind += (name, "doubtful" if re.fullmatch(MAY_BE_THOUSANDS, values[name]) else "")
+        return kind
+
+    return kind_of
 
 
 def _is_file(path: str) -> bool:
@@ -63,20 +127,15 @@ def _is_long(path: str) -> bool:
     )
 
 
-def _own_lines(
-    path: str, recording_of: Callable[[str], str], number: int, total: int
-) -> list[tuple[int, str]]:
-    """With their numbers. The recordings are shuffled by their CRCs, and cut into equal parts."""
+def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
+    """For each, whether it is this shard's. They are shuffled by their CRCs, and cut into parts."""
     import numpy as np
 
-    names = (recording_of(line).encode("utf-8", "surrogateescape") for line in stream_lines(path))
+    names = (recording.encode("utf-8", "surrogateescape") for recording in recordings)
     crcs = np.fromiter(map(zlib.crc32, names), np.uint32)
     ranked = np.sort(crcs)
     low, high = (len(crcs) * part // total for part in (number - 1, number))
-    is_own = (crcs >= ranked[low]) & (crcs < ranked[high] if number < total else True)
-    own = list(compress(enumerate(stream_lines(path), 1), is_own.tobytes()))
-    refuse_control_characters(path, own)
-    return own
+    return bytes((crcs >= ranked[low]) & (crcs < ranked[high] if number < total else True))
 
 
 def _second_word(line: str) -> str:

@@ -3,16 +3,16 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable, Iterator
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, quoted, warn
 from melfeat.formats.scp import locate, span_fault
 from melfeat.inputs import columns, records
 from melfeat.inputs.columns import Column
-from melfeat.inputs.line import Line, recording_of
-from melfeat.inputs.lists import ListOptions, starting_at, without_length
-from melfeat.inputs.paths import ending
+from melfeat.inputs.htk import without_length
+from melfeat.inputs.line import Line, ListOptions, failing, recording_of
+from melfeat.inputs.paths import absolute, ending
 from melfeat.inputs.records import Record
 from melfeat.inputs.utterance import File, Unknown, id_from_name
 
@@ -35,33 +35,85 @@ def _is_json(path: str, text: list[str]) -> bool:
 
 
 def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
-    chosen = columns.chosen_by(options.columns)
-    is_table = ending(path) in ("csv", "tsv") or bool(chosen) or options.syntax == "manifest"
-    if _is_json(path, text):
-        rows, delimiter = list(records.from_json(path, text)), ""
-    elif header := _header(text, chosen, is_table):
-        rows, delimiter = list(records.from_table(path, text, header)), header.delimiter
-    else:
-        raise _no_path_column(path, next(filter(str.strip, text), ""), chosen)
-    if not rows:
-        return []
-    roles = _roles(path, rows, chosen)
-    lines = _lines(path, rows, roles, options.time_unit, delimiter)
-    _warn_of_unused_times(rows, roles, lines)
-    folder = options.audio_dir or _folder_of_audio(path, lines)
-    return [_located(line) for line in starting_at(folder, _with_distinct_names(lines))]
+    manifest = Manifest(path, text, options)
+    rows = list(
+        manifest.rows(text) if manifest.header else records.from_json(path, "\n".join(text))
+    )
+    return manifest.lines(rows, rows) if rows else []
+
+
+class Manifest:
+    def __init__(self, path: str, head: list[str], options: ListOptions) -> None:
+        """`head` is its first lines, or all."""
+        self.path, self._options, self.chosen = path, options, columns.chosen_by(options.columns)
+        self.header = None  # for JSON
+        if not _is_json(path, head):
+            is_table = ending(path) in ("csv", "tsv") or options.syntax == "manifest"
+            self.header = _header(head, self.chosen, is_table or bool(self.chosen))
+            if not self.header:
+                raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
+
+    def rows(self, text: Iterable[str], only: Container[int] | None = None) -> Iterator[Record]:
+        """One by one, which for JSON needs an object on each line."""
+        if self.header:
+            return records.from_table(self.path, self.header, text, only)
+        return records.from_json_lines(self.path, text, only)
+
+    def roles(self, sample: list[Record]) -> dict[str, Column]:
+        names = list({name: None for row in sample for name in row.values})
+        found = columns.candidates(names, self.chosen)
+        if "path" not in found:
+            raise _no_path_column(self.path, ", ".join(names), self.chosen)
+        for role, name in self.chosen.items():
+            if name and role not in found:
+                others = ", ".join(names[:30])
+                raise UsageError(f"{self.path}: has no column {quoted(name)}, only {others}")
+
+        def audio_files(column: Column) -> int:
+            cells = (row.values.get(column.name, "") for row in sample[:SAMPLE])
+            return sum(map(sniff.has_audio_ending, cells))
+
+        best = {role: candidates[0] for role, candidates in found.items()}
+        return best | {"path": max(found["path"], key=audio_files)}
+
+    def lines(self, rows: list[Record], sample: list[Record]) -> list[Line]:
+        """The `sample` decides what the columns mean. It is all the rows, or else the first ones
+        and one of each kind; see `long_lists`."""
+        from melfeat.inputs.times import Times
+
+        roles, delimiter = self.roles(sample), self.header.delimiter if self.header else ""
+        times = Times(sample, roles, self._options.time_unit, delimiter)
+        channel_of = _channel_reader(self.path, sample, roles)
+
+        def line_of(row: Record) -> Line:
+            file, id, speaker = (_cell(row, roles, role) for role in ("path", "id", "speaker"))
+            if re.search("[\0-\x08\n-\x1f]", f"{file}{id}{speaker}"):
+                return failing(row.origin, "", "the row has a control character in a name")
+            no_file = None if file else f"the row has no {roles['path'].name}"
+            if fault := row.fault or no_file or times.fault(row):
+                return failing(row.origin, id, fault)
+            span, channel = times.span(row), channel_of(row)
+            if span and (fault := span_fault(span)):
+                return failing(row.origin, id, fault)
+            source = File(without_placeholder(file))
+            return Line(row.origin, source, span, id, channel=channel, speaker=speaker or None)
+
+        lines = list(map(line_of, rows))
+        _warn_of_unused_times(rows, roles, lines)
+        first = map(line_of, sample[:SAMPLE])
+        folder = absolute(self._options.audio_dir or _folder_of_audio(self.path, first))
+        return [_located(line, folder) for line in _with_distinct_names(lines)]
+
+
+def without_placeholder(path: str) -> str:
+    return re.sub(_PLACEHOLDER, "", path) if path.startswith(("{", "$")) else path
 
 
 def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
     header = records.find_header(text, chosen, records.TITLE_LINES if is_table else 1)
     # In a plain list, `audio` or `file` may be an id or the name of a file.
-    if (
-        header
-        and not is_table
-        and any("." in n or "/" in n or os.path.isfile(n) for n in header.names)
-    ):
-        return None
-    return header
+    names = header.names if header and not is_table else []
+    return None if any("." in n or "/" in n or os.path.isfile(n) for n in names) else header
 
 
 def _has_columns(text: list[str]) -> bool:
@@ -81,44 +133,6 @@ def _no_path_column(path: str, names: str, chosen: dict[str, str]) -> UsageError
     header = f"a header, with at most {records.TITLE_LINES - 1} lines above it"
     advice = f"it needs {header}, and --column path=NAME says which it is"
     return UsageError(f"{path}: no column of paths is known among {quoted(names)}; {advice}")
-
-
-def _roles(path: str, rows: list[Record], chosen: dict[str, str]) -> dict[str, Column]:
-    names = list({name: None for row in rows for name in row.values})
-    found = columns.candidates(names, chosen)
-    if "path" not in found:
-        raise _no_path_column(path, ", ".join(names), chosen)
-    for role, name in chosen.items():
-        if name and role not in found:
-            raise UsageError(f"{path}: has no column {quoted(name)}, only {', '.join(names[:30])}")
-
-    def audio_files(column: Column) -> int:
-        return sum(sniff.has_audio_ending(row.values.get(column.name, "")) for row in rows[:SAMPLE])
-
-    best = {role: candidates[0] for role, candidates in found.items()}
-    return best | {"path": max(found["path"], key=audio_files)}
-
-
-def _lines(
-    path: str, rows: list[Record], roles: dict[str, Column], unit: str | None, delimiter: str
-) -> list[Line]:
-    from melfeat.inputs.times import Times
-
-    times, channel_of = Times(rows, roles, unit, delimiter), _channel_reader(path, rows, roles)
-    lines = []
-    for row in rows:
-        file, id, speaker = (_cell(row, roles, role) for role in ("path", "id", "speaker"))
-        line = Line(
-            row.origin, File(re.sub(_PLACEHOLDER, "", file)), id=id, speaker=speaker or None
-        )
-        fault = row.fault or (None if file else f"the row has no {roles['path'].name}")
-        if re.search("[\0-\x1f]", f"{file}{id}{speaker}".replace("\t", " ")):
-            line, fault = line._replace(id=""), "the row has a control character in a name"
-        if not (fault := fault or times.fault(row)):
-            line = line._replace(span=times.span(row), channel=channel_of(row))
-            fault = line.span and span_fault(line.span)
-        lines.append(line.failing(fault) if fault else line)
-    return lines
 
 
 def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: list[Line]) -> None:
@@ -195,10 +209,10 @@ def _with_distinct_names(lines: list[Line]) -> list[Line]:
     return result
 
 
-def _folder_of_audio(path: str, lines: list[Line]) -> str:
+def _folder_of_audio(path: str, lines: Iterable[Line]) -> str:
     """The working folder, the manifest's own, or `clips` beside it as in Common Voice."""
     beside = os.path.dirname(path) or "."
-    sample = [str(line.recording) for line in lines[:SAMPLE]]
+    sample = [str(line.recording) for line in lines]
     found = {
         folder: sum(os.path.isfile(locate(os.path.join(folder, file))) for file in sample)
         for folder in (".", beside, os.path.join(beside, "clips"))
@@ -208,8 +222,10 @@ def _folder_of_audio(path: str, lines: list[Line]) -> str:
     return max(found, key=found.__getitem__)
 
 
-def _located(line: Line) -> Line:
+def _located(line: Line, folder: str) -> Line:
     """A cell is a path, perhaps from Windows or into an archive, but never a command."""
-    if not isinstance(line.recording, File) or line.recording.path.endswith("|"):
+    if not isinstance(file := line.recording, File):
         return line
-    return line._replace(recording=recording_of(line.recording.path))
+    if file.path.endswith("|"):
+        return line._replace(recording=File(os.path.join(folder, file.path)))
+    return line._replace(recording=recording_of(file.path, folder))

@@ -1,7 +1,9 @@
 """From the files, folders and lists on the command line to utterances."""
 
 import os
+import sys
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from melfeat import names
@@ -27,7 +29,6 @@ _KNOWN_ENDINGS = sniff.AUDIO_ENDINGS | {
     "fea",
     "lpc",
 }
-
 _LIST_ENDINGS = "scp", "csv", "tsv", "json", "jsonl"
 
 
@@ -51,6 +52,7 @@ class Planner:
         pattern = naming.speaker_pattern
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
+        self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
         self.settings = self._keeps_names, self._ending  # all that it takes from the config
 
     def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
@@ -84,12 +86,13 @@ class Planner:
 
     def from_line(self, line: Line) -> Utterance:
         """A line of a list. An id that the list gives is kept as it is spelt."""
-        recording, speaker = line.recording, line.speaker and "_".join(line.speaker.split())
+        recording, speaker = line.recording, line.speaker and _one_word(line.speaker)
         if isinstance(recording, Command) and not self._allow_commands:
             raise UsageError(f"{line.origin}: a command runs only with --allow-commands")
         path = str(recording)
         if isinstance(recording, File):
-            recording = File(path := absolute(recording.path), recording.offset)
+            recording = self._in_full(recording)
+            path = recording.path
             speaker = self._speaker(path, self._root or self.naming.audio_dir) or speaker
         alias = line.alias.replace("\\", "/")
         given = line.id or (without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias)
@@ -136,22 +139,21 @@ class Planner:
     def _speaker(self, path: str, corpus: str | None) -> str | None:
         if self._speaker_pattern:
             speaker = self._speaker_pattern.speaker_in(path, corpus and absolute(corpus))
-            return "_".join(speaker.split())
+            return _one_word(speaker)
         if not (level := self.naming.speaker_folder):
             return None
         if level > 0 and not corpus:
             advice = "give --root, or count up from the file, starting at -1"
             raise UsageError(f"--speaker-folder {level}: no corpus folder to count from; {advice}")
-        folders = (os.path.relpath(path, absolute(str(corpus))) if level > 0 else path).split("/")[
-            :-1
-        ]
+        counted = os.path.relpath(path, absolute(str(corpus))) if level > 0 else path
+        folders = counted.split("/")[:-1]
         speaker = "".join(folders[level - 1 : level] if level > 0 else folders[level:][:1])
         if speaker in ("", "..") or abs(level) > len(folders):
             raise UsageError(
                 f"--speaker-folder {level}: {path} lies in no such folder; "
                 "give a number nearer to 0"
             )
-        return "_".join(speaker.split())
+        return _one_word(speaker)
 
     def _inside(self, target: str) -> str:
         """A list's target may start at the output folder, or be a path that leads into it."""
@@ -167,3 +169,12 @@ class Planner:
             problem = f"{name} is no place inside the output folder"
             raise UsageError(f"{line.origin}: {problem}{hint if line.target else ''}")
         return "/".join(parts)
+
+
+def _in_full(file: File) -> File:
+    return File(absolute(file.path), file.offset)
+
+
+def _one_word(speaker: str) -> str:
+    """Interned, since many utterances have it."""
+    return sys.intern("_".join(speaker.split()))

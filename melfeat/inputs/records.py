@@ -5,7 +5,9 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Container, Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from melfeat.audio import sniff
@@ -15,9 +17,11 @@ from melfeat.inputs import columns
 DELIMITERS = "\t,;|"
 TITLE_LINES = 30  # the most that may stand above the header
 CELL_LINES = 100  # the most that one quoted cell may span
+_DECODER, _VALUE_START = json.JSONDecoder(strict=False), re.compile(r"[^\s,]")
 
 
 class Record(NamedTuple):
+    line: int  # where it starts, from 1
     origin: str
     values: dict[str, str]
     fault: str | None = None
@@ -41,41 +45,50 @@ def find_header(lines: list[str], chosen: dict[str, str], search: int) -> TableH
                 return best  # the rows have begun
             found = {} if is_data else columns.candidates(names, chosen)
             if "path" in found and (score := 100 * len(found) + len(names)) > most:
-                best, most = (
-                    TableHeader(number, delimiter, names, names.index(found["path"][0].name)),
-                    score,
-                )
+                path_column = names.index(found["path"][0].name)
+                best, most = TableHeader(number, delimiter, names, path_column), score
     return best
 
 
-def from_table(path: str, lines: list[str], header: TableHeader) -> Iterator[Record]:
-    names, number = header.names, header.line + 1
-    while number < len(lines):
-        origin = f"{path}:{number + 1}"
-        cells, used = _row(lines, number, header)
-        number += used
+def from_table(
+    path: str, header: TableHeader, lines: Iterable[str], only: Container[int] | None = None
+) -> Iterator[Record]:
+    """`lines` are all the file's. If given, `only` has the numbers of those that start the rows."""
+    _, delimiter, names, _ = header
+    number, width = header.line + 1, len(names)
+    rest, ahead = islice(lines, number, None), deque[str]()
+    while (line := ahead.popleft() if ahead else next(rest, None)) is not None:
+        start = number = number + 1
+        if only is not None and start not in only:
+            continue
+        if '"' in line:
+            ahead.extend(islice(rest, CELL_LINES - 1 - len(ahead)))
+            cells, used = _row_with_quotes(line, ahead, header)
+            for _ in range(used - 1):
+                ahead.popleft()
+                number += 1
+        else:
+            cells = _plain_cells(line, delimiter)
         if not any(cells) or cells == names or (len(cells) == 1 and cells[0].startswith("#")):
             continue  # the header comes again where manifests were joined
         fault = None
-        if any(cells[len(names) :]) and not columns.is_free_text(names[-1]):
-            fault = f"the row has {len(cells)} cells, but the header has {len(names)}"
-        yield Record(origin, dict(zip(names, cells, strict=False)), fault)
+        if len(cells) > width and any(cells[width:]) and not columns.is_free_text(names[-1]):
+            fault = f"the row has {len(cells)} cells, but the header has {width}"
+        yield Record(start, f"{path}:{start}", dict(zip(names, cells)), fault)  # noqa: B905
 
 
-def _row(lines: list[str], number: int, header: TableHeader) -> tuple[list[str], int]:
-    """The cells of the row that starts at a line, and how many lines it takes.
+def _row_with_quotes(line: str, ahead: Iterable[str], header: TableHeader) -> tuple[list[str], int]:
+    """The cells of the row that starts with this line, and how many lines it takes.
 
     Excel quotes a cell that holds a quote, a delimiter or a line break. Common Voice quotes
     nothing, so there a quote is a letter like any other. We take the reading that fits the header.
     """
-    line, delimiter, width = lines[number], header.delimiter, len(header.names)
+    delimiter, width = header.delimiter, len(header.names)
     plain = _plain_cells(line, delimiter)
-    if '"' not in line:
-        return plain, 1
     if cells := _quoted_cells(line, delimiter):
         return (cells if len(cells) == width or len(plain) != width else plain), 1
     is_whole = _is_a_row(line, header)
-    for used, more in enumerate(lines[number + 1 : number + CELL_LINES], 2):
+    for used, more in enumerate(ahead, 2):
         if is_whole and _is_a_row(more, header):
             break
         line += "\n" + more
@@ -94,7 +107,7 @@ def _is_audio_name(cell: str) -> bool:
 
 
 def _plain_cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in line.split(delimiter)]
+    return [*map(str.strip, line.split(delimiter))]
 
 
 def _quoted_cells(text: str, delimiter: str) -> list[str] | None:
@@ -113,14 +126,22 @@ def is_json(lines: list[str]) -> bool:
     return bool(re.match(r'\s*(\[\s*)?\{\s*"', start))
 
 
-def from_json(path: str, lines: list[str]) -> Iterator[Record]:
+def from_json_lines(
+    path: str, lines: Iterable[str], only: Container[int] | None = None
+) -> Iterator[Record]:
+    """Of a file in which no value goes on to the next line. `only` is as in `from_table`."""
+    for number, line in enumerate(lines, 1):
+        if only is None or number in only:
+            yield from from_json(path, line, number)
+
+
+def from_json(path: str, text: str, line: int = 1) -> Iterator[Record]:
     """NeMo's objects, one a line; an array; or SpeechBrain's object with one for each id."""
-    text, at, line = "\n".join(lines), 0, 1
-    decoder, value_start = json.JSONDecoder(strict=False), re.compile(r"[^\s,]")
-    while start := value_start.search(text, at):
+    at = 0
+    while start := _VALUE_START.search(text, at):
         line += text.count("\n", at, start.start())
         try:
-            value, at = decoder.raw_decode(text, start.start())
+            value, at = _DECODER.raw_decode(text, start.start())
         except json.JSONDecodeError as error:
             reason = error.msg.removesuffix(" starting at").removesuffix(" at")
             raise UsageError(f"{path}:{error.lineno}: not valid JSON: {reason}") from None
@@ -129,30 +150,32 @@ def from_json(path: str, lines: list[str]) -> Iterator[Record]:
                 f"{path}:{line}: JSON that is nested too deeply, or too long; the limits are about "
                 f"{sys.getrecursionlimit()} levels and {sys.get_int_max_str_digits()} digits"
             ) from None
-        yield from _json_records(f"{path}:{line}", value)
+        for origin, item in _objects_in(f"{path}:{line}", value):
+            yield Record(line, origin, _values_of(origin, item))
         line += text.count("\n", start.start(), at)
 
 
-def _json_records(origin: str, value: Any) -> Iterator[Record]:
+def _objects_in(origin: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """One for each row, after its origin."""
     if isinstance(value, dict) and not _has_path(value):
         lists = [item for item in value.values() if isinstance(item, list)]
         if value and all(isinstance(item, dict) for item in value.values()):
             for id, item in value.items():
-                yield _json_record(f"{origin}, {_as_text(id)}", {"id": id, **item})
+                yield f"{origin}, {_as_text(id)}", {"id": id, **item}
             return
         if len(lists) == 1 and lists[0] and isinstance(lists[0][0], dict):
             value = lists[0]  # as in {"version": 1, "data": [...]}
     if isinstance(value, list):
-        yield from (_json_record(f"{origin}, item {n}", item) for n, item in enumerate(value, 1))
+        yield from ((f"{origin}, item {n}", item) for n, item in enumerate(value, 1))
     else:
-        yield _json_record(origin, value)
+        yield origin, value
 
 
 def _has_path(value: dict[str, Any]) -> bool:
     return any(map(columns.is_path, value))
 
 
-def _json_record(origin: str, value: Any) -> Record:
+def _values_of(origin: str, value: Any) -> dict[str, str]:
     if not isinstance(value, dict):
         raise UsageError(f"{origin}: expected an object with named values")
     values: dict[str, str] = {}
@@ -161,7 +184,7 @@ def _json_record(origin: str, value: Any) -> Record:
             values |= {inner: _as_text(text) for inner, text in item.items()}
         else:
             values.setdefault(name, _as_text(item))
-    return Record(origin, values)
+    return values
 
 
 def _as_text(value: object) -> str:

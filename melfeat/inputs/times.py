@@ -12,7 +12,7 @@ from melfeat.inputs.records import Record
 _MISSING = "", "nan", "na", "n/a", "none", "null", "-"
 _CLOCK = r"(?:([0-9]+):)?([0-9]+):([0-9]{1,2}(?:\.[0-9]*)?)"
 _DECIMAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?"
-_MAY_BE_THOUSANDS = r"[1-9][0-9]{0,2},[0-9]{3}"
+MAY_BE_THOUSANDS = r"[1-9][0-9]{0,2},[0-9]{3}"
 LONGEST_UTTERANCE = 300  # seconds; whole numbers that are further apart count samples
 
 
@@ -33,24 +33,17 @@ class Times:
 
     def fault(self, record: Record) -> str | None:
         """A start that is left blank is not to be guessed, unless the row is for a whole file."""
-        column, end = self._columns.get("start"), self._columns.get("end")
-        if (
-            self._is_table
-            and end
-            and end.name not in record.values
-            and column
-            and record.values.get(column.name)
-        ):
-            return f"the row stops before its {end.name}"
-        if (
-            not column
-            or column.name not in record.values
-            or self._value(record, "start") is not None
-        ):
+        start, end = self._columns.get("start"), self._columns.get("end")
+        if not start or start.name not in record.values:
             return None
-        is_spoilt = record.values[column.name] and self._value(record, "duration")
+        has_text = bool(record.values[start.name])
+        if self._is_table and has_text and end and end.name not in record.values:
+            return f"the row stops before its {end.name}"
+        if self._value(record, "start") is not None:
+            return None
+        is_spoilt = has_text and self._value(record, "duration")  # such as NaN
         has_end = self._value(record, "end") is not None
-        return f"the row has no {column.name}" if has_end or is_spoilt else None
+        return f"the row has no {start.name}" if has_end or is_spoilt else None
 
     def span(self, record: Record) -> Span | None:
         start, end = self._value(record, "start"), self._value(record, "end")
@@ -99,7 +92,7 @@ class Times:
 
     def _refuse_doubtful_commas(self, records: list[Record]) -> None:
         with_comma = [(record, text) for record, text in self._texts(records) if "," in text]
-        if with_comma and all(re.fullmatch(_MAY_BE_THOUSANDS, text) for _, text in with_comma):
+        if with_comma and all(re.fullmatch(MAY_BE_THOUSANDS, text) for _, text in with_comma):
             record, text = with_comma[0]
             readings = f"{text.replace(',', '.')} or {text.replace(',', '')}"
             raise UsageError(
@@ -114,17 +107,15 @@ class Times:
             return "s"
         if median(end - start for start, end, _ in spans) <= LONGEST_UTTERANCE:
             return "s"
-        if all(duration and end - start <= duration + 1 for start, end, duration in spans):
-            if self._columns["duration"].unit == "s" or self._columns["end"].name.lower() == "stop":
-                return "s"
-        elif (
-            self._is_speechbrain
-            and self._columns["end"].name.lower() == "stop"
-            and not all(
-                duration and abs(end - start - 1000 * duration) < 20
-                for start, end, duration in spans
-            )
-        ):
+        lengths = [(end - start, duration or 0) for start, end, duration in spans]
+        fit_seconds = all(duration and length <= duration + 1 for length, duration in lengths)
+        fit_ms = all(
+            duration and abs(length - 1000 * duration) < 20 for length, duration in lengths
+        )
+        is_called_stop = self._columns["end"].name.lower() == "stop"
+        if fit_seconds and (is_called_stop or self._columns["duration"].unit == "s"):
+            return "s"
+        if self._is_speechbrain and is_called_stop and not fit_ms:
             return "samples"
         start, end, _ = spans[0]
         raise UsageError(

@@ -15,7 +15,7 @@ from melfeat.errors import UsageError, some_of, warn
 from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs import kaldi
-from melfeat.inputs.lists import as_line
+from melfeat.inputs.htk import as_line
 from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
 from melfeat.store import journal

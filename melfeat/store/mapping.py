@@ -1,17 +1,22 @@
 """`melfeat.open_features`: stored features as a mapping from ids to arrays."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
+from melfeat import names
 from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, cause
 from melfeat.formats import feature_files
+from melfeat.formats.feature_lists import Listed
 from melfeat.inputs.paths import absolute
 from melfeat.pipeline.features import Features
 from melfeat.store import collection
+from melfeat.store.folder import recorded
 from melfeat.store.lists import distinct_ids
+from melfeat.store.pack_index import PackIndex
 
 
 class FeatureMapping(Mapping[str, Array]):
@@ -19,21 +24,29 @@ class FeatureMapping(Mapping[str, Array]):
 
     def __init__(self, path: str) -> None:
         self._path = absolute(path)
+        self._files: Mapping[str, Listed]
+        self._listed_frames: Callable[[str], int | None]
+        self._moved: Mapping[str, Listed] = {}  # the places after a later run has joined packs
+        is_list = os.path.basename(self._path) == names.LIST
+        self._config = recorded(folder := os.path.dirname(self._path) if is_list else self._path)
+        if self._config and self._config.pack:
+            with suppress(ValueError, OSError):
+                self._files = index = PackIndex(folder)
+                self._listed_frames, self._is_packed = index.frames, True
+                return
         found = collection.find(path, may_have_moved=True)
         ids = distinct_ids([utterance.id for utterance in found.utterances()])
-        self._files = dict(zip(ids, found.files, strict=True))
-        self._config, self._is_packed = found.config, found.is_packed
-        counts = found.frame_counts()
+        self._files, counts = dict(zip(ids, found.files, strict=True)), found.frame_counts()
         for id, file in self._files.items():
             if file.span and not file.span.seconds and file.span.stop >= 0 and file.offset is None:
                 counts[id] = int(file.span.stop - file.span.start)
-        self._frames = {id: counts[id] for id in self._files if id in counts}
+        self._listed_frames, self._is_packed = counts.get, found.is_packed
 
     def __getitem__(self, id: str) -> Array:
         """Read now: float32 (frames, size)."""
-        features, file = self._open(id), self._files[id]
-        if features.frames != self._frames.get(id, features.frames):
-            found = f"has {features.frames} frames, but {self._frames[id]} are listed"
+        features, listed = self._open(id), self._listed_frames(id)
+        if listed not in (None, features.frames):
+            file, found = self._files[id], f"has {features.frames} frames, but {listed} are listed"
             raise DataError(
                 f"{file.path}: {found}; it has changed since the list was written; "
                 "open the features again"
@@ -54,19 +67,20 @@ class FeatureMapping(Mapping[str, Array]):
 
     def num_frames(self, id: str) -> int:
         """Only if neither the list nor utt2num_frames has the count is the file opened."""
-        return self._frames[id] if id in self._frames else self._open(id).frames
+        frames = self._listed_frames(id)
+        return self._open(id).frames if frames is None else frames
 
     def _open(self, id: str) -> Features:
         """A pack's checksum is left to `verify`, since checking it would read the whole pack."""
         while True:
-            file = self._files[id]
+            file = self._moved.get(id) or self._files[id]
             try:
                 return feature_files.load_listed(file, checks_sum=not self._is_packed).features
             except DataError as error:
-                if os.path.exists(file.path) or not self._find_again(id):
+                if os.path.exists(file.path) or not self._find_again(id, file):
                     raise DataError(f"{file.path}: {cause(error)}") from None
 
-    def _find_again(self, id: str) -> bool:
+    def _find_again(self, id: str, before: Listed) -> bool:
         """A later run may have joined packs. Takes the new places from the list, if the features
         still have the same settings, and says whether this utterance has a new one."""
         if not self._is_packed:
@@ -77,9 +91,8 @@ class FeatureMapping(Mapping[str, Array]):
             return False
         if now._config != self._config:
             return False
-        before = self._files[id]
-        self._files = {id: now._files.get(id, file) for id, file in self._files.items()}
-        return self._files[id] != before
+        self._moved = now._files
+        return self._moved.get(id, before) != before
 
 
 def open_features(folder_or_list: str | os.PathLike[str]) -> FeatureMapping:

@@ -135,7 +135,7 @@ class Recordings:
     def _open(self, recording: Recording) -> Binary:
         template = self._config.source_command
         if isinstance(recording, File) and not template:
-            file = Binary.open(recording.path)
+            file = Binary.open(recording.path, is_sampled=bool(recording.offset))
             return _archive_member(file, recording.offset) if recording.offset else file
         from melfeat.audio import command
 

@@ -123,8 +123,6 @@ def test_deltas(variant, count, size, windows, simple, random):
 @given(counts, st.integers(1, 70), st.sampled_from("<>"), st.integers(0, 36896), randoms)
 def test_storage(variant, count, size, order, carry, random):
     x = (random.normal(size=(count, size)) * random.integers(0, 3, size) + 5).astype("f4")
-    quantiles = np.sort(random.normal(5, 1, (count, 4)).round(1)).astype("f4")
-    agree("bytes_between", x, quantiles, within=0)
     table = agree("compression", x, within=0)
     body = agree("quantise", x, table, np.dtype(order + "i2"), within=0).tobytes()
     expected = carry
@@ -132,6 +130,25 @@ def test_storage(variant, count, size, order, carry, random):
         expected = (expected * 65536 + word) % 36897
     for twin in native, reference:
         assert twin.checksum(memoryview(b"x" + body)[1:], order == ">", carry) == expected
+
+
+@given(
+    st.one_of(st.integers(1, 200), st.just(70_001)),
+    st.integers(1, 40),
+    st.sampled_from([1e-6, 1, 1e6]),
+    st.sampled_from([0, 1, 9]),
+    randoms,
+)
+def test_kaldis_compression(variant, count, size, spread, decimals, random):
+    size = size if count < 1000 else 2
+    x = random.normal(size=(count, size)).round(decimals) * random.integers(0, 3, size)
+    x = (x * spread + 5).astype("f4")
+    extent = reference.extent(x)
+    assert native.extent(x) == extent
+    assert native.quantile_bytes(x, *extent) == reference.quantile_bytes(x, *extent)
+    for odd in np.nan, np.inf, -np.inf:
+        x.flat[random.integers(x.size)] = odd
+        assert not np.isfinite(native.extent(x)[1])
 
 
 def test_the_core_refuses_sizes_that_do_not_fit():

@@ -12,8 +12,8 @@ import pytest
 import soundfile
 import soxr
 import tones
-from helpers import OTHERS, ROOT, cli, needs, needs_amr, needs_others, write, write_wav
-from processes import start, wait_for
+from helpers import MELFEAT, OTHERS, ROOT, cli, needs, needs_amr, needs_others, write, write_wav
+from processes import wait_for
 
 pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
 pytestmark = pytest.mark.slow
@@ -59,7 +59,8 @@ def test_words_are_recognised_alike_with_any_number_of_jobs(words):
 
 
 def test_a_killed_worker_is_reported_as_such(words):
-    run = start("evaluate", *words, *FAST, "-C", "mfcc", "-C", "mlpc", "--rotate", "-j", 2)
+    command = [MELFEAT, *map(str, words), "-C", "mfcc", "--rotate", "-j", "2"]
+    run = psutil.Popen(command, stderr=subprocess.PIPE, text=True)
 
     def workers():
         return [p for p in psutil.Process(run.pid).children() if "LokyProcess" in str(p.cmdline())]

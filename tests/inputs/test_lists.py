@@ -43,7 +43,7 @@ def files():
 )
 def test_as_people_save_them(files, line, how):
     text = "".join(line.format(name, i) + "\n" for i, name in enumerate(NAMES))
-    items = lists.read(str(write("list", SAVED[how](text))))
+    items = list(lists.read(str(write("list", SAVED[how](text)))))
     assert [item.recording.path for item in items] == NAMES
     if "{1}" in line:
         assert [item.id or item.alias or item.target[:2] for item in items] == ["u0", "u1", "u2"]
@@ -141,7 +141,11 @@ def test_refusals(text, message, tmp_path):
 def test_bad_segments(line):
     write("wav.scp", f"rec {WAV}")
     with pytest.raises(melfeat.MelfeatError, match=r"^s:2: "):
-        lists.read("wav.scp", lists.ListOptions(segments=str(write("s", "ok rec 0 1\n" + line))))
+        list(
+            lists.read(
+                "wav.scp", lists.ListOptions(segments=str(write("s", "ok rec 0 1\n" + line)))
+            )
+        )
 
 
 def test_root_keeps_paths_apart(corpus):

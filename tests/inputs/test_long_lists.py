@@ -1,5 +1,6 @@
 """Shards of a long list, each of which parses only its own lines."""
 
+import json
 import os
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from processes import forked
 
 from melfeat.inputs import lists, long_lists
-from melfeat.inputs.lists import ListOptions
+from melfeat.inputs.line import ListOptions
 from melfeat.text import read_lines, stream_lines
 
 
@@ -48,6 +49,14 @@ SHAPES = {
     "fairseq": lambda audio: write("a.tsv", "c\n" + "".join(f"{p.name}\t99\n" for p in audio)),
     "utf-16": lambda audio: write("list", "\n".join(map(str, audio)).encode("utf-16")),
     "segments": kaldi_folder,
+    "csv": lambda audio: write(
+        "m.csv",
+        "path,start,end,text\n"
+        + "".join(f'{p},0.{n},0.6,"two\nlines, ""quoted"""\n' for n in (0, 1) for p in audio),
+    ),
+    "json lines": lambda audio: write(
+        "m.json", "".join(f'{{"audio_filepath": "c/{p.name}", "speaker": "x"}}\n' for p in audio)
+    ),
 }
 
 
@@ -101,11 +110,44 @@ def test_the_merge_notices_another_list_or_other_naming(short_is_long, audio):
         assert status == 1 and "missing shards: 2/2" in message
 
 
-def test_manifests_and_lists_of_features_are_read_whole(short_is_long, audio):
+def test_nested_json_and_lists_of_features_are_read_whole(short_is_long, audio):
     cli("extract", "c", "-o", "feats")
-    write("rows.csv", "path\n" + "".join(f"{path}\n" for path in audio))
-    for path in "rows.csv", "feats/feats.scp":
+    write("rows.json", json.dumps([{"path": str(path)} for path in audio], indent=1))
+    for path in "rows.json", "feats/feats.scp":
         assert long_lists.read_part(path, ListOptions(), 1, 2) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "usual", "last"),
+    [
+        ("m.csv", "path,channel\n", "r{}.wav,1\n", "z.wav,0\n"),
+        ("m.tsv", "path\tstart\tend\n", "r{}.wav\t1,500\t2,500\n", "z.wav\t1,5\t2\n"),
+        ("m.json", "", '{{"wav": "r{}.wav"}}\n', '{"wav": "z.wav", "offset": 1, "duration": 2}\n'),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*none of its first files")
+def test_a_manifests_last_row_counts_for_every_shard(short_is_long, name, header, usual, last):
+    write(name, header + "".join(map(usual.format, range(long_lists.HEAD + 9))) + last)
+    parts = [long_lists.read_part(name, ListOptions(), number, 3).lines for number in (1, 2, 3)]
+    assert {line for part in parts for line in part} == set(lists.read(name))
+    assert {len(part) for part in parts} <= {336, 337}
+
+
+def test_a_merged_shard_looks_only_at_its_own_files(audio):
+    def watch():
+        def stat(path, *arguments, real=os.stat, **options):
+            if str(path).endswith((".wav", ".htk")):
+                with open("seen", "a") as seen:
+                    print(Path(path).stem, file=seen)
+            return real(path, *arguments, **options)
+
+        os.stat = stat
+
+    write("list", "".join(f"{path}\n" for path in audio))
+    shard = "extract", "-S", "list", "--list-type", "htk", "-o", "out", "--shard", "1/3"
+    assert shards(3, "-S", "list") == [0] * 3 and forked("merge", "out")[0] == 0
+    assert forked(*shard, prepare=watch)[0] == 0
+    assert len(set(Path("seen").read_text().split())) == 3 and Path("out/feats.scp").exists()
 
 
 def test_a_list_that_is_really_long(audio):

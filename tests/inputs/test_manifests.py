@@ -16,7 +16,7 @@ import melfeat
 from melfeat.config import Config
 from melfeat.formats.scp import Span
 from melfeat.inputs import lists
-from melfeat.inputs.lists import ListOptions
+from melfeat.inputs.line import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*none of its first files")

@@ -57,8 +57,9 @@ typedef struct {
     void (*compression)(const float *in, isize frames, isize size, float *table);
     void (*quantise)(const float *in, isize frames, isize size, const float *table, int swap,
                      uint16_t *out);
-    void (*bytes_between)(const float *in, isize columns, isize frames, const float *quantiles,
-                          uint8_t *out);
+    void (*extent)(const float *in, isize count, float *scale);
+    void (*quantile_bytes)(const float *in, isize frames, isize size, float least, float range,
+                           uint8_t *out, void *scratch);
     uint32_t (*checksum)(const uint8_t *words, isize count, int big_endian, uint32_t carry);
 } Kernels;
 

@@ -1,10 +1,6 @@
 /* ln and exp on whole vectors, to about 1e-14. Unlike libm's, they are the same everywhere. */
 #define LN2 0.6931471805599453
 
-INLINE vec choose(bits which, vec yes, vec no) {
-    return (vec)(((bits)yes & which) | ((bits)no & ~which));
-}
-
 INLINE vec at_least(vec x, double floor) { return choose((bits)(x < floor), splat(floor), x); }
 
 /* For normal x = 2^e m > 0, with m within a factor sqrt 2 of 1 and s = (m - 1) / (m + 1):

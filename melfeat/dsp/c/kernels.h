@@ -22,6 +22,7 @@
 #define bits NAMED(bits)
 #define mad NAMED(mad)
 #define splat NAMED(splat)
+#define choose NAMED(choose)
 typedef float real32;
 typedef double real64;
 typedef uint32_t whole32;
@@ -31,6 +32,7 @@ typedef uint64_t whole64;
 #include "lanes.h"
 #include "frames.h"
 #include "spectrum.h"
+#include "quantiles.h"
 #undef BITS
 
 #define BITS 64
@@ -80,5 +82,6 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
     }
 }
 
-const Kernels KERNELS = {energy32, autocorrelation, spectrum32, spectrum64,    map,     frames_of,
-                         deltas,   compression,     quantise,   bytes_between, checksum};
+const Kernels KERNELS = {energy32,    autocorrelation, spectrum32, spectrum64,     map,     frames_of,
+                         deltas,      compression,     quantise,   extent,         quantile_bytes,
+                         checksum};

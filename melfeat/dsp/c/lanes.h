@@ -4,6 +4,9 @@ typedef NAMED(whole) bits __attribute__((vector_size(VECTOR_BYTES)));
 
 INLINE vec splat(real x) { return x - (vec){0}; }
 INLINE vec mad(vec a, vec b, vec c) { return NAMED(FMA)(a, b, c); } /* a b + c */
+INLINE vec choose(bits which, vec yes, vec no) {
+    return (vec)(((bits)yes & which) | ((bits)no & ~which));
+}
 
 /* ZIP(i) lists the lanes i, i + LANES, i + 1, i + 1 + LANES ... of a pair of vectors. */
 #define ZIP2(i) i, i + LANES

@@ -159,13 +159,24 @@ static PyObject *quantise(PyObject *self, PyObject *args) {
     return release(b, 3);
 }
 
-static PyObject *bytes_between(PyObject *self, PyObject *args) {
-    Py_buffer b[3];
-    if (!PyArg_ParseTuple(args, "y*y*w*", b, b + 1, b + 2)) return NULL;
-    isize columns = b[1].len / 16;
-    RUN(columns > 0 && b[0].len == 4 * b[2].len, 0,
-        kernels->bytes_between(b[0].buf, columns, b[2].len / columns, b[1].buf, b[2].buf));
-    return release(b, 3);
+static PyObject *extent(PyObject *self, PyObject *args) {
+    Py_buffer b;
+    float scale[2] = {0};
+    if (!PyArg_ParseTuple(args, "y*", &b)) return NULL;
+    RUN(b.len >= 4, 0, kernels->extent(b.buf, b.len / 4, scale));
+    PyBuffer_Release(&b);
+    return PyErr_Occurred() ? NULL : Py_BuildValue("ff", scale[0], scale[1]);
+}
+
+static PyObject *quantile_bytes(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    isize size;
+    float least, range;
+    if (!PyArg_ParseTuple(args, "y*nffw*", b, &size, &least, &range, b + 1)) return NULL;
+    isize frames = size > 0 ? b[0].len / 4 / size : 0;
+    RUN(frames > 0 && b[1].len == (8 + frames) * size, (frames + WIDEST) * (4 * (size < 16 ? size : 16) + 2),
+        kernels->quantile_bytes(b[0].buf, frames, size, least, range, b[1].buf, scratch));
+    return release(b, 2);
 }
 
 static PyObject *checksum(PyObject *self, PyObject *args) {
@@ -203,7 +214,7 @@ static void offer(const char *name, const Kernels *offered) {
 static PyMethodDef methods[] = {
     METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
-    METHOD(frames_of), METHOD(bytes_between),
+    METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

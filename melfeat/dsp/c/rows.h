@@ -75,25 +75,6 @@ static void quantise(const float *in, isize frames, isize size, const float *tab
         }
 }
 
-/* Kaldi's byte for each value of a column. Each interval between its quantiles adds its share of
- * the way that the value has come through it. */
-static void bytes_between(const float *in, isize columns, isize frames, const float *quantiles,
-                          uint8_t *restrict out) {
-    const float steps[3] = {64, 128, 63};
-    for (isize j = 0; j < columns; j++, in += frames, out += frames, quantiles += 4) {
-        float width[3];
-        for (int i = 0; i < 3; i++) width[i] = MAX(quantiles[i + 1] - quantiles[i], __FLT_MIN__);
-        for (isize t = 0; t < frames; t++) {
-            float total = 0.5f;
-            UNROLL for (int i = 0; i < 3; i++) {
-                float way = MAX(in[t] - quantiles[i], 0);
-                total += MIN(way, width[i]) / width[i] * steps[i];
-            }
-            out[t] = (uint8_t)(int32_t)total;
-        }
-    }
-}
-
 /* HTK's checksum, c = (65536 c + word) mod 36897, run down many columns at once: the body is a
  * number in base 65536, and only its remainder matters. */
 static uint32_t checksum(const uint8_t *words, isize count, int big_endian, uint32_t carry) {

@@ -1,0 +1,103 @@
+/* Kaldi's compression of float32 (frames, size): a byte for each value, on a scale that is linear
+ * between four quantiles of its column. The quantiles are 16-bit words on the matrix's own scale. */
+
+/* scale = the least value and the range, which is not finite if any value is not. */
+static void extent(const float *in, isize count, float *scale) {
+    vec low = splat(in[0]), high = low, poison = {0};
+    for (isize i = 0; i < count; i += LANES) {
+        vec x = splat(in[0]);
+        if (i + LANES <= count) memcpy(&x, in + i, sizeof x);
+        else memcpy(&x, in + i, (size_t)(count - i) * sizeof(float));
+        low = choose((bits)(x < low), x, low), high = choose((bits)(x > high), x, high);
+        poison += x * 0;
+    }
+    float least = in[0], most = in[0], nan_or_0 = 0;
+    for (int lane = 0; lane < LANES; lane++)
+        least = MIN(low[lane], least), most = MAX(high[lane], most), nan_or_0 += poison[lane];
+    scale[0] = least;
+    scale[1] = (most > least ? most : least + 1 + __builtin_fabsf(least)) - least + nan_or_0;
+}
+
+/* Up to LANES columns from the j-th on, each into a row of `stride`. The last frame is repeated. */
+static void columns_of(const float *in, isize frames, isize size, isize j, isize stride, float *out) {
+    for (isize t = 0; t < stride; t += LANES) {
+        vec square[LANES];
+        UNROLL for (int i = 0; i < LANES; i++) {
+            isize at = MIN(t + i, frames - 1) * size + j, left = frames * size - at;
+            if (left >= LANES) memcpy(square + i, in + at, sizeof(vec));
+            else {
+                vec last = {0};
+                memcpy(&last, in + at, (size_t)left * sizeof(float));
+                square[i] = last;
+            }
+        }
+        transpose32(square);
+        for (isize i = 0; i < MIN(LANES, size - j); i++) *(vec *)(out + i * stride + t) = square[i];
+    }
+}
+
+/* The words at the start, a quarter, three quarters and the end of their sorted order, made to
+ * increase strictly. Bisecting on the value needs only counts, which vectorise; sorting does not. */
+static void quantiles_of(uint16_t *words, isize frames, isize stride, uint16_t *found) {
+    enum { COUNTABLE = 1 << 15 }; /* in 16 bits */
+    uint16_t least = 65535, most = 0;
+    for (isize t = 0; t < stride; t++) least = MIN(least, words[t]), most = MAX(most, words[t]);
+    for (isize t = frames; t < stride; t++) words[t] = 65535;
+    int low[4] = {least, least, least, most}, high[3] = {least, most, most};
+    while (low[1] < high[1] || low[2] < high[2]) {
+        uint16_t tried[3] = {0, (low[1] + high[1] + 1) / 2, (low[2] + high[2] + 1) / 2};
+        isize below[3] = {0};
+        for (isize start = 0; start < stride; start += COUNTABLE) {
+            uint16_t first = 0, second = 0;
+            for (isize t = start; t < MIN(start + COUNTABLE, stride); t++)
+                first += words[t] < tried[1], second += words[t] < tried[2];
+            below[1] += first, below[2] += second;
+        }
+        for (int i = 1; i < 3; i++) {
+            int is_too_high = below[i] > (2 * i - 1) * (frames / 4);
+            low[i] = is_too_high ? low[i] : tried[i];
+            high[i] = is_too_high ? tried[i] - 1 : high[i];
+        }
+    }
+    for (int i = 0, last = -1; i < 4; i++) found[i] = last = MAX(MIN(low[i], 65532 + i), last + 1);
+}
+
+/* The quantiles become 0, 64, 192 and 255. */
+static void bytes_between(const float *in, isize stride, const float q[4], uint8_t *out) {
+    typedef int32_t ints __attribute__((vector_size(VECTOR_BYTES)));
+    typedef uint8_t bytes __attribute__((vector_size(LANES), aligned(1)));
+    const float starts[4] = {0, 64, 192, 255};
+    for (isize t = 0; t < stride; t += LANES) {
+        vec x = *(const vec *)(in + t), way = {0}, width = splat(1), start = {0}, steps = {0};
+        UNROLL for (int i = 0; i < 3; i++) { /* the last interval that x has entered counts */
+            bits entered = (bits)(x > q[i]);
+            way = choose(entered, x - q[i], way);
+            width = choose(entered, splat(MAX(q[i + 1] - q[i], __FLT_MIN__)), width);
+            start = choose(entered, splat(starts[i]), start);
+            steps = choose(entered, splat(starts[i + 1] - starts[i]), steps);
+        }
+        vec total = (start + 0.5f) + choose((bits)(way < width), way, width) / width * steps;
+        *(bytes *)(out + t) = __builtin_convertvector(__builtin_convertvector(total, ints), bytes);
+    }
+}
+
+/* out = four words for each column, then its bytes. Scratch: 4 min(size, 16) + 2 bytes a frame,
+ * for a whole number of WIDEST frames. */
+static void quantile_bytes(const float *in, isize frames, isize size, float least, float range,
+                           uint8_t *out, void *scratch) {
+    isize stride = (frames + WIDEST - 1) / WIDEST * WIDEST;
+    float *columns = scratch, step = range * (float)(1 / 65535.0);
+    uint16_t *restrict words = (uint16_t *)(columns + MIN(size, LANES) * stride), found[4];
+    for (isize j = 0; j < size; j++) {
+        if (j % LANES == 0) columns_of(in, frames, size, j, stride, columns);
+        const float *x = columns + j % LANES * stride;
+        for (isize t = 0; t < stride; t++)
+            words[t] = (uint16_t)(int32_t)((x[t] - least) / range * 65535.0f + 0.499);
+        quantiles_of(words, frames, stride, found);
+        float q[4];
+        for (int i = 0; i < 4; i++) q[i] = least + step * found[i];
+        bytes_between(x, stride, q, (uint8_t *)words);
+        memcpy(out + 8 * j, found, 8);
+        memcpy(out + 8 * size + j * frames, words, (size_t)frames);
+    }
+}
