@@ -9,13 +9,13 @@ import tempfile
 from pathlib import Path
 
 import click
-from bench import kernels, processes, rates, shares
+from bench import kernels, processes, rates
 from bench.corpora import Corpora
 from bench.timing import load_speech, machine
 
 from melfeat import MelfeatError
 
-PARTS = "rates", "memory", "kernels", "shares", *processes.RACES
+PARTS = "rates", "memory", "kernels", *processes.RACES
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -51,8 +51,6 @@ def main(
             memory.report(samples[:96000], 20 * rounds)
         if races := [name for name in parts if name in processes.RACES]:
             processes.report(corpora, races, rounds)
-        if "shares" in parts:
-            shares.report(corpora, rounds)
         if "kernels" in parts:
             kernels.report(samples[:96000], 20 * rounds, Path(scratch))
 

@@ -55,6 +55,16 @@ class Corpora:
         return self._cut("hour", "wav", self._lengths(600, 2, 10))
 
     @cached_property
+    def three_hours(self) -> Path:
+        return self._copies("three-hours", files_in(self.hour), 3)
+
+    @cached_property
+    def seconds(self) -> Path:
+        """Three hours in WAV files of 1 s."""
+        files = files_in(self._cut("one", "wav", [RATE] * self._count(1080)))
+        return self._copies("seconds", files, 10)
+
+    @cached_property
     def ten_hours(self) -> Path:
         return self._copies("ten-hours", files_in(self.hour), 10)
 
@@ -75,30 +85,6 @@ class Corpora:
         count = self._count(1200)
         files = self._short or files_in(self._cut("s", "wav", [RATE // 2] * count))
         return self._copies("short", files[:count], 10)
-
-    @cached_property
-    def segments(self) -> Path:
-        """The wav.scp of one FLAC file of two hours, which has a segment every 6 s."""
-        (folder := self._scratch / "segments").mkdir()
-        count = self._count(1200)
-        with soundfile.SoundFile(folder / "talk.flac", "w", RATE, 1) as file:
-            for part in np.array_split(np.resize(self._speech, 6 * RATE * count), count):
-                file.write(part)
-        lines = (f"u{i} talk {6 * i} {6 * i + 6}\n" for i in range(count))
-        (folder / "segments").write_text("".join(lines))
-        (folder / "wav.scp").write_text(f"talk {folder}/talk.flac\n")
-        return folder / "wav.scp"
-
-    @cached_property
-    def long_list(self) -> Path:
-        """A million lines, in folders of a thousand, which are links to one folder."""
-        files = files_in(self._cut("thousand", "wav", [RATE // 2] * 1000))
-        (root := self._scratch / "million").mkdir()
-        with open(root / "list.scp", "w") as lines:
-            for number in range(self._count(1000)):
-                (folder := root / f"speaker{number:04}").symlink_to(files[0].parent)
-                lines.writelines(f"{folder}/{file.name}\n" for file in files)
-        return root / "list.scp"
 
     def _count(self, full: int) -> int:
         return max(2, round(full * self.scale))

@@ -80,6 +80,16 @@ def run(*command: object, **options: object) -> str:
     return done.stdout
 
 
+def on_one_core(*command: object) -> str:
+    """So that the two programs of a pipe cannot work side by side."""
+
+    def restrict() -> None:
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+
+    return run(*command, preexec_fn=restrict)
+
+
 def measure(*command: object) -> tuple[float, int]:
     """A program's seconds, and its peak MiB."""
     os.sync()
