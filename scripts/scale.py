@@ -1,13 +1,14 @@
-"""Show how memory and time grow with long recordings and many files. Needs about 3 GB in TMPDIR."""
+"""Show how memory and time grow with long recordings and large corpora. Needs 3 GB in TMPDIR."""
 
 import os
 import tempfile
 from pathlib import Path
 
+import click
 import numpy as np
 import soundfile
-from bench import timing
-from bench.timing import MELFEAT, RATE, load_speech, machine, race, ratio, run, table
+from bench import millions, timing
+from bench.timing import MELFEAT, RATE, load_speech, machine, table
 
 import melfeat
 
@@ -50,38 +51,27 @@ def segments(speech: np.ndarray) -> None:
     table("Twenty minutes in 200 segments", ["format", "time over the whole recording's"], rows)
 
 
-def many_files(speech: np.ndarray) -> None:
-    soundfile.write("short.wav", speech[: RATE // 4], RATE)
-    data, rows = Path("short.wav").read_bytes(), []
-    for count in 10_000, 100_000:
-        for i in range(count):
-            if i % 500 == 0:
-                (folder := Path(f"corpus{count}/{i}")).mkdir(parents=True)
-            (folder / f"{i}.wav").write_bytes(data)
-        arguments = f"corpus{count}", "-o", f"feats{count}"
-        seconds, mib = measure(*arguments)
-        again = {
-            "rerun": lambda a=arguments: run(MELFEAT, "extract", *a),
-            "find": lambda a=arguments: run("find", a[0], "-size", "+1G"),
-            "find both": lambda a=arguments: run("find", a[0], a[2], "-size", "+1G"),
-        }
-        took, peak = race(again, 5), max(mib, measure(*arguments)[1])
-        ratios = (ratio(took["rerun"], took[name]) for name in ("find", "find both"))
-        rows.append([f"{count:,}", f"{seconds / count * 1e6:.0f}", peak, *ratios])
-    head = [
-        "files",
-        "µs a file",
-        "peak MiB",
-        "idle rerun over `find` on the corpus",
-        "over `find` on corpus and output",
-    ]
-    table("Files of a quarter of a second", head, rows)
+PARTS = "recording", "segments", "growth", "reading"
 
 
-if __name__ == "__main__":
-    demo = load_speech(Path(__file__).resolve().parent.parent / "demo/corpus")
+@click.command(help=__doc__)
+@click.option("--only", type=click.Choice(PARTS), multiple=True, help="Default: every part.")
+@click.option("--scale", type=click.FloatRange(0.001), default=1.0, help="Factor on the millions.")
+def main(only: tuple[str, ...], scale: float) -> None:
+    speech = load_speech(Path(__file__).resolve().parent.parent / "demo/corpus")
+    million, parts = round(1_000_000 * scale), only or PARTS
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for part in long_recording, segments, many_files:
-            part(demo)
+        if "recording" in parts:
+            long_recording(speech)
+        if "segments" in parts:
+            segments(speech)
+        if "growth" in parts:
+            millions.growth(speech, [million // 5, 2 * million])
+        if "reading" in parts:
+            millions.against_reading(speech, million)
+
+
+if __name__ == "__main__":
+    main()

@@ -18,6 +18,7 @@ from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 _PLAIN = re.compile(rb"RIFF....WAVEfmt \x10\0\0\0\x01\0\x01\0(....).{6}\x10\0data(....)", re.DOTALL)
+_INT16 = np.dtype("<i2")
 _PCM, _EXTENSIBLE = 1, 0xFFFE
 # From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
 _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
@@ -46,10 +47,10 @@ def plain_samples(file: Binary) -> tuple[Array, int] | None:
     that is small, has one channel of 16 bits, and nothing but these behind the shortest header."""
     if len(file.head) != file.size or not (header := _PLAIN.match(file.head)):
         return None
-    rate, size = (int.from_bytes(field, "little") for field in header.groups())
+    rate, size = struct.unpack("<II", header[1] + header[2])
     if size != file.size - header.end() or size < 2:
         return None
-    return np.frombuffer(file.head, "<i2", size // 2, header.end())[:, None], rate
+    return np.ndarray((size // 2, 1), _INT16, file.head, header.end()), rate
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:

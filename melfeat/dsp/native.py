@@ -10,7 +10,7 @@ _MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES = range(
 
 def _framed(frames: Frames, exact: bool, rows: int) -> tuple[tuple[object, ...], Array]:
     """The core's description of frames, and an empty block for its result."""
-    samples, framing, first = frames
+    samples, framing, first, _ = frames
     window = framing.window if exact else framing.window32
     steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
     out = np.empty((rows, framing.count(len(samples))))
@@ -39,7 +39,11 @@ def spectrum(frames: Frames, bank: Spectrum) -> Array:
     matrix = bank.matrix
     described, out = _framed(frames, bank.exact, matrix.rows)
     tables = bank.twiddles, matrix.bands, matrix.weights
-    _core.spectrum(*described, bank.exact, bank.power, *tables, out)
+    outputs = [out]
+    if frames.raw_energy == [] and not bank.exact:
+        outputs.append(np.empty((1, out.shape[1])))
+        frames.raw_energy.append(outputs[1])
+    _core.spectrum(*described, bank.exact, bank.power, *tables, *outputs)
     return out
 
 

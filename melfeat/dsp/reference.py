@@ -33,7 +33,7 @@ def _noise(first: int, count: int, length: int, is_gaussian: bool) -> Array:
 
 def windowed(frames: Frames) -> Array:
     """(frames, length): x[n] = w[n] (s[n] - k s[n-1]) on the 16-bit scale, with s[-1] = s[0]."""
-    samples, framing, first = frames
+    samples, framing, first, _ = frames
     signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
     s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
     if framing.dither:

@@ -41,6 +41,8 @@ class Frames(NamedTuple):
     samples: Array
     framing: Framing
     first: int = 0  # the number of frame 0 in its recording; it seeds the dither
+    # A primitive may put here what it finds on the way: the energy before pre-emphasis and window.
+    raw_energy: list[Array] | None = None
 
 
 class Matrix:

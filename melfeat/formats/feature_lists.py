@@ -85,7 +85,8 @@ def _htk_line(folder: str, file: Listed, style: ListStyle) -> str:
     if style is ListStyle.PATHS:
         return f"{folder}/{path}"
     ending = path[path.rindex(".") :] if style is ListStyle.RANGES else ""
-    return f"{as_alias(id)}{ending}={folder}/{path}{span}"
+    assert span
+    return f"{as_alias(id)}{ending}={folder}/{path}[{span.start},{span.stop - 1}]"
 
 
 def _mended(line: str, path: str, style: ListStyle) -> tuple[str, str | None]:

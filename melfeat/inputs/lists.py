@@ -11,7 +11,7 @@ from typing import NamedTuple
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, warn
 from melfeat.formats import scp
-from melfeat.inputs import htk, kaldi, manifest
+from melfeat.inputs import htk, kaldi
 from melfeat.inputs.line import Line, ListOptions, names_a_file
 from melfeat.inputs.paths import absolute, ending
 from melfeat.inputs.utterance import Command
@@ -33,6 +33,8 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
     """Lines may be parsed only as they are taken, to spare memory."""
     text = read_lines(path, allow_control_characters=True)
     if is_manifest(path, text, options):
+        from melfeat.inputs import manifest
+
         return manifest.read(path, text, options)
     style = style_of(path, text, options)
     lines = parse(path, enumerate(text, 1), style)
@@ -48,6 +50,8 @@ def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
         return False
     if options.syntax == "auto" and _starts_with_its_folder(text):
         return False
+    from melfeat.inputs import manifest  # only now, as most runs never need it
+
     return manifest.is_one(path, text, options)
 
 

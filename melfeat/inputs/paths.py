@@ -7,6 +7,8 @@ from melfeat.errors import UsageError, quoted
 
 def absolute(path: str) -> str:
     """Unlike `abspath`, right also where `..` follows a link."""
+    if path[:1] == "/" and path[-1] != "/" and "/." not in path and "//" not in path:
+        return path
     if ".." in path.split("/"):
         folder, name = os.path.split(path)
         path = os.path.join(os.path.realpath(folder), name)

@@ -169,8 +169,8 @@ class Extractor:
         for start, x in zip(starts, signals, strict=False):
             line[start * shift : start * shift + len(x)] = x
         statics, count = self._frames(line, 0), self.framing.count
-        spans = zip(starts, map(count, map(len, signals)), strict=False)
-        return [self._finish.whole(statics[start : start + frames]) for start, frames in spans]
+        lengths = zip(starts, map(len, signals), strict=False)
+        return self._finish.each(statics, [slice(at, at + count(length)) for at, length in lengths])
 
     def _statics(self, blocks: Iterable[Array]) -> Iterator[Array]:
         length, shift = self.framing.length, self.framing.shift
@@ -191,9 +191,10 @@ class Extractor:
             raise DataError(f"shorter than a frame: {seen} samples, and a frame has {length}")
 
     def _frames(self, samples: Array, first: int) -> Array:
-        values = self._method(Frames(samples, self.framing, first))
+        found: list[Array] | None = [] if self.config.energy and self.config.raw_energy else None
+        values = self._method(Frames(samples, self.framing, first, found))
         if self.config.energy:
-            energy = dsp.energy(Frames(samples, self._energy_framing, first))
+            energy = found[0] if found else dsp.energy(Frames(samples, self._energy_framing, first))
             if least := self.config.least_energy:
                 logarithm = dsp.log(energy, max(least, TINY))
             else:

@@ -46,6 +46,13 @@ class Finisher:
         """For an utterance of one block."""
         return self._finish(statics, *self._measure(lambda: (statics,)))
 
+    def each(self, statics: Array, utterances: list[slice]) -> list[Array]:
+        """For several utterances in one block."""
+        if self._centres or self._scales_energy:
+            return [self.whole(statics[frames]) for frames in utterances]
+        statics = self._reordered(statics)
+        return [self._with_deltas(statics[frames]) for frames in utterances]
+
     def _measure(
         self, blocks: Callable[[], Iterable[Array]]
     ) -> tuple[Moments | None, float | None]:
@@ -57,11 +64,18 @@ class Finisher:
     def _finish(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         if moments or peak is not None:
             x = self._normalise(x.copy(), moments, peak)
-        if leading := self._leading:  # the rest, c0, energy -> energy, c0, the rest
-            x = np.hstack([x[:, : -leading - 1 : -1], x[:, :-leading]])
-        return (
-            dsp.deltas(x, self._windows, self.config.simple_deltas) if self._context_frames else x
-        )
+        return self._with_deltas(self._reordered(x))
+
+    def _reordered(self, x: Array) -> Array:
+        """The rest, c0, energy become energy, c0, the rest, if the config wants them first."""
+        if not (leading := self._leading):
+            return x
+        return np.concatenate([x[:, : -leading - 1 : -1], x[:, :-leading]], axis=1)
+
+    def _with_deltas(self, x: Array) -> Array:
+        if not self._context_frames:
+            return x
+        return dsp.deltas(x, self._windows, self.config.simple_deltas)
 
     def _normalise(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         config = self.config

@@ -15,7 +15,8 @@ class ShortSignals:
         self._waiting: dict[object, list[tuple[Array, list[Array]]]] = {}
 
     def add(self, extractor: Extractor, samples: Array) -> Features:
-        alike, values = (extractor, samples.itemsize), list[Array]()
+        alike = extractor, samples.itemsize
+        values: list[Array] = []
         self._waiting.setdefault(alike, []).append((samples, values))
 
         def rows(start: int, stop: int) -> Array:

@@ -88,16 +88,22 @@ class Reader:
     def _from_audio(self, audio: Samples, utterance: Utterance) -> Analysed:
         extractor = self._extractor(audio.rate, utterance.warp)
         extractor.repeat_warnings()
-        blocks = iter(audio.blocks)
-        first, lengths = list(islice(blocks, 2)), list[int]()
-        if len(first) == 1 and extractor.is_short(len(first[0])):
-            (samples,) = signal.mono_blocks(first, utterance.channel or self._config.channel)
-            features, lengths = self._short_signals.add(extractor, samples), [len(samples)]
+        blocks, channel = iter(audio.blocks), utterance.channel or self._config.channel
+        first = list(islice(blocks, 2))
+        if len(first) == 1 and extractor.is_short(length := len(first[0])):
+            if audio.channels == 1:
+                mono = signal.mono(first[0], channel)
+            else:
+                (mono,) = signal.mono_blocks(first, channel)  # which warns if channels cancel
+            features = self._short_signals.add(extractor, mono)
         else:
-            counted = _counting(chain(first, blocks), lengths)
-            features = extractor.code(counted, True, utterance.channel)
+            lengths: list[int] = []
+            features = extractor.code(
+                _counting(chain(first, blocks), lengths), True, utterance.channel
+            )
+            length = sum(lengths)
         made_with = _made_with(audio.decoder, extractor.rate != audio.rate)
-        rate, seconds = _rounded(extractor.rate), sum(lengths) / audio.rate
+        rate, seconds = _rounded(extractor.rate), length / audio.rate
         return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
 
     def _extractor(self, rate: float, warp: float | None) -> Extractor:

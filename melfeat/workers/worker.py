@@ -20,7 +20,7 @@ from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 
-GROUP_FILES, GROUP_BYTES = 64, 1 << 21  # so that a group stays in the processor's cache
+GROUP_FILES, GROUP_BYTES = 64, 1 << 20  # so that a group stays in the processor's cache
 
 # Once glibc has freed a block this large, it keeps smaller ones instead of returning them to the
 # system, from where each file's arrays would come back a page fault at a time.

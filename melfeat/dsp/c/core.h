@@ -34,6 +34,7 @@ typedef struct {
     int power;
     const void *twiddles; /* exp(-2 pi i k / size) for k < size, in the kernel's precision */
     Matrix matrix;
+    double *raw_energy; /* if set, it takes each frame's, which spares framing them again */
 } Spectrum;
 
 enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION, LINE_COSINES };

@@ -58,23 +58,24 @@ static void NAMED(add_dither)(const Frames *f, isize t, vec *x) {
     }
 }
 
-/* x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. Returns the energy, sum x[n]^2. */
-INLINE vec NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
+/* x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. Returns the energy: sum x[n]^2, or if it is to
+ * be raw, sum s[n]^2. */
+INLINE vec NAMED(prepare_frames)(const Frames *f, isize t, vec *x, int is_raw) {
     const real *window = f->window;
     isize length = f->length;
     NAMED(gather)(f, t, x);
     if (f->dither != 0) NAMED(add_dither)(f, t, x);
+    vec mean = {0};
     if (f->remove_dc) {
         vec sum = {0}; /* of differences from x[0], so that a constant frame becomes exactly 0 */
         for (isize n = 0; n < length; n++) sum += x[n] - x[0];
-        vec mean = x[0] + sum / (real)length;
-        for (isize n = 0; n < length; n++) x[n] -= mean;
+        mean = x[0] + sum / (real)length;
     }
-    vec energy = {0}, previous = x[0], minus_k = splat((real)-f->preemphasis);
+    vec energy = {0}, previous = x[0] - mean, minus_k = splat((real)-f->preemphasis);
     _Pragma("GCC unroll 4") for (isize n = 0; n < length; n++) {
-        vec sample = x[n];
+        vec sample = x[n] - mean;
         x[n] = mad(minus_k, previous, sample) * window[n];
-        energy = mad(x[n], x[n], energy);
+        energy = is_raw ? mad(sample, sample, energy) : mad(x[n], x[n], energy);
         previous = sample;
     }
     return energy;
@@ -85,7 +86,7 @@ INLINE vec NAMED(prepare_frames)(const Frames *f, isize t, vec *x) {
 static void energy32(const Frames *f, double *out, void *scratch) {
     vec *x = scratch;
     for (isize t = 0; t < f->count; t += LANES) {
-        vec sum = prepare_frames32(f, t, x);
+        vec sum = prepare_frames32(f, t, x, 0);
         store_block32(&sum, 1, f->count, t, out);
     }
 }

@@ -43,13 +43,14 @@ INLINE void NAMED(transpose)(vec v[LANES]) {
 
 /* Write frames t ... of a block; lanes past its last frame are dropped. */
 INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, double *block) {
-    typedef double doubles __attribute__((vector_size(LANES * 8), aligned(8)));
-    for (isize m = 0; m < rows; m++) {
-        double *row = block + m * frames + t;
-        if (t + LANES <= frames) *(doubles *)row = __builtin_convertvector(x[m], doubles);
-        else
-            for (isize lane = 0; lane < frames - t; lane++) row[lane] = x[m][lane];
-    }
+    const real *restrict values = (const real *)x;
+    double *restrict row = block + t;
+    if (t + LANES <= frames)
+        for (isize m = 0; m < rows; m++, row += frames, values += LANES)
+            for (int lane = 0; lane < LANES; lane++) row[lane] = values[lane];
+    else
+        for (isize m = 0; m < rows; m++, row += frames, values += LANES)
+            for (isize lane = 0; lane < frames - t; lane++) row[lane] = values[lane];
 }
 
 #if BITS == 64

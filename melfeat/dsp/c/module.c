@@ -79,22 +79,24 @@ static PyObject *autocorrelation(PyObject *self, PyObject *args) {
 }
 
 static PyObject *spectrum(PyObject *self, PyObject *args) {
-    Py_buffer b[6];
+    Py_buffer b[7] = {{0}};
     Frames f;
     Spectrum s;
     int exact;
-    if (!PyArg_ParseTuple(args, FRAMES "ppy*y*y*w*", FRAMES_ARGUMENTS, &exact, &s.power, b + 2, b + 3,
-                          b + 4, b + 5))
+    if (!PyArg_ParseTuple(args, FRAMES "ppy*y*y*w*|w*", FRAMES_ARGUMENTS, &exact, &s.power, b + 2, b + 3,
+                          b + 4, b + 5, b + 6))
         return NULL;
     isize precision = exact ? 8 : 4;
     s.size = b[2].len / (2 * precision);
     s.twiddles = b[2].buf;
+    s.raw_energy = b[6].buf;
     RUN(within(s.size, 16) && !(s.size & (s.size - 1)) &&
             fill_matrix(&s.matrix, b + 3, precision, s.size / 2 + 1) &&
-            fill_frames(&f, b, precision, s.matrix.rows, b[5].len) && f.length <= s.size,
+            fill_frames(&f, b, precision, s.matrix.rows, b[5].len) && f.length <= s.size &&
+            (!s.raw_energy || b[6].len == f.count * 8),
         (2 * s.size + s.matrix.rows) * WIDEST,
         (exact ? kernels->spectrum64 : kernels->spectrum32)(&f, &s, b[5].buf, scratch));
-    return release(b, 6);
+    return release(b, 7);
 }
 
 static int fill_map(Map *job, const Py_buffer *b) {

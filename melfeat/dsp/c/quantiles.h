@@ -3,19 +3,18 @@
 
 /* scale = the least value and the range, which is not finite if any value is not. */
 static void extent(const float *in, isize count, float *scale) {
-    vec low = splat(in[0]), high = low, poison = {0};
-    for (isize i = 0; i < count; i += LANES) {
-        vec x = splat(in[0]);
-        if (i + LANES <= count) memcpy(&x, in + i, sizeof x);
-        else memcpy(&x, in + i, (size_t)(count - i) * sizeof(float));
-        low = choose((bits)(x < low), x, low), high = choose((bits)(x > high), x, high);
-        poison += x * 0;
-    }
-    float least = in[0], most = in[0], nan_or_0 = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        least = MIN(low[lane], least), most = MAX(high[lane], most), nan_or_0 += poison[lane];
-    scale[0] = least;
-    scale[1] = (most > least ? most : least + 1 + __builtin_fabsf(least)) - least + nan_or_0;
+    enum { COLUMNS = 4 * LANES }; /* several vectors, since each step waits for the one before */
+    float low[COLUMNS], high[COLUMNS], nan_or_0[COLUMNS] = {0};
+    for (int j = 0; j < COLUMNS; j++) low[j] = high[j] = in[0];
+    for (; count >= COLUMNS; count -= COLUMNS, in += COLUMNS)
+        for (int j = 0; j < COLUMNS; j++)
+            low[j] = MIN(in[j], low[j]), high[j] = MAX(in[j], high[j]), nan_or_0[j] += in[j] * 0;
+    for (int j = 0; j < count; j++)
+        low[j] = MIN(in[j], low[j]), high[j] = MAX(in[j], high[j]), nan_or_0[j] += in[j] * 0;
+    for (int j = 1; j < COLUMNS; j++)
+        *low = MIN(low[j], *low), *high = MAX(high[j], *high), *nan_or_0 += nan_or_0[j];
+    scale[0] = *low;
+    scale[1] = (*high > *low ? *high : *low + 1 + __builtin_fabsf(*low)) - *low + *nan_or_0;
 }
 
 /* Up to LANES columns from the j-th on, each into a row of `stride`. The last frame is repeated. */

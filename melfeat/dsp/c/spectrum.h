@@ -104,7 +104,11 @@ static void NAMED(spectrum)(const Frames *f, const Spectrum *s, double *out, voi
     place[0] = 0;
     for (isize k = 1; k < n; k++) place[k] = (int32_t)((place[k / 2] + (k & 1) * n) / 2);
     for (isize t = 0; t < f->count; t += LANES) {
-        NAMED(prepare_frames)(f, t, x);
+        if (s->raw_energy) {
+            vec energy = NAMED(prepare_frames)(f, t, x, 1);
+            NAMED(store_block)(&energy, 1, f->count, t, s->raw_energy);
+        } else
+            NAMED(prepare_frames)(f, t, x, 0);
         memset(x + f->length, 0, (size_t)(s->size - f->length) * sizeof(vec));
         NAMED(fft)((complex *)x, n, s->twiddles, 2);
         NAMED(unpack)((complex *)x, n, place, s->twiddles, bins);
