@@ -40,7 +40,7 @@ def load(
         with closing(Binary.open(path, is_sampled or offset is not None)) as file:
             if offset is None:
                 return decode(file, checks_sum)
-            return FeatureFile(kaldi.decode(kaldi.member(file, offset)), FeatureFormat.KALDI)
+            return FeatureFile(kaldi.decode_at(file, offset), FeatureFormat.KALDI)
     except (MelfeatError, OSError) as error:
         raise DataError(cause(error)) from None
 

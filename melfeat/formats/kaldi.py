@@ -70,6 +70,16 @@ def decode(file: Binary) -> Features:
     end = _end_of(file, start)
     if file.peek(end, LONGEST_KEY).strip():
         raise DataError("holds more than one matrix; give its list, whose offsets say which")
+    return _matrix(file, start, end)
+
+
+def decode_at(archive: Binary, offset: int) -> Features:
+    """The matrix that a list's `archive:offset` names."""
+    matrix = member(archive, offset)
+    return _matrix(matrix, 0, matrix.size)
+
+
+def _matrix(file: Binary, start: int, end: int) -> Features:
     if not (token := _token(file, start)):
         return Features.of(_from_text(bytes(file.read(start, end - start))), 0, USER)
     start += len(token) + 3

@@ -58,6 +58,8 @@ def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
         e if id is e.utterance.id else e._replace(utterance=e.utterance._replace(id=id))
         for id, e in zip(ids, entries, strict=True)
     )
+    if all(map(str.isascii, ids)):
+        return sorted(renamed, key=lambda entry: entry.utterance.id)
     return sorted(renamed, key=lambda entry: os.fsencode(entry.utterance.id))
 
 

@@ -74,9 +74,14 @@ def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Poo
 def run(
     context: RunContext, tasks: list[Task], pool: Pool, progress: Progress
 ) -> Iterator[tuple[Batch, Outcome]]:
-    """In any order. `progress` hears of all warnings and failures."""
+    """In any order. `progress` hears of all warnings and failures.
+
+    To spare memory, this empties `tasks`, and each batch once it has been yielded.
+    """
     progress.begin(len(tasks))
-    for batch, outcome in pool.map(context, batches(context, tasks, pool.size)):
+    to_do = batches(context, tasks, pool.size)
+    tasks.clear()
+    for batch, outcome in pool.map(context, to_do):
         if outcome.on_fallback:
             progress.on_fallback()
         for number, messages in sorted(outcome.warnings.items()):
@@ -86,3 +91,4 @@ def run(
         for number, reason in sorted(outcome.errors.items()):
             progress.fail(context.label(batch[number]), reason)
         yield batch, outcome
+        batch.clear()

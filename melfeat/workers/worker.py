@@ -113,9 +113,10 @@ class _Worker:
 
     def finish(self) -> None:
         places = self.writer.finish()
+        shared: dict[Summary, Summary] = {}  # equal ones, to spare the parent's memory
         for number, summary in self._summaries.items():
             if place := places.get(self._batch[number].utterance.target):
-                self._outcome.stored[number] = summary, place
+                self._outcome.stored[number] = shared.setdefault(summary, summary), place
 
     def _analyse(self, task: Task, _: object) -> Analysed:
         analysed = self._reader.analyse(task.utterance)
