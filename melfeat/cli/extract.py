@@ -200,7 +200,9 @@ def command(**given: Any) -> None:
             first = plan.first_of_list or plan.utterances[0]
             if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first):
                 config = _configs(given, from_cepstra=True)[name]
-            warped = warps.for_config(plan.utterances, inputs.warp_table, inputs.lists, config)
+            warped = warps.for_config(
+                plan.utterances, plan.corpus, inputs.warp_table, inputs.lists, config
+            )
             plan = plan._replace(utterances=warped)
             surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
         if given["dry_run"]:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from enum import Enum
 from functools import partial
 from typing import NamedTuple
@@ -37,6 +37,12 @@ class ListStyle(Enum):
 
 _WITH_ALIASES = ListStyle.ALIASES, ListStyle.RANGES
 as_alias = partial(_NOT_IN_AN_ALIAS.sub, "_")
+
+
+def unescaping(ids: Collection[str]) -> Callable[[str], str]:
+    """The way back from an alias to the one of these ids that it stands for, if any does."""
+    by_alias = {alias: id for id in ids if (alias := as_alias(id)) != id}
+    return lambda name: name if name in ids else by_alias.get(as_alias(name), name)
 
 
 class Listed(NamedTuple):

@@ -37,6 +37,11 @@ class Plan(NamedTuple):
     # Set if they are only a shard's part of a long list. It then shows how the list was read.
     first_of_list: Utterance | None = None
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
+    corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
+
+    @property
+    def is_part(self) -> bool:
+        return self.first_of_list is not None
 
 
 def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
@@ -50,7 +55,7 @@ def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> P
 
             own = _from_lines(part.lines, path, inputs, planner, corpus)
             first = planner.from_line(part.first)
-            return Plan(_finished(own, inputs, planner, corpus), first, inputs.text_files())
+            return Plan(_finished(own, inputs, planner, corpus), first, inputs.text_files(), corpus)
     if not (plan := _finished(_utterances(inputs, planner), inputs, planner)):
         raise UsageError("no audio found: the list is empty")
     return Plan(plan, None, inputs.text_files())

@@ -9,6 +9,7 @@ from melfeat.config.build import check_vtln_cut_offs
 from melfeat.config.keys import KEYS
 from melfeat.errors import UsageError, quoted, warn
 from melfeat.inputs import kaldi, speakers
+from melfeat.inputs.speakers import Corpus
 from melfeat.inputs.utterance import Unknown, Utterance
 
 
@@ -27,7 +28,11 @@ def beside(lists: Iterable[str]) -> WarpTable | None:
 
 
 def for_config(
-    plan: list[Utterance], given: WarpTable | None, lists: Iterable[str], config: Config
+    plan: list[Utterance],
+    corpus: Corpus | None,
+    given: WarpTable | None,
+    lists: Iterable[str],
+    config: Config,
 ) -> list[Utterance]:
     """The plan with its factors. A table that was not `given` counts only for Kaldi's filters."""
     table = given or beside(lists)
@@ -37,7 +42,7 @@ def for_config(
             warn(f"{table.path} is not applied to HTK's filterbank unless you give it to {option}")
         table = None
     if table:
-        plan = _with_factors(plan, table)
+        plan = _with_factors(plan, corpus, table)
     if any(utterance.warp for utterance in plan):
         what = table.path if table else "a warp factor"
         if not config.uses("vtln_factor"):
@@ -49,7 +54,9 @@ def for_config(
     return plan
 
 
-def _with_factors(plan: list[Utterance], table: WarpTable) -> list[Utterance]:
+def _with_factors(
+    plan: list[Utterance], corpus: Corpus | None, table: WarpTable
+) -> list[Utterance]:
     rows, type = kaldi.table_for(table.path, plan), KEYS["vtln_factor"].type
     for origin, value in rows.values():
         try:
@@ -60,7 +67,7 @@ def _with_factors(plan: list[Utterance], table: WarpTable) -> list[Utterance]:
     if table.is_by_speaker:
         found = [factors.get(utterance.speaker or "") for utterance in plan]
     else:
-        found = speakers.look_up(factors, plan)
+        found = speakers.look_up(factors, plan, corpus)
     return [_warped(*pair, table) for pair in zip(plan, found, strict=True)]
 
 

@@ -30,7 +30,7 @@ class Earlier:
     def __init__(
         self, layout: Layout, listing: Listing, entries: Entries, plan: list[Utterance]
     ) -> None:
-        """Refuses a plan whose utterances would clash with each other, or with these."""
+        """Refuses a plan that would put other audio into a file that is listed."""
         self.kept: list[Entry] = []  # the file is whole; the source is unchanged or out of reach
         self.unchecked: list[str] = []  # the targets of those kept whose source is out of reach
         self.stale: list[Utterance] = []  # the source has changed, or the file is damaged
@@ -41,8 +41,17 @@ class Earlier:
         self.targets = dict.fromkeys(layout.targets_in(listed, entries) if listed else ())
         if listed:
             self._sort(layout, entries, {utterance.target: utterance for utterance in plan})
+
+    def check_clashes(self, plan: list[Utterance], out: str) -> None:
+        """Among these and the plan's utterances: of ids, of files, and of targets with sources."""
         everything = [*(entry.utterance for entry in self.kept), *self.stale, *plan]
-        _check_clashes(everything, layout.folder.path, self.style)
+        if self.style is not ListStyle.PATHS:
+            clashes.check_ids(everything, self.style.escape_id)
+        sources = (str(utterance.recording) for utterance in everything)
+        guard = Guard(chain(sources, (f"{out}/{name}" for name in names.RESERVED)))
+        for utterance in everything:
+            guard.check(f"{out}/{utterance.target}")
+        clashes.check_files_differ(everything, out)
 
     def _sort(self, layout: Layout, entries: Entries, planned: dict[str, Utterance]) -> None:
         config = layout.folder.config
@@ -61,27 +70,21 @@ class Earlier:
                 )
             if new:
                 continue
-            latest = entry or max(known, key=recency, default=None)
-            changed = latest and is_outdated(latest, config, fingerprint)
+            if not known:
+                unknown = Utterance(id_from_target(target), Unknown("an unrecorded source"), target)
+                self.lost.append(Failure(unknown, LOST))
+                continue
+            latest = entry or max(known, key=recency)
+            changed = is_outdated(latest, config, fingerprint)
+            is_in_reach = changed is not None
             if entry and not changed:
                 self.kept.append(entry)
-                if changed is None:
+                if not is_in_reach:
                     self.unchecked.append(target)
-            elif latest and changed is not None:
+            elif is_in_reach:
                 self.stale.append(latest.utterance)
             else:
-                unknown = Utterance(id_from_target(target), Unknown("an unrecorded source"), target)
-                self.lost.append(Failure(latest.utterance if latest else unknown, LOST))
-
-
-def _check_clashes(utterances: list[Utterance], out: str, style: ListStyle) -> None:
-    if style is not ListStyle.PATHS:
-        clashes.check_ids(utterances, style.escape_id)
-    sources = (str(utterance.recording) for utterance in utterances)
-    guard = Guard(chain(sources, (f"{out}/{name}" for name in names.RESERVED)))
-    for utterance in utterances:
-        guard.check(f"{out}/{utterance.target}")
-    clashes.check_files_differ(utterances, out)
+                self.lost.append(Failure(latest.utterance, LOST))
 
 
 def is_outdated(entry: Entry, config: Config, fingerprint: Fingerprinter) -> bool | None:

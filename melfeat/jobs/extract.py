@@ -67,7 +67,7 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
         survey.look()
     if options.shard and _finds_list_outdated(survey):
         lists.withdraw(run)
-    for ending in "json", "idle":  # these say that this run's part is finished
+    for ending in "json", "idle":  # only now, as these say that this run's part was finished
         run.remove(f"{folder.prefix}.{ending}")
     # Shards run at the same time, so each deletes only among its own targets.
     targets = {u.target for u in survey.utterances}.__contains__ if options.shard else None
@@ -83,9 +83,10 @@ def _finds_list_outdated(survey: Survey) -> bool:
         return False
     killed_runs = (file for file in folder.state_files() if file.part == WHOLE and file.run)
     if survey.tasks or survey.failed or any(file.is_journal for file in killed_runs):
-        return True
+        return True  # files are about to change, or have changed since the list was written
     if os.path.exists(f"{folder.prefix}.json"):
-        return False
+        return False  # its report is still there, so the list is that of its merge
+    # The list is another run's, so check all of it, as --add would.
     listed = Earlier(survey.layout, lists.Listing(add=True), folder.entries(), [])
     return bool(listed.stale or listed.lost)
 
@@ -135,15 +136,14 @@ def _write_report(survey: Survey, shard: shards.Shard, run: Run) -> None:
     if first := survey.plan.first_of_list:
         # Each shard plans only its part of a long list, so the list's text stands for the whole.
         seen = digest(f"{shards.sum_of_inputs([first])} {sorted(survey.text_crcs.values())}")
-        all_inputs, own = None, plan
+        all_inputs = None
     else:
         seen, all_inputs = shards.digest_of_targets(plan), shards.sum_of_inputs(plan)
-        own = shard.pick(plan)
     report = shards.ShardReport(
         shard,
         seen,
         all_inputs,
-        shards.sum_of_inputs(own),
+        shards.sum_of_inputs(survey.part),
         options.tag,
         survey.text_crcs,
         options.listing,

@@ -11,7 +11,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.guard import Guard, identity, would_be_lost
+from melfeat.inputs.guard import Guard, identity, overwrites, would_be_lost
 from melfeat.inputs.pairs import Pair
 from melfeat.inputs.paths import ending
 from melfeat.inputs.utterance import Utterance
@@ -104,17 +104,16 @@ def _check_targets(utterances: list[Utterance], guard: Guard, config: Config) ->
     """Refuses any target that would cost the user a file."""
     targets: dict[int | str, Utterance] = {}
     for utterance in utterances:
-        target, exists = utterance.target, os.path.exists(utterance.target)
-        if exists and not os.path.isfile(target):
+        target = utterance.target
+        if not (exists := os.path.isfile(target)) and os.path.exists(target):
             continue  # such as /dev/null
-        guard.check(target, os.stat(target) if exists else None)
-        other = targets.setdefault(identity(target) if exists else target, utterance)
-        if other is not utterance:
+        if guard.covers(target):
+            raise overwrites(target)
+        if (other := targets.setdefault(identity(target), utterance)) is not utterance:
             raise clashes.both_become(other, utterance, target)
         if exists and _target_is_audio(utterance, config):
-            raise would_be_lost(
-                target, "this target is audio", "check that sources and targets pair up"
-            )
+            advice = "check that sources and targets pair up"
+            raise would_be_lost(target, "this target is audio", advice)
     clashes.check_files_differ(targets.values(), "/")
 
 

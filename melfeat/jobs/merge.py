@@ -45,6 +45,7 @@ def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
         finished = list({entry.utterance.target: entry for entry in finished}.values())
         failed = list({failure.utterance.target: failure for failure in failed}.values())
         earlier = Earlier(layout, listing, folder.entries() if listing.add else {}, plan)
+        earlier.check_clashes(plan, path)
         odd = sample_rate_mismatches(finished, earlier)
         _check_current(layout, reports, deleted={utterance.target for utterance, _ in odd})
 
@@ -86,16 +87,20 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
 
 def _follow_moves(layout: Layout, reports: list[ShardReport]) -> None:
     """An earlier merge may have moved utterances, as the journal then says."""
-    entries = (entry for report in reports for entry in report.finished)
-    gone = {entry.utterance.target for entry in entries if not layout.confirm([entry])}
-    journal = layout.folder.entries(gone.__contains__) if gone else {}
-    for report in reports:
-        for number, entry in enumerate(report.finished):
-            utterance, source, _, _ = entry
-            known = journal.get(utterance.target, [entry])
-            same = [e for e in known if (e.utterance.id, e.fingerprint) == (utterance.id, source)]
-            if (found := layout.confirm(same)) and found is not entry:
-                report.finished[number] = found._replace(utterance=utterance)
+    gone = []
+    for entries in (report.finished for report in reports):
+        for number, entry in enumerate(entries):
+            entries[number] = (confirmed := layout.confirm([entry])) or entry
+            if not confirmed:
+                gone.append((entries, number))
+    targets = {entries[number].utterance.target for entries, number in gone}
+    journal = layout.folder.entries(targets.__contains__) if gone else {}
+    for entries, number in gone:
+        utterance, source, _, _ = entries[number]
+        known = journal.get(utterance.target, [])
+        same = [e for e in known if (e.utterance.id, e.fingerprint) == (utterance.id, source)]
+        if found := layout.confirm(same):
+            entries[number] = found._replace(utterance=utterance)
 
 
 def _check_current(layout: Layout, reports: list[ShardReport], deleted: Container[str]) -> None:

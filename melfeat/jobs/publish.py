@@ -56,24 +56,28 @@ def publish(
     failed_targets = {utterance.target for utterance, _ in failed}
     listed = [e for e in (*finished, *earlier.kept) if e.utterance.target not in failed_targets]
     listed.sort(key=lambda entry: entry.utterance.target)
-    _warn_of_earlier(earlier)
+    if earlier.unchecked:
+        warn(
+            f"{len(earlier.unchecked)} files are kept unchecked, such as {earlier.unchecked[0]}: "
+            "their sources are out of reach, or melfeat 1.0 did not record them"
+        )
     unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
-    # Features of what a source used to be are stale. If it is merely away, they are kept.
+    # Features of what a source used to be are deleted. If it is merely away, they are kept.
     fingerprint = Fingerprinter(folder.config)
-    stale = {
+    doomed = {
         utterance.target
         for utterance, _ in failed
         if not fingerprint.is_out_of_reach(utterance) or isinstance(utterance.recording, Unknown)
     }
     layout, unused = layout_of(folder), set[str]()
     for each in every_layout(folder):
-        listed, its_unused = each.tidy(run, listed, stale)
+        listed, its_unused = each.tidy(run, listed, doomed)
         unused |= its_unused
     lists.write_all(run, layout, listed, failed + unrepaired, earlier.style)
-    for path in unused:
-        run.remove(f"{folder.path}/{path}")
-    if stale:
-        layout.remove(run, folder.entries(stale.__contains__))
+    if unused:
+        cleanup.remove_unless_read(run, unused, utterances_of(listed, failed))
+    if doomed:
+        layout.remove(run, folder.entries(doomed.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if count := len(unlisted - failed_targets):
         what = "utterances" if layout.shares_files else "files"
@@ -99,11 +103,3 @@ def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]
     if unrepaired:
         warn(f"{len(unrepaired)} failures of earlier runs remain in {folder.path}/{names.REASONS}")
     return unrepaired
-
-
-def _warn_of_earlier(earlier: Earlier) -> None:
-    if earlier.unchecked:
-        warn(
-            f"{len(earlier.unchecked)} files are kept unchecked, such as {earlier.unchecked[0]}: "
-            "their sources are out of reach, or melfeat 1.0 did not record them"
-        )

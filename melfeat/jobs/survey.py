@@ -21,6 +21,7 @@ from melfeat.store import idle, protection, shards
 from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
 from melfeat.store.folder import WHOLE, Folder
 from melfeat.store.layouts import layout_of
+from melfeat.store.layouts.interface import Layout
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
 from melfeat.workers import dispatch
@@ -38,7 +39,13 @@ class Options(NamedTuple):
 
 
 class Survey:
-    """Sorts this run's utterances into the `finished`, the `failed` and the `tasks`."""
+    """`look` sorts this run's utterances into the `finished`, the `failed` and the `tasks`.
+
+    The run then moves each task to one of the other two, and publishes those.
+    """
+
+    layout: Layout  # these two come from the latest look
+    earlier: Earlier
 
     def __init__(
         self, out: str, config: Config, plan: Plan, options: Options, prefix: str = ""
@@ -48,9 +55,10 @@ class Survey:
         self.folder = folder = _open_folder(out, config, options)
         self.text_crcs = shards.crcs_of_lists(plan.text_files if options.shard else (), out)
         self._journals = self._journals_of_other_runs()
-        self.utterances = plan.utterances  # those that are this run's to make
-        if options.shard and not plan.first_of_list:
-            self.utterances = options.shard.pick(plan.utterances)
+        self.part = plan.utterances  # those that are this run's to make
+        if options.shard and not plan.is_part:
+            self.part = options.shard.pick(plan.utterances)
+        self.utterances = self.part  # the same, but one for each channel if the config says so
         if config.channel == "each" and not options.steps and self.utterances:
             from melfeat.jobs.channels import split_channels
 
@@ -60,7 +68,8 @@ class Survey:
         self.tasks: list[Task] = []
 
     def look(self, may_stop_early: bool = False) -> bool:
-        """False if it has stopped early, because nothing has changed since the last run."""
+        """Whether there is anything to write. If it may, it stops before it reads the journal when
+        nothing at all has changed since the last run."""
         folder, listing, utterances = self.folder, self.options.listing, self.utterances
         self.layout = layout_of(folder)
         sources, files = self._stat(utterances)
@@ -75,6 +84,7 @@ class Survey:
         is_part = self.options.shard and not listing.add
         entries = folder.entries({u.target for u in utterances}.__contains__ if is_part else None)
         self.earlier = Earlier(self.layout, listing, entries, everything)
+        self.earlier.check_clashes(everything, folder.path)
 
         renewed, refused = self._renewals()
         if renewed:

@@ -17,7 +17,7 @@ from melfeat.store import collection
 from melfeat.store.collection import Collection
 from melfeat.store.entry import crc_of
 from melfeat.store.folder import Folder, output_folders_in
-from melfeat.store.lists import distinct_ids, warn_of_outdated_files
+from melfeat.store.lists import warn_of_outdated_files
 from melfeat.text import decode_lines
 from melfeat.workers.task import Progress
 
@@ -26,14 +26,11 @@ class _Checker:
     def __init__(self, found: Collection) -> None:
         self._found, self._reader = found, feature_files.ListReader()
         self._crc_of = cache(crc_of) if found.is_packed else crc_of
-        self._crcs: dict[str, list[int]] | None = None  # by file, as its journal has them
+        self._known: set[tuple[str, int]] | None = None  # each file and CRC in its journal
         folder = found.config and Folder(found.root, found.config)
         if folder and any(file.is_journal for file in folder.state_files()):
-            self._crcs = {}
-            for entry in folder.each_entry():
-                file = entry.place.file
-                if file.crc not in (crcs := self._crcs.setdefault(file.path, [])):
-                    crcs.append(file.crc)
+            self._known = known = set()
+            folder.go_through_entries(lambda e: known.add((e.place.file.path, e.place.file.crc)))
 
     def check(self, file: Listed) -> FeatureFile:
         stored = self._reader.load(file)
@@ -42,8 +39,8 @@ class _Checker:
             raise DataError("holds no frames")
         if not all(np.isfinite(block).all() for block in features.blocks()):
             raise DataError("holds values that are not finite")
-        known = None if self._crcs is None else self._crcs.get(self._found.below(file), [])
-        if known is not None and self._crc_of(file.path) not in known:
+        name = self._found.below(file)
+        if self._known is not None and (name, self._crc_of(file.path)) not in self._known:
             problem = "its checksum is not the one recorded with the folder's settings"
             raise DataError(f"{problem}; delete the file, and extract again")
         return stored
@@ -70,7 +67,7 @@ def _faults(found: Collection, progress: Progress) -> Iterator[tuple[str, str]]:
 def _fault_in_counts(found: Collection, frames: list[int | None]) -> str | None:
     """`frames` are those of the listed utterances, as far as they could be read."""
     counts, faults = found.frame_counts(), []
-    ids = distinct_ids([utterance.id for utterance in found.utterances()])
+    ids = found.ids()
     if not found.config and counts.keys().isdisjoint(ids):
         return None  # another program's table, which names them in its own way
     for id, count in zip(ids, frames, strict=True):

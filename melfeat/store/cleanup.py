@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
+from itertools import filterfalse
 
 from melfeat.formats import atomic
 from melfeat.inputs.guard import Guard
@@ -24,11 +25,22 @@ def remove_other_settings(
         return
     for entry in current:
         outdated.pop(entry.utterance.target, None)
-    sources = Guard().add({u.recording.path for u in plan if isinstance(u.recording, File)})
+    sources = _sources_of(plan)
     unread = (target for target in outdated if not sources.covers(f"{folder.path}/{target}"))
     doomed = {target: outdated[target] for target in unread}
     for layout in every_layout(folder):
         layout.remove(run, doomed)
+
+
+def remove_unless_read(run: Run, paths: Iterable[str], plan: list[Utterance]) -> None:
+    """`paths` are below the output folder."""
+    sources = _sources_of(plan)
+    for path in filterfalse(sources.covers, (f"{run.out}/{path}" for path in paths)):
+        run.remove(path)
+
+
+def _sources_of(plan: list[Utterance]) -> Guard:
+    return Guard().add({u.recording.path for u in plan if isinstance(u.recording, File)})
 
 
 def _superseded(folder: Folder) -> list[StateFile]:
@@ -81,7 +93,9 @@ def _others_that_exist(folder: Folder, journals: list[str], current: list[Entry]
     """A shard also keeps the entries of files that it has superseded, for the merge to delete."""
     targets = {entry.utterance.target for entry in current}
     files = {entry.place.file.path for entry in current}
-    others = journal.read(journals, lambda t: t not in (targets if folder.part == WHOLE else files))
+    # A target that is a file of its own has superseded nothing: it was replaced.
+    replaced = targets if folder.part == WHOLE else targets & files
+    others = journal.read(journals, lambda target: target not in replaced)
     exists = cache(os.path.exists)
     return [
         entry

@@ -12,11 +12,11 @@ from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, feature_lists
-from melfeat.formats.feature_lists import Listed, as_alias, former_place
+from melfeat.formats.feature_lists import Listed, as_alias, former_place, unescaping
 from melfeat.inputs import kaldi, walk
 from melfeat.inputs.paths import absolute, is_within
 from melfeat.inputs.utterance import File, Utterance, id_from_target
-from melfeat.store.entry import recency
+from melfeat.store.entry import Entry, recency
 from melfeat.store.folder import Folder, output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids
 from melfeat.text import lines_of
@@ -37,6 +37,10 @@ class Collection(NamedTuple):
 
     def below(self, file: Listed) -> str:
         return file.path[len(self.root) :].lstrip("/")
+
+    def ids(self) -> list[str]:
+        """One for each file, all different."""
+        return distinct_ids([utterance.id for utterance in self.utterances()])
 
     def frame_counts(self) -> dict[str, int]:
         """By id, as utt2num_frames states them."""
@@ -78,14 +82,10 @@ class Collection(NamedTuple):
     def _packed_utterances(self, home: Folder | None) -> list[Utterance]:
         """They have no files of their own, so their targets are named after their ids."""
         known = _ids_and_speakers(home, lambda utterance: utterance.id)
-        by_alias = {alias: id for id in known if (alias := as_alias(id)) != id}
-
-        def id_of(file: Listed) -> str:
-            name = "_".join(file.id_without_ending.split()) or self._nameless(file)
-            return known[name][0] if name in known else by_alias.get(as_alias(name), name)
-
+        true_id = unescaping(known)
+        names = ("_".join(f.id_without_ending.split()) or self._nameless(f) for f in self.files)
         utterances, ending_of = [], cache(lambda path: os.path.splitext(path)[1] or ".htk")
-        for id, file in zip(distinct_ids([*map(id_of, self.files)]), self.files, strict=True):
+        for id, file in zip(distinct_ids([*map(true_id, names)]), self.files, strict=True):
             speaker = known[id][1] if id in known else None
             target = _UNSAFE_IN_A_TARGET.sub(_escaped, id) + ending_of(file.path)
             recording = File(file.path, file.offset or 0)
@@ -107,10 +107,14 @@ def _ids_and_speakers(
     """As the latest entry with each key has them."""
     found: dict[str, tuple[str, str | None]] = {}
     latest: dict[str, tuple[int, bool]] = {}
-    for entry in home.each_entry() if home else ():
+
+    def take(entry: Entry) -> None:
         name, id, speaker = key(entry.utterance), entry.utterance.id, entry.utterance.speaker
         if recency(entry) >= latest.get(name, (0, False)):
             found[name], latest[name] = (id, speaker and sys.intern(speaker)), recency(entry)
+
+    if home:
+        home.go_through_entries(take)
     return found
 
 

@@ -12,7 +12,7 @@ shard such as `3of8`. RUN and BATCH are random.
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
@@ -88,9 +88,14 @@ class Folder:
         """What the journals know of files made with these settings."""
         return journal.read(self._journals(ours=True), wanted)
 
-    def each_entry(self) -> Iterator[Entry]:
-        """The same, without holding them all in memory."""
-        return chain.from_iterable(map(journal.entries_in, self._journals(ours=True)))
+    def go_through_entries(self, take: Callable[[Entry], None]) -> None:
+        """Without holding them all in memory. On NFS, `take` may get some twice."""
+
+        def go_through() -> None:
+            for entry in chain.from_iterable(map(journal.entries_in, self._journals(ours=True))):
+                take(entry)
+
+        retry_if_stale(go_through)
 
     def entries_of_other_settings(self, wanted: Callable[[str], bool] | None = None) -> Entries:
         return journal.read(self._journals(ours=False), wanted)

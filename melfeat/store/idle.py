@@ -34,7 +34,7 @@ def is_unchanged(
 
 
 def record(folder: Folder, run: Run, listing: Listing, listed: list[Entry]) -> None:
-    files = layout_of(folder).look([], Guard())  # any that hold none of the listed
+    files = layout_of(folder).look([], Guard())  # the shared ones
     files.update((file.path, (file.size, file.modified)) for file in (e.place.file for e in listed))
     utterances, sources = [e.utterance for e in listed], [e.fingerprint for e in listed]
     run.write(f"{folder.prefix}.idle", [_digest(folder, listing, utterances, sources, files)])

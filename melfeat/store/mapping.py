@@ -15,7 +15,6 @@ from melfeat.inputs.paths import absolute
 from melfeat.pipeline.features import Features
 from melfeat.store import collection
 from melfeat.store.folder import recorded
-from melfeat.store.lists import distinct_ids
 from melfeat.store.pack_index import PackIndex
 
 
@@ -35,8 +34,7 @@ class FeatureMapping(Mapping[str, Array]):
                 self._listed_frames, self._is_packed = index.frames, True
                 return
         found = collection.find(path, may_have_moved=True)
-        ids = distinct_ids([utterance.id for utterance in found.utterances()])
-        self._files, counts = dict(zip(ids, found.files, strict=True)), found.frame_counts()
+        self._files, counts = dict(zip(found.ids(), found.files, strict=True)), found.frame_counts()
         for id, file in self._files.items():
             if file.span and not file.span.seconds and file.span.stop >= 0 and file.offset is None:
                 counts[id] = int(file.span.stop - file.span.start)

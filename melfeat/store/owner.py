@@ -14,7 +14,6 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import flat_yaml
@@ -29,14 +28,12 @@ LONGEST_PAUSE = 2.0  # seconds between looks at another run
 QUIET_TRIES = 6
 
 
-class Claim(NamedTuple):
-    run: Run
-    met_other_runs: bool  # if so, files may have changed since the run first looked at them
-
-
 @contextmanager
-def claim(folder: Folder, force: bool) -> Iterator[Claim]:
-    """Own the folder, with our settings on record. `force` replaces other settings."""
+def claim(folder: Folder, force: bool) -> Iterator[tuple[Run, bool]]:
+    """Own the folder, with our settings on record. `force` replaces other settings.
+
+    Also says whether it met other runs, which may have changed files since the caller looked.
+    """
     tries = 0
     while True:
         if not force:
@@ -47,7 +44,7 @@ def claim(folder: Folder, force: bool) -> Iterator[Claim]:
             except LostFolder:  # to a run that started at the same moment
                 evicted = None
             if evicted is not None:
-                yield Claim(run, bool(tries or evicted))
+                yield run, bool(tries or evicted)
                 return
         tries += 1
         if tries == QUIET_TRIES:

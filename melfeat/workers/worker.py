@@ -119,6 +119,7 @@ class _Worker:
                 self._outcome.stored[number] = shared.setdefault(summary, summary), place
 
     def _analyse(self, task: Task, _: object) -> Analysed:
+        """Stored features are just opened. Short audio waits until `_encode` needs it."""
         analysed = self._reader.analyse(task.utterance)
         return task.step(analysed, self._reader) if task.step else analysed
 

@@ -14,7 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from processes import before_change, forked
 
 import melfeat
+from melfeat.store import collection
 from melfeat.store.layouts import pack_writer
+from melfeat.store.lists import distinct_ids
+from melfeat.store.pack_index import PackIndex
 
 FORMATS = pytest.mark.parametrize("format_", ["htk", "kaldi"])
 NAMES = [f"{speaker}/{n}" for speaker in ("B", "a") for n in range(6)]
@@ -231,3 +234,37 @@ def test_one_line_of_a_packed_list_keeps_its_id(audio, format_):
     assert forked("cmvn", "stats", "one.scp", "-o", "stats.json")[0] == 0
     assert forked("cmvn", "apply", "one.scp", "--stats", "stats.json", "-o", "one")[0] == 0
     assert list(stored("one")) == NAMES[:1]
+
+
+def test_packs_that_are_the_runs_own_sources_survive_its_failure(corpus):
+    cli("extract", corpus, "-C", "mfcc", "--pack", "-o", "out")
+    write("mine.scp", Path("out/feats.scp").read_text())
+    before = {path: path.read_bytes() for path in Path("out/packs").iterdir()}
+    lacking = "-C", "mfcc", "--set", "energy=true", "--pack", "--force"
+    cli("extract", "-S", "mine.scp", *lacking, "-o", "out", status=1)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_first_run_on_short_files_writes_each_pack_once():
+    write("wav.scp", f"r {write_wav('r.wav', speech())}\n")
+    write("segments", "".join(f"u{number} r 0 0.03\n" for number in range(6000)))
+    cli("extract", "-S", "wav.scp", "--pack", "-j", 5, "-o", "out")
+    assert len(list(Path("out/packs").iterdir())) == 5  # more than would be left, were they small
+
+
+@pytest.mark.parametrize("format", ["htk", "kaldi"])
+@pytest.mark.parametrize("out", ["out", "my out"])
+def test_the_fast_index_agrees_with_reading_each_line(format, out):
+    ids = "plain", "-a,b", "it's", "é", "sub/x.htk"
+    rows = (f"{id} {write_wav(f'{n}.wav', speech()[n * 800 :])}\n" for n, id in enumerate(ids))
+    cli("extract", "-S", write("wav.scp", "".join(rows)), "--pack", "--format", format, "-o", out)
+    index, found = PackIndex(os.path.abspath(out)), collection.find(out)
+    assert list(index) == found.ids() and sorted(index) == sorted(ids)
+    assert [f._replace(id="") for f in index.values()] == [f._replace(id="") for f in found.files]
+    assert {id: index.frames(id) for id in index} == found.frame_counts()
+
+
+def test_many_equal_ids_become_distinct():
+    ids = distinct_ids(["a"] * 100_000 + ["a~3", "a~3"])
+    assert ids[:3] == ["a", "a~2", "a~4"] and ids[-2:] == ["a~3", "a~3~2"]
+    assert len(set(ids)) == len(ids)

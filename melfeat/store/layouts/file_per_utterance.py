@@ -59,6 +59,6 @@ class FilePerUtterance(Layout):
                 run.remove(path)
 
     def tidy(
-        self, run: Run, listed: list[Entry], stale: Container[str]
+        self, run: Run, listed: list[Entry], doomed: Container[str]
     ) -> tuple[list[Entry], set[str]]:
         return listed, set()

@@ -73,7 +73,8 @@ class Layout(ABC):
 
     @abstractmethod
     def look(self, utterances: list[Utterance], sources: Guard) -> dict[str, FileState]:
-        """The files that exist and may hold these utterances, by their paths below the folder."""
+        """The files that these utterances have to themselves, and all that utterances share, by
+        their paths below the folder. Refuses a target that is one of the `sources`."""
 
     @abstractmethod
     def list_style(self, aliases: bool) -> ListStyle: ...
@@ -92,10 +93,10 @@ class Layout(ABC):
 
     @abstractmethod
     def tidy(
-        self, run: Run, listed: list[Entry], stale: Container[str]
+        self, run: Run, listed: list[Entry], doomed: Container[str]
     ) -> tuple[list[Entry], set[str]]:
         """Before a new list is written. Returns its entries with any new places, and the files
-        that can go once it is in place. The `stale` targets need not be kept."""
+        that can go once it is in place. The `doomed` targets need not be kept."""
 
     def confirm(self, entries: Sequence[Entry]) -> Entry | None:
         """The latest of one utterance's entries whose file is still as the entry says."""

@@ -90,7 +90,7 @@ class PackWriter:
         self._order = ">" if config.output_byte_order == "big" else "<"
         self._pack: _OpenPack | None = None
         self._places: dict[str, Place] = {}
-        self._failure: OSError | None = None
+        self._failure: Exception | None = None
 
     def location(self, utterance: Utterance) -> str:
         return f"{self._run.out}/{names.PACKS}"
@@ -152,7 +152,9 @@ class PackWriter:
                     self._log(entries)
                     run.rename_into_place(pack.path, f"{run.out}/{entries[0].place.file.path}")
                     self._places |= {entry.utterance.target: entry.place for entry in entries}
-        except OSError as error:
+        except LostFolder:
+            raise
+        except Exception as error:
             self._failure = error
 
     def _log(self, entries: list[Entry]) -> None:

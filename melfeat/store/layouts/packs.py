@@ -8,7 +8,7 @@ place, so a kill at any point leaves a list that names whole data.
 import os
 import re
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import cache
 from itertools import chain
@@ -17,9 +17,9 @@ from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import UsageError, warn
 from melfeat.formats import feature_lists, htk_header
-from melfeat.formats.feature_lists import Listed, ListStyle, as_alias
+from melfeat.formats.feature_lists import Listed, ListStyle, as_alias, unescaping
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import File, Utterance
+from melfeat.inputs.utterance import Utterance
 from melfeat.store import journal
 from melfeat.store.entry import Entries, Entry, FileState, recency, state_of
 from melfeat.store.folder import Folder
@@ -64,29 +64,26 @@ class Packs(Layout):
     def targets_in(self, listed: list[Listed], known: Entries) -> list[str]:
         """A line is known by its id. If the journal lacks that, the id stands for the target."""
         entries = sorted(chain.from_iterable(known.values()), key=recency)
-        by_id = {entry.utterance.id: entry.utterance.target for entry in entries}
-        by_alias = {as_alias(id): target for id, target in by_id.items()}
-        return [
-            by_id.get(name := file.id_without_ending) or by_alias.get(as_alias(name), file.id)
-            for file in listed
-        ]
+        targets = {entry.utterance.id: entry.utterance.target for entry in entries}
+        true_id = unescaping(targets)
+        return [targets.get(true_id(file.id_without_ending), file.id) for file in listed]
 
     def remove(self, run: Run, entries: Entries) -> None:
         """Nothing, since their packs hold others too. `tidy` finds the waste."""
 
     def tidy(
-        self, run: Run, listed: list[Entry], stale: Container[str]
+        self, run: Run, listed: list[Entry], doomed: Container[str]
     ) -> tuple[list[Entry], set[str]]:
         """Utterances of earlier runs that are not `listed` are kept too."""
         if not (present := set(self._present())):
             return listed, set()
         targets, unlisted, needed = {entry.utterance.target for entry in listed}, [], set()
-        for known in self.folder.entries(lambda t: t not in targets and t not in stale).values():
+        for known in self.folder.entries(lambda t: t not in targets and t not in doomed).values():
             if entry := self.confirm(known):
                 unlisted.append(entry)
             else:  # its pack is damaged, but there is nothing better
                 needed.add(max(known, key=recency).place.file.path)
-        if poor := _poor_packs([*listed, *unlisted]):
+        if poor := _poor_packs(chain(listed, unlisted), present):
             from melfeat.store.layouts.pack_writer import copy_into_new_packs
 
             moved = copy_into_new_packs(self.folder.config, run, poor)
@@ -119,10 +116,7 @@ class Packs(Layout):
             warn(
                 f"{len(unknown)} packs are in no list or journal, such as {example}; they are left"
             )
-        sources = (entry.utterance.recording for entry in listed)
-        paths = {s.path for s in sources if isinstance(s, File) and names.PACK_PREFIX in s.path}
-        guard = Guard().add(paths)
-        return {path for path in spare - unknown if not guard.covers(f"{self.folder.path}/{path}")}
+        return spare - unknown
 
     def _replaced_in_list(self, listed: list[Entry]) -> set[str]:
         """The packs of the last list whose utterances have all been made again. In a folder that
@@ -136,11 +130,11 @@ class Packs(Layout):
         return {f"{names.PACKS}/{os.path.basename(f.path)}" for f in files if f.path not in needed}
 
 
-def _poor_packs(entries: list[Entry]) -> dict[str, list[Entry]]:
+def _poor_packs(entries: Iterable[Entry], present: set[str]) -> dict[str, list[Entry]]:
     """Those with too much waste, and the small ones if they are too many; each with its entries."""
     packs: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
-        if entry.place.size is not None:
+        if entry.place.file.path in present:
             packs[entry.place.file.path].append(entry)
     poor = {path for path, held in packs.items() if _is_wasteful(held)}
     small = {path for path, held in packs.items() if _is_small(held)}
