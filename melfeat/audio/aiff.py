@@ -20,4 +20,4 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         skip = partial(chunks.skip, file, ">")
         size = lengths.bytes_of_audio(file, container.name, sound.start, sound.size, config, skip)
     field = sound.start - 4, struct.pack(">I", min(size, 2**32 - 1))
-    return sndfile.open_any_codec(file, container, config, field if size > sound.size else None)
+    return sndfile.open_any_codec(file, container, config, [field] if size > sound.size else [])

@@ -19,5 +19,5 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
             raise lengths.joined(container.name)
     else:
         size = lengths.bytes_of_audio(file, container.name, start, stated, config)
-    field = (8, _UNKNOWN_SIZE) if size > stated else None
+    field = [(8, _UNKNOWN_SIZE)] if size > stated else []
     return sndfile.open_any_codec(file, container, config, field)

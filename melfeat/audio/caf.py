@@ -29,7 +29,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
             elif stated >= 0:
                 skip = partial(_skip_chunks, file)
                 size = lengths.bytes_of_audio(file, container.name, at, stated, config, skip)
-            field = (at - 8, struct.pack(">q", size)) if size != stated else None
+            field = [(at - 8, struct.pack(">q", size))] if size != stated else []
             return sndfile.open_any_codec(file, container, config, field)
         at += max(stated, 0)
     raise DataError(f"a CAF file without a data chunk among its first {MAX_CHUNKS}")

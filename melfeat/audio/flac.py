@@ -36,7 +36,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         return _Flac(file, rate, channels, samples)
     from melfeat.audio.sndfile import SndfileAudio
 
-    field = (21, bytes([file.read(21, 1)[0] & 0xF0, 0, 0, 0, 0])) if is_length_false else None
+    field = [(21, bytes([file.read(21, 1)[0] & 0xF0, 0, 0, 0, 0]))] if is_length_false else []
     return SndfileAudio(file.duplicate(field), container.name, to_the_end=config.ignore_length)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from melfeat.audio import amr_frames, lengths
+from melfeat.audio.clock import TOLERANCE, Clock
 from melfeat.audio.interface import BLOCK_SAMPLES, MAX_CHANNELS
 from melfeat.audio.sequential import Sequential
 from melfeat.audio.sniff import Container
@@ -17,7 +18,6 @@ from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary
 from melfeat.installation import how_to_install, import_extra
 
-TOLERANCE = 0.1  # seconds by which time stamps and stated durations may be off
 _STATE_THEIR_DURATION = "mov", "wv", "ape"  # for the others FFmpeg may guess it
 
 
@@ -39,7 +39,12 @@ def _refuse_to_open(url: str, *ignored: object) -> None:
 
 
 class MediaAudio(Sequential):
-    def __init__(self, file: Binary, container: Container, ignore_length: bool) -> None:
+    def __init__(
+        self, file: Binary, container: Container, ignore_length: bool, may_have_gaps: bool = False
+    ) -> None:
+        """`may_have_gaps` says that no part of the file is missing. Gaps in its time stamps then
+        count towards the duration that it states."""
+        self._may_have_gaps = may_have_gaps
         av = import_extra("av", "media", f"{container.name} audio needs PyAV", DataError)
         version = int(av.__version__.partition(".")[0])
         # Before 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
@@ -84,11 +89,12 @@ class MediaAudio(Sequential):
             )
 
     def decode(self) -> Iterator[Array]:
+        clock = Clock(self._start())
         frames, self._first = chain([self._first], self._frames), None
         held: list[Array] = []
         count = given = 0
         try:
-            for samples in self._checked(frames):
+            for samples in self._checked(frames, clock):
                 if (count - given) * self.channels >= BLOCK_SAMPLES:
                     yield np.concatenate(held)
                     held, given = [], count
@@ -101,8 +107,10 @@ class MediaAudio(Sequential):
         finally:
             stated = self._stated_length()
             self._input.close()
-        if stated and count < stated - TOLERANCE * self.rate and not self._ignore_length:
+        slack = TOLERANCE + (max(clock.gaps, 0) if self._may_have_gaps else 0)
+        if stated and count < stated - slack * self.rate and not self._ignore_length:
             raise lengths.cut_off(f"it has {count} of the {stated} samples stated")
+        clock.warn_if_left()
         if stated and 0 < count - stated < len(held[-1]):  # the encoder filled up its last frame
             held[-1] = held[-1][: stated - count]
         yield np.concatenate(held)
@@ -117,23 +125,29 @@ class MediaAudio(Sequential):
             else:
                 yield from packet.decode()
 
-    def _checked(self, frames: Iterator[Any]) -> Iterator[Array]:
+    def _start(self) -> float:
+        """The time of the first sample, from the start of the file's earliest stream."""
+        stream, earliest = self._stream, self._input.start_time
+        if self._first and (self._first.time or 0) < 0:
+            return float(self._first.time)
+        if stream.start_time is None or earliest is None:
+            return 0
+        return float(stream.start_time * (stream.time_base or 0) - earliest / 1e6)
+
+    def _checked(self, frames: Iterator[Any], clock: Clock) -> Iterator[Array]:
         """Each frame's samples, (time, channels)."""
-        expected = None  # the time at which the next frame should start
+        origin, last_stamp, count = None, None, 0  # the origin is the stamp of sample 0
         for frame in frames:
             if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
                 raise DataError(
                     "its sample rate or its channels change on the way; "
                     "convert it to WAV at one rate"
                 )
-            if frame.time is not None:
-                # ASF's time stamps belong to packets that hold many frames.
-                is_late = expected is not None and frame.time > expected + TOLERANCE
-                if is_late and self._container.demuxer != "asf":
-                    warn("has a gap in its time stamps, so what follows the gap comes early")
-                expected = frame.time
-            if expected is not None:
-                expected += frame.samples / self.rate
+            if frame.time not in (None, last_stamp):  # the frames of a packet may share a stamp
+                last_stamp, decoded = frame.time, count / self.rate
+                origin = frame.time - decoded if origin is None else origin
+                clock.compare(frame.time - origin, decoded)
+            count += frame.samples
             yield _samples(frame, self.channels)
 
     def _stated_length(self) -> int | None:

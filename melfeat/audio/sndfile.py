@@ -1,7 +1,7 @@
 """Decoding with libsndfile. Each container's own module has checked what libsndfile does not."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -31,14 +31,14 @@ class _WithoutSeeks(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def open_any_codec(
-    file: Binary, container: Container, config: Config, patch: Patch | None = None
+    file: Binary, container: Container, config: Config, patches: Sequence[Patch] = ()
 ) -> Audio:
     """For a container that can hold codecs which libsndfile lacks; PyAV then has a try.
 
-    `patch` corrects what libsndfile would trip over, such as the length in the header.
+    `patches` correct what libsndfile would trip over, such as the length in the header.
     """
     try:
-        return SndfileAudio(file.duplicate(patch), container.name)
+        return SndfileAudio(file.duplicate(patches), container.name)
     except DataError as error:
         from melfeat.audio import media
 
@@ -49,6 +49,7 @@ def open_any_codec(
 
 class SndfileAudio(Sequential):
     decoder = f"libsndfile {soundfile.__libsndfile_version__}"
+    channel_order: list[int] | None = None  # where the file has each channel of WAV's order
 
     def __init__(
         self, descriptor: int, name: str, length: int | None = None, to_the_end: bool = False
@@ -89,7 +90,7 @@ class SndfileAudio(Sequential):
                 if not len(block):
                     break
                 self._position += len(block)
-                yield block
+                yield block[:, self.channel_order] if self.channel_order else block
         except soundfile.LibsndfileError as error:
             self._position = -1
             if not self._to_the_end:

@@ -64,7 +64,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         from melfeat.audio import sndfile
 
         field = (data.start - 4, struct.pack(order + "I", min(size, 2**32 - 1)))
-        return sndfile.open_any_codec(file, container, config, field if size > data.size else None)
+        return sndfile.open_any_codec(file, container, config, [field] if size > data.size else [])
     coding = Coding(sample_type, width, order)
     # The block-align field is often wrong, and only for 24 bits can it mean something else.
     if width == 3 and form.block_align == 4 * form.channels:

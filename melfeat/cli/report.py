@@ -43,7 +43,7 @@ _warned: set[str] = set()
 
 def _without_counts(message: str) -> str:
     """Figures in brackets at a message's end differ from file to file."""
-    return message.rpartition(" [")[0] if message.endswith(" frames]") else message
+    return message.rpartition(" [")[0] if message.endswith((" frames]", " s]")) else message
 
 
 def warning(message: str, name: str = "") -> None:

@@ -5,7 +5,7 @@ import os
 import re
 import stat
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -128,17 +128,17 @@ class Binary:
             return io.BytesIO(self.head)
         return io.BufferedReader(_Stream(self), 1 << 16)
 
-    def duplicate(self, patch: Patch | None = None) -> int:
+    def duplicate(self, patches: Sequence[Patch] = ()) -> int:
         """A new descriptor for a library. For a part or a patched file, it is that of a copy."""
-        if not patch and self.size == os.fstat(self._descriptor).st_size:
+        if not patches and self.size == os.fstat(self._descriptor).st_size:
             return os.dup(self._descriptor)
         import tempfile
 
         with tempfile.TemporaryFile() as copy:
             copy.writelines(self.blocks(0, self.size))
-            if patch:
-                copy.seek(patch[0])
-                copy.write(patch[1])
+            for place, data in patches:
+                copy.seek(place)
+                copy.write(data)
             copy.flush()
             return os.dup(copy.fileno())
 

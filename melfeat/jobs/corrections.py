@@ -5,9 +5,11 @@ out the results concerned, and say which they are in docs/install.md.
 """
 
 from collections.abc import Callable
+from contextlib import closing
 
 from melfeat.audio import sniff
 from melfeat.config import Config
+from melfeat.errors import DataError
 from melfeat.inputs.utterance import Utterance
 from melfeat.store.entry import REVISION
 
@@ -15,36 +17,58 @@ from melfeat.store.entry import REVISION
 def is_corrected(config: Config, utterance: Utterance, revision: int) -> bool:
     """Whether that revision of the code got this utterance wrong. Its source may be opened."""
     return revision < REVISION and any(
-        revision < since and concerns(config, str(utterance.recording))
+        revision < since and concerns(config, utterance)
         for since, concerns in _CORRECTIONS
         if not config.applied  # such features follow those that they are made from
     )
 
 
-def _has_a_rounded_period(config: Config, source: str) -> bool:
+def _has_a_rounded_period(config: Config, utterance: Utterance) -> bool:
     period = (config.shift_ms or 0) * 1e4
     is_fractional = config.output_format == "htk" and round(period) != int(period + 1e-6)
-    return is_fractional and not sniff.htk_kind(source)
+    return is_fractional and not sniff.htk_kind(str(utterance.recording))
 
 
-def _kept_stored_deltas(config: Config, source: str) -> bool:
+def _kept_stored_deltas(config: Config, utterance: Utterance) -> bool:
     """They must be computed afresh when a static value is dropped."""
-    if not (config.deltas and (kind := sniff.htk_kind(source))):
+    if not (config.deltas and (kind := sniff.htk_kind(str(utterance.recording)))):
         return False
     return kind.has("D") and (
         (kind.has("0") and not config.c0) or (kind.has("E") and not config.energy)
     )
 
 
-def _is_speex(config: Config, source: str) -> bool:
+def _is_speex(config: Config, utterance: Utterance) -> bool:
     """PyAV before 16 decoded it at twice its length, and nothing recorded which PyAV it was."""
-    head = sniff.read_head(source)[0]
+    head = sniff.read_head(str(utterance.recording))[0]
     return head.startswith(b"OggS") and b"Speex   " in head
 
 
+def _is_misread_ogg(config: Config, utterance: Utterance) -> bool:
+    """libsndfile went by granule positions that were off, or a channel was taken in Ogg's order."""
+    source = str(utterance.recording)
+    if not sniff.read_head(source)[0].startswith(b"OggS") or config.source_command:
+        return False
+    from melfeat.audio import ogg
+    from melfeat.formats.binary import Binary
+
+    try:
+        with closing(Binary.open(source)) as file:
+            timing = ogg.timing_of(file, config)
+    except (DataError, OSError):
+        return True  # making it again will say what is wrong
+    if not timing:
+        return False
+    channel = utterance.channel or config.channel
+    number = channel if isinstance(channel, int) else 2 if channel == "right" else 1
+    order = timing.codec.channel_order or []
+    return timing.is_misread or (number <= len(order) and order[number - 1] != number - 1)
+
+
 # Each with the first revision that is right.
-_CORRECTIONS: list[tuple[int, Callable[[Config, str], bool]]] = [
+_CORRECTIONS: list[tuple[int, Callable[[Config, Utterance], bool]]] = [
     (2, _has_a_rounded_period),
     (2, _kept_stored_deltas),
     (3, _is_speex),
+    (4, _is_misread_ogg),
 ]

@@ -9,7 +9,7 @@ from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.nfs import retry_if_stale
 
 # Goes up whenever a release corrects some results; see `jobs/corrections.py`.
-REVISION = 3
+REVISION = 4
 
 # A file's size, and its time in nanoseconds. While they stay, it is taken to be unchanged.
 FileState = tuple[int, int]

@@ -1,5 +1,6 @@
 """A release makes again the results that it corrects, and no others."""
 
+import os
 import re
 from pathlib import Path
 
@@ -62,3 +63,23 @@ def test_a_merge_refuses_a_shard_with_corrected_features(speex):
     cli("extract", "in", "--shard", "1/1", "-o", "out")
     as_if_made_by_1_2()
     assert "wrong.spx has changed since, or melfeat has" in cli("merge", "out", status=1).stderr
+
+
+@needs("ffmpeg")
+@pytest.mark.parametrize(("channel", "surround"), [("left", []), ("right", ["six.htk"])])
+def test_only_ogg_that_was_misread_is_made_again(channel, surround):
+    def ffmpeg(source, *options):
+        run("ffmpeg", "-i", source, *options)
+
+    os.mkdir("in")
+    stereo = "-ac", 2, "-ar", 48000
+    ffmpeg(WAV, *stereo, "-c:a", "libopus", "in/plain.opus")
+    ffmpeg(WAV, *stereo, "-c:a", "libvorbis", "in/vorbis.ogg")
+    ffmpeg(WAV, *stereo, "-c:a", "libopus", "-output_ts_offset", 9, "in/late.opus")
+    ffmpeg(WAV, "-ac", 6, "-ar", 48000, "-c:a", "libopus", "in/six.opus")
+    command = "extract", "in", "--set", f"channel={channel}", "-o", "out"
+    cli(*command)
+    as_if_made_by_1_2()
+    cli(*command)
+    made_again = [target for target, entry in entries().items() if entry.summary.made_with]
+    assert sorted(made_again) == ["late.htk", *surround]

@@ -1,0 +1,77 @@
+"""How many samples each packet of Opus or Vorbis gives, found without decoding it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+# For each of Opus's 32 configurations, the samples of a frame at 48 kHz (RFC 6716, section 3.1).
+_OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
+# For each channel of WAV's order, its place in Ogg's, where the centre comes second and the low
+# frequencies last (Vorbis I, section 4.3.9).
+_SURROUND = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
+_MODE_BITS = 41  # a flag for long blocks, two words of 0, and a mapping's number
+
+
+class Codec(NamedTuple):
+    name: str
+    rate: int  # of the granule positions
+    samples_in: Callable[[bytes], int]  # to be called on the start of each audio packet in turn
+    channel_order: list[int] | None  # None if it is WAV's
+
+
+def header_count(first_packet: bytes) -> int:
+    """The packets before the audio; 0 for any other codec."""
+    return 2 if first_packet[:8] == b"OpusHead" else 3 if first_packet[:7] == b"\x01vorbis" else 0
+
+
+def codec_of(headers: list[bytes]) -> Codec | None:
+    """None if they are faulty, which is for the decoder to say."""
+    first = headers[0].ljust(30, b"\0")
+    if first.startswith(b"OpusHead"):
+        return Codec("Opus", 48000, _opus_samples, _SURROUND.get(first[9] * (first[18] == 1)))
+    rate, sizes = int.from_bytes(first[12:16], "little"), (first[28] & 15, first[28] >> 4)
+    if not rate or not (modes := _vorbis_modes(headers[2])):
+        return None
+    blocks = [1 << sizes[is_long] for is_long in modes]
+    return Codec("Vorbis", rate, _vorbis_samples(blocks), _SURROUND.get(first[11]))
+
+
+def _opus_samples(packet: bytes) -> int:
+    if not packet:
+        return 0
+    frames = (1, 2, 2, packet[-1] & 63)[packet[0] & 3]
+    return frames * _OPUS_FRAMES[packet[0] >> 3]
+
+
+def _vorbis_samples(blocks: list[int]) -> Callable[[bytes], int]:
+    """A packet completes the overlap of its block with the one before, so the first gives none."""
+    mask, last = (1 << (len(blocks) - 1).bit_length()) - 1, 0
+
+    def samples_in(packet: bytes) -> int:
+        nonlocal last
+        if not packet or packet[0] & 1 or (mode := packet[0] >> 1 & mask) >= len(blocks):
+            return 0
+        before, last = last, blocks[mode]
+        return (before + last) // 4 if before else 0
+
+    return samples_in
+
+
+def _vorbis_modes(setup: bytes) -> list[int]:
+    """Whether each mode has long blocks. The modes end the header, after their count and before a
+    last 1, so reading backwards spares parsing the codebooks."""
+    bits = int.from_bytes(setup[-400:], "little")
+    flags: list[int] = []
+    at, found = bits.bit_length() - 1, []
+    while (at := at - _MODE_BITS) >= 6 and not bits >> at + 1 & 0xFFFFFFFF and len(flags) < 64:
+        if bits >> at + 33 & 255 > 63:
+            break
+        flags.insert(0, bits >> at & 1)
+        if bits >> at - 6 & 63 == len(flags) - 1:
+            found = list(flags)
+    return found
