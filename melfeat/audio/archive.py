@@ -1,12 +1,17 @@
-"""A recording inside a Kaldi archive, as `wav.ark:offset` in a wav.scp names it."""
+"""A recording inside an archive, as `wav.ark:offset` in a wav.scp names it."""
 
 from melfeat.errors import DataError
 from melfeat.formats import kaldi
 from melfeat.formats.binary import Binary
+from melfeat.formats.signatures import refuse_vectors
 
 
-def member(archive: Binary, offset: int) -> Binary:
-    """Kaldi stores a WAV file as it is. ESPnet stores other formats behind their length."""
+def member(archive: Binary, offset: int, size: int) -> Binary:
+    """Kaldi stores a WAV file as it is. ESPnet stores other formats behind their length. Only
+    fairseq's lists give the `size`, of a file in an uncompressed ZIP."""
+    if size:
+        archive.require(offset + size)
+        return archive.part(offset, size)
     head = archive.peek(offset, 14)
     if head.startswith(b"RIFF"):
         size = 8 + int.from_bytes(head[4:8], "little")
@@ -15,6 +20,7 @@ def member(archive: Binary, offset: int) -> Binary:
     elif kaldi.starts_at(archive, offset):  # stored features
         return kaldi.member(archive, offset)
     else:
+        refuse_vectors(head)
         raise DataError(
             f"no audio starts at byte {offset} of this archive; check the offset in wav.scp"
         )

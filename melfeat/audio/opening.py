@@ -11,7 +11,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError, warn
 from melfeat.formats import htk_header
 from melfeat.formats.binary import Binary
-from melfeat.formats.signatures import FeatureFormat
+from melfeat.formats.signatures import FeatureFormat, refuse_vectors
 
 _HEADERLESS = Container("headerless audio", "headerless")
 _SEARCHED_BYTES = 1 << 15  # for the first whole frame of a stream
@@ -34,6 +34,7 @@ def open_audio(file: Binary, config: Config) -> Audio | None:
     if content is not sniff.WAV and _is_doubtful(file, content):
         file, content = _look_further(file) or (file, content)
     if not content:
+        refuse_vectors(file.head)
         raise DataError(_why_unknown(file))
     if not isinstance(content, Container):
         return None

@@ -12,6 +12,7 @@ from melfeat.inputs.utterance import Utterance
 from melfeat.jobs import normalise, statistics_formats
 from melfeat.store import collection
 from melfeat.store.collection import Collection
+from melfeat.text import one_word
 
 features = click.argument("features", metavar="FOLDER|LIST")
 by_table = click.option(
@@ -198,6 +199,6 @@ def apply(
     }
     steps = {target: step_of[speaker] for target, speaker in speaking.items()}
     if who:  # the journal then records whose statistics each utterance got
-        utterances = [u._replace(speaker="_".join(who[u.target].split())) for u in utterances]
+        utterances = [u._replace(speaker=one_word(who[u.target])) for u in utterances]
     config, replaces = normalise.record_of_cmvn(found, document, who, mean_only, out)
     apply_to(utterances, steps, config, out, jobs, force or replaces, quiet)

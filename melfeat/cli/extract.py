@@ -1,6 +1,7 @@
 """melfeat extract"""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -15,7 +16,7 @@ from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine, names_method
 from melfeat.errors import UsageError, quoted
 from melfeat.inputs import warps
-from melfeat.inputs.gather import Inputs, Plan, check_list_is_spared, gather
+from melfeat.inputs.gather import Inputs, Plan, check_list_is_spared, gather, warn_of_guessed_text
 from melfeat.inputs.line import ListOptions
 from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
@@ -24,6 +25,7 @@ from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
+from melfeat.text import decoded_as
 from melfeat.workers.dispatch import check_commands
 from melfeat.workers.task import Workers
 
@@ -35,7 +37,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
     cls=CommandWithHelp,
     groups={
         "Which features to make": "-C --set --each --spk2warp --utt2warp",
-        "Finding the audio": "--pattern -S --list-type --audio-dir --allow-commands",
+        "Finding the audio": "--pattern -S --list-type --encoding --audio-dir --allow-commands",
         "Segments and manifests": "--segments --no-segments --column --time-unit",
         "Ids and speakers": "--ids --root --speaker-folder --speaker-pattern --utt2spk",
         "The output folder": "-o --format --ext --pack --aliases --add --force",
@@ -77,6 +79,12 @@ EXAMPLES = 5  # that a dry run shows of each kind
     default="auto",
     help="Say what kind the list is, if melfeat guesses wrongly. A line is SOURCE TARGET for htk, "
     "and ID SOURCE for kaldi.",
+)
+@click.option(
+    "--encoding",
+    metavar="NAME",
+    help="Read the lists, manifests and tables in this code page, such as cp1251, gbk or cp932. "
+    "Default: UTF-8.",
 )
 @click.option("--audio-dir", metavar="DIR", help="Look for a list's relative paths in this folder.")
 @click.option(
@@ -170,7 +178,9 @@ def command(**given: Any) -> None:
     Name audio files or folders, or give a list with -S. Without -C, the features are MLPC. If you
     run the same command again, it does only what is missing or has changed.
     """
-    inputs, configs, out = _inputs(given), _configs(given), output_folder(given["out"])
+    readings: dict[str, None] = {}  # how each list has been understood
+    inputs, configs = _inputs(given, readings.setdefault), _configs(given)
+    out = output_folder(given["out"])
     is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
     chosen = Options(
         Workers(given["jobs"], given["scheduler"]),
@@ -195,24 +205,29 @@ def command(**given: Any) -> None:
             check_list_is_spared(inputs, folder)
             planner = Planner(out, config, naming, chosen.allow_commands)
             if planner.settings not in plans:
-                plans[planner.settings] = gather(inputs, planner, chosen.shard)
+                with decoded_as(given["encoding"]) as decoding:
+                    plans[planner.settings] = gather(inputs, planner, chosen.shard)
+                warn_of_guessed_text(plans[planner.settings], decoding)
             plan = plans[planner.settings]
             first = plan.first_of_list or plan.utterances[0]
             if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first):
                 config = _configs(given, from_cepstra=True)[name]
-            warped = warps.for_config(
-                plan.utterances, plan.corpus, inputs.warp_table, inputs.lists, config
-            )
+            with decoded_as(given["encoding"]):
+                warped = warps.for_config(
+                    plan.utterances, plan.corpus, inputs.warp_table, inputs.lists, config
+                )
             plan = plan._replace(utterances=warped)
             surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
         if given["dry_run"]:
             for survey in surveys:
                 _show_preview(survey)
+            for reading in readings:
+                click.echo(printable(reading))
         else:
             report.finish(report.summary(*extract(surveys, report)), RUN_AGAIN)
 
 
-def _inputs(given: dict[str, Any]) -> Inputs:
+def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
     lists = tuple(n if os.path.exists(n) else n.removeprefix("scp:") for n in given["lists"])
     if not given["paths"] and not lists:
         raise UsageError("no input: name files or folders, or a list with -S")
@@ -235,7 +250,12 @@ def _inputs(given: dict[str, Any]) -> Inputs:
         raise UsageError("give only one of --speaker-pattern, --speaker-folder and --utt2spk")
     segments = "" if given["no_segments"] else given["segments"]
     list_options = ListOptions(
-        given["list_type"], segments, given["audio_dir"], given["columns"], given["time_unit"]
+        given["list_type"],
+        segments,
+        given["audio_dir"],
+        given["columns"],
+        given["time_unit"],
+        explain,
     )
     if given["spk2warp"] and given["utt2warp"]:
         raise UsageError("give only one of --spk2warp and --utt2warp")

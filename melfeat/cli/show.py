@@ -102,8 +102,9 @@ def utterances_in(argument: str) -> list[Listed]:
         return [file._replace(id=utterance.id) for file, utterance in pairs]
     if os.path.exists(argument):
         return feature_files.contents(argument)
-    if member := scp.with_offset(argument):
-        return [Listed(member[0], offset=member[1])]
+    matrix, rows, columns = scp.kaldi_range(argument, "show")
+    if member := scp.with_offset(matrix):
+        return [Listed(member[0], "", rows, member[1], columns)]
     alias, path, span = scp.parse(argument, "show")
     return [Listed(path, alias, span)] if span else [Listed(argument)]
 

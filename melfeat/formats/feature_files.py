@@ -13,7 +13,7 @@ from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
 from melfeat.formats.feature_lists import Listed
 from melfeat.formats.htk_header import Header
-from melfeat.formats.signatures import FeatureFormat, feature_format
+from melfeat.formats.signatures import FeatureFormat, feature_format, refuse_vectors
 from melfeat.pipeline.features import Features
 
 KALDI_OVERSHOOT = 3  # frames by which Kaldi lets a range pass the end of its matrix
@@ -51,6 +51,8 @@ def load_listed(file: Listed, checks_sum: bool = True) -> FeatureFile:
 
 
 def _range_of(stored: FeatureFile, file: Listed) -> FeatureFile:
+    if file.columns:
+        stored = stored._replace(features=kaldi.columns_of(stored.features, file.columns))
     features, span = stored.features, file.span
     if not span or not features.frames:
         return stored
@@ -94,7 +96,11 @@ def decode(file: Binary, checks_sum: bool = True) -> FeatureFile:
             return FeatureFile(kaldi.decode(file), FeatureFormat.KALDI)
         case FeatureFormat.NPY:
             return FeatureFile(npy.decode(file), FeatureFormat.NPY)
-    header, features = htk.decode(file, checks_sum)
+    try:
+        header, features = htk.decode(file, checks_sum)
+    except DataError:
+        refuse_vectors(file.head)
+        raise
     return FeatureFile(features, FeatureFormat.HTK, header)
 
 

@@ -21,7 +21,7 @@ _NOT_BEFORE_A_RANGE = re.compile(r"[\[\],]")
 LONGEST_HTK_LINE = 255  # bytes
 _NEEDS_A_LOOK = re.compile(r"""[=\["'\s]""")
 _MAY_UPSET_HTK = re.compile(r"""[=\[\],"'\s]""")
-_KALDI_LINE = re.compile(r"(\S+)\s+(.*[0-9])(\[[\d:,]*\])?")
+_KALDI_LINE = re.compile(r"(\S+)\s+(.+)", re.ASCII)
 
 
 class ListStyle(Enum):
@@ -52,6 +52,7 @@ class Listed(NamedTuple):
     id: str = ""
     span: Span | None = None
     offset: int | None = None  # of its matrix in a Kaldi archive
+    columns: str = ""  # Kaldi's first:last, if not all are wanted
 
     @property
     def id_without_ending(self) -> str:
@@ -68,7 +69,7 @@ class Listed(NamedTuple):
 def lines(folder: str, files: Iterable[Listed], style: ListStyle, is_htk: bool) -> Iterator[str]:
     """Of files below the folder. If they are HTK's, warns of lines that HTK could not read."""
     if style is ListStyle.KALDI:
-        yield from (f"{id} {folder}/{path}:{offset}" for path, id, _, offset in files)
+        yield from (f"{id} {folder}/{path}:{offset}" for path, id, _, offset, _ in files)
         return
     troubles: dict[str, list[str]] = {}  # the paths that have each
     is_folder_odd = bool(_MAY_UPSET_HTK.search(folder))
@@ -87,7 +88,7 @@ def lines(folder: str, files: Iterable[Listed], style: ListStyle, is_htk: bool) 
 
 
 def _htk_line(folder: str, file: Listed, style: ListStyle) -> str:
-    path, id, span, _ = file
+    path, id, span, _, _ = file
     if style is ListStyle.PATHS:
         return f"{folder}/{path}"
     ending = path[path.rindex(".") :] if style is ListStyle.RANGES else ""
@@ -115,10 +116,12 @@ def _mended(line: str, path: str, style: ListStyle) -> tuple[str, str | None]:
 def read(path: str) -> list[Listed]:
     found = []
     for origin, line in lines_of(path, is_comment=_is_comment):
-        if (kaldi := _KALDI_LINE.fullmatch(line)) and (place := scp.with_offset(kaldi[2])):
-            path_in_line, rows = sys.intern(scp.locate(place[0])), _rows(kaldi[3], origin)
-            found.append(Listed(path_in_line, kaldi[1], rows, place[1]))
-            continue
+        if kaldi := _KALDI_LINE.fullmatch(line):
+            matrix, rows, columns = scp.kaldi_range(kaldi[2], origin)
+            if place := scp.with_offset(matrix):
+                archive = sys.intern(scp.locate(place[0]))
+                found.append(Listed(archive, kaldi[1], rows, place[1], columns))
+                continue
         is_one_word = not _NEEDS_A_LOOK.search(line) or os.path.exists(line)
         words = [line] if is_one_word else scp.words(line, origin)
         if len(words) != 1:
@@ -128,22 +131,10 @@ def read(path: str) -> list[Listed]:
     return found
 
 
-def _rows(text: str | None, origin: str) -> Span | None:
-    """Kaldi's [first:last]. After a comma it could also choose columns."""
-    if text in (None, "[:]", "[:,:]"):
-        return None
-    match = re.fullmatch(r"\[(\d{1,18}):(\d{1,18})(,:)?\]", str(text))
-    if not match or int(match[1]) > int(match[2]):
-        raise UsageError(
-            f"{origin}: {text} is not supported; rows go as [first:last], but no columns"
-        )
-    return Span(int(match[1]), int(match[2]) + 1)
-
-
 def _is_comment(line: str) -> bool:
     """Of a line that starts with #. An id may do that too."""
     return not (
-        re.fullmatch(r"#\S+( /.+:\d+(\[.*\])?|=/.+)", line) or os.path.lexists(line.split()[0])
+        re.fullmatch(r"(?a)#\S+( /.+:\d+(\[.*\])?|=/.+)", line) or os.path.lexists(line.split()[0])
     )
 
 

@@ -13,6 +13,7 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats import kaldi_compression
 from melfeat.formats.binary import Binary
+from melfeat.formats.signatures import refuse_vectors
 from melfeat.pipeline.features import Features
 
 LONGEST_KEY = 4096
@@ -92,6 +93,15 @@ def _matrix(file: Binary, start: int, end: int) -> Features:
     return Features(rows, columns, 0, USER, stored).map(_to_float32)
 
 
+def columns_of(features: Features, columns: str) -> Features:
+    """`columns` is Kaldi's first:last."""
+    first, last = map(int, columns.split(":"))
+    if last >= features.size:
+        raise DataError(f"the list asks for columns {columns}, but it has {features.size}")
+    chosen = features.map(lambda values: np.ascontiguousarray(values[:, first : last + 1]))
+    return chosen._replace(size=last + 1 - first)
+
+
 def _to_float32(values: Array) -> Array:
     with np.errstate(over="ignore"):
         return values.astype(np.float32, copy=False)
@@ -102,6 +112,7 @@ def _token(file: Binary, start: int) -> bytes | None:
     if start >= file.size:
         raise DataError(f"cut off: it has {file.size} bytes, but a matrix is to start at {start}")
     if not (match := _START.match(file.peek(start, 6))):
+        refuse_vectors(file.peek(start, 6))
         raise DataError(f"no matrix starts at the offset {start}")
     return match[1]
 

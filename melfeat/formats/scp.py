@@ -6,13 +6,17 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat.errors import DataError, UsageError, quoted
+from melfeat.text import code_page
 
 # A quote opens only at the start of a word or after an alias, so o'brien.wav needs none.
 _WORD = r"""(?a)([^\s"'=]+=)?(?:"((?:[^"]|"")*+)"|'([^']*)')(\[\S*\])?(?!\S)|(\S+)"""
-_RANGE = r"\[(-?[0-9.e+-]{1,30}s?),(-?[0-9.e+-]{1,30}s?)\]$"
+_RANGE = r"\[(-?[0-9.e+-]{1,30}s?),([<~]?)(-?[0-9.e+-]{1,30}s?)\]$"
 _SPECIAL = re.compile(r"[^ -~]|\\")
 
 OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
+# How a span's stop may differ from the end of its recording. These marks stand before it in a list.
+AT_MOST = "<"  # it may lie any way past the end
+ABOUT = "~"  # and if it lies just before the end, it is taken for the rounded length
 
 
 class Span(NamedTuple):
@@ -21,21 +25,32 @@ class Span(NamedTuple):
     start: float
     stop: float
     seconds: bool = False
+    mark: str = ""  # AT_MOST or ABOUT
 
     def __str__(self) -> str:
+        """Without AT_MOST, which changes no result: it only allows what would have failed."""
+        return self.spelt(ABOUT if self.mark == ABOUT else "")
+
+    def spelt(self, mark: str) -> str:
         if self.seconds:
-            return f"[{self.start!r}s,{self.stop!r}s]"
-        return f"[{self.start},{max(self.stop - 1, -1)}]"
+            return f"[{self.start!r}s,{mark}{self.stop!r}s]"
+        return f"[{self.start},{mark}{max(self.stop - 1, -1)}]"
+
+    def is_all_of(self, seconds: float) -> bool:
+        """Whether it stands for the whole of a recording that is so long, but for rounding."""
+        return self.mark == ABOUT and seconds <= self.stop + (0.15 if self.stop % 1 else 0.5)
 
     def bounds(self, length: int, rate: float) -> tuple[int, int]:
         """Start and stop among `length` samples or frames. Times go to the nearest, halves up."""
+        if self.mark == ABOUT and self.is_all_of(length / rate):
+            return 0, length
         start, stop, slack = self.start, self.stop, 0.0
         if self.seconds:
             start, stop = start * rate + 0.5, length if stop == -1 else stop * rate + 0.5
             slack = OVERSHOOT * rate
         elif stop == -1:
             stop = length
-        if int(start) >= length or int(stop) > length + slack:
+        if int(start) >= length or (int(stop) > length + slack and not self.mark):
             end = f"{length / rate:g} s" if self.seconds else length - 1
             raise DataError(f"the range passes the end, which is at {end}")
         if int(start) == int(stop):
@@ -77,7 +92,7 @@ def locate(path: str, folder: str = "") -> str:
     slashed = path.replace("\\", "/")
     text, spellings = os.fsencode(slashed).decode(errors="surrogateescape"), [slashed]
     composed, apart = unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)
-    for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, "cp1252"):
+    for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, code_page()):
         with suppress(UnicodeError):
             spellings.append(os.fsdecode(name.encode(encoding, "surrogateescape")))
     return next((name for name in spellings if is_present(name, folder)), slashed)
@@ -104,6 +119,20 @@ def with_offset(text: str) -> tuple[str, int] | None:
     return (path, int(offset)) if path and is_number else None
 
 
+def kaldi_range(text: str, origin: str) -> tuple[str, Span | None, str]:
+    """Kaldi's `matrix[first:last,first:last]`: the matrix, its rows, and its columns as written."""
+    if not (match := text.endswith("]") and re.fullmatch(r"(.*:[0-9]+)\[([0-9:,]*)\]", text)):
+        return text, None, ""
+    rows, _, columns = match[2].partition(",")
+    for part in rows, columns or ":":
+        ends = re.fullmatch(r"([0-9]{1,18}):([0-9]{1,18})", part)
+        if part != ":" and not (ends and int(ends[1]) <= int(ends[2])):
+            form = "[first:last] or [first:last,first:last], where a bare : takes all"
+            raise UsageError(f"{origin}: [{match[2]}] is not {form}")
+    first, _, last = rows.partition(":")
+    return match[1], Span(int(first), int(last) + 1) if first else None, columns.strip(":")
+
+
 def _time_span(start: str, stop: str, origin: str) -> Span:
     try:
         span = Span(float(start), float(stop), seconds=True)
@@ -124,7 +153,7 @@ def parse(word: str, origin: str, folder: str = "") -> tuple[str, str, Span | No
         return "", locate(word, folder), None
     span = None
     if match := re.search(_RANGE, word):
-        word, first, last = word[: match.start()], match[1], match[2]
+        word, (first, mark, last) = word[: match.start()], match.groups()
         if first[-1] == last[-1] == "s":
             span = _time_span(first[:-1], last[:-1], origin)
         elif first.isdigit() and last.isdigit() and int(first) <= int(last):
@@ -133,7 +162,8 @@ def parse(word: str, origin: str, folder: str = "") -> tuple[str, str, Span | No
             span = Span(int(first), -1)
         else:
             raise UsageError(f"{origin}: {match[0]} is not [first,last] with 0 <= first <= last")
-    elif word.endswith("]"):
+        span = span._replace(mark=mark) if mark else span
+    elif word.endswith("]") and not re.search(r"\[:,[0-9:]+\]$", word):  # or Kaldi's columns
         raise UsageError(f"{origin}: {quoted(word)} does not end in a range such as [0,15999]")
     alias, equals, path = word.partition("=")
     if not equals or (os.path.isabs(alias) and not is_file(path)) or is_file(word):

@@ -3,10 +3,12 @@
 import re
 from enum import StrEnum
 
+from melfeat.errors import DataError
 from melfeat.formats import htk_header
 
 # Perhaps a key, and then a matrix: binary, or text.
 _KALDI = rb"(?:\S+ )?(?:\0B(?:[FD]M|CM[23]?) | \[\r?\n +-?[0-9])"
+_KALDI_VECTOR = rb"(?:\S+ )?(?:\0B(?:[FD]V |\x04)| \[ +-?[0-9])"
 NPY = b"\x93NUMPY"
 
 
@@ -30,3 +32,12 @@ def feature_format(head: bytes, size: int) -> FeatureFormat | None:
     if (not header or header.file_size != size) and re.match(_KALDI, head[:4096]):
         return FeatureFormat.KALDI
     return FeatureFormat.HTK if header and header.code else None
+
+
+def refuse_vectors(head: bytes) -> None:
+    """For what is no matrix: a better message, if it is what Kaldi also keeps in archives."""
+    if re.match(_KALDI_VECTOR, head[:4096]):
+        raise DataError(
+            "holds Kaldi's vectors, such as VAD decisions, alignments or x-vectors, and not "
+            "matrices of features; Kaldi's copy-vector or copy-int-vector reads it"
+        )

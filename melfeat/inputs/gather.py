@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from melfeat import names
-from melfeat.errors import UsageError, warn
+from melfeat.errors import UsageError, quoted, warn
 from melfeat.inputs import kaldi, lists, speakers, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
@@ -13,6 +13,7 @@ from melfeat.inputs.line import Line, ListOptions
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.speakers import Corpus
 from melfeat.inputs.utterance import Utterance
+from melfeat.text import Decoding
 
 
 class Inputs(NamedTuple):
@@ -92,9 +93,22 @@ def _from_lines(
 
 
 def _utt2spk_beside(path: str) -> str | None:
-    beside = os.path.join(os.path.dirname(path), names.SPEAKERS)
     is_ours = os.path.basename(path) == names.FAILED  # which has its speakers in its lines
-    return beside if os.path.isfile(path) and os.path.isfile(beside) and not is_ours else None
+    beside = kaldi.beside(path, names.SPEAKERS) if os.path.isfile(path) and not is_ours else None
+    return beside if beside and os.path.isfile(beside) else None
+
+
+def warn_of_guessed_text(plan: Plan, decoding: Decoding) -> None:
+    """Text in another code page is garbled by the guess, which matters only in ids and speakers."""
+    for utterance in plan.utterances if decoding.guessed else ():
+        for what, text in ("id", utterance.id), ("speaker", utterance.speaker or ""):
+            if path := decoding.guess_in(text):
+                warn(
+                    f"{path} is not UTF-8, and is read as cp1252, which gives the {what} "
+                    f"{quoted(text)}; name its code page with --encoding, such as cp1251, gbk, "
+                    "cp932 or cp1252"
+                )
+                return
 
 
 def _with_speakers(

@@ -4,13 +4,15 @@ import re
 
 from melfeat.errors import UsageError, quoted
 from melfeat.formats import scp
-from melfeat.inputs.line import Line, names_a_file, recording_of
+from melfeat.inputs.line import Line, names_a_file, source_of, suffix_of
 from melfeat.inputs.paths import has_line_break
 from melfeat.inputs.utterance import Unknown, Utterance, id_from_target
 
 NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
-_DETAIL = r"(id|speaker|name)=.+|channel=[1-9][0-9]{0,3}|warp=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
+_DETAIL = (
+    r"(id|speaker|name)=.+|channel=(?:[1-9][0-9]{0,3}|mean)|warp=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
+)
 
 
 def without_length(line: str, folder: str = "") -> str:
@@ -25,7 +27,7 @@ def without_length(line: str, folder: str = "") -> str:
 
 
 def read_line(origin: str, line: str, folder: str) -> Line:
-    line = without_length(line, folder)
+    line = without_length(line.strip(), folder)
     words = [line] if _is_a_path_with_spaces(line, folder) else scp.words(line, origin, folder)
     if not all(words) or not all(re.fullmatch(_DETAIL, word) for word in words[2:]):
         raise UsageError(
@@ -33,18 +35,25 @@ def read_line(origin: str, line: str, folder: str) -> Line:
             "quote a path that has spaces"
         )
     alias, path, span = scp.parse(words[0], origin, folder)
+    recording, its_span = source_of(path, folder, origin)
+    if its_span and (fault := "it has two ranges" if span else scp.span_fault(its_span)):
+        raise UsageError(f"{origin}: {fault}")
     details = dict(word.split("=", 1) for word in words[2:])
     return Line(
         origin,
-        recording_of(path, folder),
-        span,
+        recording,
+        span or its_span,
         id=details.get("id", ""),
         alias=alias,
         target=words[1] if len(words) > 1 else "",
-        channel=int(details["channel"]) if "channel" in details else None,
+        channel=int(channel)
+        if (channel := details.get("channel", "")).isdigit()
+        else channel or None,
         speaker=details.get("speaker"),
         name=details.get("name") or alias or path,
         warp=float(details["warp"]) if "warp" in details else None,
+        suffix=suffix_of(recording, its_span),
+        is_id_exact="id" in details,
     )
 
 
@@ -64,4 +73,6 @@ def as_line(utterance: Utterance) -> str | None:
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
     others = {"name": name, "warp": warp}
     more = (f"{key}={value}" for key, value in (details | others).items() if value)
-    return " ".join(map(scp.quote, [f"{recording}{span or ''}", target, *more]))
+    return " ".join(
+        map(scp.quote, [f"{recording}{span.spelt(span.mark) if span else ''}", target, *more])
+    )

@@ -8,9 +8,16 @@ from typing import NamedTuple
 
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span, span_fault
-from melfeat.inputs.line import Line, failing, recording_of
-from melfeat.inputs.utterance import Recording, Utterance
-from melfeat.text import lines_of, refuse_control_characters, significant, stream_lines
+from melfeat.inputs.line import Line, failing, source_of
+from melfeat.inputs.utterance import Utterance
+from melfeat.text import (
+    lines_of,
+    refuse_control_characters,
+    significant,
+    stream_lines,
+    unpacked_name,
+    words_of,
+)
 
 
 class Row(NamedTuple):
@@ -22,7 +29,7 @@ def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[st
     """By each line's first word. `may_repeat` lets a line stand twice."""
     rows: dict[str, Row] = {}
     for origin, line in lines:
-        name, *rest = line.split(None, 1)
+        name, *rest = words_of(line, 1)
         if not rest:
             raise UsageError(
                 f"{origin}: nothing follows the id {quoted(name)}; complete or remove that line"
@@ -38,7 +45,7 @@ def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[st
 
 def id_of(line: str) -> str:
     """Empty for a blank line."""
-    return "".join(line.split(None, 1)[:1])
+    return "".join(words_of(line, 1)[:1])
 
 
 def lines_starting_with(path: str, ids: Container[str]) -> list[tuple[int, str]]:
@@ -58,31 +65,45 @@ def table_for(path: str, utterances: list[Utterance] | None) -> dict[str, Row]:
     return table(significant(path, lines_starting_with(path, ids)), may_repeat=True)
 
 
-def source_of(value: str, folder: str) -> Recording:
+def unquoted(value: str) -> str:
     is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "\"'"
-    return recording_of(value[1:-1] if is_quoted else value, folder)
+    return value[1:-1] if is_quoted else value
 
 
 def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
-    return (
-        Line(origin, source_of(value, folder), id=id) for id, (origin, value) in wav_scp.items()
-    )
+    for id, (origin, value) in wav_scp.items():
+        recording, span = source_of(unquoted(value.strip()), folder, origin)
+        fault = span and span_fault(span)
+        yield (
+            failing(origin, id, fault)
+            if fault
+            else Line(origin, recording, span, id, is_id_exact=True)
+        )
 
 
 def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
     """A line that cannot be parsed stops the run. One that makes no sense fails alone."""
     recordings = {line.id: line for line in wav_scp}
     for id, (origin, value) in rows.items():
-        if len(fields := value.split()) not in (3, 4):
+        if len(fields := words_of(value)) not in (3, 4):
             raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END [CHANNEL]")
         span = Span(_seconds(fields[1], origin), _seconds(fields[2], origin), seconds=True)
         channel = _channel(fields[3], origin) if len(fields) == 4 else None
         if not (whole := recordings.get(fields[0])):
             yield failing(origin, id, f"the recording {quoted(fields[0])} is not in the list")
+        elif whole.span:
+            yield failing(origin, id, f"its recording has a range already, at {whole.origin}")
         elif fault := span_fault(span):
             yield failing(origin, id, fault)
         else:
-            yield Line(f"{origin}, from {whole.origin}", whole.recording, span, id, channel=channel)
+            yield Line(
+                f"{origin}, from {whole.origin}",
+                whole.recording,
+                span,
+                id,
+                channel=channel,
+                is_id_exact=True,
+            )
 
 
 def _seconds(text: str, origin: str) -> float:
@@ -103,9 +124,19 @@ def _channel(text: str, origin: str) -> int:
     return int(text) + 1
 
 
+def beside(path: str, name: str) -> str | None:
+    """The table of this name in the folder of a list, gzipped or not."""
+    tables = (os.path.join(os.path.dirname(path), name + ending) for ending in ("", ".gz"))
+    return next(filter(os.path.exists, tables), None)
+
+
+def is_wav_scp(path: str) -> bool:
+    return os.path.basename(unpacked_name(path)) == "wav.scp"
+
+
 def read_utt2spk(path: str, utterances: list[Utterance] | None = None) -> dict[str, str]:
     rows = table_for(path, utterances)
     for origin, speaker in rows.values():
-        if len(speaker.split()) != 1:
+        if len(words_of(speaker)) != 1:
             raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")
     return {id: sys.intern(speaker) for id, (_, speaker) in rows.items()}

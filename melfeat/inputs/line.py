@@ -1,11 +1,17 @@
 """What a line of any list says of an utterance. The planner fills in the rest."""
 
 import os
+import re
+from collections.abc import Callable
 from typing import NamedTuple
 
+from melfeat.errors import quoted
 from melfeat.formats import scp
-from melfeat.formats.scp import Span
+from melfeat.formats.scp import AT_MOST, Span
 from melfeat.inputs.utterance import Command, File, Recording, Unknown
+
+# After a path: fairseq's :offset:length, and WeNet's ,start,end.
+RANGE = re.compile(r":([0-9]{1,15}):([0-9]{1,15})$|,([0-9]{1,9}\.?[0-9]*),([0-9]{1,9}\.?[0-9]*)$")
 
 
 class ListOptions(NamedTuple):
@@ -16,6 +22,7 @@ class ListOptions(NamedTuple):
     audio_dir: str | None = None  # where relative paths start
     columns: tuple[str, ...] = ()  # each ROLE=NAME, for a manifest
     time_unit: str | None = None  # of a manifest's times
+    explain: Callable[[str], None] | None = None  # is told how each list has been understood
 
 
 class Line(NamedTuple):
@@ -25,11 +32,12 @@ class Line(NamedTuple):
     id: str = ""
     alias: str = ""  # HTK's, which is an id with or without a file's ending
     target: str = ""
-    channel: int | None = None  # from 1
+    channel: int | str | None = None  # from 1, or "mean"
     speaker: str | None = None
     name: str = ""  # the alias or path as it was typed
     suffix: str = ""  # tells the parts of a file apart, where the id comes from the file's name
     warp: float | None = None
+    is_id_exact: bool = False  # it may hold white space that is not ASCII, as in Kaldi
 
 
 def failing(origin: str, id: str, reason: str) -> Line:
@@ -50,5 +58,36 @@ def recording_of(text: str, folder: str = "") -> Recording:
     return File(os.path.join(folder, path) if folder else path, offset)
 
 
+def source_of(text: str, folder: str, origin: str) -> tuple[Recording, Span | None]:
+    """As `recording_of`, but the text may end in a range as Kaldi, fairseq or WeNet write it."""
+    if not (text[-1:].isdigit() or text.endswith("]")) or scp.is_present(text, folder):
+        return recording_of(text, folder), None
+    matrix, span, columns = scp.kaldi_range(text, origin)
+    if not (match := RANGE.search(text)):
+        recording = recording_of(matrix, folder)
+        return recording._replace(columns=columns) if isinstance(
+            recording, File
+        ) else recording, span
+    file = File(os.path.join(folder, scp.locate(text[: match.start()], folder)))
+    if match[3]:
+        return file, Span(float(match[3]), float(match[4]), True, AT_MOST)
+    offset, length = int(match[1]), int(match[2])
+    if file.path.lower().endswith(".zip"):  # these count bytes, and the others samples
+        return file._replace(offset=offset, size=length), None
+    return file, Span(offset, offset + length, False, AT_MOST)
+
+
 def names_a_file(text: str, folder: str = "") -> bool:
-    return isinstance(file := recording_of(text, folder), File) and os.path.isfile(file.path)
+    file, _ = source_of(text, folder, quoted(text))
+    return isinstance(file, File) and os.path.isfile(file.path)
+
+
+def suffix_of(recording: Recording, span: Span | None, channel: int | str | None = None) -> str:
+    """For the id of a part of a file, where the list gives it none."""
+    suffix = f"-{channel}" if channel else ""
+    if isinstance(recording, File) and recording.size:
+        suffix += f"-{recording.offset}"
+    if span:
+        start, stop = (round(t * 1000) if span.seconds else t for t in span[:2])
+        suffix += f"-{start:08}-{'end' if stop < 0 else f'{stop:08}'}"
+    return suffix

@@ -14,8 +14,14 @@ from melfeat.formats import scp
 from melfeat.inputs import htk, kaldi
 from melfeat.inputs.line import Line, ListOptions, names_a_file
 from melfeat.inputs.paths import absolute, ending
-from melfeat.inputs.utterance import Command
-from melfeat.text import Numbered, lines_of, read_lines, refuse_control_characters, significant
+from melfeat.text import (
+    Numbered,
+    lines_of,
+    read_lines,
+    refuse_control_characters,
+    significant,
+    words_of,
+)
 
 _TELLING_LINES = 100  # the first so many tell HTK's kind of list from Kaldi's
 
@@ -79,12 +85,15 @@ def style_of(path: str, text: list[str], options: ListOptions) -> Style:
     segments = segments_of(path, options) if is_kaldi else None
     if is_kaldi and not segments and options.segments is None:
         _warn_of_unused_segments(path)
+    if options.explain:
+        kind = f"Kaldi's wav.scp{f', cut by {segments}' if segments else ''}"
+        kind = kind if is_kaldi else "fairseq's list" if has_folder_line else "a plain list"
+        options.explain(f"{path}: {kind}; paths start at {folder or os.getcwd()}")
     return Style(is_kaldi, folder, has_folder_line, segments)
 
 
 def _warn_of_unused_segments(path: str) -> None:
-    folder, name = os.path.split(path)
-    if "wav" in name and os.path.exists(beside := os.path.join(folder, "segments")):
+    if "wav" in os.path.basename(path) and (beside := kaldi.beside(path, "segments")):
         warn(f"{beside} is used unasked only beside a wav.scp; give --segments or --no-segments")
 
 
@@ -102,9 +111,8 @@ def _without_comments(path: str, lines: Numbered, folder: str) -> Iterator[tuple
 
 
 def segments_of(path: str, options: ListOptions) -> str | None:
-    beside = os.path.join(os.path.dirname(path), "segments")
-    if options.segments is None and os.path.basename(path) == "wav.scp" and os.path.exists(beside):
-        return beside
+    if options.segments is None and kaldi.is_wav_scp(path):
+        return kaldi.beside(path, "segments")
     return options.segments or None
 
 
@@ -131,17 +139,17 @@ def _looks_like_kaldi(path: str, lines: Iterable[str], folder: str) -> bool:
     signs = Counter(_sign_of(line, folder) for line in islice(lines, _TELLING_LINES))
     if signs[_Sign.KALDI] != signs[_Sign.HTK]:
         return signs[_Sign.KALDI] > signs[_Sign.HTK]
-    like_kaldi = signs[_Sign.STARTS_LIKE_AN_ID] + (os.path.basename(path) == "wav.scp")
+    like_kaldi = signs[_Sign.STARTS_LIKE_AN_ID] + kaldi.is_wav_scp(path)
     return 2 * like_kaldi > signs[_Sign.STARTS_LIKE_A_PATH]
 
 
 def _sign_of(line: str, folder: str) -> _Sign:
     """Mostly by which of its words names a file."""
-    first, *rest = line.split(None, 1)
+    first, *rest = words_of(line, 1)
     if not rest or first[0] in "\"'" or names_a_file(line, folder) or names_a_file(first, folder):
         return _Sign.HTK
-    source = kaldi.source_of(rest[0], folder)
-    has_source = isinstance(source, Command) or names_a_file(str(source))
+    source = kaldi.unquoted(rest[0])
+    has_source = source.endswith("|") or names_a_file(source, folder)
     if "=" in first:
         is_alias = names_a_file(re.split(r"[=\[]", first)[1], folder)
         return _Sign.KALDI if has_source and not is_alias else _Sign.HTK

@@ -17,10 +17,10 @@ from melfeat.audio import sniff
 from melfeat.errors import UsageError
 from melfeat.inputs import columns, kaldi, lists
 from melfeat.inputs.line import Line, ListOptions
-from melfeat.inputs.manifest import Manifest, without_placeholder
+from melfeat.inputs.manifest import Manifest, recording_in
 from melfeat.inputs.records import Record
 from melfeat.inputs.times import MAY_BE_THOUSANDS
-from melfeat.text import refuse_control_characters, significant, stream_lines
+from melfeat.text import refuse_control_characters, significant, stream_lines, words_of
 
 LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
 HEAD = 1000  # lines, which tell what kind of list it is
@@ -52,7 +52,7 @@ def _part_of_list(path: str, style: lists.Style, number: int, total: int) -> Par
         if not style.segments:
             return list(lists.parse(path, numbered, style))
         rows = kaldi.table(significant(style.segments, numbered))
-        wanted = {value.split()[0] for _, value in rows.values()}
+        wanted = {words_of(value)[0] for _, value in rows.values()}
         recordings = lists.parse(path, kaldi.lines_starting_with(path, wanted), style)
         return list(kaldi.segments(rows, recordings))
 
@@ -80,7 +80,7 @@ def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | Non
                 if len(starts) >= HEAD:
                     sample.append(row)
             starts.append(row.line)
-            yield without_placeholder(row.values.get(paths.name, ""))
+            yield recording_in(row.values.get(paths.name, ""))
 
     try:
         sample = list(islice(manifest.rows(stream_lines(manifest.path)), HEAD))
@@ -96,13 +96,14 @@ def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | Non
 
 
 def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
-    """Rows differ in kind by their columns, their channels, and the commas in their times."""
+    """Rows differ in kind by their columns, their channels, and how their times are written."""
 
     @cache
     def telling(names: tuple[str, ...]) -> tuple[list[str], list[str]]:
         found = columns.candidates(names, manifest.chosen)
         channels = [c.name for role in ("channel", "channel0") for c in found.get(role, ())]
-        return channels, [c.name for role in columns.TIMES for c in found.get(role, ())]
+        times = [c.name for role in columns.TIMES for c in found.get(role, ())]
+        return channels, times + [name for name in names if name.endswith("_opts")]
 
     def kind_of(row: Record) -> object:
         kind = names = tuple(values := row.values)
@@ -110,7 +111,9 @@ def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
         for name in channels:
             kind += (values[name],)
         for name in times:
-            if "," in values[name] and not row.fault:
+            if not values[name]:
+                kind += (name,)
+            elif "," in values[name] and not row.fault:
                 kind += (name, "doubtful" if re.fullmatch(MAY_BE_THOUSANDS, values[name]) else "")
         return kind
 
@@ -122,9 +125,7 @@ def _is_file(path: str) -> bool:
 
 
 def _is_long(path: str) -> bool:
-    return os.path.getsize(path) > LONG and any(
-        True for _ in islice(stream_lines(path), LONG, None)
-    )
+    return any(True for _ in islice(stream_lines(path), LONG, None))
 
 
 def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
@@ -139,7 +140,7 @@ def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
 
 
 def _second_word(line: str) -> str:
-    return "".join(line.split(None, 2)[1:2])
+    return "".join(words_of(line, 2)[1:2])
 
 
 def _without_alias_and_range(line: str) -> str:

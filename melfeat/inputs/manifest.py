@@ -1,24 +1,40 @@
-"""Manifests: tables and JSON with named columns, as Common Voice, NeMo and SpeechBrain have."""
+"""Manifests: tables and JSON with named columns. `dialects` has the rules of each tool."""
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator
 
 from melfeat.audio import sniff
-from melfeat.errors import UsageError, quoted, warn
-from melfeat.formats.scp import locate, span_fault
-from melfeat.inputs import columns, records
+from melfeat.errors import DataError, UsageError, quoted, warn
+from melfeat.formats.scp import ABOUT, Span, span_fault
+from melfeat.inputs import audio_folder, columns, dialects, records
 from melfeat.inputs.columns import Column
+from melfeat.inputs.dialects.interface import Clues, Dialect
 from melfeat.inputs.htk import without_length
-from melfeat.inputs.line import Line, ListOptions, failing, recording_of
+from melfeat.inputs.line import (
+    RANGE,
+    Line,
+    ListOptions,
+    failing,
+    names_a_file,
+    source_of,
+    suffix_of,
+)
 from melfeat.inputs.paths import absolute, ending
 from melfeat.inputs.records import Record
-from melfeat.inputs.utterance import File, Unknown, id_from_name
+from melfeat.inputs.times import Times
+from melfeat.inputs.utterance import File, Recording, Unknown, id_from_name
+from melfeat.text import unpacked_name
 
 SAMPLE = 50  # rows from which we judge which column has the paths, and where they start
-_PLACEHOLDER = r"^(\{data_\w+\}|\$\{?data_\w+\}?)[/\\]*"  # SpeechBrain's, for the corpus's folder
-_SIDES = {"a": 1, "b": 2, "l": 1, "r": 2, "left": 1, "right": 2}
+_CHANNEL_NAMES: dict[str, int | str | None] = {
+    **dict.fromkeys(["a", "l", "left"], 1),
+    **dict.fromkeys(["b", "r", "right"], 2),
+    **dict.fromkeys(["", "mono"]),
+    "average": "mean",
+}
+_UNITS = {"s": "seconds", "ms": "milliseconds", "samples": "samples"}
 
 
 def is_one(path: str, text: list[str], options: ListOptions) -> bool:
@@ -26,19 +42,20 @@ def is_one(path: str, text: list[str], options: ListOptions) -> bool:
     chosen = columns.chosen_by(options.columns)
     if chosen or options.syntax == "manifest" or _is_json(path, text):
         return True
-    is_table = ending(path) in ("csv", "tsv")
+    is_table = ending(unpacked_name(path)) in ("csv", "tsv")
     return bool(_header(text, chosen, is_table)) or (is_table and _has_columns(text))
 
 
 def _is_json(path: str, text: list[str]) -> bool:
-    return records.is_json(text) or ending(path) in ("json", "jsonl")
+    return records.is_json(text) or ending(unpacked_name(path)) in ("json", "jsonl")
 
 
 def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
     manifest = Manifest(path, text, options)
-    rows = list(
-        manifest.rows(text) if manifest.header else records.from_json(path, "\n".join(text))
-    )
+    if manifest.header:
+        rows = list(manifest.rows(text))
+    else:
+        rows = list(records.from_json(path, manifest.chosen.get("path", ""), "\n".join(text)))
     return manifest.lines(rows, rows) if rows else []
 
 
@@ -46,18 +63,27 @@ class Manifest:
     def __init__(self, path: str, head: list[str], options: ListOptions) -> None:
         """`head` is its first lines, or all."""
         self.path, self._options, self.chosen = path, options, columns.chosen_by(options.columns)
-        self.header = None  # for JSON
-        if not _is_json(path, head):
-            is_table = ending(path) in ("csv", "tsv") or options.syntax == "manifest"
-            self.header = _header(head, self.chosen, is_table or bool(self.chosen))
-            if not self.header:
-                raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
+        self.header, self._delimiter = None, ""  # for JSON
+        if _is_json(path, head):
+            return
+        is_table = ending(unpacked_name(path)) in ("csv", "tsv") or options.syntax == "manifest"
+        if not (header := _header(head, self.chosen, is_table or bool(self.chosen))):
+            raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
+        self.header, self._delimiter = header, header.delimiter
+        if '"' not in head[header.line]:  # or a spreadsheet has saved it again, with quotes
+            dialect = self._dialect(header.names, None)
+            column = header.names.index(dialect.loose_text) if dialect.loose_text else None
+            self.header = header._replace(has_quotes=dialect.has_quotes, text_column=column)
+
+    def _dialect(self, names: list[str], first: Record | None) -> Dialect:
+        file_name = os.path.basename(unpacked_name(self.path))
+        return dialects.recognise(Clues(file_name, self._delimiter, names, first))
 
     def rows(self, text: Iterable[str], only: Container[int] | None = None) -> Iterator[Record]:
         """One by one, which for JSON needs an object on each line."""
         if self.header:
             return records.from_table(self.path, self.header, text, only)
-        return records.from_json_lines(self.path, text, only)
+        return records.from_json_lines(self.path, self.chosen.get("path", ""), text, only)
 
     def roles(self, sample: list[Record]) -> dict[str, Column]:
         names = list({name: None for row in sample for name in row.values})
@@ -79,38 +105,74 @@ class Manifest:
     def lines(self, rows: list[Record], sample: list[Record]) -> list[Line]:
         """The `sample` decides what the columns mean. It is all the rows, or else the first ones
         and one of each kind; see `long_lists`."""
-        from melfeat.inputs.times import Times
-
-        roles, delimiter = self.roles(sample), self.header.delimiter if self.header else ""
-        times = Times(sample, roles, self._options.time_unit, delimiter)
+        names = list({name: None for row in sample[:SAMPLE] for name in row.values})
+        dialect, roles = self._dialect(names, sample[0]), self.roles(sample)
+        if complete := dialect.completed:
+            rows, sample = (
+                [complete(r, roles["path"].name) for r in some] for some in (rows, sample)
+            )
+            roles = self.roles(sample)
+        times = Times(sample, roles, self._delimiter, self._options.time_unit, dialect.unit)
         channel_of = _channel_reader(self.path, sample, roles)
+        placeholder = re.compile(rf"^(?:{dialect.placeholder})[/\\]*")
+
+        def path_in(row: Record) -> str:
+            return placeholder.sub("", _cell(row, roles, "path"))
+
+        first_paths = [path for row in sample[:SAMPLE] if (path := path_in(row)).isprintable()]
+        given = self._options.audio_dir
+        folder = absolute(given) if given else audio_folder.find(self.path, first_paths, dialect)
+        if explain := self._options.explain:
+            unit = _UNITS[times.unit]
+            explain(f"{self.path}: {dialect.name}; times in {unit}; paths start at {folder}")
+        tries_others = dialect.tries_working_folder and not given
 
         def line_of(row: Record) -> Line:
-            file, id, speaker = (_cell(row, roles, role) for role in ("path", "id", "speaker"))
-            if re.search("[\0-\x08\n-\x1f]", f"{file}{id}{speaker}"):
+            path, id, speaker = path_in(row), _cell(row, roles, "id"), _cell(row, roles, "speaker")
+            if re.search("[\0-\x08\n-\x1f]", f"{path}{id}{speaker}"):
                 return failing(row.origin, "", "the row has a control character in a name")
-            no_file = None if file else f"the row has no {roles['path'].name}"
-            if fault := row.fault or no_file or times.fault(row):
-                return failing(row.origin, id, fault)
-            span, channel = times.span(row), channel_of(row)
-            if span and (fault := span_fault(span)):
-                return failing(row.origin, id, fault)
-            source = File(without_placeholder(file))
-            return Line(row.origin, source, span, id, channel=channel, speaker=speaker or None)
+            try:
+                if row.fault or not path:
+                    raise DataError(row.fault or f"the row has no {roles['path'].name}")
+                file, in_path = _source(path, folder, tries_others, row.origin)
+                span, channel = dialect.span(times, row), channel_of(row)
+                if in_path and span and span.mark != ABOUT:
+                    raise DataError("the row has times, and a range in its path too")
+                if (span := in_path or span) and (fault := span_fault(span)):
+                    raise DataError(fault)
+            except DataError as error:
+                return failing(row.origin, id, str(error))
+            return Line(row.origin, file, span, id, channel=channel, speaker=speaker or None)
 
         lines = list(map(line_of, rows))
         _warn_of_unused_times(rows, roles, lines)
-        first = map(line_of, sample[:SAMPLE])
-        folder = absolute(self._options.audio_dir or _folder_of_audio(self.path, first))
-        return [_located(line, folder) for line in _with_distinct_names(lines)]
+        return _with_distinct_names(lines)
 
 
-def without_placeholder(path: str) -> str:
-    return re.sub(_PLACEHOLDER, "", path) if path.startswith(("{", "$")) else path
+def _source(
+    path: str, folder: str, tries_others: bool, origin: str
+) -> tuple[Recording, Span | None]:
+    """A cell is a path, perhaps from Windows, into an archive or with a range; never a command."""
+    if path.endswith("|"):
+        return File(os.path.join(folder, path)), None
+    if tries_others and path[0] != "/" and not names_a_file(path, folder):
+        if path.startswith("~"):
+            path = os.path.expanduser(path)
+        elif names_a_file(path):
+            warn(f"some files of a manifest are not in {folder}, and are read from {os.getcwd()}")
+            folder = ""
+    return source_of(path, folder, origin)
+
+
+def recording_in(cell: str) -> str:
+    """The same text for all the rows of one file, as far as that can be seen in one cell."""
+    if cell[-1:].isdigit() and ".zip:" not in cell.lower():
+        cell = RANGE.sub("", cell)
+    return cell.partition("/")[2] if cell.startswith(("{", "$")) else cell
 
 
 def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
-    header = records.find_header(text, chosen, records.TITLE_LINES if is_table else 1)
+    header = records.find_header(text, chosen, records.TITLE_LINES + 1 if is_table else 1)
     # In a plain list, `audio` or `file` may be an id or the name of a file.
     names = header.names if header and not is_table else []
     return None if any("." in n or "/" in n or os.path.isfile(n) for n in names) else header
@@ -130,7 +192,7 @@ def _has_columns(text: list[str]) -> bool:
 def _no_path_column(path: str, names: str, chosen: dict[str, str]) -> UsageError:
     if chosen.get("path"):
         return UsageError(f"{path}: has no column {quoted(chosen['path'])}, only {quoted(names)}")
-    header = f"a header, with at most {records.TITLE_LINES - 1} lines above it"
+    header = f"a header, with at most {records.TITLE_LINES} lines above it"
     advice = f"it needs {header}, and --column path=NAME says which it is"
     return UsageError(f"{path}: no column of paths is known among {quoted(names)}; {advice}")
 
@@ -141,7 +203,7 @@ def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: l
     used = {column.name for column in roles.values()}
     first_of: dict[object, Record] = {}
     for row, line in zip(rows, lines, strict=True):
-        if line.span and line.span.stop != -1:
+        if line.span and line.span.stop != -1 and line.span.mark != ABOUT:
             continue
         first = first_of.setdefault((line.recording, line.channel), row)
         if first is row:
@@ -167,7 +229,7 @@ def _cell(row: Record, roles: dict[str, Column], role: str) -> str:
 
 def _channel_reader(
     path: str, rows: list[Record], roles: dict[str, Column]
-) -> Callable[[Record], int | None]:
+) -> Callable[[Record], int | str | None]:
     """Channels count from 1, unless one of them is 0 or the column is known to start at 0."""
     role = "channel0" if "channel0" in roles else "channel"
     if role not in roles:
@@ -177,12 +239,12 @@ def _channel_reader(
     if not from_0 and used - {""} == {"1"}:
         warn(f"{path}: {name} 1 is taken for the first; if 0 is, give --column channel0={name}")
 
-    def read(row: Record) -> int | None:
+    def read(row: Record) -> int | str | None:
         text = _cell(row, roles, role).lower().removesuffix(".0")
         if re.fullmatch("[0-9]{1,4}", text):
             return int(text) + from_0
-        if text in _SIDES or text in ("", "average", "mono"):
-            return _SIDES.get(text)
+        if text in _CHANNEL_NAMES:
+            return _CHANNEL_NAMES[text]
         raise UsageError(
             f"{row.origin}: {name} is {quoted(text)}, not a number, A, B, left or right; "
             "if the column means something else, give --column channel="
@@ -193,39 +255,26 @@ def _channel_reader(
 
 def _with_distinct_names(lines: list[Line]) -> list[Line]:
     """Rows without an id are named after their file; if they share it, also after their part."""
-    parts = {(line.recording, line.span, line.channel) for line in lines if not line.id}
-    sharing = Counter(recording for recording, _, _ in parts)
+    parts = {_part_of(line) for line in lines if not line.id}
+    sharing, lengths = Counter(file for file, *_ in parts), defaultdict(set)
+    for line in lines:
+        if line.span and line.span.mark == ABOUT:
+            lengths[_part_of(line)].add(line.span)
     result = []
     for line in lines:
+        file, span, channel, _ = part = _part_of(line)
+        if len(lengths.get(part, ())) > 1:  # at most one of them can be the whole file
+            span = line.span
         if not line.id and isinstance(line.recording, Unknown):
             line = line._replace(id=id_from_name(re.sub("[/\\\\:]", "-", line.origin)).lstrip("-."))
-        elif not line.id and sharing[line.recording] > 1:
-            suffix = f"-{line.channel}" if line.channel else ""
-            if span := line.span:
-                start, stop = (round(t * 1000) if span.seconds else t for t in span[:2])
-                suffix += f"-{start:08}-{'end' if stop < 0 else f'{stop:08}'}"
-            line = line._replace(suffix=suffix)
+        elif not line.id and (sharing[file] > 1 or span is not part[1]):
+            line = line._replace(suffix=suffix_of(line.recording, span, channel))
         result.append(line)
     return result
 
 
-def _folder_of_audio(path: str, lines: Iterable[Line]) -> str:
-    """The working folder, the manifest's own, or `clips` beside it as in Common Voice."""
-    beside = os.path.dirname(path) or "."
-    sample = [str(line.recording) for line in lines]
-    found = {
-        folder: sum(os.path.isfile(locate(os.path.join(folder, file))) for file in sample)
-        for folder in (".", beside, os.path.join(beside, "clips"))
-    }
-    if not any(found.values()) and not any(map(os.path.isabs, sample)):
-        warn(f"{path}: none of its first files is found; --audio-dir says where its paths start")
-    return max(found, key=found.__getitem__)
-
-
-def _located(line: Line, folder: str) -> Line:
-    """A cell is a path, perhaps from Windows or into an archive, but never a command."""
-    if not isinstance(file := line.recording, File):
-        return line
-    if file.path.endswith("|"):
-        return line._replace(recording=File(os.path.join(folder, file.path)))
-    return line._replace(recording=recording_of(file.path, folder))
+def _part_of(line: Line) -> tuple[object, Span | None, int | str | None, object]:
+    """Its file, its segment, its channel and its member of a ZIP. A length alone is no segment."""
+    recording, span = line.recording, line.span if line.span and line.span.mark != ABOUT else None
+    file = recording.path if isinstance(recording, File) and recording.size else recording
+    return file, span, None if line.channel == "mean" else line.channel, recording

@@ -16,6 +16,7 @@ from melfeat.inputs.line import Line
 from melfeat.inputs.path_patterns import SpeakerPattern
 from melfeat.inputs.paths import absolute, ending, is_within, without_ending
 from melfeat.inputs.utterance import Command, File, Utterance, id_from_name, id_from_target
+from melfeat.text import one_word, unpacked_name
 
 # An alias loses one of these endings. Any other dot is part of the id.
 _KNOWN_ENDINGS = sniff.AUDIO_ENDINGS | {
@@ -53,7 +54,12 @@ class Planner:
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
-        self.settings = self._keeps_names, self._ending  # all that it takes from the config
+        self._averages = config.channel == "mean"
+        self.settings = (
+            self._keeps_names,
+            self._ending,
+            self._averages,
+        )  # all that it takes from the config
 
     def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
         """A file or folder named on the command line."""
@@ -61,7 +67,7 @@ class Planner:
             raise UsageError(f"{path}: no such file or folder")
         full = absolute(path)
         if not os.path.isdir(path):
-            if ending(path) in _LIST_ENDINGS and not sniff.peek(path):
+            if ending(unpacked_name(path)) in _LIST_ENDINGS and not sniff.peek(path):
                 raise UsageError(f"{path}: give a list with -S")
             speaker = self._speaker(full, self._root)
             yield self._as_typed(
@@ -86,7 +92,9 @@ class Planner:
 
     def from_line(self, line: Line) -> Utterance:
         """A line of a list. An id that the list gives is kept as it is spelt."""
-        recording, speaker = line.recording, line.speaker and _one_word(line.speaker)
+        recording, speaker = line.recording, line.speaker
+        if speaker:
+            speaker = one_word(speaker) if line.is_id_exact else _as_speaker(speaker)
         if isinstance(recording, Command) and not self._allow_commands:
             raise UsageError(f"{line.origin}: a command runs only with --allow-commands")
         path = str(recording)
@@ -106,12 +114,11 @@ class Planner:
         else:
             name = without_ending(self._relative_path(path, self._root)) + line.suffix
             target, id = name + self._ending, id_from_name(name)
-        id = "_".join(id.split()) or "_"  # no table could hold white space
+        id = (one_word(id) if line.is_id_exact else "_".join(id.split())) or "_"  # for the tables
+        channel = None if line.channel == "mean" and self._averages else line.channel
         if self._speaker_pattern and isinstance(recording, Command):  # it has no path to go by
             speaker = self._speaker_pattern.speaker_in(id, None)
-        utterance = Utterance(
-            id, recording, target, line.span, line.channel, speaker, warp=line.warp
-        )
+        utterance = Utterance(id, recording, target, line.span, channel, speaker, warp=line.warp)
         return self._as_typed(utterance, line.name)
 
     def _as_typed(self, utterance: Utterance, name: str) -> Utterance:
@@ -139,7 +146,7 @@ class Planner:
     def _speaker(self, path: str, corpus: str | None) -> str | None:
         if self._speaker_pattern:
             speaker = self._speaker_pattern.speaker_in(path, corpus and absolute(corpus))
-            return _one_word(speaker)
+            return _as_speaker(speaker)
         if not (level := self.naming.speaker_folder):
             return None
         if level > 0 and not corpus:
@@ -153,7 +160,7 @@ class Planner:
                 f"--speaker-folder {level}: {path} lies in no such folder; "
                 "give a number nearer to 0"
             )
-        return _one_word(speaker)
+        return _as_speaker(speaker)
 
     def _inside(self, target: str) -> str:
         """A list's target may start at the output folder, or be a path that leads into it."""
@@ -172,9 +179,9 @@ class Planner:
 
 
 def _in_full(file: File) -> File:
-    return File(absolute(file.path), file.offset)
+    return file if (path := absolute(file.path)) is file.path else file._replace(path=path)
 
 
-def _one_word(speaker: str) -> str:
+def _as_speaker(speaker: str) -> str:
     """Interned, since many utterances have it."""
     return sys.intern("_".join(speaker.split()))

@@ -25,6 +25,8 @@ class Record(NamedTuple):
     origin: str
     values: dict[str, str]
     fault: str | None = None
+    is_keyed: bool = False  # in JSON, it stands under its id
+    is_nested: bool = False  # in JSON, its audio is an object with a `file`
 
 
 class TableHeader(NamedTuple):
@@ -32,6 +34,8 @@ class TableHeader(NamedTuple):
     delimiter: str
     names: list[str]
     path_column: int
+    has_quotes: bool = True  # a cell may be quoted
+    text_column: int | None = None  # one that may hold delimiters and line breaks, without quotes
 
 
 def find_header(lines: list[str], chosen: dict[str, str], search: int) -> TableHeader | None:
@@ -54,21 +58,23 @@ def from_table(
     path: str, header: TableHeader, lines: Iterable[str], only: Container[int] | None = None
 ) -> Iterator[Record]:
     """`lines` are all the file's. If given, `only` has the numbers of those that start the rows."""
-    _, delimiter, names, _ = header
+    _, delimiter, names, _, has_quotes, text_column = header
     number, width = header.line + 1, len(names)
     rest, ahead = islice(lines, number, None), deque[str]()
     while (line := ahead.popleft() if ahead else next(rest, None)) is not None:
         start = number = number + 1
         if only is not None and start not in only:
             continue
-        if '"' in line:
+        cells, used = _plain_cells(line, delimiter), 1
+        if has_quotes and '"' in line:
             ahead.extend(islice(rest, CELL_LINES - 1 - len(ahead)))
             cells, used = _row_with_quotes(line, ahead, header)
-            for _ in range(used - 1):
-                ahead.popleft()
-                number += 1
-        else:
-            cells = _plain_cells(line, delimiter)
+        elif text_column is not None and len(cells) != width and len(cells) > text_column:
+            ahead.extend(islice(rest, CELL_LINES - 1 - len(ahead)))
+            cells, used = _row_with_loose_text(line, ahead, header, text_column)
+        while used > 1:
+            ahead.popleft()
+            number, used = number + 1, used - 1
         if not any(cells) or cells == names or (len(cells) == 1 and cells[0].startswith("#")):
             continue  # the header comes again where manifests were joined
         fault = None
@@ -77,10 +83,27 @@ def from_table(
         yield Record(start, f"{path}:{start}", dict(zip(names, cells)), fault)  # noqa: B905
 
 
+def _row_with_loose_text(
+    line: str, ahead: Iterable[str], header: TableHeader, column: int
+) -> tuple[list[str], int]:
+    """A row that lacks cells goes on in the next lines. Surplus cells belong to the text."""
+    delimiter, width, used = header.delimiter, len(header.names), 1
+    for more in ahead:
+        lacking = width - 1 - line.count(delimiter)
+        # Where paths have no ending, only the number of cells tells the next row from the rest.
+        is_rest = _is_a_row(line, header) or more.count(delimiter) <= lacking
+        if lacking <= 0 or not is_rest or _is_a_row(more, header):
+            break
+        line, used = f"{line}\n{more}", used + 1
+    cells = _plain_cells(line, delimiter)
+    end = column + 1 + max(len(cells) - width, 0)
+    return [*cells[:column], " ".join(cells[column:end]), *cells[end:]], used
+
+
 def _row_with_quotes(line: str, ahead: Iterable[str], header: TableHeader) -> tuple[list[str], int]:
     """The cells of the row that starts with this line, and how many lines it takes.
 
-    Excel quotes a cell that holds a quote, a delimiter or a line break. Common Voice quotes
+    Excel quotes a cell that holds a quote, a delimiter or a line break. Many scripts quote
     nothing, so there a quote is a letter like any other. We take the reading that fits the header.
     """
     delimiter, width = header.delimiter, len(header.names)
@@ -127,16 +150,19 @@ def is_json(lines: list[str]) -> bool:
 
 
 def from_json_lines(
-    path: str, lines: Iterable[str], only: Container[int] | None = None
+    path: str, paths: str, lines: Iterable[str], only: Container[int] | None = None
 ) -> Iterator[Record]:
     """Of a file in which no value goes on to the next line. `only` is as in `from_table`."""
     for number, line in enumerate(lines, 1):
         if only is None or number in only:
-            yield from from_json(path, line, number)
+            yield from from_json(path, paths, line, number)
 
 
-def from_json(path: str, text: str, line: int = 1) -> Iterator[Record]:
-    """NeMo's objects, one a line; an array; or SpeechBrain's object with one for each id."""
+def from_json(path: str, paths: str, text: str, line: int = 1) -> Iterator[Record]:
+    """An object on each line; an array; or an object with one for each id.
+
+    `paths` is the name that the user has given for the audio's entry, if any.
+    """
     at = 0
     while start := _VALUE_START.search(text, at):
         line += text.count("\n", at, start.start())
@@ -150,41 +176,49 @@ def from_json(path: str, text: str, line: int = 1) -> Iterator[Record]:
                 f"{path}:{line}: JSON that is nested too deeply, or too long; the limits are about "
                 f"{sys.getrecursionlimit()} levels and {sys.get_int_max_str_digits()} digits"
             ) from None
-        for origin, item in _objects_in(f"{path}:{line}", value):
-            yield Record(line, origin, _values_of(origin, item))
+        for origin, item, is_keyed in _objects_in(f"{path}:{line}", value, paths):
+            values, is_nested = _values_of(origin, item, paths)
+            yield Record(line, origin, values, None, is_keyed, is_nested)
         line += text.count("\n", start.start(), at)
 
 
-def _objects_in(origin: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """One for each row, after its origin."""
-    if isinstance(value, dict) and not _has_path(value):
+def _objects_in(origin: str, value: Any, paths: str) -> Iterator[tuple[str, Any, bool]]:
+    """One for each row, after its origin; and whether it stood under its id."""
+    if isinstance(value, dict) and paths not in value and not any(map(columns.is_path, value)):
         lists = [item for item in value.values() if isinstance(item, list)]
         if value and all(isinstance(item, dict) for item in value.values()):
             for id, item in value.items():
-                yield f"{origin}, {_as_text(id)}", {"id": id, **item}
+                yield f"{origin}, {_as_text(id)}", {"id": id, **item}, True
             return
         if len(lists) == 1 and lists[0] and isinstance(lists[0][0], dict):
             value = lists[0]  # as in {"version": 1, "data": [...]}
     if isinstance(value, list):
-        yield from ((f"{origin}, item {n}", item) for n, item in enumerate(value, 1))
+        yield from ((f"{origin}, item {n}", item, False) for n, item in enumerate(value, 1))
     else:
-        yield origin, value
+        yield origin, value, False
 
 
-def _has_path(value: dict[str, Any]) -> bool:
-    return any(map(columns.is_path, value))
-
-
-def _values_of(origin: str, value: Any) -> dict[str, str]:
+def _values_of(origin: str, value: Any, paths: str) -> tuple[dict[str, str], bool]:
+    """With those of the entry for the audio, if that is an object; and whether it has a `file`."""
     if not isinstance(value, dict):
         raise UsageError(f"{origin}: expected an object with named values")
-    values: dict[str, str] = {}
-    for name, item in value.items():
-        if isinstance(item, dict) and columns.is_path(name):  # {"file": ..., "start": ...}
-            values |= {inner: _as_text(text) for inner, text in item.items()}
-        else:
-            values.setdefault(name, _as_text(item))
-    return values
+    values = {name: _as_text(item) for name, item in value.items()}
+    if not (inner := {name: item for name, item in value.items() if isinstance(item, dict)}):
+        return values, False
+    files = {name: item.get("file", item.get("files")) for name, item in inner.items()}
+    if paths:
+        names = [name for name in inner if columns.plain(name) == columns.plain(paths)]
+    elif any(map(columns.is_path, value)):
+        names = list(filter(columns.is_path, inner))[:1]
+    else:
+        names = [name for name in inner if files[name]]
+    names = names or [name for name in inner if paths in inner[name]]
+    if len(names) != 1:
+        return values, False
+    (name,) = names
+    audio = {key: _as_text(item) for key, item in inner[name].items()}
+    file = _as_text(files[name]) or next((audio[key] for key in audio if columns.is_path(key)), "")
+    return values | {name: file, "file": file} | audio, bool(files[name])
 
 
 def _as_text(value: object) -> str:

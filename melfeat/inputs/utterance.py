@@ -4,7 +4,7 @@ import os
 import re
 from typing import NamedTuple
 
-from melfeat.formats.scp import Span
+from melfeat.formats.scp import ABOUT, Span
 
 _AWKWARD_IN_AN_ID = re.compile(r"""[\s=\[\]"']""")
 
@@ -13,10 +13,18 @@ class File(NamedTuple):
     """A recording in a file. It may also hold stored features, which are then converted."""
 
     path: str  # absolute
-    offset: int = 0  # where it starts, if the file is a Kaldi archive
+    offset: int = 0  # where it starts, if the file is an archive
+    size: int = 0  # its bytes, where the archive is a ZIP and so does not say
+    columns: str = ""  # Kaldi's first:last, if only some of stored features are wanted
 
     def __str__(self) -> str:
-        return f"{self.path}:{self.offset}" if self.offset else self.path
+        if not (self.offset or self.size):
+            return self.path
+        size, columns = (
+            f":{self.size}" * bool(self.size),
+            f"[:,{self.columns}]" * bool(self.columns),
+        )
+        return f"{self.path}:{self.offset}{size}{columns}"
 
 
 class Command(NamedTuple):
@@ -47,7 +55,7 @@ class Utterance(NamedTuple):
     recording: Recording
     target: str  # the feature file: below the output folder, or anywhere for `hcopy`
     span: Span | None = None  # None is the whole recording
-    channel: int | None = None  # from 1; None leaves the choice to the config
+    channel: int | str | None = None  # from 1, or "mean"; None leaves the choice to the config
     speaker: str | None = None
     name: str = ""  # its alias or path as it was typed, where HTK's masks or labels need that
     warp: float | None = None  # its own VTLN factor, in place of the config's
@@ -60,6 +68,11 @@ class Utterance(NamedTuple):
         return f"{part} (channel {channel})" if channel else part
 
     @property
+    def segment(self) -> Span | None:
+        """Its span, unless that is only a stated length, and so most likely the whole recording."""
+        return self.span if self.span and self.span.mark != ABOUT else None
+
+    @property
     def names(self) -> tuple[str, ...]:
         """What a table may call it: its id, or else its file's name, with or without folders."""
         by_file = id_from_target(self.target)
@@ -68,8 +81,10 @@ class Utterance(NamedTuple):
     @property
     def label(self) -> str:
         """For a message. A segment or a command says little without the file that it is for."""
-        is_whole_file = isinstance(self.recording, File) and not self.span
-        return self.source if is_whole_file else f"{self.target} from {self.source}"
+        is_whole_file = isinstance(self.recording, File) and not self.segment
+        if is_whole_file:
+            return self._replace(span=None).source if self.span else self.source
+        return f"{self.target} from {self.source}"
 
 
 class Failure(NamedTuple):

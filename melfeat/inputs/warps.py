@@ -11,6 +11,7 @@ from melfeat.errors import UsageError, quoted, warn
 from melfeat.inputs import kaldi, speakers
 from melfeat.inputs.speakers import Corpus
 from melfeat.inputs.utterance import Unknown, Utterance
+from melfeat.text import unpacked_name
 
 
 class WarpTable(NamedTuple):
@@ -21,8 +22,8 @@ class WarpTable(NamedTuple):
 def beside(lists: Iterable[str]) -> WarpTable | None:
     """The table in the Kaldi data folder of a wav.scp. As in Kaldi, spk2warp comes first."""
     for path in lists:
-        for name in ("spk2warp", "utt2warp") if os.path.basename(path) == "wav.scp" else ():
-            if os.path.isfile(table := os.path.join(os.path.dirname(path), name)):
+        for name in ("spk2warp", "utt2warp") if kaldi.is_wav_scp(path) else ():
+            if table := kaldi.beside(path, name):
                 return WarpTable(table, name == "spk2warp")
     return None
 
@@ -38,7 +39,7 @@ def for_config(
     table = given or beside(lists)
     if table and not given and config.filter_layout != "kaldi":
         if config.uses("vtln_factor"):
-            option = f"--{os.path.basename(table.path)}"
+            option = f"--{os.path.basename(unpacked_name(table.path))}"
             warn(f"{table.path} is not applied to HTK's filterbank unless you give it to {option}")
         table = None
     if table:

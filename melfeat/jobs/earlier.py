@@ -100,7 +100,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
     old = entry.utterance
     if isinstance(old.recording, Unknown):
         return entry.fingerprint.name_crc == name_crc(new)
-    if (old.span, old.channel) != (new.span, new.channel):
+    if (str(old.segment), old.channel) != (str(new.segment), new.channel):
         return False
     if old.recording == new.recording:
         return True
@@ -109,7 +109,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
             is_same_file = _is_same_file(old.recording.path, entry.fingerprint, new.recording.path)
         except OSError:
             return False
-        return is_same_file and old.recording.offset == new.recording.offset
+        return is_same_file and old.recording[1:] == new.recording[1:]
     # The same command may be given from another folder.
     return fingerprint.has_changed(new, entry.fingerprint) is False
 

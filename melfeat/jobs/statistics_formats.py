@@ -11,6 +11,7 @@ from melfeat.inputs import clashes, masks
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.jobs.normalise import Document, check_replaceable, not_statistics
+from melfeat.text import one_word
 
 
 def as_file_names(speakers: dict[str, str]) -> dict[str, str]:
@@ -56,7 +57,7 @@ def save_kaldi(path: str, document: Document) -> None:
             raise not_statistics(file)
     entries, lines, offset = [], [], 0
     for name in sorted(document["speakers"], key=os.fsencode):
-        row, key = document["speakers"][name], "_".join(name.split())
+        row, key = document["speakers"][name], one_word(name)
         mean, squares = np.array(row["mean"]), np.square(row["mean"]) + row["variance"]
         entries.append(
             kaldi.encode_doubles(np.array([[*mean, 1], [*squares, 0]]) * row["frames"], key)

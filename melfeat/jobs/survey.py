@@ -174,7 +174,7 @@ class Survey:
         fitting = [
             entry
             for entry in known
-            if entry.fingerprint == source
+            if (entry.fingerprint == source or self._was_whole_anyway(utterance, entry))
             and (config.output_format != "kaldi" or entry.utterance.id == utterance.id)
             and (not config.applied or entry.utterance.speaker == utterance.speaker)
             and not is_corrected(config, utterance, entry.summary.revision)
@@ -184,6 +184,14 @@ class Survey:
         if (summary := entry.summary).revision < REVISION:
             summary = summary._replace(revision=REVISION)
         return Entry(utterance, source, summary, entry.place)
+
+    def _was_whole_anyway(self, utterance: Utterance, entry: Entry) -> bool:
+        """Whether the entry has the whole recording, and the utterance only adds its length."""
+        span, seconds = utterance.span, entry.summary.seconds
+        if not (span and seconds and span.is_all_of(seconds)):
+            return False
+        whole = utterance._replace(span=None)
+        return Fingerprinter(self.folder.config).has_changed(whole, entry.fingerprint) is False
 
 
 def _open_folder(out: str, config: Config, options: Options) -> Folder:

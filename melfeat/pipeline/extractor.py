@@ -119,7 +119,7 @@ class Extractor:
                 self._shortest = max(framing.length, framing.shift)
                 self._longest = SHORT_FRAMES * framing.shift
 
-    def samples(self, blocks: Iterable[Array], channel: int | None = None) -> Iterable[Array]:
+    def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
         mono = signal.mono_blocks(blocks, channel or self.config.channel)
         if self.rate == self.source_rate:
@@ -133,7 +133,7 @@ class Extractor:
         return signal.mirrored(samples, self.framing.length, self.framing.shift)
 
     def code(
-        self, blocks: Iterable[Array], spill: bool = False, channel: int | None = None
+        self, blocks: Iterable[Array], spill: bool = False, channel: int | str | None = None
     ) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
         samples = self.samples(blocks, channel)

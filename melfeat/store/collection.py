@@ -19,7 +19,7 @@ from melfeat.inputs.utterance import File, Utterance, id_from_target
 from melfeat.store.entry import Entry, recency
 from melfeat.store.folder import Folder, output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids
-from melfeat.text import lines_of
+from melfeat.text import lines_of, one_word
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 _UNSAFE_IN_A_TARGET = re.compile(r"^/|\.(?=\./)|\0|%")
@@ -73,22 +73,27 @@ class Collection(NamedTuple):
         for file in self.files:
             target = self.below(file)
             in_home = file.path[len(home.path) :].lstrip("/") if home else target
-            id, speaker = "_".join(file.id_without_ending.split()) or id_from_target(target), None
+            id, speaker = one_word(file.id_without_ending) or id_from_target(target), None
             if in_home in known and as_alias(file.id) in ("", as_alias(known[in_home][0])):
                 id, speaker = known[in_home]
-            utterances.append(Utterance(id, File(file.path), target, file.span, None, speaker))
+            recording = (
+                File(file.path, file.offset or 0, 0, file.columns)
+                if file.columns
+                else File(file.path)
+            )
+            utterances.append(Utterance(id, recording, target, file.span, None, speaker))
         return utterances
 
     def _packed_utterances(self, home: Folder | None) -> list[Utterance]:
         """They have no files of their own, so their targets are named after their ids."""
         known = _ids_and_speakers(home, lambda utterance: utterance.id)
         true_id = unescaping(known)
-        names = ("_".join(f.id_without_ending.split()) or self._nameless(f) for f in self.files)
+        names = (one_word(f.id_without_ending) or self._nameless(f) for f in self.files)
         utterances, ending_of = [], cache(lambda path: os.path.splitext(path)[1] or ".htk")
         for id, file in zip(distinct_ids([*map(true_id, names)]), self.files, strict=True):
             speaker = known[id][1] if id in known else None
             target = _UNSAFE_IN_A_TARGET.sub(_escaped, id) + ending_of(file.path)
-            recording = File(file.path, file.offset or 0)
+            recording = File(file.path, file.offset or 0, columns=file.columns)
             utterances.append(Utterance(id, recording, target, file.span, None, speaker))
         return utterances
 

@@ -53,7 +53,8 @@ Filter = Callable[[str], bool]  # of targets
 def details_of(utterance: Utterance) -> list[Any]:
     """All but the id and the target, for JSON."""
     _, recording, _, *others = utterance
-    return [[_TYPE_NAMES[type(recording)], *recording], *others]
+    fields = recording if any(recording[2:]) else recording[:2]  # the rest is seldom set
+    return [[_TYPE_NAMES[type(recording)], *fields], *others]
 
 
 def utterance_from(id: str, target: str, details: list[Any]) -> Utterance:
@@ -81,7 +82,7 @@ def to_line(entry: Entry) -> str:
     if (
         is_plain
         and isinstance(recording, File)
-        and not recording.offset
+        and not (recording.offset or recording.size)
         and recording.path.isprintable()
     ):
         path, details = recording.path, ""

@@ -11,9 +11,10 @@ from collections.abc import Iterator, Mapping
 from melfeat import names
 from melfeat.formats import scp
 from melfeat.formats.feature_lists import Listed, as_alias
+from melfeat.text import words_of
 
 # What stands between an id and its pack's name, in Kaldi's list and in HTK's.
-_JOINT = re.compile(rf"(?:^\S+( )|(\.\w+=))(/.*/{names.PACKS}/)(?={names.PACK_PREFIX})")
+_JOINT = re.compile(rf"(?a)(?:^\S+( )|(\.\w+=))(/.*/{names.PACKS}/)(?={names.PACK_PREFIX})")
 
 
 class PackIndex(Mapping[str, Listed]):
@@ -42,7 +43,7 @@ class PackIndex(Mapping[str, Listed]):
 
     def _read_frames(self, table: Iterator[str]) -> None:
         self._frames = dict.fromkeys(self._places)  # so that each id is in memory only once
-        for words in map(str.split, table):
+        for words in map(words_of, table):
             if not "".join(counts := words[1::2]).isdigit():
                 raise ValueError
             self._frames.update(zip(words[::2], map(int, counts), strict=True))
@@ -50,7 +51,7 @@ class PackIndex(Mapping[str, Listed]):
     def _restore_ids(self, table: Iterator[str]) -> None:
         """HTK's list spells some ids otherwise."""
         blocks = (text for text in table if re.search(r"""[=\[\]",']|\n-""", f"\n{text}"))
-        if ids := {as_alias(id): id for text in blocks for id in text.split()[::2]}:
+        if ids := {as_alias(id): id for text in blocks for id in words_of(text)[::2]}:
             self._places = {ids.get(alias, alias): place for alias, place in self._places.items()}
 
     def __getitem__(self, id: str) -> Listed:

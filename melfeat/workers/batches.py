@@ -48,7 +48,7 @@ def _by_recording(tasks: list[Task]) -> list[list[Task]]:
         groups.setdefault(task.utterance.recording, []).append(task)
     for group in groups.values():
         if len(group) > 1:
-            group.sort(key=lambda task: (task.utterance.span or (), task.utterance.channel or 0))
+            group.sort(key=lambda task: (task.utterance.span or (), str(task.utterance.channel)))
     return list(groups.values())
 
 

@@ -79,7 +79,7 @@ class Reader:
         from melfeat.config.bitstream import RATE
         from melfeat.pipeline import bitstream
 
-        if utterance.channel not in (None, 1):
+        if utterance.channel not in (None, 1, "mean"):
             raise DataError(f"channel {utterance.channel} is asked for, but it has only 1")
         lsfs = bitstream.cut(lsfs, utterance.span) if utterance.span else lsfs
         features = bitstream.features_of(lsfs, self._config)

@@ -9,7 +9,7 @@ from melfeat.audio.interface import Audio
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, collected_warnings, warn
-from melfeat.formats import feature_files
+from melfeat.formats import feature_files, kaldi
 from melfeat.formats.binary import Binary
 from melfeat.inputs.utterance import Command, File, Recording, Utterance
 from melfeat.pipeline.features import Features
@@ -53,7 +53,7 @@ class Recordings:
         if self._config.source_command:
             return
         for utterance in utterances:
-            recording, is_part = utterance.recording, utterance.span or utterance.channel
+            recording, is_part = utterance.recording, utterance.segment or utterance.channel
             if isinstance(recording, File) and not is_part and recording not in self._ahead:
                 with suppress(MelfeatError, OSError):
                     self._ahead[recording] = self._load(recording)
@@ -86,10 +86,13 @@ class Recordings:
 
     def opened(self, utterance: Utterance) -> AbstractContextManager[Samples | Features]:
         """Samples are decoded as their blocks are taken. Stored features come whole."""
-        if utterance.span or utterance.channel:
+        if utterance.segment or utterance.channel:
             return nullcontext(self._part(utterance))
         ahead = self._ahead.pop(utterance.recording, None)
         if isinstance(ahead, Samples):
+            if span := utterance.span:
+                (samples,) = ahead.blocks
+                ahead = ahead._replace(blocks=[samples[: span.bounds(len(samples), ahead.rate)[1]]])
             return nullcontext(ahead)
         return self._whole(ahead or self._open(utterance.recording), utterance)
 
@@ -111,11 +114,14 @@ class Recordings:
 
     def _stretch(self, content: Audio | Features, utterance: Utterance) -> Samples | Features:
         if isinstance(content, Features):
-            return content
+            columns = isinstance(utterance.recording, File) and utterance.recording.columns
+            return kaldi.columns_of(content, columns) if columns else content
         rate = opening.rate_of(content, self._config)
         start, stop = 0, None
         if utterance.span:
             start, stop = utterance.span.bounds(content.length, rate)
+            if content.can_seek and stop - start == content.length and not utterance.channel:
+                stop = None  # some decoders are faster on a whole file
         elif utterance.channel:
             stop = content.length  # as a range, so that its other channels need no second decoding
         return Samples(content.blocks(start, stop), rate, content.channels, content.decoder)
@@ -135,8 +141,9 @@ class Recordings:
     def _open(self, recording: Recording) -> Binary:
         template = self._config.source_command
         if isinstance(recording, File) and not template:
-            file = Binary.open(recording.path, is_sampled=bool(recording.offset))
-            return _archive_member(file, recording.offset) if recording.offset else file
+            is_member = bool(recording.offset or recording.size)
+            file = Binary.open(recording.path, is_sampled=is_member)
+            return _archive_member(file, recording) if is_member else file
         from melfeat.audio import command
 
         if isinstance(recording, Command):
@@ -156,11 +163,11 @@ class Recordings:
         return features
 
 
-def _archive_member(file: Binary, offset: int) -> Binary:
+def _archive_member(file: Binary, member: File) -> Binary:
     from melfeat.audio import archive
 
     try:
-        return archive.member(file, offset)
+        return archive.member(file, member.offset, member.size)
     except BaseException:
         file.close()
         raise

@@ -34,7 +34,9 @@ class Task(NamedTuple):
         if span and span.stop > 0:
             samples = (span.stop - span.start) * (USUAL_RATE if span.seconds else 1)
             return min(size, int(2 * samples) + 1)
-        return min(size, 1 << 17) if isinstance(recording, File) and recording.offset else size
+        if isinstance(recording, File) and recording.offset:
+            return recording.size or min(size, 1 << 17)
+        return size
 
 
 Batch = list[Task]

@@ -92,8 +92,8 @@ def test_ranges_of_rows():
     ours = melfeat.open_features(write("r.scp", f"a {place}[10:19]\nb {place}[190:201]\n"))
     assert_allclose(ours["a"], theirs[10:20], atol=1e-5)
     assert_allclose(ours["b"], theirs[190:], atol=1e-5)
-    with pytest.raises(MelfeatError, match="no columns"):
-        melfeat.open_features(write("c.scp", f"a {place}[0:9,1:2]\n"))
+    with pytest.raises(MelfeatError, match="is not .first:last."):
+        melfeat.open_features(write("c.scp", f"a {place}[0:9,2:1]\n"))
 
 
 @pytest.mark.parametrize("form", WRITERS)
@@ -161,3 +161,34 @@ def test_a_repeated_speaker_line_is_harmless_and_unused_segments_are_pointed_out
     write("data/segments", "a1 a 0 0.5\n")
     assert "give --segments" in cli("extract", "-S", "data/wav_8k.scp", "-o", "out").stderr
     assert table("out/utt2spk") == {"a": "ann"}
+
+
+@pytest.mark.parametrize(
+    "entry", [b"\0BFV \4\1\0\0\0\0\0\x80?", b"\0B\4\1\0\0\0\4\7\0\0\0", b" [ 1 0 ]\n"]
+)
+def test_an_archive_of_vectors_is_called_so(entry):
+    write("vad.ark", b"u " + entry)
+    commands = [("show", "vad.ark"), ("extract", "vad.ark", "-o", "out")]
+    if b"[" not in entry:  # by its offset, Kaldi too would read text as a matrix of one row
+        write("vad.scp", "u vad.ark:2\n")
+        commands += [("verify", "vad.scp"), ("extract", "-S", "vad.scp", "-o", "out")]
+    for command in commands:
+        assert "holds Kaldi's vectors" in cli(*command, status=1).stderr
+
+
+def test_ranges_of_columns():
+    write_wav("c/a.wav", speech())
+    cli("extract", "c", "-C", "kaldi-mfcc", "--format", "kaldi", "-o", "out")
+    whole, place = melfeat.open_features("out")["a"], table("out/feats.scp")["a"]
+    write("some/feats.scp", f"a {place}[:,0:4]\nb {place}[10:19,2:6]\n")
+    expected = {"a": whole[:, :5], "b": whole[10:20, 2:7]}
+    cli("cmvn", "stats", "some/feats.scp", "-o", "cmvn.json")
+    cli("cmvn", "apply", "some/feats.scp", "--stats", "cmvn.json", "--mean-only", "-o", "centred")
+    cli("extract", "-S", "some/feats.scp", "--set", "method=user", "--format=npy", "-o", "copy")
+    mean = np.concatenate([*expected.values()]).mean(axis=0)
+    for id, values in expected.items():
+        assert_array_equal(melfeat.open_features("some/feats.scp")[id], values)
+        assert_array_equal(melfeat.open_features("copy")[id], values)
+        assert np.allclose(melfeat.open_features("centred")[id], values - mean, atol=1e-4)
+    write("wide.scp", f"a {place}[:,0:13]\n")
+    assert "asks for columns 0:13, but it has 13" in cli("verify", "wide.scp", status=1).stderr

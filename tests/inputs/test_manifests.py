@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import melfeat
 from melfeat.config import Config
-from melfeat.formats.scp import Span
+from melfeat.formats.scp import AT_MOST, Span
 from melfeat.inputs import lists
 from melfeat.inputs.line import ListOptions
 from melfeat.inputs.plan import Naming, Planner
@@ -63,8 +63,8 @@ def test_nemo():
 
 
 SAMPLES = [
-    ("u1", "a.wav", Span(0, 8000), None, "ann"),
-    ("u2", "b.wav", Span(99, 48099), None, "bo"),
+    ("u1", "a.wav", Span(0, 8000, mark=AT_MOST), None, "ann"),
+    ("u2", "b.wav", Span(99, 48099, mark=AT_MOST), None, "bo"),
 ]
 SECONDS = [
     ("u1", "a.wav", Span(0, 0.5, True), None, "ann"),
@@ -224,7 +224,9 @@ def test_unquoted_quotes_swallow_no_row(sentences, order):
     rows = [("path", "sentence", "client_id")]
     rows += [(f"{n}.mp3", sentence, f"s{n}") for n, sentence in enumerate(sentences)]
     found = read("m.tsv", "\n".join("\t".join(row[place] for place in order) for row in rows))
-    assert [(row[1], row[4]) for row in found] == [(row[0], row[2]) for row in rows[1:]]
+    assert [(row[1].removeprefix("clips/"), row[4]) for row in found] == [
+        (row[0], row[2]) for row in rows[1:]
+    ]
 
 
 WORDS = st.sampled_from(

@@ -104,3 +104,18 @@ def test_kaldi_stops_at_a_stereo_segment_of_which_melfeat_takes_the_first_channe
     run(*cut)
     theirs = matrices("compute-mfcc-feats", "--dither=0", "ark:cut.ark")
     assert_as_close_as_the_manual_says(melfeat.open_features("out"), theirs)
+
+
+@needs("compute-vad")
+def test_ranges_odd_ids_and_vectors_as_kaldi_has_them():
+    write("wav.scp", f"a\u3000b {WAV}\n")
+    run("compute-mfcc-feats", "--dither=0", "scp:wav.scp", "ark,scp:feats.ark,feats.scp")
+    cli("extract", "-S", "wav.scp", "-C", "kaldi-mfcc", "--format=kaldi", "-o", "out")
+    assert run("feat-to-len", "scp:out/feats.scp", "ark,t:-").startswith("a\u3000b 98")
+    line = Path("feats.scp").read_text().rstrip("\n")
+    for ranges in "[:,0:4]", "[3:9,2:12]", "[90:99,:]":
+        write("cut.scp", f"{line}{ranges}\n")
+        (theirs,) = matrices("copy-feats", "scp:cut.scp").values()
+        assert_allclose(melfeat.open_features("cut.scp")["a\u3000b"], theirs, atol=1e-4)
+    run("compute-vad", "scp:out/feats.scp", "ark:vad.ark")
+    assert "holds Kaldi's vectors" in cli("show", "vad.ark", status=1).stderr

@@ -246,10 +246,10 @@ def test_packs_that_are_the_runs_own_sources_survive_its_failure(corpus):
 
 
 def test_a_first_run_on_short_files_writes_each_pack_once():
-    write("wav.scp", f"r {write_wav('r.wav', speech())}\n")
-    write("segments", "".join(f"u{number} r 0 0.03\n" for number in range(6000)))
+    write("wav.scp", "".join(f"r{n} {write_wav(f'{n}.wav', speech())}\n" for n in range(50)))
+    write("segments", "".join(f"u{n} r{n % 50} 0 0.03\n" for n in range(7000)))
     cli("extract", "-S", "wav.scp", "--pack", "-j", 5, "-o", "out")
-    assert len(list(Path("out/packs").iterdir())) == 5  # more than would be left, were they small
+    assert len(list(Path("out/packs").iterdir())) == 5  # joined, they would be one
 
 
 @pytest.mark.parametrize("format", ["htk", "kaldi"])

@@ -1,0 +1,12 @@
+"""The tools whose manifests are recognised. Each has its own rules for paths and times."""
+
+from melfeat.inputs.dialects import common_voice, fairseq, hugging_face, nemo, speechbrain, wenet
+from melfeat.inputs.dialects.interface import Clues, Dialect
+
+_KNOWN = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain
+
+
+def recognise(clues: Clues) -> Dialect:
+    """Any other manifest is read as a spreadsheet's, by what its columns and numbers suggest."""
+    other = Dialect("a table" if clues.delimiter else "JSON", lambda _: True)
+    return next((tool.DIALECT for tool in _KNOWN if tool.DIALECT.fits(clues)), other)
