@@ -92,7 +92,7 @@ def test_ranges_of_rows():
     ours = melfeat.open_features(write("r.scp", f"a {place}[10:19]\nb {place}[190:201]\n"))
     assert_allclose(ours["a"], theirs[10:20], atol=1e-5)
     assert_allclose(ours["b"], theirs[190:], atol=1e-5)
-    with pytest.raises(MelfeatError, match="is not .first:last."):
+    with pytest.raises(MelfeatError, match=r"is not \[first:last\]"):
         melfeat.open_features(write("c.scp", f"a {place}[0:9,2:1]\n"))
 
 
