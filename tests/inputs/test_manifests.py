@@ -168,6 +168,8 @@ def test_a_channel_that_could_be_the_first_or_the_second():
         ("m.csv", "path,start\na.wav,soon", "m.csv:2: start is 'soon', not a time"),
         ("m.csv", "path,start,end\na.wav,1500,4200", "say which with --time-unit"),
         ("m.csv", "path,start,stop,duration\na.wav,1500,4200,2.7", "say which with --time-unit"),
+        ("m.csv", "ID,wav,start,stop,duration\nu,a.wav,0,16.000,1", "neither as samples nor"),
+        ("m.csv", "ID,wav,start,stop,duration\nu,a.wav,0,2700,2.7", "say which with --time-unit"),
         ("m.csv", "file,start,stop\na.wav,1000,2500", "say which with --time-unit"),
         ("m.csv", b"PK\3\4" + bytes(9), "save it as CSV"),
         ("m.tsv", "path\tstart\na.wav\t1,250", "may mean 1.250 or 1250"),

@@ -6,7 +6,7 @@ means the end. The duration plays no part.
 
 import re
 
-from melfeat.errors import warn
+from melfeat.errors import UsageError, warn
 from melfeat.formats.scp import AT_MOST, Span
 from melfeat.inputs.dialects.interface import Clues, Dialect
 from melfeat.inputs.records import Record
@@ -38,29 +38,31 @@ def _with_options(row: Record, paths: str) -> Record:
 
 
 def _unit(times: Times, sample: list[Record]) -> str | None:
-    """A few recipes put seconds into the same columns. Their numbers then show it."""
+    """A few recipes put seconds into the same columns. Their numbers then show it. Milliseconds
+    are left in doubt."""
     is_nested = any(row.is_nested for row in sample)
     if times.name_of("end") not in (("stop", "") if is_nested else ("stop",)):
         return None
     spans = [(times.value(row, "start") or 0, times.value(row, "end") or 0) for row in sample]
-    if any(start % 1 or stop % 1 for start, stop in spans):
-        return "s"
-    if is_nested:
+    segments = [(stop - start, row) for (start, stop), row in zip(spans, sample, strict=True)]
+    lengths = [length for length, _ in segments if length > 0]
+    has_fractions = any(start % 1 or stop % 1 for start, stop in spans)
+    if is_nested and not has_fractions:
         return "samples"
-    lengths = [
-        (stop - start, row)
-        for (start, stop), row in zip(spans, sample, strict=True)
-        if stop > start
-    ]
-    if lengths and all(length <= LONGEST_UTTERANCE for length, _ in lengths):
+    # For each segment, how many of its units there are in a second of its stated duration.
+    durations = ((length, times.value(row, "duration")) for length, row in segments if length > 0)
+    is_in_seconds = times.name_of("duration") == "duration"
+    rates = [length / duration for length, duration in durations if duration and is_in_seconds]
+    if has_fractions or (lengths and max(lengths) <= LONGEST_UTTERANCE):
+        if rates and min(rates) > 2:  # as when a spreadsheet writes 16000 as 16.000
+            raise UsageError(
+                f"{sample[0].origin}: start and stop fit the duration neither as samples nor as "
+                "seconds; save them as plain whole numbers, or give --time-unit"
+            )
         return "s"
-    if lengths and times.name_of("duration") == "duration":
-        ratios = [length / (times.value(row, "duration") or 1e-9) for length, row in lengths]
-        if all(ratio < 1.01 for ratio in ratios):
-            return "s"
-        if all(990 < ratio < 1010 for ratio in ratios):
-            return None  # they look like milliseconds
-    return "samples"
+    if rates and max(rates) < 1.01:
+        return "s"
+    return None if rates and all(990 < rate < 1010 for rate in rates) else "samples"
 
 
 def _span(times: Times, row: Record) -> Span | None:
