@@ -34,10 +34,10 @@ def feature_format(head: bytes, size: int) -> FeatureFormat | None:
     return FeatureFormat.HTK if header and header.code else None
 
 
-def refuse_vectors(head: bytes) -> None:
+def refuse_vectors(head: bytes, prefix: str = "") -> None:
     """For what is no matrix: a better message, if it is what Kaldi also keeps in archives."""
     if re.match(_KALDI_VECTOR, head[:4096]):
         raise DataError(
-            "holds Kaldi's vectors, such as VAD decisions, alignments or x-vectors, and not "
-            "matrices of features; Kaldi's copy-vector or copy-int-vector reads it"
+            f"{prefix}holds Kaldi's vectors, such as VAD decisions, alignments or x-vectors, and "
+            "not matrices of features; Kaldi's copy-vector or copy-int-vector reads it"
         )

@@ -23,7 +23,7 @@ from melfeat.inputs.line import (
 )
 from melfeat.inputs.paths import absolute, ending
 from melfeat.inputs.records import Record
-from melfeat.inputs.times import Times
+from melfeat.inputs.times import TELLING, Times
 from melfeat.inputs.utterance import File, Recording, Unknown, id_from_name
 from melfeat.text import unpacked_name
 
@@ -100,7 +100,35 @@ class Manifest:
             return sum(map(sniff.has_audio_ending, cells))
 
         best = {role: candidates[0] for role, candidates in found.items()}
-        return best | {"path": max(found["path"], key=audio_files)}
+        roles = best | {"path": max(found["path"], key=audio_files)}
+        return self._as_its_tool_has_them(roles, names, sample)
+
+    def _as_its_tool_has_them(
+        self, roles: dict[str, Column], names: list[str], sample: list[Record]
+    ) -> dict[str, Column]:
+        """Unless rows share a file: they then need their times, and are not just that tool's."""
+        dialect = self._dialect(names, sample[0])
+        if not dialect.own_columns:
+            return roles
+        own = {
+            role: Column(name)
+            for role, its_names in dialect.own_columns.items()
+            for name in reversed(its_names)
+            if name in names and role not in self.chosen
+        }
+        first, paths = sample[:TELLING], (roles | own)["path"].name
+        if len({row.values.get(paths) for row in first}) < len(first):
+            return roles | own
+        others = (role for role in (*columns.TIMES, "channel") if role in roles)
+        ignored = [role for role in others if role not in own and role not in self.chosen]
+        if "start" in self.chosen and "duration" in ignored:
+            ignored.remove("duration")
+        if said := [role for role in ignored if role != "duration"]:
+            options = " ".join(f"--column {role}={quoted(roles[role].name)}" for role in said)
+            warn(
+                f"{self.path}: as in {dialect.name}, some columns play no part; {options} uses them"
+            )
+        return {role: roles[role] for role in roles if role not in ignored} | own
 
     def lines(self, rows: list[Record], sample: list[Record]) -> list[Line]:
         """The `sample` decides what the columns mean. It is all the rows, or else the first ones
@@ -119,6 +147,9 @@ class Manifest:
         def path_in(row: Record) -> str:
             return placeholder.sub("", _cell(row, roles, "path"))
 
+        marks = (placeholder.match(_cell(row, roles, "path")) for row in sample)
+        if len(kinds := sorted({mark[0].rstrip("/\\") for mark in marks if mark})) > 1:
+            warn(f"{self.path}: {' and '.join(kinds[:2])} are both taken for the same folder")
         first_paths = [path for row in sample[:SAMPLE] if (path := path_in(row)).isprintable()]
         given = self._options.audio_dir
         folder = absolute(given) if given else audio_folder.find(self.path, first_paths, dialect)
@@ -134,6 +165,8 @@ class Manifest:
             try:
                 if row.fault or not path:
                     raise DataError(row.fault or f"the row has no {roles['path'].name}")
+                if path.startswith("['") and path.endswith("']"):
+                    raise DataError("the row has several audio files, which melfeat does not mix")
                 file, in_path = _source(path, folder, tries_others, row.origin)
                 span, channel = dialect.span(times, row), channel_of(row)
                 if in_path and span and span.mark != ABOUT:

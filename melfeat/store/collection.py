@@ -13,6 +13,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, feature_lists
 from melfeat.formats.feature_lists import Listed, as_alias, former_place, unescaping
+from melfeat.formats.signatures import refuse_vectors
 from melfeat.inputs import kaldi, walk
 from melfeat.inputs.paths import absolute, is_within
 from melfeat.inputs.utterance import File, Utterance, id_from_target
@@ -149,6 +150,7 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
     if sniff.peek(path):
         files = feature_files.contents(path)
     elif os.path.exists(listed) or not is_folder:
+        refuse_vectors(sniff.read_head(listed)[0], f"{listed}: ")
         files = feature_lists.read(listed)
     elif config:
         raise DataError(

@@ -168,7 +168,7 @@ def test_a_repeated_speaker_line_is_harmless_and_unused_segments_are_pointed_out
 )
 def test_an_archive_of_vectors_is_called_so(entry):
     write("vad.ark", b"u " + entry)
-    commands = [("show", "vad.ark"), ("extract", "vad.ark", "-o", "out")]
+    commands = [("show", "vad.ark"), ("verify", "vad.ark"), ("extract", "vad.ark", "-o", "out")]
     if b"[" not in entry:  # by its offset, Kaldi too would read text as a matrix of one row
         write("vad.scp", "u vad.ark:2\n")
         commands += [("verify", "vad.scp"), ("extract", "-S", "vad.scp", "-o", "out")]

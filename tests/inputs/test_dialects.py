@@ -59,6 +59,35 @@ def test_a_file_of_the_same_name_in_the_working_folder(
         assert line.recording.path.endswith("/test/1.wav") and not recwarn
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("metadata.csv", "path,file_name,start,end,channel\nb.wav,a.wav,0.5,1,BBC\n"),
+        ("m.json", '{"audio_filepath": "a.wav", "duration": 4, "start": 0.5, "end": 1}'),
+    ],
+)
+def test_columns_that_the_tool_ignores_cut_nothing_unasked(name, content):
+    write_wav("a.wav", LONG), write_wav("b.wav", speech())
+    assert "--column start='start' --column end='end'" in extract(write(name, content))
+    assert_made_of({"a": LONG})
+    extract(name, "--column", "start=start", "--column", "end=end")
+    assert_made_of({"a": LONG[8000:16000]})
+
+
+def test_rows_that_share_a_file_keep_their_times():
+    write_wav("a.wav", LONG)
+    extract(write("metadata.csv", "id,file_name,start,end\nu,a.wav,0,1\nv,a.wav,1,2\n"))
+    assert_made_of({"u": LONG[:16000], "v": LONG[16000:32000]})
+
+
+def test_several_files_or_several_placeholders_are_pointed_out():
+    write_wav("a.wav", LONG)
+    files = {"u": "{data}/a.wav", "v": "{noise}/a.wav", "w": ["a.wav", "a.wav"]}
+    rows = {id: {"wav": {"files": value}} for id, value in files.items()}
+    message = extract(write("m.json", json.dumps(rows)), status=1)
+    assert "{data} and {noise} are both" in message and "several audio files" in message
+
+
 def test_nemo_tries_the_working_folder_and_the_home_folder():
     write_wav("set/a.wav", LONG), write_wav("b.wav", speech()), write_wav("home/c.wav", LONG[:9000])
     rows = ({"audio_filepath": path} for path in ("a.wav", "b.wav", "~/c.wav"))

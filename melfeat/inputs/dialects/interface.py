@@ -26,6 +26,9 @@ class Dialect(NamedTuple):
     fits: Callable[[Clues], bool]
     has_quotes: bool = True  # whether a table's cells may be quoted
     loose_text: str | None = None  # a column that may hold delimiters and line breaks all the same
+    # For each role that the tool knows, its names for that column. It then heeds no other times
+    # or channels. None leaves every role to the usual names.
+    own_columns: dict[str, tuple[str, ...]] | None = None
     # Where relative paths start, below the manifest's own folder. None tries the likely places.
     audio_folder: str | None = None
     tries_working_folder: bool = False  # for each file that is not there

@@ -9,9 +9,16 @@ from melfeat.inputs.dialects.interface import Clues, Dialect
 from melfeat.inputs.records import Record
 from melfeat.inputs.times import Times
 
+_COLUMNS: dict[str, tuple[str, ...]] = {
+    "path": ("audio_filename", "audio_filepath", "audio_file"),
+    "start": ("offset",),
+    "duration": ("duration",),
+    "channel": ("channel_selector",),
+}
+
 
 def _fits(clues: Clues) -> bool:
-    has_path = any(map(clues.has, ("audio_filepath", "audio_filename", "audio_file")))
+    has_path = any(map(clues.has, _COLUMNS["path"]))
     return has_path and not clues.delimiter
 
 
@@ -25,4 +32,11 @@ def _span(times: Times, row: Record) -> Span | None:
     return times.between(0, duration, row)._replace(mark=ABOUT)
 
 
-DIALECT = Dialect("NeMo's manifest", _fits, audio_folder="", tries_working_folder=True, span=_span)
+DIALECT = Dialect(
+    "NeMo's manifest",
+    _fits,
+    own_columns=_COLUMNS,
+    audio_folder="",
+    tries_working_folder=True,
+    span=_span,
+)

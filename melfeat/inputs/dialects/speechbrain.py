@@ -23,7 +23,8 @@ def _fits(clues: Clues) -> bool:
     has_placeholder = any(re.match(_PLACEHOLDER, cell) for cell in cells)
     if {"id", "wav"} <= set(map(str.lower, clues.names)):
         return True
-    return clues.has("ID", "duration") and (clues.has("stop") or has_placeholder)
+    has_options = any(name.endswith("_opts") for name in clues.names)
+    return clues.has("ID", "duration") and (clues.has("stop") or has_placeholder or has_options)
 
 
 def _with_options(row: Record, paths: str) -> Record:
