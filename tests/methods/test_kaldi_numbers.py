@@ -118,7 +118,7 @@ def test_gaussian_dither():
     frames = Frames(np.zeros(400_000, np.int16), Framing(np.ones(400), 400, 0, 2, False, True))
     noise = reference.windowed(frames)
     # Its 1,021 levels depart from the normal law by 0.0032; chance adds up to 0.003 at this size.
-    assert scipy.stats.kstest(noise.ravel(), "norm", (0, 2)).statistic < 0.0032 + 0.003
+    assert scipy.stats.kstest(noise.ravel(), scipy.stats.norm(0, 2).cdf).statistic < 0.0032 + 0.003
     assert abs(noise.std() - 2) < 0.01 and abs(scipy.stats.kurtosis(noise.ravel())) < 0.03
     assert abs(np.corrcoef(noise[:, 1:].ravel(), noise[:, :-1].ravel())[0, 1]) < 0.01
     assert_allclose(dsp.energy(frames)[0], np.square(noise).sum(axis=1), rtol=1e-5)
