@@ -161,9 +161,21 @@ class MediaAudio(Sequential):
         return DataError(f"cut off, damaged or unsupported {self._container.name}{detail}")
 
 
+def _many_planes(frame: Any) -> Array:
+    """(channels, time). Before 18.1, PyAV's `to_ndarray` crashes on eight planes or more."""
+    from av.audio.frame import format_dtypes
+    from av.audio.plane import AudioPlane
+
+    planes: list[Any] = [AudioPlane(frame, n) for n in range(frame.layout.nb_channels)]
+    dtype = format_dtypes[frame.format.name]
+    return np.stack([np.frombuffer(plane, dtype, frame.samples) for plane in planes])
+
+
 def _samples(frame: Any, channels: int) -> Array:
-    x: Array = frame.to_ndarray()
-    x = x.T if frame.format.is_planar else x.reshape(-1, channels)
+    if frame.format.is_planar:
+        x: Array = (frame.to_ndarray() if channels < 8 else _many_planes(frame)).T
+    else:
+        x = frame.to_ndarray().reshape(-1, channels)
     if x.dtype in (np.int16, np.float32):
         return x
     if x.dtype == np.uint8:

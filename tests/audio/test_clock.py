@@ -32,7 +32,9 @@ def coded(name, *options):
 def seconds_off(path):
     """Also checks that the samples are FFmpeg's."""
     with av.open(path) as file:
-        expected = np.concatenate([frame.to_ndarray().T for frame in file.decode(audio=0)])
+        interleave = av.AudioResampler("flt").resample  # PyAV before 18.1 crashes on 8 planes
+        frames = [each for frame in file.decode(audio=0) for each in interleave(frame)]
+    expected = np.concatenate([frame.to_ndarray().reshape(frame.samples, -1) for frame in frames])
     with collected_warnings() as warnings:
         samples = decode(path)
     padding = 1024 if path.endswith((".m4a", ".mp4")) else 0  # which these state exactly

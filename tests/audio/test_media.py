@@ -53,6 +53,12 @@ def test_lossless_codecs_give_the_same_bytes():
 
 
 @needs("ffmpeg")
+def test_an_array_of_eight_microphones():
+    samples = np.stack([np.roll(TALK, 99 * number) for number in range(8)], axis=1)
+    assert_array_equal(decode(ffmpeg("a.wv", "-c:a wavpack", samples)) * 32768, samples)
+
+
+@needs("ffmpeg")
 @pytest.mark.parametrize("name", LOSSY)
 def test_a_lossy_file_whole_cut_off_and_joined(name, monkeypatch):
     monkeypatch.setattr(media, "BLOCK_SAMPLES", 5000)
