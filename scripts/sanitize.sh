@@ -5,7 +5,7 @@ set -euo pipefail
 python=$(realpath -s "$(command -v "${1:-python3}")")
 copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
-cp -r melfeat configs tests "$copy"
+cp -r melfeat configs docs tests "$copy"
 cd "$copy"
 rm -f melfeat/dsp/*.so
 

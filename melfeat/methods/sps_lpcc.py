@@ -11,7 +11,7 @@ from melfeat.methods.interface import PredictiveMethod
 
 def sample_points(rate: float) -> Array:
     """The frequencies in Hz at 0.5, 1.0 ... Bark; the last is held at Nyquist."""
-    barks = np.arange(1, np.ceil(2 * bark(np.array(rate / 2))) + 1) / 2
+    barks = np.arange(1, int(np.ceil(2 * bark(np.array(rate / 2)))) + 1) / 2
     low, high = np.zeros(len(barks)), np.full(len(barks), rate / 2)
     for _ in range(60):
         middle = (low + high) / 2
