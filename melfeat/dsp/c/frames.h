@@ -29,7 +29,7 @@ static void NAMED(gather)(const Frames *f, isize t, vec *x) {
         for (isize next = 0; next < length; next += TILE) {
             isize n = MIN(next, length - TILE);
             UNROLL for (int lane = 0; lane < LANES; lane++)
-                memcpy(tile + lane, start[lane] + 2 * n, sizeof(vec));
+                tile[lane] = *(const unaligned *)(start[lane] + 2 * n);
             NAMED(transpose)(tile);
             UNROLL for (int i = 0; i < TILE; i++)
                 x[n + i] = NAMED(sample_of)(tile[i / PACKED], i % PACKED);

@@ -20,6 +20,7 @@
 #define real NAMED(real)
 #define vec NAMED(vec)
 #define bits NAMED(bits)
+#define unaligned NAMED(unaligned)
 #define mad NAMED(mad)
 #define splat NAMED(splat)
 #define choose NAMED(choose)
@@ -45,21 +46,25 @@ typedef uint64_t whole64;
 #include "line_spectrum.h"
 #include "rows.h"
 
-/* y = ln max(x, floor), or max(x, floor) ^ exponent, for each of `count` values. */
+enum { TOGETHER = 4 }; /* vectors, since each step on one waits for the step before */
+
+/* y = ln max(x, floor), or max(x, floor) ^ exponent. */
+INLINE void each_of_few(const Map *job, const unaligned *in, unaligned *out) {
+    vec x[TOGETHER];
+    UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = logarithm(at_least(in[i], job->floor));
+    if (job->operation == POWER)
+        UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = exponential(x[i] * job->exponent);
+    UNROLL for (int i = 0; i < TOGETHER; i++) out[i] = x[i];
+}
+
 static void each_value(const Map *job, const double *in, isize count, double *out) {
-    enum { TOGETHER = 4 }; /* vectors, since each step on one waits for the step before */
-    double floor = job->floor;
-    for (isize t = 0; t < count; t += TOGETHER * LANES) {
-        size_t bytes = (size_t)MIN(TOGETHER * LANES, count - t) * sizeof(double);
-        vec x[TOGETHER] = {{0}};
-        if (bytes == sizeof x) memcpy(x, in + t, sizeof x);
-        else memcpy(x, in + t, bytes);
-        UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = logarithm(at_least(x[i], floor));
-        if (job->operation == POWER)
-            UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = exponential(x[i] * job->exponent);
-        if (bytes == sizeof x) memcpy(out + t, x, sizeof x);
-        else memcpy(out + t, x, bytes);
-    }
+    isize t = 0;
+    for (; t + TOGETHER * LANES <= count; t += TOGETHER * LANES)
+        each_of_few(job, (const unaligned *)(in + t), (unaligned *)(out + t));
+    unaligned rest[TOGETHER] = {{0}};
+    memcpy(rest, in + t, (size_t)(count - t) * sizeof(double));
+    each_of_few(job, rest, rest);
+    memcpy(out + t, rest, (size_t)(count - t) * sizeof(double));
 }
 
 /* Scratch: 2 rows_in + rows_out vectors. */

@@ -2,6 +2,10 @@
 typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
 typedef NAMED(whole) bits __attribute__((vector_size(VECTOR_BYTES)));
 
+/* A vector at any address. memcpy would do, but GCC then moves it in halves, and a later load of
+ * the whole has to wait for both. */
+typedef real unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
+
 INLINE vec splat(real x) { return x - (vec){0}; }
 INLINE vec mad(vec a, vec b, vec c) { return NAMED(FMA)(a, b, c); } /* a b + c */
 INLINE vec choose(bits which, vec yes, vec no) {
@@ -29,6 +33,35 @@ INLINE vec choose(bits which, vec yes, vec no) {
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (bits){__VA_ARGS__})
 #endif
 
+#if VECTOR_BYTES == 32
+/* AVX2 shuffles quickly only within the halves of a vector, or whole halves. So each quarter of the
+ * square is transposed in its place, and then two of the quarters are exchanged. */
+INLINE void NAMED(transpose)(vec v[LANES]) {
+    enum { HALF = LANES / 2 };
+#if LANES == 8
+#define ZIP_HALVES(i) ZIP4(i), ZIP4(i + HALF)
+#define JOIN_HALVES(i) i, i + 1, i + 2, i + 3, i + 8, i + 9, i + 10, i + 11
+#else
+#define ZIP_HALVES(i) ZIP2(i), ZIP2(i + HALF)
+#define JOIN_HALVES(i) i, i + 1, i + 4, i + 5
+#endif
+    vec mixed[LANES];
+    UNROLL for (int round = 1; round < HALF; round *= 2) {
+        UNROLL for (int i = 0; i < HALF; i++) {
+            int upper = i / (HALF / 2) * HALF + i % (HALF / 2), lower = upper + HALF / 2;
+            mixed[2 * i] = SHUFFLE(v[upper], v[lower], ZIP_HALVES(0));
+            mixed[2 * i + 1] = SHUFFLE(v[upper], v[lower], ZIP_HALVES(HALF / 2));
+        }
+        UNROLL for (int i = 0; i < LANES; i++) v[i] = mixed[i];
+    }
+    UNROLL for (int i = 0; i < HALF; i++) {
+        v[i] = SHUFFLE(mixed[i], mixed[i + HALF], JOIN_HALVES(0));
+        v[i + HALF] = SHUFFLE(mixed[i], mixed[i + HALF], JOIN_HALVES(HALF));
+    }
+#undef ZIP_HALVES
+#undef JOIN_HALVES
+}
+#else
 /* log2(LANES) perfect shuffles transpose a square of vectors. */
 INLINE void NAMED(transpose)(vec v[LANES]) {
     UNROLL for (int round = 1; round < LANES; round *= 2) {
@@ -40,6 +73,7 @@ INLINE void NAMED(transpose)(vec v[LANES]) {
         UNROLL for (int i = 0; i < LANES; i++) v[i] = mixed[i];
     }
 }
+#endif
 
 /* Write frames t ... of a block; lanes past its last frame are dropped. */
 INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, double *block) {
@@ -58,7 +92,7 @@ INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, 
 INLINE void load_block(const double *block, isize rows, isize frames, isize t, vec *x) {
     for (isize m = 0; m < rows; m++) {
         const double *row = block + m * frames;
-        if (t + LANES <= frames) memcpy(x + m, row + t, sizeof(vec));
+        if (t + LANES <= frames) x[m] = *(const unaligned *)(row + t);
         else
             for (int lane = 0; lane < LANES; lane++) x[m][lane] = row[MIN(t + lane, frames - 1)];
     }

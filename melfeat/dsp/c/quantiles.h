@@ -23,7 +23,7 @@ static void columns_of(const float *in, isize frames, isize size, isize j, isize
         vec square[LANES];
         UNROLL for (int i = 0; i < LANES; i++) {
             isize at = MIN(t + i, frames - 1) * size + j, left = frames * size - at;
-            if (left >= LANES) memcpy(square + i, in + at, sizeof(vec));
+            if (left >= LANES) square[i] = *(const unaligned *)(in + at);
             else {
                 vec last = {0};
                 memcpy(&last, in + at, (size_t)left * sizeof(float));
@@ -35,16 +35,18 @@ static void columns_of(const float *in, isize frames, isize size, isize j, isize
     }
 }
 
+enum { SIGNED = 32768 }; /* taken off each word, since AVX2 and SSE2 compare only signed ones */
+
 /* The words at the start, a quarter, three quarters and the end of their sorted order, made to
  * increase strictly. Bisecting on the value needs only counts, which vectorise; sorting does not. */
-static void quantiles_of(uint16_t *words, isize frames, isize stride, uint16_t *found) {
+static void quantiles_of(int16_t *words, isize frames, isize stride, uint16_t *found) {
     enum { COUNTABLE = 1 << 15 }; /* in 16 bits */
-    uint16_t least = 65535, most = 0;
+    int16_t least = INT16_MAX, most = INT16_MIN;
     for (isize t = 0; t < stride; t++) least = MIN(least, words[t]), most = MAX(most, words[t]);
-    for (isize t = frames; t < stride; t++) words[t] = 65535;
+    for (isize t = frames; t < stride; t++) words[t] = INT16_MAX;
     int low[4] = {least, least, least, most}, high[3] = {least, most, most};
     while (low[1] < high[1] || low[2] < high[2]) {
-        uint16_t tried[3] = {0, (low[1] + high[1] + 1) / 2, (low[2] + high[2] + 1) / 2};
+        int16_t tried[3] = {0, (low[1] + high[1] + 1) >> 1, (low[2] + high[2] + 1) >> 1};
         isize below[3] = {0};
         for (isize start = 0; start < stride; start += COUNTABLE) {
             uint16_t first = 0, second = 0;
@@ -52,32 +54,37 @@ static void quantiles_of(uint16_t *words, isize frames, isize stride, uint16_t *
                 first += words[t] < tried[1], second += words[t] < tried[2];
             below[1] += first, below[2] += second;
         }
-        for (int i = 1; i < 3; i++) {
-            int is_too_high = below[i] > (2 * i - 1) * (frames / 4);
-            low[i] = is_too_high ? low[i] : tried[i];
-            high[i] = is_too_high ? tried[i] - 1 : high[i];
+        UNROLL for (int i = 1; i < 3; i++) { /* by masks, as a branch would be mispredicted */
+            int is_too_high = -(below[i] > (2 * i - 1) * (frames / 4));
+            low[i] = (low[i] & is_too_high) | (tried[i] & ~is_too_high);
+            high[i] = ((tried[i] - 1) & is_too_high) | (high[i] & ~is_too_high);
         }
     }
-    for (int i = 0, last = -1; i < 4; i++) found[i] = last = MAX(MIN(low[i], 65532 + i), last + 1);
+    for (int i = 0, last = -1; i < 4; i++)
+        found[i] = last = MAX(MIN(low[i] + SIGNED, 65532 + i), last + 1);
 }
 
-/* The quantiles become 0, 64, 192 and 255. */
-static void bytes_between(const float *in, isize stride, const float q[4], uint8_t *out) {
-    typedef int32_t ints __attribute__((vector_size(VECTOR_BYTES)));
-    typedef uint8_t bytes __attribute__((vector_size(LANES), aligned(1)));
+/* The quantiles become 0, 64, 192 and 255. The column is overwritten. */
+static void bytes_between(float *restrict column, isize stride, const float q[4],
+                          uint8_t *restrict out) {
     const float starts[4] = {0, 64, 192, 255};
-    for (isize t = 0; t < stride; t += LANES) {
-        vec x = *(const vec *)(in + t), way = {0}, width = splat(1), start = {0}, steps = {0};
-        UNROLL for (int i = 0; i < 3; i++) { /* the last interval that x has entered counts */
-            bits entered = (bits)(x > q[i]);
-            way = choose(entered, x - q[i], way);
-            width = choose(entered, splat(MAX(q[i + 1] - q[i], __FLT_MIN__)), width);
-            start = choose(entered, splat(starts[i]), start);
+    vec from[3], widths[3];
+    for (int i = 0; i < 3; i++)
+        from[i] = splat(q[i]), widths[i] = splat(MAX(q[i + 1] - q[i], __FLT_MIN__));
+    for (vec *x = (vec *)column; x < (vec *)(column + stride); x++) {
+        vec way = choose((bits)(*x > from[0]), *x - from[0], splat(0)), width = widths[0];
+        vec start = splat(0.5f), steps = splat(starts[1]); /* the half is for rounding */
+        UNROLL for (int i = 1; i < 3; i++) { /* the last interval that x has entered counts */
+            bits entered = (bits)(*x > from[i]);
+            way = choose(entered, *x - from[i], way);
+            width = choose(entered, widths[i], width);
+            start = choose(entered, splat(starts[i] + 0.5f), start);
             steps = choose(entered, splat(starts[i + 1] - starts[i]), steps);
         }
-        vec total = (start + 0.5f) + choose((bits)(way < width), way, width) / width * steps;
-        *(bytes *)(out + t) = __builtin_convertvector(__builtin_convertvector(total, ints), bytes);
+        *x = start + choose((bits)(way < width), way, width) / width * steps;
     }
+    /* Apart, since GCC would narrow a vector of that loop one lane at a time. */
+    for (isize t = 0; t < stride; t++) out[t] = (uint8_t)(int32_t)column[t];
 }
 
 /* out = four words for each column, then its bytes. Scratch: 4 min(size, 16) + 2 bytes a frame,
@@ -86,12 +93,13 @@ static void quantile_bytes(const float *in, isize frames, isize size, float leas
                            uint8_t *out, void *scratch) {
     isize stride = (frames + WIDEST - 1) / WIDEST * WIDEST;
     float *columns = scratch, step = range * (float)(1 / 65535.0);
-    uint16_t *restrict words = (uint16_t *)(columns + MIN(size, LANES) * stride), found[4];
+    int16_t *restrict words = (int16_t *)(columns + MIN(size, LANES) * stride);
+    uint16_t found[4];
     for (isize j = 0; j < size; j++) {
         if (j % LANES == 0) columns_of(in, frames, size, j, stride, columns);
-        const float *x = columns + j % LANES * stride;
+        float *x = columns + j % LANES * stride;
         for (isize t = 0; t < stride; t++)
-            words[t] = (uint16_t)(int32_t)((x[t] - least) / range * 65535.0f + 0.499);
+            words[t] = (int16_t)((int32_t)((x[t] - least) / range * 65535.0f + 0.499) - SIGNED);
         quantiles_of(words, frames, stride, found);
         float q[4];
         for (int i = 0; i < 4; i++) q[i] = least + step * found[i];

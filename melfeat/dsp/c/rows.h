@@ -13,7 +13,7 @@ static void frames_of(const double *block, isize size, isize frames, float *out)
             isize t = MIN(next_t, frames - LANES), m = MIN(next_m, size - LANES);
             vec square[LANES];
             UNROLL for (int i = 0; i < LANES; i++)
-                memcpy(square + i, block + (m + i) * frames + t, sizeof(vec));
+                square[i] = *(const unaligned *)(block + (m + i) * frames + t);
             transpose64(square);
             UNROLL for (int i = 0; i < LANES; i++)
                 *(floats *)(out + (t + i) * size + m) = __builtin_convertvector(square[i], floats);
