@@ -44,7 +44,7 @@ def main(
     with tempfile.TemporaryDirectory() as scratch:
         corpora = Corpora(samples, pieces, scale, Path(scratch))
         if "rates" in parts:
-            rates.report(corpora)
+            rates.report(corpora, min(rounds, 3))
         if "memory" in parts:
             from bench import memory  # only this part needs the extra `bench`
 

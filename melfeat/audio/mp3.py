@@ -1,4 +1,7 @@
-"""MP3's frames. libsndfile stops at a length that it guesses, so we count them for it."""
+"""MP3's frames. libsndfile stops at a length that it guesses, so we count them for it.
+
+It stays the decoder even where a faster one is installed, since another would change the features.
+"""
 
 import os
 import re

@@ -1,4 +1,9 @@
-"""Each primitive's arithmetic rate, as a share of the core's peak."""
+"""Each primitive's arithmetic rate, as a share of the core's peak.
+
+The peak is that of a loop of nothing but fused multiply-adds in float64, timed in the same rounds.
+An addition, a product and a multiply-add each count as one operation; loads, stores and shuffles
+do not count.
+"""
 
 import ctypes
 from collections.abc import Callable

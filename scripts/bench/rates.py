@@ -23,12 +23,12 @@ STORAGE = {
 }
 
 
-def report(corpora: Corpora) -> None:
-    _speeds(corpora)
-    _costs(corpora)
+def report(corpora: Corpora, rounds: int) -> None:
+    _speeds(corpora, rounds)
+    _costs(corpora, rounds)
 
 
-def _speeds(corpora: Corpora) -> None:
+def _speeds(corpora: Corpora, rounds: int) -> None:
     inputs = {
         "WAV": (corpora.ten_hours,),
         "FLAC": (corpora.flac,),
@@ -40,20 +40,20 @@ def _speeds(corpora: Corpora) -> None:
     def row(method: str) -> list[str]:
         corpora.clear_outputs()
         runs = {name: extract(corpora, *given, *METHODS[method]) for name, given in inputs.items()}
-        seconds = np.ravel([*race(runs, 1).values()])
+        seconds = np.median([*race(runs, rounds).values()], axis=1)
         return [method, *(f"{rate:.0f}" for rate in 60 * hours / seconds)]
 
     table("Hours of audio a minute, on one core", ["features", *inputs], map(row, METHODS))
 
 
-def _costs(corpora: Corpora) -> None:
+def _costs(corpora: Corpora, rounds: int) -> None:
     factor = 1000 / hours_in(corpora.ten_hours)
 
     def row(name: str) -> list[str]:
         corpora.clear_outputs()
-        command = MELFEAT, "extract", corpora.ten_hours, "-j1", *STORAGE[name], "-o"
-        out = corpora.new_output()
-        seconds = race({name: lambda: run(*command, out)}, 1)[name][0]
+        arguments = corpora.ten_hours, *STORAGE[name]
+        run(MELFEAT, "extract", "-j1", *arguments, "-o", out := corpora.new_output())
+        seconds = np.median(race({name: extract(corpora, *arguments)}, rounds)[name])
         files = len(files_in(out, "*.htk") + files_in(out, "*.ark"))
         sizes = factor * seconds / 60, factor * files, factor * bytes_in(out) / 1e9
         return [name, *(f"{float(f'{size:.2g}'):,.0f}" for size in sizes)]
