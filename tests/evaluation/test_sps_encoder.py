@@ -10,6 +10,8 @@ from helpers import AUDIO, DATA, ROOT, decode, needs, needs_amr, write
 from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
+pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
+
 import melfeat
 from melfeat.evaluation import amr_codec
 
