@@ -98,6 +98,11 @@ def locate(path: str, folder: str = "") -> str:
     return next((name for name in spellings if is_present(name, folder)), slashed)
 
 
+def segment_of(span: Span | None) -> Span | None:
+    """The span, unless it is only a stated length, and so most likely the whole recording."""
+    return span if span and span.mark != ABOUT else None
+
+
 def span_fault(span: Span) -> str | None:
     """Why a span makes no sense for any recording, if it does not."""
     if 0 <= span.start <= span.stop < 1e15:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Container, Iterable, Iterator
 
 from melfeat.audio import sniff
 from melfeat.errors import DataError, UsageError, quoted, warn
-from melfeat.formats.scp import ABOUT, Span, span_fault
+from melfeat.formats.scp import ABOUT, Span, segment_of, span_fault
 from melfeat.inputs import audio_folder, columns, dialects, records
 from melfeat.inputs.columns import Column
 from melfeat.inputs.dialects.interface import Clues, Dialect
@@ -169,7 +169,7 @@ class Manifest:
                     raise DataError("the row has several audio files, which melfeat does not mix")
                 file, in_path = _source(path, folder, tries_others, row.origin)
                 span, channel = dialect.span(times, row), channel_of(row)
-                if in_path and span and span.mark != ABOUT:
+                if in_path and segment_of(span):
                     raise DataError("the row has times, and a range in its path too")
                 if (span := in_path or span) and (fault := span_fault(span)):
                     raise DataError(fault)
@@ -236,7 +236,7 @@ def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: l
     used = {column.name for column in roles.values()}
     first_of: dict[object, Record] = {}
     for row, line in zip(rows, lines, strict=True):
-        if line.span and line.span.stop != -1 and line.span.mark != ABOUT:
+        if (segment := segment_of(line.span)) and segment.stop != -1:
             continue
         first = first_of.setdefault((line.recording, line.channel), row)
         if first is row:
@@ -308,6 +308,6 @@ def _with_distinct_names(lines: list[Line]) -> list[Line]:
 
 def _part_of(line: Line) -> tuple[object, Span | None, int | str | None, object]:
     """Its file, its segment, its channel and its member of a ZIP. A length alone is no segment."""
-    recording, span = line.recording, line.span if line.span and line.span.mark != ABOUT else None
+    recording, span = line.recording, segment_of(line.span)
     file = recording.path if isinstance(recording, File) and recording.size else recording
     return file, span, None if line.channel == "mean" else line.channel, recording

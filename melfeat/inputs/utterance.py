@@ -4,7 +4,7 @@ import os
 import re
 from typing import NamedTuple
 
-from melfeat.formats.scp import ABOUT, Span
+from melfeat.formats.scp import Span, segment_of
 
 _AWKWARD_IN_AN_ID = re.compile(r"""[\s=\[\]"']""")
 
@@ -69,8 +69,7 @@ class Utterance(NamedTuple):
 
     @property
     def segment(self) -> Span | None:
-        """Its span, unless that is only a stated length, and so most likely the whole recording."""
-        return self.span if self.span and self.span.mark != ABOUT else None
+        return segment_of(self.span)
 
     @property
     def names(self) -> tuple[str, ...]:

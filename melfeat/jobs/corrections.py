@@ -51,6 +51,7 @@ def _is_misread_ogg(config: Config, utterance: Utterance) -> bool:
         return False
     from melfeat.audio import ogg
     from melfeat.formats.binary import Binary
+    from melfeat.pipeline.signal import channel_index
 
     try:
         with closing(Binary.open(source)) as file:
@@ -59,10 +60,9 @@ def _is_misread_ogg(config: Config, utterance: Utterance) -> bool:
         return True  # making it again will say what is wrong
     if not timing:
         return False
-    channel = utterance.channel or config.channel
-    number = channel if isinstance(channel, int) else 2 if channel == "right" else 1
+    index = channel_index(utterance.channel or config.channel)
     order = timing.codec.channel_order or []
-    return timing.is_misread or (number <= len(order) and order[number - 1] != number - 1)
+    return timing.is_misread or (index < len(order) and order[index] != index)
 
 
 # Each with the first revision that is right.

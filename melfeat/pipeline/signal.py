@@ -35,6 +35,11 @@ def mono_blocks(blocks: Iterable[Array], channel: int | str) -> Iterator[Array]:
         warn("its channels cancel each other when averaged; choose one with --set channel=1")
 
 
+def channel_index(channel: int | str) -> int:
+    """From 0, for a channel's number or its side."""
+    return channel - 1 if isinstance(channel, int) else int(channel == "right")
+
+
 def mono(block: Array, channel: int | str) -> Array:
     """One contiguous channel of int16 or float32 samples (time,) or (time, channels)."""
     if block.dtype.kind == "f" and block.size:
@@ -53,7 +58,7 @@ def mono(block: Array, channel: int | str) -> Array:
     if channel == "each":
         raise DataError("channel is each, which only `melfeat extract` can do; choose one")
     if channel != "mean":
-        return block[:, channel - 1 if isinstance(channel, int) else int(channel == "right")].copy()
+        return block[:, channel_index(channel)].copy()
     # HTK truncates the mean of 16-bit samples. So do we, in whatever container they come.
     total = sum(block.T[1:], block[:, 0].astype(np.float64))
     if block.dtype.kind == "i":
