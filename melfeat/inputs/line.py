@@ -77,9 +77,13 @@ def source_of(text: str, folder: str, origin: str) -> tuple[Recording, Span | No
     return file, Span(offset, offset + length, False, AT_MOST)
 
 
+def is_a_file(recording: Recording) -> bool:
+    return isinstance(recording, File) and os.path.isfile(recording.path)
+
+
 def names_a_file(text: str, folder: str = "") -> bool:
-    file, _ = source_of(text, folder, quoted(text))
-    return isinstance(file, File) and os.path.isfile(file.path)
+    recording, _ = source_of(text, folder, quoted(text))
+    return is_a_file(recording)
 
 
 def suffix_of(recording: Recording, span: Span | None, channel: int | str | None = None) -> str:

@@ -17,6 +17,7 @@ from melfeat.inputs.line import (
     Line,
     ListOptions,
     failing,
+    is_a_file,
     names_a_file,
     source_of,
     suffix_of,
@@ -136,9 +137,9 @@ class Manifest:
         names = list({name: None for row in sample[:SAMPLE] for name in row.values})
         dialect, roles = self._dialect(names, sample[0]), self.roles(sample)
         if complete := dialect.completed:
-            rows, sample = (
-                [complete(r, roles["path"].name) for r in some] for some in (rows, sample)
-            )
+            paths, is_all_sampled = roles["path"].name, sample is rows
+            rows = [complete(row, paths) for row in rows]
+            sample = rows if is_all_sampled else [complete(row, paths) for row in sample]
             roles = self.roles(sample)
         times = Times(sample, roles, self._delimiter, self._options.time_unit, dialect.unit)
         channel_of = _channel_reader(self.path, sample, roles)
@@ -188,13 +189,14 @@ def _source(
     """A cell is a path, perhaps from Windows, into an archive or with a range; never a command."""
     if path.endswith("|"):
         return File(os.path.join(folder, path)), None
-    if tries_others and path[0] != "/" and not names_a_file(path, folder):
+    recording, span = source_of(path, folder, origin)
+    if tries_others and path[0] != "/" and not is_a_file(recording):
         if path.startswith("~"):
-            path = os.path.expanduser(path)
-        elif names_a_file(path):
+            return source_of(os.path.expanduser(path), folder, origin)
+        if names_a_file(path):
             warn(f"some files of a manifest are not in {folder}, and are read from {os.getcwd()}")
-            folder = ""
-    return source_of(path, folder, origin)
+            return source_of(path, "", origin)
+    return recording, span
 
 
 def recording_in(cell: str) -> str:

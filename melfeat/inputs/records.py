@@ -65,13 +65,14 @@ def from_table(
         start = number = number + 1
         if only is not None and start not in only:
             continue
-        cells, used = _plain_cells(line, delimiter), 1
         if has_quotes and '"' in line:
             ahead.extend(islice(rest, CELL_LINES - 1 - len(ahead)))
             cells, used = _row_with_quotes(line, ahead, header)
-        elif text_column is not None and len(cells) != width and len(cells) > text_column:
-            ahead.extend(islice(rest, CELL_LINES - 1 - len(ahead)))
-            cells, used = _row_with_loose_text(line, ahead, header, text_column)
+        else:
+            cells, used = _plain_cells(line, delimiter), 1
+            if text_column is not None and len(cells) != width and len(cells) > text_column:
+                ahead.extend(islice(rest, CELL_LINES - 1 - len(ahead)))
+                cells, used = _row_with_loose_text(line, ahead, header, text_column)
         while used > 1:
             ahead.popleft()
             number, used = number + 1, used - 1
