@@ -84,12 +84,10 @@ def _timing(file: Binary, pages: list[_Page]) -> Timing | None:
     start = stated - counted if len(marks) > 1 else max(stated - counted, 0)
     before = marks[-2][1:] if len(marks) > 1 else (start, 0)
     end = before[1] + min(max(stated_end - before[0], 1), total - before[1])
+    granules = {page: counted for page, _, counted in marks} | {last: end}
     clock = Clock(min(start, 0) / codec.rate)
-    for page, stated, counted in marks:
-        clock.compare(
-            (stated - start) / codec.rate, (end if page == last else counted) / codec.rate
-        )
-    granules = {page: end if page == last else counted for page, _, counted in marks}
+    for page, stated, _ in marks:
+        clock.compare((stated - start) / codec.rate, granules[page] / codec.rate)
     is_misread = stated_end - max(start, 0) != end  # of Vorbis, only the two ends are heeded
     needs_repair = is_misread
     if codec.name == "Opus":

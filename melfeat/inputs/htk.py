@@ -39,6 +39,7 @@ def read_line(origin: str, line: str, folder: str) -> Line:
     if its_span and (fault := "it has two ranges" if span else scp.span_fault(its_span)):
         raise UsageError(f"{origin}: {fault}")
     details = dict(word.split("=", 1) for word in words[2:])
+    channel = details.get("channel", "")
     return Line(
         origin,
         recording,
@@ -46,9 +47,7 @@ def read_line(origin: str, line: str, folder: str) -> Line:
         id=details.get("id", ""),
         alias=alias,
         target=words[1] if len(words) > 1 else "",
-        channel=int(channel)
-        if (channel := details.get("channel", "")).isdigit()
-        else channel or None,
+        channel=int(channel) if channel.isdigit() else channel or None,
         speaker=details.get("speaker"),
         name=details.get("name") or alias or path,
         warp=float(details["warp"]) if "warp" in details else None,
@@ -73,6 +72,5 @@ def as_line(utterance: Utterance) -> str | None:
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
     others = {"name": name, "warp": warp}
     more = (f"{key}={value}" for key, value in (details | others).items() if value)
-    return " ".join(
-        map(scp.quote, [f"{recording}{span.spelt(span.mark) if span else ''}", target, *more])
-    )
+    source = f"{recording}{span.spelt(span.mark) if span else ''}"
+    return " ".join(map(scp.quote, [source, target, *more]))

@@ -73,12 +73,10 @@ def unquoted(value: str) -> str:
 def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
     for id, (origin, value) in wav_scp.items():
         recording, span = source_of(unquoted(value.strip()), folder, origin)
-        fault = span and span_fault(span)
-        yield (
-            failing(origin, id, fault)
-            if fault
-            else Line(origin, recording, span, id, is_id_exact=True)
-        )
+        if span and (fault := span_fault(span)):
+            yield failing(origin, id, fault)
+        else:
+            yield Line(origin, recording, span, id, is_id_exact=True)
 
 
 def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:

@@ -65,9 +65,9 @@ def source_of(text: str, folder: str, origin: str) -> tuple[Recording, Span | No
     matrix, span, columns = scp.kaldi_range(text, origin)
     if not (match := RANGE.search(text)):
         recording = recording_of(matrix, folder)
-        return recording._replace(columns=columns) if isinstance(
-            recording, File
-        ) else recording, span
+        if isinstance(recording, File):
+            recording = recording._replace(columns=columns)
+        return recording, span
     file = File(os.path.join(folder, scp.locate(text[: match.start()], folder)))
     if match[3]:
         return file, Span(float(match[3]), float(match[4]), True, AT_MOST)

@@ -55,11 +55,8 @@ class Planner:
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
         self._averages = config.channel == "mean"
-        self.settings = (
-            self._keeps_names,
-            self._ending,
-            self._averages,
-        )  # all that it takes from the config
+        # All that it takes from the config.
+        self.settings = self._keeps_names, self._ending, self._averages
 
     def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
         """A file or folder named on the command line."""

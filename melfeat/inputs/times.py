@@ -54,11 +54,9 @@ class Times:
         if end is None:
             length = self.value(record, "duration")  # for NeMo, 0 means all the rest
             end = start + self._in_our_unit(length, record) if length else -1
-        return (
-            None
-            if self.unit == "samples" and start == end == 0
-            else self.between(start, end, record)
-        )
+        if self.unit == "samples" and start == end == 0:
+            return None
+        return self.between(start, end, record)
 
     def between(self, start: float, end: float, record: Record) -> Span:
         """Both are in the manifest's unit. An end of -1 is the recording's."""

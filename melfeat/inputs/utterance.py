@@ -20,10 +20,8 @@ class File(NamedTuple):
     def __str__(self) -> str:
         if not (self.offset or self.size):
             return self.path
-        size, columns = (
-            f":{self.size}" * bool(self.size),
-            f"[:,{self.columns}]" * bool(self.columns),
-        )
+        size = f":{self.size}" if self.size else ""
+        columns = f"[:,{self.columns}]" if self.columns else ""
         return f"{self.path}:{self.offset}{size}{columns}"
 
 
