@@ -122,9 +122,10 @@ def _translate(option: Option, method: str, everything: list[Option]) -> dict[st
         case "allow-downsample" | "allow-upsample":
             allowed = {o.name: _read(o, FLAG) for o in everything if o.name.startswith("allow-")}
             down, up = allowed.get("allow-downsample"), allowed.get("allow-upsample")
-            return {
-                "resample": "both" if down and up else "down" if down else "up" if up else "never"
-            }
+            if not (down or up):
+                return {"resample": "never"}
+            ways = "both" if down and up else "down" if down else "up"
+            return {"resample": ways, "resampler": "sinc"}
         case "channel":  # from 0; with -1 Kaldi takes the first
             return {"channel": max(int(_read(option, whole(-1, 1023))), 0) + 1}
     _check_harmless(option)

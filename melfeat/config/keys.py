@@ -276,6 +276,12 @@ class Config:
         choice("both", "down", "up", "never"),
         "whether audio may be resampled down, up, both ways or never",
     )
+    resampler: str = key(
+        "soxr",
+        "source",
+        choice("soxr", "sinc"),
+        "resample with soxr, or with the short windowed sinc of Kaldi and lhotse",
+    )
     channel: int | str = key(
         "mean",
         "source",

@@ -6,7 +6,7 @@ MELFEAT_KERNEL picks an instruction set, or `numpy`, in place of the best one.
 import os
 from typing import TYPE_CHECKING
 
-from melfeat.dsp.tables import Array, Frames, Framing, Matrix, Spectrum
+from melfeat.dsp.tables import Array, Frames, Framing, Matrix, Polyphase, Spectrum
 from melfeat.errors import UsageError
 
 try:
@@ -44,6 +44,7 @@ power = _twin.power
 quantile_bytes = _twin.quantile_bytes
 quantise = _twin.quantise
 reflection = _twin.reflection
+resample = _twin.resample
 spectrum = _twin.spectrum
 
-__all__ = ["Array", "Frames", "Framing", "Matrix", "Spectrum"]
+__all__ = ["Array", "Frames", "Framing", "Matrix", "Polyphase", "Spectrum"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from melfeat.dsp import _core
-from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
+from melfeat.dsp.tables import Array, Frames, Matrix, Polyphase, Spectrum
 
 _MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES = range(7)  # as in core.h
 
@@ -44,6 +44,13 @@ def spectrum(frames: Frames, bank: Spectrum) -> Array:
         outputs.append(np.empty((1, out.shape[1])))
         frames.raw_energy.append(outputs[1])
     _core.spectrum(*described, bank.exact, bank.power, *tables, *outputs)
+    return out
+
+
+def resample(samples: Array, filter: Polyphase) -> Array:
+    out = np.empty(filter.count(len(samples)) * filter.outputs, np.float32)
+    tables = filter.length, filter.shift, filter.bands, filter.weights32
+    _core.resample(samples, samples.itemsize == 2, *tables, out)
     return out
 
 

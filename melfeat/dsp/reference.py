@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from melfeat.dsp.tables import Array, Frames, Matrix, Spectrum
+from melfeat.dsp.tables import Array, Frames, Matrix, Polyphase, Spectrum
 
 VANISHED = 1e-12  # error power, as a share of r[0], at which Durbin's recursion stops
 LEAST_POWER = 1e-12  # the floor of G^2
@@ -80,6 +80,19 @@ def spectrum(frames: Frames, bank: Spectrum) -> Array:
     bins = np.fft.rfft(windowed(frames), bank.size)
     power = bins.real**2 + bins.imag**2
     return _products(bank.weights, power if bank.power else np.sqrt(power))
+
+
+def resample(samples: Array, filter: Polyphase) -> Array:
+    """y[t outputs + p] = sum_j w[p, j] x[t shift + starts[p] + j], for each whole frame t.
+
+    The result is float32 of full scale 1.
+    """
+    x = samples.astype(np.float64) / (32768 if samples.dtype == np.int16 else 1)
+    starts = np.arange(filter.count(len(x)))[:, None] * filter.shift + filter.starts
+    y = np.zeros(starts.shape)
+    for j, weights in enumerate(filter.weights.T):
+        y += weights * x[starts + j]
+    return y.astype(np.float32).ravel()
 
 
 def multiply(matrix: Matrix, x: Array) -> Array:

@@ -74,3 +74,20 @@ class Spectrum:
         self.matrix = Matrix(weights / (4 if power else 2), np.float64 if exact else np.float32)
         twiddles = np.exp(-2j * np.pi * np.arange(self.size) / self.size)
         self.twiddles = twiddles.astype(np.complex128 if exact else np.complex64)
+
+
+class Polyphase:
+    """A resampling filter. For every `shift` samples it makes `outputs`, of which there are at
+    least 16. The p-th is weights[p] times the samples from starts[p] on, in a frame of `length`."""
+
+    def __init__(self, weights: Array, starts: Array, shift: int) -> None:
+        self.weights, self.starts, self.shift = weights, starts, shift
+        self.outputs, taps = weights.shape
+        self.length = max(int(starts.max()) + taps, shift, SHORTEST_FRAME)
+        self.bands = np.stack([starts, np.full_like(starts, taps)], axis=1).astype(np.int32)
+        # The kernels read samples on the 16-bit scale.
+        self.weights32 = (weights / 32768).astype(np.float32)
+
+    def count(self, samples: int) -> int:
+        """The number of whole frames in so many samples."""
+        return max(0, (samples - self.length) // self.shift + 1)

@@ -22,7 +22,7 @@ class Fingerprint(NamedTuple):
 
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
-    name_crc: int  # of `Utterance.source`, and of any warp factor, stored means and variances
+    name_crc: int  # of `Utterance.source`, and of any warp factor, sinc resampler and statistics
     scripts_crc: int = 0  # of the scripts that it passes through; 0 if none is found
 
 
@@ -51,6 +51,8 @@ class Fingerprinter:
         recording, name = utterance.recording, name_crc(utterance)
         if utterance.warp:
             name = zlib.crc32(repr(utterance.warp).encode(), name)
+        if self._config.resampler == "sinc":
+            name = zlib.crc32(b"sinc", name)
         if self._reads_statistics:
             name = zlib.crc32(self._crcs_of_statistics(utterance), name)
         if isinstance(recording, File):

@@ -5,13 +5,15 @@ out the results concerned, and say which they are in docs/install.md.
 """
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 
 from melfeat.audio import sniff
 from melfeat.config import Config
-from melfeat.errors import DataError
-from melfeat.inputs.utterance import Utterance
-from melfeat.store.entry import REVISION
+from melfeat.errors import DataError, MelfeatError
+from melfeat.inputs.fingerprint import Fingerprinter
+from melfeat.inputs.utterance import File, Utterance
+from melfeat.store.entry import REVISION, Entry
 
 
 def is_corrected(config: Config, utterance: Utterance, revision: int) -> bool:
@@ -21,6 +23,22 @@ def is_corrected(config: Config, utterance: Utterance, revision: int) -> bool:
         for since, concerns in _CORRECTIONS
         if not config.applied  # such features follow those that they are made from
     )
+
+
+def was_not_resampled(config: Config, utterance: Utterance, entry: Entry) -> bool:
+    """Whether an entry of a release that had only soxr is right for sinc too, because its audio is
+    at the config's rate. A Kaldi conf that allows resampling now means sinc."""
+    is_file = isinstance(utterance.recording, File) and not config.source_command
+    if config.resampler != "sinc" or entry.summary.made_with or config.applied or not is_file:
+        return False
+    fingerprint = Fingerprinter(replace(config, resampler="soxr"))
+    if fingerprint.has_changed(utterance, entry.fingerprint) is not False:
+        return False
+    from melfeat.workers.recordings import Recordings
+
+    with suppress(MelfeatError, OSError):  # making it again will say what is wrong
+        return Recordings(config, "").rate_of(utterance.recording) == entry.summary.rate
+    return False
 
 
 def _has_a_rounded_period(config: Config, utterance: Utterance) -> bool:

@@ -15,7 +15,7 @@ from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
 from melfeat.inputs.paths import has_line_break
 from melfeat.inputs.utterance import Failure, File, Utterance
-from melfeat.jobs.corrections import is_corrected
+from melfeat.jobs.corrections import is_corrected, was_not_resampled
 from melfeat.jobs.earlier import STALE, Earlier
 from melfeat.store import idle, protection, shards
 from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
@@ -174,7 +174,11 @@ class Survey:
         fitting = [
             entry
             for entry in known
-            if (entry.fingerprint == source or self._was_whole_anyway(utterance, entry))
+            if (
+                entry.fingerprint == source
+                or self._was_whole_anyway(utterance, entry)
+                or was_not_resampled(config, utterance, entry)
+            )
             and (config.output_format != "kaldi" or entry.utterance.id == utterance.id)
             and (not config.applied or entry.utterance.speaker == utterance.speaker)
             and not is_corrected(config, utterance, entry.summary.revision)

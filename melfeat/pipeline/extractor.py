@@ -16,6 +16,7 @@ from melfeat.methods.common import TINY
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
 from melfeat.pipeline.finish import Finisher
+from melfeat.pipeline.resampling import resample
 
 LONGEST_FRAME = 32768
 LONGEST_SHIFT = 2**20
@@ -124,7 +125,7 @@ class Extractor:
         mono = signal.mono_blocks(blocks, channel or self.config.channel)
         if self.rate == self.source_rate:
             return mono
-        return signal.resample(mono, self.source_rate, self.rate)
+        return resample(mono, self.source_rate, self.rate, self.config.resampler)
 
     def padded(self, samples: Iterable[Array]) -> Iterable[Array]:
         """The signal whose whole frames are analysed."""

@@ -1,4 +1,4 @@
-"""Blocks of samples, made ready for framing: checked, in one channel, at the right rate."""
+"""Blocks of samples, made ready for framing: checked, in one channel, and padded."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,7 +9,6 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 
 LOUDEST = 2.0**20  # times full scale; beyond it a float32 power spectrum could overflow
-RESAMPLED_BLOCK = 1 << 20
 CANCELLED = 0.1  # of the power that the average of unrelated channels would have
 POWER_STEP = 7  # every so many samples are enough to measure it
 
@@ -70,19 +69,6 @@ def mono(block: Array, channel: int | str) -> Array:
         total / channels,
     )
     return mean.astype(np.float32)
-
-
-def resample(blocks: Iterable[Array], rate: float, new_rate: float) -> Iterator[Array]:
-    import soxr
-
-    stream = soxr.ResampleStream(rate, new_rate, 1, "float32", "HQ")
-    step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
-    for block in blocks:
-        for start in range(0, len(block), step):
-            part = block[start : start + step]
-            is_whole = part.dtype.kind == "i"
-            yield stream.resample_chunk(part * np.float32(1 / 32768) if is_whole else part)
-    yield stream.resample_chunk(np.empty(0, np.float32), last=True)
 
 
 def mirrored(blocks: Iterable[Array], length: int, shift: int) -> Iterator[Array]:

@@ -13,6 +13,7 @@ shard such as `3of8`. RUN and BATCH are random.
 import hashlib
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -61,8 +62,9 @@ class Folder:
     def __init__(self, path: str, config: Config, part: str = WHOLE) -> None:
         self.path, self.config, self.part = path, config, part
         self.state = f"{path}/{names.STATE}"
-        # Only what differs from the defaults counts, so that a release may add keys.
-        changes = config.changes(Config()).items()
+        # Only what differs from the defaults counts, so that a release may add keys. The resampler
+        # is in each utterance's fingerprint instead; see `predates_resampler`.
+        changes = config.changes(Config(resampler=config.resampler)).items()
         self.settings = digest(" ".join(sorted(f"{k}={flat_yaml.spell(v)}" for k, v in changes)))
         self.prefix = f"{self.state}/{self.settings}.{part}"
 
@@ -132,10 +134,23 @@ class Folder:
             return f"its record cannot be read ({error})"
         if old is None:
             return f"its {names.RECORD} is gone" if has_others else None
+        if self.predates_resampler():
+            old = replace(old, resampler=self.config.resampler)
         spell = flat_yaml.spell
         changes = self.config.changes(old).items()
         differences = (f"{k} was {spell(getattr(old, k))}, now {spell(v)}" for k, v in changes)
         return "; ".join(differences) or self._edited_record(has_others)
+
+    def predates_resampler(self) -> bool:
+        """Whether we resample with sinc, and the record is from a release that had only soxr.
+
+        That is no conflict: it is what the same Kaldi conf meant then. The record is brought up to
+        date, and the fingerprints tell which features have to be made again.
+        """
+        if self.config.resampler != "sinc":
+            return False
+        record = read_bytes(f"{self.path}/{names.RECORD}") or b""
+        return b"format_version" in record and b"\nresampler:" not in record
 
     def _edited_record(self, has_others: bool) -> str | None:
         """--force removes the list before it changes the record, so it never leaves this state."""

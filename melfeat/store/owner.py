@@ -77,6 +77,8 @@ def _take_over(folder: Folder, run: Run, force: bool) -> int | None:
     elif folder.conflict():
         lists.remove_all(run)  # first, so that no list of old features goes with the new record
         run.write(record, [settings])
+    if folder.predates_resampler():
+        run.write(record, [settings])
     run.check()
     return len(others)
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
-from importlib import import_module
 from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +15,7 @@ from melfeat.inputs.utterance import File, Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, cached_extractor
 from melfeat.pipeline.features import Features, frame_period, kind_of
+from melfeat.pipeline.resampling import soxr_version
 from melfeat.pipeline.short_signals import ShortSignals
 from melfeat.workers.recordings import Recordings, Samples
 
@@ -42,9 +42,8 @@ def _rounded(rate: float) -> float:
 
 
 @lru_cache
-def _made_with(decoder: str, is_resampled: bool) -> str:
-    resampler = f"soxr {import_module('soxr').__version__}" if is_resampled else ""
-    return ", ".join(filter(None, [MELFEAT, decoder, resampler]))
+def _made_with(decoder: str, uses_soxr: bool) -> str:
+    return ", ".join(filter(None, [MELFEAT, decoder, soxr_version() if uses_soxr else ""]))
 
 
 class Reader:
@@ -102,7 +101,8 @@ class Reader:
                 _counting(chain(first, blocks), lengths), True, utterance.channel
             )
             length = sum(lengths)
-        made_with = _made_with(audio.decoder, extractor.rate != audio.rate)
+        uses_soxr = extractor.rate != audio.rate and self._config.resampler == "soxr"
+        made_with = _made_with(audio.decoder, uses_soxr)
         rate, seconds = _rounded(extractor.rate), length / audio.rate
         return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
 

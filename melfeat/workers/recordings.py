@@ -84,6 +84,12 @@ class Recordings:
             content = self._decode(file)
             return 0 if isinstance(content, Features) else content.channels
 
+    def rate_of(self, recording: Recording) -> float:
+        """From the header alone. 0 if the recording holds stored features."""
+        with closing(self._open(recording)) as file, collected_warnings():
+            content = self._decode(file)
+            return 0 if isinstance(content, Features) else opening.rate_of(content, self._config)
+
     def opened(self, utterance: Utterance) -> AbstractContextManager[Samples | Features]:
         """Samples are decoded as their blocks are taken. Stored features come whole."""
         if utterance.segment or utterance.channel:

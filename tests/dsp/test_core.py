@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import melfeat
 from melfeat import dsp
-from melfeat.dsp import Frames, Framing, Matrix, Spectrum, reference
+from melfeat.dsp import Frames, Framing, Matrix, Polyphase, Spectrum, reference
 
 _core = pytest.importorskip("melfeat.dsp._core", reason="the core is not compiled")
 native = pytest.importorskip("melfeat.dsp.native")
@@ -62,6 +62,13 @@ def test_spectrum(variant, frames, power, exact, doublings, rows, random):
     size = 1 << (frames.framing.length - 1).bit_length() + doublings
     bank = Spectrum(banded(random, rows, size // 2 + 1), power, exact)
     agree("spectrum", frames, bank, within=1e-11 if exact else 1e-5)
+
+
+@given(frames(), st.integers(16, 70), st.integers(1, 16), randoms)
+def test_resampling(variant, frames, outputs, taps, random):
+    starts, shift = random.integers(0, 16, outputs), frames.framing.shift % 32 + 1
+    filter = Polyphase(random.normal(size=(outputs, taps)), starts, shift)
+    agree("resample", frames.samples, filter, within=1e-6)
 
 
 @given(frames(), st.integers(1, 15), counts)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from helpers import DATA, WAV, cli, needs, run, write
+from helpers import DATA, WAV, cli, needs, run, speech, write, write_wav
 
 import melfeat
 from melfeat.store import journal
@@ -83,3 +83,24 @@ def test_only_ogg_that_was_misread_is_made_again(channel, surround):
     cli(*command)
     made_again = [target for target, entry in entries().items() if entry.summary.made_with]
     assert sorted(made_again) == ["late.htk", *surround]
+
+
+@pytest.mark.parametrize("layout", [[], ["--pack"]])
+@pytest.mark.parametrize("rerun", [["in"], ["in/same.wav", "--add"], ["in", "--shard", "1/1"]])
+def test_a_conf_that_allows_resampling_now_gives_kaldis_numbers(layout, rerun):
+    write_wav("in/same.wav", speech(), 8000)
+    write_wav("in/higher.wav", speech(), 16000)
+    layers = ["kaldi-mfcc", write("a.conf", "--sample-frequency=8000\n--allow-downsample=true")]
+    options = "-C", layers[0], "-C", layers[1], *layout, "-o", "out"
+    cli("extract", "in", *options, "--set", "resampler=soxr")
+    as_if_made_by_1_2()
+    record = Path("out/melfeat.yaml")
+    write(record, re.sub("resampler:.*\n", "", record.read_text()))
+    assert cli("extract", *rerun, *options).stderr.startswith("1 ")
+    if "--shard" in rerun:
+        cli("merge", "out")
+    features = melfeat.open_features("out")
+    for name in "same", "higher":
+        assert (features[name] == melfeat.extract_file(f"in/{name}.wav", layers)).all()
+    assert "resampler: sinc" in record.read_text()
+    assert cli("extract", "in", *options).stderr.startswith("0 ")

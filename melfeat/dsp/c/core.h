@@ -62,6 +62,7 @@ typedef struct {
     void (*quantile_bytes)(const float *in, isize frames, isize size, float least, float range,
                            uint8_t *out, void *scratch);
     uint32_t (*checksum)(const uint8_t *words, isize count, int big_endian, uint32_t carry);
+    void (*resample)(const Frames *, const Matrix *, float *out, void *scratch);
 } Kernels;
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

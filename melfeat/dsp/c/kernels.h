@@ -34,6 +34,7 @@ typedef uint64_t whole64;
 #include "frames.h"
 #include "spectrum.h"
 #include "quantiles.h"
+#include "resampling.h"
 #undef BITS
 
 #define BITS 64
@@ -89,4 +90,4 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
 
 const Kernels KERNELS = {energy32,    autocorrelation, spectrum32, spectrum64,     map,     frames_of,
                          deltas,      compression,     quantise,   extent,         quantile_bytes,
-                         checksum};
+                         checksum,    resample};

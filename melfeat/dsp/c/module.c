@@ -37,14 +37,19 @@ static int within(isize value, isize least) { return least <= value && value <= 
     b, &f.is_int16, &f.first, b + 1, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc, \
         &f.is_gaussian
 
-static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize rows, isize out_bytes) {
-    isize samples = b[0].len / (f->is_int16 ? 2 : 4);
-    f->samples = b[0].buf;
-    f->window = b[1].buf;
-    f->length = b[1].len / precision;
+/* All the whole frames in a signal, of the length and shift that f has. */
+static int fill_samples(Frames *f, const Py_buffer *signal) {
+    isize samples = signal->len / (f->is_int16 ? 2 : 4);
+    f->samples = signal->buf;
     if (!within(f->length, WIDEST / 2) || !within(f->shift, 1) || samples < f->length) return 0;
     f->count = (samples - f->length) / f->shift + 1;
-    return within(rows, 1) && out_bytes == rows * f->count * 8;
+    return 1;
+}
+
+static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize rows, isize out_bytes) {
+    f->window = b[1].buf;
+    f->length = b[1].len / precision;
+    return fill_samples(f, b) && within(rows, 1) && out_bytes == rows * f->count * 8;
 }
 
 /* b[0] holds the bands and b[1] the weights. */
@@ -191,6 +196,18 @@ static PyObject *checksum(PyObject *self, PyObject *args) {
     return PyErr_Occurred() ? NULL : PyLong_FromUnsignedLong(carry);
 }
 
+static PyObject *resample(PyObject *self, PyObject *args) {
+    Py_buffer b[4];
+    Frames f = {0};
+    Matrix matrix;
+    if (!PyArg_ParseTuple(args, "y*pnny*y*w*", b, &f.is_int16, &f.length, &f.shift, b + 1, b + 2, b + 3))
+        return NULL;
+    RUN(fill_samples(&f, b) && fill_matrix(&matrix, b + 1, 4, f.length) &&
+            within(matrix.rows, WIDEST / 4) && b[3].len == f.count * matrix.rows * 4,
+        (f.length + matrix.rows) * WIDEST, kernels->resample(&f, &matrix, b[3].buf, scratch));
+    return release(b, 4);
+}
+
 static PyObject *available(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(variant_count);
     for (int i = 0; names && i < variant_count; i++)
@@ -216,7 +233,7 @@ static void offer(const char *name, const Kernels *offered) {
 static PyMethodDef methods[] = {
     METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
-    METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes),
+    METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes), METHOD(resample),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

@@ -1,0 +1,100 @@
+"""Changing the sample rate of a signal that comes in blocks: with soxr, or with Kaldi's sinc."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from importlib import import_module
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.dsp import Array, Polyphase
+
+RESAMPLED_BLOCK = 1 << 20
+# Kaldi's and lhotse's filter: its cut-off as a share of the lower Nyquist frequency, and the zero
+# crossings on each side.
+SINC_CUT_OFF, SINC_ZEROS = 0.99, 6
+FEWEST_OUTPUTS = 16  # that `Polyphase` needs
+USUAL_FRAME = 256  # samples in or out: enough to hide the overlap, and few enough for the cache
+
+
+def resample(
+    blocks: Iterable[Array], rate: float, new_rate: float, resampler: str = "soxr"
+) -> Iterator[Array]:
+    """One channel, to float32 of full scale 1. The result does not depend on the blocks' sizes."""
+    stream: SincStream | _SoxrStream
+    if resampler == "sinc":
+        old, new = round(rate), round(new_rate)
+        stream = SincStream(old, new, SINC_CUT_OFF * min(old, new) / 2, SINC_ZEROS)
+    else:
+        stream = _SoxrStream(rate, new_rate)
+    step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
+    for block in blocks:
+        yield from (stream.take(block[at : at + step]) for at in range(0, len(block), step))
+    yield stream.finish()
+
+
+def soxr_version() -> str:
+    return f"soxr {import_module('soxr').__version__}"
+
+
+class _SoxrStream:
+    def __init__(self, rate: float, new_rate: float) -> None:
+        import soxr
+
+        self._stream = soxr.ResampleStream(rate, new_rate, 1, "float32", "HQ")
+
+    def take(self, block: Array) -> Array:
+        floats = block * np.float32(1 / 32768) if block.dtype.kind == "i" else block
+        return np.asarray(self._stream.resample_chunk(floats))
+
+    def finish(self) -> Array:
+        return np.asarray(self._stream.resample_chunk(np.empty(0, np.float32), last=True))
+
+
+def windowed_sinc(seconds: Array, cut_off: float, zeros: int) -> Array:
+    """A low-pass filter's response in time, under a Hann window that spans `zeros` on each side."""
+    crossings = 2 * cut_off * seconds
+    window = np.where(abs(crossings) < zeros, 0.5 + 0.5 * np.cos(np.pi * crossings / zeros), 0)
+    return np.asarray(2 * cut_off * np.sinc(crossings) * window)
+
+
+@lru_cache(8)
+def _polyphase(rate: int, new_rate: int, cut_off: float, zeros: int) -> tuple[Polyphase, int]:
+    """The filter, and by how many samples its frames start before their first output."""
+    common = math.gcd(rate, new_rate)
+    inputs, outputs = rate // common, new_rate // common  # after these, the weights repeat
+    repeats = math.ceil(max(FEWEST_OUTPUTS / outputs, USUAL_FRAME / max(inputs, outputs)))
+    reach = zeros / (2 * cut_off) * rate  # in samples, to either side
+    centres = np.arange(repeats * outputs) * inputs / outputs
+    starts = np.floor(centres - reach).astype(int) + 1
+    samples = starts[:, None] + np.arange(math.ceil(2 * reach))
+    weights = windowed_sinc((samples - centres[:, None]) / rate, cut_off, zeros) / rate
+    return Polyphase(weights, starts - starts[0], repeats * inputs), -int(starts[0])
+
+
+class SincStream:
+    """Output n is the filtered signal at the time n / new_rate, for each such time before the
+    signal's end. The signal is taken to be 0 beyond its ends."""
+
+    def __init__(self, rate: int, new_rate: int, cut_off: float, zeros: int) -> None:
+        self._filter, self._lead = _polyphase(rate, new_rate, cut_off, zeros)
+        self._rate, self._new_rate = rate, new_rate
+        self._rest: Array = np.zeros(self._lead, np.int16)  # from the start of the next frame
+        self.taken = self._given = 0
+
+    def take(self, block: Array) -> Array:
+        """The outputs that are complete with this block of int16 or float32 samples."""
+        self.taken += len(block)
+        return self._whole_frames(np.concatenate([self._rest, block]))
+
+    def finish(self) -> Array:
+        missing = -(-self.taken * self._new_rate // self._rate) - self._given
+        zeros = np.zeros(self._filter.length, self._rest.dtype)
+        return self._whole_frames(np.concatenate([self._rest, zeros]))[:missing]
+
+    def _whole_frames(self, samples: Array) -> Array:
+        frames = self._filter.count(len(samples))
+        self._rest = samples[frames * self._filter.shift :]
+        self._given += frames * self._filter.outputs
+        return dsp.resample(samples, self._filter) if frames else np.empty(0, np.float32)
