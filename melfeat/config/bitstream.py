@@ -16,6 +16,7 @@ _RULES: dict[str, tuple[tuple[object, ...], str]] = {
     "predictor": (("plain", "sps"), "holds no Mel-LP predictor"),
     "c0": ((False,), "has no gain in its LSFs; set c0=false"),
     "energy": ((False,), "has no energy in its LSFs; set energy=false"),
+    "pitch": ((False,), "has no pitch in its LSFs; set pitch=false"),
     "shift_ms": ((10,), "gives a row every 10 ms; set shift_ms=10"),
     "sample_rate": ((None, RATE), f"is at {RATE} Hz; set sample_rate={RATE}"),
     "source_rate": ((None, RATE), f"is at {RATE} Hz"),

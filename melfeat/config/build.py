@@ -41,7 +41,9 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
     for setting in settings:
         if not setting.quiet and setting.name in KEYS and not config.uses(setting.name):
             user = f"method {config.method}{' with bitstream' * config.bitstream}"
-            warn(f"{setting.origin}: {user} does not use {setting.name}")
+            needs_pitch = KEYS[setting.name].group == "tracker" and config.uses("pitch")
+            unless = " unless you set pitch=true" if needs_pitch else ""
+            warn(f"{setting.origin}: {user} does not use {setting.name}{unless}")
     kept = {name: value for name, value in values.items() if config.uses(name)}
     if not from_audio:
         kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}
@@ -124,6 +126,11 @@ def _check(config: Config) -> None:
     if config.method == "plp" and config.order > 2 * config.num_filters:
         limit = f"twice num_filters (NUMCHANS), {2 * config.num_filters}"
         raise UsageError(f"order (LPCORDER) is {config.order}, but PLP allows at most {limit}")
+    if config.uses("add_pov") and not config.pitch_values:
+        raise UsageError(
+            "no pitch value is left; set one of add_pov, add_normalised_pitch, add_delta_pitch "
+            "and add_raw_pitch to true"
+        )
     if config.source_format == "raw" and not config.source_rate:
         raise UsageError(
             "headerless audio (SOURCEFORMAT = NOHEAD or ALIEN) needs source_rate (SOURCERATE)"

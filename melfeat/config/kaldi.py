@@ -1,4 +1,4 @@
-"""Kaldi's conf files, for compute-mfcc-feats and compute-fbank-feats, as our settings."""
+"""Kaldi's conf files, for its programs that make MFCC, fbank, PLP and pitch, as our settings."""
 
 import re
 from collections.abc import Iterator
@@ -12,11 +12,28 @@ EPSILON = 1.1920929e-07  # float32's, which is Kaldi's floor before any logarith
 # What Kaldi assumes of the audio where a conf does not say.
 DEFAULTS: dict[str, object] = {"sample_rate": 16000, "resample": "never"}
 
-_SAME_MEANING = {
+# Of compute-kaldi-pitch-feats and process-kaldi-pitch-feats.
+_PITCH = {
     "sample-frequency": "sample_rate",
     "frame-length": "frame_ms",
     "frame-shift": "shift_ms",
     "snip-edges": "snip_edges",
+    "nccf-ballast-online": "running_ballast",
+    "add-pov-feature": "add_pov",
+    "add-normalized-log-pitch": "add_normalised_pitch",
+    "add-delta-pitch": "add_delta_pitch",
+    "add-raw-log-pitch": "add_raw_pitch",
+    "pov-scale": "pov_scale",
+    "pov-offset": "pov_offset",
+    "pitch-scale": "pitch_scale",
+    "normalization-left-context": "pitch_left_context",
+    "normalization-right-context": "pitch_right_context",
+    "delta-window": "delta_pitch_window",
+    "delta-pitch-noise-stddev": "delta_pitch_noise",
+    "delta-pitch-scale": "delta_pitch_scale",
+    "delay": "pitch_delay",
+}
+_SAME_MEANING = _PITCH | {
     "dither": "dither",
     "remove-dc-offset": "remove_dc",
     "preemphasis-coefficient": "preemphasis",
@@ -30,6 +47,9 @@ _SAME_MEANING = {
     "raw-energy": "raw_energy",
     "use-power": "use_power",
     "cepstral-lifter": "lifter",
+    "lpc-order": "order",
+    "compress-factor": "plp_exponent",
+    "cepstral-scale": "cepstral_scale",
 }
 _TRANSLATED = (
     "window-type num-ceps use-energy energy-floor htk-compat use-log-fbank subtract-mean "
@@ -43,13 +63,30 @@ _LACKING = {
     "output-format": "kaldi",
     "max-feature-vectors": "-1",
 }
+# The pitch tracker's other options, which are refused. It has these values, which are Kaldi's.
+_FIXED = {
+    "min-f0": "50",
+    "max-f0": "400",
+    "soft-min-f0": "10",
+    "penalty-factor": "0.1",
+    "delta-pitch": "0.005",
+    "nccf-ballast": "7000",
+    "lowpass-cutoff": "1000",
+    "lowpass-filter-width": "1",
+    "resample-frequency": "4000",
+    "upsample-filter-width": "5",
+    "frames-per-chunk": "0",
+    "simulate-first-pass-online": "false",
+    "recompute-frame": "500",
+    "max-frames-latency": "0",
+}
 _ADVICE = {
     "config": "give each file with a -C of its own",
     "compress": "give --set compress=true on the command line",
     "vtln-map": "give --spk2warp or --utt2warp",
     "utt2spk": "give --utt2spk on the command line",
 }
-_NO_EFFECT = "verbose", "print-args"
+_NO_EFFECT = "verbose", "print-args", "srand"
 
 
 class Option(NamedTuple):
@@ -66,6 +103,10 @@ def advice_on(key: str) -> str | None:
     if "-" in name and name in _TRANSLATED.split():
         return f"it is Kaldi's option, so put --{name}=... in a conf file, and give that to -C"
     return None
+
+
+def are_for_pitch(options: list[Option]) -> bool:
+    return all(option.name in _PITCH or option.name in _NO_EFFECT for option in options)
 
 
 def is_conf(lines: list[str]) -> bool:
@@ -99,6 +140,9 @@ def settings(options: list[Option], method: str, earlier: list[Option]) -> Itera
 def _translate(option: Option, method: str, everything: list[Option]) -> dict[str, object]:
     _, name, value = option
     match name:
+        case "preemphasis-coefficient" if method == "pitch":
+            _require(option, "0")
+            return {}
         case _ if name in _SAME_MEANING:
             return {_SAME_MEANING[name]: value}
         case "window-type":
@@ -107,7 +151,7 @@ def _translate(option: Option, method: str, everything: list[Option]) -> dict[st
             return {"num_ceps": int(_read(option, whole(2, MAX_CEPS + 1))) - 1}
         case "use-energy":  # among cepstra it takes the place of c0
             energy = _read(option, FLAG)
-            return {"energy": energy} | ({"c0": not energy} if method == "mfcc" else {})
+            return {"energy": energy} | ({"c0": not energy} if method in ("mfcc", "plp") else {})
         case "energy-floor":
             return {"least_energy": max(_read(option, real(-1e30, 1e30)), EPSILON)}
         case "htk-compat":
@@ -142,13 +186,21 @@ def _read(option: Option, type: Type) -> float:
 
 
 def _check_harmless(option: Option) -> None:
-    origin, name, value = option
-    if name in _NO_EFFECT or value.lower() in (_LACKING.get(name), f"{_LACKING.get(name)}.0"):
-        return
+    origin, name, _ = option
     if name in _LACKING:
+        _require(option, _LACKING[name])
+    elif name in _FIXED:
+        advice = f"pitch is always tracked offline, with Kaldi's default of {_FIXED[name]}"
+        raise UsageError(f"{origin} is not supported; {advice}, so remove that line")
+    elif name not in _NO_EFFECT:
+        hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
+        hint = hint or "melfeat has the options of Kaldi's MFCC, fbank, PLP and pitch"
+        raise UsageError(f"{origin} is not supported; {hint}")
+
+
+def _require(option: Option, default: str) -> None:
+    origin, _, value = option
+    if value.lower() not in (default, f"{default}.0"):
         raise UsageError(
-            f"{origin} is {quoted(value)}, but only {_LACKING[name]} is supported; remove that line"
+            f"{origin} is {quoted(value)}, but only {default} is supported; remove that line"
         )
-    hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
-    hint = hint or "melfeat has the options of Kaldi's MFCC and fbank, but no pitch or PLP"
-    raise UsageError(f"{origin} is not supported; {hint}")

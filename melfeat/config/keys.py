@@ -39,6 +39,8 @@ def key(default: object, group: str, type: Type, help: str, htk: str = "") -> An
 _HZ = real(0, HIGHEST_RATE // 2)
 _UPPER_HZ = real(-HIGHEST_RATE // 2, HIGHEST_RATE // 2)
 _REACH = whole(1, 100)
+_CONTEXT = whole(0, 100_000)
+_SCALE = real(-1e6, 1e6)
 _ENDIAN = choice("little", "big")
 
 
@@ -85,6 +87,7 @@ class Config:
     plp_exponent: float = key(
         0.33, "analysis", real(0.01, 1), "PLP's power law of loudness", "COMPRESSFACT"
     )
+    floor_c0: bool = key(False, "analysis", FLAG, "keep PLP's c0 at 0 or above, as Kaldi does")
     c0: bool = key(False, "analysis", FLAG, "append c0", "_0")
     lifter: int = key(
         0, "analysis", whole(0, 1000), "length of the sine lifter; 0 is no liftering", "CEPLIFTER"
@@ -197,6 +200,34 @@ class Config:
         "keep normalised energy within this many dB of its peak",
         "SILFLOOR",
     )
+
+    pitch: bool = key(False, "pitch", FLAG, "append Kaldi's pitch values to the static values")
+    running_ballast: bool = key(
+        False, "tracker", FLAG, "judge a frame quiet by the audio so far, and not by all of it"
+    )
+    add_pov: bool = key(True, "tracker", FLAG, "give the probability of voicing (POV), warped")
+    add_normalised_pitch: bool = key(
+        True, "tracker", FLAG, "give log pitch less its mean over the voiced frames nearby"
+    )
+    add_delta_pitch: bool = key(True, "tracker", FLAG, "give the delta of log pitch")
+    add_raw_pitch: bool = key(False, "tracker", FLAG, "give the logarithm of the pitch in Hz")
+    pov_scale: float = key(2.0, "tracker", _SCALE, "multiply the POV value by this")
+    pov_offset: float = key(0.0, "tracker", _SCALE, "then add this to the POV value")
+    pitch_scale: float = key(2.0, "tracker", _SCALE, "multiply normalised log pitch by this")
+    pitch_left_context: int = key(
+        75, "tracker", _CONTEXT, "earlier frames in the mean of log pitch"
+    )
+    pitch_right_context: int = key(75, "tracker", _CONTEXT, "later frames in the mean of log pitch")
+    delta_pitch_window: int = key(
+        2, "tracker", _REACH, "frames on each side for the delta of log pitch"
+    )
+    delta_pitch_noise: float = key(
+        0.005, "tracker", real(0, 1000), "standard deviation of the noise on that delta"
+    )
+    delta_pitch_scale: float = key(
+        10.0, "tracker", _SCALE, "multiply that delta and its noise by this"
+    )
+    pitch_delay: int = key(0, "tracker", _CONTEXT, "delay the pitch values by this many frames")
 
     energy_first: bool = key(False, "vector", FLAG, "put energy and c0 first, as Kaldi does")
     normalise_mean: bool = key(False, "vector", FLAG, "subtract the utterance's mean", "_Z")
@@ -381,7 +412,8 @@ class Config:
             return self.applied is not None
         if self.bitstream and KEYS[name].group == "framing":  # the encoder made the frames
             return name == "shift_ms"
-        return not used_by(self.method, self.predictor).isdisjoint((name, KEYS[name].group))
+        used = used_by(self.method, self.predictor, self.pitch)
+        return not used.isdisjoint((name, KEYS[name].group))
 
     @property
     def analyses(self) -> bool:
@@ -397,6 +429,13 @@ class Config:
     def leading_values(self) -> int:
         """How many of energy and c0 stand before the other values."""
         return self.energy + self.c0 if self.energy_first else 0
+
+    @property
+    def pitch_values(self) -> int:
+        """How many of the static values describe the pitch. They are the last."""
+        if not (self.pitch or self.method == "pitch"):
+            return 0
+        return self.add_pov + self.add_normalised_pitch + self.add_delta_pitch + self.add_raw_pitch
 
     def changes(self, base: "Config") -> dict[str, object]:
         """Our values for the keys in which `base` differs."""

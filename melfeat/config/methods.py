@@ -8,11 +8,13 @@ class Registration(NamedTuple):
     keys: set[str]  # the keys, or whole groups of keys, that the method reads
 
 
-_ANALYSIS = {"framing", "energy", "vector", "speakers"}
+_ANALYSIS = {"framing", "pitch", "energy", "vector", "speakers"}
 _QUALIFIERS = {"c0", "energy", "vector", "speakers"}
 _CEPSTRA = _ANALYSIS | {"num_ceps", "c0", "lifter"}
 _PREDICTOR = _ANALYSIS | {"order", "predictor"}
 _MEL_LP = {"alpha", "lag_window", "weighted"}
+_PLP = {"plp_exponent", "floor_c0"}
+_PITCH = {"tracker", "vector", "speakers"}
 
 METHODS = {
     "mlpc": Registration("USER", _CEPSTRA | _MEL_LP | {"order"}),
@@ -21,13 +23,15 @@ METHODS = {
     "sps-lpcc": Registration("USER", _CEPSTRA | {"order"}),
     "hslpc": Registration("USER", _ANALYSIS | {"levels", "lifter"}),
     "lpcc": Registration("LPCEPSTRA", _CEPSTRA | {"order"}),
-    "plp": Registration("PLP", _CEPSTRA | {"order", "filters", "cepstral_scale", "plp_exponent"}),
+    "plp": Registration("PLP", _CEPSTRA | _PLP | {"order", "filters", "cepstral_scale"}),
     "fbank": Registration("FBANK", _ANALYSIS | {"filters", "c0"}),
     "melspec": Registration("MELSPEC", _ANALYSIS | {"filters"}),
     "lpc": Registration("LPC", _PREDICTOR),
     "lprefc": Registration("LPREFC", _PREDICTOR),
     "lsf": Registration("USER", _PREDICTOR),
     "lar": Registration("USER", _PREDICTOR),
+    # It has no module here, since it follows the whole utterance; see `pipeline/pitch.py`.
+    "pitch": Registration("USER", _PITCH | {"frame_ms", "shift_ms", "snip_edges"}),
     # These four analyse nothing, and have no module.
     "waveform": Registration("WAVEFORM", set()),  # the samples themselves
     "user": Registration("USER", _QUALIFIERS),  # stored USER features, with other qualifiers
@@ -38,7 +42,9 @@ METHODS = {
 METHOD_OF_KIND = {entry.base_kind: name for name, entry in METHODS.items()} | {"USER": "user"}
 
 
-def used_by(method: str, predictor: str) -> set[str]:
+def used_by(method: str, predictor: str, pitch: bool = False) -> set[str]:
     """The keys and groups that matter to a method."""
     used = {"method", "source", "output"} | METHODS[method].keys
+    if pitch and "pitch" in used:
+        used |= _PITCH
     return used | _MEL_LP if "predictor" in used and predictor == "mel" else used

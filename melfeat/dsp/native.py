@@ -82,6 +82,31 @@ def line_cosines(k: Array) -> Array:
     return _map(_LINE_COSINES, k, len(k))
 
 
+def nccf(samples: Array, shift: int, window: int, lags: range, ballasts: Array) -> Array:
+    out = np.empty((2 * len(lags), len(ballasts)))
+    _core.nccf(samples, shift, window, lags.start, len(lags), ballasts, out)
+    return out
+
+
+def lag_costs(matrix: Matrix, weights: Array, x: Array) -> Array:
+    out = np.empty((x.shape[1], matrix.rows), np.float32)
+    _core.lag_costs(matrix.bands, matrix.weights, matrix.transposed32, weights, x, len(x), out)
+    return out
+
+
+def viterbi(costs: Array, penalty: float, start: Array) -> Array:
+    totals = np.empty((len(costs) + 1, len(start)), np.float32)
+    totals[0] = start
+    _core.viterbi(costs, len(start), penalty, totals)
+    return totals
+
+
+def trace_back(totals: Array, penalty: float, last: int) -> Array:
+    path = np.full(len(totals), last, np.int32)
+    _core.trace_back(totals, totals.shape[1], penalty, path)
+    return path
+
+
 def frames_of(block: Array) -> Array:
     out = np.empty(block.shape[::-1], np.float32)
     _core.frames_of(block, len(block), out)

@@ -17,7 +17,7 @@ LEAST_RANGE = 1e-30  # of a column to compress; below it, A would overflow
 CHECKSUM_MODULUS = 36897
 
 
-def _noise(first: int, count: int, length: int, is_gaussian: bool) -> Array:
+def noise(first: int, count: int, length: int, is_gaussian: bool) -> Array:
     """Uniform in +-1, or Gaussian of variance 1: a hash of the frame's and the sample's number."""
     number = np.arange(first + 1, first + count + 1).astype(np.uint32)
     h = number[:, None] * np.uint32(0x9E3779B1) + np.arange(length, dtype=np.uint32)
@@ -37,7 +37,7 @@ def windowed(frames: Frames) -> Array:
     signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
     s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
     if framing.dither:
-        s = s + framing.dither * _noise(first, len(s), framing.length, framing.is_gaussian)
+        s = s + framing.dither * noise(first, len(s), framing.length, framing.is_gaussian)
     if framing.remove_dc:
         s = s - s.mean(axis=1, keepdims=True)
     previous = np.concatenate([s[:, :1], s[:, :-1]], axis=1)
@@ -163,6 +163,61 @@ def _split_roots(steps: Array) -> Array:
     matrix[:, i, i] = d[:, 2 * i] + d[:, 2 * i + 1]
     matrix[:, i[1:], i[:-1]] = np.sqrt(d[:, 2 * i[:-1] + 1] * d[:, 2 * i[1:]])
     return np.asarray(np.clip(np.linalg.eigvalsh(matrix).T / 2 - 1, -1, 1))
+
+
+def nccf(samples: Array, shift: int, window: int, lags: range, ballasts: Array) -> Array:
+    """The normalised cross-correlation of each frame's first `window` samples with later ones.
+
+    With x less the mean of those, it is sum x[n] x[n+lag] / sqrt(sum x[n]^2 sum x[n+lag]^2 + b),
+    or 0 for 0 / 0. The block has the lags with each frame's ballast for b, and then with 0. The
+    samples are float32, and keep their scale.
+    """
+    view = np.lib.stride_tricks.sliding_window_view
+    x = view(samples.astype(np.float64), window + lags[-1])[::shift]
+    x = view(x - x[:, :window].mean(axis=1, keepdims=True), window, axis=1)
+    first, later = x[:, 0], x[:, lags.start :]
+    products = np.einsum("tn,tmn->mt", first, later)
+    energies = np.square(first).sum(axis=1) * np.einsum("tmn,tmn->mt", later, later)
+    roots = np.sqrt(np.vstack([energies + ballasts, energies]))
+    return np.ascontiguousarray(np.vstack([products, products]) / np.where(roots, roots, np.inf))
+
+
+def lag_costs(matrix: Matrix, weights: Array, x: Array) -> Array:
+    """float32 (frames, rows): 1 - v + weights v, with v = W x.
+
+    W has at least 16 rows, and from one to the next neither end of the band moves left.
+    """
+    v = frames_of(multiply(matrix, x))
+    return np.asarray(1 - v + weights * v)
+
+
+@lru_cache(1)
+def _steps(states: int, penalty: float) -> Array:
+    numbers = np.arange(states, dtype=np.float32)
+    return np.asarray(np.square(numbers[:, None] - numbers) * np.float32(penalty))
+
+
+def viterbi(costs: Array, penalty: float, start: Array) -> Array:
+    """The total cost of the cheapest path into each state: at the `start`, and after each frame.
+
+    `costs` are (frames, states), with at least 16 states, and a step from j to i costs
+    penalty (i - j)^2. Each frame's least total is taken off. All is rounded to float32 as in Kaldi,
+    because in a pause that rounding decides the path.
+    """
+    steps, totals = _steps(len(start), penalty), [start]
+    for cost in costs:
+        sums = (steps + totals[-1][:, None]).min(axis=0) + cost
+        totals.append(sums - sums.min())
+    return np.array(totals)
+
+
+def trace_back(totals: Array, penalty: float, last: int) -> Array:
+    """int32: a state for each row of `viterbi`'s totals, on the cheapest path that ends in `last`.
+    In a tie, it comes from the lower state."""
+    steps, path = _steps(totals.shape[1], penalty), [last]
+    for row in totals[-2::-1]:
+        path.append((steps[path[-1]] + row).argmin())
+    return np.array(path[::-1], np.int32)
 
 
 def frames_of(block: Array) -> Array:

@@ -1,5 +1,6 @@
 """What the primitives are given: prepared once per configuration, then used for every block."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +58,10 @@ class Matrix:
         self.bands = np.stack([first, count], axis=1).astype(np.int32)
         bands = [row[i : i + n] for row, (i, n) in zip(self.dense, self.bands, strict=True)]
         self.weights: Array = np.concatenate(bands).astype(dtype)
+
+    @cached_property
+    def transposed32(self) -> Array:
+        return self.dense.T.astype(np.float32, order="C")
 
 
 class Spectrum:

@@ -136,6 +136,8 @@ def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
             )
         if request.hsbr and config.leading_values:
             raise UsageError(f"{name}: --hsbr needs the cepstra first; set energy_first=false")
+        if request.hsbr and config.pitch_values:
+            raise UsageError(f"{name}: --hsbr is for cepstra alone; leave out the pitch")
         for hsbr, mse in product(sorted({False, request.hsbr}), sorted({False, request.mse})):
             row = f"{name}{label}{' + HSBR' * hsbr}{' + MSE' * mse}"
             fronts[row] = FrontEnd.of(config, hsbr, mse)

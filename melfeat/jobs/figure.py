@@ -111,7 +111,8 @@ def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: f
         power = np.abs(np.fft.rfft(reference.windowed(frame)[0], size)) ** 2
         draw(np.fft.rfftfreq(size, 1 / rate), power, color="0.7", linewidth=0.8, label="spectrum")
         axes.set_xlim(0, rate / 2)
-    draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
+    if extractor.config.method != "pitch":  # which says nothing of the envelope
+        draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
 
 
 def _blocks_of(sound: Audio, rate: float, times: Interval) -> list[Array]:
@@ -167,7 +168,8 @@ def of_audio(
     timed[-1].set_xlabel("seconds")
     if at is not None:
         panels[-1].set(xlabel="Hz", ylabel=f"dB/Hz at {at:g} s")
-        panels[-1].legend(panels[-1].lines, ["spectrum", *extractors], loc="upper right", ncols=2)
+        labels = [str(line.get_label()) for line in panels[-1].lines]
+        panels[-1].legend(panels[-1].lines, labels, loc="upper right", ncols=2)
     figure.align_ylabels()
     return figure
 

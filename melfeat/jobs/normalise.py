@@ -52,7 +52,7 @@ def _describe(found: Collection) -> Document:
     first, settings = _first(found), None
     if found.config and found.config.method not in ("same", "anon", "user"):
         changes = found.config.changes(Config()).items()
-        kept = ("analysis", "framing", "filters", "energy", "vector")
+        kept = ("analysis", "framing", "filters", "energy", "pitch", "tracker", "vector")
         settings = {k: flat_yaml.spell(v) for k, v in changes if KEYS[k].group in kept}
     return {"kind": str(first.kind), "size": first.size, "settings": settings}
 

@@ -8,7 +8,7 @@ from melfeat.methods.interface import Method, PredictiveMethod
 
 
 def find(name: str) -> Method | None:
-    """None for the methods that analyse nothing, such as `waveform`."""
+    """None for the methods that analyse nothing, such as `waveform`, and for `pitch`."""
     if "framing" not in used_by(name, "plain"):
         return None
     method: Method = import_module(f"melfeat.methods.{name.replace('-', '_')}").METHOD

@@ -1,4 +1,5 @@
-"""HTK's PLP: the LP cepstrum of the mel spectrum, weighted and compressed as loudness is."""
+"""HTK's and Kaldi's PLP: the LP cepstrum of the mel spectrum, weighted and compressed as loudness
+is."""
 
 import numpy as np
 
@@ -38,7 +39,10 @@ def prepare(config: Config, rate: float, length: int) -> Analysis:
         r = dsp.multiply(
             to_lags, dsp.power(dsp.spectrum(frames, bank), config.log_floor, config.plp_exponent)
         )
-        return dsp.multiply(arranged, dsp.cepstrum(dsp.durbin(r), config.num_ceps))
+        cepstra = dsp.cepstrum(dsp.durbin(r), config.num_ceps)
+        if config.floor_c0:
+            cepstra[0] = np.maximum(cepstra[0], 0)
+        return dsp.multiply(arranged, cepstra)
 
     return analyse
 

@@ -80,10 +80,13 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
 
 
 def _check_order(config: Config, origin: Origin | None) -> None:
-    is_reordered = origin and origin.config.leading_values
-    if config.leading_values or (is_reordered and config.method not in ("user", "anon")):
-        advice = "-C user adds deltas or normalises; for anything else, start from the audio"
+    """Conversions take c0 and energy to be a vector's last static values."""
+    advice = "-C user adds deltas or normalises; for anything else, start from the audio"
+    made = origin.config if origin and config.method not in ("user", "anon") else config
+    if config.leading_values or made.leading_values:
         raise DataError(f"stored features cannot be converted with energy_first; {advice}")
+    if config.pitch_values or made.pitch_values:
+        raise DataError(f"stored features cannot be converted with pitch; {advice}")
 
 
 def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:

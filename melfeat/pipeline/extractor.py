@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import accumulate
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
 from melfeat.pipeline.finish import Finisher
 from melfeat.pipeline.resampling import resample
+
+if TYPE_CHECKING:
+    from melfeat.pipeline.pitch import Pitch
 
 LONGEST_FRAME = 32768
 LONGEST_SHIFT = 2**20
@@ -106,17 +110,24 @@ class Extractor:
                 "set one, such as TARGETKIND = MFCC_0"
             )
         method = methods.find(config.method)
-        self.analyses = method is not None
+        self.analyses = method is not None or config.method == "pitch"
         self._shortest, self._longest = 1, 0
-        if method:
+        self._pitch: Pitch | None = None
+        if self.analyses:
             self.framing = framing = framing_for(config, self.rate)
+            self._finish = Finisher(config, frame_period(config), kind_of(config))
+            self._size = vector_size(config)
+        if config.pitch_values:
+            from melfeat.pipeline import pitch
+
+            self._pitch = pitch.Pitch(config, self.rate, self.framing)
+        if method:
             self._method = method.prepare(config, self.rate, framing.length)
             raw = _framing(config, np.ones(framing.length), framing.shift, 0)
             self._energy_framing = raw if config.raw_energy else framing
-            self._finish = Finisher(config, frame_period(config), kind_of(config))
-            self._size = vector_size(config)
-            # Dither depends on a frame's number, so dithered signals cannot be laid end to end.
-            if self.rate == source_rate and not config.dither:
+            # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
+            # either cannot be laid end to end.
+            if self.rate == source_rate and not config.dither and not self._pitch:
                 self._shortest = max(framing.length, framing.shift)
                 self._longest = SHORT_FRAMES * framing.shift
 
@@ -138,8 +149,16 @@ class Extractor:
     ) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
         samples = self.samples(blocks, channel)
+
+        def statics_of(samples: Iterable[Array]) -> RowBuffer:
+            return RowBuffer(self._statics(self.padded(samples)), spill)
+
+        if self._pitch and self.config.method == "pitch":
+            return self._finish(self._pitch.alone(samples, spill))
+        if self._pitch:
+            return self._finish(self._pitch.beside(statics_of, samples, spill))
         if self.analyses:
-            return self._finish(RowBuffer(self._statics(self.padded(samples)), spill))
+            return self._finish(statics_of(samples))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
         if not table.rows:
             raise DataError("holds no samples")

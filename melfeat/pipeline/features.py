@@ -89,7 +89,7 @@ def kind_of(config: Config) -> Kind:
     """HTK's name for what a config yields."""
     base = METHODS[config.method].base_kind if config.predictor == "plain" else "USER"
     flags = {"E": config.energy, "0": config.c0, "Z": config.normalise_mean}
-    if config.leading_values:  # HTK's kinds all have c0 and energy last
+    if config.leading_values or config.pitch:  # HTK's kinds all have c0 and energy last
         base, flags = "USER", {"Z": config.normalise_mean}
     return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
@@ -104,40 +104,44 @@ def vector_size(config: Config) -> int:
         plain = sum(level.num_ceps << depth for depth, level in enumerate(config.levels))
     else:
         counts = "num_ceps", "num_filters", "order"
-        plain = next(getattr(config, name) for name in counts if config.uses(name))
-    return int(plain + config.c0 + config.energy) * (config.deltas + 1)
+        plain = next((getattr(config, name) for name in counts if config.uses(name)), 0)
+    return int(plain + config.c0 + config.energy + config.pitch_values) * (config.deltas + 1)
 
 
 class RowBuffer:
     """Rows that are appended and then read. If it may, a large table moves to a nameless file."""
 
     def __init__(self, blocks: Iterable[Array], spill: bool) -> None:
-        held: list[Array] = []
-        self.rows = 0
+        self.rows, self._may_spill = 0, spill
+        self._held: list[Array] = []
         self._file: IO[bytes] | None = None
         for block in blocks:
-            self.rows += len(block)
-            self.size, self._dtype = block.shape[1], block.dtype
-            held.append(block)
-            if spill and self.rows * self.size * block.itemsize > MEMORY_BYTES:
-                self._write(held)
-        if held:
-            self._data = held[0] if len(held) == 1 else np.concatenate(held)
+            self.append(block)
 
-    def _write(self, held: list[Array]) -> None:
+    def append(self, block: Array) -> None:
+        """Only before the first `read`."""
+        self.rows += len(block)
+        self.size, self._dtype = block.shape[1], block.dtype
+        self._held.append(block)
+        if self._may_spill and self.rows * self.size * block.itemsize > MEMORY_BYTES:
+            self._spill()
+
+    def _spill(self) -> None:
         import tempfile
         import weakref
 
         if not self._file:
             self._file = tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self._file.close)
-        self._file.writelines(block.tobytes() for block in held)
-        held.clear()
+        self._file.writelines(block.tobytes() for block in self._held)
+        self._held.clear()
 
     def read(self, start: int, stop: int) -> Array:
         """The rows from start to stop, as far as they exist. Do not write to them."""
         if not self._file:
-            return self._data[start:stop]
+            if len(self._held) > 1:
+                self._held = [np.concatenate(self._held)]
+            return self._held[0][start:stop]
         row = self.size * self._dtype.itemsize
         self._file.seek(start * row)
         data = self._file.read((stop - start) * row)

@@ -19,13 +19,13 @@ def delta_windows(config: Config) -> Array:
 
 
 class Finisher:
-    """Turns a table of statics, with any energy last, into features."""
+    """Turns a table of statics, with any pitch values first and any energy last, into features."""
 
     def __init__(self, config: Config, period: int, kind: Kind) -> None:
         self.config, self.period, self.kind = config, period, kind
         self._windows = delta_windows(config)
         self._context_frames = int(self._windows.sum())
-        self._leading = config.leading_values
+        self._leading, self._pitch = config.leading_values, config.pitch_values
         self._scales_energy = config.energy and config.normalise_energy
         self._centres = config.normalise_mean or config.normalise_variance
 
@@ -67,10 +67,12 @@ class Finisher:
         return self._with_deltas(self._reordered(x))
 
     def _reordered(self, x: Array) -> Array:
-        """The rest, c0, energy become energy, c0, the rest, if the config wants them first."""
-        if not (leading := self._leading):
+        """The pitch values go last. Energy and c0 go first, if the config wants them there."""
+        if not (self._leading or self._pitch):
             return x
-        return np.concatenate([x[:, : -leading - 1 : -1], x[:, :-leading]], axis=1)
+        end = x.shape[1] - self._leading
+        leading, rest, pitch = x[:, end:][:, ::-1], x[:, self._pitch : end], x[:, : self._pitch]
+        return np.concatenate([leading, rest, pitch], axis=1)
 
     def _with_deltas(self, x: Array) -> Array:
         if not self._context_frames:

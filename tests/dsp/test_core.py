@@ -121,6 +121,44 @@ def test_maps(variant, rows, columns, count, random):
     )
 
 
+@given(counts, st.integers(1, 60), st.integers(32, 130), st.integers(0, 9), counts, randoms)
+def test_nccf(variant, count, shift, window, first_lag, lags, random):
+    """Some frames end in silence, and some are silent throughout."""
+    lags = range(first_lag, first_lag + lags)
+    samples = random.uniform(-1, 1, (count - 1) * shift + window + lags[-1]).astype("f4")
+    samples[random.integers(len(samples)) :] *= random.integers(2)
+    ballasts = random.choice([0, 1e-3, 1e3], count)
+    got = native.nccf(samples, shift, window, lags, ballasts)
+    assert_allclose(got, reference.nccf(samples, shift, window, lags, ballasts), rtol=0, atol=1e-5)
+
+
+@given(st.integers(16, 70), counts, counts, randoms)
+def test_lag_costs(variant, rows, columns, count, random):
+    starts = np.sort(random.integers(0, columns, (rows, 1)), axis=0)
+    band = (starts <= np.arange(columns)) & (np.arange(columns) < starts + 9)
+    matrix = Matrix(random.normal(size=band.shape) * band, np.float32)
+    x = random.uniform(-1, 1, (columns, count))
+    agree("lag_costs", matrix, random.random(rows, "f4"), x, within=1e-6)
+
+
+@given(st.integers(16, 450), counts, st.sampled_from([0, 1e-7, 1e-4, 1]), st.booleans(), randoms)
+def test_viterbi(variant, states, count, spread, smooth, random):
+    """Small costs make many ties. To the bit, since one other choice changes a long stretch."""
+    costs = random.uniform(-1, 1, (count, states))
+    costs = (1 + spread * (np.sin(costs.cumsum(axis=1) / 4) if smooth else costs)).astype("f4")
+    totals = agree("viterbi", costs, 2.5e-6, np.zeros(states, "f4"), within=0)
+    agree("trace_back", totals, 2.5e-6, int(random.integers(states)), within=0)
+
+
+def test_viterbi_finds_the_cheapest_of_all_paths(variant):
+    costs = np.random.default_rng(0).random((4, 17), "f4")
+    paths = np.indices([17] * 4).reshape(4, -1)
+    sums = costs[np.arange(4)[:, None], paths].sum(0) + 0.02 * (np.diff(paths, axis=0) ** 2).sum(0)
+    totals = native.viterbi(costs, 0.02, np.zeros(17, "f4"))
+    path = native.trace_back(totals, 0.02, totals[-1].argmin())
+    assert_array_equal(path[1:], paths[:, sums.argmin()])
+
+
 @given(counts, counts, st.lists(st.integers(1, 9), max_size=3), st.booleans(), randoms)
 def test_deltas(variant, count, size, windows, simple, random):
     statics = random.normal(size=(count, size)).astype("f4")
@@ -172,5 +210,6 @@ def test_processors_with_fma_agree_to_the_bit(method):
     for name in "avx2", "avx512":
         _core.use(name)
         keys = {"method": method, "energy": True, "deltas": 2, "dither": 1, "remove_dc": True}
+        keys |= {"pitch": True, "sample_rate": 12000, "resampler": "sinc"}
         results.append(melfeat.extract(speech(), 16000, keys))
     assert_array_equal(*results)

@@ -235,6 +235,8 @@ def test_presets(name):
         "htk": 39,
         "kaldi-fbank": 23,
         "kaldi-mfcc": 13,
+        "kaldi-plp": 13,
+        "kaldi-pitch": 3,
     }
     size = next((n for start, n in sizes.items() if name.startswith(start)), 12)
     for rate in 8000, 16000, 44100:

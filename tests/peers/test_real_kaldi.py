@@ -3,10 +3,26 @@
 import subprocess
 from pathlib import Path
 
+import kaldi_cases
 import miniatures
 import numpy as np
 import pytest
-from helpers import DEMO, WAV, cli, needs, recipe, run, run_example, speech, table, write, write_wav
+from helpers import (
+    DATA,
+    DEMO,
+    OTHERS,
+    WAV,
+    cli,
+    needs,
+    needs_others,
+    recipe,
+    run,
+    run_example,
+    speech,
+    table,
+    write,
+    write_wav,
+)
 from numpy.testing import assert_allclose
 
 import melfeat
@@ -119,3 +135,42 @@ def test_ranges_odd_ids_and_vectors_as_kaldi_has_them():
         assert_allclose(melfeat.open_features("cut.scp")["a\u3000b"], theirs, atol=1e-4)
     run("compute-vad", "scp:out/feats.scp", "ark:vad.ark")
     assert "holds Kaldi's vectors" in cli("show", "vad.ark", status=1).stderr
+
+
+@needs("compute-plp-feats", "compute-kaldi-pitch-feats", "process-kaldi-pitch-feats", "paste-feats")
+@pytest.mark.parametrize(("name", "case"), kaldi_cases.CASES.items(), ids=kaldi_cases.CASES)
+def test_the_kept_results_are_kaldis(name, case):
+    kept = np.load(DATA / f"kaldi/{name}.npy")
+    kaldi_cases.assert_as_close_as_the_manual_says(case, kept, kaldi_cases.by_kaldi(case))
+
+
+@needs_others
+@needs("compute-plp-feats", "compute-kaldi-pitch-feats", "process-kaldi-pitch-feats")
+@pytest.mark.parametrize("sex", "fm")
+def test_pitch_and_plp_of_real_speech(sex):
+    files = sorted((OTHERS / "corpora/an4").glob(f"{sex}*/*.wav"))
+    write("wav.scp", "".join(sorted(f"{file.stem} {file}\n" for file in files)))
+    write("plp.conf", "--dither=0")
+    write("process.conf", kaldi_cases.NO_NOISE)
+    cli("extract", "-S", "wav.scp", "-C", "kaldi-plp", "-C", "plp.conf", "-o", "plp")
+    theirs = matrices("compute-plp-feats", "--config=plp.conf", "scp:wav.scp")
+    assert_as_close_as_the_manual_says(melfeat.open_features("plp"), theirs)
+    cli("extract", "-S", "wav.scp", "-C", "kaldi-pitch", "-C", "process.conf", "-o", "pitch")
+    run("compute-kaldi-pitch-feats", "scp:wav.scp", "ark:raw.ark")
+    theirs = matrices("process-kaldi-pitch-feats", "--config=process.conf", "ark:raw.ark")
+    ours = melfeat.open_features("pitch")
+    near = [(abs(ours[id] - x) <= 0.01 * np.ptp(x, axis=0)).all(axis=1) for id, x in theirs.items()]
+    assert np.concatenate(near).mean() > 0.99
+
+
+@needs("compute-vad", "apply-cmvn-sliding", "add-deltas")
+def test_kaldis_later_steps_run_on_our_archives():
+    stored = "--format=kaldi", "--pack", "--set=compress=true", "-o", "out"
+    cli("extract", DEMO, "-C", "kaldi-mfcc", "--set=pitch=true", *stored)
+    ours = melfeat.open_features("out")
+    run("apply-cmvn-sliding", "--center", "scp:out/feats.scp", "ark:centred.ark")
+    for id, x in matrices("add-deltas", "ark:centred.ark").items():
+        assert x.shape[1] == 48
+        assert_allclose(x[:, :16], ours[id] - ours[id].mean(axis=0), atol=1e-3)
+    decisions = run("compute-vad", "scp:out/feats.scp", "ark,t:-").splitlines()
+    assert [len(line.split()) - 3 for line in decisions] == [len(x) for x in ours.values()]

@@ -14,6 +14,8 @@ typedef ptrdiff_t isize;
 
 enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
 enum { MARGIN = 16 }; /* vectors to either side of a frame, which the all-pass sections pass over */
+enum { LAGS_TOGETHER = 7 }; /* of the NCCF, since each step on one waits for the step before */
+enum { STRETCH = 32 }; /* states, whose cheapest steps the Viterbi search finds together */
 
 typedef struct {
     const char *samples; /* int16, or float32 of full scale 1 */
@@ -63,6 +65,14 @@ typedef struct {
                            uint8_t *out, void *scratch);
     uint32_t (*checksum)(const uint8_t *words, isize count, int big_endian, uint32_t carry);
     void (*resample)(const Frames *, const Matrix *, float *out, void *scratch);
+    void (*nccf)(const Frames *, isize window, isize first_lag, const double *ballasts, double *out,
+                 void *scratch);
+    void (*lag_costs)(const Matrix *, const float *transposed, const float *weights,
+                      const double *block, isize columns, isize frames, float *out, void *scratch);
+    void (*viterbi)(const float *costs, isize frames, isize states, float penalty, float *totals,
+                    void *scratch);
+    void (*trace_back)(const float *totals, isize frames, isize states, float penalty,
+                       int32_t *path, void *scratch);
 } Kernels;
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

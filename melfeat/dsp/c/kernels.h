@@ -35,6 +35,8 @@ typedef uint64_t whole64;
 #include "spectrum.h"
 #include "quantiles.h"
 #include "resampling.h"
+#include "pitch.h"
+#include "viterbi.h"
 #undef BITS
 
 #define BITS 64
@@ -90,4 +92,4 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
 
 const Kernels KERNELS = {energy32,    autocorrelation, spectrum32, spectrum64,     map,     frames_of,
                          deltas,      compression,     quantise,   extent,         quantile_bytes,
-                         checksum,    resample};
+                         checksum,    resample,        nccf,       lag_costs,      viterbi, trace_back};

@@ -208,6 +208,56 @@ static PyObject *resample(PyObject *self, PyObject *args) {
     return release(b, 4);
 }
 
+static PyObject *nccf(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    Frames f = {0};
+    isize window, first_lag, lags;
+    if (!PyArg_ParseTuple(args, "y*nnnny*w*", b, &f.shift, &window, &first_lag, &lags, b + 1, b + 2))
+        return NULL;
+    int valid = within(window, LAGS_TOGETHER) && within(first_lag, 0) && within(lags, 1);
+    f.length = valid ? window + first_lag + lags - 1 : 0;
+    RUN(fill_samples(&f, b) && b[1].len == f.count * 8 && b[2].len == 2 * lags * f.count * 8,
+        (f.length + LAGS_TOGETHER + 2 * lags) * WIDEST,
+        kernels->nccf(&f, window, first_lag, b[1].buf, b[2].buf, scratch));
+    return release(b, 3);
+}
+
+static PyObject *lag_costs(PyObject *self, PyObject *args) {
+    Py_buffer b[6];
+    Matrix matrix;
+    isize columns;
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*nw*", b, b + 1, b + 2, b + 3, b + 4, &columns, b + 5)) return NULL;
+    isize frames = within(columns, 1) ? b[4].len / (8 * columns) : 0;
+    RUN(frames > 0 && fill_matrix(&matrix, b, 4, columns) && within(matrix.rows, WIDEST / 4) &&
+            b[3].len == matrix.rows * 4 && b[2].len == columns * b[3].len && b[5].len == frames * b[3].len,
+        columns * WIDEST,
+        kernels->lag_costs(&matrix, b[2].buf, b[3].buf, b[4].buf, columns, frames, b[5].buf, scratch));
+    return release(b, 6);
+}
+
+static PyObject *viterbi(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    isize states;
+    float penalty;
+    if (!PyArg_ParseTuple(args, "y*nfw*", b, &states, &penalty, b + 1)) return NULL;
+    RUN(within(states, WIDEST / 4) && b[1].len == b[0].len + 4 * states, 16 * (states + STRETCH),
+        kernels->viterbi(b[0].buf, b[0].len / (4 * states), states, penalty, b[1].buf, scratch));
+    return release(b, 2);
+}
+
+static PyObject *trace_back(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    isize states;
+    float penalty;
+    if (!PyArg_ParseTuple(args, "y*nfw*", b, &states, &penalty, b + 1)) return NULL;
+    int32_t *path = b[1].buf;
+    isize frames = b[1].len / 4 - 1;
+    RUN(within(states, WIDEST / 4) && frames >= 0 && b[0].len == b[1].len * states &&
+            0 <= path[frames] && path[frames] < states,
+        8 * (states + STRETCH), kernels->trace_back(b[0].buf, frames, states, penalty, path, scratch));
+    return release(b, 2);
+}
+
 static PyObject *available(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(variant_count);
     for (int i = 0; names && i < variant_count; i++)
@@ -234,6 +284,7 @@ static PyMethodDef methods[] = {
     METHOD(energy), METHOD(autocorrelation), METHOD(spectrum), METHOD(map),
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
     METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes), METHOD(resample),
+    METHOD(nccf),   METHOD(lag_costs),       METHOD(viterbi),  METHOD(trace_back),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

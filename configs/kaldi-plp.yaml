@@ -1,0 +1,21 @@
+# Kaldi's compute-plp-feats with its defaults: energy and c1 to c12
+method: plp
+plp_exponent: 0.33333
+floor_c0: true
+lifter: 22
+energy: true
+channel: 1
+dither: 1
+dither_type: gaussian
+remove_dc: true
+window: povey
+num_filters: 23
+low_hz: 20
+filter_layout: kaldi
+log_floor: 1e-30
+use_power: true
+vtln_low_hz: 100
+vtln_high_hz: -500
+least_energy: 1.1920929e-07
+normalise_energy: false
+energy_first: true
