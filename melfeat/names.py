@@ -8,6 +8,7 @@ WARNINGS = "warnings.txt"
 FRAMES = "utt2num_frames"
 SPEAKERS = "utt2spk"
 UTTERANCES = "spk2utt"
+ORIGINALS = "utt2uniq"  # which utterance each copy at another speed was made from
 DURATIONS = "utt2dur"
 FRAME_SHIFT = "frame_shift"
 STATISTICS = "cmvn.ark"  # Kaldi's, if `cmvn stats` is told to write them here
@@ -17,5 +18,16 @@ STATE = ".melfeat"  # journals, shards' reports, and the private folder of each 
 FAILURES = "failures.json"  # in there: failed.scp and failed.txt as one record, for --add
 
 # What a whole run, or a merge, writes at its end.
-LISTS = (LIST, FRAMES, SPEAKERS, UTTERANCES, DURATIONS, FRAME_SHIFT, FAILED, REASONS, WARNINGS)
+LISTS = (
+    LIST,
+    FRAMES,
+    SPEAKERS,
+    UTTERANCES,
+    ORIGINALS,
+    DURATIONS,
+    FRAME_SHIFT,
+    FAILED,
+    REASONS,
+    WARNINGS,
+)
 RESERVED = (*LISTS, RECORD, STATE)

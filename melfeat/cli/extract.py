@@ -15,8 +15,15 @@ from melfeat.config import Config
 from melfeat.config.keys import Setting
 from melfeat.config.load import assignment, combine, names_method
 from melfeat.errors import UsageError, quoted
-from melfeat.inputs import warps
-from melfeat.inputs.gather import Inputs, Plan, check_list_is_spared, gather, warn_of_guessed_text
+from melfeat.inputs import speeds, warps
+from melfeat.inputs.gather import (
+    Inputs,
+    Plan,
+    at_speeds,
+    check_list_is_spared,
+    gather,
+    warn_of_guessed_text,
+)
 from melfeat.inputs.line import ListOptions
 from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
@@ -36,7 +43,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
     "extract",
     cls=CommandWithHelp,
     groups={
-        "Which features to make": "-C --set --each --spk2warp --utt2warp",
+        "Which features to make": "-C --set --each --speeds --spk2warp --utt2warp",
         "Finding the audio": "--pattern -S --list-type --encoding --audio-dir --allow-commands",
         "Segments and manifests": "--segments --no-segments --column --time-unit",
         "Ids and speakers": "--ids --root --speaker-folder --speaker-pattern --utt2spk",
@@ -141,6 +148,12 @@ EXAMPLES = 5  # that a dry run shows of each kind
     help="Take the speakers from this Kaldi table. Default: the `utt2spk` beside the list.",
 )
 @click.option(
+    "--speeds",
+    metavar="F,F...",
+    help="Make every utterance at each of these speeds, such as 0.9,1,1.1. A copy's id and speaker "
+    "start with sp0.9-, as in Kaldi; speed 1 keeps its own.",
+)
+@click.option(
     "--spk2warp", metavar="FILE", help="Take each speaker's VTLN factor from this Kaldi table."
 )
 @click.option(
@@ -180,6 +193,7 @@ def command(**given: Any) -> None:
     """
     readings: dict[str, None] = {}  # how each list has been understood
     inputs, configs = _inputs(given, readings.setdefault), _configs(given)
+    wanted_speeds = () if given["speeds"] is None else speeds.parse(given["speeds"])
     out = output_folder(given["out"])
     is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
     chosen = Options(
@@ -216,7 +230,7 @@ def command(**given: Any) -> None:
                 warped = warps.for_config(
                     plan.utterances, plan.corpus, inputs.warp_table, inputs.lists, config
                 )
-            plan = plan._replace(utterances=warped)
+            plan = at_speeds(plan._replace(utterances=warped), wanted_speeds)
             surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
         if given["dry_run"]:
             for survey in surveys:
@@ -296,6 +310,8 @@ def _config(layers: list[str], given: dict[str, Any], from_cepstra: bool) -> Con
     config = combine(layers, overrides, from_cepstra=from_cepstra)
     if config.method == "same":
         raise UsageError("the config names no analysis: set TARGETKIND, or add a preset with -C")
+    if config.bitstream and given["speeds"] is not None:
+        raise UsageError("--speeds needs samples, and bitstream is true; leave out one of the two")
     check_commands(config, given["allow_commands"])
     return config
 

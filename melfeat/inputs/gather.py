@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.errors import UsageError, quoted, warn
-from melfeat.inputs import kaldi, lists, speakers, warps
+from melfeat.inputs import kaldi, lists, speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.line import Line, ListOptions
@@ -39,6 +39,7 @@ class Plan(NamedTuple):
     first_of_list: Utterance | None = None
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
     corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
+    speeds: tuple[float, ...] = ()  # as --speeds gave them
 
     @property
     def is_part(self) -> bool:
@@ -70,6 +71,13 @@ def _finished(
         who = speakers.from_table(inputs.utt2spk, plan, corpus)
         return [u._replace(speaker=speaker) for u, speaker in zip(plan, who, strict=True)]
     return plan
+
+
+def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
+    if not wanted and not any(utterance.speed for utterance in plan.utterances):
+        return plan
+    copies = (copy for utterance in plan.utterances for copy in speeds.copies(utterance, wanted))
+    return plan._replace(utterances=build_plan(copies), speeds=wanted)
 
 
 def check_list_is_spared(inputs: Inputs, out: str) -> None:

@@ -11,7 +11,8 @@ from melfeat.inputs.utterance import Unknown, Utterance, id_from_target
 NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
 _DETAIL = (
-    r"(id|speaker|name)=.+|channel=(?:[1-9][0-9]{0,3}|mean)|warp=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
+    r"(id|speaker|name)=.+|channel=(?:[1-9][0-9]{0,3}|mean)"
+    r"|(?:warp|speed)=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
 )
 
 
@@ -51,6 +52,7 @@ def read_line(origin: str, line: str, folder: str) -> Line:
         speaker=details.get("speaker"),
         name=details.get("name") or alias or path,
         warp=float(details["warp"]) if "warp" in details else None,
+        speed=float(details["speed"]) if float(details.get("speed", 1)) != 1 else None,
         suffix=suffix_of(recording, its_span),
         is_id_exact="id" in details,
     )
@@ -66,11 +68,11 @@ def _is_a_path_with_spaces(line: str, folder: str) -> bool:
 
 def as_line(utterance: Utterance) -> str | None:
     """The line that gives this utterance again, if there is one."""
-    id, recording, target, span, channel, speaker, name, warp = utterance
+    id, recording, target, span, channel, speaker, name, warp, speed = utterance
     if isinstance(recording, Unknown) or has_line_break(f"{recording}{target}"):
         return None
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
-    others = {"name": name, "warp": warp}
+    others = {"name": name, "warp": warp, "speed": speed}
     more = (f"{key}={value}" for key, value in (details | others).items() if value)
     source = f"{recording}{span.spelt(span.mark) if span else ''}"
     return " ".join(map(scp.quote, [source, target, *more]))

@@ -37,6 +37,7 @@ class Line(NamedTuple):
     name: str = ""  # the alias or path as it was typed
     suffix: str = ""  # tells the parts of a file apart, where the id comes from the file's name
     warp: float | None = None
+    speed: float | None = None
     is_id_exact: bool = False  # it may hold white space that is not ASCII, as in Kaldi
 
 

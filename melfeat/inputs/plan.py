@@ -15,6 +15,7 @@ from melfeat.inputs import walk
 from melfeat.inputs.line import Line
 from melfeat.inputs.path_patterns import SpeakerPattern
 from melfeat.inputs.paths import absolute, ending, is_within, without_ending
+from melfeat.inputs.speeds import original_name
 from melfeat.inputs.utterance import Command, File, Utterance, id_from_name, id_from_target
 from melfeat.text import one_word, unpacked_name
 
@@ -115,7 +116,14 @@ class Planner:
         channel = None if line.channel == "mean" and self._averages else line.channel
         if self._speaker_pattern and isinstance(recording, Command):  # it has no path to go by
             speaker = self._speaker_pattern.speaker_in(id, None)
-        utterance = Utterance(id, recording, target, line.span, channel, speaker, warp=line.warp)
+        if line.speed:  # `speeds.copies` gives the prefix back
+            id, speaker = (
+                original_name(id, line.speed),
+                speaker and original_name(speaker, line.speed),
+            )
+        utterance = Utterance(
+            id, recording, target, line.span, channel, speaker, warp=line.warp, speed=line.speed
+        )
         return self._as_typed(utterance, line.name)
 
     def _as_typed(self, utterance: Utterance, name: str) -> Utterance:

@@ -57,13 +57,15 @@ class Utterance(NamedTuple):
     speaker: str | None = None
     name: str = ""  # its alias or path as it was typed, where HTK's masks or labels need that
     warp: float | None = None  # its own VTLN factor, in place of the config's
+    speed: float | None = None  # how many times as fast its span is played; never 1
 
     @property
     def source(self) -> str:
         """Which audio this is, such as /data/call.sph[1.5s,2.5s]."""
         recording, span, channel = self.recording, self.span, self.channel
         part = f"{recording}{span}" if span else str(recording)
-        return f"{part} (channel {channel})" if channel else part
+        part = f"{part} (channel {channel})" if channel else part
+        return f"{part} at speed {self.speed!r}" if self.speed else part
 
     @property
     def segment(self) -> Span | None:

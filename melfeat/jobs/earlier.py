@@ -100,7 +100,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
     old = entry.utterance
     if isinstance(old.recording, Unknown):
         return entry.fingerprint.name_crc == name_crc(new)
-    if (str(old.segment), old.channel) != (str(new.segment), new.channel):
+    if (str(old.segment), old.channel, old.speed) != (str(new.segment), new.channel, new.speed):
         return False
     if old.recording == new.recording:
         return True

@@ -135,7 +135,8 @@ def _write_report(survey: Survey, shard: shards.Shard, run: Run) -> None:
     cleanup.compact_journals(survey.folder, run, survey.finished, keep_reports=True)
     if first := survey.plan.first_of_list:
         # Each shard plans only its part of a long list, so the list's text stands for the whole.
-        seen = digest(f"{shards.sum_of_inputs([first])} {sorted(survey.text_crcs.values())}")
+        texts = [*sorted(survey.text_crcs.values()), *survey.plan.speeds]
+        seen = digest(f"{shards.sum_of_inputs([first])} {texts}")
         all_inputs = None
     else:
         seen, all_inputs = shards.digest_of_targets(plan), shards.sum_of_inputs(plan)

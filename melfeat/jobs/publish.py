@@ -94,11 +94,11 @@ def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]
     if not (failures := lists.read_failures(folder.path)):
         return []
     tried = utterances_of(listed, failed)
-    targets, sources = {u.target for u in tried}, {(u.recording, u.span) for u in tried}
+    targets, sources = {u.target for u in tried}, {(u.recording, u.span, u.speed) for u in tried}
     unrepaired = [
         Failure(u, reason)
         for u, reason in failures
-        if u.target not in targets and (u.channel or (u.recording, u.span) not in sources)
+        if u.target not in targets and (u.channel or (u.recording, u.span, u.speed) not in sources)
     ]
     if unrepaired:
         warn(f"{len(unrepaired)} failures of earlier runs remain in {folder.path}/{names.REASONS}")

@@ -191,7 +191,7 @@ class Survey:
 
     def _was_whole_anyway(self, utterance: Utterance, entry: Entry) -> bool:
         """Whether the entry has the whole recording, and the utterance only adds its length."""
-        span, seconds = utterance.span, entry.summary.seconds
+        span, seconds = utterance.span, entry.summary.seconds * (utterance.speed or 1)
         if not (span and seconds and span.is_all_of(seconds)):
             return False
         whole = utterance._replace(span=None)

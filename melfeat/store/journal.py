@@ -12,7 +12,8 @@ After the header, each line is an entry, with tabs between its fields:
 
 The place is empty, or PACK/START/SIZE for an utterance in a pack, which is then the file.
 `details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
-speaker, typed name, warp factor and warnings. JSON for every line would double a rerun's time.
+speaker, typed name, warp factor, speed and warnings. JSON for every line would double a rerun's
+time.
 """
 
 import json
@@ -77,8 +78,8 @@ def failure_from(values: list[Any]) -> Failure:
 def to_line(entry: Entry) -> str:
     utterance, (source_size, source_time, name, scripts), summary, (file, start, length) = entry
     frames, rate, channels, seconds, warnings, made_with, revision = summary
-    id, recording, target, span, channel, speaker, typed_name, warp = utterance
-    is_plain = not (span or channel or speaker or typed_name or warp or warnings)
+    id, recording, target, span, channel, speaker, typed_name, warp, speed = utterance
+    is_plain = not (span or channel or speaker or typed_name or warp or speed or warnings)
     if (
         is_plain
         and isinstance(recording, File)

@@ -16,6 +16,7 @@ from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs import kaldi
 from melfeat.inputs.htk import as_line
+from melfeat.inputs.speeds import original_name
 from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
 from melfeat.store import journal
@@ -24,7 +25,14 @@ from melfeat.store.layouts.interface import Layout
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
-_COPIED = names.WARNINGS, names.SPEAKERS, names.UTTERANCES, names.DURATIONS, names.FRAME_SHIFT
+_COPIED = (
+    names.WARNINGS,
+    names.SPEAKERS,
+    names.UTTERANCES,
+    names.ORIGINALS,
+    names.DURATIONS,
+    names.FRAME_SHIFT,
+)
 FAILURES_VERSION = 1
 
 
@@ -126,6 +134,10 @@ def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
         ids_of[corrected.get(utterance.id, str(utterance.speaker))].append(utterance.id)
     spk2utt = (" ".join([speaker, *ids_of[speaker]]) for speaker in sorted(ids_of, key=os.fsencode))
     _write_if_ours(run, names.UTTERANCES, spk2utt)
+    related = [e.utterance for e in entries] if any(e.utterance.speed for e in entries) else []
+    _write_if_ours(
+        run, names.ORIGINALS, (f"{u.id} {original_name(u.id, u.speed)}" for u in related)
+    )
     if config.output_format == "kaldi" and config.uses("shift_ms") and config.shift_ms:
         durations = (f"{e.utterance.id} {_seconds(e.summary, config):.9g}" for e in entries)
         _write_if_ours(run, names.DURATIONS, durations)

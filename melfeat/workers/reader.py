@@ -57,7 +57,7 @@ class Reader:
             self._statistics = StoredStatistics(config)
             if config.mean_dir:  # the speaker's mean takes the place of the utterance's
                 self._config = replace(config, normalise_mean=False)
-        self._extractors: dict[tuple[float, float | None], Extractor] = {}
+        self._extractors: dict[tuple[float, float | None, float | None], Extractor] = {}
         self._short_signals = ShortSignals()
         self._origin = lru_cache(_origin)
 
@@ -66,6 +66,8 @@ class Reader:
         with self._recordings.opened(utterance) as content:
             if not isinstance(content, Features):
                 analysed = self._from_audio(content, utterance)
+            elif utterance.speed:
+                raise DataError("holds no samples whose speed could be changed; give the audio")
             elif self._config.bitstream:
                 analysed = self._from_lsfs(content, utterance)
             else:
@@ -85,7 +87,7 @@ class Reader:
         return Analysed(features, RATE, seconds=features.seconds)
 
     def _from_audio(self, audio: Samples, utterance: Utterance) -> Analysed:
-        extractor = self._extractor(audio.rate, utterance.warp)
+        extractor = self._extractor(audio.rate, utterance.warp, utterance.speed)
         extractor.repeat_warnings()
         blocks, channel = iter(audio.blocks), utterance.channel or self._config.channel
         first = list(islice(blocks, 2))
@@ -101,17 +103,18 @@ class Reader:
                 _counting(chain(first, blocks), lengths), True, utterance.channel
             )
             length = sum(lengths)
-        uses_soxr = extractor.rate != audio.rate and self._config.resampler == "soxr"
+        uses_soxr = extractor.resamples and self._config.resampler == "soxr"
         made_with = _made_with(audio.decoder, uses_soxr)
-        rate, seconds = _rounded(extractor.rate), length / audio.rate
+        rate, seconds = _rounded(extractor.rate), length / audio.rate / (utterance.speed or 1)
         return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
 
-    def _extractor(self, rate: float, warp: float | None) -> Extractor:
-        if not (extractor := self._extractors.get((rate, warp))):  # spares hashing the whole config
+    def _extractor(self, rate: float, warp: float | None, speed: float | None) -> Extractor:
+        key = rate, warp, speed  # which spares hashing the whole config
+        if not (extractor := self._extractors.get(key)):
             if len(self._extractors) == KEPT_EXTRACTORS:
                 self._extractors.clear()
             config = replace(self._config, vtln_factor=warp) if warp else self._config
-            extractor = self._extractors[rate, warp] = cached_extractor(config, rate)
+            extractor = self._extractors[key] = cached_extractor(config, rate, speed)
         return extractor
 
     def _convert(self, features: Features, utterance: Utterance) -> Analysed:

@@ -1,4 +1,4 @@
-"""Decoding audio once for several configs, as `--each` does."""
+"""Decoding audio once for several configs or speeds, as `--each` and `--speeds` do."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -48,7 +48,7 @@ class _KeptBlocks:
 
 
 class SharedRecordings(Recordings):
-    """Each config meets the samples, warnings and errors that it would have met on its own."""
+    """Each task meets the samples, warnings and errors that it would have met on its own."""
 
     def __init__(self, config: Config, working_folder: str) -> None:
         super().__init__(config, working_folder)

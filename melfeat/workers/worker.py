@@ -36,7 +36,7 @@ def work(context: RunContext, batch: Batch) -> Outcome:
         )
     outcome = Outcome({}, {}, {}, {}, on_fallback=dsp.IS_UNASKED_FALLBACK)
     with ExitStack() as stack:
-        recordings = [stack.enter_context(closing(each)) for each in _recordings(context)]
+        recordings = [stack.enter_context(closing(each)) for each in _recordings(context, batch)]
         workers = {}
         for n in sorted({task.output for task in batch}):
             workers[n] = _Worker(context.outputs[n], recordings[n], batch, outcome)
@@ -56,10 +56,10 @@ def _reading(config: Config) -> Config:
     return Config(method="same") if config.applied else config
 
 
-def _recordings(context: RunContext) -> list[Recordings]:
+def _recordings(context: RunContext, batch: Batch) -> list[Recordings]:
     """For each output."""
     configs = [_reading(output.config) for output in context.outputs]
-    if len(configs) == 1:
+    if len(configs) == 1 and not any(task.utterance.speed for task in batch):
         return [Recordings(configs[0], context.working_folder)]
     from melfeat.workers import shared_recordings
 
@@ -67,10 +67,10 @@ def _recordings(context: RunContext) -> list[Recordings]:
 
 
 def _groups(batch: Batch) -> Iterator[range]:
-    """Small files go through the steps together. So do the outputs of one utterance."""
+    """Small files go through the steps together. So do the outputs and speeds of one utterance."""
     start = filled = files = 0
     for end, task in enumerate(batch):
-        if end and task.output > batch[end - 1].output and _share_audio(task, batch[end - 1]):
+        if end and _is_variant(task, batch[end - 1]):
             continue
         size = task.size or GROUP_BYTES  # a pipe has no size
         filled, files = filled + size, files + 1
@@ -80,9 +80,11 @@ def _groups(batch: Batch) -> Iterator[range]:
     yield range(start, len(batch))
 
 
-def _share_audio(first: Task, second: Task) -> bool:
-    one, other = first.utterance, second.utterance
-    return (one.recording, one.span) == (other.recording, other.span)
+def _is_variant(task: Task, before: Task) -> bool:
+    """Whether it is the same audio, for a later output or at another speed."""
+    one, other = task.utterance, before.utterance
+    differs = task.output > before.output or one.speed != other.speed
+    return differs and (one.recording, one.span) == (other.recording, other.span)
 
 
 class _Worker:
