@@ -34,7 +34,8 @@ jobs = click.option(
 allow_commands = click.option(
     "--allow-commands",
     is_flag=True,
-    help="Run the shell commands in a wav.scp or in HWAVEFILTER. Without this they are refused.",
+    help="Run the shell commands in a wav.scp or in HWAVEFILTER. Without this they are refused, "
+    "except for the usual pipes of sph2pipe, flac and sox, whose work melfeat then does itself.",
 )
 out_folder = click.option(
     "-o", "--out", required=True, metavar="OUT", help="Write the features into this folder."

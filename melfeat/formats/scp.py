@@ -171,7 +171,8 @@ def parse(word: str, origin: str, folder: str = "") -> tuple[str, str, Span | No
     elif word.endswith("]") and not re.search(r"\[:,[0-9:]+\]$", word):  # or Kaldi's columns
         raise UsageError(f"{origin}: {quoted(word)} does not end in a range such as [0,15999]")
     alias, equals, path = word.partition("=")
-    if not equals or (os.path.isabs(alias) and not is_file(path)) or is_file(word):
+    is_in_command = word.endswith("|") and " " in alias  # such as sox's --rate=8000
+    if not equals or is_in_command or (os.path.isabs(alias) and not is_file(path)) or is_file(word):
         return "", locate(word, folder), span
     if not alias or not path:
         raise UsageError(f"{origin}: {quoted(word)} is not alias=path")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from melfeat.errors import quoted
 from melfeat.formats import scp
 from melfeat.formats.scp import AT_MOST, Span
+from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Command, File, Recording, Unknown
 
 # After a path: fairseq's :offset:length, and WeNet's ,start,end.
@@ -57,6 +58,20 @@ def recording_of(text: str, folder: str = "") -> Recording:
     path, offset = member if member and not scp.is_present(text, folder) else (text, 0)
     path = scp.locate(path, folder)
     return File(os.path.join(folder, path) if folder else path, offset)
+
+
+def file_behind(command: Command) -> File:
+    """One of the usual pipes, as its file with what is to be done. Raises `pipes.Unsupported`."""
+    from melfeat.audio import pipes
+
+    pipe = pipes.parse(command.script)
+    name, offset = (pipe.is_in_archive and scp.with_offset(pipe.file)) or (pipe.file, 0)
+    path = absolute(os.path.join(command.folder, name))
+    if re.search(r"[*?\[]", name) and not os.path.exists(path):  # SoX would look for matches
+        raise pipes.Unsupported(name)
+    return File(
+        path, offset, pipe=pipe.with_file(f"{path}:{offset}" if pipe.is_in_archive else path)
+    )
 
 
 def source_of(text: str, folder: str, origin: str) -> tuple[Recording, Span | None]:

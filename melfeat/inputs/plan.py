@@ -12,7 +12,7 @@ from melfeat.config import Config
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
-from melfeat.inputs.line import Line
+from melfeat.inputs.line import Line, file_behind
 from melfeat.inputs.path_patterns import SpeakerPattern
 from melfeat.inputs.paths import absolute, ending, is_within, without_ending
 from melfeat.inputs.speeds import original_name
@@ -55,6 +55,7 @@ class Planner:
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
+        self._file_behind = lru_cache(16)(file_behind)
         self._averages = config.channel == "mean"
         # All that it takes from the config.
         self.settings = self._keeps_names, self._ending, self._averages
@@ -93,10 +94,10 @@ class Planner:
         recording, speaker = line.recording, line.speaker
         if speaker:
             speaker = one_word(speaker) if line.is_id_exact else _as_speaker(speaker)
-        if isinstance(recording, Command) and not self._allow_commands:
-            raise UsageError(f"{line.origin}: a command runs only with --allow-commands")
         path = str(recording)
-        if isinstance(recording, File):
+        if isinstance(recording, Command) and not self._allow_commands:
+            recording = self._without_running(recording, line.origin)
+        elif isinstance(recording, File):
             recording = self._in_full(recording)
             path = recording.path
             speaker = self._speaker(path, self._root or self.naming.audio_dir) or speaker
@@ -114,7 +115,7 @@ class Planner:
             target, id = name + self._ending, id_from_name(name)
         id = (one_word(id) if line.is_id_exact else "_".join(id.split())) or "_"  # for the tables
         channel = None if line.channel == "mean" and self._averages else line.channel
-        if self._speaker_pattern and isinstance(recording, Command):  # it has no path to go by
+        if self._speaker_pattern and isinstance(line.recording, Command):  # it has no path to go by
             speaker = self._speaker_pattern.speaker_in(id, None)
         if line.speed:  # `speeds.copies` gives the prefix back
             id, speaker = (
@@ -125,6 +126,18 @@ class Planner:
             id, recording, target, line.span, channel, speaker, warp=line.warp, speed=line.speed
         )
         return self._as_typed(utterance, line.name)
+
+    def _without_running(self, command: Command, origin: str) -> File:
+        from melfeat.audio.pipes import Unsupported
+
+        try:
+            return self._file_behind(command)
+        except Unsupported as word:
+            raise UsageError(
+                f"{origin}: a command runs only with --allow-commands; melfeat does the usual "
+                "pipes of sph2pipe, flac and sox itself, but not one with "
+                f"{quoted(str(word))}"
+            ) from None
 
     def _as_typed(self, utterance: Utterance, name: str) -> Utterance:
         """Only a mask needs the name, and it would make every journal larger."""

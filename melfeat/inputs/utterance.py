@@ -16,8 +16,11 @@ class File(NamedTuple):
     offset: int = 0  # where it starts, if the file is an archive
     size: int = 0  # its bytes, where the archive is a ZIP and so does not say
     columns: str = ""  # Kaldi's first:last, if only some of stored features are wanted
+    pipe: str = ""  # a command that reads it, and whose work melfeat does; see `audio/pipes.py`
 
     def __str__(self) -> str:
+        if self.pipe:
+            return f"{self.pipe} |"
         if not (self.offset or self.size):
             return self.path
         size = f":{self.size}" if self.size else ""

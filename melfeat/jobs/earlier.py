@@ -1,6 +1,7 @@
 """The utterances that an output folder already lists, which `--add` keeps."""
 
 import os
+from contextlib import suppress
 from itertools import chain
 
 from melfeat import names
@@ -10,7 +11,16 @@ from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import Failure, File, Unknown, Utterance, id_from_target
+from melfeat.inputs.line import file_behind
+from melfeat.inputs.utterance import (
+    Command,
+    Failure,
+    File,
+    Recording,
+    Unknown,
+    Utterance,
+    id_from_target,
+)
 from melfeat.jobs.corrections import is_corrected
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, recency, state_of
@@ -102,7 +112,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
         return entry.fingerprint.name_crc == name_crc(new)
     if (str(old.segment), old.channel, old.speed) != (str(new.segment), new.channel, new.speed):
         return False
-    if old.recording == new.recording:
+    if old.recording == new.recording or _as_file(old.recording) == _as_file(new.recording):
         return True
     if isinstance(old.recording, File) and isinstance(new.recording, File):
         try:
@@ -112,6 +122,15 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
         return is_same_file and old.recording[1:] == new.recording[1:]
     # The same command may be given from another folder.
     return fingerprint.has_changed(new, entry.fingerprint) is False
+
+
+def _as_file(recording: Recording) -> Recording:
+    """One of the usual pipes is the same source whether it is run or not."""
+    from melfeat.audio.pipes import Unsupported
+
+    with suppress(Unsupported):
+        return file_behind(recording) if isinstance(recording, Command) else recording
+    return recording
 
 
 def _is_same_file(old: str, then: Fingerprint, new: str) -> bool:

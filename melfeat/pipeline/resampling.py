@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from importlib import import_module
+from itertools import chain
 
 import numpy as np
 
@@ -21,15 +22,21 @@ USUAL_FRAME = 256  # samples in or out: enough to hide the overlap, and few enou
 def resample(
     blocks: Iterable[Array], rate: float, new_rate: float, resampler: str = "soxr"
 ) -> Iterator[Array]:
-    """One channel, to float32 of full scale 1. The result does not depend on the blocks' sizes."""
+    """To float32 of full scale 1. The result does not depend on the blocks' sizes.
+
+    They are (time,), or for soxr also (time, channels).
+    """
+    blocks = iter(blocks)
+    if (first := next(blocks, None)) is None:
+        return
     stream: SincStream | _SoxrStream
     if resampler == "sinc":
         old, new = round(rate), round(new_rate)
         stream = SincStream(old, new, SINC_CUT_OFF * min(old, new) / 2, SINC_ZEROS)
     else:
-        stream = _SoxrStream(rate, new_rate)
+        stream = _SoxrStream(rate, new_rate, first.shape[1:])
     step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
-    for block in blocks:
+    for block in chain([first], blocks):
         yield from (stream.take(block[at : at + step]) for at in range(0, len(block), step))
     yield stream.finish()
 
@@ -39,17 +46,18 @@ def soxr_version() -> str:
 
 
 class _SoxrStream:
-    def __init__(self, rate: float, new_rate: float) -> None:
+    def __init__(self, rate: float, new_rate: float, sample_shape: tuple[int, ...]) -> None:
         import soxr
 
-        self._stream = soxr.ResampleStream(rate, new_rate, 1, "float32", "HQ")
+        self._stream = soxr.ResampleStream(rate, new_rate, math.prod(sample_shape), "float32", "HQ")
+        self._nothing = np.empty((0, *sample_shape), np.float32)
 
     def take(self, block: Array) -> Array:
         floats = block * np.float32(1 / 32768) if block.dtype.kind == "i" else block
         return np.asarray(self._stream.resample_chunk(floats))
 
     def finish(self) -> Array:
-        return np.asarray(self._stream.resample_chunk(np.empty(0, np.float32), last=True))
+        return np.asarray(self._stream.resample_chunk(self._nothing, last=True))
 
 
 def windowed_sinc(seconds: Array, cut_off: float, zeros: int) -> Array:

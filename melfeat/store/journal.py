@@ -83,7 +83,7 @@ def to_line(entry: Entry) -> str:
     if (
         is_plain
         and isinstance(recording, File)
-        and not (recording.offset or recording.size)
+        and not (recording.offset or recording.size or recording.pipe)
         and recording.path.isprintable()
     ):
         path, details = recording.path, ""

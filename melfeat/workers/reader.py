@@ -43,7 +43,8 @@ def _rounded(rate: float) -> float:
 
 @lru_cache
 def _made_with(decoder: str, uses_soxr: bool) -> str:
-    return ", ".join(filter(None, [MELFEAT, decoder, soxr_version() if uses_soxr else ""]))
+    resampler = soxr_version() if uses_soxr and "soxr" not in decoder else ""
+    return ", ".join(filter(None, [MELFEAT, decoder, resampler]))
 
 
 class Reader:

@@ -62,7 +62,7 @@ class Recordings:
         file = self._open(recording)
         if (
             self._heeds_headers
-            and not self._config.bitstream
+            and not (self._config.bitstream or recording.pipe)
             and (plain := wav.plain_samples(file))
         ):
             file.close()
@@ -74,20 +74,20 @@ class Recordings:
         if not isinstance(recording, File) or self._config.source_command:
             return False
         with suppress(Exception), closing(self._open(recording)) as file, collected_warnings():
-            content = self._decode(file)
+            content = self._decode(file, recording)
             return not isinstance(content, Features) and content.can_seek
         return False  # the worker will say what is wrong with it
 
     def count_channels(self, recording: Recording) -> int:
         """From the header alone, which is checked. 0 if the recording holds stored features."""
         with closing(self._open(recording)) as file, collected_warnings():
-            content = self._decode(file)
+            content = self._decode(file, recording)
             return 0 if isinstance(content, Features) else content.channels
 
     def rate_of(self, recording: Recording) -> float:
         """From the header alone. 0 if the recording holds stored features."""
         with closing(self._open(recording)) as file, collected_warnings():
-            content = self._decode(file)
+            content = self._decode(file, recording)
             return 0 if isinstance(content, Features) else opening.rate_of(content, self._config)
 
     def opened(self, utterance: Utterance) -> AbstractContextManager[Samples | Features]:
@@ -105,7 +105,7 @@ class Recordings:
     @contextmanager
     def _whole(self, file: Binary, utterance: Utterance) -> Iterator[Samples | Features]:
         with closing(file):
-            yield self._stretch(self._decode(file), utterance)
+            yield self._stretch(self._decode(file, utterance.recording), utterance)
 
     def _part(self, utterance: Utterance) -> Samples | Features:
         recording = utterance.recording
@@ -137,7 +137,7 @@ class Recordings:
         with collected_warnings() as warnings:
             try:
                 file = self._open(recording)
-                content = self._decode(file)
+                content = self._decode(file, recording)
                 if not isinstance(content, Features) and not content.length:
                     raise DataError("holds no samples")
             except (MelfeatError, OSError) as error:
@@ -156,7 +156,9 @@ class Recordings:
             return command.run(recording.script, recording.folder)
         return command.run(command.with_file(str(template)), self._working_folder, str(recording))
 
-    def _decode(self, file: Binary) -> Audio | Features:
+    def _decode(self, file: Binary, recording: Recording) -> Audio | Features:
+        if isinstance(recording, File) and recording.pipe:
+            return self._through_pipe(file, recording.pipe)
         if self._config.bitstream:
             from melfeat.audio import amr_lsfs
 
@@ -167,6 +169,13 @@ class Recordings:
         if not features.frames:
             raise DataError("holds no frames")
         return features
+
+    def _through_pipe(self, file: Binary, script: str) -> Audio:
+        from melfeat.audio import pipe_steps
+
+        if self._config.bitstream:
+            raise DataError("bitstream is true, so it takes an AMR file, and not a pipe's samples")
+        return pipe_steps.output_of(script, file, self._config.ignore_length)
 
 
 def _archive_member(file: Binary, member: File) -> Binary:

@@ -1,0 +1,281 @@
+"""The usual pipes of Kaldi's wav.scp, read as steps that melfeat can do itself. Nothing is run.
+
+A command counts only if every word of it is known here. `pipe_steps` does the steps.
+"""
+
+import getopt
+import os
+import re
+import shlex
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE
+
+# Text that every shell takes as it stands: nothing in it is expanded, redirected or run.
+_LITERAL = r"""[^ \t\n|&;<>()$`\\"'*?\[{]++|\\.|'[^']*'|"[^"$`\\]*\""""
+_TOKEN = re.compile(rf"[ \t]*(?:(\|)|(?![~#])((?:{_LITERAL})++)(?![^ \t|])|([^ \t]+))")
+_NUMBER = r"(?:[0-9]{1,12}\.?[0-9]*|\.[0-9]+)(?:e-?[0-9]{1,2})?"
+_SPH2PIPE_FORMATS = {
+    "wav": "wav",
+    "rif": "wav",
+    "sph": "sph",
+    "aif": "aiff",
+    "mac": "aiff",
+    "au": "au",
+}
+# Those with a header, which melfeat goes by. Each has the name that it gets in a pipe.
+_SOX_TYPES = {"wavpcm": "wav", "nist": "sph", "aif": "aiff", "vorbis": "ogg"} | {
+    name: name for name in ("wav", "flac", "sph", "aiff", "au", "mp3", "ogg")
+}
+_HEADERLESS = r"[su][bwl]|[suf][0-9]+|al|la|lu|vox"  # endings that tell SoX how to read a file
+_SOX_LONG = {"type": "t", "rate": "r", "channels": "c", "bits": "b", "encoding": "e", "volume": "v"}
+
+
+class Unsupported(Exception):
+    """Its text is the word that keeps a command from being one of the usual pipes."""
+
+
+class Sph2pipe(NamedTuple):
+    channel: int | None = None  # from 1
+    start: float = 0
+    stop: float = 0  # 0 is the end
+    in_seconds: bool = False  # or in samples
+
+
+class Sox(NamedTuple):
+    """In the order in which SoX does them."""
+
+    raw_byte_order: str | None = None  # if the input is 16-bit samples without a header
+    stated_rate: float | None = None  # of the input, in place of its header's
+    stated_channels: int | None = None
+    volume: float = 1
+    channel: int | str | None = None  # from 1, or "mean"
+    decimation: int = 1
+    speed: float = 1
+    rate: float | None = None  # None keeps the input's
+    has_16_bits: bool = False  # otherwise it has as many as the input
+
+
+Step = Sph2pipe | Sox
+
+
+class Pipe(NamedTuple):
+    programs: list[list[str]]  # the words of each
+    file: str  # a word of the first
+    is_in_archive: bool  # the file is Kaldi's archive:offset
+    steps: tuple[Step, ...]
+
+    def with_file(self, path: str) -> str:
+        """The same command for another name of its file."""
+        program, *words = self.programs[0]
+        words[words.index(self.file)] = path
+        return " | ".join(map(shlex.join, [[program, *words], *self.programs[1:]]))
+
+
+class _Program(NamedTuple):
+    file: str  # or - for standard input
+    takes: str | None  # the type that it is told to expect
+    gives: str | None  # None if that is the file's own
+    step: Step | None = None
+
+
+def parse(script: str) -> Pipe:
+    """`script` is without its last |. Raises Unsupported."""
+    programs = _split(script)
+    first, *later = (_program(tuple(words)) for words in programs)
+    name = os.path.basename(programs[0][0])
+    if name in ("cat", "wav-copy") and not later:  # Kaldi's scripts use these only to feed sox
+        raise Unsupported(name)
+    if not first.file or first.file[0] in "-|" or programs[0][1:].count(first.file) != 1:
+        raise Unsupported(first.file)
+    for before, program, words in zip([first, *later], later, programs[1:], strict=False):
+        if not isinstance(program.step, Sox) or program.file != "-":
+            raise Unsupported(program.file if isinstance(program.step, Sox) else words[0])
+        if before.gives and program.takes and before.gives != program.takes:
+            raise Unsupported(f"-t {program.takes}")
+    steps = tuple(program.step for program in (first, *later) if program.step)
+    return Pipe(programs, first.file, name == "wav-copy", steps)
+
+
+def _split(script: str) -> list[list[str]]:
+    programs: list[list[str]] = [[]]
+    for bar, word, other in _TOKEN.findall(script):
+        if other:
+            raise Unsupported(other)
+        if bar:
+            programs.append([])
+        else:
+            programs[-1].append(shlex.split(word)[0] if re.search(r"""["'\\]""", word) else word)
+    if not all(programs):
+        raise Unsupported("|")
+    return programs
+
+
+@lru_cache(64)  # the later programs of a list's lines are often alike
+def _program(words: tuple[str, ...]) -> _Program:
+    path, *arguments = words
+    if "=" in path or not (read := _READERS.get(os.path.basename(path))):
+        raise Unsupported(path)
+    try:
+        return read(arguments)
+    except getopt.GetoptError as error:
+        raise Unsupported("-" * min(len(error.opt), 2) + error.opt) from None
+
+
+def _only(words: list[str]) -> str:
+    """A second file would be an output, or be joined to the first."""
+    if len(words) != 1:
+        raise Unsupported(words[1] if words else "|")
+    return words[0]
+
+
+def _number(text: str, low: float, high: float) -> float:
+    if not re.fullmatch(_NUMBER, text) or not low <= float(text) <= high:
+        raise Unsupported(text)
+    return float(text)
+
+
+def _whole(text: str, low: int, high: int) -> int:
+    if not text.isdigit():
+        raise Unsupported(text)
+    return int(_number(text, low, high))
+
+
+def _cat(arguments: list[str]) -> _Program:
+    return _Program(_only(arguments), None, None)
+
+
+def _wav_copy(arguments: list[str]) -> _Program:
+    if arguments[1:] != ["-"] or not re.search(r":[0-9]{1,18}$", arguments[0]):
+        raise Unsupported("wav-copy")
+    return _Program(arguments[0], None, "wav")
+
+
+def _flac(arguments: list[str]) -> _Program:
+    options, files = getopt.gnu_getopt(
+        arguments, "cds", ["stdout", "decode", "silent", "totally-silent"]
+    )
+    given = {name for name, _ in options}
+    if not (given & {"-c", "--stdout"} and given & {"-d", "--decode"}):
+        raise Unsupported("flac")
+    return _Program(_only(files), None, "wav")
+
+
+def _sph2pipe(arguments: list[str]) -> _Program:
+    """-p asks for 16 bits, to which melfeat decodes mu-law and A-law in any case."""
+    pairs, files = getopt.gnu_getopt(arguments, "pf:c:t:s:")
+    options = dict(pairs)
+    if len(options) < len(pairs) or {"-t", "-s"} <= set(options):
+        raise Unsupported(pairs[-1][0])
+    if not (gives := _SPH2PIPE_FORMATS.get(options.get("-f", "sph")[:3].lower())):
+        raise Unsupported(f"-f {options['-f']}")
+    step = Sph2pipe(_whole(options["-c"], 1, 2) if "-c" in options else None)
+    if (times := options.get("-t", options.get("-s"))) is not None:
+        read = _number if "-t" in options else _whole
+        first, colon, last = times.partition(":")
+        start, stop = (read(time or "0", 0, 2**31 - 1) for time in (first, last))
+        if not colon or 0 < stop <= start:
+            raise Unsupported(times)
+        step = step._replace(start=start, stop=stop, in_seconds="-t" in options)
+    return _Program(_only(files), None, gives, step)
+
+
+def _sox(arguments: list[str]) -> _Program:
+    """sox [options] INPUT [options] - [effects]"""
+    source, file, arguments = _sox_file(arguments)
+    target, output, effects = _sox_file(arguments)
+    if output != "-" or "v" in target:
+        raise Unsupported(output if output != "-" else "-v")
+    if (gives := _SOX_TYPES.get(target.get("t", ""))) not in ("wav", "flac"):
+        raise Unsupported(f"-t {target.get('t', '')}".strip())
+    if unknown := sorted({"B", "L"} & set(target)):
+        raise Unsupported(f"-{unknown[0]}")
+    if "://" in file:
+        raise Unsupported(file)
+    step = Sox(
+        raw_byte_order=_raw_byte_order(source, file),
+        stated_rate=_rate(source["r"]) if "r" in source else None,
+        stated_channels=_whole(source["c"], 1, 1024) if "c" in source else None,
+        volume=_number(source.get("v", "1"), 0, 1000),
+        has_16_bits="b" in target,
+    )
+    step = _with_effects(step, effects)
+    if "r" in target:
+        if step.rate not in (None, rate := _rate(target["r"])):
+            raise Unsupported(f"-r {target['r']}")
+        step = step._replace(rate=rate)
+    if "c" in target:
+        _whole(target["c"], 1, 1)
+        step = step._replace(channel=step.channel or "mean")
+    return _Program(file, _SOX_TYPES.get(source.get("t", "")), gives, step)
+
+
+def _raw_byte_order(options: dict[str, str], file: str) -> str | None:
+    """None if the input has a header. Without one, its options must say all about its samples."""
+    ending = os.path.splitext(file)[1][1:].lower()
+    if options.get("t", ending) == "raw":
+        is_described = {"r", "b"} <= set(options) and ("e" in options or "s" in options)
+        if not is_described or options.get("c", "1") != "1" or file == "-":
+            raise Unsupported("-t raw")
+        return "big" if "B" in options else "little"
+    if "t" in options and options["t"] not in _SOX_TYPES:
+        raise Unsupported(f"-t {options['t']}")
+    if (
+        "B" in options
+        or "L" in options
+        or ("t" not in options and re.fullmatch(_HEADERLESS, ending))
+    ):
+        raise Unsupported(file)
+    return None
+
+
+def _sox_file(arguments: list[str]) -> tuple[dict[str, str], str, list[str]]:
+    """A file's options by their letters, its name, and the words after it."""
+    without_effect = [word for word in arguments if not re.fullmatch("-V[0-6]?", word)]
+    names = [f"{name}=" for name in _SOX_LONG] + ["no-dither"]
+    pairs, words = getopt.getopt(without_effect, "t:r:c:b:e:v:sqBDLR", names)
+    options = {_SOX_LONG.get(name[2:], name[1:]): value for name, value in pairs}
+    for letter, allowed in ("b", ["16"]), ("e", ["signed", "signed-integer"]):
+        if options.get(letter, allowed[0]) not in allowed:
+            raise Unsupported(f"-{letter} {options[letter]}")
+    if not words:
+        raise Unsupported("sox")
+    return options, words[0], words[1:]
+
+
+def _with_effects(step: Sox, words: list[str]) -> Sox:
+    """Each at most once. Those that change the rate must come in the order of `Sox`."""
+    while words:
+        match words:
+            case ["remix", number, *rest] if not step.channel:
+                step = step._replace(channel=_whole(number, 1, 1024))
+            case ["channels", "1", *rest] if not step.channel:
+                step = step._replace(channel="mean")
+            case ["downsample", *rest] if (step.decimation, step.speed, step.rate) == (1, 1, None):
+                factor, *rest = rest if rest and rest[0].isdigit() else ["2", *rest]
+                step = step._replace(decimation=_whole(factor, 1, 16))
+            case ["speed", factor, *rest] if (step.speed, step.rate) == (1, None):
+                step = step._replace(speed=_number(factor, 0.1, 10))
+            case ["rate", "-h", rate, *rest] | ["rate", rate, *rest] if not step.rate:
+                step = step._replace(rate=_rate(rate))
+            case _:
+                raise Unsupported(words[0])
+        words = rest
+    return step
+
+
+def _rate(text: str) -> float:
+    """Such as 16000 or 22.05k."""
+    unit = 1000 if text.endswith("k") else 1
+    return round(unit * _number(text.removesuffix("k"), LOWEST_RATE / unit, HIGHEST_RATE / unit), 6)
+
+
+_READERS: dict[str, Callable[[list[str]], _Program]] = {
+    "cat": _cat,
+    "flac": _flac,
+    "sox": _sox,
+    "sph2pipe": _sph2pipe,
+    "wav-copy": _wav_copy,
+}

@@ -1,0 +1,316 @@
+"""The usual pipes of a wav.scp, done without their programs."""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from helpers import (
+    DATA,
+    OTHERS,
+    WAV,
+    cli,
+    decode,
+    needs,
+    needs_others,
+    run,
+    speech,
+    table,
+    write,
+    write_wav,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from processes import forked
+
+import melfeat
+from melfeat.audio import pcm, pipes
+from melfeat.inputs.line import file_behind
+from melfeat.inputs.utterance import Command, Utterance
+from melfeat.workers.recordings import Recordings
+
+STEREO = np.c_[speech(), speech()[::-1]]
+SPEED, VOLUME = "sox -t wav - -t wav - speed 0.9", "sox --vol 1.2837 -t wav - -t wav -"
+
+
+@pytest.fixture(autouse=True)
+def sources():
+    for name in "mono.wav", "mono.flac", "it's a.wav":
+        write_wav(name, speech())
+    write_wav("stereo.wav", STEREO)
+    write_wav("loud.wav", speech() / abs(speech()).max() * 0.999)
+    write_wav("deep.flac", speech() / 40000, 48000, subtype="PCM_24")
+    write_wav("call.sph", STEREO, 8000, format="NIST", subtype="ULAW")
+    write_wav("alaw.sph", speech(), 8000, format="NIST", subtype="ALAW")
+    write_wav("mono.sph", speech(), format="NIST", endian="BIG")
+    write("big.raw", speech().astype(">i2").tobytes())
+
+
+def by_melfeat(command):
+    """Floats (time, channels), and their rate."""
+    utterance = Utterance("", file_behind(Command(command, os.getcwd())), "")
+    with Recordings(melfeat.load_config(), "").opened(utterance) as audio:
+        x = np.concatenate([*audio.blocks])
+    return x / (32768 if x.dtype.kind == "i" else 1), audio.rate
+
+
+def by_the_programs(command, sox_options="--no-dither"):
+    run("sh", "-c", f"{command} | cat > made", env=os.environ | {"SOX_OPTS": sox_options})
+    return decode("made", ignore_length=True), soundfile.info("made").samplerate
+
+
+def with_their_programs(*commands):
+    programs = ({stage.split()[0] for stage in command.split("|")} for command in commands)
+    return [
+        pytest.param(command, marks=[needs(*names), *[pytest.mark.peers] * ("sph2pipe" in names)])
+        for command, names in zip(commands, programs, strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    "command",
+    with_their_programs(
+        "flac -c -d -s mono.flac",
+        "flac -cds deep.flac",
+        "flac --decode mono.flac --stdout --silent",
+        "sox mono.flac -t wav -",
+        "sox 'it'\\''s a.wav' -V1 -q -t wav -",
+        "sox -c 1 -t wavpcm -e signed-integer mono.wav -t wavpcm -",
+        "sox -r 22050 -e signed -b 16 mono.wav -t wav -",
+        "sox stereo.wav -t wav - remix 2",
+        "sox stereo.wav -c 1 -t wav -",
+        "sox stereo.wav -t wav - channels 1 speed 1.0",
+        "sox call.sph -r 8000 -b 16 -c 1 -t wav - remix 1",
+        "sox deep.flac -b 16 -t wav -",
+        "sox deep.flac --type=wav -",
+        "sox mono.wav -r 8000 -c 1 -b 16 -t wav - downsample",
+        "sox -B -r 16k -e signed -b 16 -c 1 -t raw big.raw -t wav -",
+        "sph2pipe -f wav mono.sph",
+        "sph2pipe -f wav call.sph",
+        "sph2pipe -f wav -p alaw.sph",
+        "sph2pipe -f wav -p -c 2 call.sph",
+        "sph2pipe -f rif -p -c 2 mono.sph",
+        "sph2pipe -f wav -pc1 -t 0.3337:1.20007 call.sph",
+        "sph2pipe -f wav -t :0.5 mono.sph",
+        "sph2pipe -f wav -t 0.29:9 mono.sph",
+        "sph2pipe -f wav -s 100:7001 mono.sph",
+        "sph2pipe -f wav -s 9000: mono.sph",
+        "sph2pipe -p -c 1 mono.sph | sox -t sph - -t wav -",
+    ),
+)
+def test_lossless_steps_give_the_programs_own_samples(command):
+    (ours, our_rate), (theirs, rate) = by_melfeat(command), by_the_programs(command)
+    assert our_rate == rate
+    assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    "command",
+    with_their_programs(
+        "sox -t wav mono.wav -t wav - speed 0.9",
+        "sox -t wav stereo.wav -t wav - speed 1.1",
+        "sox --vol 0.371 -t wav mono.wav -t wav -",
+        "sox -v 1.9 loud.wav -r 8k -t wav -",
+        "sox -t flac deep.flac -t wav -r 16k -b 16 - channels 1",
+        "sox deep.flac -r 8000 -c 1 -b 16 -t wav - downsample",
+        "sox -r 22050 -e signed -b 16 mono.wav -r 16000 -t wav -",
+        "sox stereo.wav -t wav - speed 1.05 remix 2 rate -h 22.05k",
+        "cat stereo.wav | sox -t wav - -c 1 -b 16 -t wav - rate 8000",
+        "flac -s -c -d deep.flac | sox - -b 16 -t wav -r 16000 -",
+        f"sox mono.flac -t wav - | {SPEED} | {VOLUME}",
+        f"sph2pipe -f wav -p -c 2 call.sph | {SPEED} | {VOLUME}",
+    ),
+)
+def test_other_steps_are_as_near_to_sox_as_the_manual_says(command, monkeypatch):
+    monkeypatch.setattr(pcm, "BLOCK_SAMPLES", 4002)
+    (ours, our_rate), (theirs, rate) = by_melfeat(command), by_the_programs(command)
+    assert our_rate == rate
+    assert_allclose(ours * 32768, theirs * 32768, rtol=0, atol=5)
+    assert 32768 * np.std(ours - by_the_programs(command, "-R")[0]) < 1.2
+
+
+@pytest.mark.peers
+@needs_others
+@needs("sph2pipe")
+@pytest.mark.parametrize("name", ["123_2ulaw_shn", "123_1pcbe_shn", "stereo"])
+@pytest.mark.parametrize("options", ["", "-c 2 -t 0.29:0.777", "-s 1001:"])
+def test_the_files_of_real_corpora(name, options):
+    command = f"sph2pipe -f wav -p {options} {OTHERS}/public/sphere/{name}.sph"
+    assert_array_equal(by_melfeat(command)[0], by_the_programs(command)[0])
+
+
+def test_the_steps_by_their_definitions():
+    """For machines without the programs."""
+    sides = soundfile.read("call.sph")[0]
+    assert_array_equal(by_melfeat("sph2pipe -c 2 -t 0.5001:1 call.sph")[0], sides[4000:8000, 1:])
+    assert_array_equal(by_melfeat("sph2pipe -c 2 -s 7: mono.sph")[0][:, 0] * 32768, speech()[7:])
+    louder = by_melfeat("sox --vol 40 mono.wav -t wav -")[0][:, 0] * 32768
+    assert_array_equal(louder, (40.0 * speech()).clip(-32768, 32767))
+    write_wav("tone.wav", 0.5 * np.sin(np.arange(9000) * 0.3))
+    slower, rate = by_melfeat(f"cat tone.wav | {SPEED}")
+    assert (len(slower), rate) == (10_000, 16000)
+    assert_allclose(slower[500:-500, 0], 0.5 * np.sin(np.arange(500, 9500) * 0.27), atol=1e-4)
+
+
+def extract(*arguments, status=0, out="out"):
+    found, said = forked("extract", *arguments, "-o", out)
+    assert found == status, said
+    return said
+
+
+@pytest.fixture
+def traps(monkeypatch):
+    """The programs only leave a mark."""
+    for name in "sox", "flac", "sph2pipe", "cat", "wav-copy":
+        write(f"bin/{name}", f"#!/bin/sh\n: > ran\n/bin/cat {WAV}\n").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').resolve()}:{os.environ['PATH']}")
+
+
+def test_segments_are_cut_from_the_pipes_output_and_nothing_is_run(traps):
+    write("wav.ark", b"key " + WAV.read_bytes())
+    commands = {
+        "a": f"../tools/sph2pipe -f wav -p -c 2 -t 0.25: call.sph | {SPEED} | {VOLUME}",
+        "b": f"wav-copy wav.ark:4 - | {SPEED}",
+        "c": "flac -c -d -s mono.flac",
+        "d": "sph2pipe -f wav -c 1 -s 300: call.sph",
+    }
+    write("wav.scp", "".join(f"{id} {command}|\n" for id, command in commands.items()))
+    for rate, ids in (8000, "ad"), (16000, "bc"):
+        write("segments", "".join(f"{id}1 {id} 0.1 0.4\n{id}2 {id} 0.5 -1\n" for id in ids))
+        extract("-S", "wav.scp", "-j", 2, out=ids)
+        for id in ids:
+            x, features = by_melfeat(commands[id])[0], melfeat.open_features(ids)
+            assert_array_equal(
+                features[f"{id}1"], melfeat.extract(x[rate // 10 : 4 * rate // 10], rate)
+            )
+            assert_array_equal(features[f"{id}2"], melfeat.extract(x[rate // 2 :], rate))
+    assert not Path("ran").exists()
+
+
+def test_with_the_flag_the_programs_run(traps):
+    write("wav.scp", f"a cat mono.wav | {SPEED} |\n")
+    for flag, frames in ([], "109"), (["--allow-commands"], "98"), (["--add"], "109"):
+        assert extract("-S", "wav.scp", *flag).startswith("1 file")
+        assert table("out/utt2num_frames") == {"a": frames}
+        assert Path("ran").exists() == bool(flag)
+
+
+def test_a_rerun_follows_the_file_and_the_command():
+    def rerun(command):
+        return extract("-S", write("wav.scp", f"a {command} |\nb flac -cds mono.flac |\n"))[0]
+
+    assert [rerun("sox mono.wav -t wav - speed 1.1") for _ in range(2)] == ["2", "0"]
+    assert rerun("sox mono.wav -t wav - speed 0.9") == "1"
+    write_wav("mono.wav", speech()[:7200])
+    assert extract("stereo.wav", "--add").startswith("2 files")
+    assert table("out/utt2num_frames")["a"] == "48"
+
+
+def test_a_failure_names_its_cause_and_can_be_tried_again_from_anywhere(monkeypatch):
+    lines = {
+        'sox "a=b c.wav" --rate=16000 -t wav -': "no such file",
+        "sox -c 1 stereo.wav -t wav -": "sox is told -c 1 for an input of 2 channels",
+        "sox mono.wav -t wav - remix 2": "channel 2, but it has only 1",
+        "sph2pipe -f wav -t 5: mono.sph": "range holds none of its 16000 samples",
+        f"flac -cd {DATA}/hcopy/fbank.htk": "holds features",
+    }
+    write("data/wav.scp", "".join(f"u{n} {line} |\n" for n, line in enumerate(lines)))
+    extract("-S", "data/wav.scp", status=1)
+    for line, cause in zip(
+        Path("out/failed.txt").read_text().splitlines(), lines.values(), strict=True
+    ):
+        assert cause in line.lower()
+    write_wav("a=b c.wav", speech())
+    monkeypatch.chdir("data")
+    extract("-S", "../out/failed.scp", status=1, out="../out")
+    assert table("../out/utt2num_frames") == {"u0": "98"}
+
+
+def test_paths_start_at_the_audio_folder_and_speakers_go_by_the_id():
+    write_wav("audio/1.flac", speech())
+    options = "-S", write("wav.scp", "ann-1 flac -cds 1.flac |\n"), "--audio-dir", "audio"
+    said = cli("extract", *options, "--dry-run", "-o", "out").stdout
+    assert f"flac -cds {Path('audio/1.flac').resolve()} |" in said
+    extract(*options, "--speaker-pattern", "{speaker}-*", "--speeds", "1,1.1")
+    assert table("out/utt2spk") == {"ann-1": "ann", "sp1.1-ann-1": "sp1.1-ann"}
+
+
+def test_a_pipes_file_is_never_replaced():
+    write("out/a.htk", WAV.read_bytes())
+    extract("-S", write("wav.scp", "a sox out/a.htk -t wav - |\n"), "--force", status=2)
+    assert Path("out/a.htk").read_bytes() == WAV.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("command", "culprit"),
+    [
+        ("cat mono.wav", "cat"),
+        ("ffmpeg -i mono.wav -f wav -", "ffmpeg"),
+        ("flac -c mono.wav", "flac"),
+        ("flac -c -d -s --skip=100 mono.flac", "--skip"),
+        ("flac -c -d -s mono.flac deep.flac", "deep.flac"),
+        ("flac -c -d -s mono.flac | head -c 999", "head"),
+        ("flac -c -d -s mono.flac | flac -c -d -", "flac"),
+        ("flac -c -d -s mono.flac || sox mono.wav -t wav -", "|"),
+        ("flac -c -d -s mono.flac; touch ran", "mono.flac;"),
+        ("flac -c -d -s mono.flac 2>log", "2>log"),
+        ("flac -c -d -s $(touch ran)", "$(touch"),
+        ('flac -c -d -s "$HOME/a.flac"', "$HOME"),
+        ("flac -c -d -s ~/a.flac", "~/a.flac"),
+        ("flac -c -d -s m*.flac", "m*.flac"),
+        ("flac -c -d -s 'mono.flac", "mono.flac"),
+        ("flac -c -d -s #mono.flac", "#mono.flac"),
+        ("A=bin/flac -c -d -s mono.flac", "A=bin/flac"),
+        ("sph2pipe -f raw mono.sph", "-f raw"),
+        ("sph2pipe -f wav -u mono.sph", "-u"),
+        ("sph2pipe -f wav -c 3 call.sph", "3"),
+        ("sph2pipe -f wav -t 2:1 call.sph", "2:1"),
+        ("sph2pipe -f wav -t 0:1 -s 0:9 call.sph", "-s"),
+        ("sph2pipe -f wav mono.sph other.wav", "other.wav"),
+        (f"sph2pipe mono.sph | {SPEED}", "-t wav"),
+        ("sox - -t wav -", "-"),
+        ("sox mono.wav -", "-t"),
+        ("sox mono.wav other.wav", "other.wav"),
+        ("sox mono.wav loud.wav -t wav -", "loud.wav"),
+        ("sox -m mono.wav loud.wav -t wav -", "-m"),
+        ("sox 'm*.wav' -t wav -", "m*.wav"),
+        ("sox '|touch ran' -t wav -", "|touch ran"),
+        ("sox -t ul big.raw -t wav -", "-t ul"),
+        ("sox a.ul -t wav -", "a.ul"),
+        ("sox -r 8000 big.raw -t wav -", "-t raw"),
+        ("sox mono.wav -b 8 -t wav -", "-b 8"),
+        ("sox mono.wav -e u-law -t wav -", "-e u-law"),
+        ("sox mono.wav -c 2 -t wav -", "2"),
+        ("sox mono.wav -t wav - tempo 0.9", "tempo"),
+        ("sox mono.wav -t wav - speed 100c", "100c"),
+        ("sox mono.wav -t wav - speed 0", "0"),
+        ("sox mono.wav -t wav - rate -q 8000", "-q"),
+        ("sox mono.wav -t wav - rate 8000 speed 0.9", "speed"),
+        ("sox mono.wav -r 16k -t wav - rate 8000", "-r 16k"),
+        ("sox stereo.wav -t wav - remix 1 2", "2"),
+        ("sox stereo.wav -t wav - remix 1,2", "1,2"),
+        ("sox mono.wav -t wav - | sox loud.wav -t wav -", "loud.wav"),
+    ],
+)
+def test_anything_else_is_refused(command, culprit, traps):
+    said = extract("-S", write("wav.scp", f"a {WAV}\nb {command} |\n"), status=2)
+    assert "wav.scp:2: a command runs only with --allow-commands" in said
+    assert culprit in said.partition("not one with")[2]
+    assert not Path("ran").exists() and not Path("out").exists()
+
+
+@given(st.text(st.sampled_from("ab '\"\\|$;&*~#{}!=é\t"), min_size=1, max_size=6))
+def test_a_file_is_the_word_that_the_shell_would_pass(text):
+    try:
+        pipe = pipes.parse(f"flac -c -d {text}")
+    except pipes.Unsupported:
+        pipe = None
+    if pipe:
+        shell = subprocess.run(["sh", "-c", f"printf %s {text}"], capture_output=True, text=True)
+        assert pipe.file == shell.stdout
+    known = pipes.parse("flac -c -d a").with_file(f"/{text}")
+    assert pipes.parse(known).file == f"/{text}" == shlex.split(known)[-1]
