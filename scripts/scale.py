@@ -23,6 +23,7 @@ def long_recording(speech: np.ndarray) -> None:
     cases = {
         "`mlpc`": {},
         "`mlpc`, resampled to 12 kHz": {"sample_rate": 12000},
+        "`mlpc`, with pitch": {"pitch": True},
         "`fbank`, 40 filters, mean removed": {
             "method": "fbank",
             "num_filters": 40,

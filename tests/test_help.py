@@ -67,7 +67,10 @@ def offered(line):
     ("line", "expected"),
     [
         ("melfeat ext", ["extract"]),
-        ("melfeat extract -C kaldi", ["kaldi-fbank", "kaldi-mfcc", "kaldi.conf"]),
+        (
+            "melfeat extract -C kaldi",
+            ["kaldi-fbank", "kaldi-mfcc", "kaldi-pitch", "kaldi-plp", "kaldi.conf"],
+        ),
         ("melfeat plot -C con", ["conf/a.yaml"]),
         ("melfeat extract --each hslpc-6", ["hslpc-6-3-3"]),
         ("melfeat hcopy --set num_", ["num_ceps=", "num_filters="]),

@@ -1,10 +1,10 @@
 """Whole processes, with start-up and files: melfeat's time beside that of something else."""
 
+import shlex
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +14,13 @@ from bench.timing import MELFEAT, on_one_core, race, ratio, run, table
 
 MLPC = "-C", "mlpc", "--set=c0=true", "--set=deltas=2"
 KALDI_FBANK = "-C", "kaldi-fbank", "--set=num_filters=80", "--set=dither=0", "--format=kaldi"
-KALDI_PIPE = '"$0" "${@:3}" "scp:$1" ark:- | copy-feats --compress=true ark:- "$2"'
+# As in Kaldi's recipes. $1 is a conf, and $2 a wav.scp.
+KALDI_PIPES = {
+    kind: f'compute-{kind}-feats --config="$1" "scp:$2" ark:-' for kind in ("mfcc", "fbank", "plp")
+} | {
+    "pitch": 'compute-kaldi-pitch-feats --config="$1" "scp:$2" ark:- | '
+    "process-kaldi-pitch-feats ark:- ark:-"
+}
 FIVE_METHODS = "mlpc", "lpmc", "mfcc", "sps-lpcc", "hslpc"
 
 # What is compared, and the seconds that each of the two took in each round.
@@ -49,32 +55,73 @@ def hcopy(corpora: Corpora, rounds: int) -> Rows:
     yield from ((f"HCopy over {name}, MFCC_0_D_A", took["HCopy"], took[name]) for name in ours)
 
 
-def kaldi(corpora: Corpora, rounds: int) -> Rows:
+def _against_kaldi(
+    corpora: Corpora, kind: str, sources: Iterable[object], options: str, rounds: int
+) -> Iterable[np.ndarray]:
     """Both sides read one wav.scp and one conf, and write compressed archives with a list."""
+    (data := corpora.new_output()).mkdir()
+    lines = (f"u{number:06} {source}\n" for number, source in enumerate(sources))
+    (wav_scp := data / "wav.scp").write_text("".join(lines))
+    (conf := data / "features.conf").write_text(options.replace(" ", "\n"))
+
+    def by_kaldi() -> None:
+        out, pipe = corpora.new_output(), f'{KALDI_PIPES[kind]} | copy-feats --compress ark:- "$3"'
+        on_one_core(
+            "bash",
+            "-o",
+            "pipefail",
+            "-c",
+            pipe,
+            kind,
+            conf,
+            wav_scp,
+            f"ark,scp:{out}.ark,{out}.scp",
+        )
+
+    stored = "--format=kaldi", "--pack", "--set=compress=true"
+    ours = extract(corpora, "-S", wav_scp, "-C", f"kaldi-{kind}", "-C", conf, *stored)
+    return race({"Kaldi": by_kaldi, "ours": ours}, rounds).values()
+
+
+def kaldi(corpora: Corpora, rounds: int) -> Rows:
     if not _are_installed("compute-mfcc-feats", "compute-fbank-feats", "copy-feats"):
         return
-
-    def by_kaldi(kind: str, wav_scp: Path, conf: Path) -> None:
-        out = corpora.new_output()
-        arguments = f"compute-{kind}-feats", wav_scp, f"ark,scp:{out}.ark,{out}.scp"
-        on_one_core("bash", "-o", "pipefail", "-c", KALDI_PIPE, *arguments, f"--config={conf}")
-
     for what, kind, corpus, options in (
         ("MFCC", "mfcc", corpora.three_hours, "--dither=0"),
         ("80 filters", "fbank", corpora.three_hours, "--dither=0 --num-mel-bins=80"),
         ("MFCC, files of 1 s", "mfcc", corpora.seconds, "--dither=0"),
         ("MFCC with its default dither", "mfcc", corpora.three_hours, "--dither=1"),
     ):
-        (data := corpora.new_output()).mkdir()
-        lines = (f"u{number:06} {path}\n" for number, path in enumerate(files_in(corpus)))
-        (wav_scp := data / "wav.scp").write_text("".join(lines))
-        (conf := data / "features.conf").write_text(options.replace(" ", "\n"))
-        stored = "--format=kaldi", "--pack", "--set=compress=true"
-        runs = {
-            "Kaldi": partial(by_kaldi, kind, wav_scp, conf),
-            "ours": extract(corpora, "-S", wav_scp, "-C", f"kaldi-{kind}", "-C", conf, *stored),
-        }
-        yield f"Kaldi over melfeat, {what}", *race(runs, rounds).values()
+        times = _against_kaldi(corpora, kind, files_in(corpus), options, rounds)
+        yield f"Kaldi over melfeat, {what}", *times
+
+
+def pitch_and_plp(corpora: Corpora, rounds: int) -> Rows:
+    if _are_installed(
+        "compute-kaldi-pitch-feats", "process-kaldi-pitch-feats", "compute-plp-feats"
+    ):
+        for kind, options in ("pitch", "--sample-frequency=16000"), ("plp", "--dither=0"):
+            times = _against_kaldi(corpora, kind, files_in(corpora.hour), options, rounds)
+            yield f"Kaldi over melfeat, {kind} for an hour", *times
+
+
+def perturbed(corpora: Corpora, rounds: int) -> Rows:
+    """The lines that Kaldi's scripts write for three speeds, and then for volumes too."""
+    if not _are_installed("compute-mfcc-feats", "copy-feats", "sox", "flac"):
+        return
+    wavs, speeds = [shlex.quote(str(path)) for path in files_in(corpora.hour)], (0.9, 1.1)
+    flacs = [f"flac -c -d -s {shlex.quote(str(path))} |" for path in files_in(corpora.flac)[::2]]
+    of_wav = [f"sox -t wav {wav} -t wav - speed {f} |" for f in speeds for wav in wavs]
+    of_flac = flacs + [f"{c} sox -t wav - -t wav - speed {f} |" for f in speeds for c in flacs]
+    louder = [f"{command} sox --vol 1.37 -t wav - -t wav - |" for command in of_flac]
+    for what, sources, options in (
+        ("WAV", files_in(corpora.hour) + of_wav, "--dither=1"),
+        ("WAV without dither", files_in(corpora.hour) + of_wav, "--dither=0"),
+        ("FLAC", of_flac, "--dither=1"),
+        ("FLAC, with volumes", louder, "--dither=1"),
+    ):
+        times = _against_kaldi(corpora, "mfcc", sources, options, rounds)
+        yield f"Kaldi over melfeat, MFCC at three speeds from {what}", *times
 
 
 def flac(corpora: Corpora, rounds: int) -> Rows:
@@ -129,7 +176,7 @@ def start_up(corpora: Corpora, rounds: int) -> Rows:
 
 RACES = {
     race.__name__.replace("_", "-"): race
-    for race in (hcopy, kaldi, flac, each, short, two_cores, start_up)
+    for race in (hcopy, kaldi, pitch_and_plp, perturbed, flac, each, short, two_cores, start_up)
 }
 
 
