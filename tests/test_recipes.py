@@ -60,7 +60,9 @@ def follow(*titles):
     return [run_example(*block) for title in titles for block in recipe(title)][-1]
 
 
-@pytest.mark.parametrize("title", [title for title in RECIPE_PAGE if "From features" not in title])
+@pytest.mark.parametrize(
+    "title", [t for t in RECIPE_PAGE if not t.startswith(("From features", "Three speeds"))]
+)
 def test_a_corpus(title):
     follow(title)
     _, out, speakers, shape = RECIPES[title]
@@ -86,6 +88,14 @@ def test_kaldi_reads_the_data_folder():
     kaldi_native_io = pytest.importorskip("kaldi_native_io")
     with kaldi_native_io.RandomAccessDoubleMatrixReader("scp:data/train/cmvn.scp") as statistics:
         assert statistics["bob"][0, -1] == 48
+
+
+def test_the_copies_at_three_speeds_get_their_transcripts():
+    miniatures.kaldi_folder()
+    run_example(*recipe("Three speeds for Kaldi")[0])
+    said = {"ann-1": "ONE", "bob-1": "TWO"}
+    expected = [(f"{prefix}{id}", said[id]) for prefix in ("", "sp0.9-", "sp1.1-") for id in said]
+    assert list(table("data/train_sp/text").items()) == expected
 
 
 def test_every_listed_file_has_labels_for_htk():

@@ -1,5 +1,7 @@
 """The manual's recipe for Kaldi, and what it says of Kaldi, run through Kaldi's own programs."""
 
+import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -174,3 +176,38 @@ def test_kaldis_later_steps_run_on_our_archives():
         assert_allclose(x[:, :16], ours[id] - ours[id].mean(axis=0), atol=1e-3)
     decisions = run("compute-vad", "scp:out/feats.scp", "ark,t:-").splitlines()
     assert [len(line.split()) - 3 for line in decisions] == [len(x) for x in ours.values()]
+
+
+@pytest.fixture
+def kaldis_scripts():
+    """They look for one another in utils, and sort by bytes."""
+    os.symlink(Path(shutil.which("validate_data_dir.sh")).parent, "utils")
+    write("path.sh", "export LC_ALL=C")
+    miniatures.kaldi_folder()
+
+
+@needs("validate_data_dir.sh")
+def test_kaldi_accepts_the_three_speeds_of_the_recipe(kaldis_scripts):
+    run_example(*recipe("Three speeds for Kaldi")[0])
+    assert "Successfully" in run("utils/validate_data_dir.sh", "--no-wav", "data/train_sp")
+    options = "--utt2spk=ark:data/train_sp/utt2spk", "scp:data/train_sp/cmvn.scp"
+    assert len(matrices("apply-cmvn", *options, "scp:data/train_sp/feats.scp")) == 6
+
+
+@needs("validate_data_dir.sh", "wav-to-duration", "sox", "python")
+def test_a_folder_that_kaldis_scripts_have_perturbed(kaldis_scripts):
+    """Its segments end where SoX's output does, and the names are those that --speeds gives."""
+    write("data/train/spk2utt", "ann ann-1\nbob bob-1\n")
+    run("utils/data/perturb_data_dir_speed_3way.sh", "data/train", "data/sp")
+    cli("extract", "-S", "data/train/wav.scp", "--speeds=0.9,1,1.1", "-o", "speeds")
+    for name in "utt2uniq", "utt2spk", "spk2utt":
+        assert table(f"speeds/{name}") == table(f"data/sp/{name}")
+    run("utils/data/perturb_data_dir_volume.sh", "data/sp")
+    run("utils/data/resample_data_dir.sh", 8000, "data/sp")
+    write("8k.conf", "--dither=0\n--sample-frequency=8000")
+    cut = "extract-segments", "scp:data/sp/wav.scp", "data/sp/segments", "ark:cut.ark"
+    run(*cut, env=os.environ | {"SOX_OPTS": "--no-dither"})
+    cli("extract", "-S", "data/sp/wav.scp", "-C", "kaldi-fbank", "-C", "8k.conf", "-o", "out")
+    ours = melfeat.open_features("out")
+    for id, theirs in matrices("compute-fbank-feats", "--config=8k.conf", "ark:cut.ark").items():
+        assert_allclose(ours[id], theirs, rtol=0, atol=0.05)
