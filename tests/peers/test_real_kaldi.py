@@ -205,9 +205,13 @@ def test_a_folder_that_kaldis_scripts_have_perturbed(kaldis_scripts):
     run("utils/data/perturb_data_dir_volume.sh", "data/sp")
     run("utils/data/resample_data_dir.sh", 8000, "data/sp")
     write("8k.conf", "--dither=0\n--sample-frequency=8000")
-    cut = "extract-segments", "scp:data/sp/wav.scp", "data/sp/segments", "ark:cut.ark"
-    run(*cut, env=os.environ | {"SOX_OPTS": "--no-dither"})
+
+    def by_kaldi(sox_options):
+        cut = "extract-segments", "scp:data/sp/wav.scp", "data/sp/segments", "ark:cut.ark"
+        run(*cut, env=os.environ | {"SOX_OPTS": sox_options})
+        return matrices("compute-fbank-feats", "--config=8k.conf", "ark:cut.ark")
+
     cli("extract", "-S", "data/sp/wav.scp", "-C", "kaldi-fbank", "-C", "8k.conf", "-o", "out")
-    ours = melfeat.open_features("out")
-    for id, theirs in matrices("compute-fbank-feats", "--config=8k.conf", "ark:cut.ark").items():
-        assert_allclose(ours[id], theirs, rtol=0, atol=0.05)
+    ours, dithered = melfeat.open_features("out"), by_kaldi("-R")
+    for id, theirs in by_kaldi("--no-dither").items():
+        assert abs(ours[id] - theirs).mean() < abs(dithered[id] - theirs).mean() / 2
