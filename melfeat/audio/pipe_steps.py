@@ -125,7 +125,10 @@ class _Resampled(Sequential):
 
 
 def _mixed(block: Array, step: Sox) -> Array:
-    """At the step's volume, and in its channel. int16 stays so only if no value changes."""
+    """At the step's volume, and in its channel. int16 stays so only if no value changes.
+
+    SoX clips floats as it reads them, and again at the new volume.
+    """
     if isinstance(step.channel, int):
         block = block[:, step.channel - 1, None].copy()
     is_whole, averages = block.dtype.kind == "i", step.channel == "mean" and block.shape[1] > 1
@@ -133,7 +136,7 @@ def _mixed(block: Array, step: Sox) -> Array:
         return block
     if not is_whole and not np.isfinite(block).all():
         raise DataError("contains NaN or an infinite sample")
-    x = block * np.float32(step.volume / 32768 if is_whole else step.volume)
+    x = block * np.float32(step.volume / 32768) if is_whole else block.clip(-1, 1) * step.volume
     np.clip(x, -1, 1, out=x)
     return np.asarray(sum(x.T[1:], x[:, 0]) / x.shape[1])[:, None] if averages else x
 

@@ -34,7 +34,7 @@ _SOX_LONG = {"type": "t", "rate": "r", "channels": "c", "bits": "b", "encoding":
 
 
 class Unsupported(Exception):
-    """Its text is the word that keeps a command from being one of the usual pipes."""
+    """Its text is the part that keeps a command from being one of the usual pipes."""
 
 
 class Sph2pipe(NamedTuple):
@@ -87,7 +87,7 @@ def parse(script: str) -> Pipe:
     first, *later = (_program(tuple(words)) for words in programs)
     name = os.path.basename(programs[0][0])
     if name in ("cat", "wav-copy") and not later:  # Kaldi's scripts use these only to feed sox
-        raise Unsupported(name)
+        raise Unsupported(f"{name} without sox")
     if not first.file or first.file[0] in "-|" or programs[0][1:].count(first.file) != 1:
         raise Unsupported(first.file)
     for before, program, words in zip([first, *later], later, programs[1:], strict=False):
@@ -131,16 +131,16 @@ def _only(words: list[str]) -> str:
     return words[0]
 
 
-def _number(text: str, low: float, high: float) -> float:
+def _number(option: str, text: str, low: float, high: float) -> float:
     if not re.fullmatch(_NUMBER, text) or not low <= float(text) <= high:
-        raise Unsupported(text)
+        raise Unsupported(f"{option} {text}")
     return float(text)
 
 
-def _whole(text: str, low: int, high: int) -> int:
+def _whole(option: str, text: str, low: int, high: int) -> int:
     if not text.isdigit():
-        raise Unsupported(text)
-    return int(_number(text, low, high))
+        raise Unsupported(f"{option} {text}")
+    return int(_number(option, text, low, high))
 
 
 def _cat(arguments: list[str]) -> _Program:
@@ -159,7 +159,7 @@ def _flac(arguments: list[str]) -> _Program:
     )
     given = {name for name, _ in options}
     if not (given & {"-c", "--stdout"} and given & {"-d", "--decode"}):
-        raise Unsupported("flac")
+        raise Unsupported("flac without -c -d")
     return _Program(_only(files), None, "wav")
 
 
@@ -171,13 +171,13 @@ def _sph2pipe(arguments: list[str]) -> _Program:
         raise Unsupported(pairs[-1][0])
     if not (gives := _SPH2PIPE_FORMATS.get(options.get("-f", "sph")[:3].lower())):
         raise Unsupported(f"-f {options['-f']}")
-    step = Sph2pipe(_whole(options["-c"], 1, 2) if "-c" in options else None)
+    step = Sph2pipe(_whole("-c", options["-c"], 1, 2) if "-c" in options else None)
     if (times := options.get("-t", options.get("-s"))) is not None:
-        read = _number if "-t" in options else _whole
+        option, read = ("-t", _number) if "-t" in options else ("-s", _whole)
         first, colon, last = times.partition(":")
-        start, stop = (read(time or "0", 0, 2**31 - 1) for time in (first, last))
+        start, stop = (read(option, time or "0", 0, 2**31 - 1) for time in (first, last))
         if not colon or 0 < stop <= start:
-            raise Unsupported(times)
+            raise Unsupported(f"{option} {times}")
         step = step._replace(start=start, stop=stop, in_seconds="-t" in options)
     return _Program(_only(files), None, gives, step)
 
@@ -190,15 +190,14 @@ def _sox(arguments: list[str]) -> _Program:
         raise Unsupported(output if output != "-" else "-v")
     if (gives := _SOX_TYPES.get(target.get("t", ""))) not in ("wav", "flac"):
         raise Unsupported(f"-t {target.get('t', '')}".strip())
-    if unknown := sorted({"B", "L"} & set(target)):
-        raise Unsupported(f"-{unknown[0]}")
+    _refuse_byte_order(target)
     if "://" in file:
         raise Unsupported(file)
     step = Sox(
         raw_byte_order=_raw_byte_order(source, file),
         stated_rate=_rate(source["r"]) if "r" in source else None,
-        stated_channels=_whole(source["c"], 1, 1024) if "c" in source else None,
-        volume=_number(source.get("v", "1"), 0, 1000),
+        stated_channels=_whole("-c", source["c"], 1, 1024) if "c" in source else None,
+        volume=_number("--vol", source.get("v", "1"), 0, 1000),
         has_16_bits="b" in target,
     )
     step = _with_effects(step, effects)
@@ -207,7 +206,7 @@ def _sox(arguments: list[str]) -> _Program:
             raise Unsupported(f"-r {target['r']}")
         step = step._replace(rate=rate)
     if "c" in target:
-        _whole(target["c"], 1, 1)
+        _whole("-c", target["c"], 1, 1)
         step = step._replace(channel=step.channel or "mean")
     return _Program(file, _SOX_TYPES.get(source.get("t", "")), gives, step)
 
@@ -222,13 +221,15 @@ def _raw_byte_order(options: dict[str, str], file: str) -> str | None:
         return "big" if "B" in options else "little"
     if "t" in options and options["t"] not in _SOX_TYPES:
         raise Unsupported(f"-t {options['t']}")
-    if (
-        "B" in options
-        or "L" in options
-        or ("t" not in options and re.fullmatch(_HEADERLESS, ending))
-    ):
+    if "t" not in options and re.fullmatch(_HEADERLESS, ending):
         raise Unsupported(file)
+    _refuse_byte_order(options)
     return None
+
+
+def _refuse_byte_order(options: dict[str, str]) -> None:
+    if letters := sorted({"B", "L"} & set(options)):
+        raise Unsupported(f"-{letters[0]}")
 
 
 def _sox_file(arguments: list[str]) -> tuple[dict[str, str], str, list[str]]:
@@ -241,7 +242,7 @@ def _sox_file(arguments: list[str]) -> tuple[dict[str, str], str, list[str]]:
         if options.get(letter, allowed[0]) not in allowed:
             raise Unsupported(f"-{letter} {options[letter]}")
     if not words:
-        raise Unsupported("sox")
+        raise Unsupported("sox without an input and -")
     return options, words[0], words[1:]
 
 
@@ -250,14 +251,14 @@ def _with_effects(step: Sox, words: list[str]) -> Sox:
     while words:
         match words:
             case ["remix", number, *rest] if not step.channel:
-                step = step._replace(channel=_whole(number, 1, 1024))
+                step = step._replace(channel=_whole("remix", number, 1, 1024))
             case ["channels", "1", *rest] if not step.channel:
                 step = step._replace(channel="mean")
             case ["downsample", *rest] if (step.decimation, step.speed, step.rate) == (1, 1, None):
                 factor, *rest = rest if rest and rest[0].isdigit() else ["2", *rest]
-                step = step._replace(decimation=_whole(factor, 1, 16))
+                step = step._replace(decimation=_whole("downsample", factor, 1, 16))
             case ["speed", factor, *rest] if (step.speed, step.rate) == (1, None):
-                step = step._replace(speed=_number(factor, 0.1, 10))
+                step = step._replace(speed=_number("speed", factor, 0.1, 10))
             case ["rate", "-h", rate, *rest] | ["rate", rate, *rest] if not step.rate:
                 step = step._replace(rate=_rate(rate))
             case _:
@@ -269,7 +270,9 @@ def _with_effects(step: Sox, words: list[str]) -> Sox:
 def _rate(text: str) -> float:
     """Such as 16000 or 22.05k."""
     unit = 1000 if text.endswith("k") else 1
-    return round(unit * _number(text.removesuffix("k"), LOWEST_RATE / unit, HIGHEST_RATE / unit), 6)
+    return round(
+        unit * _number("rate", text.removesuffix("k"), LOWEST_RATE / unit, HIGHEST_RATE / unit), 6
+    )
 
 
 _READERS: dict[str, Callable[[list[str]], _Program]] = {

@@ -149,6 +149,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
 )
 @click.option(
     "--speeds",
+    multiple=True,
     metavar="F,F...",
     help="Make every utterance at each of these speeds, such as 0.9,1,1.1. A copy's id and speaker "
     "start with sp0.9-, as in Kaldi; speed 1 keeps its own.",
@@ -193,7 +194,7 @@ def command(**given: Any) -> None:
     """
     readings: dict[str, None] = {}  # how each list has been understood
     inputs, configs = _inputs(given, readings.setdefault), _configs(given)
-    wanted_speeds = () if given["speeds"] is None else speeds.parse(given["speeds"])
+    wanted_speeds = speeds.parse(given["speeds"], given["paths"])
     out = output_folder(given["out"])
     is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
     chosen = Options(
@@ -310,7 +311,7 @@ def _config(layers: list[str], given: dict[str, Any], from_cepstra: bool) -> Con
     config = combine(layers, overrides, from_cepstra=from_cepstra)
     if config.method == "same":
         raise UsageError("the config names no analysis: set TARGETKIND, or add a preset with -C")
-    if config.bitstream and given["speeds"] is not None:
+    if config.bitstream and given["speeds"]:
         raise UsageError("--speeds needs samples, and bitstream is true; leave out one of the two")
     check_commands(config, given["allow_commands"])
     return config

@@ -1,12 +1,13 @@
 """Kaldi's conf files, for its programs that make MFCC, fbank, PLP and pitch, as our settings."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from melfeat.config.keys import Setting
+from melfeat.config.flat_yaml import spell
+from melfeat.config.keys import KEYS, Config, Setting
 from melfeat.config.values import FLAG, MAX_CEPS, Type, real, whole
-from melfeat.errors import UsageError, quoted, suggestion
+from melfeat.errors import UsageError, quoted, suggestion, warn
 
 EPSILON = 1.1920929e-07  # float32's, which is Kaldi's floor before any logarithm
 # What Kaldi assumes of the audio where a conf does not say.
@@ -33,6 +34,8 @@ _PITCH = {
     "delta-pitch-scale": "delta_pitch_scale",
     "delay": "pitch_delay",
 }
+# Those that the method's program has too, with their defaults.
+_SHARED = {"sample-frequency": 16000, "frame-length": 25, "frame-shift": 10, "snip-edges": True}
 _SAME_MEANING = _PITCH | {
     "dither": "dither",
     "remove-dc-offset": "remove_dc",
@@ -63,7 +66,7 @@ _LACKING = {
     "output-format": "kaldi",
     "max-feature-vectors": "-1",
 }
-# The pitch tracker's other options, which are refused. It has these values, which are Kaldi's.
+# The pitch tracker's other options, which are likewise refused unless they have Kaldi's default.
 _FIXED = {
     "min-f0": "50",
     "max-f0": "400",
@@ -105,8 +108,46 @@ def advice_on(key: str) -> str | None:
     return None
 
 
-def are_for_pitch(options: list[Option]) -> bool:
-    return all(option.name in _PITCH or option.name in _NO_EFFECT for option in options)
+def are_for_pitch(options: Iterable[Option]) -> bool:
+    return all(o.name in _PITCH or o.name in _FIXED or o.name in _NO_EFFECT for o in options)
+
+
+def check_together(confs: list[Sequence[Option]], config: Config) -> None:
+    """Once the config is known, of which these confs were a part."""
+    options = [option for conf in confs for option in conf]
+    if not config.pitch_values and (odd := next((o for o in options if o.name in _FIXED), None)):
+        raise UsageError(f"{odd.origin} is not supported without pitch; set pitch=true")
+    is_for_pitch = config.method == "pitch" or (config.pitch and are_for_pitch(options))
+    if config.filter_layout != "kaldi" and not is_for_pitch:
+        warn(
+            "a Kaldi conf gives Kaldi's numbers only after -C kaldi-mfcc, kaldi-fbank, kaldi-plp "
+            "or kaldi-pitch"
+        )
+    if config.pitch:
+        _warn_of_other_frames(confs, config)
+
+
+def _warn_of_other_frames(confs: list[Sequence[Option]], config: Config) -> None:
+    """Kaldi gives the method and the pitch a conf each, but here they share their frames."""
+    names = {*_SHARED, "nccf-ballast-online"}
+    trackers = [c for c in confs if are_for_pitch(c) and any(o.name in names for o in c)]
+    others = [option for conf in confs if conf not in trackers[-1:] for option in conf]
+    if not trackers or all(o.name in _PITCH and o.name not in names for o in others):
+        return
+    for name, default in _SHARED.items():
+        key = _PITCH[name]
+        of_method, of_pitch = (
+            next((_read(o, KEYS[key].type) for o in reversed(conf) if o.name == name), default)
+            for conf in (others, trackers[-1])
+        )
+        ours = getattr(config, key)
+        pitch_has = default if name == "frame-length" else ours
+        if of_method != of_pitch and (of_method, of_pitch) != (ours, pitch_has):
+            warn(
+                f"the confs give --{name} as {spell(of_method)} for the method and "
+                f"{spell(of_pitch)} for the pitch, but melfeat uses {spell(ours)} and "
+                f"{spell(pitch_has)}; make the confs agree"
+            )
 
 
 def is_conf(lines: list[str]) -> bool:
@@ -169,7 +210,7 @@ def _translate(option: Option, method: str, everything: list[Option]) -> dict[st
             if not (down or up):
                 return {"resample": "never"}
             ways = "both" if down and up else "down" if down else "up"
-            return {"resample": ways, "resampler": "sinc"}
+            return {"resample": ways, "resampler": "sinc", "soxr_for_speeds": True}
         case "channel":  # from 0; with -1 Kaldi takes the first
             return {"channel": max(int(_read(option, whole(-1, 1023))), 0) + 1}
     _check_harmless(option)
@@ -190,8 +231,7 @@ def _check_harmless(option: Option) -> None:
     if name in _LACKING:
         _require(option, _LACKING[name])
     elif name in _FIXED:
-        advice = f"pitch is always tracked offline, with Kaldi's default of {_FIXED[name]}"
-        raise UsageError(f"{origin} is not supported; {advice}, so remove that line")
+        _require(option, _FIXED[name])
     elif name not in _NO_EFFECT:
         hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
         hint = hint or "melfeat has the options of Kaldi's MFCC, fbank, PLP and pitch"

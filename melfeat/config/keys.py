@@ -313,6 +313,9 @@ class Config:
         choice("soxr", "sinc"),
         "resample with soxr, or with the short windowed sinc of Kaldi and lhotse",
     )
+    soxr_for_speeds: bool = key(
+        False, "source", FLAG, "even with sinc, let soxr change the speed, as Kaldi lets SoX"
+    )
     channel: int | str = key(
         "mean",
         "source",

@@ -124,12 +124,8 @@ def load(
     if kaldi_options:
         defaults |= kaldi.DEFAULTS
     config = build(settings, defaults, from_audio)
-    is_for_pitch = config.method == "pitch" or (config.pitch and kaldi.are_for_pitch(kaldi_options))
-    if kaldi_options and config.filter_layout != "kaldi" and not is_for_pitch:
-        warn(
-            "a Kaldi conf gives Kaldi's numbers only after -C kaldi-mfcc, kaldi-fbank, kaldi-plp "
-            "or kaldi-pitch"
-        )
+    if kaldi_options:
+        kaldi.check_together([c.kaldi_options for _, c in contents if c.kaldi_options], config)
     if config.applied:
         warn(f"the config records {config.applied}; that step is not repeated here")
     hcopy_keys = {a.key: a for a in in_force if a.key in htk.HCOPY_KEYS}

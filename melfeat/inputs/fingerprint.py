@@ -52,7 +52,8 @@ class Fingerprinter:
         if utterance.warp:
             name = zlib.crc32(repr(utterance.warp).encode(), name)
         if self._config.resampler == "sinc":
-            name = zlib.crc32(b"sinc", name)
+            has_soxr_too = utterance.speed and self._config.soxr_for_speeds
+            name = zlib.crc32(b"soxr, sinc" if has_soxr_too else b"sinc", name)
         if self._reads_statistics:
             name = zlib.crc32(self._crcs_of_statistics(utterance), name)
         if isinstance(recording, File):

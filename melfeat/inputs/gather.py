@@ -76,6 +76,7 @@ def _finished(
 def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
     if not wanted and not any(utterance.speed for utterance in plan.utterances):
         return plan
+    speeds.refuse_copies(plan.utterances, wanted)
     copies = (copy for utterance in plan.utterances for copy in speeds.copies(utterance, wanted))
     return plan._replace(utterances=build_plan(copies), speeds=wanted)
 

@@ -135,7 +135,7 @@ class Planner:
         except Unsupported as word:
             raise UsageError(
                 f"{origin}: a command runs only with --allow-commands; melfeat does the usual "
-                "pipes of sph2pipe, flac and sox itself, but not one with "
+                "pipes of sph2pipe, flac and sox itself, but not "
                 f"{quoted(str(word))}"
             ) from None
 

@@ -1,7 +1,10 @@
 """Speed perturbation: a copy of every utterance at each speed, named as Kaldi names them."""
 
+import os
+import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 
 from melfeat.config.values import real
 from melfeat.errors import UsageError, quoted
@@ -10,13 +13,28 @@ from melfeat.inputs.utterance import Utterance
 SPEED = real(0.5, 2)
 
 
-def parse(text: str) -> tuple[float, ...]:
-    """What --speeds says."""
-    try:
-        return tuple(sorted({SPEED.read(word) for word in text.split(",")}))
-    except ValueError:
-        rule = "numbers from 0.5 to 2, with commas between them, such as 0.9,1,1.1"
-        raise UsageError(f"--speeds is {quoted(text)}, but must be {rule}") from None
+def parse(texts: tuple[str, ...], paths: tuple[str, ...]) -> tuple[float, ...]:
+    """What each --speeds says. Numbers after a space would have been taken for `paths`."""
+    if not texts:
+        return ()
+    text = ",".join(texts)
+    strays = [p for p in paths if re.fullmatch(r"[0-9.,]+", p) and not os.path.exists(p)]
+    with suppress(ValueError):
+        if not strays:
+            return tuple(sorted({SPEED.read(word) for word in text.split(",")}))
+    rule = "numbers from 0.5 to 2, with commas and no spaces between them, such as 0.9,1,1.1"
+    raise UsageError(f"--speeds is {quoted(' '.join([text, *strays]))}, but must be {rule}")
+
+
+def refuse_copies(utterances: list[Utterance], speeds: tuple[float, ...]) -> None:
+    """Of a list that has an utterance beside its copy, as Kaldi's perturbed folders do."""
+    prefixes = tuple(prefix_of(speed) for speed in speeds if speed != 1)
+    if named := [u.id for u in utterances if not u.speed and u.id.startswith(prefixes)]:
+        ids = {utterance.id for utterance in utterances}
+        if copy := next((id for id in named if id.partition("-")[2] in ids), None):
+            raise UsageError(
+                f"the list has copies at other speeds already, such as {copy}; leave out --speeds"
+            )
 
 
 def prefix_of(speed: float | None) -> str:

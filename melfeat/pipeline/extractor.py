@@ -17,7 +17,7 @@ from melfeat.methods.common import TINY
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
 from melfeat.pipeline.finish import Finisher
-from melfeat.pipeline.resampling import resample
+from melfeat.pipeline.resampling import resample, steps_between
 
 if TYPE_CHECKING:
     from melfeat.pipeline.pitch import Pitch
@@ -78,12 +78,10 @@ def _check_resampling(config: Config, source_rate: float, rate: float) -> None:
 
 class Extractor:
     def __init__(self, config: Config, source_rate: float, speed: float | None = None) -> None:
-        """At another speed, the audio is taken to have so many times its rate."""
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
-        self._played_rate = round(source_rate * speed, 6) if speed else source_rate
-        self.resamples = self._played_rate != self.rate
+        self.resamplings = steps_between(source_rate, self.rate, speed, config)
         # In units of 100 ns. A whole period that came as a rate must come back whole.
         period = (config.shift_ms or 0) * 1e4 if config.analyses else 1e7 / self.rate
         self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
@@ -130,16 +128,16 @@ class Extractor:
             self._energy_framing = raw if config.raw_energy else framing
             # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
             # either cannot be laid end to end.
-            if not self.resamples and not config.dither and not self._pitch:
+            if not self.resamplings and not config.dither and not self._pitch:
                 self._shortest = max(framing.length, framing.shift)
                 self._longest = SHORT_FRAMES * framing.shift
 
     def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
         mono = signal.mono_blocks(blocks, channel or self.config.channel)
-        if not self.resamples:
-            return mono
-        return resample(mono, self._played_rate, self.rate, self.config.resampler)
+        for step in self.resamplings:
+            mono = resample(mono, *step)
+        return mono
 
     def padded(self, samples: Iterable[Array]) -> Iterable[Array]:
         """The signal whose whole frames are analysed."""

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from importlib import import_module
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from melfeat import dsp
+from melfeat.config import Config
 from melfeat.dsp import Array, Polyphase
 
 RESAMPLED_BLOCK = 1 << 20
@@ -17,6 +19,24 @@ RESAMPLED_BLOCK = 1 << 20
 SINC_CUT_OFF, SINC_ZEROS = 0.99, 6
 FEWEST_OUTPUTS = 16  # that `Polyphase` needs
 USUAL_FRAME = 256  # samples in or out: enough to hide the overlap, and few enough for the cache
+
+
+class Resampling(NamedTuple):
+    rate: float
+    new_rate: float
+    resampler: str
+
+
+def steps_between(
+    rate: float, new_rate: float, speed: float | None, config: Config
+) -> list[Resampling]:
+    """At another speed, audio is taken to have so many times its rate."""
+    played = round(rate * speed, 6) if speed else rate
+    if config.resampler == "sinc" and config.soxr_for_speeds:
+        steps = [Resampling(played, rate, "soxr"), Resampling(rate, new_rate, "sinc")]
+    else:
+        steps = [Resampling(played, new_rate, config.resampler)]
+    return [step for step in steps if step.rate != step.new_rate]
 
 
 def resample(

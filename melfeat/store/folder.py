@@ -42,6 +42,10 @@ def recorded(path: str) -> Config | None:
     return None if data is None else load_record(record, data)
 
 
+def _with_resampler(config: Config, source: Config) -> Config:
+    return replace(config, resampler=source.resampler, soxr_for_speeds=source.soxr_for_speeds)
+
+
 class StateFile(NamedTuple):
     """Something in `.melfeat`, and what its name says."""
 
@@ -64,7 +68,7 @@ class Folder:
         self.state = f"{path}/{names.STATE}"
         # Only what differs from the defaults counts, so that a release may add keys. The resampler
         # is in each utterance's fingerprint instead; see `predates_resampler`.
-        changes = config.changes(Config(resampler=config.resampler)).items()
+        changes = config.changes(_with_resampler(Config(), config)).items()
         self.settings = digest(" ".join(sorted(f"{k}={flat_yaml.spell(v)}" for k, v in changes)))
         self.prefix = f"{self.state}/{self.settings}.{part}"
 
@@ -135,7 +139,7 @@ class Folder:
         if old is None:
             return f"its {names.RECORD} is gone" if has_others else None
         if self.predates_resampler():
-            old = replace(old, resampler=self.config.resampler)
+            old = _with_resampler(old, self.config)
         spell = flat_yaml.spell
         changes = self.config.changes(old).items()
         differences = (f"{k} was {spell(getattr(old, k))}, now {spell(v)}" for k, v in changes)

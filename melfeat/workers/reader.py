@@ -104,7 +104,7 @@ class Reader:
                 _counting(chain(first, blocks), lengths), True, utterance.channel
             )
             length = sum(lengths)
-        uses_soxr = extractor.resamples and self._config.resampler == "soxr"
+        uses_soxr = any(step.resampler == "soxr" for step in extractor.resamplings)
         made_with = _made_with(audio.decoder, uses_soxr)
         rate, seconds = _rounded(extractor.rate), length / audio.rate / (utterance.speed or 1)
         return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)

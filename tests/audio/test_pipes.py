@@ -43,6 +43,7 @@ def sources():
         write_wav(name, speech())
     write_wav("stereo.wav", STEREO)
     write_wav("loud.wav", speech() / abs(speech()).max() * 0.999)
+    write_wav("over.wav", speech() / abs(speech()).max() * 3, subtype="FLOAT")
     write_wav("deep.flac", speech() / 40000, 48000, subtype="PCM_24")
     write_wav("call.sph", STEREO, 8000, format="NIST", subtype="ULAW")
     write_wav("alaw.sph", speech(), 8000, format="NIST", subtype="ALAW")
@@ -114,6 +115,7 @@ def test_lossless_steps_give_the_programs_own_samples(command):
         "sox -t wav mono.wav -t wav - speed 0.9",
         "sox -t wav stereo.wav -t wav - speed 1.1",
         "sox --vol 0.371 -t wav mono.wav -t wav -",
+        "sox --vol 0.3 over.wav -b 16 -t wav -",
         "sox -v 1.9 loud.wav -r 8k -t wav -",
         "sox -t flac deep.flac -t wav -r 16k -b 16 - channels 1",
         "sox deep.flac -r 8000 -c 1 -b 16 -t wav - downsample",
@@ -267,7 +269,7 @@ def test_a_pipes_file_is_never_replaced():
         ("A=bin/flac -c -d -s mono.flac", "A=bin/flac"),
         ("sph2pipe -f raw mono.sph", "-f raw"),
         ("sph2pipe -f wav -u mono.sph", "-u"),
-        ("sph2pipe -f wav -c 3 call.sph", "3"),
+        ("sph2pipe -f wav -c 3 call.sph", "-c 3"),
         ("sph2pipe -f wav -t 2:1 call.sph", "2:1"),
         ("sph2pipe -f wav -t 0:1 -s 0:9 call.sph", "-s"),
         ("sph2pipe -f wav mono.sph other.wav", "other.wav"),
@@ -280,6 +282,8 @@ def test_a_pipes_file_is_never_replaced():
         ("sox 'm*.wav' -t wav -", "m*.wav"),
         ("sox '|touch ran' -t wav -", "|touch ran"),
         ("sox -t ul big.raw -t wav -", "-t ul"),
+        ("sox -B mono.wav -t wav -", "-B"),
+        ("sox mono.wav -t wav", "without an input and -"),
         ("sox a.ul -t wav -", "a.ul"),
         ("sox -r 8000 big.raw -t wav -", "-t raw"),
         ("sox mono.wav -b 8 -t wav -", "-b 8"),
@@ -299,7 +303,7 @@ def test_a_pipes_file_is_never_replaced():
 def test_anything_else_is_refused(command, culprit, traps):
     said = extract("-S", write("wav.scp", f"a {WAV}\nb {command} |\n"), status=2)
     assert "wav.scp:2: a command runs only with --allow-commands" in said
-    assert culprit in said.partition("not one with")[2]
+    assert culprit in said.partition("but not")[2]
     assert not Path("ran").exists() and not Path("out").exists()
 
 

@@ -1,6 +1,7 @@
 """--speeds: a copy of every utterance at each speed."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -155,6 +156,26 @@ def test_what_has_no_speed_to_change():
     assert "bitstream" in extract(WAV, "-Clpcc", "--set=bitstream=true", *THREE, status=2)
 
 
-def test_a_copy_may_not_take_another_utterances_name():
+def test_a_list_that_is_perturbed_already():
     write("wav.scp", f"a {WAV}\nsp0.9-a {WAV}\n")
-    assert "would both become sp0.9-a.htk" in extract("-S", "wav.scp", *THREE, status=2)
+    assert "such as sp0.9-a; leave out --speeds" in extract("-S", "wav.scp", *THREE, status=2)
+
+
+def test_speeds_may_be_repeated_but_not_set_apart_by_spaces():
+    assert "is '0.9 1.0 1.1', but must" in extract(WAV, "--speeds", 0.9, 1.0, 1.1, status=2)
+    assert extract(WAV, "--speeds", 0.9, "--speeds", 1.1).startswith("2 files")
+
+
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_under_a_conf_that_allows_resampling_soxr_still_changes_the_speed(rate):
+    """As in Kaldi, where SoX does. Its short sinc would leave images in the empty band."""
+    conf = write("a.conf", f"--allow-downsample=true\n--sample-frequency={rate}")
+    options = WAV, "--speeds", 0.9, "-C", "kaldi-fbank", "-C", conf
+    extract(*options)
+    (ours,) = melfeat.open_features("out").values()
+    assert_array_equal(ours, melfeat.extract(played(speech(), 0.9), 16000, ["kaldi-fbank", conf]))
+    assert extract(*options, "--set=soxr_for_speeds=false", "--force").startswith("1 file")
+    (ours,) = melfeat.open_features("out").values()
+    by_sinc = ["kaldi-fbank", {"sample_rate": rate, "resampler": "sinc"}]
+    with warnings.catch_warnings(action="ignore"):  # of upsampling
+        assert_array_equal(ours, melfeat.extract(speech(), 14400, by_sinc))

@@ -105,12 +105,38 @@ def test_stored_features_with_pitch():
 
 
 def test_a_pitch_conf_draws_no_warning_beside_any_method():
-    conf = write("pitch.conf", "--sample-frequency=16000\n--nccf-ballast-online")
+    conf = write("pitch.conf", "--sample-frequency=16000\n--nccf-ballast-online\n--max-f0=400")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert melfeat.load_config(["mlpc", conf], pitch=True).running_ballast
     with pytest.warns(match="method mfcc does not use running_ballast unless you set pitch=true"):
-        melfeat.load_config(["kaldi-mfcc", conf])
+        melfeat.load_config(["kaldi-mfcc", write("a.conf", "--nccf-ballast-online")])
+
+
+@pytest.mark.parametrize(
+    ("of_method", "of_pitch", "warning"),
+    [
+        (
+            "--sample-frequency=8000",
+            "--sample-frequency=8000 --snip-edges=false",
+            "true for the method and false",
+        ),
+        ("--use-energy=false", "--frame-length=40", "uses 40 and 25"),
+        ("--allow-downsample=true", "--sample-frequency=44100", "uses 44100 and 44100"),
+        ("--frame-shift=5 --dither=0", "--nccf-ballast-online", "5 for the method and 10"),
+        ("--frame-length=20 --dither=0", "--sample-frequency=16000", None),
+        ("--sample-frequency=8000 --dither=0", "--pov-scale=1", None),
+        ("--sample-frequency=8000", "--pov-scale=1", None),
+        ("--sample-frequency=8000", "--sample-frequency=8000", None),
+    ],
+)
+def test_confs_that_disagree_on_the_frames(of_method, of_pitch, warning):
+    confs = (
+        write(f"{n}.conf", text.replace(" ", "\n")) for n, text in enumerate([of_method, of_pitch])
+    )
+    with warnings.catch_warnings(record=True, action="always") as said:
+        melfeat.load_config(["kaldi-mfcc", *confs], pitch=True)
+    assert [warning in str(each.message) for each in said] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize(
