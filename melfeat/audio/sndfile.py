@@ -31,14 +31,19 @@ class _WithoutSeeks(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def open_any_codec(
-    file: Binary, container: Container, config: Config, patches: Sequence[Patch] = ()
+    file: Binary,
+    container: Container,
+    config: Config,
+    patches: Sequence[Patch] = (),
+    length: int | None = None,
 ) -> Audio:
     """For a container that can hold codecs which libsndfile lacks; PyAV then has a try.
 
     `patches` correct what libsndfile would trip over, such as the length in the header.
+    `length` replaces the number of samples that it finds.
     """
     try:
-        return SndfileAudio(file.duplicate(patches), container.name)
+        return SndfileAudio(file.duplicate(patches), container.name, length)
     except DataError as error:
         from melfeat.audio import media
 

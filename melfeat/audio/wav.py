@@ -19,7 +19,8 @@ from melfeat.formats.binary import Binary
 
 _PLAIN = re.compile(rb"RIFF....WAVEfmt \x10\0\0\0\x01\0\x01\0(....).{6}\x10\0data(....)", re.DOTALL)
 _INT16 = np.dtype("<i2")
-_PCM, _EXTENSIBLE = 1, 0xFFFE
+_PCM, _GSM, _EXTENSIBLE = 1, 0x31, 0xFFFE
+_GSM_BYTES, _GSM_SAMPLES = 65, 320  # in a block
 # From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
 _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
     (1, 1): "unsigned",
@@ -64,13 +65,21 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         from melfeat.audio import sndfile
 
         field = (data.start - 4, struct.pack(order + "I", min(size, 2**32 - 1)))
-        return sndfile.open_any_codec(file, container, config, [field] if size > data.size else [])
+        patches = [field] if size > data.size else []
+        # libsndfile would decode the byte that pads an odd number of GSM blocks as one more.
+        stated = size // _GSM_BYTES * _GSM_SAMPLES if form.tag == _GSM else None
+        return sndfile.open_any_codec(file, container, config, patches, stated)
     coding = Coding(sample_type, width, order)
     # The block-align field is often wrong, and only for 24 bits can it mean something else.
     if width == 3 and form.block_align == 4 * form.channels:
         coding = _coding_in_slots(file, data.start, size, form, order)
     length = size // (coding.width * form.channels)
     return Pcm(file, data.start, length, form.channels, form.rate, coding)
+
+
+def ends_inside_a_gsm_block(file: Binary) -> bool:
+    form, data = _format_and_data(file, ">" if file.head[3:4] == b"X" else "<")
+    return form.tag == _GSM and (data.size + data.size % 2) % _GSM_BYTES > 0
 
 
 def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:

@@ -83,10 +83,24 @@ def _is_misread_ogg(config: Config, utterance: Utterance) -> bool:
     return timing.is_misread or (index < len(order) and order[index] != index)
 
 
+def _is_padded_gsm(config: Config, utterance: Utterance) -> bool:
+    """libsndfile made 320 samples of noise from the byte that pads it."""
+    head = sniff.read_head(source := str(utterance.recording))[0]
+    if not head.startswith(b"RIFF") or b"\x31\0\x01\0" not in head or config.source_command:
+        return False  # that is GSM's tag, and one channel
+    from melfeat.audio import wav
+    from melfeat.formats.binary import Binary
+
+    with suppress(DataError, OSError), closing(Binary.open(source)) as file:
+        return wav.ends_inside_a_gsm_block(file)
+    return False
+
+
 # Each with the first revision that is right.
 _CORRECTIONS: list[tuple[int, Callable[[Config, Utterance], bool]]] = [
     (2, _has_a_rounded_period),
     (2, _kept_stored_deltas),
     (3, _is_speex),
     (4, _is_misread_ogg),
+    (5, _is_padded_gsm),
 ]

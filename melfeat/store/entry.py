@@ -9,7 +9,7 @@ from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.nfs import retry_if_stale
 
 # Goes up whenever a release corrects some results; see `jobs/corrections.py`.
-REVISION = 4
+REVISION = 5
 
 # A file's size, and its time in nanoseconds. While they stay, it is taken to be unchanged.
 FileState = tuple[int, int]

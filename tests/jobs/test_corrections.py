@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 
 import pytest
-from helpers import DATA, WAV, cli, needs, run, speech, write, write_wav
+from helpers import DATA, WAV, cli, decode, needs, run, speech, write, write_wav
+from numpy.testing import assert_array_equal
 
 import melfeat
 from melfeat.store import journal
@@ -104,3 +105,21 @@ def test_a_conf_that_allows_resampling_now_gives_kaldis_numbers(layout, rerun):
         assert (features[name] == melfeat.extract_file(f"in/{name}.wav", layers)).all()
     assert "resampler: sinc" in record.read_text()
     assert cli("extract", "in", *options).stderr.startswith("0 ")
+
+
+@needs("sox")
+@pytest.mark.parametrize("writer", ["sox", "libsndfile"])
+def test_the_byte_that_pads_gsm_is_no_block(writer):
+    os.mkdir("in")
+    for name, blocks in ("odd", 25), ("even", 24):
+        path, x = f"in/{name}.wav", speech()[: 320 * blocks]
+        if writer == "sox":
+            run("sox", write_wav("plain.wav", x, 8000), "-e", "gsm-full-rate", path)
+        else:
+            write_wav(path, x, 8000, subtype="GSM610")
+        run("sox", path, "-b", 16, "-e", "signed", "decoded.wav")
+        assert_array_equal(decode(path), decode("decoded.wav")[: len(x)])
+    cli("extract", "in", "-o", "out")
+    as_if_made_by_1_2()
+    cli("extract", "in", "-o", "out")
+    assert [target for target, entry in entries().items() if entry.summary.made_with] == ["odd.htk"]
