@@ -55,6 +55,11 @@ class Corpora:
         return self._cut("hour", "wav", self._lengths(600, 2, 10))
 
     @cached_property
+    def calls(self) -> Path:
+        """An hour in WAV files of about five minutes."""
+        return self._cut("calls", "wav", self._lengths(12, 280, 320))
+
+    @cached_property
     def three_hours(self) -> Path:
         return self._copies("three-hours", files_in(self.hour), 3)
 
@@ -95,9 +100,10 @@ class Corpora:
 
     def _cut(self, name: str, ending: str, lengths: list[int], rate: int = RATE) -> Path:
         (folder := self._scratch / name).mkdir()
-        starts = np.cumsum([0, *lengths[:-1]]) % (len(self._speech) - max(lengths))
+        speech = np.resize(self._speech, max(len(self._speech), max(lengths) + RATE))
+        starts = np.cumsum([0, *lengths[:-1]]) % (len(speech) - max(lengths))
         for number, (start, length) in enumerate(zip(starts, lengths, strict=True)):
-            samples = self._speech[start : start + length]
+            samples = speech[start : start + length]
             if rate != RATE:
                 samples = soxr.resample(samples, RATE, rate)
             soundfile.write(folder / f"{number:05}.{ending}", samples, rate)

@@ -5,6 +5,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -109,14 +110,21 @@ def perturbed(corpora: Corpora, rounds: int) -> Rows:
     """The lines that Kaldi's scripts write for three speeds, and then for volumes too."""
     if not _are_installed("compute-mfcc-feats", "copy-feats", "sox", "flac"):
         return
-    wavs, speeds = [shlex.quote(str(path)) for path in files_in(corpora.hour)], (0.9, 1.1)
+    speeds = 0.9, 1.1
+
+    def of_wav(corpus: Path) -> list[object]:
+        words = [shlex.quote(str(path)) for path in files_in(corpus)]
+        copies = [f"sox -t wav {word} -t wav - speed {f} |" for f in speeds for word in words]
+        return [*files_in(corpus), *copies]
+
     flacs = [f"flac -c -d -s {shlex.quote(str(path))} |" for path in files_in(corpora.flac)[::2]]
-    of_wav = [f"sox -t wav {wav} -t wav - speed {f} |" for f in speeds for wav in wavs]
     of_flac = flacs + [f"{c} sox -t wav - -t wav - speed {f} |" for f in speeds for c in flacs]
     louder = [f"{command} sox --vol 1.37 -t wav - -t wav - |" for command in of_flac]
     for what, sources, options in (
-        ("WAV", files_in(corpora.hour) + of_wav, "--dither=1"),
-        ("WAV without dither", files_in(corpora.hour) + of_wav, "--dither=0"),
+        ("WAV", of_wav(corpora.hour), "--dither=1"),
+        ("WAV, without dither", of_wav(corpora.hour), "--dither=0"),
+        ("WAV of five minutes", of_wav(corpora.calls), "--dither=1"),
+        ("WAV of five minutes, without dither", of_wav(corpora.calls), "--dither=0"),
         ("FLAC", of_flac, "--dither=1"),
         ("FLAC, with volumes", louder, "--dither=1"),
     ):
