@@ -15,7 +15,7 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 from melfeat.pipeline import signal
-from melfeat.pipeline.resampling import resample, soxr_version
+from melfeat.pipeline.resampling import resample, with_soxr
 
 
 def output_of(script: str, file: Binary, ignore_length: bool) -> Audio:
@@ -106,9 +106,7 @@ class _Resampled(Sequential):
         self._source, self._step, self._played_rate = source, step, played_rate
         self._has_16_bits = step.has_16_bits
         self.rate, self.channels = rate, channels
-        self.decoder = source.decoder
-        if played_rate != rate and "soxr" not in source.decoder:
-            self.decoder = f"{source.decoder}, {soxr_version()}".removeprefix(", ")
+        self.decoder = source.decoder if played_rate == rate else with_soxr(source.decoder)
 
     def decode(self) -> Iterator[Array]:
         blocks = self._before_resampling()

@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE
+from melfeat.formats import scp
 
 # Text that every shell takes as it stands: nothing in it is expanded, redirected or run.
 _LITERAL = r"""[^ \t\n|&;<>()$`\\"'*?\[{]++|\\.|'[^']*'|"[^"$`\\]*\""""
@@ -148,7 +149,7 @@ def _cat(arguments: list[str]) -> _Program:
 
 
 def _wav_copy(arguments: list[str]) -> _Program:
-    if arguments[1:] != ["-"] or not re.search(r":[0-9]{1,18}$", arguments[0]):
+    if arguments[1:] != ["-"] or not scp.with_offset(arguments[0]):
         raise Unsupported("wav-copy")
     return _Program(arguments[0], None, "wav")
 

@@ -55,7 +55,7 @@ def plain_samples(file: Binary) -> tuple[Array, int] | None:
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
-    order = ">" if file.head[3:4] == b"X" else "<"
+    order = _byte_order(file)
     form, data = _format_and_data(file, order)
     if not 1 <= form.channels <= MAX_CHANNELS:
         raise DataError(f"the header says {form.channels} channels, not 1 to {MAX_CHANNELS}")
@@ -78,8 +78,12 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 def ends_inside_a_gsm_block(file: Binary) -> bool:
-    form, data = _format_and_data(file, ">" if file.head[3:4] == b"X" else "<")
+    form, data = _format_and_data(file, _byte_order(file))
     return form.tag == _GSM and (data.size + data.size % 2) % _GSM_BYTES > 0
+
+
+def _byte_order(file: Binary) -> str:
+    return ">" if file.head[3:4] == b"X" else "<"
 
 
 def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:

@@ -228,10 +228,8 @@ def _read(option: Option, type: Type) -> float:
 
 def _check_harmless(option: Option) -> None:
     origin, name, _ = option
-    if name in _LACKING:
-        _require(option, _LACKING[name])
-    elif name in _FIXED:
-        _require(option, _FIXED[name])
+    if default := _LACKING.get(name) or _FIXED.get(name):
+        _require(option, default)
     elif name not in _NO_EFFECT:
         hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
         hint = hint or "melfeat has the options of Kaldi's MFCC, fbank, PLP and pitch"

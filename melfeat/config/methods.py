@@ -14,7 +14,7 @@ _CEPSTRA = _ANALYSIS | {"num_ceps", "c0", "lifter"}
 _PREDICTOR = _ANALYSIS | {"order", "predictor"}
 _MEL_LP = {"alpha", "lag_window", "weighted"}
 _PLP = {"plp_exponent", "floor_c0"}
-_PITCH = {"tracker", "vector", "speakers"}
+_PITCH = {"frame_ms", "shift_ms", "snip_edges", "tracker", "vector", "speakers"}
 
 METHODS = {
     "mlpc": Registration("USER", _CEPSTRA | _MEL_LP | {"order"}),
@@ -31,7 +31,7 @@ METHODS = {
     "lsf": Registration("USER", _PREDICTOR),
     "lar": Registration("USER", _PREDICTOR),
     # It has no module here, since it follows the whole utterance; see `pipeline/pitch.py`.
-    "pitch": Registration("USER", _PITCH | {"frame_ms", "shift_ms", "snip_edges"}),
+    "pitch": Registration("USER", _PITCH),
     # These four analyse nothing, and have no module.
     "waveform": Registration("WAVEFORM", set()),  # the samples themselves
     "user": Registration("USER", _QUALIFIERS),  # stored USER features, with other qualifiers
@@ -46,5 +46,5 @@ def used_by(method: str, predictor: str, pitch: bool = False) -> set[str]:
     """The keys and groups that matter to a method."""
     used = {"method", "source", "output"} | METHODS[method].keys
     if pitch and "pitch" in used:
-        used |= _PITCH
+        used.add("tracker")
     return used | _MEL_LP if "predictor" in used and predictor == "mel" else used

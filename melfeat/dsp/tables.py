@@ -10,6 +10,10 @@ Array = np.ndarray[Any, np.dtype[Any]]
 SHORTEST_FRAME = 32  # samples: the kernels read frames in tiles of this many
 
 
+def whole_frames(samples: int, length: int, shift: int) -> int:
+    return max(0, (samples - length) // shift + 1)
+
+
 class Framing:
     """How samples become frames: dither, DC removal, pre-emphasis, window."""
 
@@ -33,7 +37,7 @@ class Framing:
 
     def count(self, samples: int) -> int:
         """The number of whole frames in so many samples."""
-        return max(0, (samples - self.length) // self.shift + 1)
+        return whole_frames(samples, self.length, self.shift)
 
 
 class Frames(NamedTuple):
@@ -95,4 +99,4 @@ class Polyphase:
 
     def count(self, samples: int) -> int:
         """The number of whole frames in so many samples."""
-        return max(0, (samples - self.length) // self.shift + 1)
+        return whole_frames(samples, self.length, self.shift)

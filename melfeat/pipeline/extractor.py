@@ -81,7 +81,8 @@ class Extractor:
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
-        self.resamplings = steps_between(source_rate, self.rate, speed, config)
+        self._resamplings = steps_between(source_rate, self.rate, speed, config)
+        self.uses_soxr = any(step.resampler == "soxr" for step in self._resamplings)
         # In units of 100 ns. A whole period that came as a rate must come back whole.
         period = (config.shift_ms or 0) * 1e4 if config.analyses else 1e7 / self.rate
         self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
@@ -111,10 +112,10 @@ class Extractor:
                 "set one, such as TARGETKIND = MFCC_0"
             )
         method = methods.find(config.method)
-        self.analyses = method is not None or config.method == "pitch"
         self._shortest, self._longest = 1, 0
         self._pitch: Pitch | None = None
-        if self.analyses:
+        self._analyses = config.analyses  # which is too slow to ask for each signal
+        if self._analyses:
             self.framing = framing = framing_for(config, self.rate)
             self._finish = Finisher(config, frame_period(config), kind_of(config))
             self._size = vector_size(config)
@@ -128,14 +129,14 @@ class Extractor:
             self._energy_framing = raw if config.raw_energy else framing
             # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
             # either cannot be laid end to end.
-            if not self.resamplings and not config.dither and not self._pitch:
+            if not self._resamplings and not config.dither and not self._pitch:
                 self._shortest = max(framing.length, framing.shift)
                 self._longest = SHORT_FRAMES * framing.shift
 
     def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
         mono = signal.mono_blocks(blocks, channel or self.config.channel)
-        for step in self.resamplings:
+        for step in self._resamplings:
             mono = resample(mono, *step)
         return mono
 
@@ -150,20 +151,22 @@ class Extractor:
     ) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
         samples = self.samples(blocks, channel)
-
-        def statics_of(samples: Iterable[Array]) -> RowBuffer:
-            return RowBuffer(self._statics(self.padded(samples)), spill)
-
-        if self._pitch and self.config.method == "pitch":
-            return self._finish(self._pitch.alone(samples, spill))
-        if self._pitch:
-            return self._finish(self._pitch.beside(statics_of, samples, spill))
-        if self.analyses:
-            return self._finish(statics_of(samples))
+        if self._analyses:
+            return self._finish(self._static_values(samples, spill))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
         if not table.rows:
             raise DataError("holds no samples")
         return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), WAVEFORM, table.read)
+
+    def _static_values(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
+        def of_method(samples: Iterable[Array]) -> RowBuffer:
+            return RowBuffer(self._statics(self.padded(samples)), spill)
+
+        if not self._pitch:
+            return of_method(samples)
+        if self.config.method == "pitch":
+            return self._pitch.alone(samples, spill)
+        return self._pitch.beside(of_method, samples, spill)
 
     def is_short(self, samples: int) -> bool:
         """Whether a signal of this length may go to `code_together`."""

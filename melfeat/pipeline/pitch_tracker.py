@@ -15,6 +15,7 @@ import numpy as np
 
 from melfeat import dsp
 from melfeat.dsp import Array
+from melfeat.dsp.tables import whole_frames
 from melfeat.errors import DataError
 from melfeat.pipeline.features import BLOCK_VALUES, RowBuffer
 from melfeat.pipeline.resampling import SincStream, windowed_sinc
@@ -52,7 +53,7 @@ class Geometry(NamedTuple):
         if samples < self.window:
             return 0
         if self.snip_edges:
-            return (samples - self.window) // self.shift + 1
+            return whole_frames(samples, self.window, self.shift)
         return (2 * samples + self.shift) // (2 * self.shift)
 
 
@@ -122,7 +123,8 @@ class Tracker:
             raise DataError(f"shorter than a frame: {found:g} s, and pitch needs {needed:g} s")
         totals: Array = np.zeros(len(_states().log_hz), np.float32)
         unsettled: list[tuple[_Block, _Searched | None]] = []
-        for number, variances in enumerate(self._variances(frames)):
+        variances_of = self._running_variances if self._is_running else self._whole_variances
+        for number, variances in enumerate(variances_of(frames)):
             ballasts = BALLAST * np.square(self._geometry.window * variances)
             searched = self._search(block := _Block(number * BLOCK_FRAMES, ballasts, totals))
             totals = searched.totals[-1].copy()
@@ -134,20 +136,22 @@ class Tracker:
             unsettled.append((block, searched))
         yield from self._settle(unsettled, int(totals.argmin()))
 
-    def _variances(self, frames: int) -> Iterator[Array]:
-        """For each block of frames: the whole signal's variance, or that up to each frame's end."""
+    def _whole_variances(self, frames: int) -> Iterator[Array]:
+        """For each block of frames, the whole signal's. `Moments` is too slow for short ones."""
+        count, total, power = self._signal.rows - UNCOUNTED_SAMPLES, 0.0, 0.0
+        for start in range(0, count, BLOCK_VALUES):
+            block = self._signal.read(start, min(start + BLOCK_VALUES, count))
+            x = block.ravel().astype(np.float64)
+            total, power = total + x.sum(), power + np.einsum("n,n", x, x)
+        variance = power / count - (total / count) ** 2
+        for first in range(0, frames, BLOCK_FRAMES):
+            yield np.full(min(BLOCK_FRAMES, frames - first), variance)
+
+    def _running_variances(self, frames: int) -> Iterator[Array]:
+        """For each block of frames, that of the signal up to each frame's end."""
         geometry, signal = self._geometry, self._signal
-        firsts = range(0, frames, BLOCK_FRAMES)
-        if not self._is_running:
-            count, total, power = signal.rows - UNCOUNTED_SAMPLES, 0.0, 0.0
-            for start in range(0, count, BLOCK_VALUES):
-                x = signal.read(start, min(start + BLOCK_VALUES, count)).ravel().astype(np.float64)
-                total, power = total + x.sum(), power + np.einsum("n,n", x, x)
-            variance = power / count - (total / count) ** 2
-            yield from (np.full(min(BLOCK_FRAMES, frames - first), variance) for first in firsts)
-            return
         done, sums = 0, np.zeros((1, 2))  # of the samples so far, and of their squares
-        for first in firsts:
+        for first in range(0, frames, BLOCK_FRAMES):
             numbers = np.arange(min(BLOCK_FRAMES, frames - first))
             ends = geometry.start(first) + geometry.length + geometry.shift * numbers
             ends = np.minimum(ends, signal.rows)

@@ -61,8 +61,11 @@ def resample(
     yield stream.finish()
 
 
-def soxr_version() -> str:
-    return f"soxr {import_module('soxr').__version__}"
+def with_soxr(libraries: str) -> str:
+    """Names and versions with commas between them, among which soxr's now stands once."""
+    if "soxr" in libraries:
+        return libraries
+    return f"{libraries}, soxr {import_module('soxr').__version__}".removeprefix(", ")
 
 
 class _SoxrStream:
@@ -106,9 +109,9 @@ class SincStream:
     signal's end. The signal is taken to be 0 beyond its ends."""
 
     def __init__(self, rate: int, new_rate: int, cut_off: float, zeros: int) -> None:
-        self._filter, self._lead = _polyphase(rate, new_rate, cut_off, zeros)
+        self._filter, lead = _polyphase(rate, new_rate, cut_off, zeros)
         self._rate, self._new_rate = rate, new_rate
-        self._rest: Array = np.zeros(self._lead, np.int16)  # from the start of the next frame
+        self._rest: Array = np.zeros(lead, np.int16)  # from the start of the next frame
         self.taken = self._given = 0
 
     def take(self, block: Array) -> Array:

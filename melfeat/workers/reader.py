@@ -15,7 +15,7 @@ from melfeat.inputs.utterance import File, Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, cached_extractor
 from melfeat.pipeline.features import Features, frame_period, kind_of
-from melfeat.pipeline.resampling import soxr_version
+from melfeat.pipeline.resampling import with_soxr
 from melfeat.pipeline.short_signals import ShortSignals
 from melfeat.workers.recordings import Recordings, Samples
 
@@ -43,8 +43,7 @@ def _rounded(rate: float) -> float:
 
 @lru_cache
 def _made_with(decoder: str, uses_soxr: bool) -> str:
-    resampler = soxr_version() if uses_soxr and "soxr" not in decoder else ""
-    return ", ".join(filter(None, [MELFEAT, decoder, resampler]))
+    return ", ".join(filter(None, [MELFEAT, with_soxr(decoder) if uses_soxr else decoder]))
 
 
 class Reader:
@@ -104,8 +103,7 @@ class Reader:
                 _counting(chain(first, blocks), lengths), True, utterance.channel
             )
             length = sum(lengths)
-        uses_soxr = any(step.resampler == "soxr" for step in extractor.resamplings)
-        made_with = _made_with(audio.decoder, uses_soxr)
+        made_with = _made_with(audio.decoder, extractor.uses_soxr)
         rate, seconds = _rounded(extractor.rate), length / audio.rate / (utterance.speed or 1)
         return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
 

@@ -73,22 +73,26 @@ class Recordings:
         """Whether it is audio of which a segment can be decoded without what comes before."""
         if not isinstance(recording, File) or self._config.source_command:
             return False
-        with suppress(Exception), closing(self._open(recording)) as file, collected_warnings():
-            content = self._decode(file, recording)
-            return not isinstance(content, Features) and content.can_seek
+        with suppress(Exception), self._header(recording) as audio:
+            return audio is not None and audio.can_seek
         return False  # the worker will say what is wrong with it
 
     def count_channels(self, recording: Recording) -> int:
-        """From the header alone, which is checked. 0 if the recording holds stored features."""
-        with closing(self._open(recording)) as file, collected_warnings():
-            content = self._decode(file, recording)
-            return 0 if isinstance(content, Features) else content.channels
+        """0 if the recording holds stored features."""
+        with self._header(recording) as audio:
+            return audio.channels if audio else 0
 
     def rate_of(self, recording: Recording) -> float:
-        """From the header alone. 0 if the recording holds stored features."""
+        """0 if the recording holds stored features."""
+        with self._header(recording) as audio:
+            return opening.rate_of(audio, self._config) if audio else 0
+
+    @contextmanager
+    def _header(self, recording: Recording) -> Iterator[Audio | None]:
+        """Opened and checked, without its warnings. None if it holds stored features."""
         with closing(self._open(recording)) as file, collected_warnings():
             content = self._decode(file, recording)
-            return 0 if isinstance(content, Features) else opening.rate_of(content, self._config)
+            yield None if isinstance(content, Features) else content
 
     def opened(self, utterance: Utterance) -> AbstractContextManager[Samples | Features]:
         """Samples are decoded as their blocks are taken. Stored features come whole."""
