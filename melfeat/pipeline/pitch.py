@@ -111,7 +111,7 @@ def _numbers(frames: int) -> Iterator[Array]:
 
 
 def _voicing(n: Array) -> Array:
-    """The probability that a frame is voiced, from its |NCCF|, by the paper's fit."""
+    """The probability that a frame is voiced, from its |NCCF|, by Kaldi's fit."""
     below_1 = n - 1
     log_odds = 4.8 * n - 5.2 - 2 * np.exp(-10 * n)
     log_odds += 5.4 * np.exp(7.5 * below_1) + 4.2 * np.exp(20 * below_1)
