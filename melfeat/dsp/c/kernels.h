@@ -32,6 +32,7 @@ typedef uint64_t whole64;
 #define BITS 32
 #include "lanes.h"
 #include "frames.h"
+#include "fft.h"
 #include "spectrum.h"
 #include "quantiles.h"
 #include "resampling.h"
@@ -42,6 +43,7 @@ typedef uint64_t whole64;
 #define BITS 64
 #include "lanes.h"
 #include "frames.h"
+#include "fft.h"
 #include "spectrum.h"
 #include "autocorrelation.h"
 #include "elementary.h"
