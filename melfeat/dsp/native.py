@@ -43,7 +43,7 @@ def spectrum(frames: Frames, bank: Spectrum) -> Array:
     if frames.raw_energy == [] and not bank.exact:
         outputs.append(np.empty((1, out.shape[1])))
         frames.raw_energy.append(outputs[1])
-    _core.spectrum(*described, bank.exact, bank.power, *tables, *outputs)
+    _core.spectrum(*described, bank.exact, bank.power, bank.offset, *tables, *outputs)
     return out
 
 
@@ -55,11 +55,11 @@ def resample(samples: Array, filter: Polyphase) -> Array:
 
 
 def multiply(matrix: Matrix, x: Array) -> Array:
-    return _map(_MULTIPLY, x, matrix.rows, 0.0, 0.0, matrix.bands, matrix.weights)
+    return _map(_MULTIPLY, x, matrix.rows, 0.0, 0.0, 0.0, matrix.bands, matrix.weights)
 
 
-def log(x: Array, floor: float) -> Array:
-    return _map(_LOG, x, len(x), floor)
+def log(x: Array, floor: float, factor: float = 1, offset: float = 0) -> Array:
+    return _map(_LOG, x, len(x), floor, factor, offset)
 
 
 def power(x: Array, floor: float, exponent: float) -> Array:

@@ -76,9 +76,9 @@ def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
 
 
 def spectrum(frames: Frames, bank: Spectrum) -> Array:
-    """W |X|^2 or W |X|, X being the frame's DFT from 0 Hz to Nyquist."""
+    """W P or W sqrt(P), for P = |X|^2 + offset. X is the frame's DFT from 0 Hz to Nyquist."""
     bins = np.fft.rfft(windowed(frames), bank.size)
-    power = bins.real**2 + bins.imag**2
+    power = bins.real**2 + bins.imag**2 + bank.offset
     return _products(bank.weights, power if bank.power else np.sqrt(power))
 
 
@@ -100,9 +100,9 @@ def multiply(matrix: Matrix, x: Array) -> Array:
     return _products(matrix.dense, x.T)
 
 
-def log(x: Array, floor: float) -> Array:
-    """ln max(x, floor)."""
-    return np.asarray(np.log(np.maximum(x, floor)))
+def log(x: Array, floor: float, factor: float = 1, offset: float = 0) -> Array:
+    """factor ln max(x, floor) + offset."""
+    return np.asarray(factor * np.log(np.maximum(x, floor)) + offset)
 
 
 def power(x: Array, floor: float, exponent: float) -> Array:

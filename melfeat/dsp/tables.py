@@ -69,15 +69,17 @@ class Matrix:
 
 
 class Spectrum:
-    """Weights (rows, M/2 + 1) on the power or magnitude spectrum from an FFT of size M.
+    """Weights (rows, M/2 + 1) on the power or magnitude spectrum from an FFT of even size M.
 
-    `exact` asks for float64, which linear prediction on the bins themselves needs.
+    `exact` asks for float64, which linear prediction on the bins themselves needs. `offset` is
+    added to each bin's power.
     """
 
-    def __init__(self, weights: Array, power: bool, exact: bool) -> None:
+    def __init__(self, weights: Array, power: bool, exact: bool, offset: float = 0) -> None:
         self.weights = weights
         self.power = power
         self.exact = exact
+        self.offset = offset
         self.size = 2 * (weights.shape[1] - 1)
         # The compiled FFT yields twice the spectrum.
         self.matrix = Matrix(weights / (4 if power else 2), np.float64 if exact else np.float32)

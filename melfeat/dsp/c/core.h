@@ -34,6 +34,7 @@ typedef struct {
 typedef struct {
     isize size;
     int power;
+    double offset;
     const void *twiddles; /* exp(-2 pi i k / size) for k < size, in the kernel's precision */
     Matrix matrix;
     double *raw_energy; /* if set, it takes each frame's, which spares framing them again */
@@ -44,7 +45,7 @@ enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION, LINE_COSINES };
 typedef struct { /* a map from one block to another, frame by frame */
     int operation;
     isize rows_in, rows_out, frames;
-    double floor, exponent;
+    double floor, factor, offset; /* of the logarithm; for POWER, the factor is the exponent */
     Matrix matrix;
 } Map;
 

@@ -2,6 +2,13 @@
 #define complex NAMED(complex)
 typedef struct { vec re, im; } complex;
 
+INLINE complex NAMED(plus)(complex a, complex b) { return (complex){a.re + b.re, a.im + b.im}; }
+INLINE complex NAMED(minus)(complex a, complex b) { return (complex){a.re - b.re, a.im - b.im}; }
+
+INLINE complex NAMED(plus_times)(complex a, complex b, real c) { /* a + b c */
+    return (complex){mad(b.re, splat(c), a.re), mad(b.im, splat(c), a.im)};
+}
+
 INLINE complex NAMED(rotate)(complex z, const real w[2]) { /* z w */
     vec re = splat(w[0]), im = splat(w[1]);
     return (complex){mad(z.re, re, -(z.im * im)), mad(z.re, im, z.im * re)};
@@ -10,10 +17,10 @@ INLINE complex NAMED(rotate)(complex z, const real w[2]) { /* z w */
 /* The 4-point DFT of z[0], z[q], z[2q], z[3q], in the order 0, 2, 1, 3. */
 INLINE void NAMED(butterfly)(const complex *z, isize q, complex y[4]) {
     complex a = z[0], b = z[q], c = z[2 * q], d = z[3 * q];
-    complex s = {a.re + c.re, a.im + c.im}, t = {a.re - c.re, a.im - c.im};
-    complex u = {b.re + d.re, b.im + d.im}, v = {b.re - d.re, b.im - d.im};
-    y[0] = (complex){s.re + u.re, s.im + u.im};
-    y[1] = (complex){s.re - u.re, s.im - u.im};
+    complex s = NAMED(plus)(a, c), t = NAMED(minus)(a, c);
+    complex u = NAMED(plus)(b, d), v = NAMED(minus)(b, d);
+    y[0] = NAMED(plus)(s, u);
+    y[1] = NAMED(minus)(s, u);
     y[2] = (complex){t.re + v.im, t.im - v.re};
     y[3] = (complex){t.re - v.im, t.im + v.re};
 }
@@ -32,20 +39,106 @@ INLINE void NAMED(split)(complex *z, isize q, const real (*w)[2], isize step) {
     }
 }
 
-/* The DFT of n >= 8 points in place, left in bit-reversed order. Depth first, to stay in cache. */
-static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step) {
+/* So many 2-point DFTs, side by side. */
+INLINE void NAMED(pairs)(complex *z, int count) {
+    UNROLL for (int i = 0; i < 2 * count; i += 2) {
+        complex a = z[i], b = z[i + 1];
+        z[i] = NAMED(plus)(a, b);
+        z[i + 1] = NAMED(minus)(a, b);
+    }
+}
+
+INLINE void NAMED(fft_of_8)(complex *z, const real (*w)[2], isize step) {
+    NAMED(split)(z, 2, w, step);
+    NAMED(pairs)(z, 4);
+}
+
+/* For n a power of two; in bit-reversed order. Depth first, to stay in cache. */
+static void NAMED(binary_fft)(complex *z, isize n, const real (*w)[2], isize step) {
     if (n == 16) {
         NAMED(split)(z, 4, w, step);
         UNROLL for (int i = 0; i < 16; i += 4) NAMED(split)(z + i, 1, w, 0);
-    } else if (n == 8) {
-        NAMED(split)(z, 2, w, step);
-        UNROLL for (int i = 0; i < 8; i += 2) {
-            complex a = z[i], b = z[i + 1];
-            z[i] = (complex){a.re + b.re, a.im + b.im};
-            z[i + 1] = (complex){a.re - b.re, a.im - b.im};
-        }
-    } else {
+    } else if (n == 8)
+        NAMED(fft_of_8)(z, w, step);
+    else if (n > 16) {
         NAMED(split)(z, n / 4, w, step);
-        for (int i = 0; i < 4; i++) NAMED(fft)(z + i * (n / 4), n / 4, w, 4 * step);
+        for (int i = 0; i < 4; i++) NAMED(binary_fft)(z + i * (n / 4), n / 4, w, 4 * step);
+    } else if (n == 4)
+        NAMED(split)(z, 1, w, 0);
+    else if (n == 2)
+        NAMED(pairs)(z, 1);
+}
+
+/* One step of decimation in frequency on p q points, for an odd p. Of the p points x[i] = z[j + i q],
+ * let s[i] = x[i] + x[p-i] and d[i] = x[i] - x[p-i]. With sums over i = 1 .. (p-1) / 2, and t = 2 pi / p:
+ * y[r] and y[p-r] = x[0] + sum s[i] cos(t i r) -+ i sum d[i] sin(t i r).
+ * `spare` takes p points. If p is a constant, they stay in registers. */
+INLINE void NAMED(odd_split)(complex *z, isize p, isize q, const real (*w)[2], isize step,
+                             complex *spare) {
+    isize half = p / 2;
+    complex *s = spare, *d = spare + half;
+    for (isize j = 0; j < q; j++, z++) {
+        complex first = z[0], total = first;
+        SMALL_UNROLL for (isize i = 1; i <= half; i++) {
+            s[i] = NAMED(plus)(z[i * q], z[(p - i) * q]);
+            d[i] = NAMED(minus)(z[i * q], z[(p - i) * q]);
+            total = NAMED(plus)(total, s[i]);
+        }
+        z[0] = total;
+        SMALL_UNROLL for (isize r = 1; r <= half; r++) {
+            const real *turn = w[r * q * step]; /* cos(t r) and -sin(t r) */
+            complex even = NAMED(plus_times)(first, s[1], turn[0]);
+            complex odd = {d[1].re * turn[1], d[1].im * turn[1]};
+            SMALL_UNROLL for (isize i = 2; i <= half; i++) {
+                turn = w[i * r % p * q * step];
+                even = NAMED(plus_times)(even, s[i], turn[0]);
+                odd = NAMED(plus_times)(odd, d[i], turn[1]);
+            }
+            complex up = {even.re - odd.im, even.im + odd.re};
+            complex down = {even.re + odd.im, even.im - odd.re};
+            z[r * q] = j ? NAMED(rotate)(up, w[r * j * step]) : up;
+            z[(p - r) * q] = j ? NAMED(rotate)(down, w[(p - r) * j * step]) : down;
+        }
     }
+}
+
+#if BITS == 32
+/* The least odd prime that divides n, or 1. */
+static isize odd_factor(isize n) {
+    n >>= __builtin_ctzll((unsigned long long)n);
+    if (n == 5 || n == 25) return 5; /* as for 400 points, without a search */
+    for (isize p = 3; p * p <= n; p += 2)
+        if (n % p == 0) return p;
+    return n;
+}
+
+/* place[k] = where `fft` leaves the k-th of its n results. */
+static void find_places(isize n, int32_t *place) {
+    isize p = odd_factor(n), q = n / p;
+    place[0] = 0;
+    if (p == 1) /* k with its bits reversed */
+        for (isize k = 1; k < n; k++) place[k] = (int32_t)((place[k / 2] + (k & 1) * n) / 2);
+    else {
+        find_places(q, place);
+        for (isize k = q - 1; k >= 0; k--)
+            for (isize r = p - 1; r >= 0; r--) place[k * p + r] = (int32_t)(r * q) + place[k];
+    }
+}
+#endif
+
+/* The DFT of any n points; w[j step] = exp(-2 pi i j / n). The odd factors are split off first.
+ * `spare` takes n points. */
+static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step, complex *spare) {
+    isize p = odd_factor(n), q = n / p;
+    if (p == 1) {
+        NAMED(binary_fft)(z, n, w, step);
+        return;
+    }
+    complex few[5];
+    if (p == 5) NAMED(odd_split)(z, 5, q, w, step, few);
+    else if (p == 3) NAMED(odd_split)(z, 3, q, w, step, few);
+    else NAMED(odd_split)(z, p, q, w, step, spare);
+    for (isize r = 0; r < p; r++)
+        if (q == 8) NAMED(fft_of_8)(z + r * q, w, p * step);
+        else NAMED(fft)(z + r * q, q, w, p * step, spare);
 }

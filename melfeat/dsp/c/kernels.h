@@ -9,6 +9,7 @@
 #else
 #define UNROLL _Pragma("GCC unroll 32")
 #endif
+#define SMALL_UNROLL _Pragma("GCC unroll 2") /* also for loops whose length is not known */
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
@@ -53,12 +54,13 @@ typedef uint64_t whole64;
 
 enum { TOGETHER = 4 }; /* vectors, since each step on one waits for the step before */
 
-/* y = ln max(x, floor), or max(x, floor) ^ exponent. */
+/* y = factor ln max(x, floor) + offset, or for POWER the exponential of that. */
 INLINE void each_of_few(const Map *job, const unaligned *in, unaligned *out) {
     vec x[TOGETHER];
     UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = logarithm(at_least(in[i], job->floor));
+    UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = mad(x[i], splat(job->factor), splat(job->offset));
     if (job->operation == POWER)
-        UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = exponential(x[i] * job->exponent);
+        UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = exponential(x[i]);
     UNROLL for (int i = 0; i < TOGETHER; i++) out[i] = x[i];
 }
 

@@ -88,18 +88,18 @@ static PyObject *spectrum(PyObject *self, PyObject *args) {
     Frames f;
     Spectrum s;
     int exact;
-    if (!PyArg_ParseTuple(args, FRAMES "ppy*y*y*w*|w*", FRAMES_ARGUMENTS, &exact, &s.power, b + 2, b + 3,
-                          b + 4, b + 5, b + 6))
+    if (!PyArg_ParseTuple(args, FRAMES "ppdy*y*y*w*|w*", FRAMES_ARGUMENTS, &exact, &s.power, &s.offset,
+                          b + 2, b + 3, b + 4, b + 5, b + 6))
         return NULL;
     isize precision = exact ? 8 : 4;
     s.size = b[2].len / (2 * precision);
     s.twiddles = b[2].buf;
     s.raw_energy = b[6].buf;
-    RUN(within(s.size, 16) && !(s.size & (s.size - 1)) &&
+    RUN(within(s.size, 16) && s.size % 2 == 0 &&
             fill_matrix(&s.matrix, b + 3, precision, s.size / 2 + 1) &&
             fill_frames(&f, b, precision, s.matrix.rows, b[5].len) && f.length <= s.size &&
             (!s.raw_energy || b[6].len == f.count * 8),
-        (2 * s.size + s.matrix.rows) * WIDEST,
+        (3 * s.size + s.matrix.rows) * WIDEST,
         (exact ? kernels->spectrum64 : kernels->spectrum32)(&f, &s, b[5].buf, scratch));
     return release(b, 7);
 }
@@ -116,8 +116,8 @@ static int fill_map(Map *job, const Py_buffer *b) {
 static PyObject *map(PyObject *self, PyObject *args) {
     Py_buffer b[4] = {{0}};
     Map job = {0};
-    if (!PyArg_ParseTuple(args, "iy*nw*n|ddy*y*", &job.operation, b, &job.rows_in, b + 1,
-                          &job.rows_out, &job.floor, &job.exponent, b + 2, b + 3))
+    if (!PyArg_ParseTuple(args, "iy*nw*n|dddy*y*", &job.operation, b, &job.rows_in, b + 1,
+                          &job.rows_out, &job.floor, &job.factor, &job.offset, b + 2, b + 3))
         return NULL;
     RUN(fill_map(&job, b), (2 * job.rows_in + job.rows_out) * WIDEST,
         kernels->map(&job, b[0].buf, b[1].buf, scratch));

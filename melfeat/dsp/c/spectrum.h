@@ -1,4 +1,4 @@
-/* The spectrum of each frame, through a matrix: y = W |X|^2 or y = W |X|. */
+/* The spectrum of each frame, through a matrix: y = W P or y = W sqrt P, for P = |X|^2 + offset. */
 #if BITS == 32
 /* sqrt(x) by three Newton steps from a guess at 1 / sqrt(x) that halves the exponent. The
  * hardware's root is slower, and its fast estimate differs between processors. */
@@ -36,7 +36,7 @@ INLINE void roots64(vec *x, isize count) {
 INLINE void NAMED(unpack)(const complex *z, isize n, const int32_t *place, const real (*w)[2],
                           vec *power) {
     for (isize k = 0; k <= n / 2; k++) {
-        complex a = z[place[k]], b = z[place[(n - k) & (n - 1)]];
+        complex a = z[place[k]], b = z[place[n - k]];
         complex e = {a.re + b.re, a.im - b.im};
         complex o = NAMED(rotate)((complex){a.im + b.im, b.re - a.re}, w[k]);
         complex up = {e.re + o.re, e.im + o.im}, down = {e.re - o.re, e.im - o.im};
@@ -45,13 +45,13 @@ INLINE void NAMED(unpack)(const complex *z, isize n, const int32_t *place, const
     }
 }
 
-/* Scratch: 2 size + rows vectors. */
+/* Scratch: 3 size + rows vectors. */
 static void NAMED(spectrum)(const Frames *f, const Spectrum *s, double *out, void *scratch) {
     isize n = s->size / 2;
-    vec *x = scratch, *bins = x + s->size, *y = bins + n + 1;
-    int32_t *place = (int32_t *)(y + s->matrix.rows); /* k with its bits reversed */
-    place[0] = 0;
-    for (isize k = 1; k < n; k++) place[k] = (int32_t)((place[k / 2] + (k & 1) * n) / 2);
+    vec *x = scratch, *bins = x + s->size, *y = bins + s->size; /* at first, the FFT has `bins` */
+    int32_t *place = (int32_t *)(y + s->matrix.rows);
+    find_places(n, place);
+    place[n] = 0; /* Z[n] = Z[0] */
     for (isize t = 0; t < f->count; t += LANES) {
         if (s->raw_energy) {
             vec energy = NAMED(prepare_frames)(f, t, x, 1);
@@ -59,8 +59,10 @@ static void NAMED(spectrum)(const Frames *f, const Spectrum *s, double *out, voi
         } else
             NAMED(prepare_frames)(f, t, x, 0);
         memset(x + f->length, 0, (size_t)(s->size - f->length) * sizeof(vec));
-        NAMED(fft)((complex *)x, n, s->twiddles, 2);
+        NAMED(fft)((complex *)x, n, s->twiddles, 2, (complex *)bins);
         NAMED(unpack)((complex *)x, n, place, s->twiddles, bins);
+        if (s->offset != 0)
+            for (isize k = 0; k <= n; k++) bins[k] += (real)(4 * s->offset);
         if (!s->power) NAMED(roots)(bins, n + 1);
         NAMED(multiply)(&s->matrix, bins, y);
         NAMED(store_block)(y, s->matrix.rows, f->count, t, out);
