@@ -52,12 +52,11 @@ typedef uint64_t whole64;
 #include "line_spectrum.h"
 #include "rows.h"
 
-enum { TOGETHER = 4 }; /* vectors, since each step on one waits for the step before */
-
 /* y = factor ln max(x, floor) + offset, or for POWER the exponential of that. */
 INLINE void each_of_few(const Map *job, const unaligned *in, unaligned *out) {
     vec x[TOGETHER];
-    UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = logarithm(at_least(in[i], job->floor));
+    UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = at_least(in[i], job->floor);
+    logarithms(TOGETHER, x);
     UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = mad(x[i], splat(job->factor), splat(job->offset));
     if (job->operation == POWER)
         UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = exponential(x[i]);
