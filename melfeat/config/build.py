@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from melfeat.config import bitstream, htk, kaldi
-from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
+from melfeat.config.keys import FORMAT_VERSION, KEYS, REPLACED_BY, Config, Setting
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
 
@@ -24,6 +24,8 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
             nohead = bool(value)
         else:
             faults.pop(name, None)
+            if name in REPLACED_BY:
+                values.pop(REPLACED_BY[name], None)
             try:
                 values[name] = _value(setting)
             except UsageError as error:
@@ -38,12 +40,7 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
     for name, fault in faults.items():
         if htk.has_effect(name, config, from_audio):
             raise fault
-    for setting in settings:
-        if not setting.quiet and setting.name in KEYS and not config.uses(setting.name):
-            user = f"method {config.method}{' with bitstream' * config.bitstream}"
-            needs_pitch = KEYS[setting.name].group == "tracker" and config.uses("pitch")
-            unless = " unless you set pitch=true" if needs_pitch else ""
-            warn(f"{setting.origin}: {user} does not use {setting.name}{unless}")
+    _warn_of_unused(settings, config)
     kept = {name: value for name, value in values.items() if config.uses(name)}
     if not from_audio:
         kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}
@@ -55,6 +52,30 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
             "raise num_filters, or lower num_ceps"
         )
     return config
+
+
+def _warn_of_unused(settings: list[Setting], config: Config) -> None:
+    for number, (name, _, origin, quiet, _) in enumerate(settings):
+        if quiet or name not in KEYS:
+            continue
+        if not config.uses(name):
+            warn(f"{origin}: {_why_unused(name, config)}")
+        elif name in REPLACED_BY.values() and not getattr(config, name):
+            later = (s for s in settings[number:] if REPLACED_BY.get(s.name) == name)
+            if rival := next(later, None):
+                warn(f"{origin}: {name} has no effect, since {rival.name} comes after it")
+
+
+def _why_unused(name: str, config: Config) -> str:
+    if name in REPLACED_BY and config.uses(REPLACED_BY[name]):
+        return f"{name} has no effect, since {REPLACED_BY[name]} is set"
+    user = f"method {config.method}{' with bitstream' * config.bitstream}"
+    unless = ""
+    if KEYS[name].group == "tracker" and config.uses("pitch"):
+        unless = " unless you set pitch=true"
+    elif KEYS[name].group == "framing" and config.uses("padding"):
+        unless = " unless you set padding"
+    return f"{user} does not use {name}{unless}"
 
 
 def _value(setting: Setting) -> object:

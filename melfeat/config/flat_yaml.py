@@ -46,10 +46,15 @@ def spell(value: object) -> str:
 
 
 def dump(config: Config) -> str:
-    """Every key that the method uses, with its help. Loading the text gives `config` again."""
+    """Every key that the method uses, with its help, but a rare one only if it is changed.
+
+    Loading the text gives `config` again.
+    """
     lines, group = [f"format_version: {FORMAT_VERSION}"], ""
     for name, key in KEYS.items():
-        if config.uses(name):
+        if config.uses(name) and not (
+            key.is_rare and getattr(config, name) == getattr(Config, name)
+        ):
             if key.group != group:
                 group = key.group
                 lines += ["", f"# {group.capitalize()}"]

@@ -122,7 +122,7 @@ def settings(assignment: Assignment) -> Iterator[Setting]:
 def has_effect(name: str, config: Config, from_audio: bool) -> bool:
     """Whether a key changes what this config makes. HCopy checks only such keys."""
     group = KEYS[name].group
-    needs_audio = group in ("framing", "filters", "energy") and name != "energy"
+    needs_audio = group in ("framing", "filters", "logarithm", "energy") and name != "energy"
     if (needs_audio or name in ("order", "plp_exponent", "cepstral_scale")) and not from_audio:
         return False
     conditions = {

@@ -56,11 +56,10 @@ _SAME_MEANING = _PITCH | {
 }
 _TRANSLATED = (
     "window-type num-ceps use-energy energy-floor htk-compat use-log-fbank subtract-mean "
-    "allow-downsample allow-upsample channel"
+    "allow-downsample allow-upsample channel round-to-power-of-two"
 )
 # We lack these. Each is refused unless it has Kaldi's default.
 _LACKING = {
-    "round-to-power-of-two": "true",
     "debug-mel": "false",
     "min-duration": "0",
     "output-format": "kaldi",
@@ -198,6 +197,9 @@ def _translate(option: Option, method: str, everything: list[Option]) -> dict[st
         case "htk-compat":
             keys = ["energy_first", *["orthonormal_dct"] * (method == "mfcc")]
             return dict.fromkeys(keys, not _read(option, FLAG))
+        case "round-to-power-of-two":
+            is_rounded = _read(option, FLAG)
+            return {} if method == "pitch" else {"fft_size": None if is_rounded else "frame"}
         case "use-log-fbank":
             if method not in ("fbank", "melspec"):
                 raise UsageError(f"{option.origin} is for a filterbank; give -C kaldi-fbank first")

@@ -9,10 +9,13 @@ from melfeat.config.values import (
     FLAG,
     HIGHEST_RATE,
     LEVELS,
+    LONGEST_FRAME,
+    LONGEST_SHIFT,
     LOWEST_RATE,
     MASK,
     MAX_CEPS,
     MAX_ORDER,
+    SHORTEST_FRAME,
     TEXT,
     Level,
     Type,
@@ -30,10 +33,15 @@ class Key(NamedTuple):
     type: Type
     help: str
     htk: str
+    is_rare: bool = False  # a printed config then has it only if it differs from the default
 
 
 def key(default: object, group: str, type: Type, help: str, htk: str = "") -> Any:
     return field(default=default, metadata={"key": Key(group, type, help, htk)})
+
+
+def rare_key(default: object, group: str, type: Type, help: str) -> Any:
+    return field(default=default, metadata={"key": Key(group, type, help, "", is_rare=True)})
 
 
 _HZ = real(0, HIGHEST_RATE // 2)
@@ -42,6 +50,9 @@ _REACH = whole(1, 100)
 _CONTEXT = whole(0, 100_000)
 _SCALE = real(-1e6, 1e6)
 _ENDIAN = choice("little", "big")
+
+# Where the second of these keys is set, the first has no effect.
+REPLACED_BY = {"frame_ms": "frame_samples", "shift_ms": "shift_samples", "snip_edges": "padding"}
 
 
 # The methods are written out, since generating them for so many fields would slow every start.
@@ -112,11 +123,44 @@ class Config:
     snip_edges: bool = key(
         True, "framing", FLAG, "take only whole frames; if false, mirror the audio at its ends"
     )
+    frame_samples: int | None = rare_key(
+        None,
+        "framing",
+        optional(whole(SHORTEST_FRAME, LONGEST_FRAME)),
+        "length of a frame in samples, in place of frame_ms",
+    )
+    shift_samples: int | None = rare_key(
+        None,
+        "framing",
+        optional(whole(1, LONGEST_SHIFT)),
+        "samples from one frame to the next, in place of shift_ms",
+    )
+    padding: str | None = rare_key(
+        None,
+        "framing",
+        optional(choice("half-frame", "half-overlap")),
+        "in place of snip_edges, pad each end: as librosa's center does, or as HiFi-GAN does",
+    )
+    pad_with: str = rare_key(
+        "reflection",
+        "framing",
+        choice("reflection", "zeros"),
+        "what the padding is made of; a reflection does not repeat the end sample",
+    )
+    drop_last_frame: bool = rare_key(
+        False, "framing", FLAG, "with padding, leave out the last frame, as Whisper does"
+    )
+    sample_scale: float = rare_key(
+        32768.0,
+        "framing",
+        real(1, 32768),
+        "the value of a sample at full scale; lhotse and librosa have 1",
+    )
     dither: float = key(
         0.0,
         "framing",
         real(0, 32768),
-        "add noise of this size, on the scale of 16-bit samples",
+        "add noise of this size, on the scale of the samples",
         "ADDDITHER",
     )
     dither_type: str = key(
@@ -137,6 +181,9 @@ class Config:
         "USEHAMMING",
     )
     blackman_coeff: float = key(0.42, "framing", real(0, 1), "the Blackman window's constant")
+    periodic_window: bool = rare_key(
+        False, "framing", FLAG, "take the window of one more point, without its last"
+    )
 
     num_filters: int = key(20, "filters", whole(2, 1000), "number of mel filters", "NUMCHANS")
     low_hz: float | None = key(
@@ -152,14 +199,29 @@ class Config:
     filter_layout: str = key(
         "htk",
         "filters",
-        choice("htk", "kaldi"),
-        "place and warp the filters as HTK does, or as Kaldi does",
+        choice("htk", "kaldi", "librosa"),
+        "place and warp the filters as HTK or Kaldi does; librosa's are Kaldi's, straight in Hz",
+    )
+    mel_scale: str = rare_key(
+        "htk", "filters", choice("htk", "slaney"), "Slaney's scale is linear below 1000 Hz"
+    )
+    equal_area: bool = rare_key(
+        False, "filters", FLAG, "give each filter the area 1, as Slaney does, and not the height 1"
     )
     log_floor: float = key(
         1.0, "filters", real(1e-30, 1e30), "least output of a filter before the logarithm"
     )
     use_power: bool = key(
         False, "filters", FLAG, "filter the power spectrum, and not the magnitude", "USEPOWER"
+    )
+    power_offset: float = rare_key(
+        0.0, "filters", real(0, 1e20), "add this to each FFT bin's power, before any square root"
+    )
+    fft_size: int | str | None = rare_key(
+        None,
+        "filters",
+        optional(choice("frame", otherwise=whole(SHORTEST_FRAME, 2 * LONGEST_FRAME))),
+        "points of the FFT; frame is the frame's length, and off the next power of two",
     )
     double_fft: bool = key(False, "filters", FLAG, "double the FFT's size", "DOUBLEFFT")
     vtln_factor: float = key(
@@ -177,6 +239,21 @@ class Config:
         "VTLN's upper cut-off; below 0 counts from Nyquist",
         "WARPUCUTOFF",
     )
+
+    logarithm: str = rare_key(
+        "ln",
+        "logarithm",
+        choice("ln", "log10", "db"),
+        "of the filters' outputs; db is 10 log10 of a power, or 20 log10 of a magnitude",
+    )
+    peak_range_db: float | None = rare_key(
+        None,
+        "logarithm",
+        optional(real(1, 1000)),
+        "keep the filters' outputs within this many dB of the utterance's peak",
+    )
+    log_scale: float = rare_key(1.0, "logarithm", real(1e-6, 1e6), "multiply the logarithm by this")
+    log_offset: float = rare_key(0.0, "logarithm", _SCALE, "then add this to it")
 
     energy: bool = key(False, "energy", FLAG, "append log energy", "_E")
     raw_energy: bool = key(
@@ -415,13 +492,39 @@ class Config:
             return self.applied is not None
         if self.bitstream and KEYS[name].group == "framing":  # the encoder made the frames
             return name == "shift_ms"
+        if name in REPLACED_BY and getattr(self, other := REPLACED_BY[name]) and self.uses(other):
+            return False
+        if name in ("pad_with", "drop_last_frame") and not self.padding:
+            return False
         used = used_by(self.method, self.predictor, self.pitch)
         return not used.isdisjoint((name, KEYS[name].group))
 
     @property
     def analyses(self) -> bool:
         """Whether it makes frames of features, and does not only copy what it reads."""
-        return self.uses("shift_ms")
+        return self.uses("shift_ms") or self.uses("shift_samples")
+
+    def shift_ms_at(self, rate: float | None) -> float:
+        """From one frame to the next; 0 if it is not set, or needs a rate and none is known."""
+        if self.shift_samples:
+            return 1000 * self.shift_samples / rate if rate else 0
+        return self.shift_ms or 0
+
+    def frame_and_shift(self, rate: float) -> tuple[int, int]:
+        """In samples. Milliseconds are rounded down."""
+        length, shift = (int(ms * rate / 1000 + 1e-9) for ms in (self.frame_ms, self.shift_ms or 0))
+        return self.frame_samples or length, self.shift_samples or shift
+
+    @property
+    def has_htk_scale(self) -> bool:
+        """Whether samples are on the 16-bit scale, where the mean of channels is truncated."""
+        return self.sample_scale == 32768
+
+    @property
+    def has_plain_logarithm(self) -> bool:
+        """Whether that of the filters' outputs is the natural one, and nothing is done to it."""
+        steps = self.logarithm, self.peak_range_db, self.log_scale, self.log_offset
+        return steps == ("ln", None, 1, 0)
 
     @property
     def reads_statistics(self) -> bool:

@@ -13,18 +13,19 @@ _QUALIFIERS = {"c0", "energy", "vector", "speakers"}
 _CEPSTRA = _ANALYSIS | {"num_ceps", "c0", "lifter"}
 _PREDICTOR = _ANALYSIS | {"order", "predictor"}
 _MEL_LP = {"alpha", "lag_window", "weighted"}
+_LOG_FILTERS = {"filters", "logarithm"}
 _PLP = {"plp_exponent", "floor_c0"}
 _PITCH = {"frame_ms", "shift_ms", "snip_edges", "tracker", "vector", "speakers"}
 
 METHODS = {
     "mlpc": Registration("USER", _CEPSTRA | _MEL_LP | {"order"}),
     "lpmc": Registration("USER", _CEPSTRA | {"order", "alpha", "truncate"}),
-    "mfcc": Registration("MFCC", _CEPSTRA | {"filters", "cepstral_scale", "orthonormal_dct"}),
+    "mfcc": Registration("MFCC", _CEPSTRA | _LOG_FILTERS | {"cepstral_scale", "orthonormal_dct"}),
     "sps-lpcc": Registration("USER", _CEPSTRA | {"order"}),
     "hslpc": Registration("USER", _ANALYSIS | {"levels", "lifter"}),
     "lpcc": Registration("LPCEPSTRA", _CEPSTRA | {"order"}),
     "plp": Registration("PLP", _CEPSTRA | _PLP | {"order", "filters", "cepstral_scale"}),
-    "fbank": Registration("FBANK", _ANALYSIS | {"filters", "c0"}),
+    "fbank": Registration("FBANK", _ANALYSIS | _LOG_FILTERS | {"c0"}),
     "melspec": Registration("MELSPEC", _ANALYSIS | {"filters"}),
     "lpc": Registration("LPC", _PREDICTOR),
     "lprefc": Registration("LPREFC", _PREDICTOR),

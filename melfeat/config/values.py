@@ -12,6 +12,8 @@ MAX_CEPS = 256
 MAX_LEVELS = 6
 MAX_STARS = 6  # in a mask; matching takes time to this power of a path's length
 LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
+SHORTEST_FRAME = 32  # samples: the kernels read frames in tiles of this many
+LONGEST_FRAME, LONGEST_SHIFT = 32768, 2**20
 
 
 class Type(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Array = np.ndarray[Any, np.dtype[Any]]
+from melfeat.config.values import SHORTEST_FRAME
 
-SHORTEST_FRAME = 32  # samples: the kernels read frames in tiles of this many
+Array = np.ndarray[Any, np.dtype[Any]]
 
 
 def whole_frames(samples: int, length: int, shift: int) -> int:

@@ -85,13 +85,16 @@ def write_htk(
 
 
 def _from_config(config: Config, x: Array, period: int | None, kind: str | None) -> tuple[int, str]:
-    if not config.analyses or not config.shift_ms:
-        raise DataError("this config has no analysis or no frame shift; give the period and kind")
+    own_period = frame_period(config, config.sample_rate)
+    if not config.analyses or not (own_period or period):
+        raise DataError(
+            "this config has no analysis, or no frame shift in time; give the period and kind"
+        )
     if kind is None:
         if x.shape[1:] != (size := vector_size(config),):
             raise DataError(f"the config makes {size} values a frame, but data is {x.shape}")
         kind = f"{kind_of(config)}{'_C' * config.compress}{'_K' * config.checksum}"
-    return frame_period(config) if period is None else period, kind
+    return own_period if period is None else period, kind
 
 
 def decode(file: Binary, checks_sum: bool = True) -> tuple[Header, Features]:

@@ -155,7 +155,8 @@ def _conditions(request: Experiment) -> list[Condition]:
 def _warn_of_oddities(speech: list[Speech], lexicon: Lexicon, fronts: dict[str, FrontEnd]) -> None:
     if len(lexicon.pronunciations) == 1:
         warn(f"{speech[0].words[0]} is the only word, so no other can be recognised")
-    shift = max(front.config.shift_ms or 0 for front in fronts.values()) / 1000
+    configs = [front.config for front in fronts.values()]
+    shift = max(c.shift_ms_at(c.sample_rate or speech[0].rate) for c in configs) / 1000
     if short := [
         each.name
         for each in speech

@@ -94,9 +94,8 @@ def _features(axes: Axes, name: str, features: Features, start: float, step: flo
 def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: float) -> None:
     """The frame whose middle is nearest. As a density without pre-emphasis, so configs compare."""
     framing, rate = extractor.framing, extractor.rate
-    first_middle = (framing.length if extractor.config.snip_edges else framing.shift) / 2
-    number = round((at * rate - first_middle) / framing.shift)
-    samples = np.concatenate([*extractor.padded([samples])])
+    number = round((at * rate - extractor.edges.first_middle) / framing.shift)
+    samples = np.concatenate([*extractor.edges.padded([samples])])
     number = min(max(number, 0), framing.count(len(samples)) - 1)
     frame = Frames(samples[number * framing.shift :][: framing.length], framing, number)
 
@@ -152,9 +151,8 @@ def of_audio(
     timed = panels[: 2 + len(configs)]
     _spectrogram(timed[1], samples, rate, begin)
     for axes, (name, extractor) in zip(timed[2:], extractors.items(), strict=True):
-        length, shift = extractor.framing.length, extractor.framing.shift
-        step = shift / extractor.rate
-        start = (length - shift) / 2 / extractor.rate if extractor.config.snip_edges else 0
+        step = extractor.edges.shift / extractor.rate
+        start = extractor.edges.first_middle / extractor.rate - step / 2
         _features(axes, name, coded[name], begin + start, step)
         if at is not None:
             analysed = np.concatenate([*extractor.samples(blocks)])

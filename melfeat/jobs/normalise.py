@@ -52,8 +52,8 @@ def _describe(found: Collection) -> Document:
     first, settings = _first(found), None
     if found.config and found.config.method not in ("same", "anon", "user"):
         changes = found.config.changes(Config()).items()
-        kept = ("analysis", "framing", "filters", "energy", "pitch", "tracker", "vector")
-        settings = {k: flat_yaml.spell(v) for k, v in changes if KEYS[k].group in kept}
+        left_out = "speakers", "source", "output", "record"
+        settings = {k: flat_yaml.spell(v) for k, v in changes if KEYS[k].group not in left_out}
     return {"kind": str(first.kind), "size": first.size, "settings": settings}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array, Frames
+from melfeat.errors import DataError
 
 Analysis = Callable[[Frames], Array]
 Stage = Callable[[Array], Array]
@@ -22,6 +23,14 @@ def chain(first: Analysis, then: Stage) -> Analysis:
 def fft_size(length: int) -> int:
     """The smallest power of two not below `length`."""
     return 1 << (length - 1).bit_length()
+
+
+def filters_fft_size(config: Config, length: int) -> int:
+    """Of the FFT behind the mel filters, for frames of this length."""
+    size = length if config.fft_size == "frame" else int(config.fft_size or fft_size(length))
+    if size < length:
+        raise DataError(f"fft_size is {size}, but a frame has {length} samples; raise it")
+    return 2 * size if config.double_fft else size
 
 
 def lifter(config: Config, count: int) -> Array:

@@ -1,4 +1,4 @@
-"""What a method is. Each method's module ends with `METHOD`, which is one of these two."""
+"""What a method is. Each method's module ends with `METHOD`, which is one of these three."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,11 +9,26 @@ from melfeat.methods.common import Analysis, Stage, chain
 
 
 class SpectralMethod(NamedTuple):
-    """A method that works on each frame's spectrum, as MFCC does."""
+    """A method that works on each frame's spectrum, as PLP does."""
 
     # Builds the tables for a sample rate and a frame length, and returns the function from
     # frames to their static values, float64 (values, frames).
     prepare: Callable[[Config, float, int], Analysis]
+
+
+class LogMelMethod(NamedTuple):
+    """A method that works on the logarithms of the mel filters' outputs, as MFCC does.
+
+    Its two steps are apart, since a floor below the utterance's peak has to come between them.
+    """
+
+    log_outputs: Callable[[Config, float, int], Analysis]
+    # Returns the function from those to the static values; None if they are those.
+    from_logs: Callable[[Config], Stage | None]
+
+    def prepare(self, config: Config, rate: float, length: int) -> Analysis:
+        logs, then = self.log_outputs(config, rate, length), self.from_logs(config)
+        return chain(logs, then) if then else logs
 
 
 class PredictiveMethod(NamedTuple):
@@ -31,4 +46,4 @@ class PredictiveMethod(NamedTuple):
         return chain(model, self.from_model(config, rate))
 
 
-Method = SpectralMethod | PredictiveMethod
+Method = SpectralMethod | LogMelMethod | PredictiveMethod

@@ -1,4 +1,4 @@
-"""The mel filterbank, as HTK lays it out or as Kaldi does."""
+"""The mel filterbank, as HTK, Kaldi or librosa lays it out."""
 
 import numpy as np
 
@@ -6,12 +6,24 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
-from melfeat.methods.common import Analysis, fft_size, triangles
+from melfeat.methods.common import Analysis, filters_fft_size, triangles
 from melfeat.methods.interface import SpectralMethod
 
+_SLANEY_STEPS = 27 / np.log(6.4)  # above 1000 Hz, which is 15 mel, 27 more make a factor of 6.4
 
-def _mel(hz: Array | float) -> Array:
-    return np.asarray(1127 * np.log1p(np.divide(hz, 700)))
+
+def _mel(hz: Array | float, scale: str) -> Array:
+    if scale == "htk":
+        return np.asarray(1127 * np.log1p(np.divide(hz, 700)))
+    return np.asarray(
+        0.015 * np.minimum(hz, 1000) + _SLANEY_STEPS * np.log(np.maximum(hz, 1000) / 1000)
+    )
+
+
+def _hz(mel: Array, scale: str) -> Array:
+    if scale == "htk":
+        return np.asarray(700 * np.expm1(mel / 1127))
+    return np.where(mel < 15, mel / 0.015, 1000 * np.exp((mel - 15) / _SLANEY_STEPS))
 
 
 def _htk_rate(rate: float) -> float:
@@ -26,19 +38,19 @@ def _upper(hz: float, rate: float) -> float:
 
 def edges(config: Config, rate: float) -> Array:
     """The num_filters + 2 edges in Hz: evenly spaced in mel, then moved by VTLN."""
-    is_kaldi = config.filter_layout == "kaldi"
+    is_htk, scale = config.filter_layout == "htk", config.mel_scale
     low = config.low_hz or 0
-    high = _upper(config.high_hz or 0, rate if is_kaldi or config.high_hz else _htk_rate(rate))
+    high = _upper(config.high_hz or 0, _htk_rate(rate) if is_htk and not config.high_hz else rate)
     if low >= rate / 2:
         raise DataError(f"low_hz (LOFREQ) is {low:g}, but Nyquist is {rate / 2:g} Hz; lower it")
-    if low >= high or (is_kaldi and high > rate / 2):
+    if low >= high or (not is_htk and high > rate / 2):
         limits = f"above low_hz, {low:g}, and up to Nyquist, {rate / 2:g} Hz"
         raise DataError(f"high_hz comes to {high:g} Hz, but must lie {limits}")
-    hz = 700 * np.expm1(np.linspace(_mel(low), _mel(high), config.num_filters + 2) / 1127)
+    hz = _hz(np.linspace(_mel(low, scale), _mel(high, scale), config.num_filters + 2), scale)
     if config.vtln_factor == 1:
-        return np.asarray(hz)
+        return hz
     cut_offs = config.vtln_low_hz, _upper(config.vtln_high_hz, rate)
-    return (_kaldi_vtln if is_kaldi else _htk_vtln)(hz, config.vtln_factor, cut_offs, low, high)
+    return (_htk_vtln if is_htk else _kaldi_vtln)(hz, config.vtln_factor, cut_offs, low, high)
 
 
 def _kaldi_vtln(hz: Array, w: float, cuts: tuple[float, float], low: float, high: float) -> Array:
@@ -77,8 +89,8 @@ def _folded_filters(edges: Array, positions: Array) -> Array:
 def _htk_weights(config: Config, rate: float, size: int) -> Array:
     """The band's limits are rounded to bins, and the bins at the limits are left out."""
     step, bins = _htk_rate(rate) / size, np.arange(size // 2 + 1)
-    mels = _mel(edges(config, rate))
-    weights = (triangles if (np.diff(mels) > 0).all() else _folded_filters)(mels, _mel(bins * step))
+    mels, positions = (_mel(hz, config.mel_scale) for hz in (edges(config, rate), bins * step))
+    weights = (triangles if (np.diff(mels) > 0).all() else _folded_filters)(mels, positions)
     first = max(1, int((config.low_hz or 0) / step + 1.5))
     end = int(_upper(config.high_hz, rate) / step + 0.5) if config.high_hz else size
     weights[:, (bins < first) | (bins >= min(size // 2, end))] = 0
@@ -86,22 +98,34 @@ def _htk_weights(config: Config, rate: float, size: int) -> Array:
 
 
 def _kaldi_weights(config: Config, rate: float, size: int) -> Array:
-    weights = triangles(_mel(edges(config, rate)), _mel(np.arange(size // 2 + 1) * rate / size))
+    bins = np.arange(size // 2 + 1) * rate / size
+    weights = triangles(*(_mel(hz, config.mel_scale) for hz in (edges(config, rate), bins)))
     weights[:, -1] = 0  # the bin at Nyquist
     return weights
 
 
+def _librosa_weights(config: Config, rate: float, size: int) -> Array:
+    """The triangles are straight in Hz, where the others' are straight in mel."""
+    return triangles(edges(config, rate), np.arange(size // 2 + 1) * rate / size)
+
+
+_LAYOUTS = {"htk": _htk_weights, "kaldi": _kaldi_weights, "librosa": _librosa_weights}
+
+
 def filterbank(config: Config, rate: float, length: int) -> dsp.Spectrum:
-    size = fft_size(length) * (2 if config.double_fft else 1)
-    weights = (_kaldi_weights if config.filter_layout == "kaldi" else _htk_weights)(
-        config, rate, size
-    )
+    size = filters_fft_size(config, length)
+    weights = _LAYOUTS[config.filter_layout](config, rate, size)
+    if config.equal_area:
+        hz = edges(config, rate)
+        weights *= 2 / abs(hz[2:] - hz[:-2])[:, None]
     if empty := int((~weights.any(axis=1)).sum()):
         warn(
             f"at {rate:g} Hz, {empty} of the {len(weights)} mel filters cover no FFT bin; "
             "use fewer filters, or longer frames"
         )
-    return dsp.Spectrum(weights, config.use_power, exact=False)
+    if size % 2:  # its bins are every second one of an FFT of twice the size
+        weights = np.kron(weights, [1, 0])
+    return dsp.Spectrum(weights, config.use_power, exact=False, offset=config.power_offset)
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:

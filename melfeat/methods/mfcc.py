@@ -5,8 +5,8 @@ from functools import partial
 from melfeat import dsp
 from melfeat.config import Config
 from melfeat.methods import fbank
-from melfeat.methods.common import Analysis, chain, cosines, layout
-from melfeat.methods.interface import SpectralMethod
+from melfeat.methods.common import cosines, layout
+from melfeat.methods.interface import LogMelMethod
 
 
 def dct(config: Config) -> dsp.Matrix:
@@ -17,8 +17,4 @@ def dct(config: Config) -> dsp.Matrix:
     return dsp.Matrix(layout(config) @ basis * (2 / n) ** 0.5)
 
 
-def prepare(config: Config, rate: float, length: int) -> Analysis:
-    return chain(fbank.log_outputs(config, rate, length), partial(dsp.multiply, dct(config)))
-
-
-METHOD = SpectralMethod(prepare)
+METHOD = LogMelMethod(fbank.log_outputs, lambda config: partial(dsp.multiply, dct(config)))

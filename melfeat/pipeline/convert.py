@@ -53,6 +53,11 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
         warn(f"stored features keep their settings: {'; '.join(fixed)}")
     kind, stage = kind_of(config), None
     if not same_method:
+        if (origin and not origin.config.has_plain_logarithm) or not config.has_plain_logarithm:
+            raise DataError(
+                "stored features cannot be converted with logarithm, peak_range_db, log_scale or "
+                "log_offset; start from the audio instead"
+            )
         stage = conversion(stored or base, source.kind, config, columns.plain, origin)
     elif config.uses("predictor") or config.method == "anon":  # the file stays what it is
         kind = kind._replace(base=base)
@@ -159,7 +164,7 @@ def _fixed_keys(config: Config, origin: Origin) -> list[str]:
     return [
         f"{name} is {getattr(made, name)}, not {value}"
         for name, value in ours.changes(made).items()
-        if KEYS[name].group in ("analysis", "framing", "filters")
+        if KEYS[name].group in ("analysis", "framing", "filters", "logarithm")
         and name not in ("method", "c0")
         and made.uses(name)
         and value is not None

@@ -10,61 +10,24 @@ import numpy as np
 from melfeat import dsp, methods
 from melfeat.config import Config
 from melfeat.config.kind import WAVEFORM
-from melfeat.dsp import Array, Frames, Framing
-from melfeat.dsp.tables import SHORTEST_FRAME
-from melfeat.errors import DataError, UsageError, collected_warnings, warn
+from melfeat.dsp import Array, Frames
+from melfeat.errors import DataError, collected_warnings, warn
 from melfeat.methods.common import TINY
+from melfeat.methods.interface import LogMelMethod
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
 from melfeat.pipeline.finish import Finisher
+from melfeat.pipeline.framing import Edges, framing_for
 from melfeat.pipeline.resampling import resample, steps_between
 
 if TYPE_CHECKING:
+    from melfeat.pipeline.peak_floor import PeakFloor
     from melfeat.pipeline.pitch import Pitch
 
-LONGEST_FRAME = 32768
-LONGEST_SHIFT = 2**20
 # A multiple of the SIMD width, but not a power of two, which would cause cache conflicts.
 BLOCK_FRAMES = 1040
 SHORT_FRAMES = 200
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
-NO_SHIFT = "audio needs a frame shift: set TARGETRATE (shift_ms)"
-
-
-def _window(config: Config, length: int) -> Array:
-    angle, b = np.linspace(0, 2 * np.pi, length), config.blackman_coeff
-    match config.window:
-        case "hamming":
-            return np.hamming(length)
-        case "hann":
-            return np.hanning(length)
-        case "povey":
-            return np.hanning(length) ** 0.85
-        case "sine":
-            return np.sin(angle / 2)
-        case "blackman":
-            return b - 0.5 * np.cos(angle) + (0.5 - b) * np.cos(2 * angle)
-    return np.ones(length)
-
-
-def framing_for(config: Config, rate: float) -> Framing:
-    if config.shift_ms is None:
-        raise UsageError(NO_SHIFT)
-    length, shift = (int(ms * rate / 1000 + 1e-9) for ms in (config.frame_ms, config.shift_ms))
-    if not SHORTEST_FRAME <= length <= LONGEST_FRAME:
-        raise DataError(
-            f"frame_ms {config.frame_ms:g} is {length} samples at {rate:g} Hz, "
-            f"not {SHORTEST_FRAME} to {LONGEST_FRAME}"
-        )
-    if not 1 <= shift <= LONGEST_SHIFT:
-        found = f"shift_ms {config.shift_ms:g} is {shift} samples at {rate:g} Hz"
-        raise DataError(f"{found}, not 1 to {LONGEST_SHIFT}")
-    return _framing(config, _window(config, length), shift, config.preemphasis)
-
-
-def _framing(config: Config, window: Array, shift: int, preemphasis: float) -> Framing:
-    is_gaussian = config.dither_type == "gaussian"
-    return Framing(window, shift, preemphasis, config.dither, config.remove_dc, is_gaussian)
 
 
 def _check_resampling(config: Config, source_rate: float, rate: float) -> None:
@@ -84,7 +47,7 @@ class Extractor:
         self._resamplings = steps_between(source_rate, self.rate, speed, config)
         self.uses_soxr = any(step.resampler == "soxr" for step in self._resamplings)
         # In units of 100 ns. A whole period that came as a rate must come back whole.
-        period = (config.shift_ms or 0) * 1e4 if config.analyses else 1e7 / self.rate
+        period = config.shift_ms_at(self.rate) * 1e4 if config.analyses else 1e7 / self.rate
         self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
         with collected_warnings() as self._warnings:
             self._prepare()
@@ -114,37 +77,37 @@ class Extractor:
         method = methods.find(config.method)
         self._shortest, self._longest = 1, 0
         self._pitch: Pitch | None = None
+        self._floor: PeakFloor | None = None
         self._analyses = config.analyses  # which is too slow to ask for each signal
         if self._analyses:
             self.framing = framing = framing_for(config, self.rate)
-            self._finish = Finisher(config, frame_period(config), kind_of(config))
+            self.edges = Edges.of(config, framing.length, framing.shift)
+            self._finish = Finisher(config, frame_period(config, self.rate), kind_of(config))
             self._size = vector_size(config)
         if config.pitch_values:
             from melfeat.pipeline import pitch
 
-            self._pitch = pitch.Pitch(config, self.rate, self.framing)
+            self._pitch = pitch.Pitch(config, self.rate, self.edges)
         if method:
-            self._method = method.prepare(config, self.rate, framing.length)
-            raw = _framing(config, np.ones(framing.length), framing.shift, 0)
-            self._energy_framing = raw if config.raw_energy else framing
+            prepare = method.prepare
+            if config.peak_range_db and isinstance(method, LogMelMethod):
+                from melfeat.pipeline import peak_floor
+
+                prepare, self._floor = method.log_outputs, peak_floor.PeakFloor(config, method)
+            self._method = prepare(config, self.rate, framing.length)
+            self._energy_framing = framing_for(config, self.rate, is_raw=config.raw_energy)
             # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
             # either cannot be laid end to end.
             if not self._resamplings and not config.dither and not self._pitch:
-                self._shortest = max(framing.length, framing.shift)
+                self._shortest = max(framing.length, framing.shift, self.edges.fewest_samples)
                 self._longest = SHORT_FRAMES * framing.shift
 
     def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
-        mono = signal.mono_blocks(blocks, channel or self.config.channel)
+        mono = signal.mono_blocks(blocks, channel or self.config.channel, self.config.has_htk_scale)
         for step in self._resamplings:
             mono = resample(mono, *step)
         return mono
-
-    def padded(self, samples: Iterable[Array]) -> Iterable[Array]:
-        """The signal whose whole frames are analysed."""
-        if self.config.snip_edges:
-            return samples
-        return signal.mirrored(samples, self.framing.length, self.framing.shift)
 
     def code(
         self, blocks: Iterable[Array], spill: bool = False, channel: int | str | None = None
@@ -160,7 +123,8 @@ class Extractor:
 
     def _static_values(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
         def of_method(samples: Iterable[Array]) -> RowBuffer:
-            return RowBuffer(self._statics(self.padded(samples)), spill)
+            table = RowBuffer(self._statics(self.edges.padded(samples)), spill)
+            return RowBuffer(self._floor.blocks(table), spill) if self._floor else table
 
         if not self._pitch:
             return of_method(samples)
@@ -174,10 +138,8 @@ class Extractor:
 
     def features_of(self, samples: int, rows: Rows) -> Features:
         """The features of so many samples, whose values `rows` will give."""
-        shift, finish = self.framing.shift, self._finish
-        whole = self.config.snip_edges
-        frames = self.framing.count(samples) if whole else (samples + shift // 2) // shift
-        return Features(frames, self._size, finish.period, finish.kind, rows)
+        finish = self._finish
+        return Features(self.edges.frames(samples), self._size, finish.period, finish.kind, rows)
 
     def code_together(self, signals: list[Array]) -> list[Array]:
         """The values that `code` gives for each of several short mono signals of one type.
@@ -186,15 +148,18 @@ class Extractor:
         of the calls; the few frames that straddle two signals are dropped.
         """
         shift = self.framing.shift
-        if not self.config.snip_edges:
-            signals = [np.concatenate([*self.padded([x])]) for x in signals]
+        if self.edges.filling:
+            signals = [padded for x in signals for padded in self.edges.padded([x])]
         starts = [0, *accumulate(-(-len(x) // shift) for x in signals)]
         line = np.zeros(starts[-1] * shift, signals[0].dtype)
         for start, x in zip(starts, signals, strict=False):
             line[start * shift : start * shift + len(x)] = x
         statics, count = self._frames(line, 0), self.framing.count
         lengths = zip(starts, map(len, signals), strict=False)
-        return self._finish.each(statics, [slice(at, at + count(length)) for at, length in lengths])
+        utterances = [slice(at, at + count(length)) for at, length in lengths]
+        if self._floor:
+            return [self._finish.whole(self._floor.whole(statics[its])) for its in utterances]
+        return self._finish.each(statics, utterances)
 
     def _statics(self, blocks: Iterable[Array]) -> Iterator[Array]:
         length, shift = self.framing.length, self.framing.shift
@@ -218,7 +183,10 @@ class Extractor:
         found: list[Array] | None = [] if self.config.energy and self.config.raw_energy else None
         values = self._method(Frames(samples, self.framing, first, found))
         if self.config.energy:
-            energy = found[0] if found else dsp.energy(Frames(samples, self._energy_framing, first))
+            if found:  # on the 16-bit scale
+                energy = found[0] * (self.config.sample_scale / 32768) ** 2
+            else:
+                energy = dsp.energy(Frames(samples, self._energy_framing, first))
             if least := self.config.least_energy:
                 logarithm = dsp.log(energy, max(least, TINY))
             else:

@@ -94,9 +94,9 @@ def kind_of(config: Config) -> Kind:
     return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
 
-def frame_period(config: Config) -> int:
-    """In units of 100 ns, cut to a whole number as a header has it."""
-    return int((config.shift_ms or 0) * 1e4 + 1e-6)
+def frame_period(config: Config, rate: float | None) -> int:
+    """In units of 100 ns, cut to a whole number as a header has it; 0 if it is not known."""
+    return int(config.shift_ms_at(rate) * 1e4 + 1e-6)
 
 
 def vector_size(config: Config) -> int:

@@ -8,10 +8,11 @@ import numpy as np
 
 from melfeat import dsp
 from melfeat.config import Config
-from melfeat.dsp import Array, Framing
+from melfeat.dsp import Array
 from melfeat.dsp.reference import noise
 from melfeat.errors import DataError
 from melfeat.pipeline.features import RowBuffer
+from melfeat.pipeline.framing import Edges
 from melfeat.pipeline.pitch_tracker import LOW_PASS_HZ, RATE, Geometry, Tracker
 
 FRAME_MS = 25  # beside another method, whatever that one's frames are, as in Kaldi's recipes
@@ -21,20 +22,20 @@ BLOCK_FRAMES = 1 << 14
 
 
 class Pitch:
-    """For one config and sample rate. `framing` is that of the method."""
+    """For one config and sample rate. `edges` are those of the method."""
 
-    def __init__(self, config: Config, rate: float, framing: Framing) -> None:
+    def __init__(self, config: Config, rate: float, edges: Edges) -> None:
         if rate < 2 * LOW_PASS_HZ:
             raise DataError(
                 f"pitch needs a sample rate of at least {2 * LOW_PASS_HZ} Hz, not {rate:g}; "
                 "set sample_rate"
             )
         frame_ms = config.frame_ms if config.method == "pitch" else FRAME_MS
-        window, shift = (int(ms * RATE / 1000) for ms in (frame_ms, config.shift_ms or 0))
+        window, shift = (int(ms * RATE / 1000) for ms in (frame_ms, config.shift_ms_at(rate)))
         if not shift or window < SHORTEST_WINDOW:
             raise DataError("pitch needs frame_ms of at least 2, and shift_ms of at least 0.25")
-        self._config, self._rate, self._framing = config, rate, framing
-        self._geometry = Geometry(window, shift, config.snip_edges)
+        self._config, self._rate, self._edges = config, rate, edges
+        self._geometry = Geometry(window, shift, snip_edges=not edges.filling)
 
     def alone(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
         tracker = self._tracker(spill)
@@ -54,7 +55,8 @@ class Pitch:
 
         As in Kaldi, the longer of the two loses its last frame or two. They differ by more where
         the shift is no whole number of samples, so that they drift apart. Kaldi then drops the
-        utterance; here each of the method's frames gets the pitch that is nearest in time.
+        utterance; here each of the method's frames gets the pitch that is nearest in time. So it
+        does with `padding`, which Kaldi lacks.
         """
         tracker = self._tracker(spill)
 
@@ -65,7 +67,7 @@ class Pitch:
 
         statics = statics_of(tracked())
         track = RowBuffer(tracker.track(), spill)
-        is_in_step = abs(statics.rows - track.rows) <= PASTE_TOLERANCE
+        is_in_step = abs(statics.rows - track.rows) <= PASTE_TOLERANCE and not self._config.padding
 
         def pasted(frames: Array) -> Array:
             of_pitch = frames if is_in_step else self._nearest(frames).clip(0, track.rows - 1)
@@ -80,10 +82,10 @@ class Pitch:
 
     def _nearest(self, frames: Array) -> Array:
         """The pitch frames whose middles are nearest to those of the method's frames."""
-        method, (window, shift, snip_edges) = self._framing, self._geometry
-        first, our_first = (method.length, window) if snip_edges else (method.shift, shift)
-        middles = (frames * method.shift + first / 2) / self._rate * RATE
-        return np.asarray(np.rint((middles - our_first / 2) / shift), int)
+        edges, (window, shift, snip_edges) = self._edges, self._geometry
+        middles = (frames * edges.shift + edges.first_middle) / self._rate * RATE
+        our_first_middle = (window if snip_edges else shift) / 2
+        return np.asarray(np.rint((middles - our_first_middle) / shift), int)
 
     def _values(self, track: RowBuffer, frames: Array) -> Array:
         """float32 (frames, values), for ascending numbers of frames."""

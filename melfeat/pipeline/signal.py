@@ -1,4 +1,4 @@
-"""Blocks of samples, made ready for framing: checked, in one channel, and padded."""
+"""Blocks of samples, made ready for framing: checked, and in one channel."""
 
 from collections.abc import Iterable, Iterator
 
@@ -21,14 +21,17 @@ def check_rate(rate: float) -> None:
         )
 
 
-def mono_blocks(blocks: Iterable[Array], channel: int | str) -> Iterator[Array]:
+def mono_blocks(
+    blocks: Iterable[Array], channel: int | str, truncates: bool = True
+) -> Iterator[Array]:
     """`mono` of each block. Warns at the end if averaging has cancelled the signal."""
     before = after = 0.0  # the power of an average channel, and of the channels' average
     for block in blocks:
-        result = mono(block, channel)
+        result = mono(block, channel, truncates)
         if channel == "mean" and result.size < block.size:
             before += np.square(block[::POWER_STEP], dtype=float).sum() / block.shape[1]
-            after += np.square(result[::POWER_STEP], dtype=float).sum() * block.shape[1]
+            rescale = 1 if result.dtype == block.dtype else 32768**2
+            after += np.square(result[::POWER_STEP], dtype=float).sum() * block.shape[1] * rescale
         yield result
     if after < CANCELLED * before:
         warn("its channels cancel each other when averaged; choose one with --set channel=1")
@@ -39,8 +42,11 @@ def channel_index(channel: int | str) -> int:
     return channel - 1 if isinstance(channel, int) else int(channel == "right")
 
 
-def mono(block: Array, channel: int | str) -> Array:
-    """One contiguous channel of int16 or float32 samples (time,) or (time, channels)."""
+def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
+    """One contiguous channel of int16 or float32 samples (time,) or (time, channels).
+
+    HTK truncates the mean of 16-bit samples. If asked, so do we, in whatever container they come.
+    """
     if block.dtype.kind == "f" and block.size:
         peak = max(block.max(), -block.min())
         if not peak < LOUDEST:
@@ -58,8 +64,10 @@ def mono(block: Array, channel: int | str) -> Array:
         raise DataError("channel is each, which only `melfeat extract` can do; choose one")
     if channel != "mean":
         return block[:, channel_index(channel)].copy()
-    # HTK truncates the mean of 16-bit samples. So do we, in whatever container they come.
     total = sum(block.T[1:], block[:, 0].astype(np.float64))
+    if not truncates:
+        full_scale = 32768 if block.dtype.kind == "i" else 1
+        return np.asarray(total / (channels * full_scale)).astype(np.float32)
     if block.dtype.kind == "i":
         return np.asarray(total / channels).astype(np.int16)
     scaled = block * 32768
@@ -69,25 +77,6 @@ def mono(block: Array, channel: int | str) -> Array:
         total / channels,
     )
     return mean.astype(np.float32)
-
-
-def mirrored(blocks: Iterable[Array], length: int, shift: int) -> Iterator[Array]:
-    """Extended by its mirror images, so that frame t is centred on the t-th stretch of `shift`
-    samples. A last stretch of less than half gets no frame. This is Kaldi's snip-edges=false."""
-    before, blocks = length // 2 - shift // 2, iter(blocks)
-    first = next(blocks, np.empty(0))
-    while len(first) <= max(length, shift) and (block := next(blocks, None)) is not None:
-        first = np.concatenate([first, block])
-    seen, last = len(first), first[-length:]
-    if seen + shift // 2 < shift:
-        raise DataError(f"shorter than half a frame shift: {seen} samples, and a shift has {shift}")
-    yield np.pad(first, (before, 0), "symmetric") if before >= 0 else first[-before:]
-    for block in blocks:
-        yield block
-        seen, last = seen + len(block), np.concatenate([last, block[-length:]])[-length:]
-    frames = (seen + shift // 2) // shift
-    if (after := (frames - 1) * shift + length - before - seen) > 0:
-        yield np.pad(last, (0, after), "symmetric")[-after:]
 
 
 def to_int16(block: Array) -> Array:

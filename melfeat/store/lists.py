@@ -138,18 +138,21 @@ def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
     _write_if_ours(
         run, names.ORIGINALS, (f"{u.id} {original_name(u.id, u.speed)}" for u in related)
     )
-    if config.output_format == "kaldi" and config.uses("shift_ms") and config.shift_ms:
-        durations = (f"{e.utterance.id} {_seconds(e.summary, config):.9g}" for e in entries)
+    if config.output_format == "kaldi" and config.analyses:
+        shift_ms = config.shift_ms_at(entries[0].summary.rate if entries else None)
+        timed = entries if shift_ms else []
+        durations = (f"{e.utterance.id} {_seconds(e.summary, config):.9g}" for e in timed)
         _write_if_ours(run, names.DURATIONS, durations)
-        _write_if_ours(run, names.FRAME_SHIFT, [f"{config.shift_ms / 1000:.9g}"])
+        _write_if_ours(run, names.FRAME_SHIFT, [f"{shift_ms / 1000:.9g}"] if shift_ms else [])
 
 
 def _seconds(summary: Summary, config: Config) -> float:
     """Where the audio's length is not on record, the time that the frames cover."""
     if summary.seconds:
         return summary.seconds
-    shift = config.shift_ms or 0
-    return (summary.frames * shift + (config.frame_ms - shift if config.snip_edges else 0)) / 1000
+    shift = config.shift_ms_at(summary.rate)
+    overlap = config.frame_ms - shift if config.snip_edges and not config.padding else 0
+    return (summary.frames * shift + overlap) / 1000
 
 
 def distinct_ids(ids: list[str]) -> list[str]:

@@ -22,13 +22,14 @@ def check_commands(config: Config, allowed: bool) -> None:
 
 def check_config(config: Config, first: Utterance) -> None:
     """Refuse now what would fail for every file."""
-    from melfeat.pipeline.extractor import NO_SHIFT, cached_extractor
+    from melfeat.pipeline.extractor import cached_extractor
+    from melfeat.pipeline.framing import NO_SHIFT
 
     if config.bitstream:
         from melfeat.audio import amr_tables
 
         amr_tables.load()
-    elif config.shift_ms is None:
+    elif config.shift_ms is None and not config.shift_samples:
         if os.path.isfile(path := str(first.recording)) and not sniff.is_features(path):
             raise UsageError(NO_SHIFT)
     elif (rate := config.sample_rate or config.source_rate) and config.method not in (

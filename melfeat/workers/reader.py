@@ -95,7 +95,7 @@ class Reader:
             if audio.channels == 1:
                 mono = signal.mono(first[0], channel)
             else:
-                (mono,) = signal.mono_blocks(first, channel)  # which warns if channels cancel
+                (mono,) = extractor.samples(first, channel)  # which warns if channels cancel
             features = self._short_signals.add(extractor, mono)
         else:
             lengths: list[int] = []
@@ -124,15 +124,15 @@ class Reader:
         recording = utterance.recording
         is_file = isinstance(recording, File)
         origin = self._origin(os.path.dirname(str(recording))) if is_file else None
+        rate = origin.rate if origin else 0
         if not features.period:  # a bare matrix: only its folder knows what it is
             config = origin.config if origin else Config(method="user")
             if config.method not in ("same", "anon"):
                 features = features._replace(kind=kind_of(config))
-            features = features._replace(period=frame_period(config) or 100_000)
+            features = features._replace(period=frame_period(config, rate) or 100_000)
         if utterance.span:
             features = features.cut(*utterance.span.bounds(features.frames, 1e7 / features.period))
         config = self._with_mean if features.kind.has("Z") else self._config
-        rate = origin.rate if origin else 0
         return Analysed(convert(features, config, origin), rate)
 
 

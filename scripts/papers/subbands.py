@@ -10,8 +10,8 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods import hslpc
-from melfeat.pipeline.extractor import framing_for
 from melfeat.pipeline.finish import delta_windows
+from melfeat.pipeline.framing import framing_for
 
 
 def with_balance(samples: Array, rate: int, config: Config) -> Array:

@@ -64,6 +64,15 @@ def test_spectrum(variant, frames, power, exact, doublings, rows, random):
     agree("spectrum", frames, bank, within=1e-11 if exact else 1e-5)
 
 
+@pytest.mark.parametrize("exact", [False, True])
+def test_an_fft_of_any_even_size(variant, exact):
+    """Every mixture of the factors 2, 3 and 5 up to 400, and larger primes."""
+    for size in [*range(32, 130, 2), 200, 240, 400, 600, 1102, 1200, 2 * 1009]:
+        frames = Frames(speech()[4000 : 4500 + size], Framing(np.hamming(size), 50))
+        bank = Spectrum(np.eye(size // 2 + 1), size % 4 == 0, exact, offset=1e9)
+        agree("spectrum", frames, bank, within=1e-11 if exact else 1e-5)
+
+
 @given(frames(), st.integers(16, 70), st.integers(1, 16), randoms)
 def test_resampling(variant, frames, outputs, taps, random):
     starts, shift = random.integers(0, 16, outputs), frames.framing.shift % 32 + 1

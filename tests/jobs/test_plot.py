@@ -15,7 +15,7 @@ from melfeat.dsp import Frames, reference
 from melfeat.formats.binary import Binary
 from melfeat.jobs import figure
 from melfeat.pipeline.envelope import envelope
-from melfeat.pipeline.extractor import framing_for
+from melfeat.pipeline.framing import framing_for
 
 
 @pytest.mark.parametrize("keys", [*({"method": m} for m in ANALYSES), {"weighted": True}], ids=str)

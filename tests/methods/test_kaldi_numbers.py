@@ -12,9 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import melfeat
 from melfeat import MelfeatError, dsp
+from melfeat.config import Config
 from melfeat.dsp import Frames, Framing, reference
 from melfeat.methods import melspec
-from melfeat.pipeline import signal
+from melfeat.pipeline.framing import Edges
 
 knf = pytest.importorskip("kaldi_native_fbank")
 CONFS = sorted((OTHERS / "public/kaldi-configs").glob("*.conf"))
@@ -29,6 +30,7 @@ PLACES = {
         name: f"frame_opts.{name}"
         for name in ("snip-edges", "remove-dc-offset", "window-type", "blackman-coeff")
     },
+    "round-to-power-of-two": "frame_opts.round_to_power_of_two",
 }
 
 
@@ -76,6 +78,15 @@ def test_the_confs_of_kaldis_recipes(path):
         ("fbank", "use-log-fbank=false use-energy=true num-mel-bins=80"),
         ("mfcc", "use-energy=false num-ceps=20 cepstral-lifter=0"),
         ("mfcc", "use-energy=false htk-compat=true"),
+        *(
+            (method, f"round-to-power-of-two=false sample-frequency={rate}")
+            for method, rate in (
+                ("fbank", 8000),
+                ("mfcc", 16000),
+                ("fbank", 44100),
+                ("mfcc", 48000),
+            )
+        ),
         ("mfcc", "htk-compat=true remove-dc-offset=false preemphasis-coefficient=0"),
         ("mfcc", "sample-frequency=11025 snip-edges=false low-freq=64 high-freq=-400"),
         ("mfcc", "sample-frequency=44100 frame-shift=40 snip-edges=false"),
@@ -96,11 +107,12 @@ def test_mirrored_edges_of_short_signals(length):
 def test_mirroring_does_not_depend_on_the_blocks(length, shift, sizes):
     n = sum(sizes)
     blocks = np.split(np.arange(n), np.cumsum(sizes)[:-1])
+    edges = Edges.of(Config(snip_edges=False), length, shift)
     if not (frames := (n + shift // 2) // shift):
         with pytest.raises(MelfeatError, match="shorter than half"):
-            list(signal.mirrored(blocks, length, shift))
+            list(edges.padded(blocks))
         return
-    padded = np.concatenate([*signal.mirrored(blocks, length, shift)])
+    padded = np.concatenate([*edges.padded(blocks)])
     at = (np.arange((frames - 1) * shift + length) + shift // 2 - length // 2) % (2 * n)
     assert_array_equal(padded[: len(at)], np.minimum(at, 2 * n - 1 - at))
     assert len(padded) < len(at) + shift
@@ -151,7 +163,7 @@ def test_short_files_in_a_batch_and_the_kind_of_a_reordered_vector():
     ("before", "conf", "status", "message"),
     [
         ([], "--num-ceps=13", 2, "-C kaldi-mfcc -C a.conf"),
-        (["kaldi-mfcc"], "--round-to-power-of-two=false", 2, "a.conf:1: --round-to-power-of-two"),
+        (["kaldi-mfcc"], "--min-duration=0.5", 2, "a.conf:1: --min-duration"),
         (["kaldi-mfcc"], "#\n--min-f0=50", 2, "a.conf:2: --min-f0 is not supported"),
         (["kaldi-mfcc"], "--num-mel-bin=40", 2, "num-mel-bins"),
         (["kaldi-mfcc"], "--use-energy=maybe", 2, "true or false"),

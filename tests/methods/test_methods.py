@@ -237,9 +237,13 @@ def test_presets(name):
         "kaldi-mfcc": 13,
         "kaldi-plp": 13,
         "kaldi-pitch": 3,
+        **dict.fromkeys(["lhotse-fbank", "whisper", "hifigan"], 80),
+        "librosa-mel": 128,
+        "librosa-mfcc": 20,
     }
     size = next((n for start, n in sizes.items() if name.startswith(start)), 12)
     for rate in 8000, 16000, 44100:
         features = melfeat.extract(speech(), rate, name)
         assert features.shape[1] == size and np.isfinite(features).all()
-        assert abs(len(features) - 16000 / rate * 100) < 4
+        shift = {"hifigan": 256 / 22050, "librosa": 512 / rate}.get(name.split("-")[0], 0.01)
+        assert abs(len(features) - 16000 / rate / shift) < 4

@@ -1,0 +1,19 @@
+# lhotse's Fbank with its defaults, as in icefall, 80 values
+method: fbank
+channel: 1
+resampler: sinc
+snip_edges: false
+sample_scale: 1
+remove_dc: true
+window: povey
+num_filters: 80
+low_hz: 20
+high_hz: -400
+filter_layout: kaldi
+log_floor: 1.1920929e-07
+use_power: true
+vtln_low_hz: 100
+vtln_high_hz: -500
+least_energy: 1.0e-10
+normalise_energy: false
+energy_first: true

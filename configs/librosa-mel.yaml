@@ -1,0 +1,19 @@
+# librosa's mel spectrogram in dB with its defaults, 128 values
+method: fbank
+frame_samples: 2048
+shift_samples: 512
+padding: half-frame
+pad_with: zeros
+sample_scale: 1
+preemphasis: 0
+window: hann
+periodic_window: true
+fft_size: frame
+filter_layout: librosa
+mel_scale: slaney
+equal_area: true
+num_filters: 128
+use_power: true
+log_floor: 1.0e-10
+logarithm: db
+peak_range_db: 80

@@ -1,0 +1,23 @@
+# librosa's MFCC with its defaults, 20 values
+method: mfcc
+frame_samples: 2048
+shift_samples: 512
+padding: half-frame
+pad_with: zeros
+sample_scale: 1
+preemphasis: 0
+window: hann
+periodic_window: true
+fft_size: frame
+filter_layout: librosa
+mel_scale: slaney
+equal_area: true
+num_filters: 128
+use_power: true
+log_floor: 1.0e-10
+logarithm: db
+peak_range_db: 80
+num_ceps: 19
+c0: true
+energy_first: true
+orthonormal_dct: true

@@ -1,0 +1,20 @@
+# Whisper's log-mel at 16 kHz, without the padding to 30 s, 80 values
+method: fbank
+sample_rate: 16000
+padding: half-frame
+drop_last_frame: true
+sample_scale: 1
+preemphasis: 0
+window: hann
+periodic_window: true
+fft_size: frame
+filter_layout: librosa
+mel_scale: slaney
+equal_area: true
+num_filters: 80
+use_power: true
+log_floor: 1.0e-10
+logarithm: log10
+peak_range_db: 80
+log_scale: 0.25
+log_offset: 1

@@ -1,0 +1,38 @@
+"""The floor below the utterance's peak, which Whisper and librosa put under the log filters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from melfeat import dsp
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.methods import fbank
+from melfeat.methods.interface import LogMelMethod
+from melfeat.pipeline.features import RowBuffer
+
+
+class PeakFloor:
+    """Turns rows of log filter outputs into the method's static values. Any energy stays last."""
+
+    def __init__(self, config: Config, method: LogMelMethod) -> None:
+        self._filters, self._range = config.num_filters, fbank.peak_range(config)
+        self._from_logs = method.from_logs(config)
+
+    def blocks(self, table: RowBuffer) -> Iterator[Array]:
+        peak = max(map(self._peak, table.blocks()))
+        return (self._statics(rows, peak) for rows in table.blocks())
+
+    def whole(self, rows: Array) -> Array:
+        """For an utterance of one block."""
+        return self._statics(rows, self._peak(rows))
+
+    def _peak(self, rows: Array) -> float:
+        return float(rows[:, : self._filters].max())
+
+    def _statics(self, rows: Array, peak: float) -> Array:
+        values, energy = rows[:, : self._filters], rows[:, self._filters :]
+        values = values.clip(peak - self._range, peak)  # which is faster than np.maximum
+        if self._from_logs:
+            values = dsp.frames_of(self._from_logs(values.T.astype(np.float64, order="C")))
+        return np.hstack([values, energy]) if energy.size else values
