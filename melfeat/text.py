@@ -123,7 +123,7 @@ def unpacked_name(path: str) -> str:
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[IO[bytes]]:
+def opened(path: str) -> Iterator[IO[bytes]]:
     """Unpacked as it is read, if it is gzipped."""
     with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
         if not file.peek(2).startswith(b"\x1f\x8b"):
@@ -143,7 +143,7 @@ def _too_large(path: str, limit: int) -> UsageError:
 
 def _read(path: str, limit: int) -> bytes:
     data = bytearray()
-    with _opened(path) as file:
+    with opened(path) as file:
         while len(data) <= limit and (block := file.read(1 << 20)):
             data += block
             if b"\0\0\0\0\0\0\0\0" in block:
@@ -176,7 +176,7 @@ def stream_lines(path: str) -> Iterator[str]:
 
 def _blocks_of_lines(path: str) -> Iterator[list[str]]:
     try:
-        with _opened(path) as file:
+        with opened(path) as file:
             block = file.read(1 << 18)
             if b"\0" in block[:400]:  # UTF-16 or UTF-32, which cannot be cut at any byte
                 yield read_lines(path, allow_control_characters=True)

@@ -57,6 +57,9 @@ EXAMPLES = 5  # that a dry run shows of each kind
         "Kaldi's filterbank features for a Kaldi data folder, in a few archives": (
             "extract -S data/wav.scp -C kaldi-fbank --format kaldi --pack -o fbank"
         ),
+        "lhotse's filterbank features for its cuts, which come back as fbank/cuts.jsonl.gz": (
+            "extract -S cuts.jsonl.gz -C lhotse-fbank --format kaldi --pack -o fbank"
+        ),
     },
 )
 @click.argument("paths", nargs=-1, metavar="[FILE|DIR]...")
@@ -78,7 +81,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
     multiple=True,
     metavar="LIST",
     help="Take the audio that this file names. It may be a list of paths, a list of HCopy's pairs, "
-    "Kaldi's wav.scp, or a CSV, TSV or JSON manifest.",
+    "Kaldi's wav.scp, lhotse's cuts, or a CSV, TSV or JSON manifest.",
 )
 @click.option(
     "--list-type",

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import names
 from melfeat.errors import UsageError, quoted, warn
@@ -14,6 +14,9 @@ from melfeat.inputs.plan import Planner
 from melfeat.inputs.speakers import Corpus
 from melfeat.inputs.utterance import Utterance
 from melfeat.text import Decoding
+
+if TYPE_CHECKING:
+    from melfeat.inputs.cut_lists import CutList
 
 
 class Inputs(NamedTuple):
@@ -40,6 +43,7 @@ class Plan(NamedTuple):
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
     corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
     speeds: tuple[float, ...] = ()  # as --speeds gave them
+    cut_lists: tuple["CutList", ...] = ()  # those of its lists that are lhotse's
 
     @property
     def is_part(self) -> bool:
@@ -47,6 +51,13 @@ class Plan(NamedTuple):
 
 
 def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
+    found: list[CutList] = []
+    options = inputs.list_options._replace(found_cuts=found.append)
+    plan = _plan(inputs._replace(list_options=options), planner, shard)
+    return plan._replace(cut_lists=tuple(dict.fromkeys(found)))
+
+
+def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
     if shard and len(inputs.lists) == 1 and not inputs.paths:
         from melfeat.inputs import long_lists
 
@@ -77,6 +88,16 @@ def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
     if not wanted and not any(utterance.speed for utterance in plan.utterances):
         return plan
     speeds.refuse_copies(plan.utterances, wanted)
+    has_only_recordings = plan.cut_lists and not any(each.has_cuts for each in plan.cut_lists)
+    if (
+        wanted
+        and not has_only_recordings
+        and (plan.cut_lists or any(u.cut for u in plan.utterances))
+    ):
+        raise UsageError(
+            "--speeds does not go with lhotse's cuts, since it would not move their supervisions; "
+            "add cuts.perturb_speed(0.9) and the like to the cuts, and leave out --speeds"
+        )
     copies = (copy for utterance in plan.utterances for copy in speeds.copies(utterance, wanted))
     return plan._replace(utterances=build_plan(copies), speeds=wanted)
 

@@ -4,6 +4,7 @@ import re
 
 from melfeat.errors import UsageError, quoted
 from melfeat.formats import scp
+from melfeat.inputs.cut import Cut
 from melfeat.inputs.line import Line, names_a_file, source_of, suffix_of
 from melfeat.inputs.paths import has_line_break
 from melfeat.inputs.utterance import Unknown, Utterance, id_from_target
@@ -11,7 +12,7 @@ from melfeat.inputs.utterance import Unknown, Utterance, id_from_target
 NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
 # What may follow `source target`, so that failed.scp loses nothing of an utterance.
 _DETAIL = (
-    r"(id|speaker|name)=.+|channel=(?:[1-9][0-9]{0,3}|mean)"
+    r"(id|speaker|name|cut)=.+|channel=(?:[1-9][0-9]{0,3}|mean)"
     r"|(?:warp|speed)=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
 )
 
@@ -53,9 +54,18 @@ def read_line(origin: str, line: str, folder: str) -> Line:
         name=details.get("name") or alias or path,
         warp=float(details["warp"]) if "warp" in details else None,
         speed=float(details["speed"]) if float(details.get("speed", 1)) != 1 else None,
+        cut=_cut(details["cut"], origin) if "cut" in details else None,
         suffix=suffix_of(recording, its_span),
         is_id_exact="id" in details,
     )
+
+
+def _cut(text: str, origin: str) -> Cut:
+    try:
+        return Cut.parse(text)
+    except ValueError:
+        form = "such as 16000Hz,Speed:0.9,52345samples"
+        raise UsageError(f"{origin}: {quoted(text)} is not a cut, {form}") from None
 
 
 def _is_a_path_with_spaces(line: str, folder: str) -> bool:
@@ -68,11 +78,11 @@ def _is_a_path_with_spaces(line: str, folder: str) -> bool:
 
 def as_line(utterance: Utterance) -> str | None:
     """The line that gives this utterance again, if there is one."""
-    id, recording, target, span, channel, speaker, name, warp, speed = utterance
+    id, recording, target, span, channel, speaker, name, warp, speed, cut = utterance
     if isinstance(recording, Unknown) or has_line_break(f"{recording}{target}"):
         return None
     details = {"id": id != id_from_target(target) and id, "channel": channel, "speaker": speaker}
-    others = {"name": name, "warp": warp, "speed": speed}
+    others = {"name": name, "warp": warp, "speed": speed, "cut": cut}
     more = (f"{key}={value}" for key, value in (details | others).items() if value)
     source = f"{recording}{span.spelt(span.mark) if span else ''}"
     return " ".join(map(scp.quote, [source, target, *more]))

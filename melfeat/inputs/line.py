@@ -3,13 +3,17 @@
 import os
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.errors import quoted
 from melfeat.formats import scp
 from melfeat.formats.scp import AT_MOST, Span
+from melfeat.inputs.cut import Cut
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import Command, File, Recording, Unknown
+
+if TYPE_CHECKING:
+    from melfeat.inputs.cut_lists import CutList
 
 # After a path: fairseq's :offset:length, and WeNet's ,start,end.
 RANGE = re.compile(r":([0-9]{1,15}):([0-9]{1,15})$|,([0-9]{1,9}\.?[0-9]*),([0-9]{1,9}\.?[0-9]*)$")
@@ -24,6 +28,7 @@ class ListOptions(NamedTuple):
     columns: tuple[str, ...] = ()  # each ROLE=NAME, for a manifest
     time_unit: str | None = None  # of a manifest's times
     explain: Callable[[str], None] | None = None  # is told how each list has been understood
+    found_cuts: Callable[["CutList"], None] | None = None  # is given each of lhotse's manifests
 
 
 class Line(NamedTuple):
@@ -39,6 +44,7 @@ class Line(NamedTuple):
     suffix: str = ""  # tells the parts of a file apart, where the id comes from the file's name
     warp: float | None = None
     speed: float | None = None
+    cut: Cut | None = None
     is_id_exact: bool = False  # it may hold white space that is not ASCII, as in Kaldi
 
 

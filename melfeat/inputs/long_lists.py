@@ -4,7 +4,6 @@ To plan a million utterances would cost every shard of a job array half a minute
 long list is divided by its lines, and what concerns two shards is left for the merge to check.
 """
 
-import os
 import re
 import zlib
 from array import array
@@ -15,7 +14,8 @@ from typing import NamedTuple
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError
-from melfeat.inputs import columns, kaldi, lists
+from melfeat.inputs import columns, cut_lists, kaldi, lists
+from melfeat.inputs.cut_lists import CutList
 from melfeat.inputs.line import Line, ListOptions
 from melfeat.inputs.manifest import Manifest, recording_in
 from melfeat.inputs.records import Record
@@ -35,8 +35,11 @@ def read_part(path: str, options: ListOptions, number: int, total: int) -> Part 
     """None if the list is short, or must be read whole: a pipe can be read only once, a JSON
     value may span many lines, and stored features might be overwritten."""
     segments = lists.segments_of(path, options)
-    if not all(map(_is_file, [path, segments or path])) or not _is_long(segments or path):
+    is_in_files = all(map(lists.can_be_read_again, [path, segments or path]))
+    if not is_in_files or not _is_long(segments or path):
         return None
+    if cuts := lists.cut_list_in(path, options):
+        return _part_of_cuts(cuts, options, number, total)
     head = list(islice(stream_lines(path), HEAD))
     if lists.is_manifest(path, head, options):
         part = _part_of_manifest(Manifest(path, head, options), number, total)
@@ -65,6 +68,13 @@ def _part_of_list(path: str, style: lists.Style, number: int, total: int) -> Par
     own = list(compress(enumerate(stream_lines(divided), 1), is_own))
     refuse_control_characters(divided, own)
     return Part(parse(own), first[0])
+
+
+def _part_of_cuts(cuts: CutList, options: ListOptions, number: int, total: int) -> Part | None:
+    if cuts.is_an_array():
+        return None
+    own = cut_lists.lines(cuts, options, _own(cuts.sources(), number, total))
+    return Part(list(own), next(cut_lists.lines(cuts, options)))
 
 
 def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | None:
@@ -118,10 +128,6 @@ def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
         return kind
 
     return kind_of
-
-
-def _is_file(path: str) -> bool:
-    return os.path.isfile(path) and not path.startswith("/dev/") and path != "-"
 
 
 def _is_long(path: str) -> bool:

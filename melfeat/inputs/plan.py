@@ -123,7 +123,15 @@ class Planner:
                 speaker and original_name(speaker, line.speed),
             )
         utterance = Utterance(
-            id, recording, target, line.span, channel, speaker, warp=line.warp, speed=line.speed
+            id,
+            recording,
+            target,
+            line.span,
+            channel,
+            speaker,
+            warp=line.warp,
+            speed=line.speed,
+            cut=line.cut,
         )
         return self._as_typed(utterance, line.name)
 

@@ -189,7 +189,7 @@ def _objects_in(origin: str, value: Any, paths: str) -> Iterator[tuple[str, Any,
         lists = [item for item in value.values() if isinstance(item, list)]
         if value and all(isinstance(item, dict) for item in value.values()):
             for id, item in value.items():
-                yield f"{origin}, {_as_text(id)}", {"id": id, **item}, True
+                yield f"{origin}, {as_text(id)}", {"id": id, **item}, True
             return
         if len(lists) == 1 and lists[0] and isinstance(lists[0][0], dict):
             value = lists[0]  # as in {"version": 1, "data": [...]}
@@ -203,7 +203,7 @@ def _values_of(origin: str, value: Any, paths: str) -> tuple[dict[str, str], boo
     """With those of the entry for the audio, if that is an object; and whether it has a `file`."""
     if not isinstance(value, dict):
         raise UsageError(f"{origin}: expected an object with named values")
-    values = {name: _as_text(item) for name, item in value.items()}
+    values = {name: as_text(item) for name, item in value.items()}
     if not (inner := {name: item for name, item in value.items() if isinstance(item, dict)}):
         return values, False
     files = {name: item.get("file", item.get("files")) for name, item in inner.items()}
@@ -217,12 +217,12 @@ def _values_of(origin: str, value: Any, paths: str) -> tuple[dict[str, str], boo
     if len(names) != 1:
         return values, False
     (name,) = names
-    audio = {key: _as_text(item) for key, item in inner[name].items()}
-    file = _as_text(files[name]) or next((audio[key] for key in audio if columns.is_path(key)), "")
+    audio = {key: as_text(item) for key, item in inner[name].items()}
+    file = as_text(files[name]) or next((audio[key] for key in audio if columns.is_path(key)), "")
     return values | {name: file, "file": file} | audio, bool(files[name])
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     """An escaped name gets the spelling that it has in a file's name, whatever the locale."""
     if isinstance(value, list) and len(value) == 1:
         value = value[0]

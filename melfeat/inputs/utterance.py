@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from melfeat.formats.scp import Span, segment_of
+from melfeat.inputs.cut import Cut
 
 _AWKWARD_IN_AN_ID = re.compile(r"""[\s=\[\]"']""")
 
@@ -61,6 +62,7 @@ class Utterance(NamedTuple):
     name: str = ""  # its alias or path as it was typed, where HTK's masks or labels need that
     warp: float | None = None  # its own VTLN factor, in place of the config's
     speed: float | None = None  # how many times as fast its span is played; never 1
+    cut: Cut | None = None  # if it is one of lhotse's
 
     @property
     def source(self) -> str:
@@ -68,6 +70,7 @@ class Utterance(NamedTuple):
         recording, span, channel = self.recording, self.span, self.channel
         part = f"{recording}{span}" if span else str(recording)
         part = f"{part} (channel {channel})" if channel else part
+        part = f"{part} (cut {self.cut})" if self.cut else part
         return f"{part} at speed {self.speed!r}" if self.speed else part
 
     @property
@@ -83,7 +86,7 @@ class Utterance(NamedTuple):
     @property
     def label(self) -> str:
         """For a message. A segment or a command says little without the file that it is for."""
-        is_whole_file = isinstance(self.recording, File) and not self.segment
+        is_whole_file = isinstance(self.recording, File) and not (self.segment or self.cut)
         if is_whole_file:
             return self._replace(span=None).source if self.span else self.source
         return f"{self.target} from {self.source}"

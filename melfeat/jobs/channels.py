@@ -15,13 +15,15 @@ PROBES_AT_ONCE = 8  # commands, each of which has to run once just to show its h
 
 def split_channels(folder: Folder, utterances: list[Utterance]) -> Iterator[Utterance]:
     """An utterance that names its channel stays as it is. So does one that cannot be opened,
-    which then fails under its own id."""
-    unsplit = [u for u in utterances if not u.channel and not isinstance(u.recording, Unknown)]
+    which then fails under its own id, and one of lhotse's cuts."""
+    unsplit = [
+        u for u in utterances if not (u.channel or u.cut or isinstance(u.recording, Unknown))
+    ]
     counts = _counts_in_journal(folder, unsplit)
     if unknown := list({u.recording: None for u in unsplit if u.recording not in counts}):
         counts |= _probe(folder, unknown)
     for utterance in utterances:
-        if count := 0 if utterance.channel else counts.get(utterance.recording):
+        if count := 0 if utterance.channel or utterance.cut else counts.get(utterance.recording):
             yield from (_one_channel(utterance, channel) for channel in range(1, count + 1))
         else:
             yield utterance

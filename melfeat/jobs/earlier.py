@@ -110,7 +110,8 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
     old = entry.utterance
     if isinstance(old.recording, Unknown):
         return entry.fingerprint.name_crc == name_crc(new)
-    if (str(old.segment), old.channel, old.speed) != (str(new.segment), new.channel, new.speed):
+    was, is_now = ((str(u.segment), u.channel, u.speed, u.cut) for u in (old, new))
+    if was != is_now:
         return False
     if old.recording == new.recording or _as_file(old.recording) == _as_file(new.recording):
         return True

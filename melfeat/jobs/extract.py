@@ -69,6 +69,10 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
         lists.withdraw(run)
     for ending in "json", "idle":  # only now, as these say that this run's part was finished
         run.remove(f"{folder.prefix}.{ending}")
+    if survey.plan.cut_lists:
+        from melfeat.store import cuts
+
+        cuts.prepare(run, survey.plan.cut_lists, options.force)
     # Shards run at the same time, so each deletes only among its own targets.
     targets = {u.target for u in survey.utterances}.__contains__ if options.shard else None
     cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in survey.utterances))

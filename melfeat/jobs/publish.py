@@ -1,6 +1,7 @@
 """The end of a whole run, or of a merge: decide what is listed, and write the lists."""
 
 from collections import Counter
+from operator import attrgetter
 
 from melfeat import names
 from melfeat.errors import warn
@@ -73,7 +74,7 @@ def publish(
     for each in every_layout(folder):
         listed, its_unused = each.tidy(run, listed, doomed)
         unused |= its_unused
-    lists.write_all(run, layout, listed, failed + unrepaired, earlier.style)
+    lists.write_all(run, layout, listed, failed + unrepaired, earlier.style, listing)
     if unused:
         cleanup.remove_unless_read(run, unused, utterances_of(listed, failed))
     if doomed:
@@ -94,11 +95,12 @@ def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]
     if not (failures := lists.read_failures(folder.path)):
         return []
     tried = utterances_of(listed, failed)
-    targets, sources = {u.target for u in tried}, {(u.recording, u.span, u.speed) for u in tried}
+    audio_of = attrgetter("recording", "span", "speed", "cut")
+    targets, sources = {u.target for u in tried}, set(map(audio_of, tried))
     unrepaired = [
         Failure(u, reason)
         for u, reason in failures
-        if u.target not in targets and (u.channel or (u.recording, u.span, u.speed) not in sources)
+        if u.target not in targets and (u.channel or audio_of(u) not in sources)
     ]
     if unrepaired:
         warn(f"{len(unrepaired)} failures of earlier runs remain in {folder.path}/{names.REASONS}")

@@ -53,6 +53,8 @@ class Survey:
         """`prefix` tells the folder from the others of --each, in messages."""
         self.plan, self.options, self.prefix = plan, options, prefix
         self.folder = folder = _open_folder(out, config, options)
+        if plan.cut_lists:
+            self._plan_cut_list()
         self.text_crcs = shards.crcs_of_lists(plan.text_files if options.shard else (), out)
         self._journals = self._journals_of_other_runs()
         self.part = plan.utterances  # those that are this run's to make
@@ -66,6 +68,18 @@ class Survey:
         self.finished: list[Entry] = []
         self.failed: list[Failure] = []
         self.tasks: list[Task] = []
+
+    def _plan_cut_list(self) -> None:
+        from melfeat.store import cuts
+
+        manifests, options = self.plan.cut_lists, self.options
+        if reason := cuts.obstacle(self.folder.config):
+            cuts.warn_of_absence(reason)
+            self.plan, force = self.plan._replace(cut_lists=()), True
+        else:
+            listing = options.listing._replace(cuts=[manifest.digest for manifest in manifests])
+            self.options, force = options._replace(listing=listing), options.force
+        protection.check_cut_list(self.folder.path, [each.path for each in manifests], force)
 
     def look(self, may_stop_early: bool = False) -> bool:
         """Whether there is anything to write. If it may, it stops before it reads the journal when

@@ -12,8 +12,8 @@ After the header, each line is an entry, with tabs between its fields:
 
 The place is empty, or PACK/START/SIZE for an utterance in a pack, which is then the file.
 `details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
-speaker, typed name, warp factor, speed and warnings. JSON for every line would double a rerun's
-time.
+speaker, typed name, warp factor, speed, cut and warnings. JSON for every line would double a
+rerun's time.
 """
 
 import json
@@ -27,6 +27,7 @@ from typing import Any
 from melfeat import names
 from melfeat.errors import UsageError
 from melfeat.formats.scp import Span
+from melfeat.inputs.cut import Cut
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.utterance import (
     Command,
@@ -53,15 +54,16 @@ Filter = Callable[[str], bool]  # of targets
 
 def details_of(utterance: Utterance) -> list[Any]:
     """All but the id and the target, for JSON."""
-    _, recording, _, *others = utterance
+    _, recording, _, *others, cut = utterance
     fields = recording if any(recording[2:]) else recording[:2]  # the rest is seldom set
-    return [[_TYPE_NAMES[type(recording)], *fields], *others]
+    return [[_TYPE_NAMES[type(recording)], *fields], *others, cut and str(cut)]
 
 
 def utterance_from(id: str, target: str, details: list[Any]) -> Utterance:
     (type_name, *fields), span, *others = details
     recording = _RECORDINGS[type_name](*fields)
-    return Utterance(id, recording, target, span and Span(*span), *others)
+    utterance = Utterance(id, recording, target, span and Span(*span), *others)
+    return utterance._replace(cut=Cut.parse(others[-1])) if utterance.cut else utterance
 
 
 def values_of(failure: Failure) -> list[Any]:
@@ -78,8 +80,8 @@ def failure_from(values: list[Any]) -> Failure:
 def to_line(entry: Entry) -> str:
     utterance, (source_size, source_time, name, scripts), summary, (file, start, length) = entry
     frames, rate, channels, seconds, warnings, made_with, revision = summary
-    id, recording, target, span, channel, speaker, typed_name, warp, speed = utterance
-    is_plain = not (span or channel or speaker or typed_name or warp or speed or warnings)
+    id, recording, target, span, channel, speaker, typed_name, warp, speed, cut = utterance
+    is_plain = not (span or channel or speaker or typed_name or warp or speed or cut or warnings)
     if (
         is_plain
         and isinstance(recording, File)

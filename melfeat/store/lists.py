@@ -5,7 +5,7 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from melfeat.inputs.htk import as_line
 from melfeat.inputs.speeds import original_name
 from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
-from melfeat.store import journal
+from melfeat.store import journal, protection
 from melfeat.store.entry import Entry, Summary, state_of
 from melfeat.store.layouts.interface import Layout
 from melfeat.store.run import Run
@@ -37,26 +37,42 @@ FAILURES_VERSION = 1
 
 
 class Listing(NamedTuple):
-    """How to write feats.scp."""
+    """How to write feats.scp and the lists beside it."""
 
     aliases: bool = False
     add: bool = False  # keep the utterances of earlier runs
+    cuts: Sequence[str] = ()  # the digests of lhotse's manifests, for cuts.jsonl.gz
 
 
 def write_all(
-    run: Run, layout: Layout, entries: list[Entry], failures: list[Failure], style: ListStyle
+    run: Run,
+    layout: Layout,
+    entries: list[Entry],
+    failures: list[Failure],
+    style: ListStyle,
+    listing: Listing,
 ) -> None:
     """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
     config, by_id = layout.folder.config, _in_kaldis_order(entries)
     _outdate_statistics(run, entries)
     _write_failures(run, sorted(failures, key=lambda failure: failure.utterance.target))
     _write_tables(run, config, by_id)
+    if listing.cuts or _has_cuts(run.out, entries):
+        from melfeat.store import cuts
+
+        cuts.write(run, layout, entries, listing)
     warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.summary.warnings)
     _write_if_ours(run, names.WARNINGS, warnings)
     files = map(layout.locate, by_id if style is ListStyle.KALDI else entries)
     lines = feature_lists.lines(run.out, files, style, config.output_format == "htk")
     run.write(f"{run.out}/{names.LIST}", _encoded(lines))
     run.remove(_hidden(run.out, names.LIST))
+
+
+def _has_cuts(out: str, entries: list[Entry]) -> bool:
+    """Now, or in the last list."""
+    paths = _hidden(out, names.CUT_COPIES), f"{out}/{names.CUTS}"
+    return any(map(os.path.exists, paths)) or any(entry.utterance.cut for entry in entries)
 
 
 def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
@@ -173,6 +189,8 @@ def remove_all(run: Run) -> None:
     for name in names.LISTS:
         if name in _COPIED:
             _write_if_ours(run, name, [])
+        elif name == names.CUTS:
+            protection.remove_cut_list(run)
         else:
             run.remove(f"{run.out}/{name}")
     for name in names.LIST, names.FAILURES:
@@ -183,6 +201,7 @@ def withdraw(run: Run) -> None:
     """Hide a feats.scp that is no longer right. `--add` can still see what it listed."""
     run.move(f"{run.out}/{names.LIST}", _hidden(run.out, names.LIST))
     run.remove(f"{run.out}/{names.FRAMES}")
+    protection.remove_cut_list(run)
 
 
 def last_list(out: str) -> list[Listed]:

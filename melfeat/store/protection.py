@@ -9,8 +9,9 @@ from melfeat.audio.sniff import Container
 from melfeat.errors import UsageError
 from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat
-from melfeat.inputs.guard import would_be_lost
+from melfeat.inputs.guard import Guard, overwrites, would_be_lost
 from melfeat.store.folder import Folder
+from melfeat.store.run import Run
 
 _NPY_OF_A_FLOAT_MATRIX = re.compile(rb"'descr': '.f\d'.*'shape': \(\d+, \d+\)")
 
@@ -21,6 +22,31 @@ _FIRST_LINES = {
     names.FAILED: rb"\S.* \S",
     names.REASONS: rb"(/|.* from ).*: ",
 }
+_GZIP = b"\x1f\x8b"
+# A gzip header with a comment, which tells our list of cuts from one that lhotse has written.
+CUT_LIST_START = _GZIP + b"\x08\x10\0\0\0\0\0\xffwritten by melfeat\0"
+
+
+def is_users_cut_list(out: str) -> bool:
+    """Where we have written one, what is no gzip file at all is taken for its ruin."""
+    head = sniff.read_head(f"{out}/{names.CUTS}")[0][: len(CUT_LIST_START)]
+    if CUT_LIST_START.startswith(head):
+        return False
+    had_ours = os.path.exists(f"{out}/{names.STATE}/{names.CUT_COPIES}/{names.CUT_ORDER}")
+    return head.startswith(_GZIP) or not had_ours
+
+
+def check_cut_list(out: str, manifests: list[str], force: bool) -> None:
+    """Before a run that writes one from these manifests."""
+    if Guard().add(manifests).covers(path := f"{out}/{names.CUTS}"):
+        raise overwrites(path)
+    if is_users_cut_list(out) and not force:
+        raise UsageError(f"{path} was not made by melfeat; move it, or --force replaces it")
+
+
+def remove_cut_list(run: Run) -> None:
+    if not is_users_cut_list(run.out):
+        run.remove(f"{run.out}/{names.CUTS}")
 
 
 def may_be_our_file(path: str) -> bool:

@@ -66,6 +66,8 @@ class Reader:
         with self._recordings.opened(utterance) as content:
             if not isinstance(content, Features):
                 analysed = self._from_audio(content, utterance)
+            elif utterance.cut:
+                raise DataError("holds no samples to make a cut of; give the audio")
             elif utterance.speed:
                 raise DataError("holds no samples whose speed could be changed; give the audio")
             elif self._config.bitstream:
@@ -87,9 +89,14 @@ class Reader:
         return Analysed(features, RATE, seconds=features.seconds)
 
     def _from_audio(self, audio: Samples, utterance: Utterance) -> Analysed:
+        channels, channel = audio.channels, utterance.channel or self._config.channel
+        if utterance.cut:
+            from melfeat.workers import cut_samples
+
+            audio, channel = cut_samples.of_cut(audio, utterance.cut, utterance, channel), 1
         extractor = self._extractor(audio.rate, utterance.warp, utterance.speed)
         extractor.repeat_warnings()
-        blocks, channel = iter(audio.blocks), utterance.channel or self._config.channel
+        blocks = iter(audio.blocks)
         first = list(islice(blocks, 2))
         if len(first) == 1 and extractor.is_short(length := len(first[0])):
             if audio.channels == 1:
@@ -99,13 +106,11 @@ class Reader:
             features = self._short_signals.add(extractor, mono)
         else:
             lengths: list[int] = []
-            features = extractor.code(
-                _counting(chain(first, blocks), lengths), True, utterance.channel
-            )
+            features = extractor.code(_counting(chain(first, blocks), lengths), True, channel)
             length = sum(lengths)
         made_with = _made_with(audio.decoder, extractor.uses_soxr)
         rate, seconds = _rounded(extractor.rate), length / audio.rate / (utterance.speed or 1)
-        return Analysed(features, rate, audio.channels, extractor.exact_period, seconds, made_with)
+        return Analysed(features, rate, channels, extractor.exact_period, seconds, made_with)
 
     def _extractor(self, rate: float, warp: float | None, speed: float | None) -> Extractor:
         key = rate, warp, speed  # which spares hashing the whole config

@@ -144,9 +144,13 @@ class Recordings:
                 content = self._decode(file, recording)
                 if not isinstance(content, Features) and not content.length:
                     raise DataError("holds no samples")
+                content = content if isinstance(content, Features) else self._for_segments(content)
             except (MelfeatError, OSError) as error:
                 return _OpenRecording(recording, file, error, warnings)
         return _OpenRecording(recording, file, content, warnings)
+
+    def _for_segments(self, audio: Audio) -> Audio:
+        return audio
 
     def _open(self, recording: Recording) -> Binary:
         template = self._config.source_command

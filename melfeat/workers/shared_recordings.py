@@ -1,4 +1,4 @@
-"""Decoding audio once for several configs or speeds, as `--each` and `--speeds` do."""
+"""Decoding audio once for several configs or speeds: for `--each`, `--speeds` and lhotse's cuts."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
+from melfeat.audio.interface import Audio
+from melfeat.audio.overlapping import Overlapping
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import MelfeatError, collected_warnings, warn
@@ -74,6 +76,10 @@ class SharedRecordings(Recordings):
         if isinstance(content, Exception):
             raise content.with_traceback(None)
         yield content
+
+    def _for_segments(self, audio: Audio) -> Audio:
+        """A cut's span differs a little from speed to speed. What cannot seek is held anyway."""
+        return Overlapping(audio) if audio.can_seek else audio
 
     def _decode_all(self, utterance: Utterance) -> _Content:
         try:

@@ -59,7 +59,8 @@ def _reading(config: Config) -> Config:
 def _recordings(context: RunContext, batch: Batch) -> list[Recordings]:
     """For each output."""
     configs = [_reading(output.config) for output in context.outputs]
-    if len(configs) == 1 and not any(task.utterance.speed for task in batch):
+    utterances = (task.utterance for task in batch)
+    if len(configs) == 1 and not any(u.speed or (u.cut and u.cut.transforms) for u in utterances):
         return [Recordings(configs[0], context.working_folder)]
     from melfeat.workers import shared_recordings
 
@@ -83,7 +84,7 @@ def _groups(batch: Batch) -> Iterator[range]:
 def _is_variant(task: Task, before: Task) -> bool:
     """Whether it is the same audio, for a later output or at another speed."""
     one, other = task.utterance, before.utterance
-    differs = task.output > before.output or one.speed != other.speed
+    differs = task.output > before.output or (one.speed, one.cut) != (other.speed, other.cut)
     return differs and (one.recording, one.span) == (other.recording, other.span)
 
 

@@ -1,4 +1,7 @@
-"""The tools whose manifests are recognised. Each has its own rules for paths and times."""
+"""The tools whose manifests are recognised. Each has its own rules for paths and times.
+
+`lhotse` is not among those with columns: `inputs/cut_lists.py` asks it before any of them.
+"""
 
 from melfeat.inputs.dialects import common_voice, fairseq, hugging_face, nemo, speechbrain, wenet
 from melfeat.inputs.dialects.interface import Clues, Dialect

@@ -1,0 +1,68 @@
+"""A folder's own copies of the manifests that its cuts came from.
+
+A merge, a retry and `--add` all write cuts.jsonl.gz anew, and the user's manifests may be gone or
+changed by then. `.melfeat/cuts` has each under its digest, and their order in `order.json`.
+"""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from melfeat import names
+from melfeat.errors import DataError, UsageError
+from melfeat.inputs.cut_lists import CutList, digest_of
+from melfeat.nfs import read_bytes
+from melfeat.store.run import Run
+
+ORDER_VERSION = 1
+
+
+def keep(run: Run, manifest: CutList) -> None:
+    if not find(run.out, manifest.digest):
+        run.write(_path(run.out, manifest.digest), _checked(manifest))
+
+
+def _checked(manifest: CutList) -> Iterator[bytes]:
+    with suppress(FileNotFoundError):
+        yield from manifest.chunks()
+        if digest_of(manifest.chunks()) == manifest.digest:
+            return
+    raise DataError(f"{manifest.path} has changed while it was read; run the command again")
+
+
+def find(out: str, digest: str) -> CutList | None:
+    """None if the copy is missing or damaged."""
+    copy = CutList(_path(out, digest), digest, has_cuts=True)
+    with suppress(OSError):
+        if digest_of(copy.chunks()) == digest:
+            return copy
+    return None
+
+
+def recorded(out: str) -> list[str]:
+    """The digests of those behind the folder's last list, the earliest first."""
+    path = _path(out, names.CUT_ORDER)
+    try:
+        record = json.loads(read_bytes(path) or b"")
+        version, digests = record["format_version"], [*map(str, record["manifests"])]
+    except (ValueError, TypeError, LookupError):
+        return []
+    if version != ORDER_VERSION:
+        raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
+    return digests
+
+
+def keep_only(run: Run, digests: Iterable[str]) -> None:
+    """Record these, and delete the others."""
+    if kept := list(digests):
+        record = {"format_version": ORDER_VERSION, "manifests": kept}
+        run.write(_path(run.out, names.CUT_ORDER), [json.dumps(record).encode()])
+        kept.append(names.CUT_ORDER)
+    with suppress(FileNotFoundError):
+        for name in set(os.listdir(_path(run.out, ""))).difference(kept):
+            run.remove(_path(run.out, name))
+
+
+def _path(out: str, name: str) -> str:
+    return f"{out}/{names.STATE}/{names.CUT_COPIES}/{name}"

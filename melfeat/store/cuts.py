@@ -1,0 +1,184 @@
+"""cuts.jsonl.gz: the cuts that a folder was made from, each with its features, for lhotse."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import islice
+
+from melfeat import names
+from melfeat.config import Config
+from melfeat.errors import warn
+from melfeat.inputs.cut_lists import CutList
+from melfeat.inputs.dialects import lhotse
+from melfeat.inputs.dialects.lhotse import Item
+from melfeat.store import cut_copies, protection
+from melfeat.store.entry import Entry
+from melfeat.store.layouts.interface import Layout
+from melfeat.store.lists import Listing
+from melfeat.store.run import Run
+
+_to_json = json.JSONEncoder(ensure_ascii=False).encode
+
+
+class _CannotBeWhole(Exception):
+    pass
+
+
+def obstacle(config: Config) -> str | None:
+    """Why lhotse could not use such features, if it could not."""
+    if config.output_format == "htk":
+        return "lhotse does not read HTK files; give --format kaldi"
+    if not config.analyses or (config.snip_edges and not config.padding):
+        return "lhotse needs a frame for every shift; give -C lhotse-fbank, or set snip_edges=false"
+    return None
+
+
+def warn_of_absence(reason: object) -> None:
+    warn(f"{names.CUTS} is not written: {reason}")
+
+
+def prepare(run: Run, manifests: Iterable[CutList], force: bool) -> None:
+    """At the start of a run, while the manifests are still those that it has read."""
+    for manifest in manifests:
+        cut_copies.keep(run, manifest)
+    if force and protection.is_users_cut_list(run.out):
+        run.remove(f"{run.out}/{names.CUTS}")
+
+
+def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> None:
+    """The list is whole, or else absent."""
+    digests = [*(cut_copies.recorded(run.out) if listing.add else ()), *listing.cuts]
+    manifests = _in_force([*filter(None, (cut_copies.find(run.out, d) for d in digests))])
+    cuts = {entry.utterance.id: entry for entry in entries if entry.utterance.cut}
+    try:
+        if not cuts or obstacle(layout.folder.config):
+            protection.remove_cut_list(run)
+        elif protection.is_users_cut_list(run.out):
+            raise _CannotBeWhole("the one that is there was not made by melfeat; move it")
+        elif any(entry.utterance.speed for entry in cuts.values()):
+            raise _CannotBeWhole("--speeds makes no cuts; lhotse's perturb_speed does")
+        else:
+            run.write(f"{run.out}/{names.CUTS}", _gzipped(_lines(layout, manifests, cuts)))
+    except _CannotBeWhole as reason:
+        warn_of_absence(reason)
+        protection.remove_cut_list(run)
+    cut_copies.keep_only(run, (manifest.digest for manifest, _ in manifests))
+
+
+def _in_force(manifests: list[CutList]) -> list[tuple[CutList, set[str]]]:
+    """Each with its ids that a later one has too. One that has no others is left out."""
+    if len(manifests) == 1:
+        return [(manifests[0], set())]
+    found, later = [], set[str]()
+    for manifest in reversed(manifests):
+        ids = set(map(lhotse.id_of, _cuts_in(manifest)))
+        if not ids <= later:
+            found.append((manifest, ids & later))
+        later |= ids
+    return found[::-1]
+
+
+def _cuts_in(manifest: CutList) -> Iterator[Item]:
+    return (cut for _, item in manifest.items() for cut in lhotse.cuts_in(item))
+
+
+def _lines(
+    layout: Layout, manifests: list[tuple[CutList, set[str]]], entries: dict[str, Entry]
+) -> Iterator[str]:
+    describe, missing = _Describer(layout), set(entries)
+    for manifest, replaced in manifests:
+        for cut in _cuts_in(manifest):
+            if (id := lhotse.id_of(cut)) in entries and id not in replaced:
+                missing.discard(id)
+                yield _to_json(cut | {"features": describe(cut, entries[id])})
+    if missing:
+        raise _CannotBeWhole(
+            f"the folder has no manifest with the cut {min(missing)}; give the manifests with -S"
+        )
+
+
+class _Describer:
+    """Gives lhotse's `features` of a cut."""
+
+    def __init__(self, layout: Layout) -> None:
+        from melfeat.pipeline.features import vector_size
+
+        self._layout, self._config = layout, layout.folder.config
+        self._type, self._size = _type_of(self._config), vector_size(self._config)
+        self._shift = cache(self._shift)  # type: ignore[method-assign]
+
+    def __call__(self, cut: Item, entry: Entry) -> Item:
+        assert entry.utterance.cut
+        frames, samples = entry.summary.frames, entry.utterance.cut.samples
+        duration = samples / entry.utterance.cut.rate
+        shift, rate = self._shift(entry.summary.rate, entry.utterance.cut.rate)
+        # lhotse's validator derives the frames from the duration. When it loads a cut, it drops a
+        # frame that is too many, and repeats the last if just one is missing.
+        expected = (round(duration * rate) + shift // 2) // shift
+        if frames < expected - 1:
+            found = f"{entry.utterance.id} has {frames} frames, and lhotse needs {expected}"
+            raise _CannotBeWhole(f"{found}; choose a config that has a frame for every shift")
+        return {
+            "type": self._type,
+            "num_frames": frames,
+            "num_features": self._size,
+            "frame_shift": shift / rate,
+            "sampling_rate": rate,
+            "start": cut["start"],
+            "duration": round(duration if frames == expected else frames * shift / rate, 8),
+            **self._storage(cut, entry),
+            "recording_id": cut["recording"].get("id"),
+            "channels": cut["channel"],
+        }
+
+    def _shift(self, rate: float, cuts_rate: int) -> tuple[int, int]:
+        """In samples at a rate. lhotse takes that rate for the audio's too, so it is the cut's own
+        where the shift is a whole number there."""
+        shift, analysed = self._config.frame_and_shift(rate)[1], round(rate)
+        if shift * cuts_rate % analysed == 0:
+            return shift * cuts_rate // analysed, cuts_rate
+        warn(
+            f"lhotse will take cuts at {cuts_rate} Hz to be at {analysed} Hz, as their features "
+            f"are; if you need their audio too, first call its resample({analysed})"
+        )
+        return shift, analysed
+
+    def _storage(self, cut: Item, entry: Entry) -> Item:
+        out, file = self._layout.folder.path, self._layout.locate(entry)
+        if file.offset is None:
+            kind, path, key = "numpy_files", out, _as_unicode(file.path)
+        else:
+            kind, path, key = "kaldiio", f"{out}/{file.path}:{file.offset}", str(cut["id"])
+        return {"storage_type": kind, "storage_path": _as_unicode(path), "storage_key": key}
+
+
+def _as_unicode(path: str) -> str:
+    """In any locale."""
+    return path if path.isascii() else os.fsencode(path).decode(errors="surrogateescape")
+
+
+def _type_of(config: Config) -> str:
+    """By this name lhotse looks up how to mix features. It refuses to mix those of other names."""
+    is_changed = config.normalise_mean or config.normalise_variance or config.reads_statistics
+    has_more = config.c0 or config.energy or config.pitch or config.deltas
+    if config.method == "fbank" and config.use_power and not (is_changed or has_more):
+        if config.has_plain_logarithm:
+            return "kaldi-fbank"
+        if (config.logarithm, config.log_scale, config.log_offset) == ("log10", 0.25, 1):
+            return "whisper-fbank"
+    return f"melfeat-{config.method}"
+
+
+def _gzipped(lines: Iterable[str]) -> Iterator[bytes]:
+    """By hand, since Python's gzip cannot write the comment by which we know the file."""
+    packer, crc, size = zlib.compressobj(3, wbits=-15), 0, 0
+    yield protection.CUT_LIST_START
+    lines = iter(lines)
+    while some := list(islice(lines, 256)):
+        # Half of a surrogate pair becomes the escape that it was in the JSON.
+        data = "\n".join([*some, ""]).encode(errors="backslashreplace")
+        crc, size = zlib.crc32(data, crc), size + len(data)
+        yield packer.compress(data)
+    yield packer.flush() + crc.to_bytes(4, "little") + (size % 2**32).to_bytes(4, "little")
