@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Repeat the papers' experiments: print the tables of docs/evaluation-tables.md, or write it."""
+"""Repeat the papers' experiments: print the tables of docs/findings-tables.md, or write it."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -21,9 +21,9 @@ TRIM_DB = 35
 FOLDER = click.Path(exists=True, file_okay=False)
 FILE = click.Path(dir_okay=False)
 INTRODUCTION = """\
-# Evaluation: the full tables
+# Findings: the full tables
 
-`scripts/experiments.py` writes this page, so do not edit it. [Evaluation](evaluation.md) has the
+`scripts/experiments.py` writes this page, so do not edit it. [Findings](findings.md) has the
 advice and the verdicts, and describes the corpora.
 
 A plain row is an accuracy in %, of words unless the column says otherwise. A row marked ↳ is the

@@ -1,4 +1,4 @@
-"""What each table of docs/evaluation-tables.md compares."""
+"""What each table of docs/findings-tables.md compares."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
