@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install -q --no-compile --config-settings editable_mode=compat
 CORE := pyproject.toml setup.py $(wildcard melfeat/dsp/c/*)
+WITH_LHOTSE := PATH="$$PATH:$(CURDIR)/.venv-lhotse/bin"
 
 # Or every start of melfeat would compile its sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-peers test-lowest lint sanitize bench scale dist
+.PHONY: demo test test-slow test-peers lhotse test-lowest lint sanitize bench scale dist
 
 demo: $(VENV)/base
 	$(BIN)/melfeat --version
@@ -20,9 +21,15 @@ test: $(VENV)/dev
 test-slow: $(VENV)/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
-# The manual's recipes and claims, through HTK's and Kaldi's own programs if they are on the PATH.
+# The manual's recipes and claims, through HTK, Kaldi and lhotse themselves if they are on the PATH.
 test-peers: $(VENV)/dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m peers
+	$(WITH_LHOTSE) $(BIN)/pytest -q -n 2 --dist worksteal -m peers
+
+# For test-peers and bench. It brings PyTorch, so it has a venv of its own.
+lhotse:
+	$(PYTHON) -m venv .venv-lhotse
+	.venv-lhotse/bin/pip install -q --no-compile torch==2.13.0
+	.venv-lhotse/bin/pip install -q --no-compile lhotse kaldi_native_io librosa lilcom
 
 # The tests that touch libraries, with the lowest versions that we name. Run it on Python 3.11.
 TOUCH_LIBRARIES := tests/audio tests/config tests/dsp tests/formats tests/pipeline tests/workers \
@@ -45,7 +52,7 @@ sanitize: $(VENV)/dev
 # make bench SPEECH=folder [SHORT=folder], on your own speech; see docs/performance.md
 SPEECH ?= demo/corpus
 bench: $(VENV)/bench
-	$(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)")
+	$(WITH_LHOTSE) $(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)")
 
 scale: $(VENV)/base
 	$(BIN)/python scripts/scale.py

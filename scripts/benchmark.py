@@ -48,7 +48,7 @@ def main(
         if "memory" in parts:
             from bench import memory  # only this part needs the extra `bench`
 
-            memory.report(samples[:96000], 20 * rounds)
+            memory.report(samples[:96000], 20 * rounds, Path(scratch))
         if races := [name for name in parts if name in processes.RACES]:
             processes.report(corpora, races, rounds)
         if "kernels" in parts:

@@ -24,6 +24,12 @@ def long_recording(speech: np.ndarray) -> None:
         "`mlpc`": {},
         "`mlpc`, resampled to 12 kHz": {"sample_rate": 12000},
         "`mlpc`, with pitch": {"pitch": True},
+        "`mfcc`, padded, with a floor below the peak": {
+            "method": "mfcc",
+            "num_filters": 80,
+            "padding": "half-frame",
+            "peak_range_db": 60,
+        },
         "`fbank`, 40 filters, mean removed": {
             "method": "fbank",
             "num_filters": 40,

@@ -39,6 +39,13 @@ def whisper_log_mel(y, rate, filters=80):
     return whisper.log_mel_spectrogram(y, filters).numpy().T
 
 
+def whisper_padded(y, rate):
+    """The frames of its 30 seconds that reach the audio, or 400 samples more."""
+    import whisper
+
+    return whisper.log_mel_spectrogram(whisper.pad_or_trim(y)).numpy().T[: (len(y) + 400) // 160]
+
+
 def hifigan_mel(y, rate):
     """HiFi-GAN is no package. These are its steps, in the libraries that it calls."""
     import librosa
@@ -92,6 +99,7 @@ CASES = {
         lambda y, rate: whisper_log_mel(y, rate, 128),
         0.001,
     ),
+    "whisper-padded": (["whisper", {"append_zeros": 400}], 16000, whisper_padded, 0.001),
     "hifigan": ("hifigan", 22050, hifigan_mel, 0.002),
     "librosa-mel": ("librosa-mel", 16000, librosa_mel, 0.01),
     "librosa-mel-44100": ("librosa-mel", 44100, librosa_mel, 0.01),

@@ -3,10 +3,22 @@
 from pathlib import Path
 
 import miniatures
+import numpy as np
 import pytest
 import soundfile
-from helpers import RECIPE_PAGE, cli, kaldi_table, listed, recipe, run_example, table
-from numpy.testing import assert_array_equal
+from helpers import (
+    RECIPE_PAGE,
+    cli,
+    kaldi_table,
+    listed,
+    recipe,
+    run_example,
+    speech,
+    table,
+    write_wav,
+)
+from log_mel_cases import TORCHAUDIO
+from numpy.testing import assert_allclose, assert_array_equal
 
 import melfeat
 from melfeat.formats import mlf
@@ -60,9 +72,11 @@ def follow(*titles):
     return [run_example(*block) for title in titles for block in recipe(title)][-1]
 
 
-@pytest.mark.parametrize(
-    "title", [t for t in RECIPE_PAGE if not t.startswith(("From features", "Three speeds"))]
-)
+# These have tests of their own, below or in tests/peers.
+OTHER_RECIPES = "From features", "Three speeds", "An icefall", "torchaudio's", "Whisper's"
+
+
+@pytest.mark.parametrize("title", [t for t in RECIPE_PAGE if not t.startswith(OTHER_RECIPES)])
 def test_a_corpus(title):
     follow(title)
     _, out, speakers, shape = RECIPES[title]
@@ -108,6 +122,32 @@ def test_every_listed_file_has_labels_for_htk():
         found = labels.find(str(path.with_suffix(".lab"))).lines
         said = Path("TIMIT/TRAIN", path.stem.replace("_", "/") + ".PHN").read_text()
         assert found.split()[2::3] == said.split()[2::3] and found.startswith("0 2000000 h#\n")
+
+
+def test_torchaudios_mel_spectrogram():
+    """tests/methods holds these keys against torchaudio's own result."""
+    miniatures.librispeech()
+    run_example(*recipe("torchaudio's MelSpectrogram")[0])
+    keys = TORCHAUDIO | {"num_filters": 80}
+    assert melfeat.load_config("mel/melfeat.yaml", output_format="htk") == melfeat.load_config(
+        "librosa-mel", **keys
+    )
+    assert melfeat.open_features("mel")["19-198-0000"].shape == (81, 80)
+
+
+@pytest.mark.parametrize("gain", [1, 0.002])
+def test_whispers_padding_is_restored_exactly(gain):
+    """The silence lies on the floor below the peak; in a faint clip, on the logarithm's own."""
+    clips = {f"{n}": (speech()[:n] * gain).astype("i2") for n in (9000, 9050, 9119, 9120, 9121)}
+    clips["longest"] = np.resize(clips["9000"], 479_680)
+    for id, x in clips.items():
+        write_wav(f"LibriSpeech/train-clean-100/{id}.flac", x)
+    extract, (_, loader) = recipe("Whisper's 30 seconds")
+    run_example(*extract)
+    exec(loader, found := {})
+    for id, x in clips.items():
+        whole = melfeat.extract(np.pad(x, (0, 480_000 - len(x))), 16000, "whisper")
+        assert_allclose(found["for_whisper"](found["features"][id]), whole.T, rtol=0, atol=2e-7)
 
 
 def test_the_data_loader():

@@ -150,6 +150,9 @@ class Config:
     drop_last_frame: bool = rare_key(
         False, "framing", FLAG, "with padding, leave out the last frame, as Whisper does"
     )
+    append_zeros: int = rare_key(
+        0, "framing", whole(0, 10**7), "put so many samples of silence after the audio"
+    )
     sample_scale: float = rare_key(
         32768.0,
         "framing",

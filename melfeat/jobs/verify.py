@@ -3,17 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from melfeat import names
 from melfeat.audio import sniff
-from melfeat.errors import DataError, some_of, warn
+from melfeat.errors import DataError, UsageError, some_of, warn
 from melfeat.formats import feature_files
 from melfeat.formats.feature_files import FeatureFile
 from melfeat.formats.feature_lists import Listed
-from melfeat.store import collection
+from melfeat.store import collection, protection
 from melfeat.store.collection import Collection
 from melfeat.store.entry import crc_of
 from melfeat.store.folder import Folder, output_folders_in
@@ -60,6 +60,8 @@ def _faults(found: Collection, progress: Progress) -> Iterator[tuple[str, str]]:
         progress.advance(1, stored.features.seconds if stored else 0)
     if found.frame_table and (fault := _fault_in_counts(found, frames)):
         yield found.frame_table, f"is out of date: {fault}"
+    if found.config and (fault := _fault_in_cuts(found)):
+        yield f"{found.root}/{names.CUTS}", f"{fault}; run the `extract` command again"
     for usual, _ in Counter(described.values()).most_common(1):
         yield from ((p, f"{d}, but most are {usual}") for p, d in described.items() if d != usual)
 
@@ -79,6 +81,25 @@ def _fault_in_counts(found: Collection, frames: list[int | None]) -> str | None:
     if counts:
         warn(f"{found.frame_table} has ids that {names.LIST} lacks: {some_of([*counts])}")
     return some_of(faults) or None
+
+
+def _fault_in_cuts(found: Collection) -> str | None:
+    """Each cut of a list that we wrote must lead lhotse to features that are listed here."""
+    path = f"{found.root}/{names.CUTS}"
+    if not os.path.exists(path) or protection.is_users_cut_list(found.root):
+        return None
+    from melfeat.store import cuts
+
+    real_path = lru_cache(1024)(os.path.realpath)  # many may share a pack
+    listed, count = {(real_path(file.path), file.offset) for file in found.files}, 0
+    try:
+        for id, file, offset in cuts.places_in(path):
+            if (real_path(file), offset) not in listed:
+                return f"the features of {id} are not where it says"
+            count += 1
+    except (UsageError, LookupError, TypeError):
+        return "is cut off or damaged"
+    return None if count else "is empty"
 
 
 def verify(path: str, progress: Progress) -> int:

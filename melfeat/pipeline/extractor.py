@@ -98,7 +98,7 @@ class Extractor:
             self._energy_framing = framing_for(config, self.rate, is_raw=config.raw_energy)
             # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
             # either cannot be laid end to end.
-            if not self._resamplings and not config.dither and not self._pitch:
+            if not (self._resamplings or config.append_zeros or config.dither or self._pitch):
                 self._shortest = max(framing.length, framing.shift, self.edges.fewest_samples)
                 self._longest = SHORT_FRAMES * framing.shift
 
@@ -107,7 +107,7 @@ class Extractor:
         mono = signal.mono_blocks(blocks, channel or self.config.channel, self.config.has_htk_scale)
         for step in self._resamplings:
             mono = resample(mono, *step)
-        return mono
+        return signal.with_zeros(mono, zeros) if (zeros := self.config.append_zeros) else mono
 
     def code(
         self, blocks: Iterable[Array], spill: bool = False, channel: int | str | None = None

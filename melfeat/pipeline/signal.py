@@ -79,6 +79,15 @@ def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
     return mean.astype(np.float32)
 
 
+def with_zeros(blocks: Iterable[Array], count: int) -> Iterator[Array]:
+    """So many after the signal, unless that is empty."""
+    last = None
+    for last in filter(len, blocks):
+        yield last
+    if last is not None:
+        yield np.zeros(count, last.dtype)
+
+
 def to_int16(block: Array) -> Array:
     if block.dtype.kind == "i":
         return block

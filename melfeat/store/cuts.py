@@ -10,9 +10,11 @@ from itertools import islice
 from melfeat import names
 from melfeat.config import Config
 from melfeat.errors import warn
+from melfeat.formats import scp
 from melfeat.inputs.cut_lists import CutList
 from melfeat.inputs.dialects import lhotse
 from melfeat.inputs.dialects.lhotse import Item
+from melfeat.inputs.records import as_text
 from melfeat.store import cut_copies, protection
 from melfeat.store.entry import Entry
 from melfeat.store.layouts.interface import Layout
@@ -65,6 +67,18 @@ def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> N
         warn_of_absence(reason)
         protection.remove_cut_list(run)
     cut_copies.keep_only(run, (manifest.digest for manifest, _ in manifests))
+
+
+def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
+    """Of a list that we wrote: each cut's id, with the file and any offset of its features."""
+    for _, cut in CutList(path, "", has_cuts=True).items():
+        features = cut["features"]
+        if place := features["storage_type"] == "kaldiio" and scp.with_offset(
+            features["storage_path"]
+        ):
+            yield cut["id"], as_text(place[0]), place[1]
+        else:
+            yield cut["id"], as_text(f"{features['storage_path']}/{features['storage_key']}"), None
 
 
 def _in_force(manifests: list[CutList]) -> list[tuple[CutList, set[str]]]:

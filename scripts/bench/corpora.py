@@ -79,6 +79,11 @@ class Corpora:
         return self._copies("flac", files_in(self._cut("f", "flac", self._lengths(150, 8, 16))), 4)
 
     @cached_property
+    def flac_calls(self) -> Path:
+        """Two hours, in files of about five minutes."""
+        return self._cut("flac-calls", "flac", self._lengths(24, 280, 320))
+
+    @cached_property
     def mp3(self) -> Path:
         """An hour at 48 kHz, as Common Voice has it."""
         files = files_in(self._cut("m", "mp3", self._lengths(60, 2, 10), 48000))

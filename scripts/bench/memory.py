@@ -1,16 +1,20 @@
-"""One utterance in memory, on one thread: 25/10 ms, 26 filters, 13 values."""
+"""One utterance in memory, on one thread. The cepstra have 25/10 ms, 26 filters and 13 values."""
 
+import json
+import shutil
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import asrfront.sensevoice
+import asrfront.whisper
 import auvux.dsp
 import numpy as np
 
 import melfeat
-from bench.timing import RATE, race, ratio, table
+from bench.timing import RATE, in_lhotse, race, ratio, table
 from melfeat import dsp
 from melfeat.dsp import _core, reference
 
@@ -26,9 +30,10 @@ def _auvux(samples: np.ndarray) -> Callable[[], object]:
     return partial(mfcc, samples / np.float32(32768))
 
 
-def _fbank(kernel: str, samples: np.ndarray) -> Callable[[], None]:
-    """The same numbers as asrfront's."""
-    config = melfeat.load_config("kaldi-fbank", num_filters=80, dither=0, window="hamming")
+def _as_asrfronts(name: str, kernel: str, samples: np.ndarray) -> Callable[[], None]:
+    """The same numbers as its own."""
+    fbank = ["kaldi-fbank", {"num_filters": 80, "dither": 0, "window": "hamming"}]
+    config = melfeat.load_config(fbank if name == "fbank" else "whisper")
 
     def call() -> None:
         _core.use(kernel)
@@ -48,14 +53,20 @@ def _ours(method: str, kernel: str, samples: np.ndarray) -> Callable[[], None]:
     return call
 
 
-def report(samples: np.ndarray, rounds: int) -> None:
+def report(samples: np.ndarray, rounds: int, scratch: Path) -> None:
     kernels, floats = _core.available(), samples / np.float32(32768)
     runs = {f"{m} {k}": _ours(m, k, samples) for m in METHODS for k in kernels}
-    runs |= {f"fbank {kernel}": _fbank(kernel, samples) for kernel in kernels}
+    for name, x in ("fbank", samples), ("whisper", samples), ("whisper, floats", floats):
+        runs |= {f"{name} {kernel}": _as_asrfronts(name, kernel, x) for kernel in kernels}
+    runs["asrfront's whisper"] = partial(asrfront.whisper.log_mel, floats, pad_or_trim=False)
     runs |= {"auvux": _auvux(samples), "asrfront": partial(asrfront.sensevoice.fbank_raw, floats)}
     took = race({**runs, "twin": _ours("mlpc", "numpy", samples)}, rounds, calls=3)
     _core.use(kernels[0])
     peers = {"fbank": ("Kaldi's 80 filters over asrfront's", "asrfront")}
+    peers |= {
+        "whisper": ("`whisper` from int16 over asrfront's", "asrfront's whisper"),
+        "whisper, floats": ("`whisper` from floats over asrfront's", "asrfront's whisper"),
+    }
     peers |= {method: (f"`{method}` over auvux-dsp's MFCC", "auvux") for method in METHODS}
     rows = [
         [what, *(ratio(took[f"{name} {kernel}"], took[peer]) for kernel in kernels)]
@@ -66,3 +77,11 @@ def report(samples: np.ndarray, rounds: int) -> None:
     ratios = [["`mlpc` in NumPy over `mlpc`", ratio(took["twin"], mlpc)]]
     ratios += [["`mlpc` over `lpcc`", ratio(mlpc, took[f"lpcc {kernels[0]}"])]]
     table("Other times", ["what", "ratio"], ratios)
+    if shutil.which("lhotse"):
+        np.save(path := scratch / "floats.npy", floats)
+        speeds = json.loads(in_lhotse("in_memory", path, rounds))
+        table(
+            "lhotse's or librosa's time in memory over melfeat's",
+            ["preset", "ratio"],
+            speeds.items(),
+        )

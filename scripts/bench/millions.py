@@ -1,5 +1,7 @@
 """Corpora of millions of very short segments, in which only the cost for each utterance counts."""
 
+import gzip
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -61,8 +63,27 @@ def _steps(wav_scp: Path) -> dict[str, tuple[float, int]]:
     return steps
 
 
+def _cuts(wav_scp: Path, count: int) -> dict[str, tuple[float, int]]:
+    """The same segments as lhotse's cuts, each of about 600 bytes."""
+    with gzip.open(manifest := wav_scp.with_name("cuts.jsonl.gz"), "wt", 1) as file:
+        for number in range(count):
+            name, part = f"talk{number // SEGMENTS:05}", number % SEGMENTS
+            source = {"type": "file", "channels": [0], "source": f"{wav_scp.parent}/{name}.wav"}
+            recording = {"id": name, "sources": [source], "sampling_rate": RATE}
+            recording |= {"num_samples": SEGMENTS * RATE // 20, "duration": SEGMENTS / 20}
+            cut = {"id": f"{name}-{part:04}", "start": part / 20, "duration": 0.05, "channel": 0}
+            said = cut | {"start": 0, "recording_id": name, "speaker": name, "text": "words " * 25}
+            cut |= {"supervisions": [said], "recording": recording, "type": "MonoCut"}
+            print(json.dumps(cut), file=file)
+    features = "-C", "lhotse-fbank", "--set=num_filters=13", "--format=kaldi", "--pack", "-j1", "-q"
+    took = measure(MELFEAT, "extract", "-S", manifest, *features, "-o", "cuts")
+    shutil.rmtree("cuts")
+    return {"one run on lhotse's cuts": took}
+
+
 def growth(speech: np.ndarray, counts: list[int]) -> None:
-    steps = [_steps(kaldi_folder(speech, count)) for count in counts]
+    lists = {count: kaldi_folder(speech, count) for count in counts}
+    steps = [_steps(wav_scp) | _cuts(wav_scp, count) for count, wav_scp in lists.items()]
     rows = (
         [name, *(f"{each[name][0]:.1f} s, {each[name][1]} MiB" for each in steps)]
         for name in steps[0]

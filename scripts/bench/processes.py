@@ -11,7 +11,7 @@ import numpy as np
 
 from bench import baselines
 from bench.corpora import Corpora, bytes_in, files_in
-from bench.timing import MELFEAT, on_one_core, race, ratio, run, table
+from bench.timing import MELFEAT, in_lhotse, on_one_core, race, ratio, run, table
 
 MLPC = "-C", "mlpc", "--set=c0=true", "--set=deltas=2"
 KALDI_FBANK = "-C", "kaldi-fbank", "--set=num_filters=80", "--set=dither=0", "--format=kaldi"
@@ -132,6 +132,31 @@ def perturbed(corpora: Corpora, rounds: int) -> Rows:
         yield f"Kaldi over melfeat, MFCC at three speeds from {what}", *times
 
 
+def lhotse(corpora: Corpora, rounds: int) -> Rows:
+    """lhotse times itself, so the seconds that it takes to import PyTorch do not count."""
+    if not _are_installed("lhotse"):
+        return
+    for what, corpus, cutting, preset, stored in (
+        ("whole FLAC files", corpora.flac, "whole", "lhotse-fbank", "plain"),
+        ("the same, compressed", corpora.flac, "whole", "lhotse-fbank", "lilcom"),
+        ("cuts of long FLAC files", corpora.flac_calls, "parts", "lhotse-fbank", "plain"),
+        ("whole FLAC files, Whisper's features", corpora.flac, "whole", "whisper", "plain"),
+    ):
+        corpora.clear_outputs()
+        cuts = corpora.new_output().with_suffix(".jsonl.gz")
+        in_lhotse("make_cuts", cuts, cutting, *files_in(corpus)[::2])
+        options = "--format=kaldi", "--pack", f"--set=compress={stored == 'lilcom'}"
+        ours = extract(corpora, "-S", cuts, "-C", preset, *options)
+        took = [
+            (
+                float(in_lhotse("store", cuts, preset, stored, corpora.new_output())),
+                race({"ours": ours}, 1)["ours"][0],
+            )
+            for _ in range(rounds)
+        ]
+        yield f"lhotse over melfeat, at three speeds: {what}", *np.transpose(took)
+
+
 def flac(corpora: Corpora, rounds: int) -> Rows:
     if _are_installed("flac"):
         runs = {
@@ -184,7 +209,18 @@ def start_up(corpora: Corpora, rounds: int) -> Rows:
 
 RACES = {
     race.__name__.replace("_", "-"): race
-    for race in (hcopy, kaldi, pitch_and_plp, perturbed, flac, each, short, two_cores, start_up)
+    for race in (
+        hcopy,
+        kaldi,
+        pitch_and_plp,
+        perturbed,
+        lhotse,
+        flac,
+        each,
+        short,
+        two_cores,
+        start_up,
+    )
 }
 
 

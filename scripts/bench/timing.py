@@ -4,6 +4,7 @@ import itertools
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -88,6 +89,12 @@ def on_one_core(*command: object) -> str:
             os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 
     return run(*command, preexec_fn=restrict)
+
+
+def in_lhotse(*arguments: object) -> str:
+    """A function of `in_lhotse.py`, on one core, in the Python of the `lhotse` on the PATH."""
+    python = Path(str(shutil.which("lhotse"))).resolve().with_name("python")
+    return on_one_core(python, Path(__file__).with_name("in_lhotse.py"), *arguments)
 
 
 def measure(*command: object) -> tuple[float, int]:
