@@ -32,7 +32,7 @@ def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
     )
     if ids == "flat" and not is_named_after_file and os.path.dirname(one) != os.path.dirname(other):
         return "rename one, or leave out --ids flat"
-    if one == other or not is_named_after_file:
+    if one == other or first.cut or not is_named_after_file:
         return "give each an id of its own"
     if os.path.dirname(one) == os.path.dirname(other):
         ending = os.path.splitext(max(one, other, key=sniff.has_audio_ending))[1]

@@ -21,13 +21,8 @@ def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array
     `config` is what `load_config` returns, or anything that it takes.
     """
     x = np.asarray(samples)
-    if x.dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            x = x.astype(np.float32, copy=False)
-    elif x.dtype.kind == "i" and x.dtype.itemsize == 2:
-        x = x.astype(np.int16, copy=False)
-    else:
-        raise DataError(f"samples are {x.dtype}, but must be int16, or floats of full scale 1")
+    if x.dtype != np.float32 and x.dtype != np.int16:
+        x = _converted(x)
     if x.ndim not in (1, 2) or (x.ndim == 2 and not 0 < x.shape[1] <= len(x)):
         raise DataError(f"samples have shape {x.shape}, but must be (time,) or (time, channels)")
     config = config if isinstance(config, Config) else load_config(config)
@@ -36,3 +31,12 @@ def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array
     extractor = cached_extractor(config, rate)
     extractor.repeat_warnings()
     return extractor.code([x]).whole().astype(np.float32, copy=False)
+
+
+def _converted(x: Array) -> Array:
+    if x.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return x.astype(np.float32)
+    if x.dtype.kind == "i" and x.dtype.itemsize == 2:
+        return x.astype(np.int16)
+    raise DataError(f"samples are {x.dtype}, but must be int16, or floats of full scale 1")

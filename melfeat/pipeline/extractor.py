@@ -124,7 +124,7 @@ class Extractor:
     def _static_values(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
         def of_method(samples: Iterable[Array]) -> RowBuffer:
             table = RowBuffer(self._statics(self.edges.padded(samples)), spill)
-            return RowBuffer(self._floor.blocks(table), spill) if self._floor else table
+            return self._floor.apply(table, spill) if self._floor else table
 
         if not self._pitch:
             return of_method(samples)

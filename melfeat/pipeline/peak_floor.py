@@ -1,7 +1,5 @@
 """The floor below the utterance's peak, which Whisper and librosa put under the log filters."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from melfeat import dsp
@@ -9,7 +7,7 @@ from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.methods import fbank
 from melfeat.methods.interface import LogMelMethod
-from melfeat.pipeline.features import RowBuffer
+from melfeat.pipeline.features import RowBuffer, block_frames
 
 
 class PeakFloor:
@@ -19,9 +17,11 @@ class PeakFloor:
         self._filters, self._range = config.num_filters, fbank.peak_range(config)
         self._from_logs = method.from_logs(config)
 
-    def blocks(self, table: RowBuffer) -> Iterator[Array]:
+    def apply(self, table: RowBuffer, spill: bool) -> RowBuffer:
+        if table.rows <= block_frames(table.size):
+            return RowBuffer([self.whole(table.read(0, table.rows))], spill)
         peak = max(map(self._peak, table.blocks()))
-        return (self._statics(rows, peak) for rows in table.blocks())
+        return RowBuffer((self._statics(rows, peak) for rows in table.blocks()), spill)
 
     def whole(self, rows: Array) -> Array:
         """For an utterance of one block."""

@@ -19,7 +19,8 @@ torch.set_num_interop_threads(1)
 
 
 def make_cuts(manifest: str, cutting: str, *paths: str) -> None:
-    cuts = lhotse.CutSet.from_cuts(lhotse.Recording.from_file(path).to_cut() for path in paths)
+    recordings = (lhotse.Recording.from_file(path, f"u{n:06}") for n, path in enumerate(paths))
+    cuts = lhotse.CutSet.from_cuts(recording.to_cut() for recording in recordings)
     if cutting == "parts":
         cuts = cuts.cut_into_windows(5.13).filter(lambda cut: cut.duration > 1).to_eager()
     (cuts + cuts.perturb_speed(0.9) + cuts.perturb_speed(1.1)).to_file(manifest)
