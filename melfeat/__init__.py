@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from melfeat.pipeline import extract
     from melfeat.store.mapping import open_features
 
-__version__ = "1.3.0.dev0"
+__version__ = "1.3.0"
 __all__ = [
     "MelfeatError",
     "MelfeatWarning",
