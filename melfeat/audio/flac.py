@@ -1,4 +1,4 @@
-"""FLAC. Whole files of 16 bits go to miniaudio, which takes two thirds of libsndfile's time.
+"""FLAC. Whole files of 16 bits go to miniaudio, which is faster than libsndfile.
 
 Both check each frame's CRC. But miniaudio passes over a damaged frame in silence, which shows only
 in the length of the whole. So libsndfile reads segments, and has the last word on any odd file.

@@ -85,7 +85,9 @@ class SndfileAudio(Sequential):
 
     def _read(self, start: int, stop: int | None) -> Iterator[Array]:
         sound, end = self._sound, stop or self._stated
-        dtype = np.int16 if sound.subtype == "PCM_16" else np.float32
+        dtype: type = np.int16 if sound.subtype == "PCM_16" else np.float32
+        if dtype is np.int16 and sound.format == "FLAC":
+            dtype = np.int32  # libsndfile narrows FLAC's samples more slowly than NumPy does
         step = _CAUTIOUS_BLOCK if self._to_the_end else BLOCK_SAMPLES // sound.channels
         try:
             if start != self._position:
@@ -95,6 +97,7 @@ class SndfileAudio(Sequential):
                 if not len(block):
                     break
                 self._position += len(block)
+                block = (block >> 16).astype(np.int16) if dtype is np.int32 else block
                 yield block[:, self.channel_order] if self.channel_order else block
         except soundfile.LibsndfileError as error:
             self._position = -1

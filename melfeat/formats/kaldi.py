@@ -28,13 +28,13 @@ def _entry_start(key: str) -> bytes:
     return os.fsencode(key) + b" \0B"
 
 
-def encode(features: Features, key: str, compress: bool) -> Iterator[bytes]:
+def encode(features: Features, key: str, compress: bool) -> Iterator[bytes | memoryview]:
     yield _entry_start(key)
     if compress:
         yield from kaldi_compression.encode(features)
     else:
         yield b"FM " + _SHAPE.pack(4, features.frames, 4, features.size)
-        yield from (block.astype("<f4", copy=False).tobytes() for block in features.blocks())
+        yield from (np.ascontiguousarray(x, "<f4").data.cast("B") for x in features.blocks())
 
 
 def encode_doubles(matrix: Array, key: str) -> bytes:

@@ -56,9 +56,12 @@ def resample(
     else:
         stream = _SoxrStream(rate, new_rate, first.shape[1:])
     step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
+    held: list[Array] = []  # so that a short signal comes out as one block, which is faster
     for block in chain([first], blocks):
-        yield from (stream.take(block[at : at + step]) for at in range(0, len(block), step))
-    yield stream.finish()
+        for at in range(0, len(block), step):
+            yield from held
+            held = [stream.take(block[at : at + step])]
+    yield np.concatenate([*held, stream.finish()])
 
 
 def with_soxr(libraries: str) -> str:
