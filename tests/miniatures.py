@@ -4,7 +4,6 @@ import itertools
 import shutil
 from pathlib import Path
 
-import cuts
 import numpy as np
 import soxr
 from helpers import DATA, speech, write, write_wav
@@ -87,6 +86,5 @@ def for_the_examples():
         write_wav(f"corpus/{speaker}/1.wav", speech())
     shutil.copy("corpus/ann/1.wav", "one.wav")
     write("data/wav.scp", "one one.wav\n")
-    cuts.save("cuts.jsonl.gz", [cuts.cut("one", cuts.recording("one.wav"))])
     write("hcopy.conf", "TARGETKIND = MFCC_0\nTARGETRATE = 100000\n")
     write("pairs.scp", "one.wav two.mfc\n")

@@ -57,9 +57,6 @@ EXAMPLES = 5  # that a dry run shows of each kind
         "Kaldi's filterbank features for a Kaldi data folder, in a few archives": (
             "extract -S data/wav.scp -C kaldi-fbank --format kaldi --pack -o fbank"
         ),
-        "lhotse's filterbank features for its cuts, which come back as fbank/cuts.jsonl.gz": (
-            "extract -S cuts.jsonl.gz -C lhotse-fbank --format kaldi --pack -o fbank"
-        ),
     },
 )
 @click.argument("paths", nargs=-1, metavar="[FILE|DIR]...")

@@ -391,7 +391,7 @@ class Config:
         "soxr",
         "source",
         choice("soxr", "sinc"),
-        "resample with soxr, or with Kaldi's short windowed sinc",
+        "resample with soxr, or with the short windowed sinc of Kaldi and lhotse",
     )
     soxr_for_speeds: bool = key(
         False, "source", FLAG, "even with sinc, let soxr change the speed, as Kaldi lets SoX"
