@@ -15,6 +15,7 @@ from melfeat.inputs.cut_lists import CutList
 from melfeat.inputs.dialects import lhotse
 from melfeat.inputs.dialects.lhotse import Item
 from melfeat.inputs.records import as_text
+from melfeat.inputs.utterance import Utterance
 from melfeat.store import cut_copies, protection
 from melfeat.store.entry import Entry
 from melfeat.store.layouts.interface import Layout
@@ -62,7 +63,8 @@ def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> N
         elif any(entry.utterance.speed for entry in cuts.values()):
             raise _CannotBeWhole("--speeds makes no cuts; lhotse's perturb_speed does")
         else:
-            run.write(f"{run.out}/{names.CUTS}", _gzipped(_lines(layout, manifests, cuts)))
+            lines = _lines(layout, manifests, cuts, may_be_outdated=listing.add)
+            run.write(f"{run.out}/{names.CUTS}", _gzipped(lines))
     except _CannotBeWhole as reason:
         warn_of_absence(reason)
         protection.remove_cut_list(run)
@@ -73,12 +75,11 @@ def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
     """Of a list that we wrote: each cut's id, with the file and any offset of its features."""
     for _, cut in CutList(path, "", has_cuts=True).items():
         features = cut["features"]
-        if place := features["storage_type"] == "kaldiio" and scp.with_offset(
-            features["storage_path"]
-        ):
-            yield cut["id"], as_text(place[0]), place[1]
+        place = as_text(features["storage_path"])
+        if features["storage_type"] == "numpy_files":
+            yield cut["id"], f"{place}/{as_text(features['storage_key'])}", None
         else:
-            yield cut["id"], as_text(f"{features['storage_path']}/{features['storage_key']}"), None
+            yield cut["id"], *(scp.with_offset(place) or (place, None))
 
 
 def _in_force(manifests: list[CutList]) -> list[tuple[CutList, set[str]]]:
@@ -99,18 +100,29 @@ def _cuts_in(manifest: CutList) -> Iterator[Item]:
 
 
 def _lines(
-    layout: Layout, manifests: list[tuple[CutList, set[str]]], entries: dict[str, Entry]
+    layout: Layout,
+    manifests: list[tuple[CutList, set[str]]],
+    entries: dict[str, Entry],
+    may_be_outdated: bool,
 ) -> Iterator[str]:
+    """Earlier manifests are outdated if a killed run has made features from a newer one."""
     describe, missing = _Describer(layout), set(entries)
     for manifest, replaced in manifests:
         for cut in _cuts_in(manifest):
-            if (id := lhotse.id_of(cut)) in entries and id not in replaced:
+            if not (entry := entries.get(id := lhotse.id_of(cut))) or id in replaced:
+                continue
+            if not may_be_outdated or _is_made_from(entry.utterance, cut):
                 missing.discard(id)
-                yield _to_json(cut | {"features": describe(cut, entries[id])})
+                yield _to_json(cut | {"features": describe(cut, entry)})
     if missing:
         raise _CannotBeWhole(
             f"the folder has no manifest with the cut {min(missing)}; give the manifests with -S"
         )
+
+
+def _is_made_from(utterance: Utterance, cut: Item) -> bool:
+    line = lhotse.line_of(cut, "", "")
+    return (line.span, line.channel, line.cut) == (utterance.span, utterance.channel, utterance.cut)
 
 
 class _Describer:

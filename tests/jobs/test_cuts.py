@@ -20,6 +20,7 @@ import melfeat
 from melfeat.audio import sndfile
 from melfeat.inputs import long_lists
 from melfeat.inputs.cut import Cut, Transform
+from melfeat.store import lists
 
 FBANK = "-C", "lhotse-fbank", "--format", "kaldi", "--pack"
 OUT = "out/cuts.jsonl.gz"
@@ -296,6 +297,18 @@ def test_a_retry_and_additions_need_no_earlier_manifest(cuts):
     shutil.rmtree("out/.melfeat/cuts")
     assert "no manifest with the cut" in extract("--add", manifest="more.jsonl")
     assert not Path(OUT).exists()
+
+
+def test_a_cut_never_gets_the_features_of_its_successor(cuts):
+    extract()
+    cuts[5]["start"] = 0.3
+
+    def die_before_the_lists():
+        lists.write_all = lambda *_: os._exit(9)
+
+    extract(manifest=save("newer.jsonl", cuts), prepare=die_before_the_lists, status=9)
+    said = extract("--add", manifest=save("more.jsonl", [at_speed(cuts[0], 1.1)]))
+    assert "no manifest with the cut part" in said and not Path(OUT).exists()
 
 
 @pytest.mark.parametrize("is_long", [False, True])
