@@ -140,6 +140,11 @@ def _check(config: Config) -> None:
     if config.high_hz and 0 < config.high_hz <= (config.low_hz or 0):
         limit = f"low_hz (LOFREQ), {config.low_hz or 0:g}"
         raise UsageError(f"high_hz (HIFREQ) is {config.high_hz:g}, but must exceed {limit}")
+    if isinstance(config.fft_size, int) and config.fft_size < (config.frame_samples or 0):
+        raise UsageError(
+            f"fft_size is {config.fft_size}, but frame_samples is {config.frame_samples}; "
+            f"for librosa's n_fft={config.fft_size}, set frame_samples and not fft_size"
+        )
     if config.vtln_factor != 1:
         check_vtln_cut_offs(config, "vtln_factor (WARPFREQ)")
     if config.energy and config.energy_in_mean and config.normalise_energy:

@@ -71,7 +71,7 @@ def in_file(path: str) -> CutList | None:
     with suppress(OSError), opened(path) as file:
         if _starts_like_json(head := file.read(256)):
             head += file.read(_HEAD) + file.readline(LIST_BYTES)
-            if first := _first_item(head.decode(errors="replace")):
+            if lhotse.fits(first := _first_value(head.decode(errors="replace"))):
                 return CutList(path, digest_of(_chunks(path)), not lhotse.is_recording(first))
     return None
 
@@ -80,10 +80,21 @@ def in_text(path: str, lines: list[str]) -> CutList | None:
     """For a list that has had to be read whole."""
     if not _starts_like_json(os.fsencode("".join(lines[:30])[:256])):
         return None
-    if not (first := _first_item("\n".join(lines[:10_000]))):
+    if not lhotse.fits(first := _first_value("\n".join(lines[:10_000]))):
         return None
     content = os.fsencode("\n".join(lines))
     return CutList(path, digest_of([content]), not lhotse.is_recording(first), content)
+
+
+def refuse_lhotses_others(path: str, lines: list[str]) -> None:
+    """Those of its manifests that cannot be read, and would else be taken for another kind."""
+    if path.endswith((".yaml", ".yml")) and "sampling_rate: " in "".join(lines[:1000]):
+        raise UsageError(f"{path}: lhotse's YAML is not read; save it as cuts.jsonl.gz")
+    if lines[0].startswith("{") and lhotse.is_supervision(_first_value(lines[0])):
+        raise UsageError(
+            f"{path}: holds lhotse's supervisions, which name no audio; give the cuts that "
+            "CutSet.from_manifests makes of them and their recordings"
+        )
 
 
 def lines(
@@ -120,13 +131,12 @@ def _starts_like_json(head: bytes) -> bool:
     return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"{", b"["))
 
 
-def _first_item(text: str) -> Item | None:
-    """None unless it is lhotse's."""
+def _first_value(text: str) -> Item:
+    """Of JSON lines or an array. It is empty unless that is an object."""
     with suppress(ValueError, RecursionError):
-        item: Item = json.JSONDecoder(strict=False).raw_decode(text.lstrip("\ufeff[ \t\r\n"))[0]
-        if lhotse.fits(item):
-            return item
-    return None
+        value = json.JSONDecoder(strict=False).raw_decode(text.lstrip("\ufeff[ \t\r\n"))[0]
+        return value if isinstance(value, dict) else {}
+    return {}
 
 
 def _decoded(data: bytes, path: str, line: int) -> list[object]:

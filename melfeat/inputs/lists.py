@@ -47,6 +47,8 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
     text = read_lines(path, allow_control_characters=True)
     if _may_be_a_manifest(options) and (found := cut_lists.in_text(path, text)):
         return cut_lists.lines(found, options)
+    if _may_be_a_manifest(options) and not options.columns:
+        cut_lists.refuse_lhotses_others(path, text)
     if is_manifest(path, text, options):
         from melfeat.inputs import manifest
 

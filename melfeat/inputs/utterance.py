@@ -86,7 +86,9 @@ class Utterance(NamedTuple):
     @property
     def label(self) -> str:
         """For a message. A segment or a command says little without the file that it is for."""
-        is_whole_file = isinstance(self.recording, File) and not (self.segment or self.cut)
+        if self.cut:
+            return f"{self.id} from {self._replace(cut=None).source}"
+        is_whole_file = isinstance(self.recording, File) and not self.segment
         if is_whole_file:
             return self._replace(span=None).source if self.span else self.source
         return f"{self.target} from {self.source}"

@@ -29,7 +29,8 @@ def filters_fft_size(config: Config, length: int) -> int:
     """Of the FFT behind the mel filters, for frames of this length."""
     size = length if config.fft_size == "frame" else int(config.fft_size or fft_size(length))
     if size < length:
-        raise DataError(f"fft_size is {size}, but a frame has {length} samples; raise it")
+        found = f"fft_size is {size}, but a frame has {length} samples"
+        raise DataError(f"{found}; raise it, or shorten the frames")
     return 2 * size if config.double_fft else size
 
 

@@ -107,7 +107,7 @@ class Edges(NamedTuple):
             held, seen = np.concatenate([held, block]) if len(held) else block, seen + len(block)
         if seen < (least := self.fewest_samples):
             what = "half a frame shift" if self.filling == "symmetric" else "a frame shift"
-            raise DataError(f"shorter than {what}: {seen} samples, and a frame needs {least}")
+            raise DataError(f"shorter than {what}: {seen} samples, and at least {least} are needed")
         after = (self.frames(seen) - 1) * self.shift + self.length - self.before - seen
         yield self._extended(held, before, after)
 

@@ -65,6 +65,8 @@ def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> N
         else:
             lines = _lines(layout, manifests, cuts, may_be_outdated=listing.add)
             run.write(f"{run.out}/{names.CUTS}", _gzipped(lines))
+            if other := next((e.utterance.id for e in entries if not e.utterance.cut), None):
+                warn(f"{names.CUTS} lacks the utterances that are no cuts, such as {other}")
     except _CannotBeWhole as reason:
         warn_of_absence(reason)
         protection.remove_cut_list(run)
@@ -163,13 +165,14 @@ class _Describer:
         """In samples at a rate. lhotse takes that rate for the audio's too, so it is the cut's own
         where the shift is a whole number there."""
         shift, analysed = self._config.frame_and_shift(rate)[1], round(rate)
-        if shift * cuts_rate % analysed == 0:
-            return shift * cuts_rate // analysed, cuts_rate
-        warn(
-            f"lhotse will take cuts at {cuts_rate} Hz to be at {analysed} Hz, as their features "
-            f"are; if you need their audio too, first call its resample({analysed})"
-        )
-        return shift, analysed
+        if analysed != cuts_rate:
+            warn(
+                f"cuts at {cuts_rate} Hz have features at {analysed} Hz, so lhotse cannot mix or "
+                f"check them as usual; call cuts.resample({analysed}) before you save the cuts"
+            )
+        if shift * cuts_rate % analysed:
+            return shift, analysed
+        return shift * cuts_rate // analysed, cuts_rate
 
     def _storage(self, cut: Item, entry: Entry) -> Item:
         out, file = self._layout.folder.path, self._layout.locate(entry)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import yaml
 from cuts import at_speed, cut, features_of, load, recording, save, without_features
 from helpers import DATA, cli, speech, table, times, write, write_wav
 from hypothesis import given, settings
@@ -167,6 +168,9 @@ def test_what_stops_the_run(cuts):
     assert "cut off" in extract(manifest="short.gz", status=2)
     twice = save("twice.jsonl", [cuts[0], cuts[1] | {"id": cuts[0]["id"]}])
     assert "an id of its own" in extract(manifest=twice, status=2)
+    said = {"id": "a", "recording_id": "a", "start": 0, "duration": 1, "text": "A"}
+    assert "supervisions" in extract(manifest=save("said.jsonl.gz", [said]), status=2)
+    assert "YAML" in extract(manifest=write("cuts.yaml", yaml.dump(cuts)), status=2)
     assert not Path("out").exists()
 
 
@@ -219,7 +223,7 @@ def test_opus_may_be_stated_at_any_rate():
 )
 def test_other_configs_satisfy_lhotses_validator(cuts, options, type, rate, shift):
     said = extract(config=[*options.split(), "--format", "npy"])
-    assert ("resample(22050)" in said) == (rate == 22050)
+    assert ("cuts.resample(" in said) == (rate == 22050 or "32000" in options)
     assert_listed(cuts)
     for each in load(OUT):
         found = each["features"]
@@ -292,7 +296,9 @@ def test_a_retry_and_additions_need_no_earlier_manifest(cuts):
     more = [at_speed(cuts[5], 1.1), cuts[2] | {"supervisions": [{"text": "new"}]}]
     extract("--add", manifest=save("more.jsonl", more))
     assert_listed(everything := [*cuts[:2], *cuts[3:], *more])
-    forked("extract", "audio/3.flac", *FBANK, "--add", "-o", "out")
+    assert (
+        "no cuts, such as 3" in forked("extract", "audio/3.flac", *FBANK, "--add", "-o", "out")[1]
+    )
     assert_listed(everything)
     shutil.rmtree("out/.melfeat/cuts")
     assert "no manifest with the cut" in extract("--add", manifest="more.jsonl")

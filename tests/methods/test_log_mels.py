@@ -184,6 +184,8 @@ def test_the_later_of_two_rival_keys_wins():
 def test_what_cannot_work_is_refused():
     said = cli("extract", WAV, "-C", "whisper", "--set", "fft_size=256", "-o", "a", status=2).stderr
     assert "fft_size is 256, but a frame has 400 samples" in said
+    said = cli("config", "librosa-mel", "--set", "fft_size=1024", status=2).stderr
+    assert "set frame_samples and not fft_size" in said
     cli("extract", WAV, "-C", "whisper", "-o", "logs")
     said = cli("extract", "-S", "logs/feats.scp", "-C", "mfcc", "-o", "b", status=1).stderr
     assert "cannot be converted with logarithm" in said

@@ -23,13 +23,13 @@ from melfeat.text import one_word
 Item = dict[str, Any]
 
 _CUTS = "MonoCut", "MultiCut", "MixedCut", "PaddingCut"
+_OF_ANY_SUPERVISION = {"id", "recording_id", "start", "duration"}
+_OF_SOME_SUPERVISIONS = {"channel", "text", "language", "speaker", "gender", "custom", "alignment"}
 _SECONDS, _CHANNEL = real(0, 1e8), whole(0, 9999)
 _SAME_LENGTH = 0.001  # seconds: a cut so near its recording's duration is read to the very end
 
 
-def fits(item: object) -> bool:
-    if not isinstance(item, dict):
-        return False
+def fits(item: Item) -> bool:
     if is_recording(item):  # other manifests list the sources of a mixture
         return any(
             isinstance(s, dict) and "source" in s and "channels" in s for s in item["sources"]
@@ -40,6 +40,10 @@ def fits(item: object) -> bool:
 
 def is_recording(item: Item) -> bool:
     return isinstance(item.get("sources"), list) and "sampling_rate" in item
+
+
+def is_supervision(item: Item) -> bool:
+    return _OF_ANY_SUPERVISION <= item.keys() <= _OF_ANY_SUPERVISION | _OF_SOME_SUPERVISIONS
 
 
 def cuts_in(item: Item) -> list[Item]:
