@@ -88,18 +88,20 @@ def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
     if not wanted and not any(utterance.speed for utterance in plan.utterances):
         return plan
     speeds.refuse_copies(plan.utterances, wanted)
-    has_only_recordings = plan.cut_lists and not any(each.has_cuts for each in plan.cut_lists)
-    if (
-        wanted
-        and not has_only_recordings
-        and (plan.cut_lists or any(u.cut for u in plan.utterances))
-    ):
+    if wanted and _has_cuts(plan):
         raise UsageError(
             "--speeds does not go with lhotse's cuts, since it would not move their supervisions; "
             "add cuts.perturb_speed(0.9) and the like to the cuts, and leave out --speeds"
         )
     copies = (copy for utterance in plan.utterances for copy in speeds.copies(utterance, wanted))
     return plan._replace(utterances=build_plan(copies), speeds=wanted)
+
+
+def _has_cuts(plan: Plan) -> bool:
+    """Also from a failed.scp. lhotse's recordings do not count, as they have no supervisions."""
+    if plan.cut_lists:
+        return any(manifest.has_cuts for manifest in plan.cut_lists)
+    return any(utterance.cut for utterance in plan.utterances)
 
 
 def check_list_is_spared(inputs: Inputs, out: str) -> None:

@@ -73,13 +73,15 @@ class Survey:
         from melfeat.store import cuts
 
         manifests, options = self.plan.cut_lists, self.options
-        if reason := cuts.obstacle(self.folder.config):
+        reason = cuts.obstacle(self.folder.config)
+        may_have_users = options.force or reason is not None  # it is then replaced, or left alone
+        protection.check_cut_list(self.folder.path, [m.path for m in manifests], may_have_users)
+        if reason:
             cuts.warn_of_absence(reason)
-            self.plan, force = self.plan._replace(cut_lists=()), True
+            self.plan = self.plan._replace(cut_lists=())
         else:
             listing = options.listing._replace(cuts=[manifest.digest for manifest in manifests])
-            self.options, force = options._replace(listing=listing), options.force
-        protection.check_cut_list(self.folder.path, [each.path for each in manifests], force)
+            self.options = options._replace(listing=listing)
 
     def look(self, may_stop_early: bool = False) -> bool:
         """Whether there is anything to write. If it may, it stops before it reads the journal when

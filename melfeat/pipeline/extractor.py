@@ -97,7 +97,7 @@ class Extractor:
             self._method = prepare(config, self.rate, framing.length)
             self._energy_framing = framing_for(config, self.rate, is_raw=config.raw_energy)
             # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
-            # either cannot be laid end to end.
+            # either cannot be laid end to end. Nor are those whose length is yet to change.
             if not (self._resamplings or config.append_zeros or config.dither or self._pitch):
                 self._shortest = max(framing.length, framing.shift, self.edges.fewest_samples)
                 self._longest = SHORT_FRAMES * framing.shift

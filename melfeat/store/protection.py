@@ -36,11 +36,11 @@ def is_users_cut_list(out: str) -> bool:
     return head.startswith(_GZIP) or not had_ours
 
 
-def check_cut_list(out: str, manifests: list[str], force: bool) -> None:
-    """Before a run that writes one from these manifests."""
+def check_cut_list(out: str, manifests: list[str], may_have_users: bool) -> None:
+    """Before a run on these manifests of lhotse's."""
     if Guard().add(manifests).covers(path := f"{out}/{names.CUTS}"):
         raise overwrites(path)
-    if is_users_cut_list(out) and not force:
+    if is_users_cut_list(out) and not may_have_users:
         raise UsageError(f"{path} was not made by melfeat; move it, or --force replaces it")
 
 
