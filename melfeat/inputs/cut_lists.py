@@ -16,6 +16,7 @@ from melfeat.inputs.dialects import lhotse
 from melfeat.inputs.dialects.lhotse import Item
 from melfeat.inputs.line import Line, ListOptions
 from melfeat.inputs.paths import absolute
+from melfeat.inputs.records import json_fault
 from melfeat.text import LIST_BYTES, opened
 
 _HEAD = 1 << 20  # bytes, in which the first object of an array has to end
@@ -26,8 +27,8 @@ class CutList(NamedTuple):
     """A manifest of cuts or of recordings."""
 
     path: str
-    digest: str  # of its bytes when it was found
-    has_cuts: bool
+    digest: str = ""  # of its bytes when it was found
+    has_cuts: bool = True  # or else recordings
     content: bytes | None = None  # if the path cannot be read again, as a pipe cannot
 
     def chunks(self) -> Iterable[bytes]:
@@ -132,7 +133,9 @@ def _starts_like_json(head: bytes) -> bool:
 
 
 def _first_value(text: str) -> Item:
-    """Of JSON lines or an array. It is empty unless that is an object."""
+    """Of JSON lines or an array. It is empty unless that is an object, and may be lhotse's."""
+    if not any(word in text for word in lhotse.TELLING_WORDS):
+        return {}  # another tool's first value may be its whole manifest, and slow to parse
     with suppress(ValueError, RecursionError):
         value = json.JSONDecoder(strict=False).raw_decode(text.lstrip("\ufeff[ \t\r\n"))[0]
         return value if isinstance(value, dict) else {}
@@ -143,10 +146,9 @@ def _decoded(data: bytes, path: str, line: int) -> list[object]:
     try:
         value: list[object] = json.loads(data.decode())
     except json.JSONDecodeError as error:
-        reason = error.msg.removesuffix(" starting at").removesuffix(" at")
         line += min(error.lineno - 1, data.rstrip().count(b"\n"))
         raise UsageError(
-            f"{path}:{line}: not valid JSON: {reason}; lhotse has one cut on each line, or an array"
+            f"{path}:{line}: {json_fault(error)}; lhotse has one cut on each line, or an array"
         ) from None
     except UnicodeDecodeError:
         raise UsageError(f"{path}:{line}: not UTF-8, as lhotse needs; convert it") from None

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, warn
@@ -23,9 +23,6 @@ from melfeat.text import (
     words_of,
 )
 
-if TYPE_CHECKING:
-    from melfeat.inputs.cut_lists import CutList
-
 _TELLING_LINES = 100  # the first so many tell HTK's kind of list from Kaldi's
 
 
@@ -40,15 +37,17 @@ class Style(NamedTuple):
 
 def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # noqa: B008
     """Lines may be parsed only as they are taken, to spare memory."""
-    from melfeat.inputs import cut_lists
+    if may_be_a_manifest(options):
+        from melfeat.inputs import cut_lists
 
-    if found := cut_list_in(path, options):
-        return cut_lists.lines(found, options)
+        if found := can_be_read_again(path) and cut_lists.in_file(path):
+            return cut_lists.lines(found, options)
     text = read_lines(path, allow_control_characters=True)
-    if _may_be_a_manifest(options) and (found := cut_lists.in_text(path, text)):
-        return cut_lists.lines(found, options)
-    if _may_be_a_manifest(options) and not options.columns:
-        cut_lists.refuse_lhotses_others(path, text)
+    if may_be_a_manifest(options):
+        if found := cut_lists.in_text(path, text):
+            return cut_lists.lines(found, options)
+        if not options.columns:
+            cut_lists.refuse_lhotses_others(path, text)
     if is_manifest(path, text, options):
         from melfeat.inputs import manifest
 
@@ -66,20 +65,12 @@ def can_be_read_again(path: str) -> bool:
     return os.path.isfile(path) and not path.startswith("/dev/") and path != "-"
 
 
-def cut_list_in(path: str, options: ListOptions) -> "CutList | None":
-    """One of lhotse's manifests, if it can be streamed."""
-    from melfeat.inputs import cut_lists
-
-    is_worth_a_look = _may_be_a_manifest(options) and can_be_read_again(path)
-    return cut_lists.in_file(path) if is_worth_a_look else None
-
-
-def _may_be_a_manifest(options: ListOptions) -> bool:
+def may_be_a_manifest(options: ListOptions) -> bool:
     return not options.segments and options.syntax in ("auto", "manifest")
 
 
 def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
-    if not _may_be_a_manifest(options):
+    if not may_be_a_manifest(options):
         return False
     if options.syntax == "auto" and _starts_with_its_folder(text):
         return False

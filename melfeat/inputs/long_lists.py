@@ -38,7 +38,7 @@ def read_part(path: str, options: ListOptions, number: int, total: int) -> Part 
     is_in_files = all(map(lists.can_be_read_again, [path, segments or path]))
     if not is_in_files or not _is_long(segments or path):
         return None
-    if cuts := lists.cut_list_in(path, options):
+    if lists.may_be_a_manifest(options) and (cuts := cut_lists.in_file(path)):
         return _part_of_cuts(cuts, options, number, total)
     head = list(islice(stream_lines(path), HEAD))
     if lists.is_manifest(path, head, options):

@@ -170,8 +170,7 @@ def from_json(path: str, paths: str, text: str, line: int = 1) -> Iterator[Recor
         try:
             value, at = _DECODER.raw_decode(text, start.start())
         except json.JSONDecodeError as error:
-            reason = error.msg.removesuffix(" starting at").removesuffix(" at")
-            raise UsageError(f"{path}:{error.lineno}: not valid JSON: {reason}") from None
+            raise UsageError(f"{path}:{error.lineno}: {json_fault(error)}") from None
         except (RecursionError, ValueError):
             raise UsageError(
                 f"{path}:{line}: JSON that is nested too deeply, or too long; the limits are about "
@@ -181,6 +180,10 @@ def from_json(path: str, paths: str, text: str, line: int = 1) -> Iterator[Recor
             values, is_nested = _values_of(origin, item, paths)
             yield Record(line, origin, values, None, is_keyed, is_nested)
         line += text.count("\n", start.start(), at)
+
+
+def json_fault(error: json.JSONDecodeError) -> str:
+    return "not valid JSON: " + error.msg.removesuffix(" starting at").removesuffix(" at")
 
 
 def _objects_in(origin: str, value: Any, paths: str) -> Iterator[tuple[str, Any, bool]]:

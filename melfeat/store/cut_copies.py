@@ -4,6 +4,7 @@ A merge, a retry and `--add` all write cuts.jsonl.gz anew, and the user's manife
 changed by then. `.melfeat/cuts` has each under its digest, and their order in `order.json`.
 """
 
+import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator
@@ -24,16 +25,19 @@ def keep(run: Run, manifest: CutList) -> None:
 
 
 def _checked(manifest: CutList) -> Iterator[bytes]:
+    total = hashlib.sha256()
     with suppress(FileNotFoundError):
-        yield from manifest.chunks()
-        if digest_of(manifest.chunks()) == manifest.digest:
+        for chunk in manifest.chunks():
+            total.update(chunk)
+            yield chunk
+        if total.hexdigest().startswith(manifest.digest):
             return
     raise DataError(f"{manifest.path} has changed while it was read; run the command again")
 
 
 def find(out: str, digest: str) -> CutList | None:
     """None if the copy is missing or damaged."""
-    copy = CutList(_path(out, digest), digest, has_cuts=True)
+    copy = CutList(_path(out, digest), digest)
     with suppress(OSError):
         if digest_of(copy.chunks()) == digest:
             return copy

@@ -75,7 +75,7 @@ def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> N
 
 def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
     """Of a list that we wrote: each cut's id, with the file and any offset of its features."""
-    for _, cut in CutList(path, "", has_cuts=True).items():
+    for _, cut in CutList(path).items():
         features = cut["features"]
         place = as_text(features["storage_path"])
         if features["storage_type"] == "numpy_files":

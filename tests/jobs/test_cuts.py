@@ -21,7 +21,7 @@ import melfeat
 from melfeat.audio import sndfile
 from melfeat.inputs import long_lists
 from melfeat.inputs.cut import Cut, Transform
-from melfeat.store import lists
+from melfeat.store import cut_copies, lists
 
 FBANK = "-C", "lhotse-fbank", "--format", "kaldi", "--pack"
 OUT = "out/cuts.jsonl.gz"
@@ -302,6 +302,15 @@ def test_a_retry_and_additions_need_no_earlier_manifest(cuts):
     assert_listed(everything)
     shutil.rmtree("out/.melfeat/cuts")
     assert "no manifest with the cut" in extract("--add", manifest="more.jsonl")
+    assert not Path(OUT).exists()
+
+
+def test_a_manifest_that_changes_under_the_run_is_refused(cuts):
+    def change_it_before_the_copy():
+        keep = cut_copies.keep
+        cut_copies.keep = lambda run, found: (save("cuts.jsonl.gz", cuts[1:]), keep(run, found))
+
+    assert "has changed while" in extract(prepare=change_it_before_the_copy, status=1)
     assert not Path(OUT).exists()
 
 

@@ -22,6 +22,8 @@ from melfeat.text import one_word
 
 Item = dict[str, Any]
 
+# The JSON of any recording, cut or supervision has one of these.
+TELLING_WORDS = '"sources"', 'Cut"', '"recording_id"'
 _CUTS = "MonoCut", "MultiCut", "MixedCut", "PaddingCut"
 _OF_ANY_SUPERVISION = {"id", "recording_id", "start", "duration"}
 _OF_SOME_SUPERVISIONS = {"channel", "text", "language", "speaker", "gender", "custom", "alignment"}
