@@ -35,7 +35,7 @@ def framing_for(config: Config, rate: float, is_raw: bool = False) -> Framing:
 
     The primitives read samples on the 16-bit scale, so the window brings them to the config's.
     """
-    if config.shift_ms is None and not config.shift_samples:
+    if config.shift_ms is None:
         raise UsageError(NO_SHIFT)
     length, shift = config.frame_and_shift(rate)
     if not SHORTEST_FRAME <= length <= LONGEST_FRAME:

@@ -14,8 +14,8 @@ from melfeat.config import Config
 from melfeat.dsp import Array, Polyphase
 
 RESAMPLED_BLOCK = 1 << 20
-# Kaldi's filter: its cut-off as a share of the lower Nyquist frequency, and the zero crossings on
-# each side.
+# Kaldi's and lhotse's filter: its cut-off as a share of the lower Nyquist frequency, and the zero
+# crossings on each side.
 SINC_CUT_OFF, SINC_ZEROS = 0.99, 6
 FEWEST_OUTPUTS = 16  # that `Polyphase` needs
 USUAL_FRAME = 256  # samples in or out: enough to hide the overlap, and few enough for the cache

@@ -29,13 +29,18 @@ def of_cut(audio: Samples, cut: Cut, utterance: Utterance, channel: int | str) -
             )
         blocks, decoder = resample(blocks, audio.rate, rate), with_soxr(decoder)
     for name, value in cut.transforms:
-        if name == "Volume":
-            blocks = _louder(blocks, value)
-            continue
-        old, new = (rate, int(value)) if name == "Resample" else (round(cut.rate * value), cut.rate)
-        blocks = resample(blocks, old, new, "sinc") if old != new else blocks
-        rate = new if name == "Resample" else rate
+        match name:
+            case "Volume":
+                blocks = _louder(blocks, value)
+            case "Speed":
+                blocks = _with_sinc(blocks, round(cut.rate * value), cut.rate)
+            case "Resample":
+                blocks, rate = _with_sinc(blocks, rate, int(value)), int(value)
     return Samples(_fitted(blocks, cut), cut.rate, 1, decoder)
+
+
+def _with_sinc(blocks: Iterator[Array], rate: int, new_rate: int) -> Iterator[Array]:
+    return blocks if rate == new_rate else resample(blocks, rate, new_rate, "sinc")
 
 
 def _louder(blocks: Iterable[Array], factor: float) -> Iterator[Array]:

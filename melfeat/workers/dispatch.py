@@ -29,7 +29,7 @@ def check_config(config: Config, first: Utterance) -> None:
         from melfeat.audio import amr_tables
 
         amr_tables.load()
-    elif config.shift_ms is None and not config.shift_samples:
+    elif config.shift_ms is None:
         if os.path.isfile(path := str(first.recording)) and not sniff.is_features(path):
             raise UsageError(NO_SHIFT)
     elif (rate := config.sample_rate or config.source_rate) and config.method not in (

@@ -172,6 +172,8 @@ def test_a_config_prints_only_the_rare_keys_that_it_changes():
 
 def test_the_later_of_two_rival_keys_wins():
     assert melfeat.load_config("hifigan", shift_ms=10).frame_and_shift(22050) == (1024, 220)
+    without_ms = melfeat.load_config(write("htk.conf", "TARGETKIND = MFCC"), shift_samples=80)
+    assert len(melfeat.extract(speech(), 16000, without_ms)) == (16000 - 409) // 80 + 1
     assert melfeat.load_config("whisper", snip_edges=True).padding is None
     for text, warning in {
         "frame_samples: 400\nframe_ms: 20": "a.yaml:1: frame_samples has no effect, since frame_ms",

@@ -106,7 +106,6 @@ INLINE void NAMED(odd_split)(complex *z, isize p, isize q, const real (*w)[2], i
 /* The least odd prime that divides n, or 1. */
 static isize odd_factor(isize n) {
     n >>= __builtin_ctzll((unsigned long long)n);
-    if (n == 5 || n == 25) return 5; /* as for 400 points, without a search */
     for (isize p = 3; p * p <= n; p += 2)
         if (n % p == 0) return p;
     return n;
