@@ -8,7 +8,7 @@ WITH_LHOTSE := PATH="$$PATH:$(CURDIR)/.venv-lhotse/bin"
 # Or every start of melfeat would compile its sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-peers lhotse test-lowest lint sanitize bench scale dist
+.PHONY: demo test test-slow test-peers lhotse test-lowest lint sanitize fuzz bench scale dist
 
 demo: $(VENV)/base
 	$(BIN)/melfeat --version
@@ -48,6 +48,11 @@ lint: $(VENV)/dev
 
 sanitize: $(VENV)/dev
 	scripts/sanitize.sh $(BIN)/python
+
+# The FLAC decoder under libFuzzer, which needs Clang. After changing it, try RUNS=20000000.
+RUNS ?= 100000
+fuzz: $(VENV)/dev
+	scripts/fuzz.sh $(BIN)/python $(RUNS)
 
 # make bench SPEECH=folder [SHORT=folder], on your own speech; see docs/performance.md
 SPEECH ?= demo/corpus

@@ -35,10 +35,8 @@ def accelerators() -> list[str]:
         return []
     found = []
     if not IS_FREE_THREADED or sys.version_info >= (3, 14):
-        # Each Python needs its own wheels of these two, but one wheel of ours serves them all.
-        found += [
-            f"{name}; python_version < '3.16'" for name in ("miniaudio>=1.70", "zlib-ng>=0.4")
-        ]
+        # Each Python needs its own wheel of zlib-ng, but one wheel of ours serves them all.
+        found.append("zlib-ng>=0.4; python_version < '3.16'")
     if not IS_FREE_THREADED and (
         platform.system() == "Darwin" or platform.libc_ver()[0] == "glibc"
     ):

@@ -18,4 +18,4 @@ gcc "${flags[@]}" -shared ./*.o -o melfeat/dsp/_core.abi3.so
 export ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc
 export LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so.6)"
 "$python" -c 'import os, melfeat.dsp._core as c; assert c.__file__.startswith(os.getcwd())'
-"$python" -m pytest -q --capture=sys tests/dsp/test_core.py
+"$python" -m pytest -q --capture=sys tests/dsp/test_core.py tests/dsp/test_flac_decoder.py

@@ -4,6 +4,8 @@ import pytest
 from helpers import DEMO, speech, write_wav
 from hypothesis import HealthCheck, settings
 
+from melfeat import dsp
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -18,6 +20,14 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=[name for name in dsp.KERNELS if name != "numpy"])
+def variant(request):
+    """Each instruction set of the compiled core that runs here."""
+    dsp._core.use(request.param)
+    yield
+    dsp._core.use(dsp.KERNEL if dsp.KERNEL != "numpy" else dsp.KERNELS[0])
 
 
 @pytest.fixture

@@ -32,16 +32,16 @@ def setup_on(monkeypatch):
 @pytest.mark.parametrize(
     ("machine", "expected"),
     [
-        (("Linux", "x86_64", "glibc"), {"desphere-native", "miniaudio", "zlib-ng"}),
-        (("Linux", "aarch64", "glibc"), {"desphere-native", "miniaudio", "zlib-ng"}),
-        (("Darwin", "arm64", ""), {"desphere-native", "miniaudio", "zlib-ng"}),
-        (("Linux", "x86_64", ""), {"miniaudio", "zlib-ng"}),
-        (("Linux", "aarch64", "musl"), {"miniaudio", "zlib-ng"}),
+        (("Linux", "x86_64", "glibc"), {"desphere-native", "zlib-ng"}),
+        (("Linux", "aarch64", "glibc"), {"desphere-native", "zlib-ng"}),
+        (("Darwin", "arm64", ""), {"desphere-native", "zlib-ng"}),
+        (("Linux", "x86_64", ""), {"zlib-ng"}),
+        (("Linux", "aarch64", "musl"), {"zlib-ng"}),
         (("Linux", "ppc64le", "glibc"), set()),
     ],
 )
 def test_accelerators_are_asked_for_only_where_they_have_wheels(setup_on, machine, expected):
-    assert setup_on(*machine)[1] & {"desphere-native", "miniaudio", "zlib-ng"} == expected
+    assert setup_on(*machine)[1] & {"desphere-native", "zlib-ng"} == expected
 
 
 def test_free_threaded_python_gets_no_stable_abi(setup_on):
@@ -49,4 +49,4 @@ def test_free_threaded_python_gets_no_stable_abi(setup_on):
     [core] = given["ext_modules"]
     assert not (core.py_limited_api or core.define_macros or given["options"])
     assert "desphere-native" not in required
-    assert ("miniaudio" in required) == (sys.version_info >= (3, 14))
+    assert ("zlib-ng" in required) == (sys.version_info >= (3, 14))

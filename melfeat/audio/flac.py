@@ -1,21 +1,18 @@
-"""FLAC. Whole files of 16 bits go to miniaudio, which is faster than libsndfile.
+"""FLAC. The compiled core decodes 16-bit mono and stereo, and libsndfile everything else.
 
-Both check each frame's CRC. But miniaudio passes over a damaged frame in silence, which shows only
-in the length of the whole. So libsndfile reads segments, and has the last word on any odd file.
+Both check each frame's CRCs. Wherever the core stops, at damage or at something unusual,
+libsndfile takes over and has the last word.
 """
 
-import os
 from collections.abc import Iterator
 from functools import cached_property
 
-import numpy as np
-
+from melfeat import dsp
 from melfeat.audio import lengths
-from melfeat.audio.interface import BLOCK_SAMPLES, Audio
+from melfeat.audio.interface import Audio
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.dsp import Array
-from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
 # The signature, and the header of the first metadata block, which may also be the last.
@@ -32,7 +29,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     # An encoder that reads a piped WAV believes its placeholder.
     is_placeholder = lengths.is_placeholder(stated_bytes) and stated_bytes > 100 * file.size
     is_length_false = config.ignore_length or is_placeholder
-    if bits == 16 and samples and rate and not is_length_false:
+    is_usual = bits == 16 and channels <= 2 and samples and rate and not is_length_false
+    if is_usual and dsp.KERNEL != "numpy":
         return _Flac(file, rate, channels, samples)
     from melfeat.audio.sndfile import SndfileAudio
 
@@ -41,64 +39,32 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 class _Flac:
-    """The `Audio` of a file of 16 bits that states its length."""
+    """The `Audio` of a file of 16-bit mono or stereo that states its length."""
 
     can_seek = True
-    decoder = "miniaudio or libsndfile"  # the same samples, each frame by its CRC
+    decoder = ""  # where libsndfile takes over, the CRCs make sure that it gives the same samples
 
     def __init__(self, file: Binary, rate: int, channels: int, length: int) -> None:
+        from melfeat.audio.flac_frames import FlacFrames
+
         self._file, self.rate, self.channels, self.length = file, rate, channels, length
+        self._frames = FlacFrames(file, channels, length)
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        return self._whole() if stop is None else self._libsndfile.blocks(start, stop)
+        done, end = 0, self.length if stop is None else stop
+        for block in self._frames.blocks(start, end):
+            done += len(block)
+            yield block
+        if start + done == end:
+            return
+        # libsndfile starts again at `start`, since it may be unable to seek to where the core stopped.
+        for block in self._libsndfile.blocks(start, stop):
+            if done < len(block):
+                yield block[done:]
+            done = max(done - len(block), 0)
 
     @cached_property
     def _libsndfile(self) -> Audio:
         from melfeat.audio.sndfile import SndfileAudio
 
         return SndfileAudio(self._file.duplicate(), "FLAC")
-
-    def _whole(self) -> Iterator[Array]:
-        step, done = BLOCK_SAMPLES // self.channels, 0
-        last = np.empty((0, self.channels), np.int16)
-        for block in self._by_miniaudio(min(step, self.length + 1)):
-            if len(block) != min(step, self.length - done):
-                break
-            yield block
-            last, done = block, done + len(block)
-        else:
-            if done == self.length:
-                return
-        # From the start, so that libsndfile meets any damage that miniaudio has passed over.
-        at = 0
-        for block in self._libsndfile.blocks(0, None):
-            at += len(block)
-            if at == done and not np.array_equal(block, last):
-                raise DataError(
-                    "damaged FLAC: two decoders disagree on it; `flac -t` can tell more"
-                )
-            if at > done:
-                yield block
-
-    def _by_miniaudio(self, step: int) -> Iterator[Array]:
-        """Nothing, if miniaudio is not installed or cannot open the file."""
-        try:  # its C functions, since its Python module is slow to load and copies every block
-            from _miniaudio import ffi, lib
-
-            open_file, read = lib.ma_dr_flac_open_file, lib.ma_dr_flac_read_pcm_frames_s16
-        except (ImportError, AttributeError):
-            return
-        descriptor = self._file.duplicate()
-        os.lseek(descriptor, 0, os.SEEK_SET)
-        decoder = open_file(f"/dev/fd/{descriptor}".encode(), ffi.NULL)
-        os.close(descriptor)
-        if not decoder:
-            return
-        try:
-            while decoder.channels == self.channels:  # or it would write past the block
-                block = np.empty((step, self.channels), np.int16)
-                if not (count := read(decoder, step, ffi.from_buffer("ma_dr_flac_int16[]", block))):
-                    return
-                yield block[:count]
-        finally:
-            lib.ma_dr_flac_close(decoder)

@@ -145,3 +145,13 @@ def quantile_bytes(features: Array, least: float, span: float) -> bytearray:
 
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
     return _core.checksum(body, big_endian, carry)
+
+
+def decode_flac(data: memoryview, longest_frame: int, out: Array) -> tuple[int, int, int]:
+    """Decode the FLAC frames at the start of the data into `out`, int16 (time, channels).
+
+    It stops at the first frame that is cut off, damaged, unusual, out of sequence or too long for
+    `out`. Returns the stream's number for the first sample, and the counts of samples and bytes.
+    This primitive has no twin in NumPy; libsndfile does its job where the core is missing.
+    """
+    return _core.decode_flac(data, out.shape[1], longest_frame, out)

@@ -18,13 +18,6 @@ counts = st.integers(1, 37)
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
 
 
-@pytest.fixture(params=_core.available())
-def variant(request):
-    _core.use(request.param)
-    yield
-    _core.use(dsp.KERNEL if dsp.KERNEL != "numpy" else _core.available()[0])
-
-
 @st.composite
 def frames(draw):
     length, shift, random = draw(st.integers(32, 530)), draw(st.integers(1, 300)), draw(randoms)

@@ -49,6 +49,19 @@ typedef struct { /* a map from one block to another, frame by frame */
     Matrix matrix;
 } Map;
 
+typedef struct { /* what a FLAC file's STREAMINFO says */
+    int channels;
+    isize longest_frame; /* in samples per channel */
+} FlacStream;
+
+typedef struct { /* a run of FLAC frames that has been decoded */
+    int64_t first; /* the number of its first sample in the stream */
+    isize samples, bytes;
+} FlacRun;
+
+/* The values in a row of the FLAC decoder's scratch space: a frame, and room to round it up. */
+static inline isize flac_row(const FlacStream *stream) { return stream->longest_frame + WIDEST / 4; }
+
 typedef struct {
     void (*energy)(const Frames *, double *out, void *scratch);
     void (*autocorrelation)(const Frames *, double alpha, isize rows, double *out, void *scratch);
@@ -74,6 +87,8 @@ typedef struct {
                     void *scratch);
     void (*trace_back)(const float *totals, isize frames, isize states, float penalty,
                        int32_t *path, void *scratch);
+    FlacRun (*decode_flac)(const FlacStream *, const uint8_t *data, isize size, int16_t *out,
+                           isize room, void *scratch);
 } Kernels;
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

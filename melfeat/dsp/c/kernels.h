@@ -3,32 +3,7 @@
  * Lanes never mix, and the build forbids the compiler to fuse operations itself: each fused
  * multiply-add is spelt mad(). So a frame's result depends neither on its neighbours nor on the
  * vector width, and all processors that have FMA agree to the bit. */
-#define INLINE static inline __attribute__((always_inline))
-#ifdef __clang__
-#define UNROLL _Pragma("clang loop unroll(full)")
-#else
-#define UNROLL _Pragma("GCC unroll 32")
-#endif
-#define SMALL_UNROLL _Pragma("GCC unroll 2") /* also for loops whose length is not known */
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
-#define MAX(a, b) ((a) > (b) ? (a) : (b))
-
-/* Framing and the FFT are compiled in both precisions; these names follow BITS. */
-#define PASTE_(a, b) a##b
-#define PASTE(a, b) PASTE_(a, b)
-#define NAMED(name) PASTE(name, BITS)
-#define LANES (VECTOR_BYTES * 8 / BITS)
-#define real NAMED(real)
-#define vec NAMED(vec)
-#define bits NAMED(bits)
-#define unaligned NAMED(unaligned)
-#define mad NAMED(mad)
-#define splat NAMED(splat)
-#define choose NAMED(choose)
-typedef float real32;
-typedef double real64;
-typedef uint32_t whole32;
-typedef uint64_t whole64;
+#include "macros.h"
 
 #define BITS 32
 #include "lanes.h"
@@ -39,6 +14,7 @@ typedef uint64_t whole64;
 #include "resampling.h"
 #include "pitch.h"
 #include "viterbi.h"
+#include "flac.h"
 #undef BITS
 
 #define BITS 64
@@ -93,6 +69,8 @@ static void map(const Map *job, const double *in, double *out, void *scratch) {
     }
 }
 
-const Kernels KERNELS = {energy32,    autocorrelation, spectrum32, spectrum64,     map,     frames_of,
-                         deltas,      compression,     quantise,   extent,         quantile_bytes,
-                         checksum,    resample,        nccf,       lag_costs,      viterbi, trace_back};
+const Kernels KERNELS = {
+    energy32, autocorrelation, spectrum32, spectrum64, map,            frames_of,
+    deltas,   compression,     quantise,   extent,     quantile_bytes, checksum,
+    resample, nccf,            lag_costs,  viterbi,    trace_back,     decode_flac,
+};

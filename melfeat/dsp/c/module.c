@@ -258,6 +258,19 @@ static PyObject *trace_back(PyObject *self, PyObject *args) {
     return release(b, 2);
 }
 
+static PyObject *decode_flac(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    FlacStream stream;
+    FlacRun run = {0};
+    if (!PyArg_ParseTuple(args, "y*inw*", b, &stream.channels, &stream.longest_frame, b + 1)) return NULL;
+    RUN((stream.channels == 1 || stream.channels == 2) && within(stream.longest_frame, 1),
+        flac_row(&stream) * WIDEST,
+        run = kernels->decode_flac(&stream, b[0].buf, b[0].len, b[1].buf,
+                                   b[1].len / (2 * stream.channels), scratch));
+    PyBuffer_Release(b), PyBuffer_Release(b + 1);
+    return PyErr_Occurred() ? NULL : Py_BuildValue("Lnn", (long long)run.first, run.samples, run.bytes);
+}
+
 static PyObject *available(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(variant_count);
     for (int i = 0; names && i < variant_count; i++)
@@ -285,6 +298,7 @@ static PyMethodDef methods[] = {
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
     METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes), METHOD(resample),
     METHOD(nccf),   METHOD(lag_costs),       METHOD(viterbi),  METHOD(trace_back),
+    METHOD(decode_flac),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},
@@ -295,9 +309,11 @@ PyMODINIT_FUNC PyInit__core(void) {
     variant_count = 0;
 #ifdef __x86_64__
 #define HAS __builtin_cpu_supports
-    if (HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw") && HAS("avx512vl"))
+    int has_bit_instructions = HAS("bmi") && HAS("bmi2"); /* every such processor has lzcnt too */
+    if (has_bit_instructions && HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw") &&
+        HAS("avx512vl"))
         offer("avx512", &kernels_avx512);
-    if (HAS("avx2") && HAS("fma")) offer("avx2", &kernels_avx2);
+    if (has_bit_instructions && HAS("avx2") && HAS("fma")) offer("avx2", &kernels_avx2);
 #endif
     offer("baseline", &kernels_baseline);
     kernels = variants[0].kernels;
