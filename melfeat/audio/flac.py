@@ -57,7 +57,7 @@ class _Flac:
             yield block
         if start + done == end:
             return
-        # libsndfile starts again at `start`, since it may be unable to seek to where the core stopped.
+        # libsndfile begins at `start` again, since it may fail to seek to where the core stopped.
         for block in self._libsndfile.blocks(start, stop):
             if done < len(block):
                 yield block[done:]

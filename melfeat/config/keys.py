@@ -487,7 +487,8 @@ class Config:
         return isinstance(other, Config) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(vars(self).values()))
+        """A few keys tell most configs apart. Hashing all would slow each call of `extract`."""
+        return hash((self.method, self.alpha, self.order, self.frame_ms, self.vtln_factor))
 
     def uses(self, name: str) -> bool:
         """Whether a key matters to this method."""

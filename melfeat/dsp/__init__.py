@@ -20,6 +20,8 @@ KERNEL = os.environ.get("MELFEAT_KERNEL") or KERNELS[0]
 if KERNEL not in KERNELS:
     raise UsageError(f"MELFEAT_KERNEL is {KERNEL!r}; here it can be {', '.join(KERNELS)}")
 IS_UNASKED_FALLBACK = KERNEL == "numpy" and not os.environ.get("MELFEAT_KERNEL")
+# Only the baseline of x86-64 rounds a product before it adds to it. NumPy's twins work in float64.
+HAS_FUSED_MULTIPLY_ADD = KERNEL != "baseline" or os.uname().machine in ("aarch64", "arm64")
 
 if TYPE_CHECKING or KERNEL == "numpy":
     from melfeat.dsp import reference as _twin
@@ -40,6 +42,7 @@ frames_of = _twin.frames_of
 lag_costs = _twin.lag_costs
 line_cosines = _twin.line_cosines
 log = _twin.log
+log_spectrum = _twin.log_spectrum
 multiply = _twin.multiply
 nccf = _twin.nccf
 power = _twin.power
@@ -48,6 +51,7 @@ quantise = _twin.quantise
 reflection = _twin.reflection
 resample = _twin.resample
 spectrum = _twin.spectrum
+squared_norm = _twin.squared_norm
 trace_back = _twin.trace_back
 viterbi = _twin.viterbi
 

@@ -5,16 +5,17 @@ import numpy as np
 from melfeat.dsp import _core
 from melfeat.dsp.tables import Array, Frames, Matrix, Polyphase, Spectrum
 
-_MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES = range(7)  # as in core.h
+# The maps, numbered as in core.h.
+_MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES, _SQUARED_NORM = range(8)
 
 
 def _framed(frames: Frames, exact: bool, rows: int) -> tuple[tuple[object, ...], Array]:
     """The core's description of frames, and an empty block for its result."""
-    samples, framing, first, _ = frames
+    samples, framing, first, _, chosen = frames
     window = framing.window if exact else framing.window32
     steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
-    out = np.empty((rows, framing.count(len(samples))))
-    return (samples, samples.itemsize == 2, first, window, *steps, framing.is_gaussian), out
+    out = np.empty((rows, framing.count(len(samples)) if chosen is None else len(chosen)))
+    return (samples, samples.itemsize == 2, first, window, chosen, *steps, framing.is_gaussian), out
 
 
 def _map(operation: int, x: Array, rows: int, *arguments: object) -> Array:
@@ -36,9 +37,19 @@ def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
 
 
 def spectrum(frames: Frames, bank: Spectrum) -> Array:
+    return _spectrum(frames, bank, (0, 0, 0))
+
+
+def log_spectrum(
+    frames: Frames, bank: Spectrum, floor: float, factor: float, offset: float
+) -> Array:
+    return _spectrum(frames, bank, (floor, factor, offset))
+
+
+def _spectrum(frames: Frames, bank: Spectrum, logarithm: tuple[float, float, float]) -> Array:
     matrix = bank.matrix
     described, out = _framed(frames, bank.exact, matrix.rows)
-    tables = bank.twiddles, matrix.bands, matrix.weights
+    tables = bank.twiddles, matrix.bands, matrix.weights, bank.wide_weights, logarithm
     outputs = [out]
     if frames.raw_energy == [] and not bank.exact:
         outputs.append(np.empty((1, out.shape[1])))
@@ -64,6 +75,10 @@ def log(x: Array, floor: float, factor: float = 1, offset: float = 0) -> Array:
 
 def power(x: Array, floor: float, exponent: float) -> Array:
     return _map(_POWER, x, len(x), floor, exponent)
+
+
+def squared_norm(x: Array) -> Array:
+    return _map(_SQUARED_NORM, x, 1)
 
 
 def durbin(r: Array) -> Array:

@@ -17,9 +17,9 @@ LEAST_RANGE = 1e-30  # of a column to compress; below it, A would overflow
 CHECKSUM_MODULUS = 36897
 
 
-def noise(first: int, count: int, length: int, is_gaussian: bool) -> Array:
+def noise(numbers: Array, length: int, is_gaussian: bool) -> Array:
     """Uniform in +-1, or Gaussian of variance 1: a hash of the frame's and the sample's number."""
-    number = np.arange(first + 1, first + count + 1).astype(np.uint32)
+    number = (numbers + 1).astype(np.uint32)
     h = number[:, None] * np.uint32(0x9E3779B1) + np.arange(length, dtype=np.uint32)
     h = (h ^ h >> 16) * np.uint32(0x85EBCA6B)
     h = (h ^ h >> 13) * np.uint32(0xC2B2AE35)
@@ -27,17 +27,18 @@ def noise(first: int, count: int, length: int, is_gaussian: bool) -> Array:
     if not is_gaussian:
         return np.asarray(h.view(np.int32) / 2**31)
     # The sum of the four bytes is nearly Gaussian; the cubic gives it variance 1 and kurtosis 3.
-    total = h.view(np.uint8).reshape(count, length, 4).sum(axis=2) - 510.0
+    total = h.view(np.uint8).reshape(len(numbers), length, 4).sum(axis=2) - 510.0
     return np.asarray(0.006421040613471464 * total + 5.773954272323594e-09 * total**3)
 
 
 def windowed(frames: Frames) -> Array:
     """(frames, length): x[n] = w[n] (s[n] - k s[n-1]) on the 16-bit scale, with s[-1] = s[0]."""
-    samples, framing, first, _ = frames
+    samples, framing, first, _, chosen = frames
     signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
     s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
+    s, places = (s, np.arange(len(s))) if chosen is None else (s[chosen], chosen)
     if framing.dither:
-        s = s + framing.dither * noise(first, len(s), framing.length, framing.is_gaussian)
+        s = s + framing.dither * noise(first + places, framing.length, framing.is_gaussian)
     if framing.remove_dc:
         s = s - s.mean(axis=1, keepdims=True)
     previous = np.concatenate([s[:, :1], s[:, :-1]], axis=1)
@@ -82,6 +83,13 @@ def spectrum(frames: Frames, bank: Spectrum) -> Array:
     return _products(bank.weights, power if bank.power else np.sqrt(power))
 
 
+def log_spectrum(
+    frames: Frames, bank: Spectrum, floor: float, factor: float, offset: float
+) -> Array:
+    """Return `log` of `spectrum`, for a bank that is all float32 and a floor of 1e-30 or more."""
+    return log(spectrum(frames, bank), floor, factor, offset)
+
+
 def resample(samples: Array, filter: Polyphase) -> Array:
     """y[t outputs + p] = sum_j w[p, j] x[t shift + starts[p] + j], for each whole frame t.
 
@@ -108,6 +116,11 @@ def log(x: Array, floor: float, factor: float = 1, offset: float = 0) -> Array:
 def power(x: Array, floor: float, exponent: float) -> Array:
     """max(x, floor) ^ exponent."""
     return np.asarray(np.maximum(x, floor) ** exponent)
+
+
+def squared_norm(x: Array) -> Array:
+    """Return the sum of each frame's squares, as a block of one row."""
+    return np.asarray(sum(np.square(x[:, None])))
 
 
 def durbin(r: Array) -> Array:

@@ -48,6 +48,7 @@ class Frames(NamedTuple):
     first: int = 0  # the number of frame 0 in its recording; it seeds the dither
     # A primitive may put here what it finds on the way: the energy before pre-emphasis and window.
     raw_energy: list[Array] | None = None
+    chosen: Array | None = None  # if set, only the frames at these places (intp) are wanted
 
 
 class Matrix:
@@ -71,11 +72,14 @@ class Matrix:
 class Spectrum:
     """Weights (rows, M/2 + 1) on the power or magnitude spectrum from an FFT of even size M.
 
-    `exact` asks for float64, which linear prediction on the bins themselves needs. `offset` is
-    added to each bin's power.
+    The compiled core works in float32, unless `exact` asks for float64 throughout. `exact_sums`
+    asks for float64 in the weighted sums alone, which weights of both signs need.
+    `offset` is added to each bin's power.
     """
 
-    def __init__(self, weights: Array, power: bool, exact: bool, offset: float = 0) -> None:
+    def __init__(
+        self, weights: Array, power: bool, exact: bool, offset: float = 0, exact_sums: bool = False
+    ) -> None:
         self.weights = weights
         self.power = power
         self.exact = exact
@@ -83,6 +87,7 @@ class Spectrum:
         self.size = 2 * (weights.shape[1] - 1)
         # The compiled FFT yields twice the spectrum.
         self.matrix = Matrix(weights / (4 if power else 2), np.float64 if exact else np.float32)
+        self.wide_weights = self.matrix.dense.T.copy() if exact_sums and not exact else None
         twiddles = np.exp(-2j * np.pi * np.arange(self.size) / self.size)
         self.twiddles = twiddles.astype(np.complex128 if exact else np.complex64)
 

@@ -30,7 +30,7 @@ def peak_range(config: Config) -> float:
 def log_outputs(config: Config, rate: float, length: int) -> Analysis:
     bank = melspec.filterbank(config, rate, length)
     floor, factor, offset = config.log_floor, _log_factor(config), config.log_offset
-    return lambda frames: dsp.log(dsp.spectrum(frames, bank), floor, factor, offset)
+    return lambda frames: dsp.log_spectrum(frames, bank, floor, factor, offset)
 
 
 def _with_c0(config: Config) -> Stage | None:

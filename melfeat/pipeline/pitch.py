@@ -143,4 +143,4 @@ def _noisy_delta(log_pitch: Array, first: int, config: Config) -> Array:
 
 @lru_cache(1)
 def _noise(first: int, count: int) -> Array:
-    return noise(first, count, 1, is_gaussian=True)[:, 0]
+    return noise(np.arange(first, first + count), 1, is_gaussian=True)[:, 0]

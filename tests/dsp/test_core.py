@@ -25,7 +25,10 @@ def frames(draw):
     if draw(st.booleans()):
         samples = samples / np.float32(32768)
     steps = draw(st.floats(0, 1)), draw(st.sampled_from([0, 500])), draw(st.booleans())
-    return Frames(samples, Framing(np.hamming(length), shift, *steps), draw(st.integers(0, 2**33)))
+    framing = Framing(np.hamming(length), shift, *steps, is_gaussian=draw(st.booleans()))
+    chosen = random.integers(0, framing.count(len(samples)), draw(counts))
+    first = draw(st.integers(0, 2**33))
+    return Frames(samples, framing, first, chosen=chosen if draw(st.booleans()) else None)
 
 
 def agree(name, *arguments, within=1e-11):
@@ -55,6 +58,31 @@ def test_spectrum(variant, frames, power, exact, doublings, rows, random):
     size = 1 << (frames.framing.length - 1).bit_length() + doublings
     bank = Spectrum(banded(random, rows, size // 2 + 1), power, exact)
     agree("spectrum", frames, bank, within=1e-11 if exact else 1e-5)
+
+
+@given(frames(), counts, randoms)
+def test_exact_sums_add_no_rounding_to_a_float32_spectrum(variant, frames, rows, random):
+    bins = (1 << (frames.framing.length - 1).bit_length()) // 2 + 1
+    weights = random.normal(size=(rows, bins))
+    power = native.spectrum(frames, Spectrum(np.eye(bins), True, False))
+    got = native.spectrum(frames, Spectrum(weights, True, False, exact_sums=True))
+    assert_allclose(got, weights @ power, rtol=0, atol=1e-13 * power.sum(axis=0).max())
+
+
+@given(frames(), counts, st.sampled_from([1e-30, 1, 1e9]), st.integers(-40, 15), randoms)
+def test_log_spectrum(variant, frames, rows, floor, exponent, random):
+    bank = Spectrum(banded(random, rows, 513) * 10.0**exponent, False, False)
+    expected = reference.log(native.spectrum(frames, bank), floor, 0.5, 3)
+    assert_allclose(native.log_spectrum(frames, bank, floor, 0.5, 3), expected, rtol=0, atol=1e-7)
+
+
+@given(frames())
+def test_the_raw_energy_that_is_found_on_the_way(variant, frames):
+    framing, found = frames.framing, []
+    native.spectrum(frames._replace(raw_energy=found), Spectrum(np.ones((1, 513)), True, False))
+    steps = framing.dither, framing.remove_dc, framing.is_gaussian
+    raw = Framing(np.ones(framing.length), framing.shift, 0, *steps)
+    assert_allclose(found[0], reference.energy(frames._replace(framing=raw)), rtol=1e-5)
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -116,6 +144,7 @@ def test_durbin_stops_where_the_error_vanishes(variant):
 def test_maps(variant, rows, columns, count, random):
     x = random.normal(size=(columns, count))
     agree("frames_of", x, within=0)
+    agree("squared_norm", x)
     agree("multiply", Matrix(banded(random, rows, columns)), x)
     agree("log", 10 ** (70 * x).clip(-305, 300) * (x > -1.5), 1e-300, within=1e-15)
     assert_allclose(
@@ -203,6 +232,10 @@ def test_the_core_refuses_sizes_that_do_not_fit():
         native.multiply(Matrix(np.ones((2, 9))), np.ones((8, 3)))
     with pytest.raises(ValueError, match="do not fit"):
         native.energy(Frames(np.zeros(40, "i2"), Framing(np.ones(41), 1)))
+    for place in -1, 9:
+        with pytest.raises(ValueError, match="do not fit"):
+            framing = Framing(np.ones(32), 1)
+            native.energy(Frames(np.zeros(40, "i2"), framing, chosen=np.array([place])))
 
 
 @pytest.mark.skipif(not {"avx512", "avx2"} <= set(dsp.KERNELS), reason="needs AVX-512")

@@ -7,6 +7,7 @@
 #define VECTOR_BYTES 32
 #define BITS 32
 #define FMA32(a, b, c) ((a) * (b) + (c))
+#define SQRT32(x) (x) /* lanes.h needs these two, but the decoder does not */
 #include "core.h"
 #include "macros.h"
 #include "lanes.h"

@@ -40,7 +40,7 @@ static void autocorrelation(const Frames *f, double alpha, isize rows, double *o
     vec *x = (vec *)scratch + MARGIN, *y = x + length + rows + 2 * MARGIN, *r = y + length + MARGIN;
     memset(scratch, 0, (size_t)((char *)r - (char *)scratch));
     for (isize t = 0; t < f->count; t += LANES) {
-        r[0] = prepare_frames64(f, t, x, 0);
+        r[0] = emphasise64(f, read_frames64(f, t, x), x);
         for (isize m = 1, passes = (rows - m + most - 1) / most; passes > 0; passes--) {
             isize count = (rows - m) / passes; /* passes of equal size; a constant in each case */
 #define PASS(n)                                                                              \

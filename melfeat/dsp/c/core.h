@@ -15,12 +15,14 @@ typedef ptrdiff_t isize;
 enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
 enum { MARGIN = 16 }; /* vectors to either side of a frame, which the all-pass sections pass over */
 enum { LAGS_TOGETHER = 7 }; /* of the NCCF, since each step on one waits for the step before */
+enum { ABREAST = 3 }; /* vectors that a map works on together, since each step waits for the last */
 enum { STRETCH = 32 }; /* states, whose cheapest steps the Viterbi search finds together */
 
 typedef struct {
     const char *samples; /* int16, or float32 of full scale 1 */
     int is_int16, remove_dc, is_gaussian; /* the last is the dither's distribution */
     isize count, first, length, shift; /* first: the number of frame 0 in its recording */
+    const isize *chosen;               /* if set, the `count` frames that are wanted, among all */
     double preemphasis, dither;
     const void *window; /* in the kernel's precision */
 } Frames;
@@ -31,21 +33,25 @@ typedef struct {
     const void *weights;       /* those columns, row after row, in the kernel's precision */
 } Matrix;
 
+typedef struct { double floor, factor, offset; } Logarithm; /* factor ln max(x, floor) + offset */
+
 typedef struct {
     isize size;
     int power;
     double offset;
     const void *twiddles; /* exp(-2 pi i k / size) for k < size, in the kernel's precision */
     Matrix matrix;
+    const double *wide_weights; /* float32 only: if set, the dense transpose to use for the matrix */
+    const Logarithm *logarithm; /* float32 only: if set, it is taken of the result */
     double *raw_energy; /* if set, it takes each frame's, which spares framing them again */
 } Spectrum;
 
-enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION, LINE_COSINES };
+enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION, LINE_COSINES, SQUARED_NORM };
 
 typedef struct { /* a map from one block to another, frame by frame */
     int operation;
     isize rows_in, rows_out, frames;
-    double floor, factor, offset; /* of the logarithm; for POWER, the factor is the exponent */
+    Logarithm log; /* for POWER, its factor is the exponent */
     Matrix matrix;
 } Map;
 

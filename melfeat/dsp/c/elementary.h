@@ -1,5 +1,4 @@
 /* ln and exp on whole vectors, to about 1e-14. Unlike libm's, they are the same everywhere. */
-#define LN2 0.6931471805599453
 
 enum { TOGETHER = 8 }; /* vectors, since each step on one waits for the step before */
 
@@ -19,11 +18,6 @@ INLINE void logarithms(int count, vec *x) {
     UNROLL for (int k = 15; k > 0; k -= 2)
         UNROLL for (int i = 0; i < count; i++) series[i] = mad(series[i], square[i], splat(2.0 / k));
     UNROLL for (int i = 0; i < count; i++) x[i] = mad(e[i], splat(LN2), s[i] * series[i]);
-}
-
-INLINE vec logarithm(vec x) {
-    logarithms(1, &x);
-    return x;
 }
 
 /* For |x| < 700 and the whole number e nearest x / ln 2: exp x = 2^e sum (x - e ln 2)^k / k!. */

@@ -14,29 +14,42 @@ INLINE complex NAMED(rotate)(complex z, const real w[2]) { /* z w */
     return (complex){mad(z.re, re, -(z.im * im)), mad(z.re, im, z.im * re)};
 }
 
-/* The 4-point DFT of z[0], z[q], z[2q], z[3q], in the order 0, 2, 1, 3. */
-INLINE void NAMED(butterfly)(const complex *z, isize q, complex y[4]) {
-    complex a = z[0], b = z[q], c = z[2 * q], d = z[3 * q];
-    complex s = NAMED(plus)(a, c), t = NAMED(minus)(a, c);
-    complex u = NAMED(plus)(b, d), v = NAMED(minus)(b, d);
+/* The 4-point DFT of z[0], z[q], z[2q], z[3q], in the order 0, 2, 1, 3.
+ * If the last of them is known to be zero, it is not read. */
+INLINE void NAMED(butterfly)(const complex *z, isize q, int ends_in_zero, complex y[4]) {
+    complex a = z[0], b = z[q], c = z[2 * q];
+    complex s = NAMED(plus)(a, c), t = NAMED(minus)(a, c), u = b, v = b;
+    if (!ends_in_zero) u = NAMED(plus)(b, z[3 * q]), v = NAMED(minus)(b, z[3 * q]);
     y[0] = NAMED(plus)(s, u);
     y[1] = NAMED(minus)(s, u);
     y[2] = (complex){t.re + v.im, t.im - v.re};
     y[3] = (complex){t.re - v.im, t.im + v.re};
 }
 
-/* One radix-4 step of decimation in frequency on 4 q points; w[j step] = exp(-2 pi i j / 4q). */
-INLINE void NAMED(split)(complex *z, isize q, const real (*w)[2], isize step) {
+/* Butterfly j of a radix-4 step on 4 q points, and its twiddles, which are 1 for the first. */
+INLINE void NAMED(first_butterfly)(const complex *z, isize q, complex *out) {
     complex y[4];
-    NAMED(butterfly)(z, q, y);
-    UNROLL for (int i = 0; i < 4; i++) z[i * q] = y[i];
-    for (isize j = 1; j < q; j++) {
-        NAMED(butterfly)(z + j, q, y);
-        z[j] = y[0];
-        z[j + q] = NAMED(rotate)(y[1], w[2 * j * step]);
-        z[j + 2 * q] = NAMED(rotate)(y[2], w[j * step]);
-        z[j + 3 * q] = NAMED(rotate)(y[3], w[3 * j * step]);
-    }
+    NAMED(butterfly)(z, q, 0, y);
+    UNROLL for (int i = 0; i < 4; i++) out[i * q] = y[i];
+}
+
+INLINE void NAMED(later_butterfly)(const complex *z, isize q, isize j, int ends_in_zero,
+                                   const real (*w)[2], isize step, complex *out) {
+    complex y[4];
+    NAMED(butterfly)(z + j, q, ends_in_zero, y);
+    out[j] = y[0];
+    out[j + q] = NAMED(rotate)(y[1], w[2 * j * step]);
+    out[j + 2 * q] = NAMED(rotate)(y[2], w[j * step]);
+    out[j + 3 * q] = NAMED(rotate)(y[3], w[3 * j * step]);
+}
+
+/* One radix-4 step of decimation in frequency on 4 q points; w[j step] = exp(-2 pi i j / 4q).
+ * The last `zeros` points, fewer than q, are taken to be zero and are not read. */
+INLINE void NAMED(split)(complex *z, isize q, isize zeros, const real (*w)[2], isize step) {
+    isize j = 1;
+    NAMED(first_butterfly)(z, q, z);
+    for (; j < q - zeros; j++) NAMED(later_butterfly)(z, q, j, 0, w, step, z);
+    for (; j < q; j++) NAMED(later_butterfly)(z, q, j, 1, w, step, z);
 }
 
 /* So many 2-point DFTs, side by side. */
@@ -49,24 +62,38 @@ INLINE void NAMED(pairs)(complex *z, int count) {
 }
 
 INLINE void NAMED(fft_of_8)(complex *z, const real (*w)[2], isize step) {
-    NAMED(split)(z, 2, w, step);
+    NAMED(split)(z, 2, 0, w, step);
     NAMED(pairs)(z, 4);
 }
 
-/* For n a power of two; in bit-reversed order. Depth first, to stay in cache. */
-static void NAMED(binary_fft)(complex *z, isize n, const real (*w)[2], isize step) {
-    if (n == 16) {
-        NAMED(split)(z, 4, w, step);
-        UNROLL for (int i = 0; i < 16; i += 4) NAMED(split)(z + i, 1, w, 0);
-    } else if (n == 8)
-        NAMED(fft_of_8)(z, w, step);
-    else if (n > 16) {
-        NAMED(split)(z, n / 4, w, step);
-        for (int i = 0; i < 4; i++) NAMED(binary_fft)(z + i * (n / 4), n / 4, w, 4 * step);
-    } else if (n == 4)
-        NAMED(split)(z, 1, w, 0);
-    else if (n == 2)
-        NAMED(pairs)(z, 1);
+/* Two radix-4 steps, between which as many points as fit stay in registers. */
+INLINE void NAMED(fft_of_16)(complex *z, const real (*w)[2], isize step) {
+    complex y[16];
+    NAMED(first_butterfly)(z, 4, y);
+    UNROLL for (int j = 1; j < 4; j++) NAMED(later_butterfly)(z, 4, j, 0, w, step, y);
+    UNROLL for (int i = 0; i < 16; i += 4) NAMED(butterfly)(y + i, 1, 0, z + i);
+}
+
+/* With a constant step, the twiddles need no arithmetic to be found. */
+INLINE void NAMED(fft_of_64)(complex *z, const real (*w)[2], isize step) {
+    NAMED(split)(z, 16, 0, w, step);
+    for (int i = 0; i < 64; i += 16) NAMED(fft_of_16)(z + i, w, 4 * step);
+}
+
+/* For n a power of two; in bit-reversed order. Depth first, to stay in cache.
+ * `zeros` is as for `split`, and must be 0 unless n exceeds 64. */
+static void NAMED(binary_fft)(complex *z, isize n, isize zeros, const real (*w)[2], isize step) {
+    if (n > 64 || n == 32) {
+        NAMED(split)(z, n / 4, zeros, w, step);
+        for (isize i = 0; i < n; i += n / 4)
+            if (n == 32) NAMED(fft_of_8)(z + i, w, 4 * step);
+            else NAMED(binary_fft)(z + i, n / 4, 0, w, 4 * step);
+    } else if (n == 64 && step == 8) NAMED(fft_of_64)(z, w, 8); /* in the usual FFT of 512 samples */
+    else if (n == 64) NAMED(fft_of_64)(z, w, step);
+    else if (n == 16) NAMED(fft_of_16)(z, w, step);
+    else if (n == 8) NAMED(fft_of_8)(z, w, step);
+    else if (n == 4) NAMED(split)(z, 1, 0, w, 0);
+    else if (n == 2) NAMED(pairs)(z, 1);
 }
 
 /* One step of decimation in frequency on p q points, for an odd p. Of the p points x[i] = z[j + i q],
@@ -130,7 +157,7 @@ static void find_places(isize n, int32_t *place) {
 static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step, complex *spare) {
     isize p = odd_factor(n), q = n / p;
     if (p == 1) {
-        NAMED(binary_fft)(z, n, w, step);
+        NAMED(binary_fft)(z, n, 0, w, step);
         return;
     }
     complex few[5];
@@ -140,4 +167,12 @@ static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step, comp
     for (isize r = 0; r < p; r++)
         if (q == 8) NAMED(fft_of_8)(z + r * q, w, p * step);
         else NAMED(fft)(z + r * q, q, w, p * step, spare);
+}
+
+/* The DFT of the n points that `length` real values and zeros after them make, taken in pairs. */
+INLINE void NAMED(padded_fft)(vec *x, isize length, isize n, const real (*w)[2], complex *spare) {
+    isize unread = n > 64 && (n & (n - 1)) == 0 ? MIN(n - (length + 1) / 2, n / 4 - 1) : 0;
+    memset(x + length, 0, (size_t)(2 * (n - unread) - length) * sizeof(vec));
+    if (unread) NAMED(binary_fft)((complex *)x, n, unread, w, 2);
+    else NAMED(fft)((complex *)x, n, w, 2, spare);
 }

@@ -6,8 +6,6 @@
 #include "flac_bits.h"
 #include "flac_frame.h"
 
-typedef int32_t ints __attribute__((vector_size(VECTOR_BYTES)));
-
 /* Whether a prediction always fits in 32 bits, as it does in nearly every file. */
 static int fits_in_lane(const Subframe *subframe) {
     int64_t total = 0;

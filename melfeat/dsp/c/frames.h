@@ -1,84 +1,127 @@
 /* Framing: samples -> dither -> DC removal -> pre-emphasis -> window. */
+#if BITS == 32
+/* The place among all the frames of the t-th that is wanted. Spare lanes repeat the last. */
+INLINE isize frame_index(const Frames *f, isize t) {
+    t = MIN(t, f->count - 1);
+    return f->chosen ? f->chosen[t] : t;
+}
 
-/* Sample i of the 16-bit samples in each lane. Put into the low bits of a big power of two, it
- * becomes a number without a conversion, which few processors have for 64-bit lanes. */
+/* What is done to the samples as they are gathered, which spares a pass over them. */
+enum { ONLY_STORE, ALSO_SUM, EMPHASISE };
+#endif
+
+/* Sample i of the 16-bit samples in each lane. */
 INLINE vec NAMED(sample_of)(vec packed, int i) {
-    const real big = BITS == 32 ? 0x1p23 : 0x1p52, zero = big + 32768;
+#if BITS == 32
+    return __builtin_convertvector((ints)((bits)packed << 16 * (1 - i)) >> 16, vec);
+#else
+    /* Few processors convert 64-bit lanes. But put into the low bits of a big power of two, a
+     * sample becomes a number without that. */
+    const real zero = 0x1p52 + 32768;
     return (vec)((((bits)packed >> 16 * i) & 0xFFFF) ^ (bits)splat(zero)) - zero;
+#endif
 }
 
-/* x[n] = sample n of frames t ..., on the 16-bit scale, by transposing a vector from each frame at
- * a time. The last such tile overlaps the one before. Spare lanes repeat the last frame. */
-static void NAMED(gather)(const Frames *f, isize t, vec *x) {
-    enum { PACKED = BITS / 16, TILE = LANES * PACKED };
+/* Gather one tile: transpose a vector from each frame, at sample n, into x[n] and those after it.
+ * `carry` is the running sum for ALSO_SUM, and the sample before for EMPHASISE. */
+INLINE vec NAMED(gather_tile)(int step, int is_int16, const Frames *f, const char **start, isize n,
+                              vec *restrict x, vec carry) {
+    enum { PACKED = BITS / 16 };
     typedef float floats __attribute__((vector_size(LANES * 4), aligned(1)));
+    const real *restrict window = f->window;
+    vec tile[LANES], minus_k = splat((real)-f->preemphasis);
+    UNROLL for (int lane = 0; lane < LANES; lane++)
+        tile[lane] = is_int16 ? (vec)*(const unaligned *)(start[lane] + 2 * n)
+                              : __builtin_convertvector(*(const floats *)(start[lane] + 4 * n), vec);
+    NAMED(transpose)(tile);
+    const int count = is_int16 ? LANES * PACKED : LANES;
+    UNROLL for (int i = 0; i < count; i++) {
+        vec sample = is_int16 ? NAMED(sample_of)(tile[i / PACKED], i % PACKED) : tile[i] * 32768;
+        if (step == EMPHASISE && n + i == 0) carry = sample;
+        x[n + i] = step == EMPHASISE ? mad(minus_k, carry, sample) * window[n + i] : sample;
+        carry = step == ALSO_SUM ? carry + (sample - x[0]) : sample;
+    }
+    return carry;
+}
+
+INLINE vec NAMED(gather_as)(int step, int is_int16, const Frames *f, isize t, vec *x) {
     const char *start[LANES];
-    isize length = f->length, shift = f->shift * (f->is_int16 ? 2 : 4);
+    isize length = f->length, tile = is_int16 ? LANES * BITS / 16 : LANES, n = 0;
     for (int lane = 0; lane < LANES; lane++)
-        start[lane] = f->samples + MIN(t + lane, f->count - 1) * shift;
-    vec tile[LANES];
-    if (!f->is_int16)
-        for (isize next = 0; next < length; next += LANES) {
-            isize n = MIN(next, length - LANES);
-            UNROLL for (int lane = 0; lane < LANES; lane++)
-                tile[lane] = __builtin_convertvector(*(const floats *)(start[lane] + 4 * n), vec);
-            NAMED(transpose)(tile);
-            UNROLL for (int i = 0; i < LANES; i++) x[n + i] = tile[i] * 32768;
-        }
-    else
-        for (isize next = 0; next < length; next += TILE) {
-            isize n = MIN(next, length - TILE);
-            UNROLL for (int lane = 0; lane < LANES; lane++)
-                tile[lane] = *(const unaligned *)(start[lane] + 2 * n);
-            NAMED(transpose)(tile);
-            UNROLL for (int i = 0; i < TILE; i++)
-                x[n + i] = NAMED(sample_of)(tile[i / PACKED], i % PACKED);
-        }
+        start[lane] = f->samples + frame_index(f, t + lane) * f->shift * (is_int16 ? 2 : 4);
+    vec carry = {0};
+    /* If the tiles leave a rest, the last one overlaps. It goes first, since it lacks its carry,
+     * so that the tile before it overwrites the value that is wrong. */
+    if (length % tile)
+        NAMED(gather_tile)(step == ALSO_SUM ? ONLY_STORE : step, is_int16, f, start, length - tile, x, carry);
+    for (; n + tile <= length; n += tile) carry = NAMED(gather_tile)(step, is_int16, f, start, n, x, carry);
+    for (; step == ALSO_SUM && n < length; n++) carry += x[n] - x[0];
+    return carry;
 }
 
-/* Noise that is a hash of (frame number, n): the same on every run and in every block.
- * The sum of the hash's four bytes is nearly Gaussian; a cubic gives it variance 1 and kurtosis 3. */
-static void NAMED(add_dither)(const Frames *f, isize t, vec *x) {
-    typedef uint32_t words __attribute__((vector_size(LANES * 4)));
-    typedef int32_t ints __attribute__((vector_size(LANES * 4)));
-    words seed = {0};
-    for (int lane = 0; lane < LANES; lane++) seed[lane] = (uint32_t)(f->first + t + lane + 1);
-    for (isize n = 0; n < f->length; n++) {
-        words h = seed * 0x9E3779B1u + (uint32_t)n;
-        h = (h ^ h >> 16) * 0x85EBCA6Bu;
-        h = (h ^ h >> 13) * 0xC2B2AE35u;
-        h ^= h >> 16;
-        if (f->is_gaussian) {
-            h = (h & 0x00FF00FFu) + (h >> 8 & 0x00FF00FFu);
-            vec sum = __builtin_convertvector((ints)((h & 0xFFFFu) + (h >> 16)) - 510, vec);
-            vec slope = sum * sum * (real)5.773954272323594e-09 + (real)0.006421040613471464;
-            x[n] += sum * slope * (real)f->dither;
-        } else
-            x[n] += __builtin_convertvector((ints)h, vec) * (real)(f->dither / 0x1p31);
-    }
+/* x[n] = sample n of frames t ..., on the 16-bit scale. */
+OUTLINE void NAMED(gather)(const Frames *f, isize t, vec *x) {
+    if (f->is_int16) NAMED(gather_as)(ONLY_STORE, 1, f, t, x);
+    else NAMED(gather_as)(ONLY_STORE, 0, f, t, x);
 }
 
-/* x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. Returns the energy: sum x[n]^2, or if it is to
- * be raw, sum s[n]^2. */
-INLINE vec NAMED(prepare_frames)(const Frames *f, isize t, vec *x, int is_raw) {
+/* Gather, and return the sum of x[n] - x[0]. */
+OUTLINE vec NAMED(gather_and_sum)(const Frames *f, isize t, vec *x) {
+    return f->is_int16 ? NAMED(gather_as)(ALSO_SUM, 1, f, t, x) : NAMED(gather_as)(ALSO_SUM, 0, f, t, x);
+}
+
+/* Gather, and apply the pre-emphasis and the window. */
+OUTLINE void NAMED(gather_and_emphasise)(const Frames *f, isize t, vec *x) {
+    if (f->is_int16) NAMED(gather_as)(EMPHASISE, 1, f, t, x);
+    else NAMED(gather_as)(EMPHASISE, 0, f, t, x);
+}
+
+#include "dither.h"
+
+/* x[n] = the dithered samples of frames t ... Returns the mean that is to be taken off them. */
+INLINE vec NAMED(read_frames)(const Frames *f, isize t, vec *x) {
+    vec sum = {0}; /* of differences from x[0], so that a constant frame becomes exactly 0 */
+    if (f->remove_dc && f->dither == 0) sum = NAMED(gather_and_sum)(f, t, x);
+    else NAMED(gather)(f, t, x);
+    if (f->dither != 0) sum = NAMED(add_dither)(f, t, x);
+    return f->remove_dc ? x[0] + sum / (real)f->length : splat(0);
+}
+
+/* With s = x - mean, make x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. Returns sum x[n]^2. */
+INLINE vec NAMED(emphasise)(const Frames *f, vec mean, vec *x) {
     const real *window = f->window;
-    isize length = f->length;
-    NAMED(gather)(f, t, x);
-    if (f->dither != 0) NAMED(add_dither)(f, t, x);
-    vec mean = {0};
-    if (f->remove_dc) {
-        vec sum = {0}; /* of differences from x[0], so that a constant frame becomes exactly 0 */
-        for (isize n = 0; n < length; n++) sum += x[n] - x[0];
-        mean = x[0] + sum / (real)length;
-    }
     vec energy = {0}, previous = x[0] - mean, minus_k = splat((real)-f->preemphasis);
-    _Pragma("GCC unroll 4") for (isize n = 0; n < length; n++) {
+    _Pragma("GCC unroll 4") for (isize n = 0, length = f->length; n < length; n++) {
         vec sample = x[n] - mean;
         x[n] = mad(minus_k, previous, sample) * window[n];
-        energy = is_raw ? mad(sample, sample, energy) : mad(x[n], x[n], energy);
+        energy = mad(x[n], x[n], energy);
         previous = sample;
     }
     return energy;
+}
+
+/* sum (x[n] - mean)^2. Four sums hide the adder's latency. */
+INLINE vec NAMED(raw_energy)(const vec *x, isize length, vec mean) {
+    vec sum[4] = {{0}};
+    isize n = 0;
+    for (; n + 4 <= length; n += 4)
+        UNROLL for (int i = 0; i < 4; i++) sum[i] = mad(x[n + i] - mean, x[n + i] - mean, sum[i]);
+    for (; n < length; n++) sum[0] = mad(x[n] - mean, x[n] - mean, sum[0]);
+    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+}
+
+/* Take frames t ... through every step into x. If there is a block for their raw energy, fill it. */
+INLINE void NAMED(prepare_frames)(const Frames *f, isize t, vec *x, double *raw_energy) {
+    if (!f->remove_dc && f->dither == 0 && !raw_energy) {
+        NAMED(gather_and_emphasise)(f, t, x);
+        return;
+    }
+    vec mean = NAMED(read_frames)(f, t, x);
+    if (raw_energy) {
+        vec energy = NAMED(raw_energy)(x, f->length, mean);
+        NAMED(store_block)(&energy, 1, f->count, t, raw_energy);
+    }
+    NAMED(emphasise)(f, mean, x);
 }
 
 #if BITS == 32
@@ -86,7 +129,7 @@ INLINE vec NAMED(prepare_frames)(const Frames *f, isize t, vec *x, int is_raw) {
 static void energy32(const Frames *f, double *out, void *scratch) {
     vec *x = scratch;
     for (isize t = 0; t < f->count; t += LANES) {
-        vec sum = prepare_frames32(f, t, x, 0);
+        vec sum = emphasise32(f, read_frames32(f, t, x), x);
         store_block32(&sum, 1, f->count, t, out);
     }
 }

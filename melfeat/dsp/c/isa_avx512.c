@@ -12,6 +12,8 @@
 #define VECTOR_BYTES 64
 #define FMA32 _mm512_fmadd_ps
 #define FMA64 _mm512_fmadd_pd
+#define WIDEN _mm512_cvtps_pd
+#define SQRT32 _mm512_sqrt_ps
 #define SQRT64 _mm512_sqrt_pd
 #include "kernels.h"
 

@@ -11,5 +11,8 @@
 #define FMA32(a, b, c) ((a) * (b) + (c))
 #define FMA64 FMA32
 #endif
+#define WIDEN(x) __builtin_convertvector(x, vec64)
+#define SQRT32(x) \
+    ((vec){__builtin_sqrtf(x[0]), __builtin_sqrtf(x[1]), __builtin_sqrtf(x[2]), __builtin_sqrtf(x[3])})
 #define SQRT64(x) ((vec){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])})
 #include "kernels.h"

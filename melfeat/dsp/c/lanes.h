@@ -8,6 +8,7 @@ typedef real unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(1), may
 
 INLINE vec splat(real x) { return x - (vec){0}; }
 INLINE vec mad(vec a, vec b, vec c) { return NAMED(FMA)(a, b, c); } /* a b + c */
+INLINE vec NAMED(root)(vec x) { return NAMED(SQRT)(x); }
 INLINE vec choose(bits which, vec yes, vec no) {
     return (vec)(((bits)yes & which) | ((bits)no & ~which));
 }
@@ -86,18 +87,6 @@ INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, 
         for (isize m = 0; m < rows; m++, row += frames, values += LANES)
             for (isize lane = 0; lane < frames - t; lane++) row[lane] = values[lane];
 }
-
-#if BITS == 64
-/* Read frames t ... of a block; lanes past its last frame repeat it. */
-INLINE void load_block(const double *block, isize rows, isize frames, isize t, vec *x) {
-    for (isize m = 0; m < rows; m++) {
-        const double *row = block + m * frames;
-        if (t + LANES <= frames) x[m] = *(const unaligned *)(row + t);
-        else
-            for (int lane = 0; lane < LANES; lane++) x[m][lane] = row[MIN(t + lane, frames - 1)];
-    }
-}
-#endif
 
 /* y = W x for a matrix whose rows are zero outside a band. Four sums hide the adder's latency. */
 static void NAMED(multiply)(const Matrix *matrix, const vec *x, vec *y) {

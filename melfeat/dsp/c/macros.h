@@ -7,6 +7,7 @@
 #define UNROLL _Pragma("GCC unroll 32")
 #endif
 #define SMALL_UNROLL _Pragma("GCC unroll 2") /* also for loops whose length is not known */
+#define LN2 0.6931471805599453
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
@@ -26,3 +27,4 @@ typedef float real32;
 typedef double real64;
 typedef uint32_t whole32;
 typedef uint64_t whole64;
+typedef int32_t ints __attribute__((vector_size(VECTOR_BYTES)));

@@ -31,10 +31,11 @@ static PyObject *release(Py_buffer *buffers, int count) {
 
 static int within(isize value, isize least) { return least <= value && value <= LARGEST; }
 
-/* The arguments that describe frames; their buffers are b[0] and b[1]. */
-#define FRAMES "y*pny*nddpp"
+/* The arguments that describe frames. Their buffers are b[0] for the samples, b[1] for the window,
+ * and b[2] for the chosen frames, or None for all of them. */
+#define FRAMES "y*pny*z*nddpp"
 #define FRAMES_ARGUMENTS \
-    b, &f.is_int16, &f.first, b + 1, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc, \
+    b, &f.is_int16, &f.first, b + 1, b + 2, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc, \
         &f.is_gaussian
 
 /* All the whole frames in a signal, of the length and shift that f has. */
@@ -49,7 +50,14 @@ static int fill_samples(Frames *f, const Py_buffer *signal) {
 static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize rows, isize out_bytes) {
     f->window = b[1].buf;
     f->length = b[1].len / precision;
-    return fill_samples(f, b) && within(rows, 1) && out_bytes == rows * f->count * 8;
+    if (!fill_samples(f, b)) return 0;
+    if ((f->chosen = b[2].buf)) {
+        isize all = f->count;
+        f->count = b[2].len / (isize)sizeof(isize);
+        for (isize t = 0; t < f->count; t++)
+            if (f->chosen[t] < 0 || f->chosen[t] >= all) return 0;
+    }
+    return within(rows, 1) && out_bytes == rows * f->count * 8;
 }
 
 /* b[0] holds the bands and b[1] the weights. */
@@ -65,43 +73,49 @@ static int fill_matrix(Matrix *matrix, const Py_buffer *b, isize precision, isiz
 }
 
 static PyObject *energy(PyObject *self, PyObject *args) {
-    Py_buffer b[3];
+    Py_buffer b[4];
     Frames f;
-    if (!PyArg_ParseTuple(args, FRAMES "w*", FRAMES_ARGUMENTS, b + 2)) return NULL;
-    RUN(fill_frames(&f, b, 4, 1, b[2].len), f.length * WIDEST, kernels->energy(&f, b[2].buf, scratch));
-    return release(b, 3);
+    if (!PyArg_ParseTuple(args, FRAMES "w*", FRAMES_ARGUMENTS, b + 3)) return NULL;
+    RUN(fill_frames(&f, b, 4, 1, b[3].len), f.length * WIDEST, kernels->energy(&f, b[3].buf, scratch));
+    return release(b, 4);
 }
 
 static PyObject *autocorrelation(PyObject *self, PyObject *args) {
-    Py_buffer b[3];
+    Py_buffer b[4];
     Frames f;
     double alpha;
     isize rows;
-    if (!PyArg_ParseTuple(args, FRAMES "dnw*", FRAMES_ARGUMENTS, &alpha, &rows, b + 2)) return NULL;
-    RUN(fill_frames(&f, b, 8, rows, b[2].len), 2 * (f.length + rows + 2 * MARGIN) * WIDEST,
-        kernels->autocorrelation(&f, alpha, rows, b[2].buf, scratch));
-    return release(b, 3);
+    if (!PyArg_ParseTuple(args, FRAMES "dnw*", FRAMES_ARGUMENTS, &alpha, &rows, b + 3)) return NULL;
+    RUN(fill_frames(&f, b, 8, rows, b[3].len), 2 * (f.length + rows + 2 * MARGIN) * WIDEST,
+        kernels->autocorrelation(&f, alpha, rows, b[3].buf, scratch));
+    return release(b, 4);
 }
 
 static PyObject *spectrum(PyObject *self, PyObject *args) {
-    Py_buffer b[7] = {{0}};
+    Py_buffer b[9] = {{0}};
+    Py_buffer *twiddles = b + 3, *matrix = b + 4, *wide = b + 6, *out = b + 7, *raw_energy = b + 8;
     Frames f;
     Spectrum s;
+    Logarithm log; /* a floor of 0 means that none is taken */
     int exact;
-    if (!PyArg_ParseTuple(args, FRAMES "ppdy*y*y*w*|w*", FRAMES_ARGUMENTS, &exact, &s.power, &s.offset,
-                          b + 2, b + 3, b + 4, b + 5, b + 6))
+    if (!PyArg_ParseTuple(args, FRAMES "ppdy*y*y*z*(ddd)w*|w*", FRAMES_ARGUMENTS, &exact, &s.power,
+                          &s.offset, twiddles, matrix, matrix + 1, wide, &log.floor, &log.factor,
+                          &log.offset, out, raw_energy))
         return NULL;
     isize precision = exact ? 8 : 4;
-    s.size = b[2].len / (2 * precision);
-    s.twiddles = b[2].buf;
-    s.raw_energy = b[6].buf;
-    RUN(within(s.size, 16) && s.size % 2 == 0 &&
-            fill_matrix(&s.matrix, b + 3, precision, s.size / 2 + 1) &&
-            fill_frames(&f, b, precision, s.matrix.rows, b[5].len) && f.length <= s.size &&
-            (!s.raw_energy || b[6].len == f.count * 8),
-        (3 * s.size + s.matrix.rows) * WIDEST,
-        (exact ? kernels->spectrum64 : kernels->spectrum32)(&f, &s, b[5].buf, scratch));
-    return release(b, 7);
+    s.size = twiddles->len / (2 * precision);
+    s.twiddles = twiddles->buf;
+    s.wide_weights = wide->buf;
+    s.logarithm = log.floor ? &log : NULL;
+    s.raw_energy = raw_energy->buf;
+    RUN(within(s.size, 16) && s.size % 2 == 0 && exact + !!s.wide_weights + !!s.logarithm <= 1 &&
+            fill_matrix(&s.matrix, matrix, precision, s.size / 2 + 1) &&
+            fill_frames(&f, b, precision, s.matrix.rows, out->len) && f.length <= s.size &&
+            (!s.wide_weights || wide->len == s.matrix.rows * (s.size / 2 + 1) * 8) &&
+            (!s.raw_energy || raw_energy->len == f.count * 8),
+        (3 * s.size + 2 * s.matrix.rows) * WIDEST,
+        (exact ? kernels->spectrum64 : kernels->spectrum32)(&f, &s, out->buf, scratch));
+    return release(b, 9);
 }
 
 static int fill_map(Map *job, const Py_buffer *b) {
@@ -110,6 +124,7 @@ static int fill_map(Map *job, const Py_buffer *b) {
     if (b[1].len != job->frames * job->rows_out * 8) return 0;
     if (job->operation == MULTIPLY)
         return fill_matrix(&job->matrix, b + 2, 8, job->rows_in) && job->matrix.rows == job->rows_out;
+    if (job->operation == SQUARED_NORM) return job->rows_out == 1;
     return job->operation == CEPSTRUM || job->rows_out == job->rows_in - (job->operation == REFLECTION);
 }
 
@@ -117,9 +132,9 @@ static PyObject *map(PyObject *self, PyObject *args) {
     Py_buffer b[4] = {{0}};
     Map job = {0};
     if (!PyArg_ParseTuple(args, "iy*nw*n|dddy*y*", &job.operation, b, &job.rows_in, b + 1,
-                          &job.rows_out, &job.floor, &job.factor, &job.offset, b + 2, b + 3))
+                          &job.rows_out, &job.log.floor, &job.log.factor, &job.log.offset, b + 2, b + 3))
         return NULL;
-    RUN(fill_map(&job, b), (2 * job.rows_in + job.rows_out) * WIDEST,
+    RUN(fill_map(&job, b), (ABREAST * (job.rows_in + job.rows_out) + 3 * job.rows_in) * WIDEST,
         kernels->map(&job, b[0].buf, b[1].buf, scratch));
     return release(b, 4);
 }

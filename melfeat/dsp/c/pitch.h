@@ -1,10 +1,5 @@
 /* Kaldi's pitch tracker: the normalised cross-correlation (NCCF) at each lag, and its costs. */
 
-INLINE vec root32(vec x) {
-    UNROLL for (int lane = 0; lane < LANES; lane++) x[lane] = __builtin_sqrtf(x[lane]);
-    return x;
-}
-
 INLINE vec over_root(vec numerator, vec square) {
     return choose((bits)(square > 0), numerator / root32(square), splat(0));
 }
