@@ -1,6 +1,7 @@
 """HSLPC (Chengalvarayan): LP cepstra of the filterbank's power, in ever narrower subbands."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array, Frames
 from melfeat.errors import DataError
+from melfeat.methods import precision
 from melfeat.methods.common import Analysis, cosines, fft_size, lifter, triangles
 from melfeat.methods.interface import SpectralMethod
 
@@ -44,15 +46,27 @@ def bands(config: Config, rate: float) -> Iterator[tuple[Array, dsp.Matrix, int]
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:
-    bank, parts = filterbank(rate, length), list(bands(config, rate))
+    exact_bank, parts = filterbank(rate, length), list(bands(config, rate))
     weights = np.concatenate([lifter(config, count)[1:, None] for *_, count in parts])
+    # A last row gives the mean power of the bins, on which the FFT's rounding depends.
+    filters, bins = exact_bank.weights.shape
+    with_mean = np.vstack([exact_bank.weights, np.full(bins, 1 / bins)])
+    banks = [dsp.Spectrum(with_mean, power=True, exact=exact) for exact in (False, True)]
 
-    def analyse(frames: Frames) -> Array:
+    def analyse(bank: dsp.Spectrum, frames: Frames) -> tuple[Array, Array]:
         power = dsp.spectrum(frames, bank)
-        cepstra = [dsp.cepstrum(dsp.durbin(dsp.multiply(m, power)), n)[1:] for _, m, n in parts]
-        return np.asarray(np.concatenate(cepstra) * weights)
+        models = [dsp.durbin(dsp.multiply(lags, power[:filters])) for _, lags, _ in parts]
+        cepstra = [dsp.cepstrum(model, n)[1:] for model, (*_, n) in zip(models, parts, strict=True)]
+        condition = precision.condition(power[filters], np.concatenate(models))
+        return np.concatenate(cepstra) * weights, condition
 
-    return analyse
+    tolerance = precision.tolerance(config, max(count for *_, count in parts))
+    limit = precision.float32_limit(config, tolerance, min(inside.sum() for inside, *_ in parts))
+    ways = (
+        precision.Way(partial(analyse, banks[0]), limit),
+        precision.Way(partial(analyse, banks[1])),
+    )
+    return precision.cheapest_accurate(ways)
 
 
 METHOD = SpectralMethod(prepare)

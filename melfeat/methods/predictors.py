@@ -1,11 +1,15 @@
 """Three ways from frames to an all-pole model (see `dsp.reference` for its layout)."""
 
+import math
+from functools import partial
+
 import numpy as np
 
 from melfeat import dsp
 from melfeat.config import Config
-from melfeat.dsp import Array
+from melfeat.dsp import Array, Frames
 from melfeat.errors import DataError
+from melfeat.methods import precision, warped_lags
 from melfeat.methods.common import Analysis, fft_size, warping_factor
 
 
@@ -16,25 +20,29 @@ def plain(config: Config, rate: float, length: int) -> Analysis:
 
 def mel(config: Config, rate: float, length: int) -> Analysis:
     """Mel-LP (Matsumoto 1998): prediction with all-pass sections in place of delays."""
-    alpha, lags = warping_factor(config.alpha, rate), config.order + 1
-    if config.weighted:
-        weights = np.eye(lags)
-    else:  # eq. 12, with the power -1 where the paper prints -1/2
-        neighbours = np.eye(lags, lags + 1, 1) + np.eye(lags, lags + 1, -1)
-        neighbours[0, 1] = 2  # r_w[-1] = r_w[1]
-        weights = ((1 + alpha**2) * np.eye(lags, lags + 1) + alpha * neighbours) / (1 - alpha**2)
-    if config.lag_window:  # Blackman-Harris, centred on lag 0
-        t = 2 * np.pi * np.arange(lags)[:, None] / config.lag_window
-        weights *= 0.35875 + 0.48829 * np.cos(t) + 0.14128 * np.cos(2 * t) + 0.01168 * np.cos(3 * t)
-    matrix, rows = dsp.Matrix(weights), weights.shape[1]
-    return lambda frames: dsp.durbin(dsp.multiply(matrix, dsp.autocorrelation(frames, alpha, rows)))
+    ways = warped_lags.ways(config, warping_factor(config.alpha, rate), length)
+    return precision.cheapest_accurate([_by_durbin(lags, limit) for lags, limit in ways])
 
 
 def sps(config: Config, rate: float, length: int) -> Analysis:
     """SPS-LP (Alatwi, So and Paliwal): prediction from the smoothed periodogram."""
     size = fft_size(length + 1)
-    bank = dsp.Spectrum(smoothed_lags(config.order, rate, size) / length, power=True, exact=True)
-    return lambda frames: dsp.durbin(dsp.spectrum(frames, bank))
+    weights = smoothed_lags(config.order, rate, size) / length
+
+    def way(exact: bool, limit: float) -> precision.Way:
+        bank = dsp.Spectrum(weights, power=True, exact=exact, exact_sums=True)
+        return _by_durbin(partial(dsp.spectrum, bank=bank), limit)
+
+    limit = precision.float32_limit(config, precision.tolerance(config, config.num_ceps), size)
+    return precision.cheapest_accurate([way(False, limit), way(True, math.inf)])
+
+
+def _by_durbin(lags: Analysis, limit: float) -> precision.Way:
+    def analyse(frames: Frames) -> tuple[Array, Array]:
+        model = dsp.durbin(r := lags(frames))
+        return model, precision.condition(r[0], model)
+
+    return precision.Way(analyse, limit)
 
 
 def smoothed_lags(order: int, rate: float, size: int) -> Array:
