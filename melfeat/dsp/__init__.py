@@ -32,6 +32,7 @@ else:
 
 autocorrelation = _twin.autocorrelation
 cepstrum = _twin.cepstrum
+channel_mean = _twin.channel_mean
 checksum = _twin.checksum
 compression = _twin.compression
 deltas = _twin.deltas

@@ -24,6 +24,12 @@ def _map(operation: int, x: Array, rows: int, *arguments: object) -> Array:
     return out
 
 
+def channel_mean(samples: Array, truncates: bool) -> Array:
+    out = np.empty(len(samples), samples.dtype if truncates else np.float32)
+    _core.channel_mean(samples, samples.itemsize == 2, samples.shape[1], truncates, out)
+    return out
+
+
 def energy(frames: Frames) -> Array:
     described, out = _framed(frames, False, 1)
     _core.energy(*described, out)

@@ -17,6 +17,27 @@ LEAST_RANGE = 1e-30  # of a column to compress; below it, A would overflow
 CHECKSUM_MODULUS = 36897
 
 
+def channel_mean(samples: Array, truncates: bool) -> Array:
+    """Average the channels of int16 or float32 samples (time, channels), with float64 sums.
+
+    If it `truncates`, the mean of 16-bit values is cut toward zero, also where they come as floats,
+    and the type stays. Otherwise the result is float32 of full scale 1.
+    """
+    total, channels = sum(samples.T[1:], samples[:, 0].astype(np.float64)), samples.shape[1]
+    if not truncates:
+        full_scale = 32768 if samples.dtype.kind == "i" else 1
+        return np.asarray(total / (channels * full_scale)).astype(np.float32)
+    if samples.dtype.kind == "i":
+        return np.asarray(total / channels).astype(np.int16)
+    scaled = samples * 32768
+    mean = np.where(
+        (scaled == np.rint(scaled)).all(axis=1),
+        np.trunc(total * 32768 / channels) / 32768,
+        total / channels,
+    )
+    return np.asarray(mean, np.float32)
+
+
 def noise(numbers: Array, length: int, is_gaussian: bool) -> Array:
     """Uniform in +-1, or Gaussian of variance 1: a hash of the frame's and the sample's number."""
     number = (numbers + 1).astype(np.uint32)

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from melfeat import dsp
 from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 
 LOUDEST = 2.0**20  # times full scale; beyond it a float32 power spectrum could overflow
 CANCELLED = 0.1  # of the power that the average of unrelated channels would have
-POWER_STEP = 7  # every so many samples are enough to measure it
+POWER_STEP = 31  # every so many samples are enough to measure it
 
 
 def check_rate(rate: float) -> None:
@@ -64,19 +65,7 @@ def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
         raise DataError("channel is each, which only `melfeat extract` can do; choose one")
     if channel != "mean":
         return block[:, channel_index(channel)].copy()
-    total = sum(block.T[1:], block[:, 0].astype(np.float64))
-    if not truncates:
-        full_scale = 32768 if block.dtype.kind == "i" else 1
-        return np.asarray(total / (channels * full_scale)).astype(np.float32)
-    if block.dtype.kind == "i":
-        return np.asarray(total / channels).astype(np.int16)
-    scaled = block * 32768
-    mean = np.where(
-        (scaled == np.rint(scaled)).all(axis=1),
-        np.trunc(total * 32768 / channels) / 32768,
-        total / channels,
-    )
-    return mean.astype(np.float32)
+    return dsp.channel_mean(np.require(block, requirements=["C", "A"]), truncates)
 
 
 def with_zeros(blocks: Iterable[Array], count: int) -> Iterator[Array]:

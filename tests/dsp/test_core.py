@@ -94,6 +94,18 @@ def test_an_fft_of_any_even_size(variant, exact):
         agree("spectrum", frames, bank, within=1e-11 if exact else 1e-5)
 
 
+@given(st.integers(0, 70), st.sampled_from([2, 2, 3, 6, 7]), st.booleans(), randoms)
+def test_the_mean_of_channels_has_the_same_bits(variant, count, channels, truncates, random):
+    whole = random.integers(-32768, 32768, (count, channels)) // random.choice(
+        [1, 9000], (count, 1)
+    )
+    fractions = random.random(whole.shape) * (random.random(whole.shape) < 0.2)
+    floats = (whole + fractions) / 32768 * random.choice([1, 1, -1, 2.0**19, 1e-20], (count, 1))
+    for samples in whole.astype("i2"), floats.astype("f4"):
+        got, expected = (twin.channel_mean(samples, truncates) for twin in (native, reference))
+        assert (got.dtype, got.tobytes()) == (expected.dtype, expected.tobytes())
+
+
 @given(frames(), st.integers(16, 70), st.integers(1, 16), randoms)
 def test_resampling(variant, frames, outputs, taps, random):
     starts, shift = random.integers(0, 16, outputs), frames.framing.shift % 32 + 1

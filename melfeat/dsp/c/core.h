@@ -95,6 +95,8 @@ typedef struct {
                        int32_t *path, void *scratch);
     FlacRun (*decode_flac)(const FlacStream *, const uint8_t *data, isize size, int16_t *out,
                            isize room, void *scratch);
+    void (*channel_mean)(const void *in, int is_int16, isize count, isize channels, int truncates,
+                         void *out);
 } Kernels;
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

@@ -31,10 +31,12 @@
 #include "prediction.h"
 #include "line_spectrum.h"
 #include "rows.h"
+#include "channels.h"
 #include "maps.h"
 
 const Kernels KERNELS = {
     energy32, autocorrelation, spectrum32, spectrum64, map,            frames_of,
     deltas,   compression,     quantise,   extent,     quantile_bytes, checksum,
     resample, nccf,            lag_costs,  viterbi,    trace_back,     decode_flac,
+    channel_mean,
 };

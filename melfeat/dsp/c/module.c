@@ -286,6 +286,17 @@ static PyObject *decode_flac(PyObject *self, PyObject *args) {
     return PyErr_Occurred() ? NULL : Py_BuildValue("Lnn", (long long)run.first, run.samples, run.bytes);
 }
 
+static PyObject *channel_mean(PyObject *self, PyObject *args) {
+    Py_buffer b[2];
+    isize channels;
+    int is_int16, truncates;
+    if (!PyArg_ParseTuple(args, "y*pnpw*", b, &is_int16, &channels, &truncates, b + 1)) return NULL;
+    isize count = b[1].len / (is_int16 && truncates ? 2 : 4);
+    RUN(within(channels, 1) && b[0].len == count * channels * (is_int16 ? 2 : 4), 0,
+        kernels->channel_mean(b[0].buf, is_int16, count, channels, truncates, b[1].buf));
+    return release(b, 2);
+}
+
 static PyObject *available(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(variant_count);
     for (int i = 0; names && i < variant_count; i++)
@@ -313,7 +324,7 @@ static PyMethodDef methods[] = {
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
     METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes), METHOD(resample),
     METHOD(nccf),   METHOD(lag_costs),       METHOD(viterbi),  METHOD(trace_back),
-    METHOD(decode_flac),
+    METHOD(decode_flac), METHOD(channel_mean),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},
