@@ -26,6 +26,10 @@ class MelfeatWarning(UserWarning):
     """Something is probably not what the user meant."""
 
 
+class Advice(str):
+    """A warning that concerns the installation, and not a file. A run shows it only once."""
+
+
 # Takes warnings in place of Python's own machinery, which is not safe across threads.
 listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 

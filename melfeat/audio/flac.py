@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from melfeat import dsp
-from melfeat.audio import lengths
+from melfeat.audio import lengths, second_decoder
 from melfeat.audio.interface import Audio
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
@@ -51,17 +51,12 @@ class _Flac:
         self._frames = FlacFrames(file, channels, length)
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        done, end = 0, self.length if stop is None else stop
-        for block in self._frames.blocks(start, end):
-            done += len(block)
-            yield block
-        if start + done == end:
-            return
-        # libsndfile begins at `start` again, since it may fail to seek to where the core stopped.
-        for block in self._libsndfile.blocks(start, stop):
-            if done < len(block):
-                yield block[done:]
-            done = max(done - len(block), 0)
+        end = self.length if stop is None else stop
+        return second_decoder.completed(
+            self._frames.blocks(start, end),
+            end - start,
+            lambda: self._libsndfile.blocks(start, stop),
+        )
 
     @cached_property
     def _libsndfile(self) -> Audio:

@@ -44,6 +44,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     if timing and isinstance(audio, sndfile.SndfileAudio):
         audio.channel_order = timing.codec.channel_order
         timing.clock.warn_if_left()
+        if timing.codec.name == "Opus":
+            from melfeat.audio import opus
+
+            return opus.with_fastest_decoder(audio, file, pages)
     return audio
 
 
@@ -69,7 +73,7 @@ def _check_and_time(file: Binary, config: Config) -> tuple[list[Page], Timing | 
                 codec = ogg_codecs.codec_of(headers) if needed else None
                 can_count = codec is not None
         if can_count and codec and packets:
-            count += sum(codec.samples_in(packet[:2]) for packet in packets)
+            count += sum(map(codec.samples_in, packets))
             if page.granule != -1:
                 marks.append((page, count))
     return pages, _timing(codec, marks) if can_count and codec and marks else None

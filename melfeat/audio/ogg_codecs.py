@@ -20,7 +20,7 @@ _MODE_BITS = 41  # a flag for long blocks, two words of 0, and a mapping's numbe
 class Codec(NamedTuple):
     name: str
     rate: int  # of the granule positions
-    samples_in: Callable[[bytes], int]  # to be called on the start of each audio packet in turn
+    samples_in: Callable[[bytes], int]  # to be called on each audio packet in turn
     channel_order: list[int] | None  # None if it is WAV's
 
 
@@ -44,8 +44,9 @@ def codec_of(headers: list[bytes]) -> Codec | None:
 def _opus_samples(packet: bytes) -> int:
     if not packet:
         return 0
-    frames = (1, 2, 2, packet[-1] & 63)[packet[0] & 3]
-    return frames * _OPUS_FRAMES[packet[0] >> 3]
+    first = packet[0]
+    frames = (1, 2, 2, 0)[first & 3] or packet[:2][-1] & 63
+    return frames * _OPUS_FRAMES[first >> 3]
 
 
 def _vorbis_samples(blocks: list[int]) -> Callable[[bytes], int]:

@@ -69,13 +69,13 @@ class SndfileAudio(Sequential):
             raise self._damaged(error) from None
         self.rate, self.channels = sound.samplerate, sound.channels
         self._position = 0
-        self._stated: int = length or sound.frames
+        self.stated_length: int = length or sound.frames
         is_exact = sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
-        self.can_seek = is_exact and self._stated < _UNKNOWN
+        self.can_seek = is_exact and self.stated_length < _UNKNOWN
 
     @property
     def length(self) -> int:
-        return self._stated if self.can_seek else super().length
+        return self.stated_length if self.can_seek else super().length
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         return self._read(start, stop) if self.can_seek else super().blocks(start, stop)
@@ -84,7 +84,7 @@ class SndfileAudio(Sequential):
         return self._read(0, None)
 
     def _read(self, start: int, stop: int | None) -> Iterator[Array]:
-        sound, end = self._sound, stop or self._stated
+        sound, end = self._sound, stop or self.stated_length
         dtype: type = np.int16 if sound.subtype == "PCM_16" else np.float32
         if dtype is np.int16 and sound.format == "FLAC":
             dtype = np.int32  # libsndfile narrows FLAC's samples more slowly than NumPy does
@@ -105,7 +105,9 @@ class SndfileAudio(Sequential):
                 raise self._damaged(error) from None
             warn("is read only up to a place where it is cut off or damaged")
         if 0 <= self._position < end < _UNKNOWN:
-            raise lengths.cut_off(f"it has {self._position} of the {self._stated} samples stated")
+            raise lengths.cut_off(
+                f"it has {self._position} of the {self.stated_length} samples stated"
+            )
 
     def _damaged(self, error: soundfile.LibsndfileError) -> DataError:
         reason = error.error_string.removeprefix("Error : ").rstrip(".")

@@ -121,12 +121,9 @@ class Report:
         self._warnings[_without_counts(message)] += 1
         warning(message, name)
 
-    def on_fallback(self) -> None:
+    def advise(self, message: str) -> None:
         if self._out:  # hcopy is often called once for each file, and would say it each time
-            warning(
-                "running on the NumPy fallback, which is many times slower; "
-                "install a C compiler, and then melfeat again"
-            )
+            warning(message)
 
     def summary(self, files: int, current: int = 0) -> str:
         """Of `files` in all, `current` needed nothing."""

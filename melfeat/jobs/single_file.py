@@ -8,7 +8,7 @@ import numpy as np
 from melfeat.config import Config, load_config
 from melfeat.config.load import Layers
 from melfeat.dsp import Array
-from melfeat.errors import DataError, UsageError, collected_warnings, warn
+from melfeat.errors import Advice, DataError, UsageError, collected_warnings, warn
 from melfeat.inputs.paths import absolute
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.workers.reader import Reader
@@ -34,5 +34,6 @@ def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     for message in dict.fromkeys(warnings):
-        warn(f"{path}: {message}")
+        if not isinstance(message, Advice):  # which would come again with every call
+            warn(f"{path}: {message}")
     return np.require(values, np.float32, "W")

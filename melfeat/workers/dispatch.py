@@ -83,8 +83,8 @@ def run(
     to_do = batches(context, tasks, pool.size)
     tasks.clear()
     for batch, outcome in pool.map(context, to_do):
-        if outcome.on_fallback:
-            progress.on_fallback()
+        for message in sorted(outcome.advice):
+            progress.advise(message)
         for number, messages in sorted(outcome.warnings.items()):
             for message in messages:
                 progress.warn(context.label(batch[number]), message)

@@ -69,14 +69,14 @@ class Outcome(NamedTuple):
     errors: dict[int, str]
     warnings: dict[int, list[str]]
     labels: dict[int, str]  # the text of each target's
+    advice: set[str]  # on what makes the worker's installation slow
     seconds: float = 0  # of audio
-    on_fallback: bool = False  # the worker lacks the compiled core, and nobody asked for that
 
 
 def worker_died() -> Outcome:
     """The outcome of a batch of one task whose worker died."""
     cause = "the worker died on this file: out of memory, or a crash"
-    return Outcome({}, {0: f"{cause}; try it alone, with more memory"}, {}, {})
+    return Outcome({}, {0: f"{cause}; try it alone, with more memory"}, {}, {}, set())
 
 
 class Workers(NamedTuple):
@@ -110,4 +110,4 @@ class Progress(Protocol):
 
     def warn(self, name: str, message: str) -> None: ...
 
-    def on_fallback(self) -> None: ...
+    def advise(self, message: str) -> None: ...

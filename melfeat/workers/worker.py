@@ -9,7 +9,7 @@ import numpy as np
 
 from melfeat import __version__, dsp
 from melfeat.config import Config
-from melfeat.errors import DataError, LostFolder, MelfeatError, cause, listener
+from melfeat.errors import Advice, DataError, LostFolder, MelfeatError, cause, listener
 from melfeat.formats.atomic import Chunks
 from melfeat.installation import program_fault
 from melfeat.store.entry import Summary
@@ -21,6 +21,10 @@ Given = TypeVar("Given")
 Made = TypeVar("Made")
 
 GROUP_FILES, GROUP_BYTES = 64, 1 << 20  # so that a group stays in the processor's cache
+NO_CORE = (
+    "running on the NumPy fallback, which is many times slower; "
+    "install a C compiler, and then melfeat again"
+)
 
 # Once glibc has freed a block this large, it keeps smaller ones instead of returning them to the
 # system, from where each file's arrays would come back a page fault at a time.
@@ -34,7 +38,7 @@ def work(context: RunContext, batch: Batch) -> Outcome:
             f"a worker has melfeat {__version__}, but this is {context.version}; "
             "install the same on both"
         )
-    outcome = Outcome({}, {}, {}, {}, on_fallback=dsp.IS_UNASKED_FALLBACK)
+    outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_UNASKED_FALLBACK else set())
     with ExitStack() as stack:
         recordings = [stack.enter_context(closing(each)) for each in _recordings(context, batch)]
         workers = {}
@@ -157,7 +161,9 @@ class _Worker:
         return results
 
     def _record_warning(self, message: str) -> None:
-        if message not in (warnings := self._outcome.warnings.setdefault(self._number, [])):
+        if isinstance(message, Advice):
+            self._outcome.advice.add(message)
+        elif message not in (warnings := self._outcome.warnings.setdefault(self._number, [])):
             warnings.append(message)
 
     def _explain(self, error: Exception, task: Task, is_writing: bool) -> str:

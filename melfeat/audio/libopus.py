@@ -1,0 +1,101 @@
+"""An optimised libopus, called through ctypes: the system's, or else the one in PyAV's wheel.
+
+The libopus inside soundfile's wheel is compiled without optimisation, and takes nearly three times
+as long. The system's comes first because it usually gives that one's samples to the bit.
+"""
+
+import ctypes
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from ctypes import c_char_p, c_int, c_int32, c_void_p
+from functools import cache
+from importlib.util import find_spec
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from melfeat.dsp import Array
+
+LONGEST_PACKET = 5760  # samples per channel: 120 ms at 48 kHz
+_OLDEST = 1, 3  # earlier versions lack the corrections of RFC 8251, which change samples
+_SET_GAIN = 4034  # the number of that request
+
+
+class Library:
+    """A libopus that has been loaded."""
+
+    def __init__(self, path: str) -> None:
+        def function(name: str, *arguments: type, result: type = c_int) -> Any:
+            found = getattr(library, name)
+            found.argtypes, found.restype = arguments, result
+            return found
+
+        library, prefix = ctypes.CDLL(path), "opus_multistream_decode"
+        self.version: str = function("opus_get_version_string", result=c_char_p)().decode()
+        self.state_size = function(f"{prefix}r_get_size", c_int, c_int)
+        self.start = function(f"{prefix}r_init", c_void_p, c_int32, c_int, c_int, c_int, c_char_p)
+        self.control = function(f"{prefix}r_ctl", c_void_p, c_int)  # and then the request's value
+        self.decode = function(
+            f"{prefix}_float", c_void_p, c_char_p, c_int32, c_void_p, c_int, c_int
+        )
+
+    def gives_the_usual_samples(self) -> bool:
+        """Whether it is recent enough, and not a build for processors without floating point."""
+        number = re.match(r"libopus (\d+)\.(\d+)", self.version)
+        is_recent = number is not None and (int(number[1]), int(number[2])) >= _OLDEST
+        return is_recent and "fixed" not in self.version
+
+
+def candidates() -> Iterator[str]:
+    """Yield the names and paths under which a libopus may be found, best first."""
+    yield from ("libopus.so.0", "libopus.0.dylib")
+    with suppress(ImportError, ValueError):
+        if (spec := find_spec("av")) and spec.origin:  # importing it would load all of FFmpeg
+            for libraries in "../av.libs", ".dylibs":  # on Linux, and on macOS
+                yield from map(str, (Path(spec.origin).parent / libraries).glob("libopus[-.]*"))
+
+
+@cache
+def find() -> Library | None:
+    """Return the first libopus that can be loaded and is suitable."""
+    for path in candidates():
+        with suppress(OSError, AttributeError):
+            if (library := Library(path)).gives_the_usual_samples():
+                return library
+    return None
+
+
+class Decoder:
+    """Decodes the packets of one stream, whose first packet, `OpusHead`, has been checked."""
+
+    def __init__(self, library: Library, head: bytes, rate: int) -> None:
+        self._channels = channels = head[9]
+        if head[18]:  # several streams, with a table of each channel's place among them
+            streams, coupled, places = head[19], head[20], head[21:].ljust(channels, b"\xff")
+        else:
+            streams, coupled, places = 1, channels - 1, b"\0\1"
+        self._memory = np.zeros(library.state_size(streams, coupled) // 8 + 1, np.int64)
+        self._state, self._decode = self._memory.ctypes.data, library.decode
+        gain = int.from_bytes(head[16:18], "little", signed=True)
+        self._is_ready = (
+            len(self._memory) > 1
+            and library.start(self._state, rate, channels, streams, coupled, places) == 0
+            and library.control(self._state, _SET_GAIN, c_int32(gain)) == 0
+        )
+
+    def decode(self, packets: Iterator[bytes], wanted: int) -> Array:
+        """Decode packets until there are `wanted` samples or more, as float32 (time, channels).
+
+        It returns fewer only at the end of the packets, or at one that is empty or faulty.
+        """
+        out, count = np.empty((wanted + LONGEST_PACKET, self._channels), np.float32), 0
+        start, row_bytes = out.ctypes.data, 4 * self._channels
+        for packet in takewhile(len, packets) if self._is_ready else ():
+            place = start + count * row_bytes
+            more = self._decode(self._state, packet, len(packet), place, LONGEST_PACKET, 0)
+            if more < 0 or (count := count + more) >= wanted:
+                break
+        return out[:count]
