@@ -6,7 +6,7 @@ MELFEAT_KERNEL picks an instruction set, or `numpy`, in place of the best one.
 import os
 from typing import TYPE_CHECKING
 
-from melfeat.dsp.tables import Array, Frames, Framing, Matrix, Polyphase, Spectrum
+from melfeat.dsp.tables import Array, Frames, Framing, Logarithm, Matrix, Polyphase, Spectrum
 from melfeat.errors import UsageError
 
 try:
@@ -56,4 +56,4 @@ squared_norm = _twin.squared_norm
 trace_back = _twin.trace_back
 viterbi = _twin.viterbi
 
-__all__ = ["Array", "Frames", "Framing", "Matrix", "Polyphase", "Spectrum"]
+__all__ = ["Array", "Frames", "Framing", "Logarithm", "Matrix", "Polyphase", "Spectrum"]

@@ -3,19 +3,19 @@
 import numpy as np
 
 from melfeat.dsp import _core
-from melfeat.dsp.tables import Array, Frames, Matrix, Polyphase, Spectrum
+from melfeat.dsp.tables import Array, Frames, Logarithm, Matrix, Polyphase, Spectrum
 
 # The maps, numbered as in core.h.
 _MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES, _SQUARED_NORM = range(8)
 
 
-def _framed(frames: Frames, exact: bool, rows: int) -> tuple[tuple[object, ...], Array]:
-    """The core's description of frames, and an empty block for its result."""
+def _framed(frames: Frames, exact: bool) -> tuple[tuple[object, ...], int]:
+    """Return the core's description of frames, and their count."""
     samples, framing, first, _, chosen = frames
     window = framing.window if exact else framing.window32
     steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
-    out = np.empty((rows, framing.count(len(samples)) if chosen is None else len(chosen)))
-    return (samples, samples.itemsize == 2, first, window, chosen, *steps, framing.is_gaussian), out
+    described = samples, samples.itemsize == 2, first, window, chosen, *steps, framing.is_gaussian
+    return described, framing.count(len(samples)) if chosen is None else len(chosen)
 
 
 def _map(operation: int, x: Array, rows: int, *arguments: object) -> Array:
@@ -31,37 +31,37 @@ def channel_mean(samples: Array, truncates: bool) -> Array:
 
 
 def energy(frames: Frames) -> Array:
-    described, out = _framed(frames, False, 1)
-    _core.energy(*described, out)
+    described, count = _framed(frames, False)
+    _core.energy(*described, out := np.empty((1, count)))
     return out
 
 
 def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
-    described, out = _framed(frames, True, rows)
-    _core.autocorrelation(*described, alpha, rows, out)
+    described, count = _framed(frames, True)
+    _core.autocorrelation(*described, alpha, rows, out := np.empty((rows, count)))
     return out
 
 
 def spectrum(frames: Frames, bank: Spectrum) -> Array:
-    return _spectrum(frames, bank, (0, 0, 0))
+    return _spectrum(frames, bank, Logarithm(floor=0))  # which the core takes for none
 
 
-def log_spectrum(
-    frames: Frames, bank: Spectrum, floor: float, factor: float, offset: float
-) -> Array:
-    return _spectrum(frames, bank, (floor, factor, offset))
+def log_spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
+    return _spectrum(frames, bank, logarithm)
 
 
-def _spectrum(frames: Frames, bank: Spectrum, logarithm: tuple[float, float, float]) -> Array:
-    matrix = bank.matrix
-    described, out = _framed(frames, bank.exact, matrix.rows)
+def _spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
+    (described, count), matrix = _framed(frames, bank.exact), bank.matrix
     tables = bank.twiddles, matrix.bands, matrix.weights, bank.wide_weights, logarithm
-    outputs = [out]
+    if logarithm.as_features:
+        outputs: list[Array] = [np.empty((count, matrix.rows), np.float32)]
+    else:
+        outputs = [np.empty((matrix.rows, count))]
     if frames.raw_energy == [] and not bank.exact:
-        outputs.append(np.empty((1, out.shape[1])))
+        outputs.append(np.empty((1, count)))
         frames.raw_energy.append(outputs[1])
     _core.spectrum(*described, bank.exact, bank.power, bank.offset, *tables, *outputs)
-    return out
+    return outputs[0].T if logarithm.as_features else outputs[0]
 
 
 def resample(samples: Array, filter: Polyphase) -> Array:

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from melfeat.dsp.tables import Array, Frames, Matrix, Polyphase, Spectrum
+from melfeat.dsp.tables import Array, Frames, Logarithm, Matrix, Polyphase, Spectrum
 
 VANISHED = 1e-12  # error power, as a share of r[0], at which Durbin's recursion stops
 LEAST_POWER = 1e-12  # the floor of G^2
@@ -104,11 +104,10 @@ def spectrum(frames: Frames, bank: Spectrum) -> Array:
     return _products(bank.weights, power if bank.power else np.sqrt(power))
 
 
-def log_spectrum(
-    frames: Frames, bank: Spectrum, floor: float, factor: float, offset: float
-) -> Array:
+def log_spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
     """Return `log` of `spectrum`, for a bank that is all float32 and a floor of 1e-30 or more."""
-    return log(spectrum(frames, bank), floor, factor, offset)
+    block = log(spectrum(frames, bank), logarithm.floor, logarithm.factor, logarithm.offset)
+    return frames_of(block).T if logarithm.as_features else block
 
 
 def resample(samples: Array, filter: Polyphase) -> Array:

@@ -92,6 +92,16 @@ class Spectrum:
         self.twiddles = twiddles.astype(np.complex128 if exact else np.complex64)
 
 
+class Logarithm(NamedTuple):
+    """The function factor ln max(x, floor) + offset."""
+
+    floor: float
+    factor: float = 1
+    offset: float = 0
+    # For values that are final: in place of a block, give the transpose of its `frames_of`.
+    as_features: bool = False
+
+
 class Polyphase:
     """A resampling filter. For every `shift` samples it makes `outputs`, of which there are at
     least 16. The p-th is weights[p] times the samples from starts[p] on, in a frame of `length`."""

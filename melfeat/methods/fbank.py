@@ -29,8 +29,11 @@ def peak_range(config: Config) -> float:
 
 def log_outputs(config: Config, rate: float, length: int) -> Analysis:
     bank = melspec.filterbank(config, rate, length)
-    floor, factor, offset = config.log_floor, _log_factor(config), config.log_offset
-    return lambda frames: dsp.log_spectrum(frames, bank, floor, factor, offset)
+    # Either nothing follows, or a floor below the peak does, which takes them as features.
+    is_last = config.peak_range_db or (config.method == "fbank" and not config.c0)
+    as_features = bool(is_last) and not config.energy
+    logarithm = dsp.Logarithm(config.log_floor, _log_factor(config), config.log_offset, as_features)
+    return lambda frames: dsp.log_spectrum(frames, bank, logarithm)
 
 
 def _with_c0(config: Config) -> Stage | None:

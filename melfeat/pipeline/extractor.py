@@ -192,6 +192,8 @@ class Extractor:
             else:
                 logarithm = np.where(energy, dsp.log(energy, TINY), LOG_ZERO)
             values = np.concatenate([values, logarithm])
+        if values.dtype == np.float32:  # the method has already laid them out as features
+            return values.T
         return dsp.frames_of(np.ascontiguousarray(values))
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import melfeat
 from melfeat import dsp
-from melfeat.dsp import Frames, Framing, Matrix, Polyphase, Spectrum, reference
+from melfeat.dsp import Frames, Framing, Logarithm, Matrix, Polyphase, Spectrum, reference
 
 _core = pytest.importorskip("melfeat.dsp._core", reason="the core is not compiled")
 native = pytest.importorskip("melfeat.dsp.native")
@@ -73,7 +73,11 @@ def test_exact_sums_add_no_rounding_to_a_float32_spectrum(variant, frames, rows,
 def test_log_spectrum(variant, frames, rows, floor, exponent, random):
     bank = Spectrum(banded(random, rows, 513) * 10.0**exponent, False, False)
     expected = reference.log(native.spectrum(frames, bank), floor, 0.5, 3)
-    assert_allclose(native.log_spectrum(frames, bank, floor, 0.5, 3), expected, rtol=0, atol=1e-7)
+    block = native.log_spectrum(frames, bank, Logarithm(floor, 0.5, 3))
+    assert_allclose(block, expected, rtol=0, atol=1e-7)
+    features = native.log_spectrum(frames, bank, Logarithm(floor, 0.5, 3, as_features=True)).T
+    assert features.flags.c_contiguous
+    assert_array_equal(features, native.frames_of(block), strict=True)
 
 
 @given(frames())

@@ -33,7 +33,10 @@ typedef struct {
     const void *weights;       /* those columns, row after row, in the kernel's precision */
 } Matrix;
 
-typedef struct { double floor, factor, offset; } Logarithm; /* factor ln max(x, floor) + offset */
+typedef struct { /* factor ln max(x, floor) + offset */
+    double floor, factor, offset;
+    int as_features; /* a spectrum then writes it as float32 (frames, rows), and not as a block */
+} Logarithm;
 
 typedef struct {
     isize size;

@@ -15,6 +15,7 @@
 #define SUM_OF_BYTES(x) /* in each 32-bit lane */ \
     _mm256_madd_epi16(_mm256_maddubs_epi16((__m256i)(x), _mm256_set1_epi8(1)), _mm256_set1_epi16(1))
 #define WIDEN _mm256_cvtps_pd
+#define NARROW(low, high) _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low))
 #define SQRT32 _mm256_sqrt_ps
 #define SQRT64 _mm256_sqrt_pd
 #include "kernels.h"

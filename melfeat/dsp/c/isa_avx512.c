@@ -13,6 +13,8 @@
 #define FMA32 _mm512_fmadd_ps
 #define FMA64 _mm512_fmadd_pd
 #define WIDEN _mm512_cvtps_pd
+#define NARROW(low, high) \
+    _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high), 1)
 #define SQRT32 _mm512_sqrt_ps
 #define SQRT64 _mm512_sqrt_pd
 #include "kernels.h"

@@ -12,6 +12,7 @@
 #define FMA64 FMA32
 #endif
 #define WIDEN(x) __builtin_convertvector(x, vec64)
+#define NARROW(low, high) ((vec32){(float)low[0], (float)low[1], (float)high[0], (float)high[1]})
 #define SQRT32(x) \
     ((vec){__builtin_sqrtf(x[0]), __builtin_sqrtf(x[1]), __builtin_sqrtf(x[2]), __builtin_sqrtf(x[3])})
 #define SQRT64(x) ((vec){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])})

@@ -88,6 +88,23 @@ INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, 
             for (isize lane = 0; lane < frames - t; lane++) row[lane] = values[lane];
 }
 
+#if BITS == 32
+/* Write y as rows t ... of float32 (frames, size). The last square overlaps the one before,
+ * and lanes past the last frame are dropped. */
+INLINE void store_rows(const vec *y, isize size, isize frames, isize t, float *out) {
+    for (isize i = 0; size < LANES && i < MIN(LANES, frames - t); i++)
+        for (isize m = 0; m < size; m++) out[(t + i) * size + m] = y[m][i];
+    for (isize next = 0; size >= LANES && next < size; next += LANES) {
+        isize m = MIN(next, size - LANES);
+        vec square[LANES];
+        UNROLL for (int i = 0; i < LANES; i++) square[i] = y[m + i];
+        transpose32(square);
+        UNROLL for (int i = 0; i < LANES; i++)
+            if (t + i < frames) *(unaligned *)(out + (t + i) * size + m) = square[i];
+    }
+}
+#endif
+
 /* y = W x for a matrix whose rows are zero outside a band. Four sums hide the adder's latency. */
 static void NAMED(multiply)(const Matrix *matrix, const vec *x, vec *y) {
     const real *w = matrix->weights;

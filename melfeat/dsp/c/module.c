@@ -98,9 +98,9 @@ static PyObject *spectrum(PyObject *self, PyObject *args) {
     Spectrum s;
     Logarithm log; /* a floor of 0 means that none is taken */
     int exact;
-    if (!PyArg_ParseTuple(args, FRAMES "ppdy*y*y*z*(ddd)w*|w*", FRAMES_ARGUMENTS, &exact, &s.power,
+    if (!PyArg_ParseTuple(args, FRAMES "ppdy*y*y*z*(dddp)w*|w*", FRAMES_ARGUMENTS, &exact, &s.power,
                           &s.offset, twiddles, matrix, matrix + 1, wide, &log.floor, &log.factor,
-                          &log.offset, out, raw_energy))
+                          &log.offset, &log.as_features, out, raw_energy))
         return NULL;
     isize precision = exact ? 8 : 4;
     s.size = twiddles->len / (2 * precision);
@@ -108,9 +108,10 @@ static PyObject *spectrum(PyObject *self, PyObject *args) {
     s.wide_weights = wide->buf;
     s.logarithm = log.floor ? &log : NULL;
     s.raw_energy = raw_energy->buf;
+    isize out_values = out->len / (s.logarithm && log.as_features ? 4 : 8);
     RUN(within(s.size, 16) && s.size % 2 == 0 && exact + !!s.wide_weights + !!s.logarithm <= 1 &&
             fill_matrix(&s.matrix, matrix, precision, s.size / 2 + 1) &&
-            fill_frames(&f, b, precision, s.matrix.rows, out->len) && f.length <= s.size &&
+            fill_frames(&f, b, precision, s.matrix.rows, out_values * 8) && f.length <= s.size &&
             (!s.wide_weights || wide->len == s.matrix.rows * (s.size / 2 + 1) * 8) &&
             (!s.raw_energy || raw_energy->len == f.count * 8),
         (3 * s.size + 2 * s.matrix.rows) * WIDEST,

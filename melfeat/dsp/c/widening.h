@@ -57,12 +57,13 @@ INLINE void split_logarithms(int count, float floor, vec32 *x, vec32 *e) {
     UNROLL for (int i = 0; i < count; i++) x[i] = s[i] * series[i];
 }
 
-/* Write factor ln max(x, floor) + offset to frames t ... of a block. Overwrites 2 rows vectors at x.
+/* Write factor ln max(x, floor) + offset to frames t ... of a block, or of float32 (frames, rows).
+ * Overwrites 2 rows vectors at x.
  *
  * ln m is small, so float32 has it to 1e-7. But its sum with e ln 2 would be rounded to 1e-6, which
  * a DCT and a lifter then magnify. So only that sum is taken in float64. */
 OUTLINE void store_logarithms(const Logarithm *log, vec32 *x, isize rows, isize frames, isize t,
-                              double *block) {
+                              void *out) {
     vec32 *e = x + rows;
     vec64 factor = splat64(log->factor), octave = factor * LN2, offset = splat64(log->offset);
     isize m = 0;
@@ -72,6 +73,8 @@ OUTLINE void store_logarithms(const Logarithm *log, vec32 *x, isize rows, isize 
         vec64 sum[2];
         UNROLL for (int half = 0; half < 2; half++)
             sum[half] = mad64(widen(e + m, half), octave, mad64(widen(x + m, half), factor, offset));
-        store_halves(sum, frames, t, block + m * frames);
+        if (log->as_features) x[m] = NARROW(sum[0], sum[1]);
+        else store_halves(sum, frames, t, (double *)out + m * frames);
     }
+    if (log->as_features) store_rows(x, rows, frames, t, out);
 }
