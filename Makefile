@@ -54,10 +54,11 @@ RUNS ?= 100000
 fuzz: $(VENV)/dev
 	scripts/fuzz.sh $(BIN)/python $(RUNS)
 
-# make bench SPEECH=folder [SHORT=folder], on your own speech; see docs/performance.md
+# make bench SPEECH=folder [SHORT=folder] [AGAINST=other/bin/python], on your own speech; see docs/performance.md
 SPEECH ?= demo/corpus
 bench: $(VENV)/bench
-	$(WITH_LHOTSE) $(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)")
+	$(WITH_LHOTSE) $(BIN)/python scripts/benchmark.py "$(SPEECH)" $(if $(SHORT),--short "$(SHORT)") \
+	  $(if $(AGAINST),--against "$(AGAINST)")
 
 scale: $(VENV)/base
 	$(BIN)/python scripts/scale.py

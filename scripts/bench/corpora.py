@@ -90,6 +90,20 @@ class Corpora:
         return self._copies("mp3", files, 10)
 
     @cached_property
+    def stereo_mp3(self) -> Path:
+        """Half an hour at 48 kHz and 128 kbit/s, as podcasts have it."""
+        options = {"bitrate_mode": "CONSTANT", "compression_level": 0.66}
+        folder = self._cut("m2", "mp3", self._lengths(30, 2, 10), 48000, 2, **options)
+        return self._copies("stereo-mp3", files_in(folder), 10)
+
+    @cached_property
+    def opus(self) -> Path:
+        """Half an hour at 48 kHz."""
+        options = {"format": "OGG", "subtype": "OPUS"}
+        folder = self._cut("o", "opus", self._lengths(30, 2, 10), 48000, **options)
+        return self._copies("opus", files_in(folder), 10)
+
+    @cached_property
     def short(self) -> Path:
         """12,000 files of about half a second."""
         count = self._count(1200)
@@ -103,7 +117,15 @@ class Corpora:
         random = np.random.default_rng(0)
         return list(random.integers(shortest * RATE, longest * RATE, self._count(count)))
 
-    def _cut(self, name: str, ending: str, lengths: list[int], rate: int = RATE) -> Path:
+    def _cut(
+        self,
+        name: str,
+        ending: str,
+        lengths: list[int],
+        rate: int = RATE,
+        channels: int = 1,
+        **options: object,
+    ) -> Path:
         (folder := self._scratch / name).mkdir()
         speech = np.resize(self._speech, max(len(self._speech), max(lengths) + RATE))
         starts = np.cumsum([0, *lengths[:-1]]) % (len(speech) - max(lengths))
@@ -111,7 +133,8 @@ class Corpora:
             samples = speech[start : start + length]
             if rate != RATE:
                 samples = soxr.resample(samples, RATE, rate)
-            soundfile.write(folder / f"{number:05}.{ending}", samples, rate)
+            samples = np.stack([np.roll(samples, 20 * n) for n in range(channels)], axis=1)
+            soundfile.write(folder / f"{number:05}.{ending}", samples, rate, **options)
         return folder
 
     def _copies(self, name: str, files: list[Path], count: int) -> Path:

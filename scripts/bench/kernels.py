@@ -15,7 +15,7 @@ import numpy as np
 from bench.timing import RATE, race, ratio, run, table
 from melfeat import dsp, load_config
 from melfeat.dsp import Frames, Framing, _core
-from melfeat.methods import melspec
+from melfeat.methods import melspec, warped_lags
 
 WIDTHS = {"avx512": (64, "-mavx512f"), "avx2": (32, "-mavx2")}
 SPINS = 20_000
@@ -33,6 +33,7 @@ def _work(samples: np.ndarray) -> dict[str, tuple[Callable[[], object], int, int
     frames = Frames(samples, Framing(np.hamming(400), 160, 0.97))
     bank = melspec.filterbank(load_config("mfcc"), RATE, 400)
     exact = dsp.Spectrum(bank.weights, power=True, exact=True)
+    lags = warped_lags.from_spectrum(np.eye(13), 0.41, 512, exact=False)
     r, outputs = dsp.autocorrelation(frames, 0.0, 13), dsp.spectrum(frames, bank)
     model, dct = dsp.durbin(r), dsp.Matrix(np.ones((13, 26)))
     # Framing; 256 radix-4 butterflies, 171 of them with twiddles; unpacking; the filters.
@@ -40,7 +41,8 @@ def _work(samples: np.ndarray) -> dict[str, tuple[Callable[[], object], int, int
     return {
         "all-pass autocorrelation": (partial(dsp.autocorrelation, frames, 0.41, 14), 400 * 42, 8),
         "plain autocorrelation": (partial(dsp.autocorrelation, frames, 0.0, 13), 400 * 15, 8),
-        "magnitude spectrum, float32": (partial(dsp.spectrum, frames, bank), fft + 258 * 11, 4),
+        "magnitude spectrum, float32": (partial(dsp.spectrum, frames, bank), fft + 258, 4),
+        "warped lags from that spectrum": (partial(lags, frames), fft + 2 * 13 * 257, 4),
         "power spectrum, float64": (partial(dsp.spectrum, frames, exact), fft, 8),
         "logarithm of 26": (partial(dsp.log, outputs, 1.0), 26 * 15, 8),
         "matrix, 13 by 26": (partial(dsp.multiply, dct, outputs), 13 * 26, 8),

@@ -33,6 +33,8 @@ def _speeds(corpora: Corpora, rounds: int) -> None:
         "WAV": (corpora.ten_hours,),
         "FLAC": (corpora.flac,),
         "MP3 at 48 kHz, resampled": (corpora.mp3, "--set=sample_rate=16000"),
+        "stereo MP3, the same": (corpora.stereo_mp3, "--set=sample_rate=16000"),
+        "Opus, the same": (corpora.opus, "--set=sample_rate=16000"),
         "WAV of half a second, with `--pack`": (corpora.short, "--pack"),
     }
     hours = np.array([hours_in(corpus) for corpus, *_ in inputs.values()])
