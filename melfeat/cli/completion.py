@@ -32,7 +32,7 @@ def configs(context: click.Context, parameter: click.Parameter, typed: str) -> l
 
     from click.shell_completion import CompletionItem
 
-    from melfeat.config.load import presets
+    from melfeat.config.layers import presets
 
     names = [name for name in presets() if name.startswith(typed)]
     paths = sorted(glob(f"{escape(os.path.expanduser(typed))}*"))

@@ -8,7 +8,8 @@ from melfeat.cli import completion, options
 from melfeat.cli.help import CommandWithHelp
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
-from melfeat.config.load import assignment, load, presets
+from melfeat.config.layers import presets
+from melfeat.config.load import assignment, load
 from melfeat.text import read_lines
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from melfeat import dsp
 from melfeat.config import Config, load_config
 from melfeat.config.kind import WAVEFORM, Kind
-from melfeat.config.load import Layers
+from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError, quoted
 from melfeat.formats import atomic, htk_header

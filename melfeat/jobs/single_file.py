@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from melfeat.config import Config, load_config
-from melfeat.config.load import Layers
+from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import Advice, DataError, UsageError, collected_warnings, warn
 from melfeat.inputs.paths import absolute

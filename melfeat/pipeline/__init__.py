@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from melfeat.config import Config, load_config
-from melfeat.config.load import Layers
+from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.pipeline.extractor import cached_extractor

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from melfeat import MelfeatError, MelfeatWarning, load_config
 from melfeat.config import Config, flat_yaml, full_yaml
 from melfeat.config.keys import KEYS
-from melfeat.config.load import assignment, combine, load, presets
+from melfeat.config.layers import presets
+from melfeat.config.load import assignment, combine, load
 
 HTK = "# café\nTARGETKIND = MFCC_0_D\nTARGETRATE = 100000.0\nNUMCHANS = 26\nPREEMCOEF = 0.001\n"
 YAML = "# café\nmethod: mfcc\nc0: true\nnum_filters: 26\npreemphasis: 0.001\n"

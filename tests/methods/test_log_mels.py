@@ -17,7 +17,7 @@ import melfeat
 from melfeat import MelfeatError
 from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
-from melfeat.config.load import presets
+from melfeat.config.layers import presets
 from melfeat.pipeline.extractor import Extractor
 
 FAMILY = "lhotse-fbank", "whisper", "hifigan", "librosa-mel", "librosa-mfcc"

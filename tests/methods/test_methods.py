@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import melfeat
-from melfeat.config.load import presets
+from melfeat.config.layers import presets
 from melfeat.methods.common import warping_factor
 
 
