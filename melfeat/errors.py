@@ -72,6 +72,16 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def counted(count: int, noun: str = "file") -> str:
+    """Return the count with its noun, as in "1 file" and "2 files"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def counted_are(count: int, noun: str = "file") -> str:
+    """Return the count with its noun and verb, as in "1 file is" and "2 files are"."""
+    return f"{counted(count, noun)} {'is' if count == 1 else 'are'}"
+
+
 def some_of(names: Sequence[str], shown: int = 3) -> str:
     """The first few, and how many more there are."""
     more = f" and {len(names) - shown} more" if len(names) > shown else ""

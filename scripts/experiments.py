@@ -3,18 +3,19 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from textwrap import fill
 
 import click
 from papers.tables import PICTURE, TABLES, Table
 
+from melfeat.cli.report import Report
 from melfeat.dsp import Array
 from melfeat.errors import MelfeatError, UsageError
 from melfeat.evaluation import corpus, report
 from melfeat.evaluation.corpus import Fold
-from melfeat.evaluation.trial import PHONE, Scores, Trial, by_speaker, together
+from melfeat.evaluation.trial import PHONE, Scores, Trial, by_speaker, together, trainings
 from melfeat.jobs.evaluate import Experiment, folds_of, prepare
 
 TRIM_DB = 35
@@ -70,7 +71,10 @@ class Corpora:
                 continue
             folds, trial = self._load(name)
             trial = trial._replace(**{"word_penalty" if is_of_phones else "phone_penalty": None})
-            scores[name] = trial.run(folds, fronts, list(dict.fromkeys(conditions)))
+            tests = folds, fronts, list(dict.fromkeys(conditions))
+            with Report(unit="training") as progress:
+                progress.begin(trainings(*tests))
+                scores[name] = trial.run(*tests, partial(progress.advance, 1, 0))
         return scores
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import click
 import miniatures
 import pytest
-from helpers import MELFEAT, ROOT, cli, needs, run_example, write
+from helpers import MELFEAT, ROOT, WAV, cli, needs, run_example, write
 
 from melfeat.cli.commands import melfeat
+from melfeat.errors import collected_warnings
 
 
 def all_commands(command=melfeat, words=()):
@@ -83,3 +84,20 @@ def test_completion(line, expected):
     write("kaldi.conf", "")
     write("conf/a.yaml", "")
     assert offered(line) == expected
+
+
+@pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
+def test_no_option_drops_a_value_without_a_word(words):
+    command = COMMANDS[words]
+    for option in command.params:
+        if isinstance(option, click.Option) and not (option.is_flag or option.multiple):
+            flag, context = option.opts[0], click.Context(command)
+            with collected_warnings() as warnings:
+                command.warn_of_dropped_values(context, [flag, "7", flag, "7"])
+                command.warn_of_dropped_values(context, [flag, "7", flag, "8"])
+            assert len(warnings) == 1 and "keeps '8' and drops '7'" in warnings[0]
+
+
+def test_the_last_value_still_counts():
+    assert "--out takes one value" in cli("extract", WAV, "-o", "a", "--out=b").stderr
+    assert Path("b/feats.scp").exists() and not Path("a").exists()

@@ -5,8 +5,8 @@ import click
 from melfeat.cli import options
 from melfeat.cli.applying import apply_to
 from melfeat.cli.help import Group
-from melfeat.cli.report import Report, counted, say
-from melfeat.errors import UsageError, warn
+from melfeat.cli.report import Report, say
+from melfeat.errors import UsageError, counted, warn
 from melfeat.inputs import speakers
 from melfeat.inputs.utterance import Utterance
 from melfeat.jobs import normalise, statistics_formats
@@ -128,8 +128,8 @@ def stats(
             statistics_formats.save_kaldi(out, document)
         else:
             normalise.save(out, "cmvn", document)
-        frames = document["corpus"]["frames"]
-        report.finish(f"{counted(len(found.files))}, {frames} frames, {_some_of(who)}")
+        frames = counted(document["corpus"]["frames"], "frame")
+        report.finish(f"{counted(len(found.files))}, {frames}, {_some_of(who)}")
 
 
 @command.command(

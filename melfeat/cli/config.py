@@ -1,7 +1,5 @@
 """melfeat config"""
 
-from dataclasses import fields
-
 import click
 
 from melfeat.cli import completion, options
@@ -10,18 +8,18 @@ from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
 from melfeat.config.layers import presets
 from melfeat.config.load import assignment, load
+from melfeat.config.outputs import warn_of_idle_settings
 from melfeat.text import read_lines
 
 
 def key_table() -> str:
     """Markdown; docs/config.md holds a copy, which a test keeps current."""
     rows = ["| key | default | meaning | values | HTK |", "|---|---|---|---|---|"]
-    for field in fields(Config):
-        key = KEYS[field.name]
-        if key.group != "record":
-            default = "off" if field.default is None else f"`{flat_yaml.spell(field.default)}`"
+    for name, value in Config().items():
+        if (key := KEYS[name]).group != "record":
+            default = "off" if value is None else f"`{flat_yaml.spell(value)}`"
             htk = key.htk and f"`{key.htk}`"
-            rows.append(f"| `{field.name}` | {default} | {key.help} | {key.type.accepts} | {htk} |")
+            rows.append(f"| `{name}` | {default} | {key.help} | {key.type.accepts} | {htk} |")
     return "\n".join(rows)
 
 
@@ -43,15 +41,26 @@ def command(
 ) -> None:
     """List the presets, or print a config in full.
 
-    CONFIG is a preset, a YAML file, an HTK config or a Kaldi conf. It is printed as YAML, with
-    every key that its method uses.
+    CONFIG is a preset, a YAML file, an HTK config, a Kaldi conf or an output folder. It is printed
+    as YAML, with every key that its method uses. A folder's config has the sample rate of its
+    audio, so it gives comparable features from any other audio.
     """
     if keys:
         click.echo(key_table())
     elif names or configs or settings:
-        click.echo(
-            flat_yaml.dump(load(names + configs, map(assignment, settings)).config), nl=False
-        )
+        loaded = load(names + configs, map(assignment, settings))
+        warn_of_idle_settings([loaded])
+        click.echo(flat_yaml.dump(loaded.config, _notes(loaded.config)), nl=False)
     else:
         for name, path in presets().items():
             click.echo(f"{name:14} {read_lines(path)[0].removeprefix('# ')}")
+
+
+def _notes(config: Config) -> dict[str, str]:
+    """Return the number behind `alpha: mel` or `alpha: bark`, if the sample rate is known."""
+    rate = config.sample_rate or config.source_rate or (config.made_from and config.made_from[1])
+    if not (rate and isinstance(config.alpha, str)):
+        return {}
+    from melfeat.methods.common import warping_factor
+
+    return {"alpha": f"this is {warping_factor(config.alpha, rate):g} at {rate:g} Hz"}

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
@@ -11,6 +10,7 @@ import click
 
 from melfeat.cli import completion, options
 from melfeat.cli.help import CommandWithHelp
+from melfeat.cli.report import Report, show
 from melfeat.errors import UsageError, warn
 from melfeat.installation import how_to_install
 
@@ -19,7 +19,8 @@ FOLDER = click.Path(exists=True, file_okay=False)
 NEEDED = "kaldi_hmm_gmm", "kaldifst", "scipy", "threadpoolctl"
 
 
-def _decibels(context: click.Context, option: click.Parameter, text: str) -> list[float]:
+def _decibels(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[float]:
+    text = ",".join(texts)
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
@@ -39,7 +40,8 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
         "Test conditions": "--noise --snr --amr --seed",
         "Dividing the speakers": "--every --rotate --develop --groups",
         "The recogniser": "--states --mixtures --iterations --word-penalty --phone-penalty",
-        "Running": "-j --cache --plot",
+        "Running": "-j -q --cache",
+        "Results beside the tables": "--csv --plot",
     },
     examples={
         "Compare two methods on isolated words, clean and in noise": (
@@ -86,11 +88,7 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
     help="Make a row of the table for this preset or config file. Repeat it for more rows.",
 )
 @options.settings
-@click.option(
-    "--sweep",
-    metavar="KEY=A,B,...",
-    help="Make a row for each value. KEY1,KEY2=A,B sets two keys alike.",
-)
+@options.sweep("Make a row for each value.")
 @click.option("--hsbr", is_flag=True, help="Repeat each row with signal bias removal.")
 @click.option("--mse", is_flag=True, help="Repeat each row with minimum-string-error training.")
 @click.option(
@@ -103,7 +101,8 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
 @click.option(
     "--snr",
     "snrs",
-    default="20,10,0",
+    multiple=True,
+    default=["20,10,0"],
     metavar="DB,...",
     callback=_decibels,
     help="Add the noise at these signal-to-noise ratios.",
@@ -152,6 +151,8 @@ def _decibels(context: click.Context, option: click.Parameter, text: str) -> lis
 @click.option("-j", "--jobs", type=COUNT, default=1, metavar="N", help="Use N processes.")
 @click.option("--cache", metavar="DIR", help="Keep finished steps here, so that a run can resume.")
 @click.option("--plot", metavar="FILE", help="Draw word accuracy against SNR into this picture.")
+@click.option("--csv", metavar="FILE", help="Write a row for each config, condition and speaker.")
+@options.quiet
 def command(**given: Any) -> None:
     """Compare configs by speech recognition.
 
@@ -169,11 +170,13 @@ def command(**given: Any) -> None:
         warn("--snr has no effect without --noise")
     if given["plot"]:
         _check_plot(given["plot"], given["noises"])
+    if given["csv"]:
+        _check_csv(given)
     from melfeat.jobs.evaluate import Experiment, evaluate
 
-    sweep = _sweep(given.pop("sweep"))
-    for paragraph in evaluate(Experiment(sweep=sweep, **given)):
-        click.echo(f"{paragraph}\n")
+    with Report(quiet=given.pop("quiet"), unit="training") as report:
+        for paragraph in evaluate(Experiment(**given), report):
+            show(f"{paragraph}\n")
 
 
 def _check_corpus(given: dict[str, Any]) -> None:
@@ -198,16 +201,23 @@ def _check_plot(path: str, noises: Sequence[str]) -> None:
         raise UsageError("--plot draws accuracy against SNR, so it needs --noise")
     if not path.lower().endswith((".png", ".svg", ".pdf")):
         raise UsageError(f"--plot {path}: the name must end in .png, .svg or .pdf")
+    _check_writable("--plot", path)
+
+
+def _check_csv(given: dict[str, Any]) -> None:
+    _check_writable("--csv", path := given["csv"])
+    inputs = [*given["transcripts"], *given["configs"], given["plot"]]
+    inputs += [given[name] for name in ("dictionary", "utt2spk", "groups")]
+    is_input = os.path.realpath(path) in map(os.path.realpath, filter(None, inputs))
+    if is_input or (os.path.exists(path) and not path.lower().endswith(".csv")):
+        advice = "give a new name, or one that ends in .csv"
+        raise UsageError(
+            f"--csv {path}: this would replace a file that is no earlier result; {advice}"
+        )
+
+
+def _check_writable(option: str, path: str) -> None:
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
-        raise UsageError(f"--plot {path}: there is no folder {folder}")
-
-
-def _sweep(text: str | None) -> dict[str, list[str]]:
-    """Each step's assignments, by what it adds to the name of a row."""
-    if text is None:
-        return {"": []}
-    keys, _, rest = text.partition("=")
-    values = re.split(r",(?![^\[]*\])", rest)  # not the commas inside a list
-    if not all(map(str.strip, [*keys.split(","), *values])):
-        raise UsageError(f"--sweep {text!r}: expected KEY=VALUE,VALUE,...")
-    return {f" {keys}={value}": [f"{key}={value}" for key in keys.split(",")] for value in values}
+        raise UsageError(f"{option} {path}: there is no folder {folder}")
+    if os.path.isdir(path) or not os.access(folder, os.W_OK):
+        raise UsageError(f"{option} {path}: is a folder, or cannot be written; choose another name")

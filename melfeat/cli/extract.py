@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import click
@@ -10,11 +11,13 @@ from melfeat import names
 from melfeat.audio import sniff
 from melfeat.cli import completion, options
 from melfeat.cli.help import CommandWithHelp
-from melfeat.cli.report import RUN_AGAIN, Report, counted, printable
-from melfeat.config import Config
+from melfeat.cli.report import RUN_AGAIN, Report, printable
+from melfeat.config import Config, sweep
 from melfeat.config.keys import Setting
-from melfeat.config.load import assignment, combine, names_method
-from melfeat.errors import UsageError, quoted
+from melfeat.config.layers import Layer
+from melfeat.config.load import assignment, names_method
+from melfeat.config.outputs import Request, load_outputs
+from melfeat.errors import UsageError, counted, quoted
 from melfeat.inputs import speeds, warps
 from melfeat.inputs.gather import (
     Inputs,
@@ -27,7 +30,7 @@ from melfeat.inputs.gather import (
 from melfeat.inputs.line import ListOptions
 from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
-from melfeat.inputs.utterance import Utterance
+from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
 from melfeat.store.lists import Listing
@@ -37,13 +40,14 @@ from melfeat.workers.dispatch import check_commands
 from melfeat.workers.task import Workers
 
 EXAMPLES = 5  # that a dry run shows of each kind
+LONGEST_NAME = 255  # bytes, in most file systems
 
 
 @click.command(
     "extract",
     cls=CommandWithHelp,
     groups={
-        "Which features to make": "-C --set --each --speeds --spk2warp --utt2warp",
+        "Which features to make": "-C --set --each --sweep --speeds --spk2warp --utt2warp",
         "Finding the audio": "--pattern -S --list-type --encoding --audio-dir --allow-commands",
         "Segments and manifests": "--segments --no-segments --column --time-unit",
         "Ids and speakers": "--ids --root --speaker-folder --speaker-pattern --utt2spk",
@@ -71,6 +75,7 @@ EXAMPLES = 5  # that a dry run shows of each kind
     "features from one pass over the audio.",
 )
 @options.settings
+@options.sweep("Write the features for each value into a subfolder of OUT, such as alpha-0.3.")
 @click.option(
     "-S",
     "--list",
@@ -212,9 +217,10 @@ def command(**given: Any) -> None:
         given["audio_dir"],
         given["speaker_pattern"],
     )
-    with Report(f"{out}/*" if given["each"] else out, given["quiet"]) as report:
+    with Report(out if "" in configs else f"{out}/*", given["quiet"]) as report:
         plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
         surveys = []
+        for_cepstra: dict[str, Config] = {}
         for name, config in configs.items():
             folder = output_folder(f"{out}/{name}") if name else out
             check_list_is_spared(inputs, folder)
@@ -226,16 +232,20 @@ def command(**given: Any) -> None:
             plan = plans[planner.settings]
             first = plan.first_of_list or plan.utterances[0]
             if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first):
-                config = _configs(given, from_cepstra=True)[name]
+                for_cepstra = for_cepstra or _configs(given, from_cepstra=True)
+                config = for_cepstra[name]
             with decoded_as(given["encoding"]):
                 warped = warps.for_config(
                     plan.utterances, plan.corpus, inputs.warp_table, inputs.lists, config
                 )
             plan = at_speeds(plan._replace(utterances=warped), wanted_speeds)
             surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
+        if given["sweeps"]:
+            from melfeat.jobs.preview import refuse_impossible_configs
+
+            refuse_impossible_configs(surveys)
         if given["dry_run"]:
-            for survey in surveys:
-                _show_preview(survey)
+            _show_previews(surveys)
             for reading in readings:
                 click.echo(printable(reading))
         else:
@@ -280,41 +290,58 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
 
 
 def _configs(given: dict[str, Any], from_cepstra: bool = False) -> dict[str, Config]:
-    """By the name of each subfolder of --each; without that, one config under no name."""
-    common = list(given["configs"])
-    if not given["each"]:
-        return {"": _config(common, given, from_cepstra)}
-    # A -C that names a method is what each config starts from. Any other wins over them.
-    before = [layer for layer in common if names_method(layer)]
-    after = [layer for layer in common if layer not in before]
-    configs: dict[str, Config] = {}
-    for layer in given["each"]:
-        name = without_ending(os.path.basename(layer.replace("\\", "/")))
-        if (
-            name.lower() in map(str.lower, configs)
-            or name.startswith(".")
-            or name in ("", *names.RESERVED)
-        ):
-            problem = f"its subfolder, {quoted(name)}, is taken or cannot be made"
-            raise UsageError(f"--each {layer}: {problem}; give that config another name")
-        configs[name] = _config([*before, layer, *after], given, from_cepstra)
-    return configs
-
-
-def _config(layers: list[str], given: dict[str, Any], from_cepstra: bool) -> Config:
+    """Return the config of each subfolder of --each and --sweep, or else one under no name."""
     overrides = [assignment(text) for text in given["settings"]]
     for option, key in ("format", "output_format"), ("ext", "extension"):
         if given[option] is not None:
             overrides.append(Setting(key, given[option], f"--{option}"))
     if given["pack"]:
         overrides.append(Setting("pack", True, "--pack"))
-    config = combine(layers, overrides, from_cepstra=from_cepstra)
-    if config.method == "same":
-        raise UsageError("the config names no analysis: set TARGETKIND, or add a preset with -C")
-    if config.bitstream and given["speeds"]:
-        raise UsageError("--speeds needs samples, and bitstream is true; leave out one of the two")
-    check_commands(config, given["allow_commands"])
-    return config
+    requests: dict[str, Request] = {}
+    taken: set[str] = set()  # in lower case, since some file systems ignore case
+    grid = sweep.grid(given["sweeps"], len(given["each"]) or 1)
+    for (each, layers), swept in product(_layers(given), grid):
+        name = swept.folder(each)
+        if name.lower() in taken or len(os.fsencode(name)) > LONGEST_NAME:
+            problem = f"the subfolder {quoted(name)} is named twice, or its name is too long"
+            raise UsageError(f"--sweep: {problem}; change the values, or sweep fewer keys")
+        taken.add(name.lower())
+        requests[name] = Request(layers, overrides, swept)
+    configs = load_outputs(requests, from_cepstra)
+    for config in configs.values():
+        if config.method == "same":
+            raise UsageError(
+                "the config names no analysis: set TARGETKIND, or add a preset with -C"
+            )
+        if config.bitstream and given["speeds"]:
+            raise UsageError(
+                "--speeds needs samples, and bitstream is true; leave out one of the two"
+            )
+        check_commands(config, given["allow_commands"])
+    return configs
+
+
+def _layers(given: dict[str, Any]) -> list[tuple[str, list[Layer]]]:
+    """Return the name and layers of each config of --each, or else those of -C under no name."""
+    common = list(given["configs"])
+    if not given["each"]:
+        return [("", common)]
+    # A -C that names a method is what each config starts from. Any other wins over them.
+    before = [layer for layer in common if names_method(layer)]
+    after = [layer for layer in common if layer not in before]
+    layers: dict[str, list[Layer]] = {}
+    for layer in given["each"]:
+        name = os.path.basename(layer.replace("\\", "/").rstrip("/"))
+        name = name if os.path.isdir(layer) else without_ending(name)
+        if (
+            name.lower() in map(str.lower, layers)
+            or name.startswith(".")
+            or name in ("", *names.RESERVED)
+        ):
+            problem = f"its subfolder, {quoted(name)}, is taken or cannot be made"
+            raise UsageError(f"--each {layer}: {problem}; give that config another name")
+        layers[name] = [*before, layer, *after]
+    return list(layers.items())
 
 
 def _holds_lp_cepstra(utterance: Utterance) -> bool:
@@ -322,15 +349,22 @@ def _holds_lp_cepstra(utterance: Utterance) -> bool:
     return kind is not None and kind.base in ("LPCEPSTRA", "LPDELCEP")
 
 
-def _show_preview(survey: Survey) -> None:
-    from melfeat.jobs.preview import preview
+def _show_previews(surveys: list[Survey]) -> None:
+    from melfeat.jobs.preview import Headers, preview
 
+    headers = Headers()
+    for survey in surveys:
+        _show_preview(survey, *preview(survey, headers))
+
+
+def _show_preview(
+    survey: Survey, new: list[Utterance], current: list[Utterance], failing: list[Failure]
+) -> None:
     def row(utterance: Utterance) -> str:
         speaker = f" (speaker {utterance.speaker})" if utterance.speaker else ""
         place = survey.layout.location(utterance) + "/" * survey.layout.shares_files
         return f"{utterance.id}{speaker}: {utterance.source} -> {place}"
 
-    new, current, failing = preview(survey)
     prefix = survey.prefix
     total = counted(len(new) + len(current) + len(failing), "utterance")
     lines = [f"{prefix}{total}: {len(new)} new, {len(current)} current, {len(failing)} failing"]

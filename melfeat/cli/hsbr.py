@@ -6,7 +6,8 @@ from melfeat.cli import options
 from melfeat.cli.applying import apply_to
 from melfeat.cli.cmvn import features
 from melfeat.cli.help import Group
-from melfeat.cli.report import Report, counted
+from melfeat.cli.report import Report
+from melfeat.errors import counted
 from melfeat.jobs import normalise
 from melfeat.store import collection
 

@@ -5,9 +5,10 @@ import os
 import click
 
 from melfeat.cli.help import CommandWithHelp
-from melfeat.cli.report import Report, counted, say
+from melfeat.cli.report import Report, say
+from melfeat.errors import counted
 from melfeat.inputs.paths import output_folder
-from melfeat.jobs.merge import NothingToMerge, merge
+from melfeat.jobs.merge import NothingToMerge, OfAnotherJob, merge
 from melfeat.store.folder import output_folders_in
 
 
@@ -26,11 +27,12 @@ def command(out: str, tag: str | None) -> None:
     """Join the work of `extract --shard` into OUT/feats.scp.
 
     If shards are missing or out of date, or if files failed, this names them and exits with 1.
-    After --each, it writes the list of every subfolder.
+    After --each or --sweep, it writes the list of every subfolder.
     """
     out = output_folder(out)
     inside = output_folders_in(out)
     report, files = Report(f"{out}/*" if inside else out), 0
+    of_other_jobs: dict[str, OfAnotherJob] = {}  # such as an earlier sweep over other values
     for folder in inside or [out]:
         prefix = f"{os.path.basename(folder)}: " if inside else ""
         try:
@@ -40,11 +42,18 @@ def command(out: str, tag: str | None) -> None:
                 raise
             say(f"{prefix}has no shards to merge; its list stands")
             continue
+        except OfAnotherJob as error:
+            of_other_jobs[os.path.basename(folder)] = error
+            continue
         files += len(listed)
         for entry in listed:
             for message in entry.summary.warnings:
                 report.warn(prefix + entry.utterance.label, message)
         for utterance, reason in failed:
             report.fail(prefix + utterance.label, reason)
+    if len(of_other_jobs) == len(inside or [out]):
+        raise next(iter(of_other_jobs.values()))
+    for name in of_other_jobs:
+        say(f"{name}: was no part of the job with this tag; its list stands")
     advice = "repair, replace or leave out what failed; then run the shards and the merge again"
     report.finish(f"{counted(files)} listed, {report.failures} failed", advice)

@@ -1,8 +1,13 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import click
 
 from melfeat.cli import completion
+
+Command = TypeVar("Command", bound=Callable[..., object])
 
 MAX_JOBS = 4096
 
@@ -24,6 +29,21 @@ settings = click.option(
     shell_complete=completion.keys,
     help="Set one key, whatever the configs say. `melfeat config --keys` lists the keys.",
 )
+
+
+def sweep(effect: str) -> Callable[[Command], Command]:
+    """Declare --sweep for a command. `effect` says what that does with each value."""
+    return click.option(
+        "--sweep",
+        "sweeps",
+        multiple=True,
+        metavar="KEY=A,B,...",
+        shell_complete=completion.keys,
+        help=f"{effect} KEY1,KEY2=A,B sets two keys alike. Repeat the option to get every "
+        "combination. It wins over the configs and --set.",
+    )
+
+
 jobs = click.option(
     "-j",
     "--jobs",

@@ -3,6 +3,7 @@
 import math
 import os
 from contextlib import closing
+from itertools import product
 
 import click
 
@@ -10,20 +11,24 @@ from melfeat.audio import opening
 from melfeat.cli import completion, options
 from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.show import utterances_in
-from melfeat.config.load import assignment, combine
+from melfeat.config import sweep
+from melfeat.config.keys import Setting
+from melfeat.config.load import assignment
+from melfeat.config.outputs import Request, load_outputs
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.binary import Binary
 from melfeat.installation import import_extra
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+MOST_SWEPT_PANELS = 40  # as many as there are styles of line
 
 
 @click.command(
     "plot",
     cls=CommandWithHelp,
     groups={
-        "Which features to draw": "-C --set --id",
+        "Which features to draw": "-C --set --sweep --id",
         "Which times": "-s -e --at",
         "The picture": "-o",
     },
@@ -45,6 +50,7 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
     help="Draw a panel for this preset or config file. Repeat it for more panels. Default: mlpc.",
 )
 @options.settings
+@options.sweep("Draw a panel for each value.")
 @click.option(
     "--id", metavar="ID", help="Draw this utterance, if FILE is an output folder or a list."
 )
@@ -69,6 +75,7 @@ def command(
     file: str,
     configs: tuple[str, ...],
     settings: tuple[str, ...],
+    sweeps: tuple[str, ...],
     id: str | None,
     out: str,
     start: float,
@@ -88,7 +95,7 @@ def command(
     if not 0 <= times.start < times.end:
         raise UsageError("--start must be 0 or more seconds, and --end must come after it")
     overrides = [assignment(text) for text in settings]
-    loaded = {name: combine([name], overrides) for name in configs or ["mlpc"]}
+    loaded = load_outputs(_requests(configs or ("mlpc",), overrides, sweeps))
     for name, config in loaded.items():
         if config.source_command or not config.analyses:
             problem = "plot needs a config with an analysis, and runs no command"
@@ -96,7 +103,7 @@ def command(
         if config.bitstream:
             raise UsageError(f"{name}: with bitstream, extract the features first, and plot those")
     first, title = next(iter(loaded.values())), id or os.path.basename(file)
-    is_for_audio = bool(configs or settings or at is not None)
+    is_for_audio = bool(configs or settings or sweeps or at is not None)
     try:
         if id is not None or os.path.isdir(file) or file.endswith(".scp"):
             _refuse_for_features(file, is_for_audio)
@@ -114,9 +121,20 @@ def command(
     atomic.write_file(out, [figure.render(drawing, ending)])
 
 
+def _requests(
+    configs: tuple[str, ...], overrides: list[Setting], sweeps: tuple[str, ...]
+) -> dict[str, Request]:
+    """Return what each panel is to show, by its label."""
+    names = {os.path.basename(path.rstrip("/")): path for path in configs}
+    if len(names) < len(set(configs)):
+        names = {path: path for path in configs}
+    grid = product(names.items(), sweep.grid(sweeps, len(names), MOST_SWEPT_PANELS))
+    return {s.label(name): Request([path], overrides, s) for (name, path), s in grid}
+
+
 def _refuse_for_features(path: str, has_options_for_audio: bool) -> None:
     if has_options_for_audio:
-        advice = "leave out -C, --set and --at, which are for audio"
+        advice = "leave out -C, --set, --sweep and --at, which are for audio"
         raise UsageError(f"{path}: holds features; {advice}")
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from melfeat import names
+from melfeat.errors import counted
 from melfeat.installation import NOT_THE_FILES_FAULT
 
 PROGRESS_INTERVAL = 60  # seconds
@@ -41,6 +42,14 @@ def say_stopped() -> None:
 _warned: set[str] = set()
 
 
+def show(text: str) -> None:
+    """Print to standard output, above any progress bar."""
+    if _bars:
+        _bars[-1].write(text, sys.stdout)
+    else:
+        print(text, flush=True)
+
+
 def _without_counts(message: str) -> str:
     """Figures in brackets at a message's end differ from file to file."""
     return message.rpartition(" [")[0] if message.endswith((" frames]", " s]")) else message
@@ -53,8 +62,10 @@ def warning(message: str, name: str = "") -> None:
         say(f"melfeat: warning: {f'{name}: ' if name else ''}{message}")
 
 
-def counted(count: int, noun: str = "file") -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+def _amount_of_audio(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.{1 if seconds >= 1 else 2}f} seconds"
+    return f"{seconds / 60:.1f} minutes" if seconds < 3600 else f"{seconds / 3600:.2f} hours"
 
 
 def _duration(seconds: float) -> str:
@@ -65,8 +76,9 @@ def _duration(seconds: float) -> str:
 class Report:
     """Hears a run's `Progress`: a bar or a line a minute, failures as they come, and a summary."""
 
-    def __init__(self, out: str | None = None, quiet: bool = False) -> None:
-        """`out` is the output folder, if the command has one."""
+    def __init__(self, out: str | None = None, quiet: bool = False, unit: str = "file") -> None:
+        """`out` is the output folder, if the command has one, and `unit` is what is counted."""
+        self._unit = unit
         self.failures = 0
         self._has_bad_files = False  # and not just failures that are the program's own
         self._out, self._quiet = out, quiet
@@ -90,11 +102,19 @@ class Report:
             return
         if not sys.stderr.isatty():
             threading.Thread(target=self._write_progress_lines, daemon=True).start()
-        elif files > 1:
+        elif files > 1 or self._unit != "file":
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # no thread, since the workers are forked
-            _bars.append(tqdm(total=files, unit="file", leave=False))
+            _bars.append(tqdm(total=files, unit=self._unit, leave=False, miniters=1))
+            if self._unit != "file":
+                threading.Thread(target=self._keep_the_clock_going, daemon=True).start()
+
+    def _keep_the_clock_going(self) -> None:
+        """Redraw the bar every second, since a step other than a file may take minutes."""
+        bar = _bars[-1]
+        while not self._ended.wait(1):
+            bar.refresh()
 
     def advance(self, files: int, seconds: float) -> None:
         self._done += files
@@ -106,10 +126,12 @@ class Report:
         """For a batch job's log. A thread of its own writes them also while a long file is read."""
         while not self._ended.wait(PROGRESS_INTERVAL):
             done, elapsed = self._done, time.perf_counter() - self._begun
-            line = f"melfeat: {done} of {counted(self._total)} done in {_duration(elapsed)}"
+            line = f"melfeat: {done} of {counted(self._total, self._unit)} done"
+            line += f" in {_duration(elapsed)}"
+            if self._seconds > 0:
+                line += f", {self._seconds / elapsed:.0f}x real time"
             if done:
-                left = _duration(elapsed * (self._total - done) / done)
-                line += f", {self._seconds / elapsed:.0f}x real time, about {left} left"
+                line += f", about {_duration(elapsed * (self._total - done) / done)} left"
             say(line)
 
     def fail(self, name: str, reason: str) -> None:
@@ -127,10 +149,10 @@ class Report:
 
     def summary(self, files: int, current: int = 0) -> str:
         """Of `files` in all, `current` needed nothing."""
-        elapsed, hours = time.perf_counter() - self._start, self._seconds / 3600
+        elapsed = time.perf_counter() - self._start
         done = counted(max(0, files - current - self.failures))
         speed = f"{self._seconds / elapsed:.0f}x real time"
-        work = f"{done}, {hours:.{2 if hours >= 0.1 else 4}f} hours of audio in {elapsed:.1f} s"
+        work = f"{done}, {_amount_of_audio(self._seconds)} of audio in {elapsed:.1f} s"
         parts = [f"{work} ({speed})" if self._seconds else f"{done} written"]
         return ", ".join(
             [*parts, *[f"{current} up to date"] * bool(current), f"{self.failures} failed"]

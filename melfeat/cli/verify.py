@@ -4,7 +4,8 @@ import click
 
 from melfeat.cli import options
 from melfeat.cli.help import CommandWithHelp
-from melfeat.cli.report import Report, counted
+from melfeat.cli.report import Report
+from melfeat.errors import counted
 from melfeat.jobs.verify import verify
 
 

@@ -10,6 +10,10 @@ from melfeat.config.keys import FORMAT_VERSION, KEYS, REPLACED_BY, Config, Setti
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
 
+class KeysInConflict(UsageError):
+    """Values that are each allowed cannot go together."""
+
+
 def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: bool) -> Config:
     """Later settings win."""
     values: dict[str, Any] = dict(defaults)
@@ -45,7 +49,10 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
     if not from_audio:
         kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}
     config = _with_statistics_checked(Config(**kept))
-    _check(config)
+    try:
+        _check(config)
+    except UsageError as error:
+        raise KeysInConflict(str(error)) from None
     if from_audio and config.method == "mfcc" and config.num_ceps >= config.num_filters:
         warn(
             f"{config.num_filters} filters give only {config.num_filters - 1} distinct cepstra; "
@@ -55,7 +62,7 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
 
 
 def _warn_of_unused(settings: list[Setting], config: Config) -> None:
-    for number, (name, _, origin, quiet, _) in enumerate(settings):
+    for number, (name, _, origin, quiet, *_) in enumerate(settings):
         if quiet or name not in KEYS:
             continue
         if not config.uses(name):
@@ -84,6 +91,7 @@ def _value(setting: Setting) -> object:
         ours = {key.htk: ours for ours, key in KEYS.items()}.get(name.upper())
         hint = suggestion(ours or name.lower(), KEYS) or "`melfeat config --keys` lists them"
         hint = kaldi.advice_on(name) or hint
+        hint = "it belongs in a YAML config; here give -C" if name == "base" else hint
         raise UsageError(f"{origin}: unknown key {quoted(name)}; {hint}")
     if isinstance(value, htk.Unreadable):
         raise UsageError(f"{origin}: {value}")
@@ -98,7 +106,7 @@ def _value(setting: Setting) -> object:
 def _with_statistics_checked(config: Config) -> Config:
     """Without the keys for stored means and variances that HCopy would pass over. Their paths
     become absolute, since workers and a merge may run in other folders."""
-    values = {name: v for name, v in vars(config).items() if KEYS[name].group == "speakers" and v}
+    values = {name: v for name, v in config.items() if KEYS[name].group == "speakers" and v}
     if not values:
         return config
     if not config.normalise_mean:
@@ -118,7 +126,7 @@ def _with_statistics_checked(config: Config) -> Config:
     for name in {"mean_dir", "variance_dir", "variance_target"} & set(values):
         path = values[name] if os.path.exists(values[name]) else values[name].replace("\\", "/")
         values[name] = os.path.abspath(path)
-    others = {name: v for name, v in vars(config).items() if KEYS[name].group != "speakers"}
+    others = {name: v for name, v in config.items() if KEYS[name].group != "speakers"}
     return Config(**others, **values)
 
 

@@ -1,6 +1,7 @@
 """Our configs as YAML, read and written."""
 
 import re
+from collections.abc import Mapping
 
 from melfeat.config.keys import FORMAT_VERSION, KEYS, Config, Setting
 from melfeat.errors import UsageError
@@ -45,10 +46,10 @@ def spell(value: object) -> str:
     return str(value).lower()
 
 
-def dump(config: Config) -> str:
+def dump(config: Config, notes: Mapping[str, str] | None = None) -> str:
     """Every key that the method uses, with its help, but a rare one only if it is changed.
 
-    Loading the text gives `config` again.
+    Loading the text gives `config` again. `notes` are added to the help of the keys that they name.
     """
     lines, group = [f"format_version: {FORMAT_VERSION}"], ""
     for name, key in KEYS.items():
@@ -59,5 +60,6 @@ def dump(config: Config) -> str:
                 group = key.group
                 lines += ["", f"# {group.capitalize()}"]
             assignment = f"{name}: {spell(getattr(config, name))}"
-            lines.append(f"{assignment:27} # {key.help}")
+            note = f"; {notes[name]}" if notes and name in notes else ""
+            lines.append(f"{assignment:27} # {key.help}{note}")
     return "\n".join(lines) + "\n"

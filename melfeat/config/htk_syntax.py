@@ -32,7 +32,7 @@ def is_htk(lines: list[str]) -> bool:
             return True
         if line and not line.startswith("#"):
             match = "=" in line and re.match(_KEY, line)
-            return bool(match and (match[1] or "") not in KEYS)
+            return bool(match and (match[1] or "") not in (*KEYS, "base"))
     return False
 
 

@@ -1,5 +1,6 @@
 """Every config key, once: its default, type, help, group and HTK name."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -477,14 +478,27 @@ class Config:
         None, "record", optional(TEXT), "what `cmvn` or `hsbr` did to the folder afterwards"
     )
 
+    # This is no key. If the settings are an output folder's, it has that folder and its audio's
+    # rate, so that other audio can be warned of. It changes no feature, so `==` leaves it out.
+    made_from: tuple[str, float] | None = None
+
     def __init__(self, **values: Any) -> None:
         vars(self).update({name: values.get(name, getattr(Config, name)) for name in KEYS})
+        vars(self)["made_from"] = values.get("made_from")
+
+    def values(self) -> tuple[object, ...]:
+        """Return the value of every key, in the order of `KEYS`."""
+        return tuple(vars(self).values())[:-1]
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        """Yield every key's name with its value."""
+        return zip(KEYS, self.values(), strict=True)
 
     def __repr__(self) -> str:
         return f"Config({', '.join(f'{k}={v!r}' for k, v in self.changes(Config()).items())})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Config) and vars(self) == vars(other)
+        return isinstance(other, Config) and self.values() == other.values()
 
     def __hash__(self) -> int:
         """A few keys tell most configs apart. Hashing all would slow each call of `extract`."""
@@ -549,10 +563,10 @@ class Config:
 
     def changes(self, base: "Config") -> dict[str, object]:
         """Our values for the keys in which `base` differs."""
-        return {name: value for name, value in vars(self).items() if value != getattr(base, name)}
+        return {name: value for name, value in self.items() if value != getattr(base, name)}
 
 
-KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(Config)}
+KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(Config) if item.metadata}
 
 
 class Setting(NamedTuple):
@@ -563,3 +577,6 @@ class Setting(NamedTuple):
     origin: str  # for messages: a file and line, say
     quiet: bool = False  # no warning if the method does not use it
     is_htk: bool = False  # if so, it is checked only where it has an effect
+    is_starting_point: bool = (
+        False  # it is there to be changed, as a preset's is, so that is no news
+    )

@@ -1,19 +1,22 @@
-"""Reading the layers of a config: presets, files of three kinds, mappings and other configs."""
+"""Reading the layers of a config: presets, files of three kinds, output folders and mappings."""
 
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from melfeat import names
 from melfeat.config import flat_yaml, htk, htk_syntax, kaldi
 from melfeat.config.htk_syntax import Assignment
-from melfeat.config.keys import Config, Setting
+from melfeat.config.keys import KEYS, Config, Setting
 from melfeat.config.methods import METHODS
-from melfeat.errors import UsageError, suggestion
+from melfeat.errors import UsageError, quoted, some_of, suggestion, warn
 from melfeat.text import read_lines
 
 Layer = str | os.PathLike[str] | Mapping[str, object] | Config
 Layers = Layer | list[Layer] | tuple[Layer, ...]
+
+MOST_BASES = 16  # in a chain of configs, each of which names the next
 
 _read_pipe = cache(read_lines)  # a run may need a config twice, and a pipe gives it only once
 
@@ -35,29 +38,128 @@ class Content(NamedTuple):
     assignments: Sequence[Assignment] = ()
     is_htk: bool = False
     kaldi_options: Sequence[kaldi.Option] = ()
+    name: str = ""  # for messages
+    made_from: tuple[str, float] | None = None  # as in `Config`
+    has_base: bool = False  # if so, it changes the content before it on purpose
+    is_base: bool = False
 
     def methods_named(self) -> list[str]:
         ours = [str(s.value).strip().lower() for s in self.settings if s.name == "method"]
         return ours or htk.methods_named(self.assignments)
 
 
-def read(layer: Layer) -> Content:
+def read(layer: Layer) -> list[Content]:
+    """Return the contents of a layer and of its chain of bases, with the furthest base first."""
+    chain: list[Content] = []
+    folder, origin, files = "", "", []
+    while True:
+        content, path = _read_one(layer, folder, origin)
+        if path and (real_path := os.path.realpath(path)) in files:
+            circle = " -> ".join([*(each.name for each in reversed(chain)), content.name])
+            raise UsageError(f"{origin}the bases form a circle, {circle}; remove one of them")
+        files += [real_path] if path else []
+        base = next((setting for setting in content.settings if setting.name == "base"), None)
+        others = [setting for setting in content.settings if setting is not base]
+        chain.insert(0, content._replace(settings=others, has_base=bool(base), is_base=bool(chain)))
+        if not base:
+            return chain
+        origin = f"{base.origin}: "
+        if not isinstance(base.value, str | os.PathLike) or "\0" in str(base.value):
+            found = "empty" if base.value is None else quoted(base.value)
+            raise UsageError(f"{origin}base is {found}, but must name one preset or config file")
+        if len(chain) > MOST_BASES:
+            raise UsageError(f"{origin}a chain of bases may have at most {MOST_BASES}; shorten it")
+        layer, folder = base.value, os.path.dirname(path) if os.path.isfile(path) else ""
+
+
+def _read_one(layer: Layer, folder: str, origin: str) -> tuple[Content, str]:
+    """Return a layer's own content, and the path of its file if it has one.
+
+    For a base, `folder` is where its path starts, and `origin` says in messages who named it.
+    """
     if isinstance(layer, Config):
-        return Content([Setting(*item, "config", quiet=True) for item in vars(layer).items()])
+        settings = [Setting(*item, "config", quiet=True) for item in layer.items()]
+        return Content(settings, name=str(layer), made_from=layer.made_from), ""
     if isinstance(layer, Mapping):
-        return Content([Setting(str(name), value, "config") for name, value in layer.items()])
-    path = os.fspath(layer)
-    if "\\" in path and not os.path.exists(path):  # as in a recipe that was written on Windows
-        path = path.replace("\\", "/")
-    preset = (os.path.isdir(path) or not os.path.exists(path)) and presets().get(path.lower())
-    if not preset and path in METHODS and not os.path.isfile(path):
-        return Content([Setting("method", path, path)])
-    if not preset and not os.path.exists(path) and path != "-":
-        hint = suggestion(path, presets()) or "`melfeat config` lists the presets"
-        raise UsageError(f"{path}: no such config file or preset; {hint}")
-    path = preset or path
+        settings = [Setting(str(name), value, "config") for name, value in layer.items()]
+        return Content(settings, name=str(layer)), ""
+    name = os.fspath(layer)
+    if "\\" in name and not os.path.exists(os.path.join(folder, name)):  # as written on Windows
+        name = name.replace("\\", "/")
+    path = os.path.join(folder, name)
+    if (os.path.isdir(path) or not os.path.exists(path)) and name.lower() in presets():
+        return read_preset(name), ""
+    if name in METHODS and not os.path.isfile(path):
+        return Content([Setting("method", name, name, is_starting_point=True)], name=name), ""
+    if os.path.isdir(path):
+        return _read_output_folder(path), ""
+    if not os.path.exists(path) and (path != "-" or origin):
+        hint = suggestion(name, presets()) or "`melfeat config` lists the presets"
+        what = f"{origin}its base, {path}, is no" if origin else f"{path}: no such"
+        raise UsageError(f"{what} config file or preset; {hint}")
     lines_of = read_lines if os.path.isfile(path) else _read_pipe
-    return parse(path, lines_of(path, htk_syntax.CONFIG_BYTES), quiet=bool(preset))
+    content = parse(path, lines_of(path, htk_syntax.CONFIG_BYTES), quiet=False)
+    if any(setting.name == "format_version" for setting in content.settings):
+        content = _as_printed(content, path)
+    return content._replace(name=path), path
+
+
+def read_preset(name: str) -> Content:
+    path = presets()[name.lower()]
+    settings = parse(path, read_lines(path), quiet=True).settings
+    own = [s._replace(origin=f"the preset {name}", is_starting_point=True) for s in settings]
+    return Content(own, name=name)
+
+
+def _as_printed(content: Content, path: str) -> Content:
+    """Adapt the content of a file that melfeat printed, and that may have been edited since.
+
+    It lists every key, so those that have their defaults do not count as the user's.
+    """
+
+    def is_default(setting: Setting) -> bool:
+        default = setting.name in KEYS and flat_yaml.spell(getattr(Config, setting.name))
+        return str(setting.value) == default
+
+    settings = [
+        setting._replace(is_starting_point=is_default(setting)) for setting in content.settings
+    ]
+    folder, name = os.path.split(path)
+    rate = name == names.RECORD and _rate_of(folder or ".")
+    return content._replace(settings=settings, made_from=(folder or ".", rate) if rate else None)
+
+
+def _read_output_folder(path: str) -> Content:
+    """Return a folder's settings, with `sample_rate` fixed at that of its audio."""
+    from melfeat.store.folder import output_folders_in, recorded
+
+    if not (config := recorded(path)):
+        if inside := output_folders_in(path):
+            raise UsageError(f"{path}: holds several output folders; name one of {some_of(inside)}")
+        problem = f"is a folder, but has no {names.RECORD}"
+        raise UsageError(f"{path}: {problem}; name a config file or an output folder")
+    values, rate = dict(config.items()), _rate_of(path)
+    if not config.sample_rate:
+        if rate and float(rate).is_integer():
+            values["sample_rate"] = int(rate)
+        else:
+            why = f"is {rate:g} Hz, which is no whole number" if rate else "is not on record"
+            warn(f"{path}: the rate of its audio {why}, so sample_rate is left open")
+    settings = [Setting(*item, path, quiet=True, is_starting_point=True) for item in values.items()]
+    return Content(settings, name=path, made_from=(path, rate) if rate else None)
+
+
+def _rate_of(folder: str) -> float:
+    """Return the sample rate behind an output folder's features, or 0 if that is not known."""
+    if not os.path.isdir(os.path.join(folder, names.STATE)):
+        return 0
+    from melfeat.store.folder import Folder, recorded
+
+    try:
+        config = recorded(folder)
+    except UsageError:  # loading it as a config will say what is wrong
+        return 0
+    return Folder(folder, config).sample_rate() if config else 0
 
 
 def parse(path: str, lines: list[str], quiet: bool) -> Content:

@@ -1,22 +1,25 @@
 """From presets, files, mappings and overrides to one checked Config."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from melfeat.config import htk, kaldi
+from melfeat.config import flat_yaml, htk, kaldi
 from melfeat.config.build import build
 from melfeat.config.htk_syntax import Assignment
 from melfeat.config.keys import Config, Setting
-from melfeat.config.layers import Content, Layer, Layers, parse, read
+from melfeat.config.layers import Content, Layer, Layers, parse, presets, read, read_preset
 from melfeat.errors import UsageError, quoted, warn
 from melfeat.text import decode_lines
 
+_PYTHON = "config", "keyword"  # the origins of what a program passes as a mapping, or by keyword
+
 
 def load_config(config: Layers = "mlpc", /, **overrides: object) -> Config:
-    """Settings from a preset's name, a YAML, HTK or Kaldi file, a mapping, or a list of these.
+    """Settings from a preset's name, a YAML, HTK or Kaldi file, an output folder or a mapping.
 
-    Later ones win, and keywords win over all.
+    In a list of these, later ones win, and keywords win over all. An output folder gives its
+    settings with `sample_rate` fixed at that of its audio.
     """
     return combine(
         config if isinstance(config, list | tuple) else [config],
@@ -24,32 +27,37 @@ def load_config(config: Layers = "mlpc", /, **overrides: object) -> Config:
     )
 
 
-def assignment(text: str) -> Setting:
-    """What `--set KEY=VALUE` says."""
+def assignment(text: str, option: str = "--set") -> Setting:
+    """Return the setting that an option's KEY=VALUE stands for."""
     name, equals, value = map(str.strip, text.partition("="))
     if not equals or not value:
-        raise UsageError(f"--set {quoted(text)}: expected KEY=VALUE")
+        raise UsageError(f"{option} {quoted(text)}: expected KEY=VALUE")
     if value[0] in "[{":
         from melfeat.config import full_yaml
 
-        return Setting(name, full_yaml.read_value(value, f"--set {name}"), "--set")
-    return Setting(name, value, "--set")
+        return Setting(name, full_yaml.read_value(value, f"{option} {name}"), option)
+    return Setting(name, value, option)
 
 
 class Loaded(NamedTuple):
     config: Config
     hcopy_keys: dict[str, Assignment]  # what HTK files say about labels and the target's format
+    settings: list[Setting]  # all that went into it, with the later ones winning
+
+    def refuse_hcopy_formats(self) -> None:
+        """Refuse a TARGETFORMAT that only `melfeat hcopy` can write."""
+        if (key := self.hcopy_keys.get("TARGETFORMAT")) and key.value.upper() != "HTK":
+            raise UsageError(
+                f"{key.origin}: TARGETFORMAT = {quoted(key.value)} is not supported here; "
+                "only `melfeat hcopy` writes other formats"
+            )
 
 
 def combine(layers: Iterable[Layer], overrides: Iterable[Setting] = (), **sources: bool) -> Config:
     """`load` for the commands that write no labels, and no waveform without a header."""
-    config, hcopy_keys = load(layers, overrides, **sources)
-    if (key := hcopy_keys.get("TARGETFORMAT")) and key.value.upper() != "HTK":
-        raise UsageError(
-            f"{key.origin}: TARGETFORMAT = {quoted(key.value)} is not supported here; "
-            "only `melfeat hcopy` writes other formats"
-        )
-    return config
+    loaded = load(layers, overrides, **sources)
+    loaded.refuse_hcopy_formats()
+    return loaded.config
 
 
 def load(
@@ -65,36 +73,38 @@ def load(
     Which of HTK's keys have an effect depends on whether the sources may be audio, and whether
     they may be stored LP cepstra.
     """
-    contents = [(layer, read(layer)) for layer in layers]
+    contents = [content for layer in layers for content in read(layer)]
     overrides = list(overrides)
-    methods = [method for _, content in contents for method in content.methods_named()]
+    methods = [method for content in contents for method in content.methods_named()]
     methods += Content(overrides).methods_named()
     analyses = methods[-1] not in ("same", "waveform") if methods else False
-    in_force = htk.in_force([a for _, content in contents for a in content.assignments], analyses)
+    in_force = htk.in_force([a for content in contents for a in content.assignments], analyses)
     settings: list[Setting] = []
     htk_kind = our_kind = False
-    method = ""
+    method = before_layer = ""
     kaldi_options: list[kaldi.Option] = []
-    for layer, content in contents:
-        own, assignments, is_htk, options = content
+    for content in contents:
+        own, assignments, is_htk, options, layer = content[:5]
+        before_layer = before_layer if content.has_base else method
         if options:
             if not method:
                 raise UsageError(
                     f"{layer}: a Kaldi conf does not say its method, so name that first: "
                     f"-C kaldi-mfcc -C {layer}, or -C kaldi-fbank -C {layer}"
                 )
-            settings += kaldi.settings(list(options), method, kaldi_options)
+            own = list(kaldi.settings(list(options), method, kaldi_options))
             kaldi_options += options
-        settings += own + [s for a in assignments if a in in_force for s in htk.settings(a)]
+        own = own + [s for a in assignments if a in in_force for s in htk.settings(a)]
+        settings += [s._replace(is_starting_point=True) for s in own] if content.is_base else own
         hcopy |= is_htk
         if named := content.methods_named():
-            if method not in ("", named[-1]):
-                warn(
-                    f"{layer} replaces the method {method} with {named[-1]}: several -C make "
-                    "one config, in which later ones win"
-                )
             method = named[-1]
             htk_kind, our_kind = htk_kind or is_htk, our_kind or not is_htk
+        if not content.is_base and before_layer not in ("", method):
+            warn(
+                f"{layer} replaces the method {before_layer} with {method}: several -C make "
+                "one config, in which later ones win"
+            )
     if from_cepstra and method in ("lpc", "lprefc"):  # CEPLIFTER is then the one to undo
         settings += [
             s._replace(name="source_lifter") for s in settings if s.is_htk and s.name == "lifter"
@@ -108,15 +118,39 @@ def load(
         defaults |= kaldi.DEFAULTS
     config = build(settings, defaults, from_audio)
     if kaldi_options:
-        kaldi.check_together([c.kaldi_options for _, c in contents if c.kaldi_options], config)
+        kaldi.check_together([c.kaldi_options for c in contents if c.kaldi_options], config)
+    _warn_if_unlike_its_preset(config, settings, defaults)
     if config.applied:
         warn(f"the config records {config.applied}; that step is not repeated here")
     hcopy_keys = {a.key: a for a in in_force if a.key in htk.HCOPY_KEYS}
-    return Loaded(replace(config, applied=None), hcopy_keys)
+    made_from = next((c.made_from for c in reversed(contents) if c.made_from), None)
+    return Loaded(replace(config, applied=None, made_from=made_from), hcopy_keys, settings)
+
+
+def _warn_if_unlike_its_preset(
+    config: Config, settings: list[Setting], defaults: Container[str]
+) -> None:
+    """Warn if a file or an option names a method, and leaves open a key that its preset sets."""
+    method = config.method
+    naming = next((setting for setting in reversed(settings) if setting.name == "method"), None)
+    if not naming or naming.quiet or naming.origin in _PYTHON or method not in presets():
+        return
+    given, open_keys = {setting.name for setting in settings}, {}
+    for name, value, *_ in read_preset(method).settings:
+        if config.uses(name) and name not in given and name not in defaults:
+            open_keys[name] = f"{name} is {flat_yaml.spell(getattr(config, name))}, not {value}"
+    if open_keys:
+        is_swept = naming.origin == "--sweep"
+        advice = f"or give it a config of its own, with `base: {method}`"
+        advice = advice if is_swept else f"or start from the preset with `base: {method}`"
+        warn(
+            f"{naming.origin}: the method {method} differs from the preset {method}: "
+            f"{', and '.join(open_keys.values())}; set {' and '.join(open_keys)}, {advice}"
+        )
 
 
 def names_method(layer: Layer) -> bool:
-    return bool(read(layer).methods_named())
+    return any(content.methods_named() for content in read(layer))
 
 
 def load_record(path: str, data: bytes) -> Config:

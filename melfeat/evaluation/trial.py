@@ -1,7 +1,7 @@
 """Train and test every front end in every condition."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from itertools import product
 from typing import NamedTuple
@@ -9,7 +9,6 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from melfeat.dsp import Array
 from melfeat.errors import DataError, UsageError, collected_warnings, quoted
@@ -41,8 +40,13 @@ class Trial(NamedTuple):
     cache: Cache = Cache()
 
     def run(
-        self, folds: Sequence[Fold], fronts: Mapping[str, FrontEnd], conditions: Sequence[Condition]
+        self,
+        folds: Sequence[Fold],
+        fronts: Mapping[str, FrontEnd],
+        conditions: Sequence[Condition],
+        on_trained: Callable[[], object] = lambda: None,
     ) -> Scores:
+        """Train and test, and call `on_trained` after each of the `trainings` with its tests."""
         for front in fronts.values():  # fail, or warn, before the long work
             front.features(folds[0].train[:1])
         for fold in folds if not self.lexicon.is_continuous else ():
@@ -57,10 +61,10 @@ class Trial(NamedTuple):
             for name, front in fronts.items()
         )
         scores: Scores = defaultdict(dict)
-        total = len(folds) * len({c.amr == "matched" for c in conditions}) * len(fronts)
         results = joblib.Parallel(self.jobs, return_as="generator")(jobs)
         try:
-            for result in tqdm(results, total=total, unit="training", disable=None, leave=False):
+            for result in results:
+                on_trained()
                 for key, speakers in result.items():
                     scores[key] |= speakers
         except BrokenExecutor:
@@ -147,6 +151,13 @@ class Trial(NamedTuple):
             if self.lexicon.is_continuous:
                 strings = totals([Counts(0, 1, words == found) for words, found in both])
                 yield STRING, {s: scoring.correct(counts) for s, counts in strings.items()}
+
+
+def trainings(
+    folds: Sequence[Fold], fronts: Mapping[str, FrontEnd], conditions: Sequence[Condition]
+) -> int:
+    """Return how many sets of models `Trial.run` trains."""
+    return len(folds) * len({c.amr == "matched" for c in conditions}) * len(fronts)
 
 
 def _by_speaker(corpus: Corpus) -> dict[str, list[int]]:

@@ -8,7 +8,7 @@ from enum import Enum
 from functools import partial
 from typing import NamedTuple
 
-from melfeat.errors import UsageError, quoted, warn
+from melfeat.errors import UsageError, counted, quoted, warn
 from melfeat.formats import scp
 from melfeat.formats.scp import Span
 from melfeat.text import lines_of
@@ -84,7 +84,8 @@ def lines(folder: str, files: Iterable[Listed], style: ListStyle, is_htk: bool) 
         yield line
     for trouble, paths in troubles.items():
         example = trouble.replace("{}", f"{folder}/{paths[0]}")
-        warn(f"{example} ({len(paths)} such lines); choose a plainer -o, or rename the audio")
+        lines = counted(len(paths), "such line")
+        warn(f"{example} ({lines}); choose a plainer -o, or rename the audio")
 
 
 def _htk_line(folder: str, file: Listed, style: ListStyle) -> str:

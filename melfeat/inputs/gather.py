@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import names
-from melfeat.errors import UsageError, quoted, warn
+from melfeat.errors import UsageError, counted, quoted, warn
 from melfeat.inputs import kaldi, lists, speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
@@ -158,7 +158,7 @@ def _with_speakers(
     unknown = [utterance.id for utterance in utterances if not utterance.speaker]
     if 0 < len(unknown) < len(utterances):
         warn(
-            f"{utt2spk} has no speaker for {len(unknown)} utterances, such as {unknown[0]}; "
-            "add their lines"
+            f"{utt2spk} has no speaker for {counted(len(unknown), 'utterance')}, "
+            f"such as {unknown[0]}; add what is missing"
         )
     return utterances

@@ -6,16 +6,19 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from melfeat.config import bitstream
-from melfeat.config.load import assignment, combine
-from melfeat.errors import UsageError, some_of, warn
-from melfeat.evaluation import amr_codec, corpus, loading, report, transcripts
+from melfeat.config import bitstream, sweep
+from melfeat.config.load import assignment
+from melfeat.config.outputs import Request, load_outputs
+from melfeat.errors import UsageError, counted, some_of, warn
+from melfeat.evaluation import amr_codec, corpus, loading, report, spreadsheet, transcripts
 from melfeat.evaluation.cache import Cache
 from melfeat.evaluation.conditions import Condition
 from melfeat.evaluation.corpus import Fold, Speech
 from melfeat.evaluation.front_end import FrontEnd
 from melfeat.evaluation.lexicon import Lexicon
-from melfeat.evaluation.trial import Scores, Trial, together
+from melfeat.evaluation.trial import Scores, Trial, together, trainings
+from melfeat.formats import atomic
+from melfeat.workers.task import Progress
 
 WORD_STATES, WORD_GAUSSIANS = 14, 2
 PHONE_STATES, PHONE_GAUSSIANS = 3, 4
@@ -34,7 +37,7 @@ class Experiment(NamedTuple):
     groups: str | None = None
     configs: Sequence[str] = ()
     settings: Sequence[str] = ()
-    sweep: dict[str, list[str]] = {}  # noqa: RUF012
+    sweeps: Sequence[str] = ()
     hsbr: bool = False
     mse: bool = False
     noises: Sequence[str] = ()
@@ -53,9 +56,10 @@ class Experiment(NamedTuple):
     jobs: int = 1
     cache: str | None = None
     plot: str | None = None
+    csv: str | None = None
 
 
-def evaluate(request: Experiment) -> Iterator[str]:
+def evaluate(request: Experiment, progress: Progress) -> Iterator[str]:
     """Paragraphs of Markdown, as soon as each is known."""
     fronts, conditions = _front_ends(request), _conditions(request)
     speech, trial = prepare(request)
@@ -63,14 +67,17 @@ def evaluate(request: Experiment) -> Iterator[str]:
     groups = corpus.grouped(speech, request.groups) if request.groups else {"": speech}
     folds = {group: folds_of(members, request) for group, members in groups.items()}
     results: dict[str, Scores] = {}
+    progress.begin(sum(trainings(each, fronts, conditions) for each in folds.values()))
     for group, its_folds in folds.items():
         _warn_of_unheard_phones(its_folds, trial.lexicon)
-        results[group] = trial.run(its_folds, fronts, conditions)
+        results[group] = trial.run(its_folds, fronts, conditions, lambda: progress.advance(1, 0))
         yield f"Group {group}. {_test_speakers(its_folds)}" if group else _test_speakers(its_folds)
         yield from report.comparison(results[group])
     if len(results) > 1:
         yield "All groups, each by its own models."
         yield from report.comparison(together(list(results.values())))
+    if request.csv:
+        atomic.write_file(request.csv, [spreadsheet.encode(results)])
     if request.plot:
         name = os.path.basename(os.path.abspath(request.folders[0]))
         report.plot(request.plot, {f"{name} {group}".strip(): results[group] for group in results})
@@ -126,10 +133,11 @@ def folds_of(speech: list[Speech], request: Experiment) -> list[Fold]:
 
 def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
     """By the name of each row."""
+    overrides, names = list(map(assignment, request.settings)), dict.fromkeys(request.configs)
+    grid = product(names, sweep.grid(request.sweeps, len(names)))
+    configs = load_outputs({s.label(name): Request([name], overrides, s) for name, s in grid})
     fronts = {}
-    for name, (label, step) in product(request.configs, request.sweep.items()):
-        swept = [assignment(text)._replace(origin="--sweep") for text in step]
-        config = combine([name], [*map(assignment, request.settings), *swept])
+    for name, config in configs.items():
         if not config.analyses:
             raise UsageError(
                 f"{name}: method {config.method} analyses nothing; choose another, such as -C mfcc"
@@ -139,7 +147,7 @@ def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
         if request.hsbr and config.pitch_values:
             raise UsageError(f"{name}: --hsbr is for cepstra alone; leave out the pitch")
         for hsbr, mse in product(sorted({False, request.hsbr}), sorted({False, request.mse})):
-            row = f"{name}{label}{' + HSBR' * hsbr}{' + MSE' * mse}"
+            row = f"{name}{' + HSBR' * hsbr}{' + MSE' * mse}"
             fronts[row] = FrontEnd.of(config, hsbr, mse)
     return fronts
 
@@ -178,12 +186,15 @@ def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:
 
 
 def _test_speakers(folds: list[Fold]) -> str:
+    def words_in(speech: list[Speech]) -> str:
+        return counted(sum(len(each.words) for each in speech), "word")
+
     tested, trained = [speech for fold in folds for speech in fold.test], folds[0].train
     speakers = sorted({speech.speaker for speech in tested})
     return (
-        f"Test speakers: {', '.join(speakers)}; {sum(len(s.words) for s in tested)} words. "
+        f"Test speakers: {', '.join(speakers)}; {words_in(tested)}. "
         f"Training speakers: {len({s.speaker for s in trained})}; "
-        f"{sum(len(s.words) for s in trained)} words."
+        f"{words_in(trained)}."
         + " So few test speakers give no useful intervals; try --rotate."
         * (len(speakers) < 3)
     )

@@ -36,7 +36,9 @@ def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
     to_do.sort(key=lambda survey: survey.folder.path)  # so two runs never wait for each other
     with ExitStack() as stack:
         workers = surveys[0].options.workers
-        pool = stack.enter_context(dispatch.open_pool([t for s in to_do for t in s.tasks], workers))
+        pool = stack.enter_context(
+            dispatch.open_pool([t for s in to_do for t in s.tasks], workers, len(to_do))
+        )
         runs = [_claim(survey, stack) for survey in to_do]  # nothing has been written before this
         up_to_date = untouched + sum(len(survey.finished) for survey in to_do)
         others = sum(len(survey.tasks) + len(survey.failed) for survey in to_do)

@@ -2,13 +2,14 @@
 
 import io
 import math
-import os
+import textwrap
 import warnings
 from typing import NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 
 from melfeat.audio.interface import Audio
@@ -18,12 +19,13 @@ from melfeat.errors import DataError, UsageError
 from melfeat.formats.feature_files import FeatureFile
 from melfeat.pipeline import signal
 from melfeat.pipeline.envelope import envelope
-from melfeat.pipeline.extractor import Extractor
+from melfeat.pipeline.extractor import Extractor, warn_of_another_rate
 from melfeat.pipeline.features import Features
 
 COLUMNS = 3000  # no panel draws more points in time than this
 LONGEST = 10**8  # samples of all channels together, since a picture is made in memory
 DEPTH_DB = 65  # of the spectrogram, below its peak
+SHORT_LABEL, LINE_CHARACTERS = 12, 110  # what fits beside a panel, and across the picture
 
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})  # a $ in a name is text
 
@@ -47,8 +49,9 @@ def _decibels(power: Array) -> Array:
     return np.asarray(10 * np.log10(np.maximum(power, 1e-9)))
 
 
-def _panels(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(9, 0.5 + sum(heights)), layout="constrained")
+def _panels(title: str, heights: list[float], for_text: float = 0) -> tuple[Figure, list[Axes]]:
+    """Make a figure of panels with these heights in inches, and with that much room for text."""
+    figure = Figure(figsize=(9, 0.5 + sum(heights) + for_text), layout="constrained")
     figure.suptitle(title.encode(errors="replace").decode())
     return figure, list(figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
 
@@ -108,7 +111,14 @@ def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: f
     if not axes.lines:
         size = 8 * framing.length
         power = np.abs(np.fft.rfft(reference.windowed(frame)[0], size)) ** 2
-        draw(np.fft.rfftfreq(size, 1 / rate), power, color="0.7", linewidth=0.8, label="spectrum")
+        draw(
+            np.fft.rfftfreq(size, 1 / rate),
+            power,
+            color="0.7",
+            linestyle="-",
+            linewidth=0.8,
+            label="spectrum",
+        )
         axes.set_xlim(0, rate / 2)
     if extractor.config.method != "pitch":  # which says nothing of the envelope
         draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
@@ -125,6 +135,16 @@ def _blocks_of(sound: Audio, rate: float, times: Interval) -> list[Array]:
     return blocks
 
 
+def _extractor(name: str, config: Config, rate: float) -> Extractor:
+    try:
+        extractor = Extractor(config, rate)
+    except DataError as error:
+        raise DataError(f"{name}: {error}") from None
+    extractor.repeat_warnings()
+    warn_of_another_rate(config, extractor.rate)
+    return extractor
+
+
 def of_audio(
     title: str,
     sound: Audio,
@@ -135,11 +155,7 @@ def of_audio(
 ) -> Figure:
     """The part to draw is cut out first, and then analysed as a segment would be."""
     blocks = _blocks_of(sound, rate, times)
-    extractors = {os.path.basename(name): Extractor(c, rate) for name, c in configs.items()}
-    if len(extractors) < len(configs):
-        extractors = {name: Extractor(config, rate) for name, config in configs.items()}
-    for extractor in extractors.values():
-        extractor.repeat_warnings()
+    extractors = {name: _extractor(name, config, rate) for name, config in configs.items()}
     coded = {name: extractor.code(blocks) for name, extractor in extractors.items()}
     channel = next(iter(configs.values())).channel
     samples = np.concatenate([signal.to_int16(signal.mono(block, channel)) for block in blocks])
@@ -147,13 +163,24 @@ def of_audio(
     if at is not None and not begin <= at <= end:
         raise UsageError(f"--at is {at:g}, but must be from {begin:g} to {end:g}")
 
-    figure, panels = _panels(title, [0.8, 1.5, *[1.1] * len(configs), *[3.0] * (at is not None)])
+    # A label that is longer than its panel is high goes above it, and the legend below them all.
+    longest = max(map(len, configs))
+    has_titles, columns = longest > SHORT_LABEL, max(1, min(4, LINE_CHARACTERS // (longest + 8)))
+    heights = [0.8, 1.5, *[1.1] * len(configs), *[3.0] * (at is not None)]
+    legend_rows = math.ceil((len(configs) + 1) / columns) if at is not None else 0
+    figure, panels = _panels(title, heights, 0.25 * has_titles * len(configs) + 0.2 * legend_rows)
+    styles = [(colour, line) for line in ("-", "--", ":", "-.") for colour in TABLEAU_COLORS]
+    if at is not None:
+        colours, lines = zip(*styles, strict=True)
+        panels[-1].set_prop_cycle(color=colours, linestyle=lines)
     timed = panels[: 2 + len(configs)]
     _spectrogram(timed[1], samples, rate, begin)
     for axes, (name, extractor) in zip(timed[2:], extractors.items(), strict=True):
         step = extractor.edges.shift / extractor.rate
         start = extractor.edges.first_middle / extractor.rate - step / 2
-        _features(axes, name, coded[name], begin + start, step)
+        _features(axes, "value" if has_titles else name, coded[name], begin + start, step)
+        if has_titles:
+            axes.set_title(textwrap.fill(name, LINE_CHARACTERS), loc="left", size=9, pad=3)
         if at is not None:
             analysed = np.concatenate([*extractor.samples(blocks)])
             _envelope(panels[-1], name, extractor, analysed, at - begin)
@@ -167,7 +194,8 @@ def of_audio(
     if at is not None:
         panels[-1].set(xlabel="Hz", ylabel=f"dB/Hz at {at:g} s")
         labels = [str(line.get_label()) for line in panels[-1].lines]
-        panels[-1].legend(panels[-1].lines, labels, loc="upper right", ncols=2)
+        labels = [textwrap.fill(label, LINE_CHARACTERS) for label in labels]
+        figure.legend(panels[-1].lines, labels, loc="outside lower center", ncols=columns)
     figure.align_ylabels()
     return figure
 

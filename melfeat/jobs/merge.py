@@ -22,6 +22,10 @@ class NothingToMerge(UsageError):
     """The folder was made by a whole run."""
 
 
+class OfAnotherJob(DataError):
+    """No shard with the tag that was asked for has been in the folder, whose list is finished."""
+
+
 def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
     """What is now listed, and what has failed.
 
@@ -59,15 +63,15 @@ def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
 def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
     """One for each shard, all on the inputs that the latest saw. The latest comes last."""
     reports = shards.read_reports(folder)
+    is_at_rest = not any(file.run for file in folder.state_files())
+    is_finished = is_at_rest and os.path.exists(f"{folder.path}/{names.LIST}")
     if tag is not None:
         reports = [report for report in reports if report.tag == tag]
         if not reports:
-            raise DataError(
-                f"{folder.path}: no shard with --tag {tag} has finished; see their logs"
-            )
+            problem = f"{folder.path}: no shard with --tag {tag} has finished; see their logs"
+            raise OfAnotherJob(problem) if is_finished else DataError(problem)
     if not reports:
-        is_at_rest = not any(file.run for file in folder.state_files())
-        if is_at_rest and os.path.exists(f"{folder.path}/{names.LIST}"):
+        if is_finished:
             raise NothingToMerge(f"{folder.path}: has no shards to merge; its {names.LIST} stands")
         raise DataError(
             f"{folder.path}: every shard is missing: none has finished; "

@@ -1,37 +1,82 @@
-"""`extract --dry-run`: what a run would do. Nothing is written, and no audio is decoded."""
+"""What a run would do, as far as lists and headers show. Nothing is written or decoded here."""
 
 import os
+from collections.abc import Iterable
+from itertools import groupby, islice
 
 from melfeat.config import Config
-from melfeat.errors import MelfeatError, cause
+from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected_warnings
 from melfeat.inputs.utterance import Failure, File, Recording, Utterance
 from melfeat.jobs.survey import Survey
 
-
-def preview(survey: Survey) -> tuple[list[Utterance], list[Utterance], list[Failure]]:
-    """The new utterances, the current ones, and those that lists and headers show to fail."""
-    survey.look()
-    config, to_do = survey.folder.config, [task.utterance for task in survey.tasks]
-    faults = {} if config.source_command else _faults_in_headers(config, to_do)
-    failing = [Failure(u, faults[u.recording]) for u in to_do if u.recording in faults]
-    new = [utterance for utterance in to_do if utterance.recording not in faults]
-    return new, [entry.utterance for entry in survey.finished], survey.failed + failing
+SAMPLED_RECORDINGS = 5  # whose rates stand for those of a corpus
 
 
-def _faults_in_headers(config: Config, utterances: list[Utterance]) -> dict[Recording, str]:
-    from melfeat.workers.recordings import Recordings
+class Headers:
+    """What the headers of recordings say. Each is read only once for configs that decode alike."""
 
-    opener = Recordings(config, os.getcwd())
-    faults: dict[Recording, str] = {}
-    for recording in dict.fromkeys(utterance.recording for utterance in utterances):
-        if isinstance(recording, File) and not _is_pipe(recording.path):
+    def __init__(self) -> None:
+        self._known: dict[object, float | str] = {}
+
+    def rate_or_fault(self, config: Config, recording: Recording) -> float | str:
+        """Return the sample rate, or what is wrong with the file. It is 0 for stored features, and
+        for what cannot be looked at without running a command or using up a pipe."""
+        from melfeat.workers.recordings import Recordings, decoding_of
+
+        if config.source_command or not isinstance(recording, File) or _is_pipe(recording.path):
+            return 0
+        if (key := (decoding_of(config), recording)) not in self._known:
             try:
-                opener.count_channels(recording)
+                with collected_warnings():
+                    self._known[key] = Recordings(config, os.getcwd()).rate_of(recording)
             except (MelfeatError, OSError) as error:
-                faults[recording] = cause(error)
-    return faults
+                self._known[key] = cause(error)
+        return self._known[key]
+
+
+def preview(
+    survey: Survey, headers: Headers
+) -> tuple[list[Utterance], list[Utterance], list[Failure]]:
+    """Return the new utterances, the current ones, and those that are already seen to fail."""
+    survey.look()
+    new, failing = [], list(survey.failed)
+    for utterance in (task.utterance for task in survey.tasks):
+        found = headers.rate_or_fault(survey.folder.config, utterance.recording)
+        if isinstance(found, str):
+            failing.append(Failure(utterance, found))
+        else:
+            new.append(utterance)
+    return new, [entry.utterance for entry in survey.finished], failing
+
+
+def refuse_impossible_configs(surveys: Iterable[Survey]) -> None:
+    """Refuse a sweep in which some combination can analyse none of the first few recordings.
+
+    Many limits depend on the sample rate, such as that the order must be below a frame's length.
+    """
+    from melfeat.pipeline.extractor import Extractor
+
+    headers = Headers()
+    for survey in surveys:
+        config = survey.folder.config
+        recordings = (utterance.recording for utterance in survey.plan.utterances)
+        found = (headers.rate_or_fault(config, recording) for recording in _first_few(recordings))
+        rates = {rate for rate in found if rate and not isinstance(rate, str)}
+        faults = []
+        for rate in sorted(rates):
+            try:
+                with collected_warnings():  # they come again with each file
+                    Extractor(config, rate)
+            except DataError as error:
+                faults.append(error)
+        if faults and len(faults) == len(rates):
+            raise UsageError(f"{survey.prefix}{faults[0]}")
+
+
+def _first_few(recordings: Iterable[Recording]) -> Iterable[Recording]:
+    return islice((recording for recording, _ in groupby(recordings)), SAMPLED_RECORDINGS)
 
 
 def _is_pipe(path: str) -> bool:
-    """Which a look would use up."""
+    """Whether reading this path would use up what it holds."""
     return not os.path.isfile(path) and not os.path.isdir(path)

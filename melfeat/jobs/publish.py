@@ -4,7 +4,7 @@ from collections import Counter
 from operator import attrgetter
 
 from melfeat import names
-from melfeat.errors import warn
+from melfeat.errors import counted_are, warn
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure, Unknown
 from melfeat.jobs.earlier import Earlier
@@ -59,8 +59,9 @@ def publish(
     listed.sort(key=lambda entry: entry.utterance.target)
     if earlier.unchecked:
         warn(
-            f"{len(earlier.unchecked)} files are kept unchecked, such as {earlier.unchecked[0]}: "
-            "their sources are out of reach, or melfeat 1.0 did not record them"
+            f"{counted_are(len(earlier.unchecked))} kept unchecked, "
+            f"such as {earlier.unchecked[0]}: "
+            "the source is out of reach, or melfeat 1.0 did not record it"
         )
     unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
     # Features of what a source used to be are deleted. If it is merely away, they are kept.

@@ -8,7 +8,8 @@ from melfeat.config import Config, load_config
 from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError
-from melfeat.pipeline.extractor import cached_extractor
+from melfeat.pipeline.extractor import cached_extractor, warn_of_another_rate
+from melfeat.pipeline.signal import as_samples
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -20,9 +21,7 @@ def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array
     `samples` are int16, or floats of full scale 1, shaped (time,) or (time, channels).
     `config` is what `load_config` returns, or anything that it takes.
     """
-    x = np.asarray(samples)
-    if x.dtype != np.float32 and x.dtype != np.int16:
-        x = _converted(x)
+    x = as_samples(samples)
     if x.ndim not in (1, 2) or (x.ndim == 2 and not 0 < x.shape[1] <= len(x)):
         raise DataError(f"samples have shape {x.shape}, but must be (time,) or (time, channels)")
     config = config if isinstance(config, Config) else load_config(config)
@@ -30,13 +29,5 @@ def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array
         raise DataError("stored means and variances go by a file's name; use extract_file")
     extractor = cached_extractor(config, rate)
     extractor.repeat_warnings()
+    warn_of_another_rate(config, extractor.rate)
     return extractor.code([x]).whole().astype(np.float32, copy=False)
-
-
-def _converted(x: Array) -> Array:
-    if x.dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            return x.astype(np.float32)
-    if x.dtype.kind == "i" and x.dtype.itemsize == 2:
-        return x.astype(np.int16)
-    raise DataError(f"samples are {x.dtype}, but must be int16, or floats of full scale 1")

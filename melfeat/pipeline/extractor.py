@@ -1,5 +1,7 @@
 """From blocks of samples to features, with the tables of one config and sample rate."""
 
+import math
+import os
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import accumulate
@@ -17,7 +19,7 @@ from melfeat.methods.interface import LogMelMethod
 from melfeat.pipeline import signal
 from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
 from melfeat.pipeline.finish import Finisher
-from melfeat.pipeline.framing import Edges, framing_for
+from melfeat.pipeline.framing import Edges, Framer, framing_for
 from melfeat.pipeline.resampling import resample, steps_between
 
 if TYPE_CHECKING:
@@ -39,13 +41,25 @@ def _check_resampling(config: Config, source_rate: float, rate: float) -> None:
         )
 
 
+def warn_of_another_rate(config: Config, rate: float) -> None:
+    """Warn if the config is an output folder's, and that folder's audio had another rate."""
+    if config.made_from and not config.sample_rate:
+        folder, its_rate = config.made_from
+        if not math.isclose(rate, its_rate, rel_tol=1e-5):
+            warn(
+                f"its sample rate is {rate:g} Hz, but {folder} was made from audio at {its_rate:g} "
+                f"Hz, so their features cannot be compared; set sample_rate={its_rate:.0f}, or "
+                f"give that folder itself as the config: {os.path.join(folder, '')}"
+            )
+
+
 class Extractor:
     def __init__(self, config: Config, source_rate: float, speed: float | None = None) -> None:
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
-        self._resamplings = steps_between(source_rate, self.rate, speed, config)
-        self.uses_soxr = any(step.resampler == "soxr" for step in self._resamplings)
+        self.resamplings = steps_between(source_rate, self.rate, speed, config)
+        self.uses_soxr = any(step.resampler == "soxr" for step in self.resamplings)
         # In units of 100 ns. A whole period that came as a rate must come back whole.
         period = config.shift_ms_at(self.rate) * 1e4 if config.analyses else 1e7 / self.rate
         self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
@@ -82,7 +96,7 @@ class Extractor:
         if self._analyses:
             self.framing = framing = framing_for(config, self.rate)
             self.edges = Edges.of(config, framing.length, framing.shift)
-            self._finish = Finisher(config, frame_period(config, self.rate), kind_of(config))
+            self.finisher = Finisher(config, frame_period(config, self.rate), kind_of(config))
             self._size = vector_size(config)
         if config.pitch_values:
             from melfeat.pipeline import pitch
@@ -98,14 +112,14 @@ class Extractor:
             self._energy_framing = framing_for(config, self.rate, is_raw=config.raw_energy)
             # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
             # either cannot be laid end to end. Nor are those whose length is yet to change.
-            if not (self._resamplings or config.append_zeros or config.dither or self._pitch):
+            if not (self.resamplings or config.append_zeros or config.dither or self._pitch):
                 self._shortest = max(framing.length, framing.shift, self.edges.fewest_samples)
                 self._longest = SHORT_FRAMES * framing.shift
 
     def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
         mono = signal.mono_blocks(blocks, channel or self.config.channel, self.config.has_htk_scale)
-        for step in self._resamplings:
+        for step in self.resamplings:
             mono = resample(mono, *step)
         return signal.with_zeros(mono, zeros) if (zeros := self.config.append_zeros) else mono
 
@@ -115,7 +129,7 @@ class Extractor:
         """The result does not depend on how the samples are divided into blocks."""
         samples = self.samples(blocks, channel)
         if self._analyses:
-            return self._finish(self._static_values(samples, spill))
+            return self.finisher(self._static_values(samples, spill))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
         if not table.rows:
             raise DataError("holds no samples")
@@ -138,7 +152,7 @@ class Extractor:
 
     def features_of(self, samples: int, rows: Rows) -> Features:
         """The features of so many samples, whose values `rows` will give."""
-        finish = self._finish
+        finish = self.finisher
         return Features(self.edges.frames(samples), self._size, finish.period, finish.kind, rows)
 
     def code_together(self, signals: list[Array]) -> list[Array]:
@@ -158,26 +172,18 @@ class Extractor:
         lengths = zip(starts, map(len, signals), strict=False)
         utterances = [slice(at, at + count(length)) for at, length in lengths]
         if self._floor:
-            return [self._finish.whole(self._floor.whole(statics[its])) for its in utterances]
-        return self._finish.each(statics, utterances)
+            return [self.finisher.whole(self._floor.whole(statics[its])) for its in utterances]
+        return self.finisher.each(statics, utterances)
+
+    def framer(self) -> Framer:
+        """Return what turns one padded signal into static values."""
+        return Framer(self.framing, self._frames, BLOCK_FRAMES)
 
     def _statics(self, blocks: Iterable[Array]) -> Iterator[Array]:
-        length, shift = self.framing.length, self.framing.shift
-        span = (BLOCK_FRAMES - 1) * shift + length
-        x: Array | tuple[()] = ()
-        seen = done = 0
+        framer = self.framer()
         for block in blocks:
-            x = np.concatenate([x, block]) if len(x) else block
-            seen += len(block)
-            at = done * shift - (seen - len(x))  # where the next frame starts in x
-            while at + length <= len(x):
-                statics = self._frames(x[at : at + span], done)
-                yield statics
-                done += len(statics)
-                at += len(statics) * shift
-            x = x[at:]
-        if not done:
-            raise DataError(f"shorter than a frame: {seen} samples, and a frame has {length}")
+            yield from framer.take(block)
+        framer.finish()
 
     def _frames(self, samples: Array, first: int) -> Array:
         found: list[Array] | None = [] if self.config.energy and self.config.raw_energy else None

@@ -24,7 +24,7 @@ class Finisher:
     def __init__(self, config: Config, period: int, kind: Kind) -> None:
         self.config, self.period, self.kind = config, period, kind
         self._windows = delta_windows(config)
-        self._context_frames = int(self._windows.sum())
+        self.context_frames = int(self._windows.sum())  # that deltas need on each side of a frame
         self._leading, self._pitch = config.leading_values, config.pitch_values
         self._scales_energy = config.energy and config.normalise_energy
         self._centres = config.normalise_mean or config.normalise_variance
@@ -35,8 +35,8 @@ class Finisher:
         moments, peak = self._measure(table.blocks)
 
         def rows(start: int, stop: int) -> Array:
-            low = max(start - self._context_frames, 0)  # deltas need the frames to either side
-            x = self._finish(table.read(low, stop + self._context_frames), moments, peak)
+            low = max(start - self.context_frames, 0)  # deltas need the frames to either side
+            x = self._finish(table.read(low, stop + self.context_frames), moments, peak)
             return x[start - low : stop - low]
 
         size = table.size * (self.config.deltas + 1)
@@ -75,7 +75,7 @@ class Finisher:
         return np.concatenate([leading, rest, pitch], axis=1)
 
     def _with_deltas(self, x: Array) -> Array:
-        if not self._context_frames:
+        if not self.context_frames:
             return x
         return dsp.deltas(x, self._windows, self.config.simple_deltas)
 

@@ -1,6 +1,6 @@
 """Where the frames of a signal lie, and what each is multiplied by."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -97,22 +97,16 @@ class Edges(NamedTuple):
         return self._padded(blocks) if self.filling else blocks
 
     def _padded(self, blocks: Iterable[Array]) -> Iterator[Array]:
-        """The signal's end is held back, since it is reflected, or else partly dropped."""
-        tail = self.length + 3 * self.shift
-        held, seen, before = np.empty(0), 0, self.before
+        """Each block waits for the next, so that a signal of one block comes out as one too."""
+        padding, last = Padding(self), np.empty(0)
         for block in blocks:
-            if len(held) > 2 * tail:
-                yield self._extended(held[:-tail], before, 0)
-                held, before = held[-tail:], 0
-            held, seen = np.concatenate([held, block]) if len(held) else block, seen + len(block)
-        if seen < (least := self.fewest_samples):
-            what = "half a frame shift" if self.filling == "symmetric" else "a frame shift"
-            raise DataError(f"shorter than {what}: {seen} samples, and at least {least} are needed")
-        after = (self.frames(seen) - 1) * self.shift + self.length - self.before - seen
-        yield self._extended(held, before, after)
+            if len(last):
+                yield padding.take(last)
+            last = block
+        yield padding.finish(last)
 
-    def _extended(self, x: Array, before: int, after: int) -> Array:
-        """By so many samples at each end; a negative number takes samples away."""
+    def extended(self, x: Array, before: int, after: int) -> Array:
+        """Extend a signal by so many samples at each end; a negative number takes samples away."""
         start, end = max(before, 0), max(after, 0)
         if self.filling == "constant":
             x = np.concatenate([np.zeros(start, x.dtype), x, np.zeros(end, x.dtype)])
@@ -123,3 +117,81 @@ class Edges(NamedTuple):
             head, foot = x[skipped:][:start], x[::-1][skipped:][:end]
             x = np.concatenate([head[::-1], x, foot])
         return x[start - before : len(x) - (end - after)]
+
+
+class Padding:
+    """Pads a signal that comes in blocks, and passes each sample on as early as it can."""
+
+    def __init__(self, edges: Edges) -> None:
+        self._edges = edges
+        self._held: Array = np.empty(0)  # the latest samples, which the padding at the end reflects
+        self._seen = self._given = 0  # samples of the signal, and of the padded signal
+
+    def take(self, block: Array) -> Array:
+        """Return the next part of the padded signal, which may be empty."""
+        edges = self._edges
+        if not edges.filling:
+            return block
+        self._hold(block)
+        if self._seen <= edges.before:  # the padding at the start reflects that many and one more
+            return block[:0]
+        padded = self._up_to(min(self._seen + edges.before, self._end_of_frames()), after=0)
+        if len(self._held) > 2 * (tail := edges.length + 3 * edges.shift):
+            self._held = self._held[-tail:].copy()
+        return padded
+
+    def finish(self, block: Array) -> Array:
+        """Take the last block, and return all that is left of the padded signal."""
+        edges = self._edges
+        if not edges.filling:
+            return block
+        self._hold(block)
+        if (seen := self._seen) < (least := edges.fewest_samples):
+            what = "half a frame shift" if edges.filling == "symmetric" else "a frame shift"
+            raise DataError(f"shorter than {what}: {seen} samples, and at least {least} are needed")
+        return self._up_to(end := self._end_of_frames(), after=end - edges.before - seen)
+
+    def _hold(self, block: Array) -> None:
+        if len(block):
+            self._held = np.concatenate([self._held, block]) if len(self._held) else block
+            self._seen += len(block)
+
+    def _end_of_frames(self) -> int:
+        """Return where in the padded signal the last frame would end if no more samples came."""
+        frames = self._edges.frames(self._seen)
+        return (frames - 1) * self._edges.shift + self._edges.length if frames > 0 else 0
+
+    def _up_to(self, end: int, after: int) -> Array:
+        """Return the padded signal from what has been given up to `end`."""
+        dropped, before = self._seen - len(self._held), self._edges.before
+        padded = self._edges.extended(self._held, 0 if dropped else before, after)
+        origin = dropped + before if dropped else 0
+        start, self._given = self._given, max(self._given, end)
+        return padded[start - origin : self._given - origin]
+
+
+class Framer:
+    """Analyses each frame of a signal that comes in blocks, as soon as that frame is whole."""
+
+    def __init__(self, framing: Framing, analyse: Callable[[Array, int], Array], most: int) -> None:
+        """`analyse` takes the samples of at most `most` frames, and the number of the first."""
+        self._length, self._shift, self._analyse = framing.length, framing.shift, analyse
+        self._span = (most - 1) * framing.shift + framing.length
+        self._rest: Array | tuple[()] = ()  # the samples from the start of the next frame on
+        self._seen = self._done = 0
+
+    def take(self, block: Array) -> Iterator[Array]:
+        """Yield the values of the frames that this block completes, as (frames, size)."""
+        x = np.concatenate([self._rest, block]) if len(self._rest) else block
+        self._seen += len(block)
+        at = self._done * self._shift - (self._seen - len(x))
+        while at + self._length <= len(x):
+            yield (values := self._analyse(x[at : at + self._span], self._done))
+            self._done += len(values)
+            at += len(values) * self._shift
+        self._rest = x[at:]
+
+    def finish(self) -> None:
+        if not self._done:
+            found = f"{self._seen} samples, and a frame has {self._length}"
+            raise DataError(f"shorter than a frame: {found}")

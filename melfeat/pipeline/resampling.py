@@ -49,12 +49,7 @@ def resample(
     blocks = iter(blocks)
     if (first := next(blocks, None)) is None:
         return
-    stream: SincStream | _SoxrStream
-    if resampler == "sinc":
-        old, new = round(rate), round(new_rate)
-        stream = SincStream(old, new, SINC_CUT_OFF * min(old, new) / 2, SINC_ZEROS)
-    else:
-        stream = _SoxrStream(rate, new_rate, first.shape[1:])
+    stream = resampler_for(rate, new_rate, resampler, first.shape[1:])
     step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
     held: list[Array] = []  # so that a short signal comes out as one block, which is faster
     for block in chain([first], blocks):
@@ -62,6 +57,16 @@ def resample(
             yield from held
             held = [stream.take(block[at : at + step])]
     yield np.concatenate([*held, stream.finish()])
+
+
+def resampler_for(
+    rate: float, new_rate: float, resampler: str, sample_shape: tuple[int, ...] = ()
+) -> "SincStream | _SoxrStream":
+    """Return a resampler that can `take` one block after another, and then `finish`."""
+    if resampler == "sinc":
+        old, new = round(rate), round(new_rate)
+        return SincStream(old, new, SINC_CUT_OFF * min(old, new) / 2, SINC_ZEROS)
+    return _SoxrStream(rate, new_rate, sample_shape)
 
 
 def with_soxr(libraries: str) -> str:

@@ -1,6 +1,7 @@
 """Blocks of samples, made ready for framing: checked, and in one channel."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from melfeat import dsp
 from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 LOUDEST = 2.0**20  # times full scale; beyond it a float32 power spectrum could overflow
 CANCELLED = 0.1  # of the power that the average of unrelated channels would have
@@ -22,20 +26,46 @@ def check_rate(rate: float) -> None:
         )
 
 
+def as_samples(samples: "ArrayLike") -> Array:
+    """Return a caller's samples as int16, or as float32 of full scale 1."""
+    x = np.asarray(samples)
+    if x.dtype == np.float32 or x.dtype == np.int16:
+        return x
+    if x.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return x.astype(np.float32)
+    if x.dtype.kind == "i" and x.dtype.itemsize == 2:
+        return x.astype(np.int16)
+    raise DataError(f"samples are {x.dtype}, but must be int16, or floats of full scale 1")
+
+
+class Mono:
+    """Takes `mono` of each block of a signal, and warns at its end if averaging cancelled it."""
+
+    def __init__(self, channel: int | str, truncates: bool) -> None:
+        self._channel, self._truncates = channel, truncates
+        self._before = self._after = 0.0  # the power of an average channel, and of their average
+
+    def take(self, block: Array) -> Array:
+        result = mono(block, self._channel, self._truncates)
+        if self._channel == "mean" and result.size < block.size:
+            channels, rescale = block.shape[1], 1 if result.dtype == block.dtype else 32768**2
+            self._before += np.square(block[::POWER_STEP], dtype=float).sum() / channels
+            self._after += np.square(result[::POWER_STEP], dtype=float).sum() * channels * rescale
+        return result
+
+    def finish(self) -> None:
+        if self._after < CANCELLED * self._before:
+            warn("its channels cancel each other when averaged; choose one with --set channel=1")
+
+
 def mono_blocks(
     blocks: Iterable[Array], channel: int | str, truncates: bool = True
 ) -> Iterator[Array]:
-    """`mono` of each block. Warns at the end if averaging has cancelled the signal."""
-    before = after = 0.0  # the power of an average channel, and of the channels' average
-    for block in blocks:
-        result = mono(block, channel, truncates)
-        if channel == "mean" and result.size < block.size:
-            before += np.square(block[::POWER_STEP], dtype=float).sum() / block.shape[1]
-            rescale = 1 if result.dtype == block.dtype else 32768**2
-            after += np.square(result[::POWER_STEP], dtype=float).sum() * block.shape[1] * rescale
-        yield result
-    if after < CANCELLED * before:
-        warn("its channels cancel each other when averaged; choose one with --set channel=1")
+    """Pass the blocks of a whole signal through `Mono`."""
+    step = Mono(channel, truncates)
+    yield from map(step.take, blocks)
+    step.finish()
 
 
 def channel_index(channel: int | str) -> int:
@@ -81,3 +111,8 @@ def to_int16(block: Array) -> Array:
     if block.dtype.kind == "i":
         return block
     return np.asarray(np.clip(np.rint(block * 32768), -32768, 32767)).astype(np.int16)
+
+
+def to_floats(block: Array) -> Array:
+    """Return a copy of the samples as float32 of full scale 1, which holds int16 exactly."""
+    return block * np.float32(1 / 32768 if block.dtype.kind == "i" else 1)

@@ -111,10 +111,10 @@ class Folder:
         return [f.path for f in files if f.is_journal and (f.settings == self.settings) == ours]
 
     def sample_rate(self) -> float:
-        """Of the audio behind a finished folder's files; 0 if unknown."""
+        """Return the rate of the audio behind the folder's files, or 0 if that is not known."""
 
         def first_rate() -> float:
-            paths = (path for path in self._journals(ours=True) if path.endswith(".done"))
+            paths = sorted(self._journals(ours=True), key=lambda path: not path.endswith(".done"))
             return next((entry.summary.rate for p in paths for entry in journal.entries_in(p)), 0)
 
         return retry_if_stale(first_rate)

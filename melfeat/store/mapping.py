@@ -8,7 +8,7 @@ import numpy as np
 
 from melfeat import names
 from melfeat.dsp import Array
-from melfeat.errors import DataError, MelfeatError, cause
+from melfeat.errors import DataError, MelfeatError, cause, counted
 from melfeat.formats import feature_files
 from melfeat.formats.feature_lists import Listed
 from melfeat.inputs.paths import absolute
@@ -61,7 +61,7 @@ class FeatureMapping(Mapping[str, Array]):
         return id in self._files
 
     def __repr__(self) -> str:
-        return f"<features of {len(self)} utterances>"
+        return f"<features of {counted(len(self), 'utterance')}>"
 
     def num_frames(self, id: str) -> int:
         """Only if neither the list nor utt2num_frames has the count is the file opened."""

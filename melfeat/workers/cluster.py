@@ -13,12 +13,22 @@ from typing import Any
 from melfeat import __version__
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, warn
 from melfeat.installation import import_extra
-from melfeat.workers.task import Batch, Outcome, RunContext, worker_died
+from melfeat.workers.task import Batch, OnProgress, Outcome, RunContext, worker_died
 from melfeat.workers.worker import work
 
 PATIENCE = 15  # seconds until a silent scheduler counts as gone
 POLL = 0.5  # seconds between counts of the workers
 EXPECTED_THREADS = 32  # batches are cut for at least this many, since more workers may join
+PROGRESS_TOPIC = "melfeat-progress"  # under which the scheduler passes on the workers' events
+
+
+def _work(context: RunContext, batch: Batch) -> Outcome:
+    """Do a batch on a worker of the cluster."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    key = worker.get_current_task()
+    return work(context, batch, lambda *partway: worker.log_event(PROGRESS_TOPIC, [key, *partway]))
 
 
 class Cluster:
@@ -47,10 +57,12 @@ class Cluster:
             raise
         self.size = limit or max(self._count_threads(), EXPECTED_THREADS)
 
-    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(
+        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
+    ) -> Iterator[tuple[Batch, Outcome]]:
         self._refusal = DataError
         try:
-            yield from self._map(context, deque(batches))
+            yield from self._map(context, deque(batches), on_progress)
         except MelfeatError:
             raise
         except Exception as error:
@@ -64,16 +76,24 @@ class Cluster:
         with suppress(OSError):
             self._client.close(timeout=2)
 
-    def _map(self, context: RunContext, waiting: deque[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def _map(
+        self, context: RunContext, waiting: deque[Batch], on_progress: OnProgress
+    ) -> Iterator[tuple[Batch, Outcome]]:
         under_way: dict[str, tuple[Any, Batch]] = {}  # by the key of each future
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        news: queue.SimpleQueue[Any] = queue.SimpleQueue()  # the workers' events, with their times
+        self._client.subscribe_topic(PROGRESS_TOPIC, news.put)
         while waiting or under_way:
+            while not news.empty():
+                _, (key, done, seconds) = news.get()
+                if key in under_way:  # and is neither late, nor another run's
+                    on_progress(under_way[key][1], done, seconds)
             # Two for each thread, so that none waits for us between its batches.
             threads = self._count_threads()
             room = 2 * min(threads, self._limit or threads)
             while waiting and len(under_way) < room:
                 batch = waiting.popleft()
-                future = self._client.submit(partial(work, context, batch), pure=False)
+                future = self._client.submit(partial(_work, context, batch), pure=False)
                 under_way[future.key] = future, batch
                 future.add_done_callback(ended.put)
             try:
@@ -93,6 +113,7 @@ class Cluster:
             if outcome or len(batch) == 1:
                 yield batch, outcome or worker_died()
             else:
+                on_progress(batch, 0, 0)
                 waiting.extend([task] for task in batch)
 
     def _check_installed(self, who: str, run: Callable[..., Any]) -> None:

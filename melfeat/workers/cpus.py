@@ -1,7 +1,9 @@
 """How many processors this process may use."""
 
 import math
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,10 +11,50 @@ import joblib
 
 
 def usable_cpus() -> int:
-    """joblib heeds affinity and a container's own quota, but not a quota further down the tree
-    of cgroups, which is where systemd and batch schedulers put theirs."""
-    limits = [joblib.cpu_count(), *(math.ceil(quota) for quota in cgroup_quotas(Path("/")))]
-    return max(1, min(limits))
+    """Return the fewest processors that affinity, any quota or a batch scheduler allows.
+
+    joblib heeds affinity and a container's own quota, but not a quota further down the tree of
+    cgroups, which is where systemd and some schedulers put theirs. Others enforce nothing at all.
+    """
+    quotas = (math.ceil(quota) for quota in cgroup_quotas(Path("/")))
+    return max(
+        1, min([joblib.cpu_count(), *quotas, *granted_cpus(os.environ, os.uname().nodename)])
+    )
+
+
+def granted_cpus(variables: Mapping[str, str], host: str) -> list[int]:
+    """Return the counts of cores on this host that a job of Slurm, SGE, PBS or LSF was granted."""
+
+    def number(name: str) -> int:
+        found = re.match(r"[0-9]{1,9}", variables.get(name, "").strip())
+        return int(found[0]) if found else 0
+
+    def lines_of(name: str) -> list[list[str]]:
+        with suppress(OSError):
+            if os.path.isfile(path := variables.get(name, "")):
+                return [
+                    line.split() for line in Path(path).read_text(errors="replace").splitlines()
+                ]
+        return []
+
+    def here(slots: list[list[str]]) -> int:
+        """Each of the `slots` starts with a host's name and its count of them."""
+        ours = (pair for pair in slots if pair[1:] and pair[0].split(".")[0] == host.split(".")[0])
+        return sum(int(pair[1]) for pair in ours if pair[1].isdecimal())
+
+    tasks = number("SLURM_STEP_TASKS_PER_NODE") or 1  # srun starts several side by side
+    lsf_hosts = variables.get("LSB_MCPU_HOSTS", "").split()
+    counts = [
+        number("SLURM_CPUS_PER_TASK") or math.ceil(number("SLURM_CPUS_ON_NODE") / tasks),
+        here(lines_of("PE_HOSTFILE")) or number("NSLOTS"),
+        # NCPUS is PBS Pro's, and the last two are Torque's. Both list a host for each slot.
+        max(number("NCPUS"), here([[*line[:1], "1"] for line in lines_of("PBS_NODEFILE")]))
+        or number("PBS_NUM_PPN")
+        or number("PBS_NP"),
+        here([lsf_hosts[at : at + 2] for at in range(0, len(lsf_hosts), 2)])
+        or number("LSB_DJOB_NUMPROC"),
+    ]
+    return [count for count in counts if count]
 
 
 def cgroup_quotas(root: Path) -> list[float]:

@@ -3,13 +3,23 @@
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing
+from functools import partial
 
 from melfeat.audio import sniff
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
 from melfeat.inputs.utterance import Utterance
 from melfeat.workers.batches import batches
-from melfeat.workers.task import Batch, Outcome, Pool, Progress, RunContext, Task, Workers
+from melfeat.workers.task import (
+    Batch,
+    OnProgress,
+    Outcome,
+    Pool,
+    Progress,
+    RunContext,
+    Task,
+    Workers,
+)
 
 # Below both, starting a pool takes longer than the work.
 SMALL_RUN_FILES, SMALL_RUN_BYTES = 500, 8 << 20
@@ -48,28 +58,47 @@ class InProcess:
 
     size = 1
 
-    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(
+        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
+    ) -> Iterator[tuple[Batch, Outcome]]:
         from melfeat.workers.worker import work
 
-        return ((batch, work(context, batch)) for batch in batches)
+        return ((batch, work(context, batch, partial(on_progress, batch))) for batch in batches)
 
     def close(self) -> None:
         pass
 
 
-def open_pool(tasks: list[Task], workers: Workers) -> AbstractContextManager[Pool]:
+def open_pool(
+    tasks: list[Task], workers: Workers, outputs: int = 1
+) -> AbstractContextManager[Pool]:
+    """Choose where to run the tasks, which are for so many output folders."""
+    size = _local_workers(tasks, workers)
+    if size > 1 or outputs > 1:
+        from melfeat.workers.open_files import make_room
+
+        size = make_room(size, outputs)
     if tasks and workers.scheduler:
         from melfeat.workers.cluster import Cluster
 
         return closing(Cluster(workers.scheduler, workers.size))
-    small = len(tasks) < SMALL_RUN_FILES and sum(task.size for task in tasks) < SMALL_RUN_BYTES
-    if len(tasks) < 2 or workers.size == 1 or (small and not workers.size):
+    if size == 1:
         return closing(InProcess())
-    from melfeat.workers.cpus import usable_cpus
     from melfeat.workers.processes import Processes
 
-    size = min(workers.size or usable_cpus(), len(tasks))
-    return closing(Processes(size) if size > 1 else InProcess())
+    return closing(Processes(size))
+
+
+def _local_workers(tasks: list[Task], workers: Workers) -> int:
+    if len(tasks) < 2 or workers.scheduler:
+        return 1
+    if workers.size:
+        return min(workers.size, len(tasks))
+    if len(tasks) < SMALL_RUN_FILES and sum(task.size for task in tasks) < SMALL_RUN_BYTES:
+        return 1
+    from melfeat.workers.cpus import usable_cpus
+
+    return min(usable_cpus(), len(tasks))
 
 
 def run(
@@ -82,13 +111,21 @@ def run(
     progress.begin(len(tasks))
     to_do = batches(context, tasks, pool.size)
     tasks.clear()
-    for batch, outcome in pool.map(context, to_do):
+    counted: dict[int, tuple[int, float]] = {}  # of each batch that is under way, by its identity
+
+    def on_progress(batch: Batch, done: int, seconds: float) -> None:
+        done_before, seconds_before = counted.get(id(batch), (0, 0))
+        progress.advance(done - done_before, seconds - seconds_before)
+        counted[id(batch)] = done, seconds
+
+    for batch, outcome in pool.map(context, to_do, on_progress):
         for message in sorted(outcome.advice):
             progress.advise(message)
         for number, messages in sorted(outcome.warnings.items()):
             for message in messages:
                 progress.warn(context.label(batch[number]), message)
-        progress.advance(len(batch), outcome.seconds)
+        on_progress(batch, len(batch), outcome.seconds)
+        del counted[id(batch)]
         for number, reason in sorted(outcome.errors.items()):
             progress.fail(context.label(batch[number]), reason)
         yield batch, outcome

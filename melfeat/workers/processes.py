@@ -22,7 +22,7 @@ from typing import NamedTuple
 from melfeat import stopping
 from melfeat.errors import MelfeatError, warn
 from melfeat.installation import program_fault
-from melfeat.workers.task import Batch, Outcome, RunContext, worker_died
+from melfeat.workers.task import Batch, OnProgress, Outcome, RunContext, worker_died
 from melfeat.workers.worker import work
 
 # Forked workers start at once, and have the batches without any pickling.
@@ -40,20 +40,29 @@ class _Share(NamedTuple):
         return whole if self.task is None else [whole[self.task]]
 
 
+class _Partway(NamedTuple):
+    """How far a worker has come with its batch."""
+
+    done: int
+    seconds: float
+
+
 class Processes:
     """A `Pool` of at least two processes."""
 
     def __init__(self, size: int) -> None:
         self.size = size
 
-    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
+    def map(
+        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
+    ) -> Iterator[tuple[Batch, Outcome]]:
         """A batch whose worker died is tried again while nothing else runs, since memory may have
         been short. If that worker dies too, each of its tasks is tried alone."""
         shares = [_Share(number) for number in range(len(batches))]
-        fatal = yield from _run(context, batches, shares, self.size)
-        fatal = yield from _run(context, batches, fatal, 1)
+        fatal = yield from _run(context, batches, shares, self.size, on_progress)
+        fatal = yield from _run(context, batches, fatal, 1, on_progress)
         tasks = [_Share(s.batch, task) for s in fatal for task in range(len(batches[s.batch]))]
-        fatal = yield from _run(context, batches, tasks, 1)
+        fatal = yield from _run(context, batches, tasks, 1, on_progress)
         for share in fatal:
             yield share.of(batches), worker_died()
 
@@ -62,7 +71,11 @@ class Processes:
 
 
 def _run(
-    context: RunContext, batches: list[Batch], shares: list[_Share], size: int
+    context: RunContext,
+    batches: list[Batch],
+    shares: list[_Share],
+    size: int,
+    on_progress: OnProgress,
 ) -> Generator[tuple[Batch, Outcome], None, list[_Share]]:
     """Returns the shares whose workers died."""
     waiting, fatal = deque(shares), []
@@ -74,7 +87,10 @@ def _run(
             busy[worker.pipe] = worker
         for pipe in wait([worker.pipe for worker in busy.values()]):
             worker = busy[pipe]
-            share, outcome = worker.share, worker.take_outcome()
+            share, outcome = worker.share, worker.receive()
+            if isinstance(outcome, _Partway):
+                on_progress(batches[share.batch], *outcome)
+                continue
             if outcome and waiting:
                 worker.give(waiting.popleft())
             else:
@@ -83,6 +99,7 @@ def _run(
                 yield share.of(batches), outcome
             else:
                 warn("a worker died; its files are tried again")
+                on_progress(batches[share.batch], 0, 0)
                 fatal.append(share)
     stopping.end_children()
     return fatal
@@ -105,13 +122,17 @@ class _Process:
 
     def give(self, share: _Share) -> None:
         self.share = share
-        with suppress(OSError):  # it has died, as `take_outcome` will find
+        with suppress(OSError):  # it has died, as `receive` will find
             self.pipe.send(share)
 
-    def take_outcome(self) -> Outcome | None:
-        """None if the worker has died. Raises the error that ended its batch, if one did."""
+    def receive(self) -> Outcome | _Partway | None:
+        """Return the worker's next message, or None if it has died.
+
+        Raises the error that ended its batch, if one did.
+        """
         try:
-            self.pipe.recv_bytes()
+            if partway := self.pipe.recv():
+                return _Partway(*partway)
         except (EOFError, OSError):
             return None
         outcome: Outcome | Exception = _rewound(self._outcomes).recv()
@@ -150,15 +171,15 @@ def _serve(
         threading.Thread(target=_leave_with_parent, daemon=True).start()
         while True:
             share: _Share = pipe.recv()
-            _rewound(outcomes).send(_outcome_of(context, share.of(batches)))
-            pipe.send_bytes(b"done")
+            _rewound(outcomes).send(_outcome_of(context, share.of(batches), pipe))
+            pipe.send(None)  # which says that the outcome is complete
     finally:
         os._exit(1)
 
 
-def _outcome_of(context: RunContext, batch: Batch) -> Outcome | Exception:
+def _outcome_of(context: RunContext, batch: Batch, pipe: Connection) -> Outcome | Exception:
     try:
-        return work(context, batch)
+        return work(context, batch, lambda *partway: pipe.send(partway))
     except (MelfeatError, OSError, MemoryError) as error:
         return error
     except Exception as error:  # which may not survive pickling

@@ -13,7 +13,7 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.inputs.utterance import File, Utterance
 from melfeat.pipeline import signal
-from melfeat.pipeline.extractor import Extractor, cached_extractor
+from melfeat.pipeline.extractor import Extractor, cached_extractor, warn_of_another_rate
 from melfeat.pipeline.features import Features, frame_period, kind_of
 from melfeat.pipeline.resampling import with_soxr
 from melfeat.pipeline.short_signals import ShortSignals
@@ -96,6 +96,7 @@ class Reader:
             audio, channel = cut_samples.of_cut(audio, utterance.cut, utterance, channel), 1
         extractor = self._extractor(audio.rate, utterance.warp, utterance.speed)
         extractor.repeat_warnings()
+        warn_of_another_rate(self._config, extractor.rate)
         blocks = iter(audio.blocks)
         first = list(islice(blocks, 2))
         if len(first) == 1 and extractor.is_short(length := len(first[0])):

@@ -14,6 +14,21 @@ from melfeat.formats.binary import Binary
 from melfeat.inputs.utterance import Command, File, Recording, Utterance
 from melfeat.pipeline.features import Features
 
+_DECODING_KEYS = (
+    "source_format",
+    "source_rate",
+    "byte_order",
+    "header_bytes",
+    "ignore_length",
+    "bitstream",
+    "source_command",
+)
+
+
+def decoding_of(config: Config) -> tuple[object, ...]:
+    """Return the config's values for the keys that decide how a recording is decoded."""
+    return tuple(getattr(config, name) for name in _DECODING_KEYS)
+
 
 class Samples(NamedTuple):
     """An utterance's stretch of its recording, with all the channels."""

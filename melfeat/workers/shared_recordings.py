@@ -13,18 +13,9 @@ from melfeat.dsp import Array
 from melfeat.errors import MelfeatError, collected_warnings, warn
 from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import MEMORY_BYTES, Features
-from melfeat.workers.recordings import Recordings, Samples
+from melfeat.workers.recordings import Recordings, Samples, decoding_of
 
 _Content = Samples | Features | Exception
-_DECODING_KEYS = (
-    "source_format",
-    "source_rate",
-    "byte_order",
-    "header_bytes",
-    "ignore_length",
-    "bitstream",
-    "source_command",
-)
 
 
 class _KeptBlocks:
@@ -93,6 +84,6 @@ class SharedRecordings(Recordings):
 
 def for_each(configs: list[Config], working_folder: str) -> list[Recordings]:
     """One for each config. Those that decode alike get the same."""
-    keys = [tuple(getattr(config, name) for name in _DECODING_KEYS) for config in configs]
+    keys = [decoding_of(config) for config in configs]
     shared = {k: SharedRecordings(c, working_folder) for k, c in zip(keys, configs, strict=True)}
     return [shared[key] for key in keys]

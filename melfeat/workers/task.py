@@ -40,10 +40,12 @@ class Task(NamedTuple):
 
 
 Batch = list[Task]
+# Hears how far a batch has come: how many of its tasks are done, and their seconds of audio.
+OnProgress = Callable[[Batch, int, float], None]
 
 
 class Output(NamedTuple):
-    """What to compute, and where to store it. A run has several only with --each."""
+    """What to compute, and where to store it. A run has several only with --each or --sweep."""
 
     config: Config
     open_writer: Callable[[], Writer]  # in a worker, once for each batch
@@ -93,8 +95,13 @@ class Pool(Protocol):
     def size(self) -> int:
         """How many workers the tasks should be divided for."""
 
-    def map(self, context: RunContext, batches: list[Batch]) -> Iterator[tuple[Batch, Outcome]]:
-        """In any order. After a worker's death, a batch may come back in parts."""
+    def map(
+        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
+    ) -> Iterator[tuple[Batch, Outcome]]:
+        """Yield each batch with its outcome, in any order.
+
+        After a worker's death, its batch's progress goes back to 0, and it may come back in parts.
+        """
 
     def close(self) -> None: ...
 

@@ -1,6 +1,7 @@
 """One batch of tasks, in whichever process: read, analyse, encode, write."""
 
 import errno
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from typing import TypeVar
@@ -21,6 +22,7 @@ Given = TypeVar("Given")
 Made = TypeVar("Made")
 
 GROUP_FILES, GROUP_BYTES = 64, 1 << 20  # so that a group stays in the processor's cache
+PROGRESS_SECONDS = 0.25  # between reports of how far a batch has come
 NO_CORE = (
     "running on the NumPy fallback, which is many times slower; "
     "install a C compiler, and then melfeat again"
@@ -31,8 +33,13 @@ NO_CORE = (
 np.empty(24 << 20, np.uint8)
 
 
-def work(context: RunContext, batch: Batch) -> Outcome:
-    """A bad file fails alone. Only a full disk or a lost output folder ends the batch."""
+def work(
+    context: RunContext, batch: Batch, tell: Callable[[int, float], object] = lambda *_: None
+) -> Outcome:
+    """Do a batch. A bad file fails alone; only a full disk or a lost output folder ends it early.
+
+    While tasks are left, it calls `tell` now and then with how many are done, and their seconds.
+    """
     if context.version != __version__:
         raise DataError(
             f"a worker has melfeat {__version__}, but this is {context.version}; "
@@ -45,9 +52,16 @@ def work(context: RunContext, batch: Batch) -> Outcome:
         for n in sorted({task.output for task in batch}):
             workers[n] = _Worker(context.outputs[n], recordings[n], batch, outcome)
             stack.callback(workers[n].writer.close)
+        told = time.monotonic()
         for group in _groups(batch):
-            for output, worker in workers.items():
-                worker.process({n: batch[n] for n in group if batch[n].output == output})
+            if time.monotonic() - told >= PROGRESS_SECONDS and group.start:
+                tell(group.start, max(worker.seconds for worker in workers.values()))
+                told = time.monotonic()
+            by_output: dict[int, dict[int, Task]] = {}
+            for number in group:
+                by_output.setdefault(batch[number].output, {})[number] = batch[number]
+            for output, tasks in sorted(by_output.items()):
+                workers[output].process(tasks)
             for each in recordings:
                 each.forget()
         for worker in workers.values():

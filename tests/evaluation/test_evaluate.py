@@ -1,10 +1,15 @@
 """`melfeat evaluate`, on corpora of three synthetic words."""
 
+import csv
 import os
+import pty
+import re
 import shutil
 import subprocess
 import sys
+import termios
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import psutil
@@ -12,7 +17,18 @@ import pytest
 import soundfile
 import soxr
 import tones
-from helpers import MELFEAT, OTHERS, ROOT, cli, needs, needs_amr, needs_others, write, write_wav
+from helpers import (
+    MELFEAT,
+    OTHERS,
+    ROOT,
+    cli,
+    needs,
+    needs_amr,
+    needs_others,
+    run,
+    write,
+    write_wav,
+)
 from processes import wait_for
 
 pytest.importorskip("kaldi_hmm_gmm", reason="needs the extra `eval`")
@@ -238,3 +254,70 @@ def test_a_file_that_cannot_be_used_is_named(words):
     assert "DIP/a_0.wav: shorter than a frame" in done.stderr
     write("broken/yes/a_0.wav", "not audio")
     assert "a_0.wav: " in cli("evaluate", "broken", *words[2:], status=1).stderr
+
+
+def test_repeated_sweeps_and_snrs_all_count_and_go_into_the_csv(words):
+    options = "--sweep", "alpha=0.1,0.5", "--sweep", "order,num_ceps=8,9", "--noise", "white"
+    done = cli(*words, *options, "--snr", "23", "--snr", "-7,23", "--csv", "all.csv")
+    table = accuracies(done.stdout)
+    assert [*table] == [f"mlpc alpha={a} order,num_ceps={p}" for a in (0.1, 0.5) for p in (8, 9)]
+    with open("all.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 4 * 3 * 2 and {row["snr_db"] for row in rows} == {"", "23", "-7"}
+    for name, conditions in table.items():
+        assert [*conditions] == ["clean", "white 23 dB", "white -7 dB"]
+        for condition, mean in conditions.items():
+            own = [row for row in rows if (row["config"], row["condition"]) == (name, condition)]
+            assert [row["speaker"] for row in own] == ["c", "f"]
+            assert abs(np.mean([float(row["word_accuracy"]) for row in own]) - mean) < 0.06
+
+
+def test_the_csv_replaces_no_other_kind_of_file(words):
+    write("notes.txt", "mine")
+    assert "no earlier result" in cli(*words, "--csv", "notes.txt", status=2).stderr
+    assert "no folder gone" in cli(*words, "--csv", "gone/a.csv", status=2).stderr
+
+
+@needs("ssconvert")
+def test_names_stay_text_in_a_real_spreadsheet():
+    from melfeat.evaluation import spreadsheet
+    from melfeat.evaluation.conditions import Condition
+
+    names = [
+        "=1+1",
+        "+1",
+        "-2",
+        "@a",
+        "007",
+        "1e5",
+        "1-2",
+        "12:30",
+        "mar1",
+        "TRUE",
+        "'a",
+        'é,"',
+        "./a.yaml",
+        "01a",
+    ]
+    scores = {(name, Condition(), "Word accuracy"): {name: 50.0} for name in names}
+    write("a.csv", spreadsheet.encode({"": scores}))
+    run("ssconvert", "a.csv", "a.xml", "--export-type=Gnumeric_XmlIO:sax:0")
+    cells = [cell for cell in ElementTree.parse("a.xml").iter() if cell.get("Col") in ("0", "6")]
+    text_type = "60"  # Gnumeric's number for it
+    found = [(cell.get("ValueType"), cell.text) for cell in cells if cell.get("Row") != "0"]
+    assert found == [(text_type, name) for name in names for _ in range(2)]
+
+
+def test_a_log_gets_lines_and_a_terminal_a_bar(words):
+    hasty = "import melfeat.cli.report as report; report.PROGRESS_INTERVAL = 0.02"
+    environment = {"PYTHONPATH": str(write("hasty/sitecustomize.py", hasty).parent)}
+    log = cli(*words, "--rotate", env=environment).stderr
+    assert re.search(r"melfeat: [12] of 3 trainings done in 0:00:\d\d, about \S+ left", log)
+    assert not cli(*words, "-q", env=environment).stderr
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    subprocess.run(
+        [MELFEAT, *map(str, words)], stderr=theirs, stdout=subprocess.DEVNULL, check=True
+    )
+    assert b"0/1" in os.read(ours, 4096)
+    os.close(ours), os.close(theirs)

@@ -107,4 +107,4 @@ def test_adding_keeps_the_features_of_a_command_whose_audio_is_gone():
     write_wav("a.wav", speech())
     extract("-S", write("wav.scp", "u /bin/cat a.wav |"))
     Path("a.wav").rename("b.wav")
-    assert "1 files are kept unchecked" in extract("b.wav", "--add") and frames() == [98, 98]
+    assert "1 file is kept unchecked" in extract("b.wav", "--add") and frames() == [98, 98]

@@ -7,10 +7,12 @@ import pytest
 import scipy.signal
 import scipy.stats
 from helpers import ANALYSES, DATA, PAPERS, WAV, cli, speech, write
+from matplotlib.text import Text
 
 import melfeat
 from melfeat.audio.opening import open_audio
-from melfeat.config import Config
+from melfeat.config import Config, sweep
+from melfeat.config.outputs import Request, load_outputs
 from melfeat.dsp import Frames, reference
 from melfeat.formats.binary import Binary
 from melfeat.jobs import figure
@@ -83,3 +85,30 @@ def test_refusals():
     assert "ending" in cli("plot", WAV, "-o", "a.wav", status=2).stderr
     assert "x: empty" in cli("plot", write("x", b""), "-o", "a.png", status=1).stderr
     assert not Path("a.png").exists()
+
+
+@pytest.mark.parametrize("orders", ["8", "8,9,10,11,12,13,14"])
+def test_the_labels_of_a_sweep_can_be_read(orders):
+    """None leaves the picture or lies on another, and no two envelopes are drawn alike."""
+    grid = sweep.grid(["alpha=0.3,0.5", f"order,num_ceps={orders}", "lag_window=140"])
+    configs = load_outputs({point.label("mlpc"): Request([], [], point) for point in grid})
+    with closing(Binary.open(str(WAV))) as file:
+        drawing = figure.of_audio(
+            "a", open_audio(file, Config()), 16000, configs, figure.Interval(), 0.4
+        )
+    figure.render(drawing, "png"), drawing.draw_without_rendering()
+    labels = [text for text in drawing.findobj(Text) if text.get_text() in configs]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(labels) == 2 * len(configs)
+    assert all(drawing.bbox.contains(*box.min) and drawing.bbox.contains(*box.max) for box in boxes)
+    boxes += [axes.get_window_extent() for axes in drawing.axes]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    styles = [(line.get_color(), line.get_linestyle()) for line in drawing.axes[-1].lines]
+    assert len(set(styles)) == len(configs) + 1
+
+
+def test_a_sweep_of_too_many_panels_is_refused():
+    values = ",".join(map(str, range(1, 42)))
+    assert (
+        "limit is 40" in cli("plot", WAV, f"--sweep=order={values}", "-o", "a.png", status=2).stderr
+    )

@@ -59,7 +59,7 @@ def test_htk_reads_any_name_unless_a_warning_says_otherwise(layout):
     said = cli("extract", "in", "-o", "out", *layout).stderr
     lines = Path("out/feats.scp").read_text().splitlines()
     unreadable = [line for line in lines if frames_in_htk(write("one", f"{line}\n")) != [98]]
-    warned = re.findall(r"HTK cannot open .* \((\d+) such lines\)", said)
+    warned = re.findall(r"HTK cannot open .* \((\d+) such lines?\)", said)
     assert len(unreadable) == sum(map(int, warned)), unreadable
     assert len(unreadable) == {(): 4, ("--aliases",): 3, ("--pack",): 1}[*layout]
 

@@ -1,5 +1,5 @@
 import pytest
-from helpers import write
+from helpers import MELFEAT, listed, run, write
 
 from melfeat.workers import cpus
 
@@ -39,3 +39,36 @@ def test_the_lowest_limit_counts(monkeypatch):
     monkeypatch.setattr(cpus.joblib, "cpu_count", lambda: 64)
     monkeypatch.setattr(cpus, "cgroup_quotas", lambda root: [8, 2.5])
     assert cpus.usable_cpus() == 3
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({}, []),
+        ({"SLURM_CPUS_PER_TASK": "4", "SLURM_CPUS_ON_NODE": "8"}, [4]),
+        ({"SLURM_CPUS_ON_NODE": "8", "SLURM_STEP_TASKS_PER_NODE": "4(x2)"}, [2]),
+        ({"NSLOTS": "3"}, [3]),
+        ({"NSLOTS": "9", "PE_HOSTFILE": "sge"}, [5]),
+        ({"NCPUS": "6", "PBS_NODEFILE": "pbs"}, [6]),
+        ({"PBS_NP": "3", "PBS_NUM_PPN": "1", "PBS_NODEFILE": "pbs"}, [2]),
+        ({"PBS_NP": "8", "PBS_NUM_PPN": "4", "PBS_NODEFILE": "gone"}, [4]),
+        ({"LSB_DJOB_NUMPROC": "7", "LSB_MCPU_HOSTS": "other 4 node 3 "}, [3]),
+        ({"LSB_DJOB_NUMPROC": "7"}, [7]),
+        ({"NSLOTS": "", "NCPUS": "all", "SLURM_CPUS_PER_TASK": "0", "LSB_MCPU_HOSTS": "node"}, []),
+    ],
+)
+def test_what_a_scheduler_granted_on_this_host(variables, expected):
+    write("sge", "other 4 all.q@other UNDEFINED\nnode.site 5 all.q@node UNDEFINED\n")
+    write("pbs", "node\nother\nnode\n\n")
+    assert cpus.granted_cpus(variables, "node.example") == expected
+
+
+def test_a_job_of_one_slot_has_one_worker(monkeypatch):
+    monkeypatch.setenv("NSLOTS", "1")
+    assert cpus.usable_cpus() == 1
+
+
+@pytest.mark.parametrize(("limit", "said"), [("-Sn 64", ""), ("-n 128", "uses 9 of 40 workers")])
+def test_many_workers_under_a_low_limit_of_open_files(many, limit, said):
+    log = run("sh", "-c", f"ulimit {limit}; {MELFEAT} extract {many} -j 40 -o out 2>&1")
+    assert said in log and log.count("warning") == bool(said) and len(listed("out")) == 400

@@ -2,13 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import psutil
 import pytest
-from helpers import WAV, cli, contents, times, write
+from helpers import ROOT, WAV, cli, contents, run, times, write
 from processes import SLOW, clean_run, forked, outputs, start, wait_for
 
 import melfeat
@@ -121,3 +122,30 @@ def test_packs_of_several_configs(many, dask):
         ours, plain = melfeat.open_features(f"out/{name}"), melfeat.open_features(name)
         assert list(ours) == list(plain) and len(os.listdir(f"out/{name}/packs")) == 1
         assert all(ours[id].tobytes() == plain[id].tobytes() for id in plain)
+
+
+def test_files_are_counted_before_their_pack_is_full(dask):
+    dask.scheduler(), dask.worker(1)
+    write("wav.scp", "".join(f"u{n} sleep 0.3; cat {WAV} |\n" for n in range(8)))
+    hasty = "import melfeat.cli.report as report; report.PROGRESS_INTERVAL = 0.1"
+    environment = {"PYTHONPATH": str(write("hasty/sitecustomize.py", hasty).parent)}
+    options = "--allow-commands", "--pack", "-j", 1, dask.option
+    log = cli("extract", "-S", "wav.scp", *options, "-o", "out", env=environment).stderr
+    assert re.search(r"\b[1-7] of 8 files done", log) and "8 files, 7.8 seconds" in log
+
+
+def test_the_manuals_command_starts_a_worker_of_one_thread_on_each_of_64_cores():
+    """Dask's own command line decides, and only the start of a process is replaced."""
+    command = re.search(r"`dask worker (.*?)`", (ROOT / "docs/corpora.md").read_text())[1]
+    script = """import os, sys
+import distributed.cli.dask_worker as cli, distributed.deploy.utils as utils
+cli.CPU_COUNT = 64
+cli.nprocesses_nthreads = lambda: utils.nprocesses_nthreads(64)
+def nanny(*address, nthreads, **rest):
+    print(nthreads, sys._getframe(1).f_locals.get("n_workers"), flush=True)
+    os._exit(0)
+cli.Nanny = nanny
+cli.import_term = lambda name: nanny
+cli.main()"""
+    printed = run(sys.executable, "-c", script, *command.replace("HOST", "127.0.0.1").split())
+    assert printed.split() == ["1", "64"]

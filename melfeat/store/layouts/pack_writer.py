@@ -12,7 +12,7 @@ from itertools import chain
 
 from melfeat import names
 from melfeat.config import Config
-from melfeat.errors import DataError, LostFolder, cause, warn
+from melfeat.errors import DataError, LostFolder, cause, counted, warn
 from melfeat.formats import atomic, feature_files, htk, htk_header
 from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
@@ -185,7 +185,7 @@ def copy_into_new_packs(
     except LostFolder:
         raise
     except (OSError, DataError) as error:  # the disk may lack room for the copy
-        warn(f"{len(packs)} small or outdated packs could not be joined: {cause(error)}")
+        warn(f"{counted(len(packs), 'small or outdated pack')} could not be joined: {cause(error)}")
         return {}
 
 

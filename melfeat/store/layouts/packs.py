@@ -15,7 +15,7 @@ from itertools import chain
 
 from melfeat import names
 from melfeat.config import Config
-from melfeat.errors import UsageError, warn
+from melfeat.errors import UsageError, counted_are, warn
 from melfeat.formats import feature_lists, htk_header
 from melfeat.formats.feature_lists import Listed, ListStyle, as_alias, unescaping
 from melfeat.inputs.guard import Guard
@@ -114,7 +114,8 @@ class Packs(Layout):
         if unknown:
             example = f"{self.folder.path}/{min(unknown)}"
             warn(
-                f"{len(unknown)} packs are in no list or journal, such as {example}; they are left"
+                f"{counted_are(len(unknown), 'pack')} in no list or journal, such as {example}; "
+                "such packs are left"
             )
         return spare - unknown
 

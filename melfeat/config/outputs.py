@@ -1,0 +1,121 @@
+"""The configs of a command that makes several outputs, and the mistakes that show only among them.
+
+Later settings win over earlier ones without a word, since that is how a preset is changed. But a
+value that the user wrote, and that reaches none of the outputs, is usually a mistake.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from melfeat.config.build import KeysInConflict
+from melfeat.config.keys import KEYS, Config, Setting
+from melfeat.config.layers import Layer
+from melfeat.config.load import Loaded, load
+from melfeat.config.sweep import Combination
+from melfeat.errors import UsageError, some_of, warn
+
+
+class Request(NamedTuple):
+    """What one output's config is made of: layers, then options, and last a point of a sweep."""
+
+    layers: list[Layer]
+    options: list[Setting]
+    swept: Combination = Combination()
+
+
+# The keys that matter only together with another: when they do, and how to say so.
+_NEEDS: dict[str, tuple[Callable[[Config], object], str]] = {
+    "delta_window": (lambda c: c.deltas >= 1, "deltas is 1 or more"),
+    "simple_deltas": (lambda c: c.deltas >= 1, "deltas is 1 or more"),
+    "acceleration_window": (lambda c: c.deltas >= 2, "deltas is 2 or more"),
+    "third_window": (lambda c: c.deltas >= 3, "deltas is 3"),
+    **dict.fromkeys(
+        ["raw_energy", "least_energy", "normalise_energy"], (lambda c: c.energy, "energy is true")
+    ),
+    **dict.fromkeys(
+        ["energy_scale", "energy_floor_db"],
+        (lambda c: c.energy and c.normalise_energy, "energy and normalise_energy are true"),
+    ),
+    "dither_type": (lambda c: c.dither, "dither is above 0"),
+    "blackman_coeff": (lambda c: c.window == "blackman", "window is blackman"),
+    **dict.fromkeys(
+        ["byte_order", "header_bytes"], (lambda c: c.source_format == "raw", "source_format is raw")
+    ),
+}
+
+
+def load_outputs(requests: Mapping[str, Request], from_cepstra: bool = False) -> dict[str, Config]:
+    """Return each output's config by its name, and warn of idle settings and equal outputs."""
+    loaded = {name: _load(request, from_cepstra) for name, request in requests.items()}
+    warn_of_idle_settings(loaded.values())
+    configs = {name: each.config for name, each in loaded.items()}
+    _warn_of_twins(configs)
+    return configs
+
+
+def _load(request: Request, from_cepstra: bool) -> Loaded:
+    layers, options, swept = request
+    try:
+        loaded = load(layers, [*options, *swept.settings], from_cepstra=from_cepstra)
+    except KeysInConflict as error:
+        if not swept.choices:
+            raise
+        raise UsageError(f"with --sweep {swept.label()}: {error}") from None
+    loaded.refuse_hcopy_formats()
+    return loaded
+
+
+def warn_of_idle_settings(outputs: Iterable[Loaded]) -> None:
+    """Warn of each line or option that the user wrote, and that has an effect on no output."""
+    reasons: dict[object, str | None] = {}  # None once it has had an effect
+    for output in outputs:
+        winners = {setting.name: setting for setting in output.settings}
+        for setting in output.settings:
+            if setting.name in KEYS and not setting.is_starting_point:
+                # One line of an HTK config or a Kaldi conf may stand for several settings.
+                is_option = setting.origin.startswith("--")
+                line = (
+                    (setting.origin, setting.name, str(setting.value))
+                    if is_option
+                    else setting.origin
+                )
+                reason = _why_idle(setting, winners[setting.name], output.config)
+                reasons[line] = reason and reasons.get(line, reason)
+    for reason in filter(None, reasons.values()):
+        warn(reason)
+
+
+def _why_idle(setting: Setting, winner: Setting, config: Config) -> str | None:
+    """Return the warning for a setting, or None if it has an effect or has already drawn one."""
+    name, origin = setting.name, setting.origin
+    if not config.uses(name) or (name == "method" and not winner.origin.startswith("--")):
+        return None
+    if _value(setting) != _value(winner):
+        given = (
+            f"{origin} {name}={setting.value}" if origin.startswith("--") else f"{origin}: {name}"
+        )
+        return f"{given} has no effect, since {winner.origin} sets that key too, and wins"
+    is_ours = not (setting.is_htk or ": --" in origin)  # other tools' configs carry spare keys
+    if is_ours and name in _NEEDS and _value(setting) != getattr(Config, name):
+        is_met, condition = _NEEDS[name]
+        return None if is_met(config) else f"{origin}: {name} has no effect unless {condition}"
+    return None
+
+
+def _value(setting: Setting) -> object:
+    try:
+        return KEYS[setting.name].type.read(setting.value)
+    except ValueError:  # HTK's keys are checked only where they count
+        return setting.value
+
+
+def _warn_of_twins(configs: Mapping[str, Config]) -> None:
+    names: dict[tuple[object, ...], list[str]] = {}
+    for name, config in configs.items():
+        names.setdefault(config.values(), []).append(name)
+    if twins := [group for group in names.values() if len(group) > 1]:
+        first, *others = twins[0]
+        more = f"; the same goes for {some_of([group[0] for group in twins[1:]])}" * (
+            len(twins) > 1
+        )
+        warn(f"{first} and {some_of(others)} have the same settings and features{more}")
