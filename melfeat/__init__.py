@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from melfeat.formats.htk import read_htk, write_htk
     from melfeat.jobs.single_file import extract_file
     from melfeat.pipeline import extract
+    from melfeat.pipeline.stream import Stream
     from melfeat.store.mapping import open_features
 
 __version__ = "1.3.0"
 __all__ = [
     "MelfeatError",
     "MelfeatWarning",
+    "Stream",
     "extract",
     "extract_file",
     "load_config",
@@ -26,6 +28,7 @@ __all__ = [
 
 # Loaded on first use, so that a command with nothing to compute never pays for NumPy.
 _HOMES = {
+    "Stream": "pipeline.stream",
     "extract": "pipeline",
     "extract_file": "jobs.single_file",
     "load_config": "config",
