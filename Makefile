@@ -21,7 +21,7 @@ test: $(VENV)/dev
 test-slow: $(VENV)/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
-# The manual's recipes and claims, through HTK, Kaldi and lhotse themselves if they are on the PATH.
+# The manual's recipes and claims, through HTK, Kaldi, lhotse and Slurm themselves if they are on the PATH.
 test-peers: $(VENV)/dev
 	$(WITH_LHOTSE) $(BIN)/pytest -q -n 2 --dist worksteal -m peers
 

@@ -23,9 +23,9 @@ from melfeat import read_htk
 pytestmark = pytest.mark.slow
 
 
-def make(*goals, status=0):
+def make(*goals, status=0, **variables):
     command = ["make", "-j4", "-f", ROOT / "scripts/corpus.mk", f"MELFEAT={MELFEAT}", "ENDING=flac"]
-    environment = {"PATH": os.environ["PATH"]}
+    environment = {"PATH": os.environ["PATH"], **variables}
     done = subprocess.run([*command, *goals], capture_output=True, text=True, env=environment)
     assert done.returncode == status, done.stderr
     return done.stdout
@@ -123,7 +123,7 @@ def test_the_slurm_script_with_a_stand_in_for_sbatch(corpus):
 
     # Every shard is refused, and the first submission's reports must not satisfy the merge.
     again = subprocess.run(
-        [*command, "-C", "mfcc"], env=environment, capture_output=True, text=True
+        [*command, "-C", "mfcc"], env=environment | {"CHECK": "no"}, capture_output=True, text=True
     )
     assert again.stderr.count("made with other settings") == 2
     assert "no shard with --tag" in again.stderr and "files listed" not in again.stderr
@@ -137,3 +137,85 @@ def test_the_benchmark_runs_on_the_bundled_audio():
     assert done.returncode == 0, done.stderr
     assert "| short files: `--pack` over a plain loop |" in done.stdout
     assert "| `lhotse-fbank` packs from Opus |" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "variables", "said"),
+    [
+        ("2 out corpus -C mlcp", {}, "did you mean mlpc"),
+        ("2 out corpuss", {}, "corpuss"),
+        ("2 out corpus --sweep frame_ms=25,1", {}, "frame_ms-1"),
+        ("2 out corpus --pakc", {}, "--pack"),
+        ("2 out corpus -o other", {}, "leave out -o"),
+        ("2 out corpus -n", {}, "do nothing"),
+        ("0 out corpus", {}, "usage"),
+        ("5%0 out corpus", {}, "usage"),
+        ("2 out corpus", {"CPUS": "many"}, "CPUS is many"),
+        ("2 out corpus", {"MERGE_TIME": "2h"}, "MERGE_TIME is 2h"),
+        ("2 out corpus", {"MERGE_MEM": "8 G"}, "MERGE_MEM is 8 G"),
+    ],
+)
+def test_the_slurm_script_checks_before_it_submits(corpus, arguments, variables, said):
+    write("bin/sbatch", "#!/bin/sh\ntouch submitted; echo 1").chmod(0o755)
+    environment = {"PATH": f"bin:{os.environ['PATH']}", "MELFEAT": MELFEAT, **variables}
+    command = [ROOT / "scripts/slurm.sh", *arguments.split()]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 2 and said in done.stderr
+    assert sorted(os.listdir()) == ["bin", "corpus"]
+
+
+@needs("make")
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ("--each mlpc --each lpmc", ["lpmc", "mlpc"]),
+        ("--sweep=order=9,10", ["order-10", "order-9"]),
+        ("--each=lpmc --sweep alpha=0.3 --pack", ["lpmc_alpha-0.3"]),
+    ],
+)
+@pytest.mark.parametrize("out", ["feats", "-my out"])
+def test_make_with_subfolders(corpus, options, names, out):
+    given = f"OUT={out}", f"OPTIONS={options}"
+    make(*given)
+    assert sorted(name for name in os.listdir(out) if name[0] != ".") == names
+    assert "melfeat" not in make(*given) and cli("verify", f"./{out}")
+    Path(out, names[0], "feats.scp").unlink()
+    make(*given)
+    assert len(listed(Path(out, names[0]))) == 6
+    make(given[0], f"{given[1]} --set deltas=1")
+    assert "deltas: 1" in Path(out, names[0], "melfeat.yaml").read_text()
+    cli("extract", corpus, "-C", "mfcc", "--force", "-o", f"./{out}/{names[0]}")
+    for _ in range(2):  # those features are now somebody else's
+        make(*given, status=2)
+    assert "method: mfcc" in Path(out, names[0], "melfeat.yaml").read_text()
+
+
+@needs("make")
+def test_later_rules_run_only_for_the_subfolders_that_changed(corpus):
+    write("later.mk", "%.model: feats/%/feats.scp\n\techo $* >> trained; touch $@\n")
+
+    def trained(orders, *goals, status=0):
+        write("trained", "")
+        make("-f", "later.mk", f"OPTIONS=--sweep order={orders}", *goals, status=status)
+        return sorted(Path("trained").read_text().split())
+
+    goals = "order-8.model", "order-9.model"
+    assert trained("8", goals[0]) == ["order-8"]
+    assert trained("8,9", *goals) == ["order-9"]
+    assert trained("8,9", *goals) == []
+    write_wav(corpus / "low/one-two-three.flac", speech())  # which leaves the lists' text as it is
+    assert trained("8,9", *goals) == ["order-8", "order-9"]
+    assert trained("8,9,10", *goals) == []
+    trained("8,9", "order-7.model", status=2)
+
+
+@needs("make")
+@pytest.mark.parametrize("folder", ["corpus", "-c"])
+def test_make_with_cdpath_and_a_dash(folder):
+    write_wav(f"{folder}/a.flac", speech())
+    write_wav(f"elsewhere/{folder}/b.flac", speech())
+    os.mkdir("elsewhere/-o")
+    goals = f"CORPUS={folder}", "OUT=-o", "corpus", "files"
+    make(*goals, CDPATH="elsewhere:.")
+    assert "melfeat" not in make(*goals, CDPATH="elsewhere:.")
+    assert sorted(path.name for path in Path("-o").glob("?.*")) == ["a.htk", "a.mfc"]
