@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT, run_example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_OWN_TESTS = "recipes.md", "tutorial.md"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -14,7 +15,7 @@ def test_commands_and_links(page):
     text = page.read_text()
     shutil.copytree(ROOT / "demo", "demo")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
-    for language, code in blocks if page.name != "recipes.md" else ():  # which has its own tests
+    for language, code in blocks if page.name not in WITH_OWN_TESTS else ():
         if language == "python" or re.search(
             "^melfeat ", code, re.MULTILINE
         ):  # others set up, test or measure
