@@ -107,8 +107,8 @@ def test_a_sweep_with_a_throttle_and_a_merge_of_its_own(slurm, monkeypatch):
     assert "TimeLimit=00:05:00" in shards and "MinMemoryCPU=300M" in shards
     assert "TimeLimit=00:09:00" in merge and "MinMemoryNode=1G" in merge and "=COMPLETED" in merge
     assert sorted(os.listdir()) == ["-my $out", "slurm-logs"] and len(os.listdir("slurm-logs")) == 4
-    cli("extract", *sweep, "-o", "local")
-    assert visible("-my $out") == visible("local")
+    cli("extract", *sweep, "-o", "local out")
+    assert visible("-my $out") == visible("local out")
 
 
 def test_a_failure_shows_in_the_merge_and_a_second_submission_mends_it(slurm, corpus):
