@@ -206,7 +206,8 @@ def test_later_rules_run_only_for_the_subfolders_that_changed(corpus):
     write_wav(corpus / "low/one-two-three.flac", speech())  # which leaves the lists' text as it is
     assert trained("8,9", *goals) == ["order-8", "order-9"]
     assert trained("8,9,10", *goals) == []
-    trained("8,9", "order-7.model", status=2)
+    trained("8", "order-9.model", status=2)  # its folder is there, but no longer kept up to date
+    trained("8", "files", status=2)
 
 
 @needs("make")

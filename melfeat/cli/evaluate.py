@@ -82,7 +82,7 @@ def _decibels(context: click.Context, option: click.Parameter, texts: Sequence[s
     "--config",
     "configs",
     multiple=True,
-    required=True,
+    default=["mlpc"],
     metavar="CONFIG",
     shell_complete=completion.configs,
     help="Make a row of the table for this preset or config file. Repeat it for more rows.",

@@ -17,7 +17,7 @@ from melfeat.config.keys import Setting
 from melfeat.config.layers import Layer
 from melfeat.config.load import assignment, names_method
 from melfeat.config.outputs import Request, load_outputs
-from melfeat.errors import UsageError, counted, quoted
+from melfeat.errors import UsageError, counted, quoted, warn
 from melfeat.inputs import speeds, warps
 from melfeat.inputs.gather import (
     Inputs,
@@ -33,6 +33,7 @@ from melfeat.inputs.plan import Naming, Planner
 from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
+from melfeat.store.folder import as_recorded_if_its_own
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard
 from melfeat.text import decoded_as
@@ -198,7 +199,9 @@ def command(**given: Any) -> None:
     run the same command again, it does only what is missing or has changed.
     """
     readings: dict[str, None] = {}  # how each list has been understood
-    inputs, configs = _inputs(given, readings.setdefault), _configs(given)
+    about_audio: list[str] = []  # warnings that wait until the sources are known to be audio
+    inputs = _inputs(given, readings.setdefault)
+    configs = _configs(given, warn_about_audio=about_audio.append)
     wanted_speeds = speeds.parse(given["speeds"], given["paths"])
     out = output_folder(given["out"])
     is_retry = any(os.path.basename(path) == names.FAILED for path in inputs.lists)
@@ -224,6 +227,7 @@ def command(**given: Any) -> None:
         for name, config in configs.items():
             folder = output_folder(f"{out}/{name}") if name else out
             check_list_is_spared(inputs, folder)
+            config = as_recorded_if_its_own(folder, config)
             planner = Planner(out, config, naming, chosen.allow_commands)
             if planner.settings not in plans:
                 with decoded_as(given["encoding"]) as decoding:
@@ -232,7 +236,9 @@ def command(**given: Any) -> None:
             plan = plans[planner.settings]
             first = plan.first_of_list or plan.utterances[0]
             if config.method in ("lpc", "lprefc") and _holds_lp_cepstra(first):
-                for_cepstra = for_cepstra or _configs(given, from_cepstra=True)
+                for_cepstra = for_cepstra or _configs(
+                    given, from_cepstra=True, warn_about_audio=about_audio.append
+                )
                 config = for_cepstra[name]
             with decoded_as(given["encoding"]):
                 warped = warps.for_config(
@@ -240,10 +246,14 @@ def command(**given: Any) -> None:
                 )
             plan = at_speeds(plan._replace(utterances=warped), wanted_speeds)
             surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
+        if about_audio and not sniff.is_features(str(first.recording)):
+            for message in about_audio:
+                warn(message)
         if given["sweeps"]:
-            from melfeat.jobs.preview import refuse_impossible_configs
+            from melfeat.jobs import preview
 
-            refuse_impossible_configs(surveys)
+            preview.refuse_impossible_configs(surveys)
+            preview.warn_of_repeated_folders(out, surveys)
         if given["dry_run"]:
             _show_previews(surveys)
             for reading in readings:
@@ -256,6 +266,9 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
     lists = tuple(n if os.path.exists(n) else n.removeprefix("scp:") for n in given["lists"])
     if not given["paths"] and not lists:
         raise UsageError("no input: name files or folders, or a list with -S")
+    if given["sweeps"] and (strays := speeds.stray_numbers(given["paths"])):
+        advice = "join the values of --sweep with commas and no spaces, as in alpha=0.3,0.4"
+        raise UsageError(f"{strays[0]}: no such file or folder; {advice}")
     if folder := next(filter(os.path.isdir, lists), None):
         advice = f"for a Kaldi data folder give -S {os.path.join(folder, 'wav.scp')}"
         raise UsageError(f"-S {folder}: is a folder; {advice}, and for one of audio leave out -S")
@@ -289,7 +302,7 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
     return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"], table)
 
 
-def _configs(given: dict[str, Any], from_cepstra: bool = False) -> dict[str, Config]:
+def _configs(given: dict[str, Any], **sources: Any) -> dict[str, Config]:
     """Return the config of each subfolder of --each and --sweep, or else one under no name."""
     overrides = [assignment(text) for text in given["settings"]]
     for option, key in ("format", "output_format"), ("ext", "extension"):
@@ -307,7 +320,7 @@ def _configs(given: dict[str, Any], from_cepstra: bool = False) -> dict[str, Con
             raise UsageError(f"--sweep: {problem}; change the values, or sweep fewer keys")
         taken.add(name.lower())
         requests[name] = Request(layers, overrides, swept)
-    configs = load_outputs(requests, from_cepstra)
+    configs = load_outputs(requests, **sources)
     for config in configs.values():
         if config.method == "same":
             raise UsageError(

@@ -8,7 +8,7 @@ from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import Report, say
 from melfeat.errors import counted
 from melfeat.inputs.paths import output_folder
-from melfeat.jobs.merge import NothingToMerge, OfAnotherJob, merge
+from melfeat.jobs.merge import NothingToMerge, OfAnotherJob, merge, sharded_subfolders
 from melfeat.store.folder import output_folders_in
 
 
@@ -30,7 +30,7 @@ def command(out: str, tag: str | None) -> None:
     After --each or --sweep, it writes the list of every subfolder.
     """
     out = output_folder(out)
-    inside = output_folders_in(out)
+    inside = output_folders_in(out) or sharded_subfolders(out, tag)
     report, files = Report(f"{out}/*" if inside else out), 0
     of_other_jobs: dict[str, OfAnotherJob] = {}  # such as an earlier sweep over other values
     for folder in inside or [out]:

@@ -100,7 +100,9 @@ def _value(setting: Setting) -> object:
     except ValueError as error:
         found = "empty" if value is None else quoted(value)
         problem = f"{name} is {found}, but must be {KEYS[name].type.accepts}"
-        raise UsageError(f"{origin}: {problem}; {error}".removesuffix("; ")) from None
+        has_several = name != "levels" and "," in str(value) and not setting.is_htk
+        several = f"to try several values, give --sweep {name}=A,B" if has_several else ""
+        raise UsageError(f"{origin}: {problem}; {several or error}".removesuffix("; ")) from None
 
 
 def _with_statistics_checked(config: Config) -> Config:

@@ -81,7 +81,10 @@ class Config:
         "warping factor of the frequency axis",
     )
     lag_window: int | None = key(
-        None, "analysis", optional(whole(3, 100_000)), "total length of the lag window"
+        None,
+        "analysis",
+        optional(whole(3, 100_000)),
+        "total length of the lag window, in lags; it must exceed twice the order",
     )
     weighted: bool = key(False, "analysis", FLAG, "keep Mel-LP's frequency weighting")
     truncate: int | None = key(

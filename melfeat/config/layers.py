@@ -94,7 +94,8 @@ def _read_one(layer: Layer, folder: str, origin: str) -> tuple[Content, str]:
     if os.path.isdir(path):
         return _read_output_folder(path), ""
     if not os.path.exists(path) and (path != "-" or origin):
-        hint = suggestion(name, presets()) or "`melfeat config` lists the presets"
+        with_ending = f"did you mean {name}.yaml?" if os.path.isfile(f"{path}.yaml") else ""
+        hint = with_ending or suggestion(name, presets()) or "`melfeat config` lists the presets"
         what = f"{origin}its base, {path}, is no" if origin else f"{path}: no such"
         raise UsageError(f"{what} config file or preset; {hint}")
     lines_of = read_lines if os.path.isfile(path) else _read_pipe
@@ -122,7 +123,8 @@ def _as_printed(content: Content, path: str) -> Content:
         return str(setting.value) == default
 
     settings = [
-        setting._replace(is_starting_point=is_default(setting)) for setting in content.settings
+        setting._replace(quiet=True, is_starting_point=True) if is_default(setting) else setting
+        for setting in content.settings
     ]
     folder, name = os.path.split(path)
     rate = name == names.RECORD and _rate_of(folder or ".")
@@ -138,7 +140,7 @@ def _read_output_folder(path: str) -> Content:
             raise UsageError(f"{path}: holds several output folders; name one of {some_of(inside)}")
         problem = f"is a folder, but has no {names.RECORD}"
         raise UsageError(f"{path}: {problem}; name a config file or an output folder")
-    values, rate = dict(config.items()), _rate_of(path)
+    values, rate = {k: value for k, value in config.items() if config.uses(k)}, _rate_of(path)
     if not config.sample_rate:
         if rate and float(rate).is_integer():
             values["sample_rate"] = int(rate)

@@ -1,8 +1,8 @@
 """From presets, files, mappings and overrides to one checked Config."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from melfeat.config import flat_yaml, htk, kaldi
 from melfeat.config.build import build
@@ -53,7 +53,7 @@ class Loaded(NamedTuple):
             )
 
 
-def combine(layers: Iterable[Layer], overrides: Iterable[Setting] = (), **sources: bool) -> Config:
+def combine(layers: Iterable[Layer], overrides: Iterable[Setting] = (), **sources: Any) -> Config:
     """`load` for the commands that write no labels, and no waveform without a header."""
     loaded = load(layers, overrides, **sources)
     loaded.refuse_hcopy_formats()
@@ -67,11 +67,12 @@ def load(
     hcopy: bool = False,
     from_audio: bool = True,
     from_cepstra: bool = False,
+    warn_about_audio: Callable[[str], object] = warn,
 ) -> Loaded:
     """Later layers win. HCopy's defaults apply where an HTK file, or nothing, names the method.
 
     Which of HTK's keys have an effect depends on whether the sources may be audio, and whether
-    they may be stored LP cepstra.
+    they may be stored LP cepstra. `warn_about_audio` takes the warnings that concern only audio.
     """
     contents = [content for layer in layers for content in read(layer)]
     overrides = list(overrides)
@@ -102,8 +103,8 @@ def load(
             htk_kind, our_kind = htk_kind or is_htk, our_kind or not is_htk
         if not content.is_base and before_layer not in ("", method):
             warn(
-                f"{layer} replaces the method {before_layer} with {method}: several -C make "
-                "one config, in which later ones win"
+                f"{layer} replaces the method {before_layer} with {method}: configs are "
+                "combined into one, in which later ones win"
             )
     if from_cepstra and method in ("lpc", "lprefc"):  # CEPLIFTER is then the one to undo
         settings += [
@@ -119,7 +120,8 @@ def load(
     config = build(settings, defaults, from_audio)
     if kaldi_options:
         kaldi.check_together([c.kaldi_options for c in contents if c.kaldi_options], config)
-    _warn_if_unlike_its_preset(config, settings, defaults)
+    if difference := _difference_from_its_preset(config, settings, defaults):
+        warn_about_audio(difference)
     if config.applied:
         warn(f"the config records {config.applied}; that step is not repeated here")
     hcopy_keys = {a.key: a for a in in_force if a.key in htk.HCOPY_KEYS}
@@ -127,26 +129,26 @@ def load(
     return Loaded(replace(config, applied=None, made_from=made_from), hcopy_keys, settings)
 
 
-def _warn_if_unlike_its_preset(
+def _difference_from_its_preset(
     config: Config, settings: list[Setting], defaults: Container[str]
-) -> None:
-    """Warn if a file or an option names a method, and leaves open a key that its preset sets."""
+) -> str | None:
+    """Describe the keys that a method's preset sets, if a file or an option leaves them open."""
     method = config.method
     naming = next((setting for setting in reversed(settings) if setting.name == "method"), None)
     if not naming or naming.quiet or naming.origin in _PYTHON or method not in presets():
-        return
+        return None
     given, open_keys = {setting.name for setting in settings}, {}
     for name, value, *_ in read_preset(method).settings:
         if config.uses(name) and name not in given and name not in defaults:
             open_keys[name] = f"{name} is {flat_yaml.spell(getattr(config, name))}, not {value}"
-    if open_keys:
-        is_swept = naming.origin == "--sweep"
-        advice = f"or give it a config of its own, with `base: {method}`"
-        advice = advice if is_swept else f"or start from the preset with `base: {method}`"
-        warn(
-            f"{naming.origin}: the method {method} differs from the preset {method}: "
-            f"{', and '.join(open_keys.values())}; set {' and '.join(open_keys)}, {advice}"
-        )
+    if not open_keys:
+        return None
+    where = "a config" if naming.origin.startswith("--") else "this file"
+    return (
+        f"{naming.origin}: the method {method} differs from the preset {method}: "
+        f"{', and '.join(open_keys.values())}; set {' and '.join(open_keys)}, "
+        f"or start {where} with `base: {method}`"
+    )
 
 
 def names_method(layer: Layer) -> bool:

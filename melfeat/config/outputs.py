@@ -5,7 +5,7 @@ value that the user wrote, and that reaches none of the outputs, is usually a mi
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from melfeat.config.build import KeysInConflict
 from melfeat.config.keys import KEYS, Config, Setting
@@ -44,19 +44,22 @@ _NEEDS: dict[str, tuple[Callable[[Config], object], str]] = {
 }
 
 
-def load_outputs(requests: Mapping[str, Request], from_cepstra: bool = False) -> dict[str, Config]:
-    """Return each output's config by its name, and warn of idle settings and equal outputs."""
-    loaded = {name: _load(request, from_cepstra) for name, request in requests.items()}
+def load_outputs(requests: Mapping[str, Request], **sources: Any) -> dict[str, Config]:
+    """Return each output's config by its name, and warn of idle settings and equal outputs.
+
+    `sources` are what `load` takes by keyword.
+    """
+    loaded = {name: _load(request, sources) for name, request in requests.items()}
     warn_of_idle_settings(loaded.values())
     configs = {name: each.config for name, each in loaded.items()}
     _warn_of_twins(configs)
     return configs
 
 
-def _load(request: Request, from_cepstra: bool) -> Loaded:
+def _load(request: Request, sources: Mapping[str, Any]) -> Loaded:
     layers, options, swept = request
     try:
-        loaded = load(layers, [*options, *swept.settings], from_cepstra=from_cepstra)
+        loaded = load(layers, [*options, *swept.settings], **sources)
     except KeysInConflict as error:
         if not swept.choices:
             raise
@@ -114,8 +117,7 @@ def _warn_of_twins(configs: Mapping[str, Config]) -> None:
     for name, config in configs.items():
         names.setdefault(config.values(), []).append(name)
     if twins := [group for group in names.values() if len(group) > 1]:
-        first, *others = twins[0]
-        more = f"; the same goes for {some_of([group[0] for group in twins[1:]])}" * (
-            len(twins) > 1
-        )
-        warn(f"{first} and {some_of(others)} have the same settings and features{more}")
+        *others, last = twins[0]
+        found = f"{some_of(others)} and {last} have the same settings and features"
+        more = some_of([group[0] for group in twins[1:]])
+        warn(f"{found}; other outputs also repeat {more}" if more else found)

@@ -18,12 +18,17 @@ def parse(texts: tuple[str, ...], paths: tuple[str, ...]) -> tuple[float, ...]:
     if not texts:
         return ()
     text = ",".join(texts)
-    strays = [p for p in paths if re.fullmatch(r"[0-9.,]+", p) and not os.path.exists(p)]
+    strays = stray_numbers(paths)
     with suppress(ValueError):
         if not strays:
             return tuple(sorted({SPEED.read(word) for word in text.split(",")}))
     rule = "numbers from 0.5 to 2, with commas and no spaces between them, such as 0.9,1,1.1"
     raise UsageError(f"--speeds is {quoted(' '.join([text, *strays]))}, but must be {rule}")
+
+
+def stray_numbers(paths: tuple[str, ...]) -> list[str]:
+    """Return the paths that are more likely an option's further values, typed after a space."""
+    return [p for p in paths if re.fullmatch(r"[0-9.,]+", p) and not os.path.exists(p)]
 
 
 def refuse_copies(utterances: list[Utterance], speeds: tuple[float, ...]) -> None:

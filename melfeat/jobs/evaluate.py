@@ -9,7 +9,7 @@ from typing import NamedTuple
 from melfeat.config import bitstream, sweep
 from melfeat.config.load import assignment
 from melfeat.config.outputs import Request, load_outputs
-from melfeat.errors import UsageError, counted, some_of, warn
+from melfeat.errors import DataError, UsageError, collected_warnings, counted, some_of, warn
 from melfeat.evaluation import amr_codec, corpus, loading, report, spreadsheet, transcripts
 from melfeat.evaluation.cache import Cache
 from melfeat.evaluation.conditions import Condition
@@ -18,6 +18,7 @@ from melfeat.evaluation.front_end import FrontEnd
 from melfeat.evaluation.lexicon import Lexicon
 from melfeat.evaluation.trial import Scores, Trial, together, trainings
 from melfeat.formats import atomic
+from melfeat.pipeline.extractor import cached_extractor
 from melfeat.workers.task import Progress
 
 WORD_STATES, WORD_GAUSSIANS = 14, 2
@@ -63,6 +64,8 @@ def evaluate(request: Experiment, progress: Progress) -> Iterator[str]:
     """Paragraphs of Markdown, as soon as each is known."""
     fronts, conditions = _front_ends(request), _conditions(request)
     speech, trial = prepare(request)
+    if request.sweeps:
+        _refuse_impossible_rows(fronts, speech[0].rate)
     _warn_of_oddities(speech, trial.lexicon, fronts)
     groups = corpus.grouped(speech, request.groups) if request.groups else {"": speech}
     folds = {group: folds_of(members, request) for group, members in groups.items()}
@@ -152,6 +155,16 @@ def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
     return fronts
 
 
+def _refuse_impossible_rows(fronts: dict[str, FrontEnd], rate: int) -> None:
+    for name, front in fronts.items():
+        try:
+            with collected_warnings():  # they come again with the speech
+                if not front.config.bitstream:
+                    cached_extractor(front.config, rate)
+        except DataError as error:
+            raise UsageError(f"{name}: {error}") from None
+
+
 def _conditions(request: Experiment) -> list[Condition]:
     if request.amr:
         amr_codec.stock_library()  # refuse now, if it is missing
@@ -163,15 +176,16 @@ def _conditions(request: Experiment) -> list[Condition]:
 def _warn_of_oddities(speech: list[Speech], lexicon: Lexicon, fronts: dict[str, FrontEnd]) -> None:
     if len(lexicon.pronunciations) == 1:
         warn(f"{speech[0].words[0]} is the only word, so no other can be recognised")
-    configs = [front.config for front in fronts.values()]
-    shift = max(c.shift_ms_at(c.sample_rate or speech[0].rate) for c in configs) / 1000
+    configs, rate = {name: front.config for name, front in fronts.items()}, speech[0].rate
+    shift, row = max((c.shift_ms_at(c.sample_rate or rate) / 1000, n) for n, c in configs.items())
     if short := [
         each.name
         for each in speech
         if len(each.samples) / each.rate < shift * len(lexicon.first_guess(each.words))
     ]:
         effect = "they are not trained on, and a test of them fails"
-        warn(f"some utterances have fewer frames than states, so {effect}: {some_of(short)}")
+        found = f"in the row {row}, some utterances have fewer frames than states"
+        warn(f"{found}, so {effect}: {some_of(short)}; lower --states, or the frame shift")
 
 
 def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:

@@ -169,10 +169,10 @@ def of_audio(
     heights = [0.8, 1.5, *[1.1] * len(configs), *[3.0] * (at is not None)]
     legend_rows = math.ceil((len(configs) + 1) / columns) if at is not None else 0
     figure, panels = _panels(title, heights, 0.25 * has_titles * len(configs) + 0.2 * legend_rows)
-    styles = [(colour, line) for line in ("-", "--", ":", "-.") for colour in TABLEAU_COLORS]
+    colours = [name.replace("tab:gray", "black") for name in TABLEAU_COLORS]  # the spectrum is grey
     if at is not None:
-        colours, lines = zip(*styles, strict=True)
-        panels[-1].set_prop_cycle(color=colours, linestyle=lines)
+        lines = [line for line in ("-", "--", ":", "-.") for _ in colours]
+        panels[-1].set_prop_cycle(color=4 * colours, linestyle=lines)
     timed = panels[: 2 + len(configs)]
     _spectrogram(timed[1], samples, rate, begin)
     for axes, (name, extractor) in zip(timed[2:], extractors.items(), strict=True):

@@ -12,7 +12,7 @@ from melfeat.jobs.earlier import STALE, Earlier, is_outdated
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.store import cleanup, owner, shards
 from melfeat.store.entry import Entry, crc_of
-from melfeat.store.folder import Folder, recorded
+from melfeat.store.folder import Folder, output_subfolders, recorded
 from melfeat.store.layouts import layout_of
 from melfeat.store.layouts.interface import Layout
 from melfeat.store.shards import ShardReport
@@ -58,6 +58,19 @@ def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
         failed += odd + earlier.lost + [Failure(utterance, STALE) for utterance in earlier.stale]
         listed = publish(folder, run, listing, finished, failed, earlier, keep_reports=True)
     return listed, failed
+
+
+def sharded_subfolders(path: str, tag: str | None) -> list[str]:
+    """Return the subfolders with shards to merge, of a folder whose own features have none."""
+
+    def has_shards(folder: str) -> bool:
+        reports = (
+            shards.read_reports(Folder(folder, config)) if (config := recorded(folder)) else []
+        )
+        return any(tag in (None, report.tag) for report in reports)
+
+    inside = output_subfolders(path)
+    return list(filter(has_shards, inside)) if inside and not has_shards(path) else []
 
 
 def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:

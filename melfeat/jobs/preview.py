@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import groupby, islice
 
 from melfeat.config import Config
-from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected_warnings
+from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected_warnings, warn
 from melfeat.inputs.utterance import Failure, File, Recording, Utterance
 from melfeat.jobs.survey import Survey
+from melfeat.store.folder import output_subfolders, recorded
 
 SAMPLED_RECORDINGS = 5  # whose rates stand for those of a corpus
 
@@ -71,6 +73,18 @@ def refuse_impossible_configs(surveys: Iterable[Survey]) -> None:
                 faults.append(error)
         if faults and len(faults) == len(rates):
             raise UsageError(f"{survey.prefix}{faults[0]}")
+
+
+def warn_of_repeated_folders(out: str, surveys: Iterable[Survey]) -> None:
+    """Warn if a sweep is about to make again, under another name, what an earlier one has made."""
+    folders = {survey.folder.path: survey.folder.config for survey in surveys}
+    new = {config.values(): path for path, config in folders.items() if not os.path.exists(path)}
+    for path in output_subfolders(out) if new else ():
+        with suppress(MelfeatError):  # a record that cannot be read is no concern of this run
+            if path not in folders and (old := recorded(path)) and (twin := new.get(old.values())):
+                advice = "give the sweeps in the same order as then, and spell their values alike"
+                warn(f"{twin} has the same settings as {path}, from an earlier run; {advice}")
+                return
 
 
 def _first_few(recordings: Iterable[Recording]) -> Iterable[Recording]:

@@ -4,7 +4,7 @@ from collections import Counter
 from operator import attrgetter
 
 from melfeat import names
-from melfeat.errors import counted_are, warn
+from melfeat.errors import counted, counted_are, warn
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.utterance import Failure, Unknown
 from melfeat.jobs.earlier import Earlier
@@ -82,9 +82,10 @@ def publish(
         layout.remove(run, folder.entries(doomed.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if count := len(unlisted - failed_targets):
-        what = "utterances" if layout.shares_files else "files"
+        what = counted(count, "utterance" if layout.shares_files else "file")
+        stay = "stays in the folder, but is" if count == 1 else "stay in the folder, but are"
         warn(
-            f"{count} {what} from earlier runs stay in the folder, but are not in {names.LIST}; "
+            f"{what} from earlier runs {stay} not in {names.LIST}; "
             "to list them again, repeat the command that made them, with --add"
         )
     lists.warn_of_outdated_files(folder.path)
@@ -104,5 +105,7 @@ def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]
         if u.target not in targets and (u.channel or audio_of(u) not in sources)
     ]
     if unrepaired:
-        warn(f"{len(unrepaired)} failures of earlier runs remain in {folder.path}/{names.REASONS}")
+        found = f"{counted(len(unrepaired), 'failure')} of earlier runs"
+        remain = "remains" if len(unrepaired) == 1 else "remain"
+        warn(f"{found} {remain} in {folder.path}/{names.REASONS}")
     return unrepaired

@@ -16,7 +16,7 @@ from melfeat.formats.feature_lists import Listed
 from melfeat.store import collection, protection
 from melfeat.store.collection import Collection
 from melfeat.store.entry import crc_of
-from melfeat.store.folder import Folder, output_folders_in
+from melfeat.store.folder import Folder, output_folders_in, output_subfolders
 from melfeat.store.lists import warn_of_outdated_files
 from melfeat.text import decode_lines
 from melfeat.workers.task import Progress
@@ -117,9 +117,12 @@ def verify(path: str, progress: Progress) -> int:
 
 
 def _places(path: str) -> list[str]:
-    """A folder that holds nothing but output folders, as --each makes it, stands for those."""
+    """A folder that holds nothing but output folders, as --each makes it, stands for those.
+
+    One with a list of its own stands for itself, and for any output folders in it too.
+    """
     if not (inside := output_folders_in(path)):
-        return [path]
+        return [path, *output_subfolders(path)]
     others = {f"{path}/{name}" for name in os.listdir(path) if name[0] != "."} - set(inside)
     has_more = any(os.path.isdir(other) or sniff.is_features(other) for other in others)
     return [path] if has_more else inside

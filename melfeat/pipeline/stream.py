@@ -17,7 +17,8 @@ from melfeat.pipeline.resampling import resampler_for
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-MOST_CHANNELS = 1024
+# A first piece with more channels than samples, and more than this, is really (channels, time).
+USUAL_CHANNELS = 16
 _STORED = "apply statistics of your training data to the frames yourself"
 
 
@@ -83,8 +84,11 @@ class Stream:
     def _checked(self, samples: "ArrayLike") -> Array:
         block = signal.as_samples(samples)
         channels = block.shape[1] if block.ndim == 2 else 1
-        if block.ndim not in (1, 2) or not 0 < channels <= MOST_CHANNELS:
-            shapes = f"(time,) or (time, channels), with at most {MOST_CHANNELS} channels"
+        is_transposed = block.ndim == 2 and channels > max(
+            len(block), self._channels or USUAL_CHANNELS
+        )
+        if block.ndim not in (1, 2) or not channels or is_transposed:
+            shapes = "(time,) or (time, channels)"
             raise DataError(f"samples have shape {block.shape}, but must be {shapes}")
         if len(block) and channels != (self._channels or channels):
             found = f"samples have shape {block.shape}, which is (time, channels)"

@@ -182,10 +182,25 @@ def output_folder_above(path: str) -> Folder | None:
     return Folder(path, config) if config else None
 
 
-def output_folders_in(path: str) -> list[str]:
-    """The subfolders that `--each` makes; none if the folder has a record or a list of its own."""
-    has_its_own = any(os.path.exists(f"{path}/{name}") for name in (names.RECORD, names.LIST))
-    if has_its_own or not os.path.isdir(path):
-        return []
-    inside = (f"{path}/{name}" for name in sorted(os.listdir(path)))
+def as_recorded_if_its_own(path: str, config: Config) -> Config:
+    """Return a config that was taken from this very folder with `sample_rate` as on record there.
+
+    Taking it fixed that key, which would otherwise count as a change of the folder's settings.
+    """
+    source, rate = config.made_from or ("", 0)
+    is_its_own = source and os.path.realpath(source) == os.path.realpath(path)
+    if is_its_own and config.sample_rate == rate and (old := recorded(path)):
+        return replace(config, sample_rate=old.sample_rate)
+    return config
+
+
+def output_subfolders(path: str) -> list[str]:
+    """Return the subfolders that are output folders, as `--each` and `--sweep` make them."""
+    inside = (f"{path}/{name}" for name in sorted(os.listdir(path) if os.path.isdir(path) else ()))
     return [folder for folder in inside if os.path.isfile(f"{folder}/{names.RECORD}")]
+
+
+def output_folders_in(path: str) -> list[str]:
+    """Return the `output_subfolders` of a folder, unless it has a record or a list of its own."""
+    has_its_own = any(os.path.exists(f"{path}/{name}") for name in (names.RECORD, names.LIST))
+    return [] if has_its_own else output_subfolders(path)

@@ -45,10 +45,13 @@ is_plain = $(shell printf '%s' $(call quote,$1) | grep -q '[][[:space:]:;=%*?$$\
 empty :=
 hash := \#
 space := $(empty) $(empty)
-# Subfolders each have their own list, so an empty file then stands for all of them.
+# Subfolders each have their own list, so a file with their names then stands for all of them.
 list := $(if $(has_subfolders),.make-done,feats.scp)
 folder := $(if $(call is_plain,$(subst $(space),,$(OUT))),$(subst $(space),\$(space),$(OUT))/)
 LIST := $(folder)$(list)
+
+$(if $(and $(has_subfolders),$(filter files,$(MAKECMDGOALS))),\
+  $(error the target files takes no --each or --sweep; make the target corpus))
 
 .PHONY: corpus files odd-files always
 
@@ -93,9 +96,11 @@ $(LIST): $(if $(IS_CURRENT),,always)
 	$(cd) $(out) && { $(subfolders) | grep -vxFf .make-others > .make-records; \
 	  for each in ./*/; do test -z "$$(find "$$each" -type f -newer .make-others ! -path '*/.*' 2>/dev/null | head -n 1)" \
 	    || touch -c "$$each"feats.scp; done; rm .make-others; }; \
-	test $$status = 0 || exit $$status; printf '%s\n' $(choice) > .make-choice && touch $(list)
+	test $$status = 0 || exit $$status; printf '%s\n' $(choice) > .make-choice
+	@$(extract) --dry-run 2>/dev/null | sed -n 's/^\([^ ].*\): [0-9]* utterances\{0,1\}: .*/\1/p' > $(out)/$(list)
 $(folder)%/feats.scp: $(LIST)
-	@test -f $(call quote,$@) || { echo $(call quote,$@)' is not among the lists that OPTIONS makes' >&2; exit 2; }
+	@grep -qxF -e $(call quote,$*) $(out)/$(list) \
+	  || { echo $(call quote,$@)' is not among the lists that OPTIONS makes' >&2; exit 2; }
 .PRECIOUS: $(folder)%/feats.scp
 endif
 .PRECIOUS: $(LIST)

@@ -131,6 +131,14 @@ def test_a_folder_gives_a_config_that_is_safe_elsewhere(other_rate):
     assert np.median(abs(melfeat.extract(other_rate, 48000, "taken.yaml") - stored)) < 0.01
 
 
+def test_a_folder_is_a_config_for_itself_and_for_another_method(other_rate):
+    assert "1 up to date" in cli("extract", WAV, "-C", "train", "-o", "train").stderr
+    write("printed.yaml", cli("config", "train").stdout)
+    for config in "train", "printed.yaml":
+        said = cli("config", config, "--set", "method=mfcc").stderr
+        assert said.count("warning") == 1 and "num_filters is 20, not 26" in said
+
+
 def test_which_folders_are_configs():
     cli("extract", WAV, "--each", "lpmc", "--each", "hslpc", "--shard", "1/1", "-o", "mfcc")
     assert load_config("mfcc").method == "mfcc"  # the preset wins over a folder of its name

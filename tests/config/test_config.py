@@ -158,7 +158,7 @@ def test_include_depth_is_limited():
         ("TARGETKIND = MFCC\nENORMALIZE = F", "did you mean ENORMALISE", "TARGETKIND = MFCC"),
         ("TARGETKIND = MFCC\nHWAVE: NUMCEPS = 5", "no effect under HWAVE", "TARGETKIND = MFCC"),
         ("TARGETKIND = MFCC\nNUMCHANS = 026", "octal", "TARGETKIND = MFCC\nNUMCHANS = 22"),
-        ("method: mfcc\nalpha: 0.3", "c:2: method mfcc does not use alpha", "method: mfcc"),
+        ("base: mfcc\nalpha: 0.3", "c:2: method mfcc does not use alpha", "base: mfcc"),
     ],
 )
 def test_warnings_change_nothing(text, message, same):

@@ -321,3 +321,7 @@ def test_a_log_gets_lines_and_a_terminal_a_bar(words):
     )
     assert b"0/1" in os.read(ours, 4096)
     os.close(ours), os.close(theirs)
+
+
+def test_an_impossible_row_of_a_sweep_is_named(words):
+    assert "mlpc frame_ms=1: frame_ms 1 is" in cli(*words, "--sweep=frame_ms=25,1", status=2).stderr

@@ -100,7 +100,7 @@ def test_a_merge_does_not_list_an_earlier_file_that_is_stale(train):
 def test_earlier_failures_and_aliases_are_kept(train):
     write("train/bad.wav", b"")
     cli("extract", "train", "-o", "out", "--aliases", status=1)
-    assert "1 failures of earlier runs" in cli("extract", "more", "-o", "out", "--add").stderr
+    assert "1 failure of earlier runs" in cli("extract", "more", "-o", "out", "--add").stderr
     write_wav("train/bad.wav", speech())
     cli("extract", "-S", "out/failed.scp", "-o", "out")
     assert Path("out/feats.scp").read_text().count("=/") == 4

@@ -30,7 +30,7 @@ import melfeat
 def test_a_corpus(corpus, preset):
     done = cli("extract", corpus, "-C", preset, "--set", "deltas=1", "-o", "out", "-j", 2)
     assert not done.stdout and done.stderr.count("\n") == 1
-    assert done.stderr.startswith("6 files, 0.00") and done.stderr.endswith(
+    assert done.stderr.startswith("6 files, 8.7 seconds of audio") and done.stderr.endswith(
         "real time), 0 failed\n"
     )
     sources = sorted(corpus.rglob("*.flac"))

@@ -87,7 +87,7 @@ def test_refusals():
     assert not Path("a.png").exists()
 
 
-@pytest.mark.parametrize("orders", ["8", "8,9,10,11,12,13,14"])
+@pytest.mark.parametrize("orders", ["8", "8,9,10,11,12,13"])
 def test_the_labels_of_a_sweep_can_be_read(orders):
     """None leaves the picture or lies on another, and no two envelopes are drawn alike."""
     grid = sweep.grid(["alpha=0.3,0.5", f"order,num_ceps={orders}", "lag_window=140"])

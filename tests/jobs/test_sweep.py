@@ -156,3 +156,31 @@ def test_plot_and_config_warn_of_it_too(configs):
     assert "order has no effect" in cli("config", "p10.yaml", "--set", "order=9").stderr
     plot = "plot", WAV, "-C", "p10.yaml", "-C", "start.yaml", "--set", "order=9", "-o", "a.png"
     assert "have the same settings" in cli(*plot).stderr
+
+
+def test_a_sweep_inside_a_folder_with_features_of_its_own_is_merged_and_verified():
+    cli("extract", WAV, "-o", "out")
+    cli("extract", WAV, "--sweep", "alpha=0.3,0.5", "--shard", "1/1", "--tag", "a", "-o", "out")
+    assert "2 files listed" in cli("merge", "out", "--tag", "a").stderr
+    Path("out/alpha-0.5/digits16000.htk").unlink()
+    assert "3 files checked, 1 faulty" in cli("verify", "out", status=1).stderr
+
+
+def test_a_sweep_that_repeats_an_earlier_one_under_other_names_is_warned_of():
+    cli("extract", WAV, *GRID, "-o", "grid")
+    said = cli("extract", WAV, *GRID[2:], *GRID[:2], "-o", "grid").stderr
+    assert said.count("warning") == 1 and "same settings as" in said
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--sweep", "alpha=0.3", "0.4"], "with commas and no spaces"),
+        (["--set", "alpha=0.3,0.4"], "give --sweep alpha=A,B"),
+        (["-C", "list.yaml"], "give --sweep order=A,B"),
+        (["-C", "list"], "did you mean list.yaml?"),
+    ],
+)
+def test_other_ways_to_write_a_sweep_are_shown_the_right_one(options, said):
+    write("list.yaml", "order: [10, 14]\n")
+    assert said in cli("extract", WAV, *options, "-o", "out", status=2).stderr

@@ -139,6 +139,8 @@ def test_what_needs_the_whole_utterance_is_refused_by_name(config, said):
 
 def test_a_bad_piece_is_refused_and_changes_nothing():
     stream = melfeat.Stream("mlpc", 16000)
+    with pytest.raises(melfeat.MelfeatError, match=r"must be .* \(time, channels\)"):
+        stream.push(speech()[None, :160])  # as PyTorch has its audio
     parts = [stream.push(speech()[:5000])]
     for bad in [0.0, np.nan], np.zeros((4, 2), "i2"), np.zeros((2, 2, 2)), [1, 2], 0.5:
         with pytest.raises(melfeat.MelfeatError):
