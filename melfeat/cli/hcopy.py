@@ -103,7 +103,7 @@ def command(**given: Any) -> None:
             raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
         return
     workers = Workers(1 if "-" in given["words"] else given["jobs"])  # they have no standard input
-    other_inputs = (*map(locate, (*configs, *given["source_mlfs"])), *scripts)
+    other_inputs = (*map(locate, (*loaded.layers, *given["source_mlfs"])), *scripts)
     chosen = hcopy.CopyOptions(loaded.config, edit, _label_places(given, edit), is_headerless)
     with Report(quiet=given["quiet"]) as report:
         hcopy.copy(to_copy, chosen, workers, report, other_inputs)

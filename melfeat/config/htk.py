@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from melfeat.config.htk_syntax import Assignment
 from melfeat.config.keys import KEYS, Config, Setting
 from melfeat.config.methods import METHOD_OF_KIND
+from melfeat.config.prerequisites import PREREQUISITES
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
 # Where HCopy's defaults are not ours.
@@ -125,19 +126,12 @@ def has_effect(name: str, config: Config, from_audio: bool) -> bool:
     needs_audio = group in ("framing", "filters", "logarithm", "energy") and name != "energy"
     if (needs_audio or name in ("order", "plp_exponent", "cepstral_scale")) and not from_audio:
         return False
+    if name in PREREQUISITES:
+        return bool(PREREQUISITES[name][0](config)) and config.uses(name)
     conditions = {
-        "delta_window": config.deltas >= 1,
-        "acceleration_window": config.deltas >= 2,
-        "third_window": config.deltas >= 3,
-        "simple_deltas": config.deltas >= 1,
-        **dict.fromkeys(["raw_energy", "normalise_energy"], config.energy),
-        **dict.fromkeys(
-            ["energy_scale", "energy_floor_db"], config.energy and config.normalise_energy
-        ),
         **dict.fromkeys(["vtln_low_hz", "vtln_high_hz"], config.vtln_factor != 1),
         **dict.fromkeys(["mean_dir", "mean_mask", "mean_path_mask"], config.normalise_mean),
         "source_lifter": not from_audio,
-        **dict.fromkeys(["byte_order", "header_bytes"], config.source_format == "raw"),
     }
     return config.uses(name) and conditions.get(name, True)
 

@@ -504,7 +504,7 @@ class Config:
         return isinstance(other, Config) and self.values() == other.values()
 
     def __hash__(self) -> int:
-        """A few keys tell most configs apart. Hashing all would slow each call of `extract`."""
+        # A few keys tell most configs apart, and hashing all would slow each call of `extract`.
         return hash((self.method, self.alpha, self.order, self.frame_ms, self.vtln_factor))
 
     def uses(self, name: str) -> bool:

@@ -32,7 +32,7 @@ def presets() -> dict[str, str]:
 
 
 class Content(NamedTuple):
-    """Of a layer: our settings, an HTK file's assignments, or a Kaldi conf's options."""
+    """What a layer says: our settings, an HTK file's assignments, or a Kaldi conf's options."""
 
     settings: list[Setting]
     assignments: Sequence[Assignment] = ()
@@ -106,6 +106,7 @@ def _read_one(layer: Layer, folder: str, origin: str) -> tuple[Content, str]:
 
 
 def read_preset(name: str) -> Content:
+    """Return a preset's content, whatever files and folders have its name."""
     path = presets()[name.lower()]
     settings = parse(path, read_lines(path), quiet=True).settings
     own = [s._replace(origin=f"the preset {name}", is_starting_point=True) for s in settings]

@@ -43,6 +43,7 @@ class Loaded(NamedTuple):
     config: Config
     hcopy_keys: dict[str, Assignment]  # what HTK files say about labels and the target's format
     settings: list[Setting]  # all that went into it, with the later ones winning
+    layers: list[str]  # the names of those that were read, with their bases
 
     def refuse_hcopy_formats(self) -> None:
         """Refuse a TARGETFORMAT that only `melfeat hcopy` can write."""
@@ -126,7 +127,8 @@ def load(
         warn(f"the config records {config.applied}; that step is not repeated here")
     hcopy_keys = {a.key: a for a in in_force if a.key in htk.HCOPY_KEYS}
     made_from = next((c.made_from for c in reversed(contents) if c.made_from), None)
-    return Loaded(replace(config, applied=None, made_from=made_from), hcopy_keys, settings)
+    config = replace(config, applied=None, made_from=made_from)
+    return Loaded(config, hcopy_keys, settings, [content.name for content in contents])
 
 
 def _difference_from_its_preset(

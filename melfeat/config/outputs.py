@@ -4,13 +4,14 @@ Later settings win over earlier ones without a word, since that is how a preset 
 value that the user wrote, and that reaches none of the outputs, is usually a mistake.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from melfeat.config.build import KeysInConflict
 from melfeat.config.keys import KEYS, Config, Setting
 from melfeat.config.layers import Layer
 from melfeat.config.load import Loaded, load
+from melfeat.config.prerequisites import PREREQUISITES
 from melfeat.config.sweep import Combination
 from melfeat.errors import UsageError, some_of, warn
 
@@ -21,27 +22,6 @@ class Request(NamedTuple):
     layers: list[Layer]
     options: list[Setting]
     swept: Combination = Combination()
-
-
-# The keys that matter only together with another: when they do, and how to say so.
-_NEEDS: dict[str, tuple[Callable[[Config], object], str]] = {
-    "delta_window": (lambda c: c.deltas >= 1, "deltas is 1 or more"),
-    "simple_deltas": (lambda c: c.deltas >= 1, "deltas is 1 or more"),
-    "acceleration_window": (lambda c: c.deltas >= 2, "deltas is 2 or more"),
-    "third_window": (lambda c: c.deltas >= 3, "deltas is 3"),
-    **dict.fromkeys(
-        ["raw_energy", "least_energy", "normalise_energy"], (lambda c: c.energy, "energy is true")
-    ),
-    **dict.fromkeys(
-        ["energy_scale", "energy_floor_db"],
-        (lambda c: c.energy and c.normalise_energy, "energy and normalise_energy are true"),
-    ),
-    "dither_type": (lambda c: c.dither, "dither is above 0"),
-    "blackman_coeff": (lambda c: c.window == "blackman", "window is blackman"),
-    **dict.fromkeys(
-        ["byte_order", "header_bytes"], (lambda c: c.source_format == "raw", "source_format is raw")
-    ),
-}
 
 
 def load_outputs(requests: Mapping[str, Request], **sources: Any) -> dict[str, Config]:
@@ -99,8 +79,8 @@ def _why_idle(setting: Setting, winner: Setting, config: Config) -> str | None:
         )
         return f"{given} has no effect, since {winner.origin} sets that key too, and wins"
     is_ours = not (setting.is_htk or ": --" in origin)  # other tools' configs carry spare keys
-    if is_ours and name in _NEEDS and _value(setting) != getattr(Config, name):
-        is_met, condition = _NEEDS[name]
+    if is_ours and name in PREREQUISITES and _value(setting) != getattr(Config, name):
+        is_met, condition = PREREQUISITES[name]
         return None if is_met(config) else f"{origin}: {name} has no effect unless {condition}"
     return None
 

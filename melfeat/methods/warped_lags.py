@@ -95,7 +95,7 @@ def aliasing(alpha: float, sections: int, zeros: int) -> float:
 
 
 def _sizes_cheaper_than_the_chain(alpha: float, rows: int, length: int, exact: bool) -> list[int]:
-    """The costs are in proportion to the times that the compiled core takes."""
+    """Return the FFT sizes that hold a frame and cost less, by the compiled core's own times."""
     chain = length * (12 + (10 if alpha else 3) * rows)
     costs = {size: (1 + exact) * size * (2 * math.log2(size) + rows) for size in FFT_SIZES}
     return [size for size, cost in costs.items() if size > length and cost < 0.8 * chain]

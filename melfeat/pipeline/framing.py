@@ -97,7 +97,7 @@ class Edges(NamedTuple):
         return self._padded(blocks) if self.filling else blocks
 
     def _padded(self, blocks: Iterable[Array]) -> Iterator[Array]:
-        """Each block waits for the next, so that a signal of one block comes out as one too."""
+        # Each block waits for the next, so that a signal of one block comes out as one too.
         padding, last = Padding(self), np.empty(0)
         for block in blocks:
             if len(last):

@@ -17,7 +17,7 @@ from melfeat.pipeline.resampling import resampler_for
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-# A first piece with more channels than samples, and more than this, is really (channels, time).
+# A piece with more channels than samples, and more than this or than before, is (channels, time).
 USUAL_CHANNELS = 16
 _STORED = "apply statistics of your training data to the frames yourself"
 

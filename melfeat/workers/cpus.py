@@ -38,7 +38,7 @@ def granted_cpus(variables: Mapping[str, str], host: str) -> list[int]:
         return []
 
     def here(slots: list[list[str]]) -> int:
-        """Each of the `slots` starts with a host's name and its count of them."""
+        """Add up this host's counts, from rows that start with a host's name and a count."""
         ours = (pair for pair in slots if pair[1:] and pair[0].split(".")[0] == host.split(".")[0])
         return sum(int(pair[1]) for pair in ours if pair[1].isdecimal())
 

@@ -39,6 +39,12 @@ def test_a_base_may_be_a_method_or_an_htk_config():
     assert load_config(write("b.yaml", "base: lpcc")) == load_config("lpcc")
 
 
+def test_hcopy_never_replaces_a_base():
+    write("b.yaml", "order: 9\n")
+    cli("hcopy", "-C", write("a.yaml", "base: b.yaml\n"), WAV, "b.yaml", status=2)
+    assert Path("b.yaml").read_text() == "order: 9\n"
+
+
 def test_a_config_names_a_method_through_its_base():
     write("start.yaml", "base: matsumoto\n")
     write("high.yaml", "order: 18\n")

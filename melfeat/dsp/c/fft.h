@@ -26,13 +26,14 @@ INLINE void NAMED(butterfly)(const complex *z, isize q, int ends_in_zero, comple
     y[3] = (complex){t.re - v.im, t.im + v.re};
 }
 
-/* Butterfly j of a radix-4 step on 4 q points, and its twiddles, which are 1 for the first. */
+/* The first butterfly of a radix-4 step on 4 q points, whose twiddles are all 1. */
 INLINE void NAMED(first_butterfly)(const complex *z, isize q, complex *out) {
     complex y[4];
     NAMED(butterfly)(z, q, 0, y);
     UNROLL for (int i = 0; i < 4; i++) out[i * q] = y[i];
 }
 
+/* Butterfly j of that step, with its twiddles. */
 INLINE void NAMED(later_butterfly)(const complex *z, isize q, isize j, int ends_in_zero,
                                    const real (*w)[2], isize step, complex *out) {
     complex y[4];

@@ -67,7 +67,8 @@ OUTLINE void predict(const Subframe *subframes, isize length) {
 }
 
 /* Give the samples back their wasted bits, and write the channels in turn. Returns 0 if a sample
- * is too large, either for its subframe or for 16 bits. */
+ * is too large, either for its subframe or for 16 bits.
+ * The side is left - right, and the mid is their sum >> 1, whose lost bit is the side's lowest. */
 INLINE int write_as(int layout, const Subframe *a, const Subframe *b, isize length, int16_t *out) {
     uint32_t excess = 0, half_a = 1u << (a->width - 1), half_b = 1u << (b->width - 1);
     for (isize n = 0; n < length; n++) {

@@ -52,9 +52,10 @@ INLINE vec NAMED(gather_as)(int step, int is_int16, const Frames *f, isize t, ve
     vec carry = {0};
     /* If the tiles leave a rest, the last one overlaps. It goes first, since it lacks its carry,
      * so that the tile before it overwrites the value that is wrong. */
-    if (length % tile)
-        NAMED(gather_tile)(step == ALSO_SUM ? ONLY_STORE : step, is_int16, f, start, length - tile, x, carry);
-    for (; n + tile <= length; n += tile) carry = NAMED(gather_tile)(step, is_int16, f, start, n, x, carry);
+    int its_step = step == ALSO_SUM ? ONLY_STORE : step;
+    if (length % tile) NAMED(gather_tile)(its_step, is_int16, f, start, length - tile, x, carry);
+    for (; n + tile <= length; n += tile)
+        carry = NAMED(gather_tile)(step, is_int16, f, start, n, x, carry);
     for (; step == ALSO_SUM && n < length; n++) carry += x[n] - x[0];
     return carry;
 }

@@ -25,7 +25,8 @@ INLINE void NAMED(store_result)(const Spectrum *s, const vec *bins, vec *y, isiz
     isize rows = s->matrix.rows;
     if (!s->wide_weights) NAMED(multiply)(&s->matrix, bins, y);
 #if BITS == 32
-    if (s->wide_weights) store_wide_product(s->wide_weights, rows, s->size / 2 + 1, bins, frames, t, block);
+    if (s->wide_weights)
+        store_wide_product(s->wide_weights, rows, s->size / 2 + 1, bins, frames, t, block);
     else if (s->logarithm) store_logarithms(s->logarithm, y, rows, frames, t, block);
     else
 #endif
