@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.corpora import Corpora
-from bench.timing import on_one_core, race, ratio, table
+from bench.timing import keep_to_one_core, on_one_core, race, ratio, table
 
 PRESETS = "mlpc", "sps-lpcc", "hslpc", "mfcc", "kaldi-fbank"
 TO_PACKS = "-j1", "-C", "lhotse-fbank", "--format=kaldi", "--pack"
@@ -36,7 +36,10 @@ def _in_memory(pythons: list[Path], samples: Path, rounds: int) -> Rows:
     with ExitStack() as stack:
         # -P keeps a checkout in the working folder from being imported by both.
         commands = ([python, "-P", "-c", TIMER, samples] for python in pythons)
-        timers = [stack.enter_context(subprocess.Popen(c, **pipes)) for c in commands]
+        timers = [
+            stack.enter_context(subprocess.Popen(c, preexec_fn=keep_to_one_core, **pipes))
+            for c in commands
+        ]
         for preset in PRESETS:
             took = [[seconds(timer, preset) for timer in timers] for _ in range(rounds)]
             yield f"`{preset}` in memory", *np.transpose(took)

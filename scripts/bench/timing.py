@@ -81,14 +81,15 @@ def run(*command: object, **options: object) -> str:
     return done.stdout
 
 
+def keep_to_one_core() -> None:
+    """Restrict this process to one core, the same for all, since cores may differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+
+
 def on_one_core(*command: object) -> str:
-    """So that the two programs of a pipe cannot work side by side."""
-
-    def restrict() -> None:
-        if hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-
-    return run(*command, preexec_fn=restrict)
+    """Run a program so that the two sides of a pipe cannot work side by side."""
+    return run(*command, preexec_fn=keep_to_one_core)
 
 
 def in_lhotse(*arguments: object) -> str:
