@@ -23,6 +23,19 @@ LONGEST_PACKET = 5760  # samples per channel: 120 ms at 48 kHz
 _OLDEST = 1, 3  # earlier versions lack the corrections of RFC 8251, which change samples
 _SET_GAIN = 4034  # the number of that request
 
+# A header for one channel, and a packet of 20 ms of CELT, in which any bytes make some sound.
+TEST_HEAD, TEST_PACKET = b"OpusHead\1\1".ljust(19, b"\0"), b"\xf8" + bytes(range(0, 250, 3))
+TEST_PLACES = slice(200, None, 150)
+TEST_SAMPLES = (
+    0.0244154315,
+    0.00100662117,
+    0.00240156404,
+    -0.00112943724,
+    -0.038260065,
+    0.0339867659,
+)
+_ROUNDING = 5e-8  # exact builds are within a tenth of this; approximate ones are far beyond it
+
 
 class Library:
     """A libopus that has been loaded."""
@@ -43,10 +56,18 @@ class Library:
         )
 
     def gives_the_usual_samples(self) -> bool:
-        """Whether it is recent enough, and not a build for processors without floating point."""
+        """Whether it is recent enough, and decodes a test packet as soundfile's libopus does.
+
+        Some builds have fixed-point arithmetic, or approximate the exponential, which moves samples
+        by far more than rounding. Nothing but their samples tells the latter apart.
+        """
         number = re.match(r"libopus (\d+)\.(\d+)", self.version)
-        is_recent = number is not None and (int(number[1]), int(number[2])) >= _OLDEST
-        return is_recent and "fixed" not in self.version
+        if not number or (int(number[1]), int(number[2])) < _OLDEST:
+            return False
+        samples = Decoder(self, TEST_HEAD, 48000).decode(iter([TEST_PACKET]), 1)[TEST_PLACES, 0]
+        return len(samples) == len(TEST_SAMPLES) and np.allclose(
+            samples, TEST_SAMPLES, 0, _ROUNDING
+        )
 
 
 def candidates() -> Iterator[str]:

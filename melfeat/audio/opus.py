@@ -1,5 +1,7 @@
 """Opus in Ogg. libsndfile opens it, and so decides its rate and length; libopus decodes it."""
 
+import shlex
+import sys
 from collections.abc import Iterator
 from itertools import chain, islice
 
@@ -11,7 +13,6 @@ from melfeat.audio.sndfile import SndfileAudio
 from melfeat.dsp import Array
 from melfeat.errors import Advice, warn
 from melfeat.formats.binary import Binary
-from melfeat.installation import how_to_install
 
 _HEADER_RATE = 48000  # at which the header counts samples
 
@@ -20,7 +21,8 @@ def with_fastest_decoder(audio: SndfileAudio, file: Binary, pages: list[Page]) -
     """Return the same audio through an optimised libopus if there is one, and else as it is."""
     if library := libopus.find():
         return _Opus(library, audio, file, pages)
-    remedy = f"install your system's libopus, or {how_to_install('media')}"
+    upgrade = sys.executable, "-m", "pip", "install", "--upgrade", "av"
+    remedy = f"install your system's libopus, or the latest PyAV: {shlex.join(upgrade)}"
     warn(Advice(f"Opus can be decoded more than twice as fast; {remedy}"))
     return audio
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import cli, decode, needs, run, speech, write, write_wav
 
 import melfeat
-from melfeat.errors import collected_warnings
+from melfeat.errors import Advice, collected_warnings
 
 pytestmark = needs("ffmpeg")
 av = pytest.importorskip("av")
@@ -40,6 +40,7 @@ def seconds_off(path):
     padding = 1024 if path.endswith((".m4a", ".mp4")) else 0  # which these state exactly
     assert 0 <= len(expected) - len(samples) <= padding
     assert np.abs(samples - expected[: len(samples)]).max() < 1e-5
+    warnings = [message for message in warnings if not isinstance(message, Advice)]
     assert len(warnings) <= 1
     return float(re.search(r"by up to (\S+) s", warnings[0])[1]) if warnings else 0
 

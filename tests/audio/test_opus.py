@@ -113,13 +113,33 @@ def test_a_packet_that_libopus_refuses_is_damage(library):
         ("libopus 1.3.1", True),
         ("libopus 1.10", True),
         ("libopus 1.2.1", False),
-        ("libopus 1.5.2-fixed", False),
         ("libopus unknown", False),
     ],
 )
 def test_which_versions_are_used(library, version, is_suitable):
     library.version = version
     assert library.gives_the_usual_samples() == is_suitable
+
+
+def test_the_test_packets_samples_are_soundfiles_own(library, monkeypatch):
+    def page(number, flags, granule, packet):
+        header = struct.pack("<4sxBqIIIBB", b"OggS", flags, granule, 1, number, 0, 1, len(packet))
+        return (
+            header[:22]
+            + struct.pack("<I", ogg_pages.page_crc(header + packet))
+            + header[26:]
+            + packet
+        )
+
+    pages = (
+        (2, 0, libopus.TEST_HEAD[:12] + struct.pack("<Ihx", 48000, 0)),
+        (0, 0, b"OpusTags" + bytes(8)),
+    )
+    pages += ((4, 960, libopus.TEST_PACKET),)
+    path = write("a.opus", b"".join(page(number, *each) for number, each in enumerate(pages)))
+    assert_allclose(soundfile.read(path)[0][libopus.TEST_PLACES], libopus.TEST_SAMPLES, rtol=1e-7)
+    monkeypatch.setattr(libopus, "TEST_SAMPLES", np.multiply(libopus.TEST_SAMPLES, 1.00001))
+    assert not library.gives_the_usual_samples()
 
 
 def test_without_an_optimised_libopus_a_run_says_once_how_to_get_one(monkeypatch):
