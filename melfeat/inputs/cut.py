@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from melfeat import frozen_spellings
 from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE, real, whole
 
 RATE, SAMPLES = whole(LOWEST_RATE, HIGHEST_RATE), whole(1, 10**14)
@@ -28,8 +29,7 @@ class Cut(NamedTuple):
 
     def __str__(self) -> str:
         """As journals and failed.scp have it: 48000Hz,Resample:16000,Speed:0.9,52345samples"""
-        steps = "".join(f"{name}:{value!r}," for name, value in self.transforms)
-        return f"{self.source_rate}Hz,{steps}{self.samples}samples"
+        return frozen_spellings.cut(self.source_rate, self.transforms, self.samples)
 
     @classmethod
     def parse(cls, text: str) -> "Cut":

@@ -1,10 +1,10 @@
 """Noticing that anything an utterance is made from has changed, without reading its audio."""
 
 import os
-import sys
 import zlib
 from typing import NamedTuple
 
+from melfeat import frozen_spellings
 from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.inputs.guard import Guard
@@ -13,7 +13,6 @@ from melfeat.nfs import read_bytes
 
 GUESSED_SIZE = 1 << 20  # of a command's output
 SCRIPT_BYTES = 1 << 20  # up to here a script counts by its content, and beyond by size and time
-_FILE_NAMES = sys.getfilesystemencoding(), "surrogateescape"
 
 
 class Fingerprint(NamedTuple):
@@ -27,7 +26,7 @@ class Fingerprint(NamedTuple):
 
 
 def name_crc(utterance: Utterance) -> int:
-    return zlib.crc32(utterance.source.encode(*_FILE_NAMES))
+    return frozen_spellings.name_crc(utterance.source)
 
 
 class _CommandState(NamedTuple):
@@ -48,14 +47,11 @@ class Fingerprinter:
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
         """Raises OSError if the recording, or a file of statistics, is not there."""
-        recording, name = utterance.recording, name_crc(utterance)
-        if utterance.warp:
-            name = zlib.crc32(repr(utterance.warp).encode(), name)
-        if self._config.resampler == "sinc":
-            has_soxr_too = utterance.speed and self._config.soxr_for_speeds
-            name = zlib.crc32(b"soxr, sinc" if has_soxr_too else b"sinc", name)
-        if self._reads_statistics:
-            name = zlib.crc32(self._crcs_of_statistics(utterance), name)
+        recording, config = utterance.recording, self._config
+        has_soxr_too = bool(utterance.speed and config.soxr_for_speeds)
+        resamplers = frozen_spellings.resamplers(config.resampler, has_soxr_too)
+        statistics = self._crcs_of_statistics(utterance) if self._reads_statistics else b""
+        name = frozen_spellings.name_crc(utterance.source, utterance.warp, resamplers, statistics)
         if isinstance(recording, File):
             try:
                 if recording.path != self._last_file[0]:
@@ -142,4 +138,4 @@ class Fingerprinter:
 
 def _size_and_time(path: str) -> bytes:
     status = os.stat(path)
-    return f"{status.st_size}:{status.st_mtime_ns}".encode()
+    return frozen_spellings.file_state(status.st_size, status.st_mtime_ns)

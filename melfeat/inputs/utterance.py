@@ -4,6 +4,7 @@ import os
 import re
 from typing import NamedTuple
 
+from melfeat import frozen_spellings
 from melfeat.formats.scp import Span, segment_of
 from melfeat.inputs.cut import Cut
 
@@ -21,12 +22,10 @@ class File(NamedTuple):
 
     def __str__(self) -> str:
         if self.pipe:
-            return f"{self.pipe} |"
+            return frozen_spellings.pipe(self.pipe)
         if not (self.offset or self.size):
             return self.path
-        size = f":{self.size}" if self.size else ""
-        columns = f"[:,{self.columns}]" if self.columns else ""
-        return f"{self.path}:{self.offset}{size}{columns}"
+        return frozen_spellings.member(self.path, self.offset, self.size, self.columns)
 
 
 class Command(NamedTuple):
@@ -36,7 +35,7 @@ class Command(NamedTuple):
     folder: str  # where it runs
 
     def __str__(self) -> str:
-        return f"{self.script}|"
+        return frozen_spellings.command(self.script)
 
 
 class Unknown(NamedTuple):
@@ -67,11 +66,8 @@ class Utterance(NamedTuple):
     @property
     def source(self) -> str:
         """Which audio this is, such as /data/call.sph[1.5s,2.5s]."""
-        recording, span, channel = self.recording, self.span, self.channel
-        part = f"{recording}{span}" if span else str(recording)
-        part = f"{part} (channel {channel})" if channel else part
-        part = f"{part} (cut {self.cut})" if self.cut else part
-        return f"{part} at speed {self.speed!r}" if self.speed else part
+        recording, cut = str(self.recording), str(self.cut or "")
+        return frozen_spellings.clip(recording, self.span, self.channel, cut, self.speed)
 
     @property
     def segment(self) -> Span | None:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from melfeat import names
+from melfeat import frozen_spellings, names
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span
 from melfeat.inputs.paths import absolute
@@ -64,7 +64,10 @@ def digest_of_targets(plan: list[Utterance]) -> str:
 
 def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
     """A digest of all that a list says. It is a sum, so the shards' add up to the whole plan's."""
-    texts = (f"{u.id}\0{u.target}\0{u.source}\0{u.speaker}\0{u.warp}" for u in utterances)
+    texts = (
+        frozen_spellings.shard_input(u.id, u.target, u.source, u.speaker, u.warp)
+        for u in utterances
+    )
     hashes = (hashlib.blake2b(os.fsencode(text), digest_size=8).digest() for text in texts)
     return sum(map(int.from_bytes, hashes))
 
