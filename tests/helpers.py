@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from melfeat.audio import amr_tables
+from melfeat.audio.bitstream import amr_tables
 from melfeat.audio.opening import open_audio
 from melfeat.config import Config
 from melfeat.errors import UsageError

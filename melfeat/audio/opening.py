@@ -13,7 +13,7 @@ from melfeat.formats import htk_header
 from melfeat.formats.binary import Binary
 from melfeat.formats.signatures import FeatureFormat, refuse_vectors
 
-_HEADERLESS = Container("headerless audio", "headerless")
+_HEADERLESS = Container("headerless audio", "containers.headerless")
 _SEARCHED_BYTES = 1 << 15  # for the first whole frame of a stream
 _CONVINCING_FRAMES = 8
 
@@ -51,7 +51,7 @@ def _is_doubtful(file: Binary, content: object) -> bool:
 
 def _look_further(file: Binary) -> tuple[Binary, Container] | None:
     """Audio that starts after tags, after padding, or after the rest of a frame that was cut."""
-    from melfeat.audio import frame_sizes, tags
+    from melfeat.audio.containers import frame_sizes, tags
 
     after_tags = tags.end_of_tags(file)
     start = tags.end_of_zeros(file, after_tags)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from melfeat.audio import opening, pipes
+from melfeat.audio import opening
 from melfeat.audio.interface import Audio
-from melfeat.audio.pipes import Sox, Sph2pipe
 from melfeat.audio.sequential import Sequential
 from melfeat.config import Config
 from melfeat.dsp import Array
@@ -16,6 +15,8 @@ from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 from melfeat.pipeline import signal
 from melfeat.pipeline.resampling import resample, with_soxr
+from melfeat.sources import usual_pipes as pipes
+from melfeat.sources.usual_pipes import Sox, Sph2pipe
 
 
 def output_of(script: str, file: Binary, ignore_length: bool) -> Audio:

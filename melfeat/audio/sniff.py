@@ -5,7 +5,7 @@ import re
 import struct
 from typing import NamedTuple
 
-from melfeat.audio.frame_sizes import GSM_FRAME, adts_frame, is_chain, mp3_frame
+from melfeat.audio.containers.frame_sizes import GSM_FRAME, adts_frame, is_chain, mp3_frame
 from melfeat.config.kind import Kind
 from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat, feature_format
@@ -19,39 +19,39 @@ class Container(NamedTuple):
     demuxer: str = ""  # FFmpeg's name for it, where PyAV may be needed
 
 
-WAV = Container("WAV", "wav", "wav")
-MP3 = Container("MP3", "mp3")
-HTK_WAVEFORM = Container("HTK", "htk_waveform")
-TIMIT_PROTOTYPE = Container("TIMIT prototype", "timit_prototype")
-ID3 = Container("ID3", "mp3")  # a tag, behind which anything may follow
-AAC = Container("AAC", "aac", "aac")
-GSM = Container("GSM", "gsm", "gsm")
-MP4 = Container("MP4 (M4A, 3GP)", "mp4", "mov")
-AVI = Container("AVI", "media", "avi")
+WAV = Container("WAV", "containers.wav", "wav")
+MP3 = Container("MP3", "containers.mp3")
+HTK_WAVEFORM = Container("HTK", "containers.htk_waveform")
+TIMIT_PROTOTYPE = Container("TIMIT prototype", "containers.timit_prototype")
+ID3 = Container("ID3", "containers.mp3")  # a tag, behind which anything may follow
+AAC = Container("AAC", "containers.aac", "aac")
+GSM = Container("GSM", "containers.gsm", "gsm")
+MP4 = Container("MP4 (M4A, 3GP)", "containers.mp4", "mov")
+AVI = Container("AVI", "decoders.media", "avi")
 
 _BY_MAGIC = {
-    b"RF64": Container("RF64", "wav", "wav"),
-    b"riff": Container("W64", "w64", "w64"),
-    b"NIST": Container("SPHERE", "sphere"),
-    b"fLaC": Container("FLAC", "flac"),
-    b"OggS": Container("Ogg", "ogg", "ogg"),
-    b"FORM": Container("AIFF", "aiff", "aiff"),
-    b".snd": Container("AU", "au", "au"),
-    b"caff": Container("CAF", "caf", "caf"),
-    b"#!AM": Container("AMR", "amr", "amr"),
-    b"\x1aE\xdf\xa3": Container("WebM (Matroska)", "matroska", "matroska"),
-    b"0&\xb2u": Container("WMA (ASF)", "asf", "asf"),
-    b"wvpk": Container("WavPack", "media", "wv"),
-    b"MAC ": Container("Monkey's Audio", "media", "ape"),
-    b"ajkg": Container("Shorten", "media", "shn"),
-    b"FLV\x01": Container("FLV", "media", "flv"),
+    b"RF64": Container("RF64", "containers.wav", "wav"),
+    b"riff": Container("W64", "containers.w64", "w64"),
+    b"NIST": Container("SPHERE", "containers.sphere"),
+    b"fLaC": Container("FLAC", "containers.flac"),
+    b"OggS": Container("Ogg", "containers.ogg", "ogg"),
+    b"FORM": Container("AIFF", "containers.aiff", "aiff"),
+    b".snd": Container("AU", "containers.au", "au"),
+    b"caff": Container("CAF", "containers.caf", "caf"),
+    b"#!AM": Container("AMR", "containers.amr", "amr"),
+    b"\x1aE\xdf\xa3": Container("WebM (Matroska)", "containers.matroska", "matroska"),
+    b"0&\xb2u": Container("WMA (ASF)", "containers.asf", "asf"),
+    b"wvpk": Container("WavPack", "decoders.media", "wv"),
+    b"MAC ": Container("Monkey's Audio", "decoders.media", "ape"),
+    b"ajkg": Container("Shorten", "decoders.media", "shn"),
+    b"FLV\x01": Container("FLV", "decoders.media", "flv"),
 }
 # These have no signature that could be told from headerless samples.
 BY_ENDING = {
-    "ac3": Container("AC-3", "media", "ac3"),
-    "mp2": Container("MP2", "media", "mp3"),
-    "mpg": Container("MPEG", "media", "mpeg"),
-    "mpeg": Container("MPEG", "media", "mpeg"),
+    "ac3": Container("AC-3", "decoders.media", "ac3"),
+    "mp2": Container("MP2", "decoders.media", "mp3"),
+    "mpg": Container("MPEG", "decoders.media", "mpeg"),
+    "mpeg": Container("MPEG", "decoders.media", "mpeg"),
 }
 _PICTURE_BRANDS = b"heic", b"heix", b"mif1", b"avif"  # in the same boxes as MP4
 
@@ -98,7 +98,7 @@ def _by_structure(head: bytes) -> Container | None:
     if is_chain(head, 0, adts_frame, 3):
         return AAC
     if head[: 8 * 188 : 188] == b"G" * 8 and not is_text(head):  # each packet starts so
-        return Container("MPEG-TS", "media", "mpegts")
+        return Container("MPEG-TS", "decoders.media", "mpegts")
     signatures = head[: 100 * GSM_FRAME : GSM_FRAME]
     is_gsm = len(signatures) >= 8 and all(byte >> 4 == 0xD for byte in signatures)
     return GSM if is_gsm and len(set(head[:HEAD_BYTES])) > 4 else None

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from melfeat.cli.report import RUN_AGAIN, Report
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.gather import Plan
-from melfeat.inputs.paths import output_folder
-from melfeat.inputs.utterance import Utterance
 from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
+from melfeat.paths import output_folder
 from melfeat.workers.task import Step, Workers
 
 

@@ -6,9 +6,9 @@ from melfeat.cli import options
 from melfeat.cli.applying import apply_to
 from melfeat.cli.help import Group
 from melfeat.cli.report import Report, say
+from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError, counted, warn
 from melfeat.inputs import speakers
-from melfeat.inputs.utterance import Utterance
 from melfeat.jobs import normalise, statistics_formats
 from melfeat.store import collection
 from melfeat.store.collection import Collection

@@ -12,6 +12,7 @@ from melfeat.audio import sniff
 from melfeat.cli import completion, options
 from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import RUN_AGAIN, Report, printable
+from melfeat.clips.utterance import Failure, Utterance
 from melfeat.config import Config, sweep
 from melfeat.config.keys import Setting
 from melfeat.config.layers import Layer
@@ -28,11 +29,10 @@ from melfeat.inputs.gather import (
     warn_of_guessed_text,
 )
 from melfeat.inputs.line import ListOptions
-from melfeat.inputs.paths import output_folder, without_ending
 from melfeat.inputs.plan import Naming, Planner
-from melfeat.inputs.utterance import Failure, Utterance
 from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
+from melfeat.paths import output_folder, without_ending
 from melfeat.store.folder import as_recorded_if_its_own
 from melfeat.store.lists import Listing
 from melfeat.store.shards import Shard

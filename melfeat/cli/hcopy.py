@@ -15,8 +15,8 @@ from melfeat.config.keys import Setting
 from melfeat.config.load import Loaded, assignment, load
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import locate
-from melfeat.inputs import pairs
-from melfeat.inputs.pairs import Pair
+from melfeat.inputs.lists import pairs
+from melfeat.inputs.lists.pairs import Pair
 from melfeat.jobs import hcopy
 from melfeat.workers.dispatch import check_commands
 from melfeat.workers.edits import Edit

@@ -7,8 +7,8 @@ import click
 from melfeat.cli.help import CommandWithHelp
 from melfeat.cli.report import Report, say
 from melfeat.errors import counted
-from melfeat.inputs.paths import output_folder
 from melfeat.jobs.merge import NothingToMerge, OfAnotherJob, merge, sharded_subfolders
+from melfeat.paths import output_folder
 from melfeat.store.folder import output_folders_in
 
 

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 import soxr
 
-from melfeat.audio.amr_frames import NARROWBAND
-from melfeat.audio.amr_lsfs import MODE_12_2
+from melfeat.audio.bitstream.amr_frames import NARROWBAND
+from melfeat.audio.bitstream.amr_lsfs import MODE_12_2
 from melfeat.dsp import Array
 from melfeat.errors import UsageError
 from melfeat.pipeline import signal

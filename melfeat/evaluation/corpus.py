@@ -10,7 +10,8 @@ import soxr
 from melfeat.dsp import Array
 from melfeat.errors import UsageError, some_of
 from melfeat.evaluation.lexicon import Words
-from melfeat.inputs import kaldi, masks
+from melfeat.inputs import masks
+from melfeat.inputs.lists import kaldi
 
 MARGIN = 5  # blocks of 10 ms that trimming leaves on each side
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from melfeat.audio import amr_lsfs
+from melfeat.audio.bitstream import amr_lsfs
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError

@@ -9,6 +9,8 @@ from contextlib import closing
 import numpy as np
 
 from melfeat.audio import sniff
+from melfeat.clips.reading import Recordings, Samples
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, some_of, warn
@@ -18,11 +20,9 @@ from melfeat.evaluation.transcripts import OWN_IDS, Dictionary
 from melfeat.inputs import path_patterns, walk
 from melfeat.inputs.gather import Inputs, gather
 from melfeat.inputs.line import ListOptions
-from melfeat.inputs.paths import absolute, without_ending
 from melfeat.inputs.plan import Naming, Planner
-from melfeat.inputs.utterance import File, Utterance
+from melfeat.paths import absolute, without_ending
 from melfeat.pipeline import signal
-from melfeat.workers.recordings import Recordings, Samples
 
 
 def isolated_words(folders: Sequence[str], pattern: str) -> list[Speech]:

@@ -6,9 +6,9 @@ from functools import cache
 from operator import attrgetter
 
 from melfeat.audio import sniff
+from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError
-from melfeat.inputs.paths import without_ending
-from melfeat.inputs.utterance import Utterance
+from melfeat.paths import without_ending
 from melfeat.stopping import if_stopped
 
 

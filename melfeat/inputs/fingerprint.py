@@ -5,10 +5,10 @@ import zlib
 from typing import NamedTuple
 
 from melfeat import frozen_spellings
+from melfeat.clips.utterance import Command, File, Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import Command, File, Utterance
 from melfeat.nfs import read_bytes
 
 GUESSED_SIZE = 1 << 20  # of a command's output
@@ -60,7 +60,7 @@ class Fingerprinter:
             except OSError:  # a command may find audio all the same, as `zcat $.gz` does
                 if not self._source_command:
                     raise
-                from melfeat.inputs.commands import filter_as_command
+                from melfeat.sources.named_files import filter_as_command
 
                 recording = filter_as_command(self._source_command, recording.path)
             else:
@@ -97,7 +97,7 @@ class Fingerprinter:
 
     def _look_at(self, command: Command) -> _CommandState:
         """A command's output is taken to change when a file that it names does."""
-        from melfeat.inputs.commands import named_by
+        from melfeat.sources.named_files import named_by
 
         files, scripts, has_audio = named_by(command)
         files_crc = zlib.crc32(b" ".join(map(_size_and_time, files)))
@@ -105,7 +105,7 @@ class Fingerprinter:
         return self._commands[command]
 
     def _crc_of_filter(self, source: str) -> int:
-        from melfeat.inputs.commands import read_by_filter
+        from melfeat.sources.named_files import read_by_filter
 
         return self._crc_of_scripts(read_by_filter(str(self._source_command), source))
 

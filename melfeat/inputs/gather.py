@@ -5,18 +5,19 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import names
+from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError, counted, quoted, warn
-from melfeat.inputs import kaldi, lists, speakers, speeds, warps
+from melfeat.inputs import speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.line import Line, ListOptions
+from melfeat.inputs.lists import any_list, kaldi
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.speakers import Corpus
-from melfeat.inputs.utterance import Utterance
 from melfeat.text import Decoding
 
 if TYPE_CHECKING:
-    from melfeat.inputs.cut_lists import CutList
+    from melfeat.inputs.manifests.cut_lists import CutList
 
 
 class Inputs(NamedTuple):
@@ -29,7 +30,7 @@ class Inputs(NamedTuple):
 
     def text_files(self) -> tuple[str, ...]:
         """The lists and tables that the plan depends on."""
-        segments = (lists.segments_of(path, self.list_options) for path in self.lists)
+        segments = (any_list.segments_of(path, self.list_options) for path in self.lists)
         tables = [self.utt2spk] if self.utt2spk else map(_utt2spk_beside, self.lists)
         factors = self.warp_table or warps.beside(self.lists)
         paths = [*self.lists, *segments, *tables, factors.path if factors else None]
@@ -59,12 +60,12 @@ def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> P
 
 def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
     if shard and len(inputs.lists) == 1 and not inputs.paths:
-        from melfeat.inputs import long_lists
+        from melfeat.inputs.lists import long_lists
 
         if part := long_lists.read_part(path := inputs.lists[0], inputs.list_options, *shard):
 
             def corpus() -> Iterator[Utterance]:
-                return map(planner.from_line, lists.read(path, inputs.list_options))
+                return map(planner.from_line, any_list.read(path, inputs.list_options))
 
             own = _from_lines(part.lines, path, inputs, planner, corpus)
             first = planner.from_line(part.first)
@@ -113,7 +114,7 @@ def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:
     for path in inputs.paths:
         yield from planner.from_path(path, inputs.patterns)
     for path in inputs.lists:
-        yield from _from_lines(lists.read(path, inputs.list_options), path, inputs, planner)
+        yield from _from_lines(any_list.read(path, inputs.list_options), path, inputs, planner)
 
 
 def _from_lines(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from melfeat.errors import UsageError
-from melfeat.inputs.paths import absolute
+from melfeat.paths import absolute
 
 
 def identity(path: str) -> int | str:

@@ -5,15 +5,15 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+from melfeat.clips.utterance import Command, File, Recording, Unknown
 from melfeat.errors import quoted
 from melfeat.formats import scp
 from melfeat.formats.scp import AT_MOST, Span
 from melfeat.inputs.cut import Cut
-from melfeat.inputs.paths import absolute
-from melfeat.inputs.utterance import Command, File, Recording, Unknown
+from melfeat.paths import absolute
 
 if TYPE_CHECKING:
-    from melfeat.inputs.cut_lists import CutList
+    from melfeat.inputs.manifests.cut_lists import CutList
 
 # After a path: fairseq's :offset:length, and WeNet's ,start,end.
 RANGE = re.compile(r":([0-9]{1,15}):([0-9]{1,15})$|,([0-9]{1,9}\.?[0-9]*),([0-9]{1,9}\.?[0-9]*)$")
@@ -68,7 +68,7 @@ def recording_of(text: str, folder: str = "") -> Recording:
 
 def file_behind(command: Command) -> File:
     """One of the usual pipes, as its file with what is to be done. Raises `pipes.Unsupported`."""
-    from melfeat.audio import pipes
+    from melfeat.sources import usual_pipes as pipes
 
     pipe = pipes.parse(command.script)
     name, offset = (pipe.is_in_archive and scp.with_offset(pipe.file)) or (pipe.file, 0)

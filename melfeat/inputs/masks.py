@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.config.values import MAX_STARS
 from melfeat.errors import DataError, quoted
-from melfeat.inputs.utterance import Utterance
 
 
 @lru_cache

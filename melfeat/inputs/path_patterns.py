@@ -3,7 +3,7 @@
 import re
 
 from melfeat.errors import UsageError, quoted
-from melfeat.inputs.paths import without_ending
+from melfeat.paths import without_ending
 
 FIELDS = {"{word}": "(?P<word>[^/]+?)", "{speaker}": "(?P<speaker>[^/]+?)"}
 _WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*"}

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
+from melfeat.clips.utterance import Command, File, Utterance, id_from_name, id_from_target
 from melfeat.config import Config
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
 from melfeat.inputs.line import Line, file_behind
 from melfeat.inputs.path_patterns import SpeakerPattern
-from melfeat.inputs.paths import absolute, ending, is_within, without_ending
 from melfeat.inputs.speeds import original_name
-from melfeat.inputs.utterance import Command, File, Utterance, id_from_name, id_from_target
+from melfeat.paths import absolute, ending, is_within, without_ending
 from melfeat.text import one_word, unpacked_name
 
 # An alias loses one of these endings. Any other dot is part of the id.
@@ -136,7 +136,7 @@ class Planner:
         return self._as_typed(utterance, line.name)
 
     def _without_running(self, command: Command, origin: str) -> File:
-        from melfeat.audio.pipes import Unsupported
+        from melfeat.sources.usual_pipes import Unsupported
 
         try:
             return self._file_behind(command)

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config.values import MAX_STARS
 from melfeat.errors import UsageError, quoted, warn
-from melfeat.inputs import kaldi, masks
-from melfeat.inputs.utterance import Utterance
+from melfeat.inputs import masks
+from melfeat.inputs.lists import kaldi
 
 Corpus = Callable[[], Iterable[Utterance]]  # all the utterances, of which a shard has only some
 

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config.values import real
 from melfeat.errors import UsageError, quoted
-from melfeat.inputs.utterance import Utterance
 
 SPEED = real(0.5, 2)
 

@@ -9,8 +9,8 @@ from operator import attrgetter
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, cause, warn
-from melfeat.inputs.paths import ending, without_ending
 from melfeat.names import STATE
+from melfeat.paths import ending, without_ending
 
 # Transcripts and labels, passed over without a look.
 TEXT_ENDINGS = frozenset(

@@ -4,13 +4,14 @@ import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from melfeat.clips.utterance import Unknown, Utterance
 from melfeat.config import Config
 from melfeat.config.build import check_vtln_cut_offs
 from melfeat.config.keys import KEYS
 from melfeat.errors import UsageError, quoted, warn
-from melfeat.inputs import kaldi, speakers
+from melfeat.inputs import speakers
+from melfeat.inputs.lists import kaldi
 from melfeat.inputs.speakers import Corpus
-from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.text import unpacked_name
 
 

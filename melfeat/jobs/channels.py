@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+from melfeat.clips.utterance import Command, Recording, Unknown, Utterance
 from melfeat.errors import MelfeatError
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.inputs.utterance import Command, Recording, Unknown, Utterance
 from melfeat.store.folder import Folder
 
 PROBES_AT_ONCE = 8  # commands, each of which has to run once just to show its header
@@ -47,7 +47,7 @@ def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Reco
 
 
 def _probe(folder: Folder, recordings: list[Recording]) -> dict[Recording, int]:
-    from melfeat.workers.recordings import Recordings
+    from melfeat.clips.reading import Recordings
 
     opener = Recordings(folder.config, os.getcwd())
 

@@ -9,10 +9,10 @@ from contextlib import closing, suppress
 from dataclasses import replace
 
 from melfeat.audio import sniff
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.inputs.utterance import File, Utterance
 from melfeat.store.entry import REVISION, Entry
 
 
@@ -34,7 +34,7 @@ def was_not_resampled(config: Config, utterance: Utterance, entry: Entry) -> boo
     fingerprint = Fingerprinter(replace(config, resampler="soxr"))
     if fingerprint.has_changed(utterance, entry.fingerprint) is not False:
         return False
-    from melfeat.workers.recordings import Recordings
+    from melfeat.clips.reading import Recordings
 
     with suppress(MelfeatError, OSError):  # making it again will say what is wrong
         return Recordings(config, "").rate_of(utterance.recording) == entry.summary.rate
@@ -67,7 +67,7 @@ def _is_misread_ogg(config: Config, utterance: Utterance) -> bool:
     source = str(utterance.recording)
     if not sniff.read_head(source)[0].startswith(b"OggS") or config.source_command:
         return False
-    from melfeat.audio import ogg
+    from melfeat.audio.containers import ogg
     from melfeat.formats.binary import Binary
     from melfeat.pipeline.signal import channel_index
 
@@ -88,7 +88,7 @@ def _is_padded_gsm(config: Config, utterance: Utterance) -> bool:
     head = sniff.read_head(source := str(utterance.recording))[0]
     if not head.startswith(b"RIFF") or b"\x31\0\x01\0" not in head or config.source_command:
         return False  # that is GSM's tag, and one channel
-    from melfeat.audio import wav
+    from melfeat.audio.containers import wav
     from melfeat.formats.binary import Binary
 
     with suppress(DataError, OSError), closing(Binary.open(source)) as file:

@@ -5,14 +5,7 @@ from contextlib import suppress
 from itertools import chain
 
 from melfeat import names
-from melfeat.config import Config
-from melfeat.errors import UsageError
-from melfeat.formats.feature_lists import ListStyle
-from melfeat.inputs import clashes
-from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
-from melfeat.inputs.guard import Guard
-from melfeat.inputs.line import file_behind
-from melfeat.inputs.utterance import (
+from melfeat.clips.utterance import (
     Command,
     Failure,
     File,
@@ -21,6 +14,13 @@ from melfeat.inputs.utterance import (
     Utterance,
     id_from_target,
 )
+from melfeat.config import Config
+from melfeat.errors import UsageError
+from melfeat.formats.feature_lists import ListStyle
+from melfeat.inputs import clashes
+from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
+from melfeat.inputs.guard import Guard
+from melfeat.inputs.line import file_behind
 from melfeat.jobs.corrections import is_corrected
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, recency, state_of
@@ -127,7 +127,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
 
 def _as_file(recording: Recording) -> Recording:
     """One of the usual pipes is the same source whether it is run or not."""
-    from melfeat.audio.pipes import Unsupported
+    from melfeat.sources.usual_pipes import Unsupported
 
     with suppress(Unsupported):
         return file_behind(recording) if isinstance(recording, Command) else recording

@@ -5,9 +5,9 @@ from contextlib import ExitStack, suppress
 from functools import partial
 
 from melfeat import names
+from melfeat.clips.utterance import Failure
 from melfeat.errors import UsageError
 from melfeat.formats import feature_lists
-from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import Earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.survey import Survey

@@ -7,14 +7,14 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.audio import sniff
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.guard import Guard, identity, overwrites, would_be_lost
-from melfeat.inputs.pairs import Pair
-from melfeat.inputs.paths import ending
-from melfeat.inputs.utterance import Utterance
+from melfeat.inputs.lists.pairs import Pair
+from melfeat.paths import ending
 from melfeat.store.layouts.file_writers import LooseFiles
 from melfeat.workers import dispatch
 from melfeat.workers.edits import Edit

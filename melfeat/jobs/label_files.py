@@ -10,9 +10,9 @@ from melfeat.formats import atomic, mlf
 from melfeat.formats.mlf import LabelText, MasterLabelFiles
 from melfeat.inputs import clashes
 from melfeat.inputs.guard import Guard, overwrites
-from melfeat.inputs.pairs import Pair
-from melfeat.inputs.paths import absolute, without_ending
+from melfeat.inputs.lists.pairs import Pair
 from melfeat.nfs import read_bytes
+from melfeat.paths import absolute, without_ending
 
 _ELSEWHERE = "write them to another folder with -l, or to an MLF with -i"
 

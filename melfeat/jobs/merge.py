@@ -4,10 +4,10 @@ import os
 from collections.abc import Container
 
 from melfeat import names
+from melfeat.clips.utterance import Failure
 from melfeat.errors import DataError, UsageError, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.inputs.utterance import Failure
 from melfeat.jobs.earlier import STALE, Earlier, is_outdated
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.store import cleanup, owner, shards

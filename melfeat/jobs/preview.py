@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import groupby, islice
 
+from melfeat.clips.utterance import Failure, File, Recording, Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected_warnings, warn
-from melfeat.inputs.utterance import Failure, File, Recording, Utterance
 from melfeat.jobs.survey import Survey
 from melfeat.store.folder import output_subfolders, recorded
 
@@ -23,7 +23,7 @@ class Headers:
     def rate_or_fault(self, config: Config, recording: Recording) -> float | str:
         """Return the sample rate, or what is wrong with the file. It is 0 for stored features, and
         for what cannot be looked at without running a command or using up a pipe."""
-        from melfeat.workers.recordings import Recordings, decoding_of
+        from melfeat.clips.reading import Recordings, decoding_of
 
         if config.source_command or not isinstance(recording, File) or _is_pipe(recording.path):
             return 0

@@ -4,9 +4,9 @@ from collections import Counter
 from operator import attrgetter
 
 from melfeat import names
+from melfeat.clips.utterance import Failure, Unknown
 from melfeat.errors import counted, counted_are, warn
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.inputs.utterance import Failure, Unknown
 from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, lists
 from melfeat.store.entry import Entry

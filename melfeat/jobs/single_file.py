@@ -5,14 +5,14 @@ from contextlib import closing
 
 import numpy as np
 
+from melfeat.clips.reading import Recordings
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config, load_config
 from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import Advice, DataError, UsageError, collected_warnings, warn
-from melfeat.inputs.paths import absolute
-from melfeat.inputs.utterance import File, Utterance
+from melfeat.paths import absolute
 from melfeat.workers.reader import Reader
-from melfeat.workers.recordings import Recordings
 
 
 def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array:

@@ -5,12 +5,12 @@ import os
 import numpy as np
 
 from melfeat.audio import sniff
+from melfeat.clips.utterance import Unknown, Utterance
 from melfeat.errors import MelfeatError, UsageError, quoted
 from melfeat.formats import atomic, cepsnorm, feature_files, feature_lists, kaldi
 from melfeat.inputs import clashes, masks
-from melfeat.inputs.paths import absolute
-from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.jobs.normalise import Document, check_replaceable, not_statistics
+from melfeat.paths import absolute
 from melfeat.text import one_word
 
 

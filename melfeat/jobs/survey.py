@@ -7,16 +7,16 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple, cast
 
+from melfeat.clips.utterance import Failure, File, Utterance
 from melfeat.config import Config
 from melfeat.config.keys import KEYS
 from melfeat.errors import UsageError, cause, some_of, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
-from melfeat.inputs.paths import has_line_break
-from melfeat.inputs.utterance import Failure, File, Utterance
 from melfeat.jobs.corrections import is_corrected, was_not_resampled
 from melfeat.jobs.earlier import STALE, Earlier
+from melfeat.paths import has_line_break
 from melfeat.store import idle, protection, shards
 from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
 from melfeat.store.folder import WHOLE, Folder

@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import cache
 from itertools import filterfalse
 
+from melfeat.clips.utterance import File, Utterance
 from melfeat.formats import atomic
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import journal
 from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, Folder, StateFile

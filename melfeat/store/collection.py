@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
+from melfeat.clips.utterance import File, Utterance, id_from_target
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, feature_lists
 from melfeat.formats.feature_lists import Listed, as_alias, former_place, unescaping
 from melfeat.formats.signatures import refuse_vectors
-from melfeat.inputs import kaldi, walk
-from melfeat.inputs.paths import absolute, is_within
-from melfeat.inputs.utterance import File, Utterance, id_from_target
+from melfeat.inputs import walk
+from melfeat.inputs.lists import kaldi
+from melfeat.paths import absolute, is_within
 from melfeat.store.entry import Entry, recency
 from melfeat.store.folder import Folder, output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids

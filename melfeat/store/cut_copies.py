@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from melfeat import names
 from melfeat.errors import DataError, UsageError
-from melfeat.inputs.cut_lists import CutList, digest_of
+from melfeat.inputs.manifests.cut_lists import CutList, digest_of
 from melfeat.nfs import read_bytes
 from melfeat.store.run import Run
 

@@ -8,14 +8,14 @@ from functools import cache
 from itertools import islice
 
 from melfeat import names
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import warn
 from melfeat.formats import scp
-from melfeat.inputs.cut_lists import CutList
-from melfeat.inputs.dialects import lhotse
-from melfeat.inputs.dialects.lhotse import Item
-from melfeat.inputs.records import as_text
-from melfeat.inputs.utterance import Utterance
+from melfeat.inputs.manifests.cut_lists import CutList
+from melfeat.inputs.manifests.dialects import lhotse
+from melfeat.inputs.manifests.dialects.lhotse import Item
+from melfeat.inputs.manifests.records import as_text
 from melfeat.store import cut_copies, protection
 from melfeat.store.entry import Entry
 from melfeat.store.layouts.interface import Layout

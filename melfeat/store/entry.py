@@ -3,9 +3,9 @@
 import os
 from typing import NamedTuple
 
+from melfeat.clips.utterance import Unknown, Utterance
 from melfeat.crc import crc32
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import Unknown, Utterance
 from melfeat.nfs import retry_if_stale
 
 # Goes up whenever a release corrects some results; see `jobs/corrections.py`.

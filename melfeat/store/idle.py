@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 
 from melfeat import __version__, names
+from melfeat.clips.utterance import Utterance
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import Utterance
 from melfeat.nfs import read_bytes
 from melfeat.store.entry import REVISION, Entry, FileState, state_of
 from melfeat.store.folder import Folder

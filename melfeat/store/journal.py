@@ -25,11 +25,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from melfeat import names
-from melfeat.errors import UsageError
-from melfeat.formats.scp import Span
-from melfeat.inputs.cut import Cut
-from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import (
+from melfeat.clips.utterance import (
     Command,
     Failure,
     File,
@@ -38,6 +34,10 @@ from melfeat.inputs.utterance import (
     Utterance,
     id_from_target,
 )
+from melfeat.errors import UsageError
+from melfeat.formats.scp import Span
+from melfeat.inputs.cut import Cut
+from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.nfs import read_bytes, retry_if_stale
 from melfeat.store.entry import Entries, Entry, Place, StoredFile, Summary
 

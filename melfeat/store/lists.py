@@ -10,14 +10,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat import names
+from melfeat.clips.utterance import Failure
 from melfeat.config import Config
 from melfeat.errors import UsageError, some_of, warn
 from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
-from melfeat.inputs import kaldi
-from melfeat.inputs.htk import as_line
+from melfeat.inputs.lists import kaldi
+from melfeat.inputs.lists.htk import as_line
 from melfeat.inputs.speeds import original_name
-from melfeat.inputs.utterance import Failure
 from melfeat.nfs import read_bytes
 from melfeat.store import journal, protection
 from melfeat.store.entry import Entry, Summary, state_of

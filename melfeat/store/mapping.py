@@ -11,7 +11,7 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, cause, counted
 from melfeat.formats import feature_files
 from melfeat.formats.feature_lists import Listed
-from melfeat.inputs.paths import absolute
+from melfeat.paths import absolute
 from melfeat.pipeline.features import Features
 from melfeat.store import collection
 from melfeat.store.folder import recorded

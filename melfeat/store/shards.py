@@ -10,11 +10,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from melfeat import frozen_spellings, names
+from melfeat.clips.utterance import Command, Failure, File, Recording, Utterance, id_from_target
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span
-from melfeat.inputs.paths import absolute
-from melfeat.inputs.utterance import Command, Failure, File, Recording, Utterance, id_from_target
 from melfeat.nfs import read_bytes
+from melfeat.paths import absolute
 from melfeat.store import journal
 from melfeat.store.entry import Entry, crc_of, state_of
 from melfeat.store.folder import Folder, digest

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from melfeat.inputs.utterance import Recording
+from melfeat.clips.utterance import Recording
 from melfeat.workers.task import Batch, RunContext, Task
 
 # The most files and bytes of audio in a batch; and in one whose utterances share a file.
@@ -56,7 +56,7 @@ def _can_divide(context: RunContext, group: list[Task]) -> bool:
     first, last = group[0].utterance, group[-1].utterance
     if first.span == last.span:
         return False
-    from melfeat.workers.recordings import Recordings
+    from melfeat.clips.reading import Recordings
 
     config = context.outputs[group[0].output].config
     return Recordings(config, context.working_folder).can_seek(first.recording)

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from melfeat.clips.reading import Samples
+from melfeat.clips.utterance import Utterance
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
 from melfeat.inputs.cut import Cut
-from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.resampling import resample, with_soxr
-from melfeat.workers.recordings import Samples
 
 # Seconds by which the audio may differ from the cut's duration: at most, as in lhotse; and without
 # a warning, as the decoders of MP3 differ.

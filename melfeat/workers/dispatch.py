@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, closing
 from functools import partial
 
 from melfeat.audio import sniff
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
-from melfeat.inputs.utterance import Utterance
 from melfeat.workers.batches import batches
 from melfeat.workers.task import (
     Batch,
@@ -36,7 +36,7 @@ def check_config(config: Config, first: Utterance) -> None:
     from melfeat.pipeline.framing import NO_SHIFT
 
     if config.bitstream:
-        from melfeat.audio import amr_tables
+        from melfeat.audio.bitstream import amr_tables
 
         amr_tables.load()
     elif config.shift_ms is None:

@@ -6,11 +6,11 @@ All times are in units of 100 ns.
 import re
 from itertools import zip_longest
 
+from melfeat.clips.utterance import Utterance
 from melfeat.errors import DataError, MelfeatError, cause, quoted, warn
 from melfeat.formats import labels
 from melfeat.formats.labels import Label, Name, Transcription
 from melfeat.formats.mlf import LabelText
-from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features, join
 from melfeat.workers.edits import Edit, LabelOptions, Selection
 from melfeat.workers.reader import Analysed, Reader

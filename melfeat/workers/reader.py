@@ -8,16 +8,16 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import __version__
+from melfeat.clips.reading import Recordings, Samples
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError
-from melfeat.inputs.utterance import File, Utterance
 from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, cached_extractor, warn_of_another_rate
 from melfeat.pipeline.features import Features, frame_period, kind_of
 from melfeat.pipeline.resampling import with_soxr
 from melfeat.pipeline.short_signals import ShortSignals
-from melfeat.workers.recordings import Recordings, Samples
 
 if TYPE_CHECKING:
     from melfeat.pipeline.conversions import Origin

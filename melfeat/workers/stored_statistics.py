@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.config.kind import Kind
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats import cepsnorm
 from melfeat.inputs.masks import statistics_files
-from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.pipeline.moments import Normaliser, deviation_of
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from melfeat import __version__
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import File, Utterance
 from melfeat.store.entry import Place, Summary
 from melfeat.store.layouts.interface import Writer
 

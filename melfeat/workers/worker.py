@@ -9,13 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from melfeat import __version__, dsp
+from melfeat.clips.reading import Recordings
 from melfeat.config import Config
 from melfeat.errors import Advice, DataError, LostFolder, MelfeatError, cause, listener
 from melfeat.formats.atomic import Chunks
 from melfeat.installation import program_fault
 from melfeat.store.entry import Summary
 from melfeat.workers.reader import Analysed, Reader
-from melfeat.workers.recordings import Recordings
 from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
 
 Given = TypeVar("Given")
@@ -80,7 +80,7 @@ def _recordings(context: RunContext, batch: Batch) -> list[Recordings]:
     utterances = (task.utterance for task in batch)
     if len(configs) == 1 and not any(u.speed or (u.cut and u.cut.transforms) for u in utterances):
         return [Recordings(configs[0], context.working_folder)]
-    from melfeat.workers import shared_recordings
+    from melfeat.clips import shared_reading as shared_recordings
 
     return shared_recordings.for_each(configs, context.working_folder)
 

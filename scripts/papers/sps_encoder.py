@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from melfeat.audio import amr_frames, amr_lsfs, amr_tables
+from melfeat.audio.bitstream import amr_frames, amr_lsfs, amr_tables
 from melfeat.config import Config
 from melfeat.config.bitstream import ORDER, RATE
 from melfeat.config.kind import USER

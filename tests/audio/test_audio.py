@@ -25,7 +25,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, read_htk
-from melfeat.audio.frame_sizes import mp3_frame
+from melfeat.audio.containers.frame_sizes import mp3_frame
 
 LOSSLESS = [
     *(("WAV", subtype, "FILE") for subtype in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")),
@@ -86,7 +86,7 @@ def test_codings_agree_with_libsndfile(form):
 
 @pytest.mark.parametrize("form", LOSSY)
 def test_lossy_audio_in_blocks_is_what_one_read_gives(form, monkeypatch):
-    monkeypatch.setattr("melfeat.audio.sndfile.BLOCK_SAMPLES", 3000)
+    monkeypatch.setattr("melfeat.audio.decoders.sndfile.BLOCK_SAMPLES", 3000)
     expected = soundfile.read(save("x", speech(), form), dtype="float32")[0]
     assert abs(decode("x")[:, 0] - expected).max() < 1e-6 and len(expected) >= 16000
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, MelfeatWarning, extract, read_htk
-from melfeat.audio.frame_sizes import mp3_frame
+from melfeat.audio.containers.frame_sizes import mp3_frame
 
 AWKWARD = DATA / "awkward"
 CASES = [line.split("\t")[:2] for line in (AWKWARD / "cases.tsv").read_text().splitlines()]

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import melfeat
-from melfeat.audio import amr_lsfs, amr_tables
+from melfeat.audio.bitstream import amr_lsfs, amr_tables
 
 pytestmark = [needs_amr, pytest.mark.filterwarnings("ignore:.*AMR frames without speech")]
 AMR = DATA / "amr"

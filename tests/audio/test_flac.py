@@ -12,13 +12,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from melfeat import dsp
-from melfeat.audio import sndfile
+from melfeat.audio.decoders import sndfile
 from melfeat.audio.opening import open_audio
 from melfeat.config import Config
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
-flac_frames = pytest.importorskip("melfeat.audio.flac_frames", reason="the core is not compiled")
+flac_frames = pytest.importorskip(
+    "melfeat.audio.decoders.flac_frames", reason="the core is not compiled"
+)
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
 

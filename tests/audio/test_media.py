@@ -12,7 +12,7 @@ from helpers import DATA, cli, decode, listed, needs, speech, write, write_wav
 from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, extract, read_htk
-from melfeat.audio import media
+from melfeat.audio.decoders import media
 
 LOSSY = {
     "a.m4a": "-c:a aac",

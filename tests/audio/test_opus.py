@@ -11,7 +11,8 @@ from helpers import cli, decode, needs, run, speech, write, write_wav
 from numpy.testing import assert_allclose
 
 import melfeat
-from melfeat.audio import libopus, ogg_pages, opus, sndfile
+from melfeat.audio.containers import ogg_pages
+from melfeat.audio.decoders import libopus, opus, sndfile
 from melfeat.audio.opening import open_audio
 from melfeat.config import Config
 from melfeat.errors import DataError, collected_warnings

@@ -28,10 +28,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from processes import forked
 
 import melfeat
-from melfeat.audio import pcm, pipes
+from melfeat.audio.decoders import pcm
+from melfeat.clips.reading import Recordings
+from melfeat.clips.utterance import Command, Utterance
 from melfeat.inputs.line import file_behind
-from melfeat.inputs.utterance import Command, Utterance
-from melfeat.workers.recordings import Recordings
+from melfeat.sources import usual_pipes as pipes
 
 STEREO = np.c_[speech(), speech()[::-1]]
 SPEED, VOLUME = "sox -t wav - -t wav - speed 0.9", "sox --vol 1.2837 -t wav - -t wav -"

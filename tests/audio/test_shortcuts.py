@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from melfeat.audio import sniff, wav
+from melfeat.audio import sniff
+from melfeat.audio.containers import wav
 from melfeat.config import Config
 from melfeat.errors import collected_warnings
 from melfeat.formats.binary import Binary

@@ -12,7 +12,7 @@ from helpers import DATA, OTHERS, WAV, decode, needs_others, write
 from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError
-from melfeat.audio import shorten, shorten_stream
+from melfeat.audio.decoders import shorten, shorten_stream
 from melfeat.formats.binary import Binary
 
 

@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal
 
 import melfeat
 from melfeat import text
-from melfeat.inputs import lists, long_lists
 from melfeat.inputs.line import ListOptions
+from melfeat.inputs.lists import any_list, long_lists
 
 LONG = np.tile(speech(), 4)  # four seconds
 
@@ -53,9 +53,9 @@ def test_a_file_of_the_same_name_in_the_working_folder(
     monkeypatch.chdir("train")
     if warning:
         with pytest.warns(melfeat.MelfeatWarning, match=warning):
-            lists.read(f"../test/{name}")
+            any_list.read(f"../test/{name}")
     else:
-        (line,) = lists.read(f"../test/{name}")
+        (line,) = any_list.read(f"../test/{name}")
         assert line.recording.path.endswith("/test/1.wav") and not recwarn
 
 
@@ -220,7 +220,7 @@ def test_no_sentence_of_common_voice_costs_a_row(sentences):
     tail = "\t1\t0\t\t\t\ten"
     rows = [f"c{n}\t{n}.mp3\t{sentence}{tail}" for n, sentence in enumerate(sentences)]
     header = "client_id\tpath\tsentence\tup_votes\tdown_votes\tage\tgender\taccent\tlocale"
-    lines = lists.read(str(write("train.tsv", "\n".join([header, *rows]))))
+    lines = any_list.read(str(write("train.tsv", "\n".join([header, *rows]))))
     found = [(line.speaker, os.path.relpath(str(line.recording))) for line in lines]
     assert found == [(f"c{n}", f"clips/{n}.mp3") for n in range(len(sentences))]
 
@@ -258,7 +258,7 @@ def test_any_list_or_table_may_be_gzipped(monkeypatch):
     monkeypatch.setattr(long_lists, "LONG", 3)
     packed("m.tsv.gz", "path\tstart\tend\n" + "".join(f"a.wav\t{n}\t4\n" for n in range(4)))
     for path in "data/wav.scp.gz", "m.tsv.gz":
-        assert long_lists.read_part(path, ListOptions(), 1, 1).lines == list(lists.read(path))
+        assert long_lists.read_part(path, ListOptions(), 1, 1).lines == list(any_list.read(path))
 
 
 def test_a_gzipped_list_that_is_damaged_or_too_large():

@@ -14,7 +14,8 @@ from melfeat.config import Config
 from melfeat.formats import feature_lists
 from melfeat.formats import scp as entries
 from melfeat.formats.scp import Span
-from melfeat.inputs import lists, pairs
+from melfeat.inputs.line import ListOptions
+from melfeat.inputs.lists import any_list, pairs
 from melfeat.inputs.plan import Naming, Planner
 
 NAMES = ["in/café.wav", "in/two words.wav", "in/o'clock.wav"]
@@ -43,7 +44,7 @@ def files():
 )
 def test_as_people_save_them(files, line, how):
     text = "".join(line.format(name, i) + "\n" for i, name in enumerate(NAMES))
-    items = list(lists.read(str(write("list", SAVED[how](text)))))
+    items = list(any_list.read(str(write("list", SAVED[how](text)))))
     assert [item.recording.path for item in items] == NAMES
     if "{1}" in line:
         assert [item.id or item.alias or item.target[:2] for item in items] == ["u0", "u1", "u2"]
@@ -141,11 +142,7 @@ def test_refusals(text, message, tmp_path):
 def test_bad_segments(line):
     write("wav.scp", f"rec {WAV}")
     with pytest.raises(melfeat.MelfeatError, match=r"^s:2: "):
-        list(
-            lists.read(
-                "wav.scp", lists.ListOptions(segments=str(write("s", "ok rec 0 1\n" + line)))
-            )
-        )
+        list(any_list.read("wav.scp", ListOptions(segments=str(write("s", "ok rec 0 1\n" + line)))))
 
 
 def test_root_keeps_paths_apart(corpus):
@@ -181,7 +178,7 @@ def test_any_list_stays_inside_the_folder_or_gives_a_message(data, syntax):
     planner = Planner("/out", Config(), Naming(), False)
     readers = (
         lambda: [
-            planner.from_line(item).target for item in lists.read("list", lists.ListOptions(syntax))
+            planner.from_line(item).target for item in any_list.read("list", ListOptions(syntax))
         ],
         lambda: ["x" for _ in pairs.pairs(pairs.list_words("list"))],
         lambda: ["x" for _ in feature_lists.read("list")],

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import forked
 
-from melfeat.inputs import lists, long_lists
 from melfeat.inputs.line import ListOptions
+from melfeat.inputs.lists import any_list, long_lists
 from melfeat.text import read_lines, stream_lines
 
 
@@ -73,7 +73,7 @@ def test_merged_shards_equal_one_run(short_is_long, audio, shape):
 def test_parts_are_even_and_hold_whole_recordings(short_is_long, recordings, total):
     write("list", "".join(f"u{i}=r{r}.wav[0,{i}]\n" for i, r in enumerate(recordings)))
     parts = [long_lists.read_part("list", ListOptions(), n + 1, total).lines for n in range(total)]
-    assert sorted(line for part in parts for line in part) == sorted(lists.read("list"))
+    assert sorted(line for part in parts for line in part) == sorted(any_list.read("list"))
     assert sum(len({line.recording for line in part}) for part in parts) == len(set(recordings))
     largest = max(map(recordings.count, recordings))
     assert all(abs(len(part) - len(recordings) / total) <= largest for part in parts)
@@ -129,7 +129,7 @@ def test_nested_json_and_lists_of_features_are_read_whole(short_is_long, audio):
 def test_a_manifests_last_row_counts_for_every_shard(short_is_long, name, header, usual, last):
     write(name, header + "".join(map(usual.format, range(long_lists.HEAD + 9))) + last)
     parts = [long_lists.read_part(name, ListOptions(), number, 3).lines for number in (1, 2, 3)]
-    assert {line for part in parts for line in part} == set(lists.read(name))
+    assert {line for part in parts for line in part} == set(any_list.read(name))
     assert {len(part) for part in parts} <= {336, 337}
 
 

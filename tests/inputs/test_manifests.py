@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal
 import melfeat
 from melfeat.config import Config
 from melfeat.formats.scp import AT_MOST, Span
-from melfeat.inputs import lists
 from melfeat.inputs.line import ListOptions
+from melfeat.inputs.lists import any_list
 from melfeat.inputs.plan import Naming, Planner
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*none of its first files")
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*none of its first files")
 def read(name, text, **options):
     """(id, file, span, channel, speaker) of each utterance."""
     planner = Planner("/out", Config(), Naming(), False)
-    lines = lists.read(str(write(name, text)), ListOptions(**options))
+    lines = any_list.read(str(write(name, text)), ListOptions(**options))
     here = os.getcwd() + "/"
     return [
         (u.id, str(u.recording).removeprefix(here), u.span, u.channel, u.speaker)

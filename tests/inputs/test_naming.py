@@ -7,7 +7,7 @@ from helpers import WAV, cli, listed, table, write
 from processes import forked
 
 import melfeat
-from melfeat.inputs import long_lists
+from melfeat.inputs.lists import long_lists
 
 
 def corpus_of(*names):

@@ -18,9 +18,9 @@ from numpy.testing import assert_array_equal
 from processes import before_change, forked
 
 import melfeat
-from melfeat.audio import sndfile
-from melfeat.inputs import long_lists
+from melfeat.audio.decoders import sndfile
 from melfeat.inputs.cut import Cut, Transform
+from melfeat.inputs.lists import long_lists
 from melfeat.store import cut_copies, lists
 
 FBANK = "-C", "lhotse-fbank", "--format", "kaldi", "--pack"

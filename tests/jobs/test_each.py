@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from processes import forked
 
 import melfeat
-from melfeat.workers import shared_recordings
+from melfeat.clips import shared_reading as shared_recordings
 
 EACH = [f"--each={name}" for name in PAPERS]
 

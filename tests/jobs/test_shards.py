@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import SLOW, outputs, start, wait_for
 
-from melfeat.inputs.utterance import File, Utterance
+from melfeat.clips.utterance import File, Utterance
 from melfeat.store.shards import Shard
 
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from processes import forked
 
 import melfeat
-from melfeat.inputs import long_lists
+from melfeat.inputs.lists import long_lists
 
 THREE = "--speeds", "0.9,1,1.1"
 

@@ -16,10 +16,10 @@ import pytest
 from helpers import MELFEAT, cli, contents, listed, times, visible, write
 from processes import SLOW, before_change, clean_run, forked, outputs, start, wait_for
 
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config
 from melfeat.errors import LostFolder
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import File, Utterance
 from melfeat.store import owner
 from melfeat.store.folder import Folder
 from melfeat.store.layouts.file_per_utterance import FilePerUtterance

@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import SLOW, assert_gone, clean_run, outputs, start, wait_for
 
+from melfeat.clips.utterance import File, Utterance, id_from_name
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import File, Utterance, id_from_name
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from helpers import cli, speech, visible, write, write_wav
 
+from melfeat.clips.utterance import File, Utterance
 from melfeat.config import Config
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import File, Utterance
 from melfeat.workers.batches import batches
 from melfeat.workers.task import Output, RunContext, Task
 

@@ -18,7 +18,7 @@ from helpers import cli, speech, visible, write, write_wav
 from processes import before_change, forked, wait_for
 
 import melfeat
-from melfeat.audio import wav
+from melfeat.audio.containers import wav
 
 EXTRACT = "extract", "in", "-j", 2, "-o"
 

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Container
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.formats.feature_lists import Listed, ListStyle, former_place
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import Utterance
 from melfeat.store import protection
 from melfeat.store.entry import Entries, Entry, FileState
 from melfeat.store.layouts.interface import Layout, Writer

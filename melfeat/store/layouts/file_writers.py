@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from typing import NamedTuple
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.config.kind import WAVEFORM
 from melfeat.crc import crc32
@@ -11,7 +12,6 @@ from melfeat.errors import DataError
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.atomic import Chunks
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary

@@ -9,13 +9,13 @@ from collections.abc import Container, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.formats.atomic import Chunks
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import Utterance
 from melfeat.store.entry import (
     Entries,
     Entry,

@@ -11,6 +11,7 @@ from functools import lru_cache
 from itertools import chain
 
 from melfeat import names
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, LostFolder, cause, counted, warn
 from melfeat.formats import atomic, feature_files, htk, htk_header
@@ -19,7 +20,6 @@ from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import CHECKSUM, Header
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.utterance import Utterance
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary, crc_of

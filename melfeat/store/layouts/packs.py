@@ -14,12 +14,12 @@ from functools import cache
 from itertools import chain
 
 from melfeat import names
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import UsageError, counted_are, warn
 from melfeat.formats import feature_lists, htk_header
 from melfeat.formats.feature_lists import Listed, ListStyle, as_alias, unescaping
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.utterance import Utterance
 from melfeat.store import journal
 from melfeat.store.entry import Entries, Entry, FileState, recency, state_of
 from melfeat.store.folder import Folder

@@ -1,0 +1,1 @@
+"""Reading the LSFs of an AMR stream without decoding its speech."""

@@ -1,0 +1,1 @@
+"""One module for each audio container, and what several of them share."""

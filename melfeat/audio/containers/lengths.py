@@ -1,0 +1,68 @@
+"""Holding the length that a header states against the file."""
+
+from collections.abc import Callable
+
+from melfeat.audio.containers import tags
+from melfeat.config import Config
+from melfeat.errors import DataError, warn
+from melfeat.formats.binary import Binary
+
+SLACK = 8  # stray bytes at the end that are not worth a warning
+
+
+def is_placeholder(size: int) -> bool:
+    """A writer to a pipe cannot go back to its header, so it states about the most it dares."""
+    return (
+        0x7F000000 <= size <= 0x7F00FFFF or 0x7FFF0000 <= size <= 0x80000000 or size >> 16 == 0xFFFF
+    )
+
+
+def cut_off(what: str) -> DataError:
+    return DataError(f"cut off: {what}; --set ignore_length=true reads what is there")
+
+
+def joined(name: str) -> DataError:
+    return DataError(f"holds several {name} files, one after another; split or convert it")
+
+
+def piped_through_libsndfile(file: Binary, header_bytes: int) -> Binary | None:
+    """Where libsndfile cannot go back to its header, it writes it again: once before the samples,
+    and once after them. Returns the file with one header, if it is such a file."""
+    again = file.peek(header_bytes, 4), file.peek(max(0, file.size - header_bytes), 4)
+    if file.size >= 3 * header_bytes and again == (file.head[:4],) * 2:
+        return file.part(header_bytes, file.size - 2 * header_bytes)
+    return None
+
+
+def check_whole(file: Binary, end: int, config: Config) -> None:
+    if end > file.size and not config.ignore_length:
+        raise cut_off(f"it has {file.size} bytes, but its header needs {end}")
+
+
+def bytes_of_audio(
+    file: Binary,
+    name: str,
+    start: int,
+    stated: int,
+    config: Config,
+    skip_metadata: Callable[[int], int] = lambda at: at,
+) -> int:
+    """How many bytes to read from `start` on, where the header has `stated` that many.
+
+    `skip_metadata` passes over what the container allows behind the audio.
+    """
+    file.require(start)
+    end = start + stated
+    if end >= file.size:
+        check_whole(file, end, config)
+        return file.size - start
+    after = skip_metadata(end)
+    after_tags = tags.skip(file, after)
+    if any(file.peek(at, 4) == file.head[:4] for at in (after, after + 1, after_tags)):
+        raise joined(name)
+    if file.size - after_tags <= SLACK:
+        return stated
+    if config.ignore_length:
+        return file.size - start
+    warn("goes on past the length in its header; --set ignore_length=true reads all of it")
+    return stated

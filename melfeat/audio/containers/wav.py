@@ -1,0 +1,142 @@
+"""WAV and RF64. Read here, since libsndfile takes a cut-off file for a short one and is slow."""
+
+import re
+import struct
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from melfeat.audio.containers import chunks, lengths
+from melfeat.audio.containers.chunks import Chunk
+from melfeat.audio.decoders.pcm import Coding, Pcm, SampleType
+from melfeat.audio.interface import MAX_CHANNELS, Audio
+from melfeat.audio.sniff import Container
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError
+from melfeat.formats.binary import Binary
+
+_PLAIN = re.compile(rb"RIFF....WAVEfmt \x10\0\0\0\x01\0\x01\0(....).{6}\x10\0data(....)", re.DOTALL)
+_INT16 = np.dtype("<i2")
+_PCM, _GSM, _EXTENSIBLE = 1, 0x31, 0xFFFE
+_GSM_BYTES, _GSM_SAMPLES = 65, 320  # in a block
+# From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
+_SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
+    (1, 1): "unsigned",
+    (1, 2): "signed",
+    (1, 3): "signed",
+    (1, 4): "signed",
+    (3, 4): "float",
+    (3, 8): "float",
+    (6, 1): "a-law",
+    (7, 1): "mu-law",
+}
+
+
+class _Format(NamedTuple):
+    tag: int
+    channels: int
+    rate: int
+    bytes_per_second: int
+    block_align: int
+    bits: int
+
+
+def plain_samples(file: Binary) -> tuple[Array, int] | None:
+    """The samples and rate of the commonest file, without walking its chunks: one
+    that is small, has one channel of 16 bits, and nothing but these behind the shortest header."""
+    if len(file.head) != file.size or not (header := _PLAIN.match(file.head)):
+        return None
+    rate, size = struct.unpack("<II", header[1] + header[2])
+    if size != file.size - header.end() or size < 2:
+        return None
+    return np.ndarray((size // 2, 1), _INT16, file.head, header.end()), rate
+
+
+def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    order = _byte_order(file)
+    form, data = _format_and_data(file, order)
+    if not 1 <= form.channels <= MAX_CHANNELS:
+        raise DataError(f"the header says {form.channels} channels, not 1 to {MAX_CHANNELS}")
+    size = _bytes_of_audio(file, container, data, order, config)
+    width = (form.bits + 7) // 8
+    if not (sample_type := _SAMPLE_TYPES.get((form.tag, width))):
+        from melfeat.audio.decoders import sndfile
+
+        field = (data.start - 4, struct.pack(order + "I", min(size, 2**32 - 1)))
+        patches = [field] if size > data.size else []
+        # libsndfile would decode the byte that pads an odd number of GSM blocks as one more.
+        stated = size // _GSM_BYTES * _GSM_SAMPLES if form.tag == _GSM else None
+        return sndfile.open_any_codec(file, container, config, patches, stated)
+    coding = Coding(sample_type, width, order)
+    # The block-align field is often wrong, and only for 24 bits can it mean something else.
+    if width == 3 and form.block_align == 4 * form.channels:
+        coding = _coding_in_slots(file, data.start, size, form, order)
+    length = size // (coding.width * form.channels)
+    return Pcm(file, data.start, length, form.channels, form.rate, coding)
+
+
+def ends_inside_a_gsm_block(file: Binary) -> bool:
+    form, data = _format_and_data(file, _byte_order(file))
+    return form.tag == _GSM and (data.size + data.size % 2) % _GSM_BYTES > 0
+
+
+def _byte_order(file: Binary) -> str:
+    return ">" if file.head[3:4] == b"X" else "<"
+
+
+def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:
+    form = data = long_size = None
+    for chunk in chunks.walk(file, order):
+        if chunk.name == b"fmt " and chunk.size >= 16:
+            form = _Format._make(struct.unpack(order + "HHIIHH", file.read(chunk.start, 16)))
+            if form.tag == _EXTENSIBLE and chunk.size >= 26:
+                (tag,) = struct.unpack(order + "H", file.read(chunk.start + 24, 2))
+                form = form._replace(tag=tag)
+        elif chunk.name == b"ds64":  # RF64's sizes
+            (long_size,) = struct.unpack("<Q", file.read(chunk.start + 8, 8))
+        elif chunk.name == b"data":
+            data = (
+                chunk._replace(size=long_size) if long_size and chunk.size == 2**32 - 1 else chunk
+            )
+        if form and data:
+            return form, data
+    raise DataError(
+        f"a WAV file without a format chunk and a data chunk among its first {chunks.MAX_CHUNKS}"
+    )
+
+
+def _bytes_of_audio(
+    file: Binary, container: Container, data: Chunk, order: str, config: Config
+) -> int:
+    available = file.size - data.start
+    if data.size == available:
+        return available
+    if lengths.is_placeholder(data.size) and not 0 <= available - data.size < 1 << 16:
+        return available
+    if data.size == 0 and file.peek(data.start, 4) not in (b"LIST", b"id3 "):
+        return available  # the other placeholder
+    skip = partial(chunks.skip, file, order)
+    size = lengths.bytes_of_audio(file, container.name, data.start, data.size, config, skip)
+    if size != data.size:  # we read to the end, but not into a list of tags that ends there
+        tail = file.peek(tail_start := max(data.start, file.size - 4096), 4096)
+        if (at := tail.rfind(b"LIST")) >= 0 and tail[at + 8 : at + 12] in (b"INFO", b"adtl"):
+            return tail_start + at - data.start
+    return size
+
+
+def _coding_in_slots(file: Binary, start: int, size: int, form: _Format, order: str) -> Coding:
+    """Writers differ on which three of four bytes hold 24 bits, and only the samples tell."""
+    used, is_low = 0, True
+    for block in file.blocks(start, start + size - size % 4):
+        slots = np.frombuffer(block, order + "i4")
+        used |= int(np.bitwise_or.reduce(slots))
+        is_low &= bool(((slots >> 24 == 0) | (slots >> 23 == -1)).all())
+    if is_low and used & 0xFFFF:
+        return Coding("signed", 4, order, spare_high_bits=8)
+    if not used & 0xFF:
+        return Coding("signed", 4, order)
+    if form.bytes_per_second == form.rate * form.block_align:
+        raise DataError("the header says 24 bits in 4 bytes, but the samples use all 32")
+    return Coding("signed", 3, order)

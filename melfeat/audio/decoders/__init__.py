@@ -1,0 +1,1 @@
+"""What turns the bytes inside a container into samples: our own code, or a library."""

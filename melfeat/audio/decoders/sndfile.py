@@ -1,0 +1,114 @@
+"""Decoding with libsndfile. Each container's own module has checked what libsndfile does not."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from melfeat.audio.containers import lengths
+from melfeat.audio.interface import BLOCK_SAMPLES, Audio
+from melfeat.audio.sequential import Sequential
+from melfeat.audio.sniff import Container
+from melfeat.config import Config
+from melfeat.dsp import Array
+from melfeat.errors import DataError, warn
+from melfeat.formats.binary import Binary, Patch
+from melfeat.installation import how_to_install
+
+try:
+    import soundfile
+except OSError as error:  # it lacks libsndfile; as an OSError, that would pass for the file's fault
+    raise ImportError(f"soundfile: {error}") from None
+
+_UNKNOWN = 2**62  # any length from here up means that the header has none
+_CAUTIOUS_BLOCK = 1024  # samples; a read that fails gives nothing
+
+
+class _WithoutSeeks(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Stops soundfile from seeking after every read, which is slow and disturbs MP3."""
+        return False
+
+
+def open_any_codec(
+    file: Binary,
+    container: Container,
+    config: Config,
+    patches: Sequence[Patch] = (),
+    length: int | None = None,
+) -> Audio:
+    """For a container that can hold codecs which libsndfile lacks; PyAV then has a try.
+
+    `patches` correct what libsndfile would trip over, such as the length in the header.
+    `length` replaces the number of samples that it finds.
+    """
+    try:
+        return SndfileAudio(file.duplicate(patches), container.name, length)
+    except DataError as error:
+        from melfeat.audio.decoders import media
+
+        if not media.is_installed():
+            raise DataError(f"{error}; for more codecs, {how_to_install('media')}") from None
+        return media.open_audio(file, container, config)
+
+
+class SndfileAudio(Sequential):
+    decoder = f"libsndfile {soundfile.__libsndfile_version__}"
+    channel_order: list[int] | None = None  # where the file has each channel of WAV's order
+
+    def __init__(
+        self, descriptor: int, name: str, length: int | None = None, to_the_end: bool = False
+    ) -> None:
+        """Takes over the descriptor. `length` replaces the one that libsndfile finds, and
+        `to_the_end` takes whatever can be decoded before the first error."""
+        os.lseek(descriptor, 0, os.SEEK_SET)
+        self._name, self._to_the_end = name, to_the_end
+        try:  # libsndfile closes the descriptor, also when it fails
+            self._sound = sound = _WithoutSeeks(descriptor)
+        except soundfile.LibsndfileError as error:
+            raise self._damaged(error) from None
+        self.rate, self.channels = sound.samplerate, sound.channels
+        self._position = 0
+        self.stated_length: int = length or sound.frames
+        is_exact = sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
+        self.can_seek = is_exact and self.stated_length < _UNKNOWN
+
+    @property
+    def length(self) -> int:
+        return self.stated_length if self.can_seek else super().length
+
+    def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
+        return self._read(start, stop) if self.can_seek else super().blocks(start, stop)
+
+    def decode(self) -> Iterator[Array]:
+        return self._read(0, None)
+
+    def _read(self, start: int, stop: int | None) -> Iterator[Array]:
+        sound, end = self._sound, stop or self.stated_length
+        dtype: type = np.int16 if sound.subtype == "PCM_16" else np.float32
+        if dtype is np.int16 and sound.format == "FLAC":
+            dtype = np.int32  # libsndfile narrows FLAC's samples more slowly than NumPy does
+        step = _CAUTIOUS_BLOCK if self._to_the_end else BLOCK_SAMPLES // sound.channels
+        try:
+            if start != self._position:
+                self._position = sound.seek(start)
+            while wanted := min(step, end - self._position):
+                block = sound.read(out=np.empty((wanted, sound.channels), dtype))
+                if not len(block):
+                    break
+                self._position += len(block)
+                block = (block >> 16).astype(np.int16) if dtype is np.int32 else block
+                yield block[:, self.channel_order] if self.channel_order else block
+        except soundfile.LibsndfileError as error:
+            self._position = -1
+            if not self._to_the_end:
+                raise self._damaged(error) from None
+            warn("is read only up to a place where it is cut off or damaged")
+        if 0 <= self._position < end < _UNKNOWN:
+            raise lengths.cut_off(
+                f"it has {self._position} of the {self.stated_length} samples stated"
+            )
+
+    def _damaged(self, error: soundfile.LibsndfileError) -> DataError:
+        reason = error.error_string.removeprefix("Error : ").rstrip(".")
+        return DataError(f"cut off, damaged or unsupported {self._name} ({reason})")

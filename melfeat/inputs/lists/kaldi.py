@@ -1,0 +1,140 @@
+"""The tables of a Kaldi data folder: wav.scp, segments and utt2spk."""
+
+import math
+import os
+import sys
+from collections.abc import Container, Iterable, Iterator
+from typing import NamedTuple
+
+from melfeat.clips.utterance import Utterance
+from melfeat.errors import UsageError, quoted
+from melfeat.formats.scp import Span, span_fault
+from melfeat.inputs.line import Line, failing, source_of
+from melfeat.text import (
+    lines_of,
+    refuse_control_characters,
+    significant,
+    stream_lines,
+    unpacked_name,
+    words_of,
+)
+
+
+class Row(NamedTuple):
+    origin: str
+    value: str  # what follows the id
+
+
+def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[str, Row]:
+    """By each line's first word. `may_repeat` lets a line stand twice."""
+    rows: dict[str, Row] = {}
+    for origin, line in lines:
+        name, *rest = words_of(line, 1)
+        if not rest:
+            raise UsageError(
+                f"{origin}: nothing follows the id {quoted(name)}; complete or remove that line"
+            )
+        if name in rows and not (may_repeat and rows[name].value == rest[0]):
+            raise UsageError(
+                f"{origin}: the id {quoted(name)} is already at {rows[name].origin}; "
+                "keep only one of the two"
+            )
+        rows[name] = Row(origin, rest[0])
+    return rows
+
+
+def id_of(line: str) -> str:
+    """Empty for a blank line."""
+    return "".join(words_of(line, 1)[:1])
+
+
+def lines_starting_with(path: str, ids: Container[str]) -> list[tuple[int, str]]:
+    """With their numbers. The rest of the table is never held in memory."""
+    numbered = enumerate(stream_lines(path), 1)
+    lines = [line for line in numbered if id_of(line[1]) in ids]
+    refuse_control_characters(path, lines)
+    return lines
+
+
+def table_for(path: str, utterances: list[Utterance] | None) -> dict[str, Row]:
+    """Of a large table that is mostly about others, only what concerns these utterances."""
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    if utterances is None or size < max(1 << 20, 200 * len(utterances)):
+        return table(lines_of(path), may_repeat=True)
+    ids = {name for u in utterances for name in (*u.names, u.speaker) if name}
+    return table(significant(path, lines_starting_with(path, ids)), may_repeat=True)
+
+
+def unquoted(value: str) -> str:
+    is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "\"'"
+    return value[1:-1] if is_quoted else value
+
+
+def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
+    for id, (origin, value) in wav_scp.items():
+        recording, span = source_of(unquoted(value.strip()), folder, origin)
+        if span and (fault := span_fault(span)):
+            yield failing(origin, id, fault)
+        else:
+            yield Line(origin, recording, span, id, is_id_exact=True)
+
+
+def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
+    """A line that cannot be parsed stops the run. One that makes no sense fails alone."""
+    recordings = {line.id: line for line in wav_scp}
+    for id, (origin, value) in rows.items():
+        if len(fields := words_of(value)) not in (3, 4):
+            raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END [CHANNEL]")
+        span = Span(_seconds(fields[1], origin), _seconds(fields[2], origin), seconds=True)
+        channel = _channel(fields[3], origin) if len(fields) == 4 else None
+        if not (whole := recordings.get(fields[0])):
+            yield failing(origin, id, f"the recording {quoted(fields[0])} is not in the list")
+        elif whole.span:
+            yield failing(origin, id, f"its recording has a range already, at {whole.origin}")
+        elif fault := span_fault(span):
+            yield failing(origin, id, fault)
+        else:
+            yield Line(
+                f"{origin}, from {whole.origin}",
+                whole.recording,
+                span,
+                id,
+                channel=channel,
+                is_id_exact=True,
+            )
+
+
+def _seconds(text: str, origin: str) -> float:
+    try:
+        if math.isfinite(seconds := float(text)):
+            return seconds
+    except ValueError:
+        pass
+    raise UsageError(f"{origin}: {quoted(text)} is not a time in seconds, such as 1.5")
+
+
+def _channel(text: str, origin: str) -> int:
+    """Kaldi counts channels from 0, and we from 1. Telephone corpora call them A and B."""
+    if text.upper() in ("A", "B"):
+        return "AB".index(text.upper()) + 1
+    if not (text.isascii() and text.isdigit() and len(text) < 5):
+        raise UsageError(f"{origin}: the channel {quoted(text)} is not a number from 0, or A or B")
+    return int(text) + 1
+
+
+def beside(path: str, name: str) -> str | None:
+    """The table of this name in the folder of a list, gzipped or not."""
+    tables = (os.path.join(os.path.dirname(path), name + ending) for ending in ("", ".gz"))
+    return next(filter(os.path.exists, tables), None)
+
+
+def is_wav_scp(path: str) -> bool:
+    return os.path.basename(unpacked_name(path)) == "wav.scp"
+
+
+def read_utt2spk(path: str, utterances: list[Utterance] | None = None) -> dict[str, str]:
+    rows = table_for(path, utterances)
+    for origin, speaker in rows.values():
+        if len(words_of(speaker)) != 1:
+            raise UsageError(f"{origin}: expected UTTERANCE SPEAKER")
+    return {id: sys.intern(speaker) for id, (_, speaker) in rows.items()}

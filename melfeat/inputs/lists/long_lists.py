@@ -1,0 +1,154 @@
+"""A shard's part of a long list, found without parsing the other shards' lines.
+
+To plan a million utterances would cost every shard of a job array half a minute and 600 MiB. So a
+long list is divided by its lines, and what concerns two shards is left for the merge to check.
+"""
+
+import re
+import zlib
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import compress, islice, pairwise
+from typing import NamedTuple
+
+from melfeat.audio import sniff
+from melfeat.errors import UsageError
+from melfeat.inputs.line import Line, ListOptions
+from melfeat.inputs.lists import any_list, kaldi
+from melfeat.inputs.manifests import columns, cut_lists
+from melfeat.inputs.manifests.cut_lists import CutList
+from melfeat.inputs.manifests.manifest import Manifest, recording_in
+from melfeat.inputs.manifests.records import Record
+from melfeat.inputs.manifests.times import MAY_BE_THOUSANDS
+from melfeat.text import refuse_control_characters, significant, stream_lines, words_of
+
+LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
+HEAD = 1000  # lines, which tell what kind of list it is
+
+
+class Part(NamedTuple):
+    lines: list[Line]
+    first: Line  # of the whole list, as every shard reads it
+
+
+def read_part(path: str, options: ListOptions, number: int, total: int) -> Part | None:
+    """None if the list is short, or must be read whole: a pipe can be read only once, a JSON
+    value may span many lines, and stored features might be overwritten."""
+    segments = any_list.segments_of(path, options)
+    is_in_files = all(map(any_list.can_be_read_again, [path, segments or path]))
+    if not is_in_files or not _is_long(segments or path):
+        return None
+    if any_list.may_be_a_manifest(options) and (cuts := cut_lists.in_file(path)):
+        return _part_of_cuts(cuts, options, number, total)
+    head = list(islice(stream_lines(path), HEAD))
+    if any_list.is_manifest(path, head, options):
+        part = _part_of_manifest(Manifest(path, head, options), number, total)
+    elif (style := any_list.style_of(path, head, options)).segments == segments:
+        part = _part_of_list(path, style, number, total)
+    else:
+        return None
+    return None if not part or sniff.is_features(str(part.first.recording)) else part
+
+
+def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> Part | None:
+    def parse(numbered: list[tuple[int, str]]) -> list[Line]:
+        if not style.segments:
+            return list(any_list.parse(path, numbered, style))
+        rows = kaldi.table(significant(style.segments, numbered))
+        wanted = {words_of(value)[0] for _, value in rows.values()}
+        recordings = any_list.parse(path, kaldi.lines_starting_with(path, wanted), style)
+        return list(kaldi.segments(rows, recordings))
+
+    divided, recording_of = path, kaldi.id_of if style.is_kaldi else _without_alias_and_range
+    if style.segments:
+        divided, recording_of = style.segments, _second_word
+    if not (first := parse(list(enumerate(islice(stream_lines(divided), HEAD), 1)))):
+        return None
+    is_own = _own(map(recording_of, stream_lines(divided)), number, total)
+    own = list(compress(enumerate(stream_lines(divided), 1), is_own))
+    refuse_control_characters(divided, own)
+    return Part(parse(own), first[0])
+
+
+def _part_of_cuts(cuts: CutList, options: ListOptions, number: int, total: int) -> Part | None:
+    if cuts.is_an_array():
+        return None
+    own = cut_lists.lines(cuts, options, _own(cuts.sources(), number, total))
+    return Part(list(own), next(cut_lists.lines(cuts, options)))
+
+
+def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | None:
+    """What its columns mean depends on all its rows. So that all shards agree on that, each keeps
+    the same sample of them: the first ones, and the first of each further kind."""
+    starts = array("q")  # the line of each row
+
+    def recordings() -> Iterator[str]:
+        kinds, kind_of = set[object](), _kinds_of_rows(manifest)
+        for row in manifest.rows(stream_lines(manifest.path)):
+            if (kind := kind_of(row)) not in kinds and len(kinds) < HEAD:
+                kinds.add(kind)
+                if len(starts) >= HEAD:
+                    sample.append(row)
+            starts.append(row.line)
+            yield recording_in(row.values.get(paths.name, ""))
+
+    try:
+        sample = list(islice(manifest.rows(stream_lines(manifest.path)), HEAD))
+        paths = manifest.roles(sample)["path"]
+        is_own = _own(recordings(), number, total)
+    except UsageError:  # JSON that is not one object a line; or a fault, which will come again
+        return None
+    has_shared_lines = not manifest.header and any(a == b for a, b in pairwise(starts))
+    if has_shared_lines or manifest.roles(sample)["path"] != paths:
+        return None
+    own = list(manifest.rows(stream_lines(manifest.path), set(compress(starts, is_own))))
+    return Part(manifest.lines(own, sample), manifest.lines(sample[:1], sample)[0])
+
+
+def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
+    """Rows differ in kind by their columns, their channels, and how their times are written."""
+
+    @cache
+    def telling(names: tuple[str, ...]) -> tuple[list[str], list[str]]:
+        found = columns.candidates(names, manifest.chosen)
+        channels = [c.name for role in ("channel", "channel0") for c in found.get(role, ())]
+        times = [c.name for role in columns.TIMES for c in found.get(role, ())]
+        return channels, times + [name for name in names if name.endswith("_opts")]
+
+    def kind_of(row: Record) -> object:
+        kind = names = tuple(values := row.values)
+        channels, times = telling(names)
+        for name in channels:
+            kind += (values[name],)
+        for name in times:
+            if not values[name]:
+                kind += (name,)
+            elif "," in values[name] and not row.fault:
+                kind += (name, "doubtful" if re.fullmatch(MAY_BE_THOUSANDS, values[name]) else "")
+        return kind
+
+    return kind_of
+
+
+def _is_long(path: str) -> bool:
+    return any(True for _ in islice(stream_lines(path), LONG, None))
+
+
+def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
+    """For each, whether it is this shard's. They are shuffled by their CRCs, and cut into parts."""
+    import numpy as np
+
+    names = (recording.encode("utf-8", "surrogateescape") for recording in recordings)
+    crcs = np.fromiter(map(zlib.crc32, names), np.uint32)
+    ranked = np.sort(crcs)
+    low, high = (len(crcs) * part // total for part in (number - 1, number))
+    return bytes((crcs >= ranked[low]) & (crcs < ranked[high] if number < total else True))
+
+
+def _second_word(line: str) -> str:
+    return "".join(words_of(line, 2)[1:2])
+
+
+def _without_alias_and_range(line: str) -> str:
+    return line.partition("[")[0].rpartition("=")[2] if "[" in line else line

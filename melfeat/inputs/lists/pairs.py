@@ -1,0 +1,62 @@
+"""HCopy's command line and lists: src [+ src]... tgt, again and again."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from melfeat.clips.utterance import File, Utterance
+from melfeat.errors import UsageError, quoted
+from melfeat.formats import atomic, scp
+from melfeat.paths import absolute
+from melfeat.text import lines_of
+
+
+class Word(NamedTuple):
+    origin: str  # where it stands
+    text: str
+
+
+class Pair(NamedTuple):
+    sources: tuple[Utterance, ...]  # to be joined. They have names, but no ids
+    typed_target: str
+
+    @property
+    def target(self) -> str:
+        return self.sources[0].target
+
+
+def list_words(path: str) -> Iterator[Word]:
+    for origin, line in lines_of(path):
+        words = scp.words(line, origin)
+        # One stray word would swap sources and targets.
+        for count in range(2, min(len(words), 8) + 1):
+            if os.path.isfile(scp.locate(" ".join(words[:count]))):
+                raise UsageError(f"{origin}: put quotes round {quoted(' '.join(words[:count]))}")
+        yield from (Word(origin, word) for word in words)
+
+
+def pairs(words: Iterable[Word]) -> Iterator[Pair]:
+    parts: list[Utterance] = []
+    origin, joining = "", False
+    for origin, word in words:
+        if not word or (word == "+" and (joining or not parts)):
+            raise UsageError(f"{origin}: expected a file, not {quoted(word)}")
+        if word == "+":
+            joining = True
+        elif joining or not parts:
+            alias, path, span = scp.parse(word, origin)
+            if path.endswith("|"):
+                raise UsageError(
+                    f"{origin}: hcopy runs no command but HWAVEFILTER; "
+                    "use `melfeat extract --allow-commands`"
+                )
+            file = File("/dev/stdin" if path == "-" else absolute(path))
+            parts.append(Utterance("", file, "", span, name=alias or path))
+            joining = False
+        else:
+            typed = word if os.path.lexists(word) else word.replace("\\", "/")
+            target = atomic.STDOUT if word == "-" else absolute(typed)
+            yield Pair(tuple(part._replace(target=target) for part in parts), typed)
+            parts = []
+    if parts:
+        raise UsageError(f"{origin}: {parts[0].source} has no target; quote a path that has spaces")

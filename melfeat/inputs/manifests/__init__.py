@@ -1,0 +1,1 @@
+"""Manifests: tables and JSON with named columns, and lhotse's cuts."""

@@ -1,0 +1,39 @@
+"""Where the relative paths of a manifest start."""
+
+import os
+
+from melfeat.errors import warn
+from melfeat.inputs.line import names_a_file
+from melfeat.inputs.manifests.dialects.interface import Dialect
+from melfeat.paths import absolute
+
+
+def find(manifest: str, paths: list[str], dialect: Dialect) -> str:
+    """The tool's own place, if any of these first `paths` is there. Otherwise the place that has
+    most of them: the working folder, the manifest's, or `clips` beside it."""
+    beside, relative = os.path.dirname(manifest), [p for p in paths if not p.startswith(("/", "~"))]
+    places = dict.fromkeys(
+        absolute(place) for place in (".", beside, os.path.join(beside, "clips"))
+    )
+    found = {place: {p for p in relative if names_a_file(p, place)} for place in places}
+    best = max(found, key=lambda place: len(found[place]))
+    advice = "--audio-dir says where its paths start"
+    if not found[best] and len(relative) == len(paths):
+        warn(f"{manifest}: none of its first files is found; {advice}")
+    if dialect.audio_folder is not None:
+        own = absolute(os.path.join(beside, dialect.audio_folder))
+        if found[own] or not found[best]:
+            return own
+        if not dialect.tries_working_folder:
+            warn(f"{manifest}: its files are not in {own}, so those in {best} are read; {advice}")
+        return best
+    for other in places:
+        if both := [p for p in found[best] & found[other] if _differ(p, best, other)]:
+            warn(f"{manifest}: {min(both)} is in {other} too, but is read from {best}; {advice}")
+            break
+    return best
+
+
+def _differ(path: str, folder: str, other: str) -> bool:
+    first, second = (os.path.realpath(os.path.join(place, path)) for place in (folder, other))
+    return first != second

@@ -1,0 +1,22 @@
+"""The tools whose manifests are recognised. Each has its own rules for paths and times.
+
+`lhotse` is not among those with columns: `../cut_lists.py` asks it before any of them.
+"""
+
+from melfeat.inputs.manifests.dialects import (
+    common_voice,
+    fairseq,
+    hugging_face,
+    nemo,
+    speechbrain,
+    wenet,
+)
+from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
+
+_KNOWN = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain
+
+
+def recognise(clues: Clues) -> Dialect:
+    """Any other manifest is read as a spreadsheet's, by what its columns and numbers suggest."""
+    other = Dialect("a table" if clues.delimiter else "JSON", lambda _: True)
+    return next((tool.DIALECT for tool in _KNOWN if tool.DIALECT.fits(clues)), other)

@@ -1,0 +1,13 @@
+"""Common Voice: TSV without any quoting, so a sentence's own tabs and line breaks stand bare."""
+
+from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
+
+
+def _fits(clues: Clues) -> bool:
+    starts_right = clues.names[:2] == ["client_id", "path"]
+    return clues.delimiter == "\t" and starts_right and clues.has("sentence")
+
+
+DIALECT = Dialect(
+    "Common Voice's table", _fits, has_quotes=False, loose_text="sentence", audio_folder="clips"
+)

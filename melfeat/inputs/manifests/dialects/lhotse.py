@@ -1,0 +1,198 @@
+"""lhotse: a cut or a recording on each line, as nested JSON. It has no columns, so unlike the other
+dialects it turns each object into lines itself. `inputs/manifests/cut_lists.py` reads the file.
+
+A cut's times are those after its recording's transforms. lhotse maps them back to the file, reads
+that span, transforms it, and makes the result as long as the cut says. Relative paths start at the
+working folder.
+"""
+
+import math
+import os
+from typing import Any
+
+from melfeat.clips.utterance import File, Recording
+from melfeat.config.values import Type, real, whole
+from melfeat.errors import DataError, quoted
+from melfeat.formats import scp
+from melfeat.formats.scp import AT_MOST, Span
+from melfeat.inputs.cut import RATE, TRANSFORMS, Cut, Transform
+from melfeat.inputs.line import Line, failing, recording_of
+from melfeat.inputs.manifests.records import as_text
+from melfeat.text import one_word
+
+Item = dict[str, Any]
+
+# The JSON of any recording, cut or supervision has one of these.
+TELLING_WORDS = '"sources"', 'Cut"', '"recording_id"'
+_CUTS = "MonoCut", "MultiCut", "MixedCut", "PaddingCut"
+_OF_ANY_SUPERVISION = {"id", "recording_id", "start", "duration"}
+_OF_SOME_SUPERVISIONS = {"channel", "text", "language", "speaker", "gender", "custom", "alignment"}
+_SECONDS, _CHANNEL = real(0, 1e8), whole(0, 9999)
+_SAME_LENGTH = 0.001  # seconds: a cut so near its recording's duration is read to the very end
+
+
+def fits(item: Item) -> bool:
+    if is_recording(item):  # other manifests list the sources of a mixture
+        return any(
+            isinstance(s, dict) and "source" in s and "channels" in s for s in item["sources"]
+        )
+    is_of_an_early_release = item.get("type") == "Cut" and "supervisions" in item
+    return item.get("type") in _CUTS or is_of_an_early_release
+
+
+def is_recording(item: Item) -> bool:
+    return isinstance(item.get("sources"), list) and "sampling_rate" in item
+
+
+def is_supervision(item: Item) -> bool:
+    return _OF_ANY_SUPERVISION <= item.keys() <= _OF_ANY_SUPERVISION | _OF_SOME_SUPERVISIONS
+
+
+def cuts_in(item: Item) -> list[Item]:
+    """A cut itself. For a recording, a cut of each channel, named as by lhotse's `to_mono`."""
+    if not is_recording(item):
+        return [item]
+    listed = (source.get("channels") for source in item["sources"] if isinstance(source, dict))
+    channels = [channel for its in listed if isinstance(its, list) for channel in its] or [0]
+    id = item.get("id")
+    return [
+        {
+            "id": f"{id}-{channel}" if len(channels) > 1 and id else id,
+            "start": 0.0,
+            "duration": item.get("duration"),
+            "channel": channel,
+            "supervisions": [],
+            "recording": item,
+            "type": "MonoCut",
+        }
+        for channel in channels
+    ]
+
+
+def id_of(cut: Item) -> str:
+    """The utterance's: the cut's own, as far as a table and a path below the folder can hold it."""
+    id = one_word(as_text(cut.get("id")))
+    parts = id.replace("\\", "/").split("/")
+    return id if {"", ".", ".."}.isdisjoint(parts) else "_".join(parts)
+
+
+def line_of(cut: Item, origin: str, folder: str) -> Line:
+    """A cut that cannot be made fails alone."""
+    id = id_of(cut)
+    if not id or "\0" in id:
+        return failing(origin, f"cut-{origin.rpartition(':')[2]}", "the cut has no id")
+    try:
+        recording = _recording(cut)
+        source, channel = _source(recording, cut, folder)
+        span, changes = _stretch(cut, recording)
+        speaker = _speaker(cut)
+    except DataError as error:
+        return failing(origin, id, str(error))._replace(is_id_exact=True)
+    return Line(
+        origin, source, span, id, channel=channel, speaker=speaker, cut=changes, is_id_exact=True
+    )
+
+
+def _recording(cut: Item) -> Item:
+    match cut.get("type"):
+        case "MixedCut" | "PaddingCut" as kind:
+            raise DataError(
+                f"it is a {kind}, which melfeat does not make; extract the plain cuts, and mix or "
+                "pad those in lhotse"
+            )
+        case "MonoCut" | "MultiCut" | "Cut":
+            if not isinstance(recording := cut.get("recording"), dict):
+                raise DataError("the cut has no recording, and so no audio; give cuts that have")
+            return recording
+    raise DataError(f"its type is {quoted(cut.get('type'))}, which is none of lhotse's cuts")
+
+
+def _source(recording: Item, cut: Item, folder: str) -> tuple[Recording, int | None]:
+    """The one that has the cut's channel; and which that is, from 1, if it has several."""
+    channels = cut["channel"] if isinstance(cut.get("channel"), list) else [cut.get("channel")]
+    if len(channels) != 1:
+        raise DataError(f"the cut has {len(channels)} channels; split it with lhotse's to_mono")
+    channel = _value({"channel": channels[0]}, "channel", _CHANNEL)
+    for source in _objects(recording, "sources"):
+        if isinstance(its := source.get("channels"), list) and channel in its:
+            return _audio(source, folder), its.index(channel) + 1 if len(its) > 1 else None
+    raise DataError(f"no source of its recording has the cut's channel, {channel}")
+
+
+def _audio(source: Item, folder: str) -> Recording:
+    kind, text = source.get("type"), source.get("source")
+    if kind == "url":
+        raise DataError(f"its source is the URL {quoted(text)}; download it, and name the file")
+    if kind not in ("file", "command"):
+        raise DataError(f"its source is of the type {quoted(kind)}; save the audio to files")
+    if not isinstance(text, str) or not text.strip() or "\0" in text:
+        raise DataError(f"its source is {quoted(text)}, which names no {kind}")
+    if kind == "command":
+        return recording_of(f"{as_text(text)} |", folder)
+    return File(os.path.join(folder, scp.locate(as_text(text), folder)))
+
+
+def _stretch(cut: Item, recording: Item) -> tuple[Span | None, Cut]:
+    """What to read of the file, to the sample as lhotse does, and what to do with it."""
+    rate, transforms = _value(recording, "sampling_rate", RATE), []
+    start, duration = _value(cut, "start", _SECONDS), _value(cut, "duration", _SECONDS)
+    if not (samples := _samples(duration, rate)):
+        raise DataError(f"the cut's duration is {duration:g}, so it holds no samples")
+    is_to_the_end = abs(duration - _value(recording, "duration", _SECONDS)) <= _SAME_LENGTH
+    source_rate = rate
+    for transform in reversed(_objects(recording, "transforms")):
+        name, arguments = transform.get("name"), transform.get("kwargs")
+        if not isinstance(name, str) or name not in TRANSFORMS:
+            raise DataError(
+                f"its recording has the transform {quoted(name)}, and melfeat does only Speed, "
+                "Resample and Volume; save that audio with lhotse's save_audios first"
+            )
+        if name == "Resample":
+            value = _value(arguments, "target_sampling_rate", RATE)
+            if value != source_rate:
+                raise DataError(f"it is resampled to {value} Hz, but then has {source_rate} Hz")
+            source_rate = _value(arguments, "source_sampling_rate", RATE)
+            start, duration = (_samples(t, source_rate) / source_rate for t in (start, duration))
+        else:
+            value = _value(arguments, "factor", TRANSFORMS[name])
+        if name == "Speed":
+            start, duration = (_before(value, _samples(t, rate)) / rate for t in (start, duration))
+        transforms.append(Transform(name, value))
+    changes = Cut(source_rate, tuple(reversed(transforms)), samples)
+    if is_to_the_end and not start:
+        return None, changes
+    first = _samples(start, source_rate)
+    stop = -1.0 if is_to_the_end else (first + _samples(duration, source_rate)) / source_rate
+    return Span(first / source_rate, stop, seconds=True, mark=AT_MOST), changes
+
+
+def _samples(seconds: float, rate: int) -> int:
+    return math.floor(round(seconds * rate, 8) + 0.5)
+
+
+def _before(speed: float, samples: int) -> int:
+    """How many they were before the change of speed. Above speed 1, lhotse rounds halves down."""
+    exact = round(samples * speed, 8)
+    return math.ceil(exact - 0.5) if speed > 1 else math.floor(exact + 0.5)
+
+
+def _speaker(cut: Item) -> str | None:
+    """Only if all the supervisions that name one agree."""
+    speakers = {as_text(each.get("speaker")) for each in _objects(cut, "supervisions")} - {""}
+    return speakers.pop() if len(speakers) == 1 else None
+
+
+def _value(item: object, name: str, type: Type) -> Any:
+    value = item.get(name) if isinstance(item, dict) else None
+    try:
+        return type.read(value)
+    except ValueError:
+        found = "missing" if value is None else quoted(value)
+        raise DataError(f"its {name} is {found}, but must be {type.accepts}") from None
+
+
+def _objects(item: Item, name: str) -> list[Item]:
+    values = item.get(name) or []
+    if not isinstance(values, list) or not all(isinstance(value, dict) for value in values):
+        raise DataError(f"its {name} are {quoted(values)}, but must be a list of objects")
+    return values

@@ -1,0 +1,315 @@
+"""Manifests: tables and JSON with named columns. `dialects` has the rules of each tool."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Iterable, Iterator
+
+from melfeat.audio import sniff
+from melfeat.clips.utterance import File, Recording, Unknown, id_from_name
+from melfeat.errors import DataError, UsageError, quoted, warn
+from melfeat.formats.scp import ABOUT, Span, segment_of, span_fault
+from melfeat.inputs.line import (
+    RANGE,
+    Line,
+    ListOptions,
+    failing,
+    is_a_file,
+    names_a_file,
+    source_of,
+    suffix_of,
+)
+from melfeat.inputs.lists.htk import without_length
+from melfeat.inputs.manifests import audio_folder, columns, dialects, records
+from melfeat.inputs.manifests.columns import Column
+from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
+from melfeat.inputs.manifests.records import Record
+from melfeat.inputs.manifests.times import TELLING, Times
+from melfeat.paths import absolute, ending
+from melfeat.text import unpacked_name
+
+SAMPLE = 50  # rows from which we judge which column has the paths, and where they start
+_CHANNEL_NAMES: dict[str, int | str | None] = {
+    **dict.fromkeys(["a", "l", "left"], 1),
+    **dict.fromkeys(["b", "r", "right"], 2),
+    **dict.fromkeys(["", "mono"]),
+    "average": "mean",
+}
+_UNITS = {"s": "seconds", "ms": "milliseconds", "samples": "samples"}
+
+
+def is_one(path: str, text: list[str], options: ListOptions) -> bool:
+    """Whether the text is a manifest, or something says that it should be. Its start tells."""
+    chosen = columns.chosen_by(options.columns)
+    if chosen or options.syntax == "manifest" or _is_json(path, text):
+        return True
+    is_table = ending(unpacked_name(path)) in ("csv", "tsv")
+    return bool(_header(text, chosen, is_table)) or (is_table and _has_columns(text))
+
+
+def _is_json(path: str, text: list[str]) -> bool:
+    return records.is_json(text) or ending(unpacked_name(path)) in ("json", "jsonl")
+
+
+def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
+    manifest = Manifest(path, text, options)
+    if manifest.header:
+        rows = list(manifest.rows(text))
+    else:
+        rows = list(records.from_json(path, manifest.chosen.get("path", ""), "\n".join(text)))
+    return manifest.lines(rows, rows) if rows else []
+
+
+class Manifest:
+    def __init__(self, path: str, head: list[str], options: ListOptions) -> None:
+        """`head` is its first lines, or all."""
+        self.path, self._options, self.chosen = path, options, columns.chosen_by(options.columns)
+        self.header, self._delimiter = None, ""  # for JSON
+        if _is_json(path, head):
+            return
+        is_table = ending(unpacked_name(path)) in ("csv", "tsv") or options.syntax == "manifest"
+        if not (header := _header(head, self.chosen, is_table or bool(self.chosen))):
+            raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
+        self.header, self._delimiter = header, header.delimiter
+        if '"' not in head[header.line]:  # or a spreadsheet has saved it again, with quotes
+            dialect = self._dialect(header.names, None)
+            column = header.names.index(dialect.loose_text) if dialect.loose_text else None
+            self.header = header._replace(has_quotes=dialect.has_quotes, text_column=column)
+
+    def _dialect(self, names: list[str], first: Record | None) -> Dialect:
+        file_name = os.path.basename(unpacked_name(self.path))
+        return dialects.recognise(Clues(file_name, self._delimiter, names, first))
+
+    def rows(self, text: Iterable[str], only: Container[int] | None = None) -> Iterator[Record]:
+        """One by one, which for JSON needs an object on each line."""
+        if self.header:
+            return records.from_table(self.path, self.header, text, only)
+        return records.from_json_lines(self.path, self.chosen.get("path", ""), text, only)
+
+    def roles(self, sample: list[Record]) -> dict[str, Column]:
+        names = list({name: None for row in sample for name in row.values})
+        found = columns.candidates(names, self.chosen)
+        if "path" not in found:
+            raise _no_path_column(self.path, ", ".join(names), self.chosen)
+        for role, name in self.chosen.items():
+            if name and role not in found:
+                others = ", ".join(names[:30])
+                raise UsageError(f"{self.path}: has no column {quoted(name)}, only {others}")
+
+        def audio_files(column: Column) -> int:
+            cells = (row.values.get(column.name, "") for row in sample[:SAMPLE])
+            return sum(map(sniff.has_audio_ending, cells))
+
+        best = {role: candidates[0] for role, candidates in found.items()}
+        roles = best | {"path": max(found["path"], key=audio_files)}
+        return self._as_its_tool_has_them(roles, names, sample)
+
+    def _as_its_tool_has_them(
+        self, roles: dict[str, Column], names: list[str], sample: list[Record]
+    ) -> dict[str, Column]:
+        """Unless rows share a file: they then need their times, and are not just that tool's."""
+        dialect = self._dialect(names, sample[0])
+        if not dialect.own_columns:
+            return roles
+        own = {
+            role: Column(name)
+            for role, its_names in dialect.own_columns.items()
+            for name in reversed(its_names)
+            if name in names and role not in self.chosen
+        }
+        first, paths = sample[:TELLING], (roles | own)["path"].name
+        if len({row.values.get(paths) for row in first}) < len(first):
+            return roles | own
+        others = (role for role in (*columns.TIMES, "channel") if role in roles)
+        ignored = [role for role in others if role not in own and role not in self.chosen]
+        if "start" in self.chosen and "duration" in ignored:
+            ignored.remove("duration")
+        if said := [role for role in ignored if role != "duration"]:
+            options = " ".join(f"--column {role}={quoted(roles[role].name)}" for role in said)
+            warn(
+                f"{self.path}: as in {dialect.name}, some columns play no part; {options} uses them"
+            )
+        return {role: roles[role] for role in roles if role not in ignored} | own
+
+    def lines(self, rows: list[Record], sample: list[Record]) -> list[Line]:
+        """The `sample` decides what the columns mean. It is all the rows, or else the first ones
+        and one of each kind; see `long_lists`."""
+        names = list({name: None for row in sample[:SAMPLE] for name in row.values})
+        dialect, roles = self._dialect(names, sample[0]), self.roles(sample)
+        if complete := dialect.completed:
+            paths, is_all_sampled = roles["path"].name, sample is rows
+            rows = [complete(row, paths) for row in rows]
+            sample = rows if is_all_sampled else [complete(row, paths) for row in sample]
+            roles = self.roles(sample)
+        times = Times(sample, roles, self._delimiter, self._options.time_unit, dialect.unit)
+        channel_of = _channel_reader(self.path, sample, roles)
+        placeholder = re.compile(rf"^(?:{dialect.placeholder})[/\\]*")
+
+        def path_in(row: Record) -> str:
+            return placeholder.sub("", _cell(row, roles, "path"))
+
+        marks = (placeholder.match(_cell(row, roles, "path")) for row in sample)
+        if len(kinds := sorted({mark[0].rstrip("/\\") for mark in marks if mark})) > 1:
+            warn(f"{self.path}: {' and '.join(kinds[:2])} are both taken for the same folder")
+        first_paths = [path for row in sample[:SAMPLE] if (path := path_in(row)).isprintable()]
+        given = self._options.audio_dir
+        folder = absolute(given) if given else audio_folder.find(self.path, first_paths, dialect)
+        if explain := self._options.explain:
+            unit = _UNITS[times.unit]
+            explain(f"{self.path}: {dialect.name}; times in {unit}; paths start at {folder}")
+        tries_others = dialect.tries_working_folder and not given
+
+        def line_of(row: Record) -> Line:
+            path, id, speaker = path_in(row), _cell(row, roles, "id"), _cell(row, roles, "speaker")
+            if re.search("[\0-\x08\n-\x1f]", f"{path}{id}{speaker}"):
+                return failing(row.origin, "", "the row has a control character in a name")
+            try:
+                if row.fault or not path:
+                    raise DataError(row.fault or f"the row has no {roles['path'].name}")
+                if path.startswith("['") and path.endswith("']"):
+                    raise DataError("the row has several audio files, which melfeat does not mix")
+                file, in_path = _source(path, folder, tries_others, row.origin)
+                span, channel = dialect.span(times, row), channel_of(row)
+                if in_path and segment_of(span):
+                    raise DataError("the row has times, and a range in its path too")
+                if (span := in_path or span) and (fault := span_fault(span)):
+                    raise DataError(fault)
+            except DataError as error:
+                return failing(row.origin, id, str(error))
+            return Line(row.origin, file, span, id, channel=channel, speaker=speaker or None)
+
+        lines = list(map(line_of, rows))
+        _warn_of_unused_times(rows, roles, lines)
+        return _with_distinct_names(lines)
+
+
+def _source(
+    path: str, folder: str, tries_others: bool, origin: str
+) -> tuple[Recording, Span | None]:
+    """A cell is a path, perhaps from Windows, into an archive or with a range; never a command."""
+    if path.endswith("|"):
+        return File(os.path.join(folder, path)), None
+    recording, span = source_of(path, folder, origin)
+    if tries_others and path[0] != "/" and not is_a_file(recording):
+        if path.startswith("~"):
+            return source_of(os.path.expanduser(path), folder, origin)
+        if names_a_file(path):
+            warn(f"some files of a manifest are not in {folder}, and are read from {os.getcwd()}")
+            return source_of(path, "", origin)
+    return recording, span
+
+
+def recording_in(cell: str) -> str:
+    """The same text for all the rows of one file, as far as that can be seen in one cell."""
+    if cell[-1:].isdigit() and ".zip:" not in cell.lower():
+        cell = RANGE.sub("", cell)
+    return cell.partition("/")[2] if cell.startswith(("{", "$")) else cell
+
+
+def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
+    header = records.find_header(text, chosen, records.TITLE_LINES + 1 if is_table else 1)
+    # In a plain list, `audio` or `file` may be an id or the name of a file.
+    names = header.names if header and not is_table else []
+    return None if any("." in n or "/" in n or os.path.isfile(n) for n in names) else header
+
+
+def _has_columns(text: list[str]) -> bool:
+    """Whether a .csv or .tsv file without a header that we know cannot be a plain list either."""
+    line = next(filter(str.strip, text), "").strip()
+    if os.path.exists(line) or line.startswith("#"):
+        return False
+    line = without_length(line)
+    cells = re.split("[\t,;|]", line.removesuffix("|"))
+    is_title = len(cells) > 1 and not any("." in cell or "/" in cell for cell in cells)
+    return is_title or (len(cells) > 2 and not line.endswith("|"))
+
+
+def _no_path_column(path: str, names: str, chosen: dict[str, str]) -> UsageError:
+    if chosen.get("path"):
+        return UsageError(f"{path}: has no column {quoted(chosen['path'])}, only {quoted(names)}")
+    header = f"a header, with at most {records.TITLE_LINES} lines above it"
+    advice = f"it needs {header}, and --column path=NAME says which it is"
+    return UsageError(f"{path}: no column of paths is known among {quoted(names)}; {advice}")
+
+
+def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: list[Line]) -> None:
+    """Rows that all reach to the end of one file, but differ in some number, were most likely
+    meant to be segments, by columns whose names we do not know."""
+    used = {column.name for column in roles.values()}
+    first_of: dict[object, Record] = {}
+    for row, line in zip(rows, lines, strict=True):
+        if (segment := segment_of(line.span)) and segment.stop != -1:
+            continue
+        first = first_of.setdefault((line.recording, line.channel), row)
+        if first is row:
+            continue
+        numbers = [
+            name
+            for name, text in row.values.items()
+            if name not in used
+            and text != first.values.get(name)
+            and re.fullmatch(r"[\d.,:]+", text)
+        ]
+        if numbers:
+            warn(
+                f"{row.origin}: several rows run to the end of one file. If "
+                f"{' and '.join(numbers[:2])} hold times, name them with --column"
+            )
+            return
+
+
+def _cell(row: Record, roles: dict[str, Column], role: str) -> str:
+    return row.values.get(roles[role].name, "") if role in roles else ""
+
+
+def _channel_reader(
+    path: str, rows: list[Record], roles: dict[str, Column]
+) -> Callable[[Record], int | str | None]:
+    """Channels count from 1, unless one of them is 0 or the column is known to start at 0."""
+    role = "channel0" if "channel0" in roles else "channel"
+    if role not in roles:
+        return lambda row: None
+    name, used = roles[role].name, {_cell(row, roles, role).removesuffix(".0") for row in rows}
+    from_0 = role == "channel0" or "0" in used or columns.plain(name) == "channelselector"
+    if not from_0 and used - {""} == {"1"}:
+        warn(f"{path}: {name} 1 is taken for the first; if 0 is, give --column channel0={name}")
+
+    def read(row: Record) -> int | str | None:
+        text = _cell(row, roles, role).lower().removesuffix(".0")
+        if re.fullmatch("[0-9]{1,4}", text):
+            return int(text) + from_0
+        if text in _CHANNEL_NAMES:
+            return _CHANNEL_NAMES[text]
+        raise UsageError(
+            f"{row.origin}: {name} is {quoted(text)}, not a number, A, B, left or right; "
+            "if the column means something else, give --column channel="
+        )
+
+    return read
+
+
+def _with_distinct_names(lines: list[Line]) -> list[Line]:
+    """Rows without an id are named after their file; if they share it, also after their part."""
+    parts = {_part_of(line) for line in lines if not line.id}
+    sharing, lengths = Counter(file for file, *_ in parts), defaultdict(set)
+    for line in lines:
+        if line.span and line.span.mark == ABOUT:
+            lengths[_part_of(line)].add(line.span)
+    result = []
+    for line in lines:
+        file, span, channel, _ = part = _part_of(line)
+        if len(lengths.get(part, ())) > 1:  # at most one of them can be the whole file
+            span = line.span
+        if not line.id and isinstance(line.recording, Unknown):
+            line = line._replace(id=id_from_name(re.sub("[/\\\\:]", "-", line.origin)).lstrip("-."))
+        elif not line.id and (sharing[file] > 1 or span is not part[1]):
+            line = line._replace(suffix=suffix_of(line.recording, span, channel))
+        result.append(line)
+    return result
+
+
+def _part_of(line: Line) -> tuple[object, Span | None, int | str | None, object]:
+    """Its file, its segment, its channel and its member of a ZIP. A length alone is no segment."""
+    recording, span = line.recording, segment_of(line.span)
+    file = recording.path if isinstance(recording, File) and recording.size else recording
+    return file, span, None if line.channel == "mean" else line.channel, recording

@@ -1,0 +1,116 @@
+"""Which files a shell command reads, as far as its text shows. Nothing is run."""
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from glob import iglob
+from itertools import pairwise
+from typing import NamedTuple
+
+from melfeat.audio import sniff
+from melfeat.clips.utterance import Command
+
+DEEPEST = 4  # commands inside one another, as in sh -c '...'
+_SOURCE = r"\$(?![\w{(])"  # in source_command
+_SYSTEM_FOLDERS = "/bin/", "/usr/bin/"
+_PROGRAM_STARTS = b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"#!"
+
+
+class Named(NamedTuple):
+    files: list[str]  # that it names by their paths, in its own order
+    scripts: list[str]  # that it finds through the PATH
+    has_audio: bool  # one of the files may be its audio, and no wildcard or variable hides others
+
+
+def named_by(command: Command) -> Named:
+    files, scripts, hides_files = [], [], False
+    has_substitution = "$(" in command.script or "`" in command.script
+    for before, word, folder in _words(command.script, command.folder):
+        if path := _named_file(before, word, folder):
+            files.append(path)
+        elif script := _script_on_the_path(word):
+            scripts.append(script)
+        elif "*" in word or "?" in word or "[" in word:
+            hides_files |= any(iglob(word, root_dir=folder))
+        elif len(word.split()) == 1 and not _is_output(before, word):
+            hides_files |= bool(re.search(r"\$[{a-zA-Z_]", _expanded(word)))
+            hides_files |= has_substitution and bool(re.search(r".[)`]", word))  # its last word
+    return Named(files, scripts, any(map(_may_be_audio, files)) and not hides_files)
+
+
+def filter_as_command(template: str, path: str) -> Command:
+    """source_command for this file, only to find the files that it names. It is never run so."""
+    bare = template.replace('"', "").replace("'", "")
+    return Command(re.sub(_SOURCE, lambda _: shlex.quote(path), bare), os.getcwd())
+
+
+def read_by_filter(template: str, path: str) -> list[str]:
+    """What source_command reads beside this file: its scripts, or a companion such as `$.gain`.
+
+    The system's own programs are left out, since they may differ from one node to the next.
+    """
+    always, companions = _filter_parts(template, os.getcwd())
+    return always + [file for words in companions if os.path.isfile(file := path.join(words))]
+
+
+@cache
+def _filter_parts(template: str, folder: str) -> tuple[list[str], list[list[str]]]:
+    """The files that it reads for any source, and each other word with a `$`, split there."""
+    files, scripts, _ = named_by(Command(template, folder))
+    words = (word for before, word, _ in _words(template, folder) if not _is_output(before, word))
+    companions = [parts for word in words if len(parts := re.split(_SOURCE, word)) > 1]
+    always = [file for file in files + scripts if not file.startswith(_SYSTEM_FOLDERS)]
+    return always, [parts for parts in companions if any(parts)]
+
+
+def _words(script: str, folder: str, depth: int = 0) -> Iterator[tuple[str, str, str]]:
+    """(the word before, word, the working folder there). A quoted word may be a command too."""
+    try:
+        words = shlex.split(script.replace("|", " "))
+    except ValueError:
+        words = f"{script}|".split()
+    for before, word in pairwise(["", *words]):
+        yield before, word, folder
+        if before.lstrip("(") == "cd":
+            folder = os.path.join(folder, _expanded(word.rstrip(";&")))
+        elif len(word.split()) > 1 and depth < DEEPEST and not _named_file(before, word, folder):
+            yield from _words(word, folder, depth + 1)
+
+
+def _named_file(before: str, word: str, folder: str) -> str | None:
+    """The input that a word names: by itself, or as in <a.wav, --in=a.wav, ~/a.wav or a.ark:12."""
+    if os.path.isfile(path := os.path.join(folder, word)) and not before.endswith(">"):
+        return path
+    if _is_output(before, word):
+        return None
+    inner = re.sub(r"^.*[<=(]|^`|^\w+:|[&)`]*;.*|[&)`]+$|:\d+$", "", word)
+    path = os.path.join(folder, _expanded(inner))
+    return path if path != os.path.join(folder, word) and os.path.isfile(path) else None
+
+
+def _is_output(before: str, word: str) -> bool:
+    return ">" in word or before.endswith(">")
+
+
+def _expanded(word: str) -> str:
+    return os.path.expanduser(os.path.expandvars(word))
+
+
+@lru_cache(1024)
+def _script_on_the_path(word: str) -> str | None:
+    path = re.fullmatch(r"\w[\w.+-]*", word) and shutil.which(word)
+    if not path or path.startswith(_SYSTEM_FOLDERS):
+        return None
+    return path if sniff.read_head(path)[0].startswith(b"#!") else None
+
+
+@lru_cache(1024)
+def _may_be_audio(path: str) -> bool:
+    """Any file but a program or a text, such as a script."""
+    if sniff.has_audio_ending(path):
+        return True
+    head = sniff.read_head(path)[0]
+    return not head.startswith(_PROGRAM_STARTS) and not sniff.is_text(head)
