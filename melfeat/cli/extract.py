@@ -28,13 +28,13 @@ from melfeat.inputs.gather import (
     gather,
     warn_of_guessed_text,
 )
-from melfeat.inputs.line import ListOptions
+from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
 from melfeat.paths import output_folder, without_ending
 from melfeat.store.folder import as_recorded_if_its_own
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 from melfeat.store.shards import Shard
 from melfeat.text import decoded_as
 from melfeat.workers.dispatch import check_commands
@@ -246,7 +246,7 @@ def command(**given: Any) -> None:
                 )
             plan = at_speeds(plan._replace(utterances=warped), wanted_speeds)
             surveys.append(Survey(folder, config, plan, chosen, name and f"{name}: "))
-        if about_audio and not sniff.is_features(str(first.recording)):
+        if about_audio and not sniff.is_features(first.clip.own_file):
             for message in about_audio:
                 warn(message)
         if given["sweeps"]:
@@ -358,7 +358,7 @@ def _layers(given: dict[str, Any]) -> list[tuple[str, list[Layer]]]:
 
 
 def _holds_lp_cepstra(utterance: Utterance) -> bool:
-    kind = sniff.htk_kind(str(utterance.recording))
+    kind = sniff.htk_kind(utterance.clip.own_file)
     return kind is not None and kind.base in ("LPCEPSTRA", "LPDELCEP")
 
 
@@ -376,7 +376,7 @@ def _show_preview(
     def row(utterance: Utterance) -> str:
         speaker = f" (speaker {utterance.speaker})" if utterance.speaker else ""
         place = survey.layout.location(utterance) + "/" * survey.layout.shares_files
-        return f"{utterance.id}{speaker}: {utterance.source} -> {place}"
+        return f"{utterance.id}{speaker}: {utterance.clip} -> {place}"
 
     prefix = survey.prefix
     total = counted(len(new) + len(current) + len(failing), "utterance")
@@ -386,7 +386,7 @@ def _show_preview(
     examples = {
         "new": [row(utterance) for utterance in new[:EXAMPLES]],
         "current": [row(utterance) for utterance in current[:EXAMPLES]],
-        "failing": [f"{u.id}: {u.source}: {reason}" for u, reason in failing[:EXAMPLES]],
+        "failing": [f"{u.id}: {u.clip}: {reason}" for u, reason in failing[:EXAMPLES]],
     }
     lines += [f"  {kind:8}{example}" for kind, rows in examples.items() for example in rows]
     click.echo("\n".join(map(printable, lines)))

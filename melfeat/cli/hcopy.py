@@ -120,7 +120,7 @@ def _load(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) 
     try:
         loaded = load(configs, overrides, hcopy=True, from_cepstra=True)
     except UsageError:  # perhaps about a key that stored features do not need
-        if not all(sniff.is_features(str(s.recording)) for pair in to_copy for s in pair.sources):
+        if not all(sniff.is_features(s.clip.own_file) for pair in to_copy for s in pair.sources):
             raise
         loaded = load(configs, overrides, hcopy=True, from_cepstra=True, from_audio=not to_copy)
     config = loaded.config

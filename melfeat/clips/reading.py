@@ -1,19 +1,23 @@
-"""Opening and decoding what an utterance is made from."""
+"""From a clip to its samples: opening its source, decoding its recording, and trimming that."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
-from typing import NamedTuple
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Generic, TypeVar
 
 from melfeat.audio import opening
-from melfeat.audio.containers import wav
 from melfeat.audio.interface import Audio
-from melfeat.clips.utterance import Command, File, Recording, Utterance
+from melfeat.clips.clip import Clip, Recording
 from melfeat.config import Config
-from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, collected_warnings, warn
 from melfeat.formats import feature_files, kaldi
 from melfeat.formats.binary import Binary
 from melfeat.pipeline.features import Features
+from melfeat.sources.interface import OpenSource, Source
+from melfeat.transforms import Relabel, applying
+
+Content = Audio | Features  # a recording holds samples, or else features that were stored
+Result = TypeVar("Result")
 
 _DECODING_KEYS = (
     "source_format",
@@ -31,182 +35,157 @@ def decoding_of(config: Config) -> tuple[object, ...]:
     return tuple(getattr(config, name) for name in _DECODING_KEYS)
 
 
-class Samples(NamedTuple):
-    """An utterance's stretch of its recording, with all the channels."""
+class _Attempt(Generic[Result]):
+    """Work that is done once for several clips. Each meets the same warnings, and any error."""
 
-    blocks: Iterable[Array]
-    rate: float
-    channels: int
-    decoder: str = ""  # as in `Audio`
+    def __init__(self, work: Callable[[], Result]) -> None:
+        self._error: Exception | None = None
+        with collected_warnings() as self._warnings:
+            try:
+                self._result = work()
+            except (MelfeatError, OSError) as error:
+                self._error = error
+
+    def result(self) -> Result:
+        for message in self._warnings:
+            warn(message)
+        if self._error:
+            raise self._error.with_traceback(None)
+        return self._result
 
 
-class _OpenRecording(NamedTuple):
-    """Kept open, and decoded if it cannot seek, for its next segment."""
+class ClipReader:
+    """Reads one clip after another, and keeps what the next may need too.
 
-    recording: Recording
-    file: Binary | None
-    content: Audio | Features | Exception
-    warnings: list[str]  # repeated for each segment
+    That is the open source, for its next member; the decoder, for the recording's next segment;
+    and, if it is asked to, the samples themselves. So clips should come in their audio's order.
+    """
 
+    def __init__(
+        self, config: Config, working_folder: str | None = None, segments_overlap: bool = False
+    ) -> None:
+        """`working_folder` is where any source_command runs.
 
-class Recordings:
-    def __init__(self, config: Config, working_folder: str) -> None:
+        `segments_overlap` says that successive segments may be nearly alike, as the speeds of one
+        of lhotse's cuts are.
+        """
         self._config, self._working_folder = config, working_folder
-        self._ahead: dict[Recording, Binary | Samples] = {}
-        self._heeds_headers = config.source_format != "raw" and not config.source_rate
-        self._last: _OpenRecording | None = None
+        self._segments_overlap = segments_overlap
+        self._source: tuple[object, OpenSource] | None = None
+        self._recording: tuple[Recording, _Attempt[Content]] | None = None
+        self._samples: tuple[Clip, _Attempt[Content]] | None = None
 
     def close(self) -> None:
-        if self._last and self._last.file:
-            self._last.file.close()
-        self._last = None
+        if self._source:
+            self._source[1].close()
+        self._source = self._recording = self._samples = None
 
-    def forget(self) -> None:
-        """The utterances so far will not be asked for again."""
+    def read(self, clip: Clip, is_needed_again: bool = False) -> Content:
+        """Return a clip's audio after its trim, with all its channels; or its stored features.
 
-    def read_ahead(self, utterances: list[Utterance]) -> None:
-        """Load these small files now. Any error comes again, from `opened`."""
-        if self._config.source_command:
-            return
-        for utterance in utterances:
-            recording, is_part = utterance.recording, utterance.segment or utterance.channel
-            if isinstance(recording, File) and not is_part and recording not in self._ahead:
-                with suppress(MelfeatError, OSError):
-                    self._ahead[recording] = self._load(recording)
+        The samples are decoded as their blocks are taken, which must happen before the next call.
+        `is_needed_again` says that the next clip starts from the same samples.
+        """
+        kept, self._samples = self._samples, None
+        if not (kept and kept[0].shares_samples_with(clip)):
+            if not is_needed_again:
+                return self._trimmed(clip)
+            kept = clip, _Attempt(lambda: _kept(self._trimmed(clip)))
+        self._samples = kept if is_needed_again else None
+        return kept[1].result()
 
-    def _load(self, recording: File) -> Binary | Samples:
-        file = self._open(recording)
-        if (
-            self._heeds_headers
-            and not (self._config.bitstream or recording.pipe)
-            and (plain := wav.plain_samples(file))
-        ):
-            file.close()
-            return Samples(plain[:1], plain[1], 1)
-        return file
-
-    def can_seek(self, recording: Recording) -> bool:
-        """Whether it is audio of which a segment can be decoded without what comes before."""
-        if not isinstance(recording, File) or self._config.source_command:
-            return False
-        with suppress(Exception), self._header(recording) as audio:
-            return audio is not None and audio.can_seek
-        return False  # the worker will say what is wrong with it
-
-    def count_channels(self, recording: Recording) -> int:
-        """0 if the recording holds stored features."""
-        with self._header(recording) as audio:
-            return audio.channels if audio else 0
-
-    def rate_of(self, recording: Recording) -> float:
-        """0 if the recording holds stored features."""
-        with self._header(recording) as audio:
-            return opening.rate_of(audio, self._config) if audio else 0
-
-    @contextmanager
-    def _header(self, recording: Recording) -> Iterator[Audio | None]:
-        """Opened and checked, without its warnings. None if it holds stored features."""
-        with closing(self._open(recording)) as file, collected_warnings():
-            content = self._decode(file, recording)
-            yield None if isinstance(content, Features) else content
-
-    def opened(self, utterance: Utterance) -> AbstractContextManager[Samples | Features]:
-        """Samples are decoded as their blocks are taken. Stored features come whole."""
-        if utterance.segment or utterance.channel:
-            return nullcontext(self._part(utterance))
-        ahead = self._ahead.pop(utterance.recording, None)
-        if isinstance(ahead, Samples):
-            if span := utterance.span:
-                (samples,) = ahead.blocks
-                ahead = ahead._replace(blocks=[samples[: span.bounds(len(samples), ahead.rate)[1]]])
-            return nullcontext(ahead)
-        return self._whole(ahead or self._open(utterance.recording), utterance)
-
-    @contextmanager
-    def _whole(self, file: Binary, utterance: Utterance) -> Iterator[Samples | Features]:
-        with closing(file):
-            yield self._stretch(self._decode(file, utterance.recording), utterance)
-
-    def _part(self, utterance: Utterance) -> Samples | Features:
-        recording = utterance.recording
-        if not self._last or self._last.recording != recording:
+    def bytes_of(self, clip: Clip) -> Binary:
+        """Return the bytes of a clip's recording, which can be read until the next call."""
+        source, template = clip.source, self._config.source_command
+        is_filtered = template and source.file
+        wanted: object = clip.recording if is_filtered else source
+        if not self._source or self._source[0] != wanted:
             self.close()
-            self._last = self._open_for_segments(recording)
-        for message in self._last.warnings:
-            warn(message)
-        if isinstance(self._last.content, Exception):
-            raise self._last.content.with_traceback(None)
-        return self._stretch(self._last.content, utterance)
+            self._source = wanted, self._filtered(clip) if is_filtered else source.open()
+        return self._source[1].read(clip.member)
 
-    def _stretch(self, content: Audio | Features, utterance: Utterance) -> Samples | Features:
-        if isinstance(content, Features):
-            columns = isinstance(utterance.recording, File) and utterance.recording.columns
-            return kaldi.columns_of(content, columns) if columns else content
-        rate = opening.rate_of(content, self._config)
-        start, stop = 0, None
-        if utterance.span:
-            start, stop = utterance.span.bounds(content.length, rate)
-            if content.can_seek and stop - start == content.length and not utterance.channel:
-                stop = None  # some decoders are faster on a whole file
-        elif utterance.channel:
-            stop = content.length  # as a range, so that its other channels need no second decoding
-        return Samples(content.blocks(start, stop), rate, content.channels, content.decoder)
+    def _filtered(self, clip: Clip) -> OpenSource:
+        from melfeat.sources import filters
 
-    def _open_for_segments(self, recording: Recording) -> _OpenRecording:
-        file = None
-        with collected_warnings() as warnings:
-            try:
-                file = self._open(recording)
-                content = self._decode(file, recording)
-                if not isinstance(content, Features) and not content.length:
-                    raise DataError("holds no samples")
-                content = content if isinstance(content, Features) else self._for_segments(content)
-            except (MelfeatError, OSError) as error:
-                return _OpenRecording(recording, file, error, warnings)
-        return _OpenRecording(recording, file, content, warnings)
+        folder = self._working_folder or os.getcwd()
+        return filters.output_for(clip.name, str(self._config.source_command), folder)
 
-    def _for_segments(self, audio: Audio) -> Audio:
-        return audio
+    def _trimmed(self, clip: Clip) -> Content:
+        if not (trim := clip.trim):
+            if clip.source.is_command:  # as in Kaldi, it runs for each line that has it
+                self.close()
+            self._recording = None
+            return self.decode(clip)
+        if not self._recording or self._recording[0] != clip.recording:
+            attempt = _Attempt(lambda: self._for_segments(clip))
+            self._recording = clip.recording, attempt
+        content = self._recording[1].result()
+        # Stored features are trimmed later, when their frame period is known.
+        return content if isinstance(content, Features) else applying.trimmed(content, trim)
 
-    def _open(self, recording: Recording) -> Binary:
-        template = self._config.source_command
-        if isinstance(recording, File) and not template:
-            is_member = bool(recording.offset or recording.size)
-            file = Binary.open(recording.path, is_sampled=is_member)
-            return _archive_member(file, recording) if is_member else file
-        from melfeat.sources import shell as command
+    def _for_segments(self, clip: Clip) -> Content:
+        if isinstance(content := self.decode(clip), Features):
+            return content
+        if not content.length:  # what cannot seek is decoded here, into a table
+            raise DataError("holds no samples")
+        if self._segments_overlap and content.can_seek:
+            from melfeat.audio.overlapping import Overlapping
 
-        if isinstance(recording, Command):
-            return command.run(recording.script, recording.folder)
-        return command.run(command.with_file(str(template)), self._working_folder, str(recording))
+            return Overlapping(content)
+        return content
 
-    def _decode(self, file: Binary, recording: Recording) -> Audio | Features:
-        if isinstance(recording, File) and recording.pipe:
-            return self._through_pipe(file, recording.pipe)
-        if self._config.bitstream:
+    def decode(self, clip: Clip) -> Content:
+        """Return a clip's whole recording, opened and checked as far as its header allows."""
+        config, source = self._config, clip.source
+        file, decoding = self.bytes_of(clip), source.decoding(config)
+        if decoding.bitstream:
             from melfeat.audio.bitstream import amr_lsfs
 
-            return amr_lsfs.read(file, self._config)
-        if audio := opening.open_audio(file, self._config):
-            return audio
-        features = feature_files.decode(file).features
-        if not features.frames:
-            raise DataError("holds no frames")
-        return features
-
-    def _through_pipe(self, file: Binary, script: str) -> Audio:
-        from melfeat.audio import pipe_steps
-
-        if self._config.bitstream:
-            raise DataError("bitstream is true, so it takes an AMR file, and not a pipe's samples")
-        return pipe_steps.output_of(script, file, self._config.ignore_length)
+            return amr_lsfs.read(file, config)
+        if not (audio := opening.open_audio(file, decoding)):
+            return _stored_features(file, source, clip.member.columns if clip.member else "")
+        if transforms := source.transforms():
+            audio = applying.apply(transforms, audio)
+        if config.source_rate:
+            audio = applying.apply((Relabel(opening.rate_of(audio, config)),), audio)
+        return audio
 
 
-def _archive_member(file: Binary, member: File) -> Binary:
-    from melfeat.sources import offsets as archive
+def _stored_features(file: Binary, source: Source, columns: str) -> Features:
+    if source.transforms() is not None:
+        raise DataError("holds features, but its pipe needs audio; give the file alone")
+    features = feature_files.decode(file).features
+    if not features.frames:
+        raise DataError("holds no frames")
+    return kaldi.columns_of(features, columns) if columns else features
 
-    try:
-        return archive.member(file, member.offset, member.size)
-    except BaseException:
-        file.close()
-        raise
+
+def _kept(content: Content) -> Content:
+    from melfeat.audio.kept import Kept
+
+    return content if isinstance(content, Features) else Kept(content)
+
+
+@contextmanager
+def header_of(
+    clip: Clip, config: Config, working_folder: str | None = None
+) -> Iterator[Audio | None]:
+    """Open a clip's recording, without its warnings. It is None if it holds stored features."""
+    with closing(ClipReader(config, working_folder)) as reader, collected_warnings():
+        content = reader.decode(clip)
+        yield None if isinstance(content, Features) else content
+
+
+def rate_of(clip: Clip, config: Config) -> float:
+    """Return the sample rate of a clip's recording, or 0 if that holds stored features."""
+    with header_of(clip, config) as audio:
+        return audio.rate if audio else 0
+
+
+def can_seek(clip: Clip, config: Config) -> bool:
+    """Whether a segment of its recording can be read without decoding what comes before."""
+    if clip.source.is_command or config.source_command:
+        return False
+    with suppress(MelfeatError, OSError), header_of(clip, config) as audio:
+        return audio is not None and audio.can_seek
+    return False  # the worker will say what is wrong with it

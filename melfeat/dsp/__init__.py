@@ -34,6 +34,7 @@ autocorrelation = _twin.autocorrelation
 cepstrum = _twin.cepstrum
 channel_mean = _twin.channel_mean
 checksum = _twin.checksum
+compressed_matrices = _twin.compressed_matrices
 compression = _twin.compression
 deltas = _twin.deltas
 durbin = _twin.durbin

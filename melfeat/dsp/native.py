@@ -11,10 +11,19 @@ _MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES, _SQUARE
 
 def _framed(frames: Frames, exact: bool) -> tuple[tuple[object, ...], int]:
     """Return the core's description of frames, and their count."""
-    samples, framing, first, _, chosen = frames
+    samples, framing, first, _, chosen, numbers = frames
     window = framing.window if exact else framing.window32
     steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
-    described = samples, samples.itemsize == 2, first, window, chosen, *steps, framing.is_gaussian
+    described = (
+        samples,
+        samples.itemsize == 2,
+        first,
+        window,
+        chosen,
+        numbers,
+        *steps,
+        framing.is_gaussian,
+    )
     return described, framing.count(len(samples)) if chosen is None else len(chosen)
 
 
@@ -134,10 +143,10 @@ def frames_of(block: Array) -> Array:
     return out
 
 
-def deltas(statics: Array, windows: Array, simple: bool) -> Array:
+def deltas(statics: Array, windows: Array, simple: bool, offsets: Array | None = None) -> Array:
     count, size = statics.shape
     out = np.empty((count, size * (len(windows) + 1)), np.float32)
-    _core.deltas(statics, size, windows, simple, out)
+    _core.deltas(statics, size, windows, simple, offsets, out)
     return out
 
 
@@ -162,6 +171,12 @@ def quantile_bytes(features: Array, least: float, span: float) -> bytearray:
     out = bytearray((8 + frames) * size)
     _core.quantile_bytes(features, size, least, span, out)
     return out
+
+
+def compressed_matrices(features: Array, offsets: Array) -> bytearray:
+    frames, size = features.shape
+    out = bytearray((len(offsets) - 1) * (16 + 8 * size) + frames * size)
+    return out if _core.compressed_matrices(features, size, offsets, out) else bytearray()
 
 
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:

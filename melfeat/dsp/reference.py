@@ -5,6 +5,7 @@ polynomial B = A / G, where A(z) = 1 + sum a_k z^-k and G is the gain; its spect
 Matrix products avoid BLAS, whose rounding depends on the number of frames.
 """
 
+import struct
 from functools import lru_cache
 
 import numpy as np
@@ -54,12 +55,13 @@ def noise(numbers: Array, length: int, is_gaussian: bool) -> Array:
 
 def windowed(frames: Frames) -> Array:
     """(frames, length): x[n] = w[n] (s[n] - k s[n-1]) on the 16-bit scale, with s[-1] = s[0]."""
-    samples, framing, first, _, chosen = frames
+    samples, framing, first, _, chosen, numbers = frames
     signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
     s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
     s, places = (s, np.arange(len(s))) if chosen is None else (s[chosen], chosen)
     if framing.dither:
-        s = s + framing.dither * noise(first + places, framing.length, framing.is_gaussian)
+        numbers = first + places if numbers is None else numbers[places]
+        s = s + framing.dither * noise(numbers, framing.length, framing.is_gaussian)
     if framing.remove_dc:
         s = s - s.mean(axis=1, keepdims=True)
     previous = np.concatenate([s[:, :1], s[:, :-1]], axis=1)
@@ -258,12 +260,17 @@ def frames_of(block: Array) -> Array:
     return block.T.astype(np.float32, order="C")
 
 
-def deltas(statics: Array, windows: Array, simple: bool) -> Array:
+def deltas(statics: Array, windows: Array, simple: bool, offsets: Array | None = None) -> Array:
     """float32 (frames, size), followed by one order of differences for each window W (int32).
 
     d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or if simple (x[t+W] - x[t-W]) / 2W.
-    The edge frames are repeated.
+    The edge frames are repeated. In a batch, those are each utterance's own: `offsets` (intp) has
+    their first rows, and then the number of rows.
     """
+    if offsets is not None:
+        return np.concatenate(
+            [deltas(x, windows, simple) for x in np.split(statics, offsets[1:-1])]
+        )
     parts, count = [statics], len(statics)
     for reach in windows.tolist():
         x = np.pad(parts[-1], ((reach, reach), (0, 0)), "edge")
@@ -319,6 +326,21 @@ def quantile_bytes(features: Array, least: float, span: float) -> bytearray:
         width = widths[:, interval, None]
         total += np.clip(columns - quantiles[:, interval, None], 0, width) / width * steps
     return bytearray(words.astype("<u2").tobytes() + total.astype(np.uint8).tobytes())
+
+
+def compressed_matrices(features: Array, offsets: Array) -> bytearray:
+    """Compress each utterance of a batch as Kaldi does, and return their bytes end to end.
+
+    Each has its `extent` as two float32, its rows and columns as two int32, and then its
+    `quantile_bytes`. If any extent is not finite, there are no bytes.
+    """
+    out = bytearray()
+    for x in np.split(features, offsets[1:-1]):
+        least, span = extent(x)
+        if not np.isfinite(span):
+            return bytearray()
+        out += struct.pack("<ffii", least, span, *x.shape) + quantile_bytes(x, least, span)
+    return out
 
 
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:

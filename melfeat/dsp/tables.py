@@ -49,6 +49,9 @@ class Frames(NamedTuple):
     # A primitive may put here what it finds on the way: the energy before pre-emphasis and window.
     raw_energy: list[Array] | None = None
     chosen: Array | None = None  # if set, only the frames at these places (intp) are wanted
+    numbers: Array | None = (
+        None  # if set, the number (intp) of the frame at each place, not `first`
+    )
 
 
 class Matrix:

@@ -9,8 +9,9 @@ from contextlib import closing
 import numpy as np
 
 from melfeat.audio import sniff
-from melfeat.clips.reading import Recordings, Samples
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.reading import ClipReader
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, quoted, some_of, warn
@@ -19,10 +20,12 @@ from melfeat.evaluation.lexicon import Words
 from melfeat.evaluation.transcripts import OWN_IDS, Dictionary
 from melfeat.inputs import path_patterns, walk
 from melfeat.inputs.gather import Inputs, gather
-from melfeat.inputs.line import ListOptions
+from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.paths import absolute, without_ending
 from melfeat.pipeline import signal
+from melfeat.pipeline.features import Features
+from melfeat.sources.file import File
 
 
 def isolated_words(folders: Sequence[str], pattern: str) -> list[Speech]:
@@ -58,7 +61,7 @@ def _id_among(transcripts: dict[str, Words], utterance: Utterance) -> str | None
     parts = without_ending(utterance.target).split("/")
     ends = ("/".join(parts[start:]) for start in range(len(parts)))
     bare = utterance._replace(id=without_ending(utterance.target))
-    names = utterance.id, *ends, *bare.names, os.path.basename(str(utterance.recording))
+    names = utterance.id, *ends, *bare.names, os.path.basename(utterance.clip.name)
     return next(filter(transcripts.__contains__, names), None)
 
 
@@ -85,7 +88,7 @@ def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]
     regex = path_patterns.compiled(pattern)
     files = sorted(walk.walk(absolute(folder), lambda name, path: True))
     found = [
-        (Utterance(below, File(path), below, speaker=match["speaker"]), match)
+        (Utterance(below, Clip(File(path)), below, speaker=match["speaker"]), match)
         for path, below in files
         if (match := regex.fullmatch(below)) and walk.is_audio(os.path.basename(path), path)
     ]
@@ -100,14 +103,14 @@ def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]
 
 def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
     """In mono, at the lowest sample rate among them."""
-    once = {(u.recording, u.span, u.channel): (u, words) for u, words in utterances}.values()
-    with closing(Recordings(Config(), os.getcwd())) as recordings:
+    once = {u.clip.key: (u, words) for u, words in utterances}.values()
+    with closing(ClipReader(Config())) as reader:
         corpus, faults = [], []
         for u, words in once:
             try:
-                corpus.append(Speech(u.id, words, str(u.speaker), *_read(recordings, u)))
+                corpus.append(Speech(u.id, words, str(u.speaker), *_read(reader, u.clip)))
             except (MelfeatError, OSError) as error:
-                faults.append(f"{u.source}: {cause(error)}")
+                faults.append(f"{u.clip}: {cause(error)}")
     if faults:
         raise DataError(f"repair or remove these first: {some_of(faults, 10)}")
     lowest = min(speech.rate for speech in corpus)
@@ -116,12 +119,11 @@ def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
     return at_rate(corpus, lowest)
 
 
-def _read(recordings: Recordings, utterance: Utterance) -> tuple[Array, int]:
-    with recordings.opened(utterance) as content:
-        if not isinstance(content, Samples):
-            raise DataError("holds features, but audio is needed")
-        signal.check_rate(content.rate)
-        blocks = list(signal.mono_blocks(content.blocks, utterance.channel or "mean"))
+def _read(reader: ClipReader, clip: Clip) -> tuple[Array, int]:
+    if isinstance(content := reader.read(clip), Features):
+        raise DataError("holds features, but audio is needed")
+    signal.check_rate(content.rate)
+    blocks = list(signal.mono_blocks(content.blocks(0, None), clip.channel or "mean"))
     if not any(block.any() for block in blocks):
         raise DataError("is empty or silent")
     samples = np.concatenate(blocks)

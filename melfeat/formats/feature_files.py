@@ -14,6 +14,7 @@ from melfeat.formats.binary import Binary
 from melfeat.formats.feature_lists import Listed
 from melfeat.formats.htk_header import Header
 from melfeat.formats.signatures import FeatureFormat, feature_format, refuse_vectors
+from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import Features
 
 KALDI_OVERSHOOT = 3  # frames by which Kaldi lets a range pass the end of its matrix
@@ -112,3 +113,16 @@ def encode(features: Features, config: Config, utterance_id: str) -> Chunks:
     if config.output_format == FeatureFormat.KALDI:
         return kaldi.encode(features, utterance_id, config.compress)
     return npy.encode(features)
+
+
+def encode_batch(batch: FeatureBatch, config: Config, ids: list[str]) -> list[Chunks] | None:
+    """Return what `encode` would for each utterance of a batch, at less cost.
+
+    Returns None if they have to be encoded one by one: because the format has no quicker way, or
+    so that only the one fails which it cannot hold.
+    """
+    if config.output_format == FeatureFormat.KALDI:
+        return kaldi.encode_batch(batch, ids, config.compress)
+    if config.output_format == FeatureFormat.HTK and not config.compress:
+        return htk.encode_batch(batch, config.checksum, config.output_byte_order)
+    return None

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import closing
 from functools import lru_cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import DataError, quoted
 from melfeat.formats import atomic, htk_header
+from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import CHECKSUM, COMPRESSED, Header
+from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import Features, frame_period, kind_of, vector_size
 
 if TYPE_CHECKING:
@@ -181,6 +184,24 @@ def encode(
         yield body
     if has_checksum:
         yield struct.pack(header.order + "H", total)
+
+
+def encode_batch(batch: FeatureBatch, checksum: bool, byte_order: str) -> list[Chunks] | None:
+    """Return each utterance's file, uncompressed; or None if HTK cannot hold them."""
+    storage = _storage(batch.kind, batch.values.shape[1], batch.period, False, checksum, byte_order)
+    if not storage:
+        return None
+    header, dtype = storage
+    data, row = batch.values.astype(dtype, order="C").view(np.uint8).ravel().data, header.row_bytes
+    files: list[Chunks] = []
+    for start, stop in pairwise(batch.offsets):
+        body = data[row * start : row * stop]
+        chunks: list[bytes | memoryview] = [header.pack(more_rows=stop - start), body]
+        if checksum:
+            total = dsp.checksum(body, header.order == ">", 0)
+            chunks.append(struct.pack(header.order + "H", total))
+        files.append(chunks)
+    return files
 
 
 def _compressed(features: Features, dtype: np.dtype[np.int16]) -> Iterator[Array]:

@@ -4,6 +4,7 @@ import os
 import re
 import struct
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from melfeat.config.kind import USER
 from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats import kaldi_compression
+from melfeat.formats.atomic import Chunks
 from melfeat.formats.binary import Binary
 from melfeat.formats.signatures import refuse_vectors
+from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import Features
 
 LONGEST_KEY = 4096
@@ -35,6 +38,21 @@ def encode(features: Features, key: str, compress: bool) -> Iterator[bytes | mem
     else:
         yield b"FM " + _SHAPE.pack(4, features.frames, 4, features.size)
         yield from (np.ascontiguousarray(x, "<f4").data.cast("B") for x in features.blocks())
+
+
+def encode_batch(batch: FeatureBatch, keys: list[str], compress: bool) -> list[Chunks] | None:
+    """Return each utterance's entry, or None if `encode` must do them one by one."""
+    starts = map(_entry_start, keys)
+    if compress:
+        bodies = kaldi_compression.encode_batch(batch)
+        if not bodies:
+            return None
+        return [[start + b"CM ", body] for start, body in zip(starts, bodies, strict=True)]
+    data, size = np.ascontiguousarray(batch.values, "<f4").data.cast("B"), batch.values.shape[1]
+    return [
+        [start + b"FM " + _SHAPE.pack(4, b - a, 4, size), data[4 * size * a : 4 * size * b]]
+        for start, (a, b) in zip(starts, pairwise(batch.offsets), strict=True)
+    ]
 
 
 def encode_doubles(matrix: Array, key: str) -> bytes:
@@ -96,7 +114,7 @@ def _matrix(file: Binary, start: int, end: int) -> Features:
 def columns_of(features: Features, columns: str) -> Features:
     """`columns` is Kaldi's first:last."""
     first, last = map(int, columns.split(":"))
-    if last >= features.size:
+    if not first <= last < features.size:
         raise DataError(f"the list asks for columns {columns}, but it has {features.size}")
     chosen = features.map(lambda values: np.ascontiguousarray(values[:, first : last + 1]))
     return chosen._replace(size=last + 1 - first)

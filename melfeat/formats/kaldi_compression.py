@@ -7,6 +7,7 @@ and then a byte for each value, column by column, on a scale that is linear betw
 import math
 import struct
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from melfeat.dsp import Array
 from melfeat.dsp.reference import values_of, words_of
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
+from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import BLOCK_VALUES, Features, Rows
 
 HEADER = struct.Struct("<ffii")  # the least value, the range, rows and columns
@@ -46,6 +48,17 @@ def encode(features: Features) -> Iterator[bytes]:
         yield from _long_columns(features, least, span)
     else:
         yield b"CM " + header + dsp.quantile_bytes(values, least, span)
+
+
+def encode_batch(batch: FeatureBatch) -> list[memoryview] | None:
+    """Return what follows the token CM for each utterance, or None if `encode` must do them."""
+    rows = [stop - start for start, stop in pairwise(batch.offsets)]
+    if min(rows) <= FEW_ROWS:
+        return None
+    if not (data := dsp.compressed_matrices(batch.values, np.array(batch.offsets, np.intp))):
+        return None
+    sizes = (HEADER.size + body_size(b"CM", count, batch.values.shape[1]) for count in rows)
+    return [memoryview(data)[start:end] for start, end in pairwise([0, *accumulate(sizes)])]
 
 
 def _long_columns(features: Features, least: float, span: float) -> Iterator[bytes]:

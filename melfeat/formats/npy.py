@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from tokenize import TokenError
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from melfeat.config.kind import USER
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 from melfeat.pipeline.features import Features
+
+# NumPy hands a header to Python's own parser, which raises many kinds of error.
+_OF_A_DAMAGED_HEADER = ValueError, TypeError, LookupError, SyntaxError, TokenError, RecursionError
 
 
 def encode(features: Features) -> Iterator[bytes]:
@@ -24,7 +28,7 @@ def decode(file: Binary) -> Features:
     try:
         np.lib.format.read_magic(head)
         (rows, columns), fortran, dtype = np.lib.format.read_array_header_1_0(head)
-    except Exception:  # NumPy hands a damaged header to Python's parser, which raises many kinds
+    except _OF_A_DAMAGED_HEADER:
         raise DataError("cut off, or not a .npy file of a matrix") from None
     if fortran or dtype != "<f4":
         raise DataError("not a .npy file of float32 rows")

@@ -13,10 +13,13 @@ _WORD = r"""(?a)([^\s"'=]+=)?(?:"((?:[^"]|"")*+)"|'([^']*)')(\[\S*\])?(?!\S)|(\S
 _RANGE = r"\[(-?[0-9.e+-]{1,30}s?),([<~]?)(-?[0-9.e+-]{1,30}s?)\]$"
 _SPECIAL = re.compile(r"[^ -~]|\\")
 
+TYPOGRAPHIC_QUOTES = "\u201c", "\u2018"  # which word processors put for straight ones
+
 OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
 # How a span's stop may differ from the end of its recording. These marks stand before it in a list.
 AT_MOST = "<"  # it may lie any way past the end
 ABOUT = "~"  # and if it lies just before the end, it is taken for the rounded length
+ROUNDED_DOWN = "_"  # sph2pipe's: like AT_MOST, but times are rounded down. No list has this mark
 
 
 class Span(NamedTuple):
@@ -25,7 +28,7 @@ class Span(NamedTuple):
     start: float
     stop: float
     seconds: bool = False
-    mark: str = ""  # AT_MOST or ABOUT
+    mark: str = ""  # one of the above
 
     def __str__(self) -> str:
         """Without AT_MOST, which changes no result: it only allows what would have failed."""
@@ -36,19 +39,25 @@ class Span(NamedTuple):
             return f"[{self.start!r}s,{mark}{self.stop!r}s]"
         return f"[{self.start},{mark}{max(self.stop - 1, -1)}]"
 
-    def is_all_of(self, seconds: float) -> bool:
-        """Whether it stands for the whole of a recording that is so long, but for rounding."""
-        return self.mark == ABOUT and seconds <= self.stop + (0.15 if self.stop % 1 else 0.5)
+    def reaches_end_of(self, seconds: float, rate: float) -> bool:
+        """Whether its stop is the rounded length of a recording that is so long."""
+        stop = self.stop if self.seconds else self.stop / rate
+        return self.mark == ABOUT and seconds <= stop + (0.15 if stop % 1 else 0.5)
 
     def bounds(self, length: int, rate: float) -> tuple[int, int]:
-        """Start and stop among `length` samples or frames. Times go to the nearest, halves up."""
-        if self.mark == ABOUT and self.is_all_of(length / rate):
-            return 0, length
+        """Return its start and stop among `length` samples or frames.
+
+        Unless its mark says otherwise, times go to the nearest, and halves go up.
+        """
+        if self.mark == ROUNDED_DOWN:
+            return self._rounded_down(length, rate if self.seconds else 1)
         start, stop, slack = self.start, self.stop, 0.0
         if self.seconds:
             start, stop = start * rate + 0.5, length if stop == -1 else stop * rate + 0.5
             slack = OVERSHOOT * rate
         elif stop == -1:
+            stop = length
+        if self.reaches_end_of(length / rate, rate):
             stop = length
         if int(start) >= length or (int(stop) > length + slack and not self.mark):
             end = f"{length / rate:g} s" if self.seconds else length - 1
@@ -56,6 +65,12 @@ class Span(NamedTuple):
         if int(start) == int(stop):
             raise DataError("the range is empty")
         return int(start), min(int(stop), length)
+
+    def _rounded_down(self, length: int, unit: float) -> tuple[int, int]:
+        stop = int(self.stop * unit) if 0 < self.stop < length / unit else length
+        if (start := int(self.start * unit)) >= stop:
+            raise DataError(f"sph2pipe's range holds none of its {length} samples; correct it")
+        return start, stop
 
 
 def is_present(path: str, folder: str = "") -> bool:
@@ -66,7 +81,7 @@ def is_present(path: str, folder: str = "") -> bool:
 def words(line: str, origin: str, folder: str = "") -> list[str]:
     found = []
     for alias, double, single, span, plain in re.findall(_WORD, line):
-        if plain[:1] in ("'", '"', "\u201c", "\u2018") and not is_present(plain, folder):
+        if plain.startswith(("'", '"', *TYPOGRAPHIC_QUOTES)) and not is_present(plain, folder):
             raise UsageError(
                 f"{origin}: the quote in {quoted(plain)} is not straight, or not closed"
             )
@@ -99,8 +114,8 @@ def locate(path: str, folder: str = "") -> str:
 
 
 def segment_of(span: Span | None) -> Span | None:
-    """The span, unless it is only a stated length, and so most likely the whole recording."""
-    return span if span and span.mark != ABOUT else None
+    """Return the span, unless it only states a length, and so is likely the whole recording."""
+    return span if span and (span.mark != ABOUT or span.start) else None
 
 
 def span_fault(span: Span) -> str | None:

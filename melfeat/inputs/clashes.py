@@ -17,14 +17,28 @@ def build_plan(utterances: Iterable[Utterance], ids: str = "path") -> list[Utter
     plan: dict[str, Utterance] = {}
     for utterance in utterances:
         other = plan.setdefault(utterance.target, utterance)
-        if other is not utterance and other.source != utterance.source:
-            advice = _way_out(other, utterance, ids)
-            raise both_become(other, utterance, f"{utterance.target}; {advice}")
+        if other is not utterance:
+            _check_is_the_same(other, utterance, ids)
     return sorted(plan.values(), key=attrgetter("target"))
 
 
+def _check_is_the_same(first: Utterance, second: Utterance, ids: str) -> None:
+    """Refuse two utterances that have one target, unless the second only repeats the first."""
+    if first.clip != second.clip and first.clip.key != second.clip.key:
+        raise both_become(first, second, f"{second.target}; {_way_out(first, second, ids)}")
+    for what, one, other in (
+        ("speakers", first.speaker, second.speaker),
+        ("warp factors", first.warp, second.warp),
+    ):
+        if one and other and one != other:
+            raise UsageError(
+                f"{first.id} is listed twice, with the {what} {one} and {other}; "
+                "keep one of the two, or give each an id of its own"
+            )
+
+
 def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
-    one, other = str(first.recording), str(second.recording)
+    one, other = first.clip.name, second.clip.name
     name = os.path.basename(without_ending(first.target))
     stems = {os.path.basename(without_ending(path)) for path in (one, other)}
     is_named_after_file = stems == {name} or (
@@ -32,7 +46,7 @@ def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
     )
     if ids == "flat" and not is_named_after_file and os.path.dirname(one) != os.path.dirname(other):
         return "rename one, or leave out --ids flat"
-    if one == other or first.cut or not is_named_after_file:
+    if one == other or first.clip.cut or not is_named_after_file:
         return "give each an id of its own"
     if os.path.dirname(one) == os.path.dirname(other):
         ending = os.path.splitext(max(one, other, key=sniff.has_audio_ending))[1]
@@ -43,7 +57,7 @@ def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
 
 
 def both_become(first: Utterance, second: Utterance, what: str) -> UsageError:
-    return UsageError(f"{first.source} and {second.source} would both become {what}")
+    return UsageError(f"{first.clip} and {second.clip} would both become {what}")
 
 
 def check_ids(plan: Iterable[Utterance], spell: Callable[[str], str]) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from melfeat import names
 from melfeat.clips.utterance import Utterance
@@ -10,14 +10,13 @@ from melfeat.errors import UsageError, counted, quoted, warn
 from melfeat.inputs import speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
-from melfeat.inputs.line import Line, ListOptions
+from melfeat.inputs.line import Line
 from melfeat.inputs.lists import any_list, kaldi
+from melfeat.inputs.manifests.cut_files import CutList
+from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.speakers import Corpus
 from melfeat.text import Decoding
-
-if TYPE_CHECKING:
-    from melfeat.inputs.manifests.cut_lists import CutList
 
 
 class Inputs(NamedTuple):
@@ -44,7 +43,7 @@ class Plan(NamedTuple):
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
     corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
     speeds: tuple[float, ...] = ()  # as --speeds gave them
-    cut_lists: tuple["CutList", ...] = ()  # those of its lists that are lhotse's
+    cut_lists: tuple[CutList, ...] = ()  # those of its lists that are lhotse's
 
     @property
     def is_part(self) -> bool:
@@ -86,7 +85,7 @@ def _finished(
 
 
 def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
-    if not wanted and not any(utterance.speed for utterance in plan.utterances):
+    if not wanted and not any(utterance.clip.speed for utterance in plan.utterances):
         return plan
     speeds.refuse_copies(plan.utterances, wanted)
     if wanted and _has_cuts(plan):
@@ -102,7 +101,7 @@ def _has_cuts(plan: Plan) -> bool:
     """Also from a failed.scp. lhotse's recordings do not count, as they have no supervisions."""
     if plan.cut_lists:
         return any(manifest.has_cuts for manifest in plan.cut_lists)
-    return any(utterance.cut for utterance in plan.utterances)
+    return any(utterance.clip.cut for utterance in plan.utterances)
 
 
 def check_list_is_spared(inputs: Inputs, out: str) -> None:

@@ -63,7 +63,7 @@ def _file(
 
 def _captured(mask: str, utterance: Utterance) -> str:
     """HCopy tries only the name as typed. `extract` then tries the id and the whole path."""
-    names = [utterance.name, *([utterance.id, str(utterance.recording)] if utterance.id else [])]
+    names = [utterance.name, *([utterance.id, utterance.clip.name] if utterance.id else [])]
     if (captured := capture(mask, filter(None, names))) is None:
         raise DataError(f"the mask {quoted(mask)} does not match {utterance.name or utterance.id}")
     return captured

@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
-from melfeat.clips.utterance import Command, File, Utterance, id_from_name, id_from_target
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance, id_from_name, id_from_target
 from melfeat.config import Config
-from melfeat.errors import UsageError, quoted
+from melfeat.errors import DataError, UsageError, quoted
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
-from melfeat.inputs.line import Line, file_behind
+from melfeat.inputs.line import Line
 from melfeat.inputs.path_patterns import SpeakerPattern
 from melfeat.inputs.speeds import original_name
 from melfeat.paths import absolute, ending, is_within, without_ending
+from melfeat.sources.command import Command
+from melfeat.sources.file import File
+from melfeat.sources.interface import Source
+from melfeat.sources.pipe import without_running
 from melfeat.text import one_word, unpacked_name
 
 # An alias loses one of these endings. Any other dot is part of the id.
@@ -55,7 +60,6 @@ class Planner:
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
-        self._file_behind = lru_cache(16)(file_behind)
         self._averages = config.channel == "mean"
         # All that it takes from the config.
         self.settings = self._keeps_names, self._ending, self._averages
@@ -91,55 +95,51 @@ class Planner:
 
     def from_line(self, line: Line) -> Utterance:
         """A line of a list. An id that the list gives is kept as it is spelt."""
-        recording, speaker = line.recording, line.speaker
+        clip, speaker = self._clip_of(line), line.speaker
         if speaker:
             speaker = one_word(speaker) if line.is_id_exact else _as_speaker(speaker)
-        path = str(recording)
-        if isinstance(recording, Command) and not self._allow_commands:
-            recording = self._without_running(recording, line.origin)
-        elif isinstance(recording, File):
-            recording = self._in_full(recording)
-            path = recording.path
+        if path := clip.source.path_of(clip.member):
             speaker = self._speaker(path, self._root or self.naming.audio_dir) or speaker
         alias = line.alias.replace("\\", "/")
         given = line.id or (without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias)
         if line.target:
-            target = self._checked(self._inside(line.target), line)
+            target = line.target if line.is_target_exact else self._inside(line.target)
+            target = self._checked(target, line)
             name = os.path.basename(target) if self.naming.ids == "stem" else self._flat(target)
             id = line.id or id_from_target(name)
         elif given:
             name = self._flat(given.replace("\\", "/"))
             target, id = self._checked(name + self._ending, line), given
         else:
-            name = without_ending(self._relative_path(path, self._root)) + line.suffix
+            name = (
+                without_ending(self._relative_path(path or line.clip.name, self._root))
+                + line.suffix
+            )
             target, id = name + self._ending, id_from_name(name)
         id = (one_word(id) if line.is_id_exact else "_".join(id.split())) or "_"  # for the tables
-        channel = None if line.channel == "mean" and self._averages else line.channel
-        if self._speaker_pattern and isinstance(line.recording, Command):  # it has no path to go by
+        if self._speaker_pattern and not path and clip.source.is_known:  # a command, or a pipe
             speaker = self._speaker_pattern.speaker_in(id, None)
-        if line.speed:  # `speeds.copies` gives the prefix back
-            id, speaker = (
-                original_name(id, line.speed),
-                speaker and original_name(speaker, line.speed),
-            )
-        utterance = Utterance(
-            id,
-            recording,
-            target,
-            line.span,
-            channel,
-            speaker,
-            warp=line.warp,
-            speed=line.speed,
-            cut=line.cut,
-        )
-        return self._as_typed(utterance, line.name)
+        if speed := clip.speed:  # `speeds.copies` gives the prefix back
+            id, speaker = original_name(id, speed), speaker and original_name(speaker, speed)
+        return self._as_typed(Utterance(id, clip, target, speaker, line.warp), line.name)
 
-    def _without_running(self, command: Command, origin: str) -> File:
+    def _clip_of(self, line: Line) -> Clip:
+        """Return a line's clip as it is to be read, whatever the working folder is by then."""
+        clip = line.clip
+        if self._averages and clip.channel == "mean":
+            clip = clip.with_channel(None)
+        if isinstance(clip.source, Command) and not self._allow_commands:
+            return self._as_a_pipe(clip.source, clip, line.origin)
+        source = self._in_full(clip.source)
+        return clip if source is clip.source else Clip(source, clip.member, clip.transforms)
+
+    def _as_a_pipe(self, command: Command, clip: Clip, origin: str) -> Clip:
         from melfeat.sources.usual_pipes import Unsupported
 
         try:
-            return self._file_behind(command)
+            return Clip(*without_running(command.script, command.folder), clip.transforms)
+        except DataError as error:
+            raise UsageError(f"{origin}: {error}") from None
         except Unsupported as word:
             raise UsageError(
                 f"{origin}: a command runs only with --allow-commands; melfeat does the usual "
@@ -154,7 +154,7 @@ class Planner:
     def _named(self, path: str, place: str, speaker: str | None) -> Utterance:
         """An utterance that takes its id from `place`, which is the end of its file's path."""
         name = without_ending(place)
-        return Utterance(id_from_name(name), File(path), name + self._ending, None, None, speaker)
+        return Utterance(id_from_name(name), Clip(File(path)), name + self._ending, speaker)
 
     def _relative_path(self, path: str, corpus: str | None) -> str:
         """The part of a file's path that names its utterance."""
@@ -204,8 +204,8 @@ class Planner:
         return "/".join(parts)
 
 
-def _in_full(file: File) -> File:
-    return file if (path := absolute(file.path)) is file.path else file._replace(path=path)
+def _in_full(source: Source) -> Source:
+    return source.in_full()
 
 
 def _as_speaker(speaker: str) -> str:

@@ -56,7 +56,7 @@ def from_mask(mask: str, utterances: list[Utterance], typed: list[str], is_list:
         raise UsageError(f"--mask {quoted(mask)}: needs a %, and at most {MAX_STARS} *")
     speakers, has_warned = [], False
     for utterance, name in zip(utterances, typed, strict=True):
-        path = str(utterance.recording)
+        path = utterance.clip.name
         names = utterance.target, path, path.rpartition("/")[2], name
         if (speaker := masks.capture(mask, names)) is None:
             raise UsageError(

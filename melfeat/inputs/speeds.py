@@ -34,7 +34,7 @@ def stray_numbers(paths: tuple[str, ...]) -> list[str]:
 def refuse_copies(utterances: list[Utterance], speeds: tuple[float, ...]) -> None:
     """Of a list that has an utterance beside its copy, as Kaldi's perturbed folders do."""
     prefixes = tuple(prefix_of(speed) for speed in speeds if speed != 1)
-    if named := [u.id for u in utterances if not u.speed and u.id.startswith(prefixes)]:
+    if named := [u.id for u in utterances if not u.clip.speed and u.id.startswith(prefixes)]:
         ids = {utterance.id for utterance in utterances}
         if copy := next((id for id in named if id.partition("-")[2] in ids), None):
             raise UsageError(
@@ -56,19 +56,18 @@ def copies(utterance: Utterance, speeds: tuple[float, ...]) -> Iterator[Utteranc
 
     An utterance that has a speed already, from a line of failed.scp, keeps that and its target.
     """
-    if utterance.speed:
+    if utterance.clip.speed:
         yield _named(utterance)
         return
     for speed in speeds or (1,):
         if speed == 1:
             yield utterance
         else:
-            yield _named(
-                utterance._replace(speed=speed, target=prefix_of(speed) + utterance.target)
-            )
+            clip, target = utterance.clip.with_speed(speed), prefix_of(speed) + utterance.target
+            yield _named(utterance._replace(clip=clip, target=target))
 
 
 def _named(copy: Utterance) -> Utterance:
-    prefix = prefix_of(copy.speed)
+    prefix = prefix_of(copy.clip.speed)
     speaker = copy.speaker and sys.intern(prefix + copy.speaker)
     return copy._replace(id=prefix + copy.id, speaker=speaker)

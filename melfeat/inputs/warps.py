@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from melfeat.clips.utterance import Unknown, Utterance
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.config.build import check_vtln_cut_offs
 from melfeat.config.keys import KEYS
@@ -74,7 +74,7 @@ def _with_factors(
 
 
 def _warped(utterance: Utterance, factor: str | None, table: WarpTable) -> Utterance:
-    if isinstance(utterance.recording, Unknown):
+    if not utterance.clip.source.is_known:
         return utterance
     if table.is_by_speaker and not utterance.speaker:
         advice = "give --utt2spk, --speaker-folder or --speaker-pattern"

@@ -4,34 +4,27 @@ import os
 from contextlib import suppress
 from itertools import chain
 
-from melfeat import names
-from melfeat.clips.utterance import (
-    Command,
-    Failure,
-    File,
-    Recording,
-    Unknown,
-    Utterance,
-    id_from_target,
-)
-from melfeat.config import Config
+from melfeat import frozen_spellings, names
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Failure, Utterance, id_from_target
 from melfeat.errors import UsageError
 from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs import clashes
-from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter, name_crc
+from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.guard import Guard
-from melfeat.inputs.line import file_behind
-from melfeat.jobs.corrections import is_corrected
+from melfeat.jobs.staleness import has_gone_stale
+from melfeat.sources.unknown import Unknown
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, recency, state_of
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 
 STALE = "its source or its file has changed since an earlier run listed it; retry failed.scp"
 LOST = (
     "its features are missing or damaged, and its source cannot be found to make them again; "
     "restore the source, and retry failed.scp"
 )
+_UNRECORDED = Clip(Unknown("an unrecorded source"))
 
 
 class Earlier:
@@ -57,7 +50,7 @@ class Earlier:
         everything = [*(entry.utterance for entry in self.kept), *self.stale, *plan]
         if self.style is not ListStyle.PATHS:
             clashes.check_ids(everything, self.style.escape_id)
-        sources = (str(utterance.recording) for utterance in everything)
+        sources = (utterance.clip.source.file for utterance in everything)
         guard = Guard(chain(sources, (f"{out}/{name}" for name in names.RESERVED)))
         for utterance in everything:
             guard.check(f"{out}/{utterance.target}")
@@ -73,19 +66,19 @@ class Earlier:
             entry = layout.confirm(known)
             if new and entry and not _is_same_source(entry, new, fingerprint):
                 raise UsageError(
-                    f"{layout.folder.path}/{target} holds {entry.utterance.source}, and --add "
-                    f"would replace it with {new.source}. If they are different utterances, keep "
+                    f"{layout.folder.path}/{target} holds {entry.utterance.clip}, and --add "
+                    f"would replace it with {new.clip}. If they are different utterances, keep "
                     "them apart with --root; if the new one is to replace the old, give the whole "
                     "corpus without --add"
                 )
             if new:
                 continue
             if not known:
-                unknown = Utterance(id_from_target(target), Unknown("an unrecorded source"), target)
+                unknown = Utterance(id_from_target(target), _UNRECORDED, target)
                 self.lost.append(Failure(unknown, LOST))
                 continue
             latest = entry or max(known, key=recency)
-            changed = is_outdated(latest, config, fingerprint)
+            changed = has_gone_stale(config, latest, fingerprint)
             is_in_reach = changed is not None
             if entry and not changed:
                 self.kept.append(entry)
@@ -97,41 +90,22 @@ class Earlier:
                 self.lost.append(Failure(latest.utterance, LOST))
 
 
-def is_outdated(entry: Entry, config: Config, fingerprint: Fingerprinter) -> bool | None:
-    """Whether it would come out otherwise now. None if its source is out of reach."""
-    changed = fingerprint.has_changed(entry.utterance, entry.fingerprint)
-    if changed is False:
-        return is_corrected(config, entry.utterance, entry.summary.revision)
-    return changed
-
-
 def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) -> bool:
     """Whether the new utterance is the old one again, though its audio may have been edited."""
-    old = entry.utterance
-    if isinstance(old.recording, Unknown):
-        return entry.fingerprint.name_crc == name_crc(new)
-    was, is_now = ((str(u.segment), u.channel, u.speed, u.cut) for u in (old, new))
-    if was != is_now:
-        return False
-    if old.recording == new.recording or _as_file(old.recording) == _as_file(new.recording):
+    if entry.utterance.clip == new.clip:
         return True
-    if isinstance(old.recording, File) and isinstance(new.recording, File):
-        try:
-            is_same_file = _is_same_file(old.recording.path, entry.fingerprint, new.recording.path)
-        except OSError:
-            return False
-        return is_same_file and old.recording[1:] == new.recording[1:]
+    if not entry.utterance.clip.source.is_known:
+        return entry.fingerprint.name_crc == frozen_spellings.name_crc(str(new.clip))
+    # A length that a manifest states for a whole file is no part of which audio it is.
+    was, now = (clip.with_trim(clip.segment).key for clip in (entry.utterance.clip, new.clip))
+    if was == now or (was.member, was.transforms) != (now.member, now.transforms):
+        return was == now
+    if was.source.path_of(was.member) and now.source.path_of(now.member):
+        with suppress(OSError):
+            return _is_same_file(was.source.file, entry.fingerprint, now.source.file)
+        return False
     # The same command may be given from another folder.
-    return fingerprint.has_changed(new, entry.fingerprint) is False
-
-
-def _as_file(recording: Recording) -> Recording:
-    """One of the usual pipes is the same source whether it is run or not."""
-    from melfeat.sources.usual_pipes import Unsupported
-
-    with suppress(Unsupported):
-        return file_behind(recording) if isinstance(recording, Command) else recording
-    return recording
+    return fingerprint.again(new, entry.fingerprint) == entry.fingerprint
 
 
 def _is_same_file(old: str, then: Fingerprint, new: str) -> bool:

@@ -11,9 +11,10 @@ from melfeat.formats import feature_lists
 from melfeat.jobs.earlier import Earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.survey import Survey
-from melfeat.store import cleanup, idle, lists, owner, shards
+from melfeat.store import cleanup, idle, lists, owner, protection, shards
 from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, digest
+from melfeat.store.listing import Listing
 from melfeat.store.run import Run
 from melfeat.workers import dispatch
 from melfeat.workers.task import Output, Pool, Progress, RunContext, Task
@@ -69,6 +70,8 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
         survey.look()
     if options.shard and _finds_list_outdated(survey):
         lists.withdraw(run)
+    if survey.replaces_files:  # a kill would else leave old cuts that name other audio's features
+        protection.remove_cut_list(run)
     for ending in "json", "idle":  # only now, as these say that this run's part was finished
         run.remove(f"{folder.prefix}.{ending}")
     if survey.plan.cut_lists:
@@ -93,7 +96,7 @@ def _finds_list_outdated(survey: Survey) -> bool:
     if os.path.exists(f"{folder.prefix}.json"):
         return False  # its report is still there, so the list is that of its merge
     # The list is another run's, so check all of it, as --add would.
-    listed = Earlier(survey.layout, lists.Listing(add=True), folder.entries(), [])
+    listed = Earlier(survey.layout, Listing(add=True), folder.entries(), [])
     return bool(listed.stale or listed.lost)
 
 

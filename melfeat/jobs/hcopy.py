@@ -94,9 +94,9 @@ def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
 def _size(source: Utterance, guard: Guard) -> int:
     """The guard gets to know the source, also if it is missing."""
     try:
-        return guard.stat(str(source.recording)).st_size
+        return guard.stat(source.clip.own_file).st_size
     except OSError:
-        guard.add([str(source.recording)])
+        guard.add([source.clip.own_file])
         return 0
 
 
@@ -120,7 +120,7 @@ def _check_targets(utterances: list[Utterance], guard: Guard, config: Config) ->
 def _target_is_audio(utterance: Utterance, config: Config) -> bool:
     """Of a target that exists. Headerless audio shows only by having the source's ending."""
     target, content = utterance.target, sniff.peek(utterance.target)
-    if config.source_format == "raw" and ending(str(utterance.recording)) == ending(target):
+    if config.source_format == "raw" and ending(utterance.clip.own_file) == ending(target):
         return bool(os.path.getsize(target)) and not content
     if content is sniff.HTK_WAVEFORM and not config.analyses:
         return False  # what this very command wrote the last time

@@ -8,8 +8,9 @@ from melfeat.clips.utterance import Failure
 from melfeat.errors import DataError, UsageError, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.jobs.earlier import STALE, Earlier, is_outdated
+from melfeat.jobs.earlier import STALE, Earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
+from melfeat.jobs.staleness import has_gone_stale
 from melfeat.store import cleanup, owner, shards
 from melfeat.store.entry import Entry, crc_of
 from melfeat.store.folder import Folder, output_subfolders, recorded
@@ -136,15 +137,15 @@ def _check_current(layout: Layout, reports: list[ShardReport], deleted: Containe
     for report in reports:
         for entry in report.finished:
             utterance, number = entry.utterance, report.shard.number
-            changed = is_outdated(entry, folder.config, fingerprint)
+            changed = has_gone_stale(folder.config, entry, fingerprint)
             any_in_reach |= changed is not None
             if changed:
-                faults.setdefault(number, f"{utterance.source} has changed since, or melfeat has")
+                faults.setdefault(number, f"{utterance.clip} has changed since, or melfeat has")
             elif not (utterance.target in deleted or layout.confirm([entry])):
                 path = f"{folder.path}/{entry.place.file.path}"
                 faults.setdefault(number, f"{path} has been lost or changed since")
             elif changed is None:
-                out_of_reach.setdefault(number, f"{utterance.source} has gone since")
+                out_of_reach.setdefault(number, f"{utterance.clip} has gone since")
     # The machine that merges need not see the audio. But if it sees some, the rest has gone.
     if any_in_reach:
         faults = out_of_reach | faults

@@ -26,7 +26,7 @@ from melfeat.pipeline.features import Features, kind_of
 from melfeat.pipeline.moments import Moments
 from melfeat.store.collection import Collection
 from melfeat.store.folder import Folder, digest, recorded
-from melfeat.workers.reader import Analysed, Reader
+from melfeat.workers.analyser import Analysed, Analyser
 from melfeat.workers.task import Progress, Step
 
 STATISTICS_VERSION = 1
@@ -191,14 +191,14 @@ def _checked(features: Features, kind: str, size: int) -> Features:
 
 
 def _normalise(
-    moments: Moments, variance: bool, kind: str, size: int, stored: Analysed, _: Reader
+    moments: Moments, variance: bool, kind: str, size: int, stored: Analysed, _: Analyser
 ) -> Analysed:
     features = _checked(stored.features, kind, size)
     return stored._replace(features=features.map(moments.normaliser(True, variance).apply))
 
 
 def _remove_bias(
-    codebooks: list[Array], kind: str, size: int, stored: Analysed, _: Reader
+    codebooks: list[Array], kind: str, size: int, stored: Analysed, _: Analyser
 ) -> Analysed:
     features = _checked(stored.features, kind, size)
     subtract = partial(bias.subtract, bias.estimate(features.blocks, codebooks))

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import groupby, islice
 
-from melfeat.clips.utterance import Failure, File, Recording, Utterance
+from melfeat.clips.clip import Clip, Recording
+from melfeat.clips.utterance import Failure, Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected_warnings, warn
 from melfeat.jobs.survey import Survey
@@ -20,17 +21,16 @@ class Headers:
     def __init__(self) -> None:
         self._known: dict[object, float | str] = {}
 
-    def rate_or_fault(self, config: Config, recording: Recording) -> float | str:
+    def rate_or_fault(self, config: Config, clip: Clip) -> float | str:
         """Return the sample rate, or what is wrong with the file. It is 0 for stored features, and
         for what cannot be looked at without running a command or using up a pipe."""
-        from melfeat.clips.reading import Recordings, decoding_of
+        from melfeat.clips.reading import decoding_of, rate_of
 
-        if config.source_command or not isinstance(recording, File) or _is_pipe(recording.path):
+        if config.source_command or not clip.source.file or _is_pipe(clip.source.file):
             return 0
-        if (key := (decoding_of(config), recording)) not in self._known:
+        if (key := (decoding_of(config), clip.recording)) not in self._known:
             try:
-                with collected_warnings():
-                    self._known[key] = Recordings(config, os.getcwd()).rate_of(recording)
+                self._known[key] = rate_of(clip, config)
             except (MelfeatError, OSError) as error:
                 self._known[key] = cause(error)
         return self._known[key]
@@ -43,7 +43,7 @@ def preview(
     survey.look()
     new, failing = [], list(survey.failed)
     for utterance in (task.utterance for task in survey.tasks):
-        found = headers.rate_or_fault(survey.folder.config, utterance.recording)
+        found = headers.rate_or_fault(survey.folder.config, utterance.clip)
         if isinstance(found, str):
             failing.append(Failure(utterance, found))
         else:
@@ -61,8 +61,10 @@ def refuse_impossible_configs(surveys: Iterable[Survey]) -> None:
     headers = Headers()
     for survey in surveys:
         config = survey.folder.config
-        recordings = (utterance.recording for utterance in survey.plan.utterances)
-        found = (headers.rate_or_fault(config, recording) for recording in _first_few(recordings))
+        recordings = (utterance.clip.recording for utterance in survey.plan.utterances)
+        found = (
+            headers.rate_or_fault(config, Clip(*recording)) for recording in _first_few(recordings)
+        )
         rates = {rate for rate in found if rate and not isinstance(rate, str)}
         faults = []
         for rate in sorted(rates):

@@ -1,18 +1,18 @@
 """The end of a whole run, or of a merge: decide what is listed, and write the lists."""
 
 from collections import Counter
-from operator import attrgetter
 
 from melfeat import names
-from melfeat.clips.utterance import Failure, Unknown
+from melfeat.clips.utterance import Failure
 from melfeat.errors import counted, counted_are, warn
 from melfeat.inputs.fingerprint import Fingerprinter
+from melfeat.inputs.lists.failed import read_record
 from melfeat.jobs.earlier import Earlier
 from melfeat.store import cleanup, lists
 from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
 from melfeat.store.layouts import every_layout, layout_of
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 from melfeat.store.run import Run
 from melfeat.store.shards import utterances_of
 
@@ -34,7 +34,7 @@ def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Fail
     votes = Counter(entry.summary.rate for entry in voters)
     first = min(voters, key=lambda entry: (-votes[entry.summary.rate], entry.utterance.target))
     usual, example = first.summary.rate, first.utterance
-    name = example.target if isinstance(example.recording, Unknown) else example.source
+    name = example.clip if example.clip.source.is_known else example.target
     others = f"{name} and {votes[usual] - 1} more have" if votes[usual] > 1 else f"{name} has"
     reason = f"but {others} {usual:g} Hz; to resample, add --set sample_rate={usual:g} --force"
     return [
@@ -69,7 +69,7 @@ def publish(
     doomed = {
         utterance.target
         for utterance, _ in failed
-        if not fingerprint.is_out_of_reach(utterance) or isinstance(utterance.recording, Unknown)
+        if not fingerprint.is_out_of_reach(utterance) or not utterance.clip.source.is_known
     }
     layout, unused = layout_of(folder), set[str]()
     for each in every_layout(folder):
@@ -94,15 +94,15 @@ def publish(
 
 def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]) -> list[Failure]:
     """Those that this run has not tried again. They stay in failed.scp, or they would be lost."""
-    if not (failures := lists.read_failures(folder.path)):
+    if not (failures := read_record(folder.path)):
         return []
     tried = utterances_of(listed, failed)
-    audio_of = attrgetter("recording", "span", "speed", "cut")
-    targets, sources = {u.target for u in tried}, set(map(audio_of, tried))
+    # A recording that failed as a whole may since have been made as one utterance for each channel.
+    targets, clips = {u.target for u in tried}, {u.clip.with_channel(None).key for u in tried}
     unrepaired = [
         Failure(u, reason)
         for u, reason in failures
-        if u.target not in targets and (u.channel or audio_of(u) not in sources)
+        if u.target not in targets and u.clip.key not in clips
     ]
     if unrepaired:
         found = f"{counted(len(unrepaired), 'failure')} of earlier runs"

@@ -5,14 +5,16 @@ from contextlib import closing
 
 import numpy as np
 
-from melfeat.clips.reading import Recordings
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.reading import ClipReader
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config, load_config
 from melfeat.config.layers import Layers
 from melfeat.dsp import Array
 from melfeat.errors import Advice, DataError, UsageError, collected_warnings, warn
 from melfeat.paths import absolute
-from melfeat.workers.reader import Reader
+from melfeat.sources.file import File
+from melfeat.workers.analyser import Analyser
 
 
 def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array:
@@ -24,13 +26,13 @@ def extract_file(path: str | os.PathLike[str], config: Layers = "mlpc") -> Array
     config = config if isinstance(config, Config) else load_config(config)
     if config.source_command:
         raise UsageError("source_command (HWAVEFILTER) runs only on the command line")
-    utterance = Utterance("", File(absolute(os.fspath(path))), "", name=os.fspath(path))
+    utterance = Utterance("", Clip(File(absolute(os.fspath(path)))), "", name=os.fspath(path))
     try:
         with (
-            closing(Recordings(config, os.getcwd())) as recordings,
+            closing(ClipReader(config)) as reader,
             collected_warnings() as warnings,
         ):
-            values = Reader(config, recordings).analyse(utterance).features.whole()
+            values = Analyser(config, reader).analyse(utterance).features.whole()
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     for message in dict.fromkeys(warnings):

@@ -5,12 +5,14 @@ import os
 import numpy as np
 
 from melfeat.audio import sniff
-from melfeat.clips.utterance import Unknown, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance
 from melfeat.errors import MelfeatError, UsageError, quoted
 from melfeat.formats import atomic, cepsnorm, feature_files, feature_lists, kaldi
 from melfeat.inputs import clashes, masks
 from melfeat.jobs.normalise import Document, check_replaceable, not_statistics
 from melfeat.paths import absolute
+from melfeat.sources.unknown import Unknown
 from melfeat.text import one_word
 
 
@@ -32,7 +34,7 @@ def save_htk(folder: str, document: Document) -> None:
     """As `HCompV -c FOLDER -q nmv` does. Each file serves for both means and variances."""
     speakers = document["speakers"]
     clashes.check_files_differ(
-        (Utterance(s, Unknown(s), s) for s in speakers), os.path.abspath(folder)
+        (Utterance(s, Clip(Unknown(s)), s) for s in speakers), os.path.abspath(folder)
     )
     for speaker in speakers:
         check_replaceable(os.path.join(folder, speaker), b"<CEPSNORM>")

@@ -7,22 +7,22 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple, cast
 
-from melfeat.clips.utterance import Failure, File, Utterance
+from melfeat.clips.utterance import Failure, Utterance
 from melfeat.config import Config
 from melfeat.config.keys import KEYS
 from melfeat.errors import UsageError, cause, some_of, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
-from melfeat.jobs.corrections import is_corrected, was_not_resampled
 from melfeat.jobs.earlier import STALE, Earlier
+from melfeat.jobs.staleness import is_stale
 from melfeat.paths import has_line_break
 from melfeat.store import idle, protection, shards
 from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
 from melfeat.store.folder import WHOLE, Folder
 from melfeat.store.layouts import layout_of
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 from melfeat.store.shards import Shard
 from melfeat.workers import dispatch
 from melfeat.workers.task import Step, Task, Workers
@@ -68,6 +68,7 @@ class Survey:
         self.finished: list[Entry] = []
         self.failed: list[Failure] = []
         self.tasks: list[Task] = []
+        self.replaces_files = False  # whether any task's target is a file that exists
 
     def _plan_cut_list(self) -> None:
         from melfeat.store import cuts
@@ -80,7 +81,8 @@ class Survey:
             cuts.warn_of_absence(reason)
             self.plan = self.plan._replace(cut_lists=())
         else:
-            listing = options.listing._replace(cuts=[manifest.digest for manifest in manifests])
+            digests = [manifest.digest for manifest in manifests]
+            listing = options.listing._replace(cuts=digests, cuts_folder=manifests[0].folder)
             self.options = options._replace(listing=listing)
 
     def look(self, may_stop_early: bool = False) -> bool:
@@ -95,8 +97,8 @@ class Survey:
                 return False
         everything = self.plan.utterances
         if folder.config.channel == "each":  # only this run's part has been split into channels
-            split = {utterance.recording for utterance in utterances}
-            everything = utterances + [u for u in everything if u.recording not in split]
+            split = {utterance.clip.recording for utterance in utterances}
+            everything = utterances + [u for u in everything if u.clip.recording not in split]
         is_part = self.options.shard and not listing.add
         entries = folder.entries({u.target for u in utterances}.__contains__ if is_part else None)
         self.earlier = Earlier(self.layout, listing, entries, everything)
@@ -144,7 +146,7 @@ class Survey:
             return [], []
         renewed, refused = [], list(self.earlier.lost)
         for utterance in self.earlier.stale:
-            if self.options.allow_commands or isinstance(utterance.recording, File):
+            if self.options.allow_commands or not utterance.clip.source.is_command:
                 renewed.append(utterance)
             else:
                 refused.append(Failure(utterance, f"{STALE} with --allow-commands"))
@@ -175,6 +177,7 @@ class Survey:
                     changed.append(target)
                 elif target in files:
                     unknown.add(target)
+        self.replaces_files = bool(changed or unknown)
         older = self.folder.entries_of_other_settings(unknown.__contains__) if unknown else {}
         foreign = sorted(unknown.difference(older))
         protection.check_targets(self.folder, [*changed, *older], foreign, self.options.force)
@@ -182,36 +185,13 @@ class Survey:
     def _up_to_date(
         self, utterance: Utterance, source: Fingerprint, known: list[Entry]
     ) -> Entry | None:
-        """Of the `known` entries for its target, one whose file would come out the same now.
-
-        A Kaldi archive holds the id too, and `cmvn apply` chooses statistics by the speaker.
-        """
-        config = self.folder.config
-        fitting = [
-            entry
-            for entry in known
-            if (
-                entry.fingerprint == source
-                or self._was_whole_anyway(utterance, entry)
-                or was_not_resampled(config, utterance, entry)
-            )
-            and (config.output_format != "kaldi" or entry.utterance.id == utterance.id)
-            and (not config.applied or entry.utterance.speaker == utterance.speaker)
-            and not is_corrected(config, utterance, entry.summary.revision)
-        ]
+        """Return one of its target's `known` entries whose file would come out the same now."""
+        fitting = [e for e in known if not is_stale(self.folder.config, e, utterance, source)]
         if not (entry := self.layout.confirm(fitting)):
             return None
         if (summary := entry.summary).revision < REVISION:
             summary = summary._replace(revision=REVISION)
         return Entry(utterance, source, summary, entry.place)
-
-    def _was_whole_anyway(self, utterance: Utterance, entry: Entry) -> bool:
-        """Whether the entry has the whole recording, and the utterance only adds its length."""
-        span, seconds = utterance.span, entry.summary.seconds * (utterance.speed or 1)
-        if not (span and seconds and span.is_all_of(seconds)):
-            return False
-        whole = utterance._replace(span=None)
-        return Fingerprinter(self.folder.config).has_changed(whole, entry.fingerprint) is False
 
 
 def _open_folder(out: str, config: Config, options: Options) -> Folder:

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +16,15 @@ from melfeat.errors import DataError, collected_warnings, warn
 from melfeat.methods.common import TINY
 from melfeat.methods.interface import LogMelMethod
 from melfeat.pipeline import signal
-from melfeat.pipeline.features import Features, RowBuffer, Rows, frame_period, kind_of, vector_size
+from melfeat.pipeline.batch import FeatureBatch, SignalBatch
+from melfeat.pipeline.features import (
+    Features,
+    RowBuffer,
+    block_frames,
+    frame_period,
+    kind_of,
+    vector_size,
+)
 from melfeat.pipeline.finish import Finisher
 from melfeat.pipeline.framing import Edges, Framer, framing_for
 from melfeat.pipeline.resampling import resample, steps_between
@@ -28,7 +35,8 @@ if TYPE_CHECKING:
 
 # A multiple of the SIMD width, but not a power of two, which would cause cache conflicts.
 BLOCK_FRAMES = 1040
-SHORT_FRAMES = 200
+# A batch has at most so many frames and samples, so that it stays in the processor's cache.
+BATCH_FRAMES, BATCH_SAMPLES = 3 * BLOCK_FRAMES, 1 << 19
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
 
 
@@ -89,7 +97,7 @@ class Extractor:
                 "set one, such as TARGETKIND = MFCC_0"
             )
         method = methods.find(config.method)
-        self._shortest, self._longest = 1, 0
+        self._batched_lengths = range(0)  # of the signals that may go into a batch
         self._pitch: Pitch | None = None
         self._floor: PeakFloor | None = None
         self._analyses = config.analyses  # which is too slow to ask for each signal
@@ -97,7 +105,6 @@ class Extractor:
             self.framing = framing = framing_for(config, self.rate)
             self.edges = Edges.of(config, framing.length, framing.shift)
             self.finisher = Finisher(config, frame_period(config, self.rate), kind_of(config))
-            self._size = vector_size(config)
         if config.pitch_values:
             from melfeat.pipeline import pitch
 
@@ -110,11 +117,17 @@ class Extractor:
                 prepare, self._floor = method.log_outputs, peak_floor.PeakFloor(config, method)
             self._method = prepare(config, self.rate, framing.length)
             self._energy_framing = framing_for(config, self.rate, is_raw=config.raw_energy)
-            # Dither depends on a frame's number, and pitch on its neighbours, so signals that need
-            # either cannot be laid end to end. Nor are those whose length is yet to change.
-            if not (self.resamplings or config.append_zeros or config.dither or self._pitch):
-                self._shortest = max(framing.length, framing.shift, self.edges.fewest_samples)
-                self._longest = SHORT_FRAMES * framing.shift
+            if not self._pitch:  # whose values depend on a frame's neighbours
+                self._prepare_batches()
+
+    def _prepare_batches(self) -> None:
+        config, (length, shift, *_) = self.config, self.edges
+        # An utterance of more than one block has its means summed in another order.
+        one_block = block_frames(max(vector_size(config), config.num_filters))
+        self._batch_shifts = min(BATCH_FRAMES, BATCH_SAMPLES // shift, one_block)
+        shortest = self.edges.fewest_samples if self.edges.filling else length
+        most_padding = max(self.edges.spare, 0) + length
+        self._batched_lengths = range(shortest, self._batch_shifts * shift - most_padding)
 
     def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
         """One channel at the rate of analysis: the config's, unless `channel` says which."""
@@ -127,7 +140,10 @@ class Extractor:
         self, blocks: Iterable[Array], spill: bool = False, channel: int | str | None = None
     ) -> Features:
         """The result does not depend on how the samples are divided into blocks."""
-        samples = self.samples(blocks, channel)
+        return self.of_samples(self.samples(blocks, channel), spill)
+
+    def of_samples(self, samples: Iterable[Array], spill: bool) -> Features:
+        """Return the features of what `samples` gives. With `spill`, long ones use a file."""
         if self._analyses:
             return self.finisher(self._static_values(samples, spill))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
@@ -146,34 +162,34 @@ class Extractor:
             return self._pitch.alone(samples, spill)
         return self._pitch.beside(of_method, samples, spill)
 
-    def is_short(self, samples: int) -> bool:
-        """Whether a signal of this length may go to `code_together`."""
-        return self._shortest <= samples <= self._longest
+    def padded_if_short(self, samples: Iterator[Array], taken: list[Array]) -> list[Array] | None:
+        """Return a signal as the pieces that `SignalBatch.add` takes, or None if it fits no batch.
 
-    def features_of(self, samples: int, rows: Rows) -> Features:
-        """The features of so many samples, whose values `rows` will give."""
-        finish = self.finisher
-        return Features(self.edges.frames(samples), self._size, finish.period, finish.kind, rows)
-
-    def code_together(self, signals: list[Array]) -> list[Array]:
-        """The values that `code` gives for each of several short mono signals of one type.
-
-        They are laid end to end, each starting on a frame. That fills the vectors, and spares most
-        of the calls; the few frames that straddle two signals are dropped.
+        It reads only as far as it must to tell, and appends those blocks to `taken`.
         """
-        shift = self.framing.shift
-        if self.edges.filling:
-            signals = [padded for x in signals for padded in self.edges.padded([x])]
-        starts = [0, *accumulate(-(-len(x) // shift) for x in signals)]
-        line = np.zeros(starts[-1] * shift, signals[0].dtype)
-        for start, x in zip(starts, signals, strict=False):
-            line[start * shift : start * shift + len(x)] = x
-        statics, count = self._frames(line, 0), self.framing.count
-        lengths = zip(starts, map(len, signals), strict=False)
-        utterances = [slice(at, at + count(length)) for at, length in lengths]
+        length = 0
+        for block in samples:
+            taken.append(block)
+            if (length := length + len(block)) >= self._batched_lengths.stop:
+                return None
+        if length not in self._batched_lengths:
+            return None
+        return self.edges.pieces(taken[0] if len(taken) == 1 else np.concatenate(taken))
+
+    def new_batch(self, dtype: np.dtype[np.generic]) -> SignalBatch:
+        return SignalBatch(self.framing, dtype, self._batch_shifts)
+
+    def of_batch(self, signals: SignalBatch) -> FeatureBatch:
+        """Return for each of the signals the values that `code` would."""
+        blocks = [self._analyse(frames) for frames in signals.frames(BLOCK_FRAMES)]
+        statics, offsets = (
+            blocks[0] if len(blocks) == 1 else np.concatenate(blocks),
+            signals.offsets,
+        )
         if self._floor:
-            return [self.finisher.whole(self._floor.whole(statics[its])) for its in utterances]
-        return self.finisher.each(statics, utterances)
+            statics = self._floor.of_batch(statics, offsets)
+        values = self.finisher.of_batch(statics, offsets)
+        return FeatureBatch(values, offsets, self.finisher.period, self.finisher.kind)
 
     def framer(self) -> Framer:
         """Return what turns one padded signal into static values."""
@@ -186,13 +202,17 @@ class Extractor:
         framer.finish()
 
     def _frames(self, samples: Array, first: int) -> Array:
+        return self._analyse(Frames(samples, self.framing, first))
+
+    def _analyse(self, frames: Frames) -> Array:
+        """Return the frames' static values, as float32 (frames, size)."""
         found: list[Array] | None = [] if self.config.energy and self.config.raw_energy else None
-        values = self._method(Frames(samples, self.framing, first, found))
+        values = self._method(frames if found is None else frames._replace(raw_energy=found))
         if self.config.energy:
             if found:  # on the 16-bit scale
                 energy = found[0] * (self.config.sample_scale / 32768) ** 2
             else:
-                energy = dsp.energy(Frames(samples, self._energy_framing, first))
+                energy = dsp.energy(frames._replace(framing=self._energy_framing))
             if least := self.config.least_energy:
                 logarithm = dsp.log(energy, max(least, TINY))
             else:

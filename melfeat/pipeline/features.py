@@ -108,6 +108,16 @@ def vector_size(config: Config) -> int:
     return int(plain + config.c0 + config.energy + config.pitch_values) * (config.deltas + 1)
 
 
+def nameless_file(owner: object) -> IO[bytes]:
+    """Open a temporary file, which is closed and gone when its owner is no longer used."""
+    import tempfile
+    import weakref
+
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    weakref.finalize(owner, file.close)
+    return file
+
+
 class RowBuffer:
     """Rows that are appended and then read. If it may, a large table moves to a nameless file."""
 
@@ -127,12 +137,7 @@ class RowBuffer:
             self._spill()
 
     def _spill(self) -> None:
-        import tempfile
-        import weakref
-
-        if not self._file:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
+        self._file = self._file or nameless_file(owner=self)
         self._file.writelines(block.tobytes() for block in self._held)
         self._held.clear()
 

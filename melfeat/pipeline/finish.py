@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,12 +48,13 @@ class Finisher:
         """For an utterance of one block."""
         return self._finish(statics, *self._measure(lambda: (statics,)))
 
-    def each(self, statics: Array, utterances: list[slice]) -> list[Array]:
-        """For several utterances in one block."""
+    def of_batch(self, statics: Array, offsets: list[int]) -> Array:
+        """Finish the utterances of a batch, which start at the offsets. It changes `statics`."""
         if self._centres or self._scales_energy:
-            return [self.whole(statics[frames]) for frames in utterances]
-        statics = self._reordered(statics)
-        return [self._with_deltas(statics[frames]) for frames in utterances]
+            for start, stop in pairwise(offsets):
+                x = statics[start:stop]
+                self._normalise(x, *self._measure(partial(list, [x])))
+        return self._with_deltas(self._reordered(statics), np.array(offsets, np.intp))
 
     def _measure(
         self, blocks: Callable[[], Iterable[Array]]
@@ -74,10 +77,10 @@ class Finisher:
         leading, rest, pitch = x[:, end:][:, ::-1], x[:, self._pitch : end], x[:, : self._pitch]
         return np.concatenate([leading, rest, pitch], axis=1)
 
-    def _with_deltas(self, x: Array) -> Array:
+    def _with_deltas(self, x: Array, offsets: Array | None = None) -> Array:
         if not self.context_frames:
             return x
-        return dsp.deltas(x, self._windows, self.config.simple_deltas)
+        return dsp.deltas(x, self._windows, self.config.simple_deltas, offsets)
 
     def _normalise(self, x: Array, moments: Moments | None, peak: float | None) -> Array:
         config = self.config

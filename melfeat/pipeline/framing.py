@@ -105,18 +105,31 @@ class Edges(NamedTuple):
             last = block
         yield padding.finish(last)
 
+    def pieces(self, x: Array) -> list[Array]:
+        """Return what `padded` gives for a whole signal that has a frame, but in several pieces."""
+        if not self.filling:
+            return [x]
+        end = (self.frames(len(x)) - 1) * self.shift + self.length
+        return self._extension(x, self.before, end - self.before - len(x))
+
     def extended(self, x: Array, before: int, after: int) -> Array:
         """Extend a signal by so many samples at each end; a negative number takes samples away."""
+        pieces = self._extension(x, before, after)
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+    def _extension(self, x: Array, before: int, after: int) -> list[Array]:
         start, end = max(before, 0), max(after, 0)
-        if self.filling == "constant":
-            x = np.concatenate([np.zeros(start, x.dtype), x, np.zeros(end, x.dtype)])
-        elif len(x) <= max(start, end):
+        if len(x) <= max(abs(before), abs(after)):
             x = np.pad(x, (start, end), self.filling or "constant")
-        elif start or end:  # the same as np.pad, which would take a tenth of a short file's time
-            skipped = int(self.filling == "reflect")
-            head, foot = x[skipped:][:start], x[::-1][skipped:][:end]
-            x = np.concatenate([head[::-1], x, foot])
-        return x[start - before : len(x) - (end - after)]
+            return [x[start - before : len(x) - (end - after)]]
+        # The same as np.pad gives, which would take a tenth of a short file's time.
+        middle = x[start - before : len(x) - (end - after)]
+        if not (start or end):
+            return [middle]
+        if self.filling == "constant":
+            return [np.zeros(start, x.dtype), middle, np.zeros(end, x.dtype)]
+        skipped = int(self.filling == "reflect")
+        return [x[skipped:][:start][::-1], middle, x[::-1][skipped:][:end]]
 
 
 class Padding:

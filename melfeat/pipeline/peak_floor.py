@@ -1,5 +1,7 @@
 """The floor below the utterance's peak, which Whisper and librosa put under the log filters."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from melfeat import dsp
@@ -27,12 +29,24 @@ class PeakFloor:
         """For an utterance of one block."""
         return self._statics(rows, self._peak(rows))
 
+    def of_batch(self, rows: Array, offsets: list[int]) -> Array:
+        """Give each utterance of a batch the floor below its own peak."""
+        utterances = (rows[start:stop] for start, stop in pairwise(offsets))
+        floored = np.concatenate([self._floored(its, self._peak(its)) for its in utterances])
+        return self._from_floored(floored, rows)
+
     def _peak(self, rows: Array) -> float:
         return float(rows[:, : self._filters].max())
 
     def _statics(self, rows: Array, peak: float) -> Array:
-        values, energy = rows[:, : self._filters], rows[:, self._filters :]
-        values = values.clip(peak - self._range, peak)  # which is faster than np.maximum
+        return self._from_floored(self._floored(rows, peak), rows)
+
+    def _floored(self, rows: Array, peak: float) -> Array:
+        # Clipping is faster than np.maximum.
+        return np.asarray(rows[:, : self._filters].clip(peak - self._range, peak))
+
+    def _from_floored(self, values: Array, rows: Array) -> Array:
         if self._from_logs:
             values = dsp.frames_of(self._from_logs(values.T.astype(np.float64, order="C")))
+        energy = rows[:, self._filters :]
         return np.hstack([values, energy]) if energy.size else values

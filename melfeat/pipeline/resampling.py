@@ -27,11 +27,19 @@ class Resampling(NamedTuple):
     resampler: str
 
 
+def played_rate(rate: float, speed: float, decimals: int = 6) -> float:
+    """Return the rate that audio is taken to have when it is played so many times as fast.
+
+    Every change of speed is a resampling from this rate. lhotse rounds it to no decimals.
+    """
+    return round(rate * speed, decimals)
+
+
 def steps_between(
     rate: float, new_rate: float, speed: float | None, config: Config
 ) -> list[Resampling]:
-    """At another speed, audio is taken to have so many times its rate."""
-    played = round(rate * speed, 6) if speed else rate
+    """Return the resamplings that bring audio, at any other speed, to the rate of analysis."""
+    played = played_rate(rate, speed) if speed else rate
     if config.resampler == "sinc" and config.soxr_for_speeds:
         steps = [Resampling(played, rate, "soxr"), Resampling(rate, new_rate, "sinc")]
     else:

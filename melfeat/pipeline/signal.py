@@ -94,8 +94,13 @@ def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
     if channel == "each":
         raise DataError("channel is each, which only `melfeat extract` can do; choose one")
     if channel != "mean":
-        return block[:, channel_index(channel)].copy()
+        return one_channel(block, channel)
     return dsp.channel_mean(np.require(block, requirements=["C", "A"]), truncates)
+
+
+def one_channel(block: Array, channel: int | str) -> Array:
+    """Return a copy of the channel that has this number or side."""
+    return block[:, channel_index(channel)].copy()
 
 
 def with_zeros(blocks: Iterable[Array], count: int) -> Iterator[Array]:

@@ -1,1 +1,15 @@
-"""Where audio comes from."""
+"""Where audio comes from. `interface.py` says what a kind of source has to provide."""
+
+from melfeat.sources.command import Command
+from melfeat.sources.file import File
+from melfeat.sources.interface import Source
+from melfeat.sources.pipe import Pipe
+from melfeat.sources.unknown import Unknown
+
+_ALL: list[type[Source]] = [
+    File,
+    Command,
+    Pipe,
+    Unknown,
+]
+KINDS = {source.kind: source for source in _ALL}  # by the name that journals and lists give them

@@ -11,7 +11,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from melfeat.audio import sniff
-from melfeat.clips.utterance import Command
 
 DEEPEST = 4  # commands inside one another, as in sh -c '...'
 _SOURCE = r"\$(?![\w{(])"  # in source_command
@@ -25,10 +24,10 @@ class Named(NamedTuple):
     has_audio: bool  # one of the files may be its audio, and no wildcard or variable hides others
 
 
-def named_by(command: Command) -> Named:
+def named_by(command: str, working_folder: str) -> Named:
     files, scripts, hides_files = [], [], False
-    has_substitution = "$(" in command.script or "`" in command.script
-    for before, word, folder in _words(command.script, command.folder):
+    has_substitution = "$(" in command or "`" in command
+    for before, word, folder in _words(command, working_folder):
         if path := _named_file(before, word, folder):
             files.append(path)
         elif script := _script_on_the_path(word):
@@ -41,10 +40,10 @@ def named_by(command: Command) -> Named:
     return Named(files, scripts, any(map(_may_be_audio, files)) and not hides_files)
 
 
-def filter_as_command(template: str, path: str) -> Command:
-    """source_command for this file, only to find the files that it names. It is never run so."""
+def filter_for(template: str, path: str) -> str:
+    """Return source_command for this file, to find the files that it names. It is never run so."""
     bare = template.replace('"', "").replace("'", "")
-    return Command(re.sub(_SOURCE, lambda _: shlex.quote(path), bare), os.getcwd())
+    return re.sub(_SOURCE, lambda _: shlex.quote(path), bare)
 
 
 def read_by_filter(template: str, path: str) -> list[str]:
@@ -59,7 +58,7 @@ def read_by_filter(template: str, path: str) -> list[str]:
 @cache
 def _filter_parts(template: str, folder: str) -> tuple[list[str], list[list[str]]]:
     """The files that it reads for any source, and each other word with a `$`, split there."""
-    files, scripts, _ = named_by(Command(template, folder))
+    files, scripts, _ = named_by(template, folder)
     words = (word for before, word, _ in _words(template, folder) if not _is_output(before, word))
     companions = [parts for word in words if len(parts := re.split(_SOURCE, word)) > 1]
     always = [file for file in files + scripts if not file.startswith(_SYSTEM_FOLDERS)]

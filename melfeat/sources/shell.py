@@ -1,11 +1,33 @@
 """Audio from a shell command: Kaldi's pipes and HTK's HWAVEFILTER."""
 
+import os
 import re
 import subprocess
 import tempfile
+from functools import partial
+from typing import TYPE_CHECKING
 
 from melfeat.errors import DataError
-from melfeat.formats.binary import Binary
+from melfeat.sources.interface import Member
+
+if TYPE_CHECKING:
+    from melfeat.formats.binary import Binary
+
+
+class Output:
+    """The `OpenSource` of a command, which runs when its output is first asked for."""
+
+    def __init__(self, script: str, folder: str, *arguments: str) -> None:
+        self._run = partial(_run, script, folder, *arguments)
+        self._output: Binary | None = None
+
+    def read(self, member: Member | None) -> "Binary":
+        self._output = self._output or self._run()
+        return self._output
+
+    def close(self) -> None:
+        if self._output:
+            self._output.close()
 
 
 def with_file(template: str) -> str:
@@ -26,8 +48,12 @@ def with_file(template: str) -> str:
     return re.sub(r"""\\.|["']|\$(?![\w{(])""", replace, template)
 
 
-def run(script: str, folder: str, *arguments: str) -> Binary:
-    """What the script writes, in a nameless file."""
+def _run(script: str, folder: str, *arguments: str) -> "Binary":
+    """Run a script, and return what it writes, in a nameless file."""
+    from melfeat.formats.binary import Binary
+
+    if not os.path.isdir(folder):
+        raise DataError(f"the command is to run in {folder}, which is gone; give its list again")
     # The guard's input closes when we finish or die; it then kills whatever the script started.
     guard = ["/bin/sh", "-c", "read line; kill -9 0"]
     with (

@@ -1,18 +1,31 @@
-"""The usual pipes of Kaldi's wav.scp, read as steps that melfeat can do itself. Nothing is run.
+"""Reading one of the usual pipes of Kaldi's wav.scp as a file and a list of transforms.
 
-A command counts only if every word of it is known here. `pipe_steps` does the steps.
+A command counts only if every word of it is known here. Nothing is run.
 """
 
 import getopt
 import os
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from melfeat.config.values import HIGHEST_RATE, LOWEST_RATE
 from melfeat.formats import scp
+from melfeat.transforms import (
+    Channel,
+    Expect,
+    Gain,
+    Relabel,
+    Resample,
+    Round,
+    Transform,
+    Transforms,
+    Trim,
+    check_count,
+    check_speeds,
+)
 
 # Text that every shell takes as it stands: nothing in it is expanded, redirected or run.
 _LITERAL = r"""[^ \t\n|&;<>()$`\\"'*?\[{]++|\\.|'[^']*'|"[^"$`\\]*\""""
@@ -34,19 +47,12 @@ _HEADERLESS = r"[su][bwl]|[suf][0-9]+|al|la|lu|vox"  # endings that tell SoX how
 _SOX_LONG = {"type": "t", "rate": "r", "channels": "c", "bits": "b", "encoding": "e", "volume": "v"}
 
 
-class Unsupported(Exception):
+class Unsupported(ValueError):
     """Its text is the part that keeps a command from being one of the usual pipes."""
 
 
-class Sph2pipe(NamedTuple):
-    channel: int | None = None  # from 1
-    start: float = 0
-    stop: float = 0  # 0 is the end
-    in_seconds: bool = False  # or in samples
-
-
-class Sox(NamedTuple):
-    """In the order in which SoX does them."""
+class _Sox(NamedTuple):
+    """What the words of one sox command ask for, in the order in which SoX does it."""
 
     raw_byte_order: str | None = None  # if the input is 16-bit samples without a header
     stated_rate: float | None = None  # of the input, in place of its header's
@@ -58,15 +64,33 @@ class Sox(NamedTuple):
     rate: float | None = None  # None keeps the input's
     has_16_bits: bool = False  # otherwise it has as many as the input
 
+    def transforms(self) -> Iterator[Transform]:
+        """Yield what `sox --no-dither` does, except that samples never get fewer than 16 bits."""
+        if self.stated_channels:
+            yield Expect(channels=self.stated_channels)
+        if self.stated_rate:
+            yield Relabel(self.stated_rate)
+        if isinstance(self.channel, int):
+            yield Channel(self.channel, "sox")
+        yield Gain(self.volume, clips=True)
+        if self.channel == "mean":
+            yield Channel("mean", "sox")
+        if self.rate or self.speed != 1 or self.decimation != 1:
+            yield Resample(self.rate, self.speed, decimation=self.decimation)
+        yield Round(self.has_16_bits)
 
-Step = Sph2pipe | Sox
 
-
-class Pipe(NamedTuple):
+class ParsedPipe(NamedTuple):
     programs: list[list[str]]  # the words of each
     file: str  # a word of the first
     is_in_archive: bool  # the file is Kaldi's archive:offset
-    steps: tuple[Step, ...]
+    headerless: tuple[str, float] | None  # the byte order and the rate, if the file has no header
+    transforms: Transforms
+
+    @property
+    def path(self) -> str:
+        """The file without any offset."""
+        return self.file.rpartition(":")[0] if self.is_in_archive else self.file
 
     def with_file(self, path: str) -> str:
         """The same command for another name of its file."""
@@ -79,12 +103,18 @@ class _Program(NamedTuple):
     file: str  # or - for standard input
     takes: str | None  # the type that it is told to expect
     gives: str | None  # None if that is the file's own
-    step: Step | None = None
+    transforms: Transforms = ()
+    headerless: tuple[str, float] | None = None
 
 
-def parse(script: str) -> Pipe:
-    """`script` is without its last |. Raises Unsupported."""
+@lru_cache(16)  # opening a pipe asks for several of its parts
+def parse(script: str) -> ParsedPipe:
+    """Read a command that is given without its last |.
+
+    Raises Unsupported if it is not one of the usual pipes, and DataError if it passes a limit.
+    """
     programs = _split(script)
+    check_count(len(programs), "programs")
     first, *later = (_program(tuple(words)) for words in programs)
     name = os.path.basename(programs[0][0])
     if name in ("cat", "wav-copy") and not later:  # Kaldi's scripts use these only to feed sox
@@ -92,12 +122,14 @@ def parse(script: str) -> Pipe:
     if not first.file or first.file[0] in "-|" or programs[0][1:].count(first.file) != 1:
         raise Unsupported(first.file)
     for before, program, words in zip([first, *later], later, programs[1:], strict=False):
-        if not isinstance(program.step, Sox) or program.file != "-":
-            raise Unsupported(program.file if isinstance(program.step, Sox) else words[0])
+        is_sox = os.path.basename(words[0]) == "sox"
+        if not is_sox or program.file != "-":
+            raise Unsupported(program.file if is_sox else words[0])
         if before.gives and program.takes and before.gives != program.takes:
             raise Unsupported(f"-t {program.takes}")
-    steps = tuple(program.step for program in (first, *later) if program.step)
-    return Pipe(programs, first.file, name == "wav-copy", steps)
+    transforms = tuple(each for program in (first, *later) for each in program.transforms)
+    check_speeds(transforms)
+    return ParsedPipe(programs, first.file, name == "wav-copy", first.headerless, transforms)
 
 
 def _split(script: str) -> list[list[str]]:
@@ -172,15 +204,18 @@ def _sph2pipe(arguments: list[str]) -> _Program:
         raise Unsupported(pairs[-1][0])
     if not (gives := _SPH2PIPE_FORMATS.get(options.get("-f", "sph")[:3].lower())):
         raise Unsupported(f"-f {options['-f']}")
-    step = Sph2pipe(_whole("-c", options["-c"], 1, 2) if "-c" in options else None)
+    transforms: list[Transform] = []
     if (times := options.get("-t", options.get("-s"))) is not None:
         option, read = ("-t", _number) if "-t" in options else ("-s", _whole)
         first, colon, last = times.partition(":")
         start, stop = (read(option, time or "0", 0, 2**31 - 1) for time in (first, last))
         if not colon or 0 < stop <= start:
             raise Unsupported(f"{option} {times}")
-        step = step._replace(start=start, stop=stop, in_seconds="-t" in options)
-    return _Program(_only(files), None, gives, step)
+        if start or stop:
+            transforms.append(Trim(start, stop or -1, "-t" in options, scp.ROUNDED_DOWN))
+    if "-c" in options:
+        transforms.append(Channel(_whole("-c", options["-c"], 1, 2), "sph2pipe"))
+    return _Program(_only(files), None, gives, tuple(transforms))
 
 
 def _sox(arguments: list[str]) -> _Program:
@@ -194,7 +229,7 @@ def _sox(arguments: list[str]) -> _Program:
     _refuse_byte_order(target)
     if "://" in file:
         raise Unsupported(file)
-    step = Sox(
+    step = _Sox(
         raw_byte_order=_raw_byte_order(source, file),
         stated_rate=_rate(source["r"]) if "r" in source else None,
         stated_channels=_whole("-c", source["c"], 1, 1024) if "c" in source else None,
@@ -209,7 +244,10 @@ def _sox(arguments: list[str]) -> _Program:
     if "c" in target:
         _whole("-c", target["c"], 1, 1)
         step = step._replace(channel=step.channel or "mean")
-    return _Program(file, _SOX_TYPES.get(source.get("t", "")), gives, step)
+    order, stated_rate = step.raw_byte_order, step.stated_rate
+    headerless = (order, stated_rate) if order and stated_rate else None
+    takes = _SOX_TYPES.get(source.get("t", ""))
+    return _Program(file, takes, gives, tuple(step.transforms()), headerless)
 
 
 def _raw_byte_order(options: dict[str, str], file: str) -> str | None:
@@ -247,8 +285,8 @@ def _sox_file(arguments: list[str]) -> tuple[dict[str, str], str, list[str]]:
     return options, words[0], words[1:]
 
 
-def _with_effects(step: Sox, words: list[str]) -> Sox:
-    """Each at most once. Those that change the rate must come in the order of `Sox`."""
+def _with_effects(step: _Sox, words: list[str]) -> _Sox:
+    """Each at most once. Those that change the rate must come in the order of `_Sox`."""
     while words:
         match words:
             case ["remix", number, *rest] if not step.channel:

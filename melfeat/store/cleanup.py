@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from itertools import filterfalse
 
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.utterance import Utterance
 from melfeat.formats import atomic
 from melfeat.inputs.guard import Guard
 from melfeat.store import journal
@@ -40,7 +40,7 @@ def remove_unless_read(run: Run, paths: Iterable[str], plan: list[Utterance]) ->
 
 
 def _sources_of(plan: list[Utterance]) -> Guard:
-    return Guard().add({u.recording.path for u in plan if isinstance(u.recording, File)})
+    return Guard().add({u.clip.source.file for u in plan} - {""})
 
 
 def _superseded(folder: Folder) -> list[StateFile]:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
-from melfeat.clips.utterance import File, Utterance, id_from_target
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance, id_from_target
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError
 from melfeat.formats import feature_files, feature_lists
@@ -18,6 +19,7 @@ from melfeat.formats.signatures import refuse_vectors
 from melfeat.inputs import walk
 from melfeat.inputs.lists import kaldi
 from melfeat.paths import absolute, is_within
+from melfeat.sources.file import File, member_at
 from melfeat.store.entry import Entry, recency
 from melfeat.store.folder import Folder, output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids
@@ -78,12 +80,9 @@ class Collection(NamedTuple):
             id, speaker = one_word(file.id_without_ending) or id_from_target(target), None
             if in_home in known and as_alias(file.id) in ("", as_alias(known[in_home][0])):
                 id, speaker = known[in_home]
-            recording = (
-                File(file.path, file.offset or 0, 0, file.columns)
-                if file.columns
-                else File(file.path)
-            )
-            utterances.append(Utterance(id, recording, target, file.span, None, speaker))
+            member = member_at(file.offset or 0, columns=file.columns) if file.columns else None
+            clip = Clip.of(File(file.path), member, file.span)
+            utterances.append(Utterance(id, clip, target, speaker))
         return utterances
 
     def _packed_utterances(self, home: Folder | None) -> list[Utterance]:
@@ -95,8 +94,9 @@ class Collection(NamedTuple):
         for id, file in zip(distinct_ids([*map(true_id, names)]), self.files, strict=True):
             speaker = known[id][1] if id in known else None
             target = _UNSAFE_IN_A_TARGET.sub(_escaped, id) + ending_of(file.path)
-            recording = File(file.path, file.offset or 0, columns=file.columns)
-            utterances.append(Utterance(id, recording, target, file.span, None, speaker))
+            member = member_at(file.offset or 0, columns=file.columns)
+            clip = Clip.of(File(file.path), member, file.span)
+            utterances.append(Utterance(id, clip, target, speaker))
         return utterances
 
     def _nameless(self, file: Listed) -> str:

@@ -1,7 +1,8 @@
 """A folder's own copies of the manifests that its cuts came from.
 
 A merge, a retry and `--add` all write cuts.jsonl.gz anew, and the user's manifests may be gone or
-changed by then. `.melfeat/cuts` has each under its digest, and their order in `order.json`.
+changed by then. `.melfeat/cuts` has each under its digest. `order.json` has their order, and the
+folder at which the relative paths of each start.
 """
 
 import hashlib
@@ -12,11 +13,11 @@ from contextlib import suppress
 
 from melfeat import names
 from melfeat.errors import DataError, UsageError
-from melfeat.inputs.manifests.cut_lists import CutList, digest_of
+from melfeat.inputs.manifests.cut_files import CutList, digest_of
 from melfeat.nfs import read_bytes
 from melfeat.store.run import Run
 
-ORDER_VERSION = 1
+ORDER_VERSION = 2  # version 1 has only the digests
 
 
 def keep(run: Run, manifest: CutList) -> None:
@@ -35,32 +36,34 @@ def _checked(manifest: CutList) -> Iterator[bytes]:
     raise DataError(f"{manifest.path} has changed while it was read; run the command again")
 
 
-def find(out: str, digest: str) -> CutList | None:
+def find(out: str, digest: str, folder: str = "") -> CutList | None:
     """None if the copy is missing or damaged."""
-    copy = CutList(_path(out, digest), digest)
+    copy = CutList(_path(out, digest), digest, folder=folder)
     with suppress(OSError):
         if digest_of(copy.chunks()) == digest:
             return copy
     return None
 
 
-def recorded(out: str) -> list[str]:
-    """The digests of those behind the folder's last list, the earliest first."""
+def recorded(out: str) -> list[tuple[str, str]]:
+    """Return the digest and folder of each manifest behind the last list, the earliest first."""
     path = _path(out, names.CUT_ORDER)
     try:
         record = json.loads(read_bytes(path) or b"")
-        version, digests = record["format_version"], [*map(str, record["manifests"])]
+        if record["format_version"] == 1:
+            return [(str(digest), "") for digest in record["manifests"]]
+        if record["format_version"] == ORDER_VERSION:
+            return [(str(each["digest"]), str(each["folder"])) for each in record["manifests"]]
     except (ValueError, TypeError, LookupError):
         return []
-    if version != ORDER_VERSION:
-        raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
-    return digests
+    raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
 
 
-def keep_only(run: Run, digests: Iterable[str]) -> None:
-    """Record these, and delete the others."""
-    if kept := list(digests):
-        record = {"format_version": ORDER_VERSION, "manifests": kept}
+def keep_only(run: Run, manifests: Iterable[CutList]) -> None:
+    """Record these copies, and delete the others."""
+    listed = [{"digest": manifest.digest, "folder": manifest.folder} for manifest in manifests]
+    if kept := [each["digest"] for each in listed]:
+        record = {"format_version": ORDER_VERSION, "manifests": listed}
         run.write(_path(run.out, names.CUT_ORDER), [json.dumps(record).encode()])
         kept.append(names.CUT_ORDER)
     with suppress(FileNotFoundError):

@@ -8,19 +8,20 @@ from functools import cache
 from itertools import islice
 
 from melfeat import names
-from melfeat.clips.utterance import Utterance
+from melfeat.clips.clip import Clip
 from melfeat.config import Config
 from melfeat.errors import warn
 from melfeat.formats import scp
-from melfeat.inputs.manifests.cut_lists import CutList
+from melfeat.inputs.manifests.cut_files import CutList
 from melfeat.inputs.manifests.dialects import lhotse
 from melfeat.inputs.manifests.dialects.lhotse import Item
 from melfeat.inputs.manifests.records import as_text
 from melfeat.store import cut_copies, protection
 from melfeat.store.entry import Entry
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 from melfeat.store.run import Run
+from melfeat.transforms.cuts import rate_and_samples
 
 _to_json = json.JSONEncoder(ensure_ascii=False).encode
 
@@ -52,25 +53,26 @@ def prepare(run: Run, manifests: Iterable[CutList], force: bool) -> None:
 
 def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> None:
     """The list is whole, or else absent."""
-    digests = [*(cut_copies.recorded(run.out) if listing.add else ()), *listing.cuts]
-    manifests = _in_force([*filter(None, (cut_copies.find(run.out, d) for d in digests))])
-    cuts = {entry.utterance.id: entry for entry in entries if entry.utterance.cut}
+    places = cut_copies.recorded(run.out) if listing.add else []
+    places += [(digest, listing.cuts_folder) for digest in listing.cuts]
+    manifests = _in_force([*filter(None, (cut_copies.find(run.out, *each) for each in places))])
+    cuts = {entry.utterance.id: entry for entry in entries if entry.utterance.clip.cut}
     try:
         if not cuts or obstacle(layout.folder.config):
             protection.remove_cut_list(run)
         elif protection.is_users_cut_list(run.out):
             raise _CannotBeWhole("the one that is there was not made by melfeat; move it")
-        elif any(entry.utterance.speed for entry in cuts.values()):
+        elif any(entry.utterance.clip.speed for entry in cuts.values()):
             raise _CannotBeWhole("--speeds makes no cuts; lhotse's perturb_speed does")
         else:
             lines = _lines(layout, manifests, cuts, may_be_outdated=listing.add)
             run.write(f"{run.out}/{names.CUTS}", _gzipped(lines))
-            if other := next((e.utterance.id for e in entries if not e.utterance.cut), None):
+            if other := next((e.utterance.id for e in entries if not e.utterance.clip.cut), None):
                 warn(f"{names.CUTS} lacks the utterances that are no cuts, such as {other}")
     except _CannotBeWhole as reason:
         warn_of_absence(reason)
         protection.remove_cut_list(run)
-    cut_copies.keep_only(run, (manifest.digest for manifest, _ in manifests))
+    cut_copies.keep_only(run, (manifest for manifest, _ in manifests))
 
 
 def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
@@ -108,23 +110,36 @@ def _lines(
     may_be_outdated: bool,
 ) -> Iterator[str]:
     """Earlier manifests are outdated if a killed run has made features from a newer one."""
-    describe, missing = _Describer(layout), set(entries)
+    describe, missing, repeated = _Describer(layout), set(entries), []
     for manifest, replaced in manifests:
         for cut in _cuts_in(manifest):
             if not (entry := entries.get(id := lhotse.id_of(cut))) or id in replaced:
                 continue
-            if not may_be_outdated or _is_made_from(entry.utterance, cut):
+            if not may_be_outdated or _is_made_from(entry.utterance.clip, cut, manifest.folder):
+                if id not in missing:
+                    repeated.append(id)
                 missing.discard(id)
                 yield _to_json(cut | {"features": describe(cut, entry)})
     if missing:
         raise _CannotBeWhole(
             f"the folder has no manifest with the cut {min(missing)}; give the manifests with -S"
         )
+    if repeated:
+        warn(
+            f"several cuts have the id {repeated[0]}, so they share one utterance and its speaker; "
+            "give each an id of its own, as cuts.modify_ids does"
+        )
 
 
-def _is_made_from(utterance: Utterance, cut: Item) -> bool:
-    line = lhotse.line_of(cut, "", "")
-    return (line.span, line.channel, line.cut) == (utterance.span, utterance.channel, utterance.cut)
+def _is_made_from(clip: Clip, cut: Item, folder: str) -> bool:
+    """Whether a clip is the audio of this cut, whose relative paths start at the folder."""
+    ours, its = clip.key, lhotse.line_of(cut, "", folder or "/").clip.key
+    if folder:
+        return ours == its
+    # Release 1.3 did not record the folder, so only the end of a path can be compared.
+    path = its.source.file
+    is_same_source = ours.source.file.endswith(path) if path else ours.name == its.name
+    return is_same_source and ours.transforms == its.transforms
 
 
 class _Describer:
@@ -138,10 +153,9 @@ class _Describer:
         self._shift = cache(self._shift)  # type: ignore[method-assign]
 
     def __call__(self, cut: Item, entry: Entry) -> Item:
-        assert entry.utterance.cut
-        frames, samples = entry.summary.frames, entry.utterance.cut.samples
-        duration = samples / entry.utterance.cut.rate
-        shift, rate = self._shift(entry.summary.rate, entry.utterance.cut.rate)
+        cuts_rate, samples = rate_and_samples(entry.utterance.clip.cut)
+        frames, duration = entry.summary.frames, samples / cuts_rate
+        shift, rate = self._shift(entry.summary.rate, cuts_rate)
         # lhotse's validator derives the frames from the duration. When it loads a cut, it drops a
         # frame that is too many, and repeats the last if just one is missing.
         expected = (round(duration * rate) + shift // 2) // shift

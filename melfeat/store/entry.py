@@ -3,13 +3,13 @@
 import os
 from typing import NamedTuple
 
-from melfeat.clips.utterance import Unknown, Utterance
+from melfeat.clips.utterance import Utterance
 from melfeat.crc import crc32
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.nfs import retry_if_stale
 
 # Goes up whenever a release corrects some results; see `jobs/corrections.py`.
-REVISION = 5
+REVISION = 6
 
 # A file's size, and its time in nanoseconds. While they stay, it is taken to be unchanged.
 FileState = tuple[int, int]
@@ -75,4 +75,4 @@ def crc_of(path: str) -> int:
 
 def recency(entry: Entry) -> tuple[int, bool]:
     """Sorts the latest entry last. Of two for one file, that is the one that names its source."""
-    return entry.place.file.modified, not isinstance(entry.utterance.recording, Unknown)
+    return entry.place.file.modified, entry.utterance.clip.source.is_known

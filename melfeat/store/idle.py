@@ -15,7 +15,7 @@ from melfeat.nfs import read_bytes
 from melfeat.store.entry import REVISION, Entry, FileState, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.layouts import layout_of
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 from melfeat.store.run import Run
 
 

@@ -11,9 +11,8 @@ After the header, each line is an entry, with tabs between its fields:
     details; the target
 
 The place is empty, or PACK/START/SIZE for an utterance in a pack, which is then the file.
-`details` is empty for a whole file. Otherwise it is JSON, and has the recording, span, channel,
-speaker, typed name, warp factor, speed, cut and warnings. JSON for every line would double a
-rerun's time.
+For a whole file with nothing else to say, `details` is empty and the path stands as it is. Any
+other utterance has the spelling of `clips/spelling.py` in those two fields, and its warnings too.
 """
 
 import json
@@ -22,95 +21,72 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any
 
 from melfeat import names
-from melfeat.clips.utterance import (
-    Command,
-    Failure,
-    File,
-    Recording,
-    Unknown,
-    Utterance,
-    id_from_target,
-)
+from melfeat.clips import old_spelling, spelling
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance, id_from_target
 from melfeat.errors import UsageError
-from melfeat.formats.scp import Span
-from melfeat.inputs.cut import Cut
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.nfs import read_bytes, retry_if_stale
+from melfeat.sources.file import File
+from melfeat.sources.unknown import Unknown
 from melfeat.store.entry import Entries, Entry, Place, StoredFile, Summary
 
-HEADER = b"melfeat journal 3\n"
+HEADER = b"melfeat journal 4\n"
 _CHUNK = 1024  # entries
-_UNRECORDED = Unknown("a source that melfeat 1.0 did not record")
-_RECORDINGS: dict[str, type[Recording]] = {"file": File, "command": Command, "unknown": Unknown}
-_TYPE_NAMES = {type: name for name, type in _RECORDINGS.items()}
-
-_to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+_UNRECORDED = Clip(Unknown("a source that melfeat 1.0 did not record"))
+_OF_A_WHOLE_FILE = {"source": File.kind}
 
 Filter = Callable[[str], bool]  # of targets
 
 
-def details_of(utterance: Utterance) -> list[Any]:
-    """All but the id and the target, for JSON."""
-    _, recording, _, *others, cut = utterance
-    fields = recording if any(recording[2:]) else recording[:2]  # the rest is seldom set
-    return [[_TYPE_NAMES[type(recording)], *fields], *others, cut and str(cut)]
-
-
-def utterance_from(id: str, target: str, details: list[Any]) -> Utterance:
-    (type_name, *fields), span, *others = details
-    recording = _RECORDINGS[type_name](*fields)
-    utterance = Utterance(id, recording, target, span and Span(*span), *others)
-    return utterance._replace(cut=Cut.parse(others[-1])) if utterance.cut else utterance
-
-
-def values_of(failure: Failure) -> list[Any]:
-    """For JSON."""
-    utterance, reason = failure
-    return [utterance.id, utterance.target, details_of(utterance), reason]
-
-
-def failure_from(values: list[Any]) -> Failure:
-    id, target, details, reason = values
-    return Failure(utterance_from(id, target, details), reason)
+# Reads an utterance and its warnings from its id, its target, and its path and details.
+_DetailsReader = Callable[[str, str, str, str], tuple[Utterance, tuple[str, ...]]]
 
 
 def to_line(entry: Entry) -> str:
     utterance, (source_size, source_time, name, scripts), summary, (file, start, length) = entry
     frames, rate, channels, seconds, warnings, made_with, revision = summary
-    id, recording, target, span, channel, speaker, typed_name, warp, speed, cut = utterance
-    is_plain = not (span or channel or speaker or typed_name or warp or speed or cut or warnings)
-    if (
-        is_plain
-        and isinstance(recording, File)
-        and not (recording.offset or recording.size or recording.pipe)
-        and recording.path.isprintable()
-    ):
-        path, details = recording.path, ""
+    path, details = spelling.spell(utterance)
+    if warnings:
+        details["warnings"] = "\0".join(warnings)
+    if details == _OF_A_WHOLE_FILE and path.isprintable():
+        words = ""
     else:
-        path, details = "", _to_json([*details_of(utterance), warnings])
+        path, words = spelling.escape(path), spelling.as_words(details)
     in_pack = "" if length is None else f"{file.path.rpartition('/')[2]}/{start}/{length}"
     return (
         f"{revision}\t{made_with}\t{scripts}\t{source_size}\t{source_time}\t{name}\t"
         f"{file.size}\t{file.modified}\t{file.crc}\t{frames}\t{channels}\t"
-        f"{rate:g}\t{seconds:.9g}\t{in_pack}\t{id}\t{path}\t{details}\t{target}"
+        f"{rate:g}\t{seconds:.9g}\t{in_pack}\t{utterance.id}\t{path}\t{words}\t{utterance.target}"
     )
 
 
-def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
-    """None if it is not `wanted`."""
+def _from_words(id: str, target: str, path: str, words: str) -> tuple[Utterance, tuple[str, ...]]:
+    details = spelling.from_words(words)
+    warnings = tuple(details["warnings"].split("\0")) if "warnings" in details else ()
+    return spelling.read(id, target, spelling.unescape(path), details), warnings
+
+
+def _from_json(id: str, target: str, _: str, text: str) -> tuple[Utterance, tuple[str, ...]]:
+    *details, warnings = json.loads(text)
+    return old_spelling.read(id, target, details), tuple(warnings)
+
+
+def from_line(
+    line: str, wanted: Filter | None = None, read_details: _DetailsReader = _from_words
+) -> Entry | None:
+    """Return the entry of a line, or None if its target is not `wanted`."""
     fields = line.split("\t", 17)
     if wanted and not wanted(fields[-1]):
         return None
     revision, made_with, *numbers, rate, seconds, in_pack, id, path, details, target = fields
     scripts, source_size, source_time, name, size, time, crc, frames, channels = map(int, numbers)
     if details:
-        *of_utterance, warnings = json.loads(details)
-        utterance = utterance_from(id, target, of_utterance)
+        utterance, warnings = read_details(id, target, path, details)
     else:
-        utterance, warnings = Utterance(id, File(path), target), ()
+        utterance, warnings = Utterance(id, Clip(File(path)), target), ()
     if in_pack:
         pack, start, length = in_pack.split("/")
         place = Place(_pack(pack, size, time, crc), int(start), int(length))
@@ -121,7 +97,7 @@ def from_line(line: str, wanted: Filter | None = None) -> Entry | None:
         float(rate),
         channels,
         float(seconds),
-        tuple(warnings),
+        warnings,
         sys.intern(made_with),
         int(revision),
     )
@@ -134,10 +110,15 @@ def _pack(name: str, size: int, modified: int, crc: int) -> StoredFile:
     return StoredFile(f"{names.PACKS}/{name}", size, modified, crc)
 
 
+def from_line_of_version_3(line: str, wanted: Filter | None = None) -> Entry | None:
+    """Read a line whose details are JSON."""
+    return from_line(line, wanted, _from_json)
+
+
 def from_line_of_version_2(line: str, wanted: Filter | None = None) -> Entry | None:
     """It lacks the first three fields. An entry without a source was carried over from 1.0."""
-    entry = from_line(f"2\t\t0\t{line}", wanted)
-    if entry and isinstance(entry.utterance.recording, Unknown):
+    entry = from_line_of_version_3(f"2\t\t0\t{line}", wanted)
+    if entry and not entry.utterance.clip.source.is_known:
         return entry._replace(summary=entry.summary._replace(revision=1))
     return entry
 
@@ -157,7 +138,12 @@ def from_line_of_version_1(line: str, wanted: Filter | None = None) -> Entry | N
     )
 
 
-PARSERS = {1: from_line_of_version_1, 2: from_line_of_version_2, 3: from_line}  # by version
+PARSERS = {
+    1: from_line_of_version_1,
+    2: from_line_of_version_2,
+    3: from_line_of_version_3,
+    4: from_line,
+}
 _BY_HEADER = {b"melfeat journal %d\n" % version: parse for version, parse in PARSERS.items()}
 
 

@@ -1,13 +1,11 @@
 """An output folder's lists: of its features, frame counts, speakers, failures and warnings."""
 
 import itertools
-import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 from melfeat import names
 from melfeat.clips.utterance import Failure
@@ -15,13 +13,13 @@ from melfeat.config import Config
 from melfeat.errors import UsageError, some_of, warn
 from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
-from melfeat.inputs.lists import kaldi
-from melfeat.inputs.lists.htk import as_line
+from melfeat.inputs.lists import failed, kaldi
 from melfeat.inputs.speeds import original_name
 from melfeat.nfs import read_bytes
-from melfeat.store import journal, protection
+from melfeat.store import protection
 from melfeat.store.entry import Entry, Summary, state_of
 from melfeat.store.layouts.interface import Layout
+from melfeat.store.listing import Listing
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
@@ -33,15 +31,6 @@ _COPIED = (
     names.DURATIONS,
     names.FRAME_SHIFT,
 )
-FAILURES_VERSION = 1
-
-
-class Listing(NamedTuple):
-    """How to write feats.scp and the lists beside it."""
-
-    aliases: bool = False
-    add: bool = False  # keep the utterances of earlier runs
-    cuts: Sequence[str] = ()  # the digests of lhotse's manifests, for cuts.jsonl.gz
 
 
 def write_all(
@@ -72,7 +61,7 @@ def write_all(
 def _has_cuts(out: str, entries: list[Entry]) -> bool:
     """Now, or in the last list."""
     paths = _hidden(out, names.CUT_COPIES), f"{out}/{names.CUTS}"
-    return any(map(os.path.exists, paths)) or any(entry.utterance.cut for entry in entries)
+    return any(map(os.path.exists, paths)) or any(entry.utterance.clip.cut for entry in entries)
 
 
 def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
@@ -128,11 +117,8 @@ def _write_failures(run: Run, failures: list[Failure]) -> None:
         run.remove(f"{run.out}/{names.REASONS}")
         run.remove(_hidden(run.out, names.FAILURES))
         return
-    record = {"format_version": FAILURES_VERSION, "failures": [*map(journal.values_of, failures)]}
-    run.write(
-        _hidden(run.out, names.FAILURES), [os.fsencode(json.dumps(record, ensure_ascii=False))]
-    )
-    retries = filter(None, (as_line(utterance) for utterance, _ in failures))
+    run.write(_hidden(run.out, names.FAILURES), [failed.encode_record(failures)])
+    retries = filter(None, (failed.line_of(utterance) for utterance, _ in failures))
     run.write(f"{run.out}/{names.FAILED}", _encoded(retries))
     reasons = (f"{utterance.label}: {reason}" for utterance, reason in failures)
     run.write(f"{run.out}/{names.REASONS}", _encoded(reasons))
@@ -150,9 +136,9 @@ def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
         ids_of[corrected.get(utterance.id, str(utterance.speaker))].append(utterance.id)
     spk2utt = (" ".join([speaker, *ids_of[speaker]]) for speaker in sorted(ids_of, key=os.fsencode))
     _write_if_ours(run, names.UTTERANCES, spk2utt)
-    related = [e.utterance for e in entries] if any(e.utterance.speed for e in entries) else []
+    related = [e.utterance for e in entries] if any(e.utterance.clip.speed for e in entries) else []
     _write_if_ours(
-        run, names.ORIGINALS, (f"{u.id} {original_name(u.id, u.speed)}" for u in related)
+        run, names.ORIGINALS, (f"{u.id} {original_name(u.id, u.clip.speed)}" for u in related)
     )
     if config.output_format == "kaldi" and config.analyses:
         shift_ms = config.shift_ms_at(entries[0].summary.rate if entries else None)
@@ -212,15 +198,6 @@ def last_list(out: str) -> list[Listed]:
         except UsageError:
             if os.path.exists(listed):
                 raise
-    return []
-
-
-def read_failures(out: str) -> list[Failure]:
-    """Those of the folder's last list. They are advice only, so a damaged record means none."""
-    with suppress(ValueError, TypeError, LookupError):
-        record = json.loads(os.fsdecode(read_bytes(_hidden(out, names.FAILURES)) or b""))
-        if record["format_version"] == FAILURES_VERSION:
-            return [journal.failure_from(values) for values in record["failures"]]
     return []
 
 

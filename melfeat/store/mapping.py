@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from melfeat import names
+from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, MelfeatError, cause, counted
 from melfeat.formats import feature_files
@@ -14,8 +15,29 @@ from melfeat.formats.feature_lists import Listed
 from melfeat.paths import absolute
 from melfeat.pipeline.features import Features
 from melfeat.store import collection
-from melfeat.store.folder import recorded
+from melfeat.store.entry import FileState, state_of
+from melfeat.store.folder import output_folder_above, recorded
 from melfeat.store.pack_index import PackIndex
+
+
+class _Settings:
+    """The settings that an output folder had when its features were opened."""
+
+    def __init__(self, folder: str, config: Config) -> None:
+        self._folder, self._config = folder, config
+        self._checked: FileState | None = None  # the record's state when it last said the same
+
+    def check(self) -> None:
+        """Fail if the settings are others now. Call it after a file has been opened, since a run
+        records its settings before it replaces any features."""
+        if (state := state_of(f"{self._folder}/{names.RECORD}")) == self._checked:
+            return
+        if recorded(self._folder) not in (None, self._config):
+            raise DataError(
+                f"{self._folder}: has been made again with other settings since it was opened; "
+                "open the features again"
+            )
+        self._checked = state
 
 
 class FeatureMapping(Mapping[str, Array]):
@@ -28,6 +50,7 @@ class FeatureMapping(Mapping[str, Array]):
         self._moved: Mapping[str, Listed] = {}  # the places after a later run has joined packs
         is_list = os.path.basename(self._path) == names.LIST
         self._config = recorded(folder := os.path.dirname(self._path) if is_list else self._path)
+        self._settings: _Settings | None = None
         if self._config and self._config.pack:
             with suppress(ValueError, OSError):
                 self._files = index = PackIndex(folder)
@@ -39,6 +62,8 @@ class FeatureMapping(Mapping[str, Array]):
             if file.span and not file.span.seconds and file.span.stop >= 0 and file.offset is None:
                 counts[id] = int(file.span.stop - file.span.start)
         self._listed_frames, self._is_packed = counts.get, found.is_packed
+        if home := output_folder_above(found.root):
+            self._settings = _Settings(home.path, home.config)
 
     def __getitem__(self, id: str) -> Array:
         """Read now: float32 (frames, size)."""
@@ -73,10 +98,14 @@ class FeatureMapping(Mapping[str, Array]):
         while True:
             file = self._moved.get(id) or self._files[id]
             try:
-                return feature_files.load_listed(file, checks_sum=not self._is_packed).features
+                stored = feature_files.load_listed(file, checks_sum=not self._is_packed)
             except DataError as error:
                 if os.path.exists(file.path) or not self._find_again(id, file):
                     raise DataError(f"{file.path}: {cause(error)}") from None
+            else:
+                if self._settings:
+                    self._settings.check()
+                return stored.features
 
     def _find_again(self, id: str, before: Listed) -> bool:
         """A later run may have joined packs. Takes the new places from the list, if the features

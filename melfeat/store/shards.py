@@ -10,17 +10,21 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from melfeat import frozen_spellings, names
-from melfeat.clips.utterance import Command, Failure, File, Recording, Utterance, id_from_target
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Failure, Utterance, id_from_target
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span
+from melfeat.inputs.lists import failed as failed_list
 from melfeat.nfs import read_bytes
 from melfeat.paths import absolute
+from melfeat.sources.command import Command
+from melfeat.sources.file import File
 from melfeat.store import journal
 from melfeat.store.entry import Entry, crc_of, state_of
 from melfeat.store.folder import Folder, digest
-from melfeat.store.lists import Listing
+from melfeat.store.listing import Listing
 
-REPORT_VERSION = 3  # each has the journal's lines of the same version
+REPORT_VERSION = 4  # each has the journal's lines of the same version
 MAX_SHARDS = 100_000
 
 
@@ -48,7 +52,7 @@ class Shard(NamedTuple):
         """
         recordings = defaultdict(list)
         for utterance in plan:
-            recordings[utterance.recording].append(utterance)
+            recordings[utterance.clip.recording].append(utterance)
         loads, mine = [(0, number) for number in range(1, self.total + 1)], []
         for group in sorted(recordings.values(), key=lambda g: (-len(g), digest(g[0].target))):
             load, number = loads[0]
@@ -65,7 +69,7 @@ def digest_of_targets(plan: list[Utterance]) -> str:
 def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
     """A digest of all that a list says. It is a sum, so the shards' add up to the whole plan's."""
     texts = (
-        frozen_spellings.shard_input(u.id, u.target, u.source, u.speaker, u.warp)
+        frozen_spellings.shard_input(u.id, u.target, str(u.clip), u.speaker, u.warp)
         for u in utterances
     )
     hashes = (hashlib.blake2b(os.fsencode(text), digest_size=8).digest() for text in texts)
@@ -101,7 +105,7 @@ class ShardReport(NamedTuple):
         content = self._asdict() | {
             "listing": self.listing._asdict(),
             "finished": [journal.to_line(entry) for entry in self.finished],
-            "failed": [journal.values_of(failure) for failure in self.failed],
+            "failed": [failed_list.as_json(failure) for failure in self.failed],
         }
         text = json.dumps({"format_version": REPORT_VERSION, **content}, ensure_ascii=False)
         return os.fsencode(text)  # names as their bytes
@@ -116,8 +120,8 @@ def read_reports(folder: Folder) -> list[ShardReport]:
         data, (_, modified) = read_bytes(file.path), state_of(file.path) or (0, 0)
         try:
             content = json.loads(os.fsdecode(data or b""))
-            decode = {1: _from_version_1, 2: _decode, 3: _decode}.get(content["format_version"])
-            report = decode and decode(content)
+            decode = _from_version_1 if content["format_version"] == 1 else _decode
+            report = content["format_version"] in journal.PARSERS and decode(content)
         except (ValueError, TypeError, LookupError):
             continue
         if not report:
@@ -136,15 +140,17 @@ def _decode(content: dict[str, Any]) -> ShardReport:
         content["lists"],
         Listing(**content["listing"]),
         [*filter(None, map(journal.PARSERS[content["format_version"]], content["finished"]))],
-        [journal.failure_from(values) for values in content["failed"]],
+        [failed_list.from_json(values) for values in content["failed"]],
     )
 
 
 def _from_version_1(content: dict[str, Any]) -> ShardReport:
     def utterance(target: str, source: str, span: list[Any] | None) -> Utterance:
         is_command = source.endswith("|")  # where it ran was not recorded
-        recording: Recording = Command(source[:-1], os.getcwd()) if is_command else File(source)
-        return Utterance(id_from_target(target), recording, target, Span(*span) if span else None)
+        found = Command(source[:-1], os.getcwd()) if is_command else File(source)
+        return Utterance(
+            id_from_target(target), Clip.of(found, trim=Span(*span) if span else None), target
+        )
 
     finished = [
         entry._replace(utterance=utterance(*row))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from melfeat.clips.utterance import Recording
+from melfeat.sources.interface import Source
 from melfeat.workers.task import Batch, RunContext, Task
 
 # The most files and bytes of audio in a batch; and in one whose utterances share a file.
@@ -43,30 +43,39 @@ def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]
 
 
 def _by_recording(tasks: list[Task]) -> list[list[Task]]:
-    groups: dict[Recording, list[Task]] = {}
+    """Group the tasks by their recordings, which are put in the order in which they are stored."""
+    sources: dict[Source, list[Task]] = {}
     for task in tasks:
-        groups.setdefault(task.utterance.recording, []).append(task)
-    for group in groups.values():
-        if len(group) > 1:
-            group.sort(key=lambda task: (task.utterance.span or (), str(task.utterance.channel)))
-    return list(groups.values())
+        sources.setdefault(task.utterance.clip.source, []).append(task)
+    groups = []
+    for of_source in sources.values():
+        if len(of_source) == 1:
+            groups.append(of_source)
+        else:
+            of_source.sort(key=_place_in_source)
+            groups += (list(g) for _, g in groupby(of_source, lambda t: t.utterance.clip.member))
+    return groups
+
+
+def _place_in_source(task: Task) -> tuple[tuple[object, ...], tuple[object, ...], str]:
+    clip = task.utterance.clip
+    return clip.member or (), clip.trim or (), str(clip.channel)
 
 
 def _can_divide(context: RunContext, group: list[Task]) -> bool:
-    first, last = group[0].utterance, group[-1].utterance
-    if first.span == last.span:
+    first, last = group[0].utterance.clip, group[-1].utterance.clip
+    if first.trim == last.trim:
         return False
-    from melfeat.clips.reading import Recordings
+    from melfeat.clips.reading import can_seek
 
-    config = context.outputs[group[0].output].config
-    return Recordings(config, context.working_folder).can_seek(first.recording)
+    return can_seek(first, context.outputs[group[0].output].config)
 
 
 def _divided(group: list[Task], part_bytes: int) -> Iterator[Batch]:
     """The channels and outputs of one segment stay together."""
     part: Batch = []
     filled = 0
-    for _, same_span in groupby(group, lambda task: task.utterance.span):
+    for _, same_span in groupby(group, lambda task: task.utterance.clip.trim):
         if filled >= part_bytes:
             yield part
             part, filled = [], 0

@@ -122,7 +122,8 @@ class Cluster:
             answer = run(pkgutil.resolve_name, "melfeat:__version__")
         except (ImportError, AttributeError):
             answer = None
-        except Exception:  # it has left, or may not run functions; then its first batch will tell
+        except (OSError, RuntimeError, ValueError, KeyError):
+            # It has left, or may not run functions. Its first batch will tell.
             return
         for theirs in answer.values() if isinstance(answer, dict) else [answer]:
             if theirs != __version__:
@@ -134,9 +135,9 @@ class Cluster:
         if time.monotonic() - self._counted >= POLL:
             try:
                 workers: dict[str, int] = self._client.nthreads()
-            except Exception:  # Dask raises many kinds when its connection breaks
+            except Exception as error:  # Dask raises many kinds when its connection breaks
                 advice = "start it again and repeat the command, which resumes"
-                problem = f"the scheduler is gone; {advice}"
+                problem = f"the scheduler is gone ({cause(error)[:100]}); {advice}"
                 raise DataError(f"--scheduler {self._address}: {problem}") from None
             if new := [address for address in workers if address not in self._workers]:
                 self._check_installed("a worker", partial(self._client.run, workers=new))

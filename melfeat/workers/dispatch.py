@@ -40,7 +40,7 @@ def check_config(config: Config, first: Utterance) -> None:
 
         amr_tables.load()
     elif config.shift_ms is None:
-        if os.path.isfile(path := str(first.recording)) and not sniff.is_features(path):
+        if os.path.isfile(path := first.clip.own_file) and not sniff.is_features(path):
             raise UsageError(NO_SHIFT)
     elif (rate := config.sample_rate or config.source_rate) and config.method not in (
         "user",

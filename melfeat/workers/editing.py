@@ -12,8 +12,8 @@ from melfeat.formats import labels
 from melfeat.formats.labels import Label, Name, Transcription
 from melfeat.formats.mlf import LabelText
 from melfeat.pipeline.features import Features, join
+from melfeat.workers.analyser import Analysed, Analyser
 from melfeat.workers.edits import Edit, LabelOptions, Selection
-from melfeat.workers.reader import Analysed, Reader
 
 LABEL_BYTES = 2**28
 
@@ -23,15 +23,15 @@ def edited(
     others: tuple[Utterance, ...],
     texts: tuple[LabelText, ...],
     first: Analysed,
-    reader: Reader,
+    analyser: Analyser,
 ) -> Analysed:
     """A `Step`. The `others` follow the first source; `texts` are the labels of all, or none."""
-    sources = [first, *(_read_joined(other, reader) for other in others)]
+    sources = [first, *(_read_joined(other, analyser) for other in others)]
     pieces: list[Features] = []
     joined: Transcription = []
     offset, levels = 0.0, 0
     for source, text in zip_longest(sources, texts):
-        features, period = source.features, source.period or source.features.period
+        features, period = source.features, source.audio.period or source.features.period
         transcription = _read(text, edit.labels) if text and edit.labels else []
         start, end = edit.start, edit.end
         if edit.labels and edit.labels.selection:
@@ -52,11 +52,11 @@ def edited(
     return first._replace(features=whole, labels=edit.labels and _text(joined, edit.labels))
 
 
-def _read_joined(source: Utterance, reader: Reader) -> Analysed:
+def _read_joined(source: Utterance, analyser: Analyser) -> Analysed:
     try:
-        return reader.analyse(source)
+        return analyser.analyse(source)
     except (MelfeatError, OSError) as error:
-        raise DataError(f"+ {source.source}: {cause(error)}") from None
+        raise DataError(f"+ {source.clip}: {cause(error)}") from None
 
 
 def _cut(

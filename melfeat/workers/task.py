@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from melfeat import __version__
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.store.entry import Place, Summary
 from melfeat.store.layouts.interface import Writer
 
 if TYPE_CHECKING:
-    from melfeat.workers.reader import Analysed, Reader
+    from melfeat.workers.analyser import Analysed, Analyser
 
 USUAL_RATE = 16000
 
 # What follows the analysis, such as CMVN or HCopy's cutting. It may read further sources.
-Step = Callable[["Analysed", "Reader"], "Analysed"]
+Step = Callable[["Analysed", "Analyser"], "Analysed"]
 
 
 class Task(NamedTuple):
@@ -30,12 +30,12 @@ class Task(NamedTuple):
     @property
     def size(self) -> int:
         """A guess at the bytes of audio, by which tasks are put into batches."""
-        recording, span, size = self.utterance.recording, self.utterance.span, self.fingerprint.size
-        if span and span.stop > 0:
-            samples = (span.stop - span.start) * (USUAL_RATE if span.seconds else 1)
+        clip, size = self.utterance.clip, self.fingerprint.size
+        if (trim := clip.trim) and trim.stop > 0:
+            samples = (trim.stop - trim.start) * (USUAL_RATE if trim.seconds else 1)
             return min(size, int(2 * samples) + 1)
-        if isinstance(recording, File) and recording.offset:
-            return recording.size or min(size, 1 << 17)
+        if clip.member and clip.member.offset:
+            return clip.member.size or min(size, 1 << 17)
         return size
 
 

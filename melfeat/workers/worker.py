@@ -1,28 +1,35 @@
-"""One batch of tasks, in whichever process: read, analyse, encode, write."""
+"""Doing a worker's share of the tasks, in whichever process: read, analyse, encode, write.
+
+Tasks are read one after another. A long signal is analysed as it is read, and written at once. A
+short one is copied into a `SignalBatch`, which is analysed and written when it is full. So the
+memory that a worker needs depends neither on how many tasks it has, nor on what they decode to.
+"""
 
 import errno
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from melfeat import __version__, dsp
-from melfeat.clips.reading import Recordings
+from melfeat.clips.clip import Clip
+from melfeat.clips.reading import ClipReader, decoding_of
 from melfeat.config import Config
 from melfeat.errors import Advice, DataError, LostFolder, MelfeatError, cause, listener
 from melfeat.formats.atomic import Chunks
 from melfeat.installation import program_fault
+from melfeat.pipeline.batch import FeatureBatch, SignalBatch
+from melfeat.pipeline.extractor import Extractor
 from melfeat.store.entry import Summary
-from melfeat.workers.reader import Analysed, Reader
+from melfeat.transforms import Resample
+from melfeat.workers.analyser import Analysed, Analyser, AudioFacts, ShortSignal
 from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
 
-Given = TypeVar("Given")
-Made = TypeVar("Made")
-
-GROUP_FILES, GROUP_BYTES = 64, 1 << 20  # so that a group stays in the processor's cache
-PROGRESS_SECONDS = 0.25  # between reports of how far a batch has come
+MOST_WAITING_SAMPLES = 1 << 23  # in the batches of all outputs together
+MOST_OPEN_BATCHES = 16  # of one output, which has one for each speed, rate and warp factor
+PROGRESS_SECONDS = 0.25  # between reports of how far the worker has come
 NO_CORE = (
     "running on the NumPy fallback, which is many times slower; "
     "install a C compiler, and then melfeat again"
@@ -34,9 +41,9 @@ np.empty(24 << 20, np.uint8)
 
 
 def work(
-    context: RunContext, batch: Batch, tell: Callable[[int, float], object] = lambda *_: None
+    context: RunContext, tasks: Batch, tell: Callable[[int, float], object] = lambda *_: None
 ) -> Outcome:
-    """Do a batch. A bad file fails alone; only a full disk or a lost output folder ends it early.
+    """Do some tasks. A bad file fails alone; only a full disk or a lost output folder ends all.
 
     While tasks are left, it calls `tell` now and then with how many are done, and their seconds.
     """
@@ -45,150 +52,213 @@ def work(
             f"a worker has melfeat {__version__}, but this is {context.version}; "
             "install the same on both"
         )
-    outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_UNASKED_FALLBACK else set())
+    tally = _Tally(tasks)
     with ExitStack() as stack:
-        recordings = [stack.enter_context(closing(each)) for each in _recordings(context, batch)]
-        workers = {}
-        for n in sorted({task.output for task in batch}):
-            workers[n] = _Worker(context.outputs[n], recordings[n], batch, outcome)
-            stack.callback(workers[n].writer.close)
+        stack.callback(listener.reset, listener.set(tally.warn))
+        workers = _open_workers(context, tally, stack)
         told = time.monotonic()
-        for group in _groups(batch):
-            if time.monotonic() - told >= PROGRESS_SECONDS and group.start:
-                tell(group.start, max(worker.seconds for worker in workers.values()))
+        for number, task in enumerate(tasks):
+            is_late = time.monotonic() - told >= PROGRESS_SECONDS
+            may_block = not task.fingerprint.size  # as a named pipe does
+            if is_late or may_block or tally.waiting_samples > MOST_WAITING_SAMPLES:
+                for worker in workers.values():
+                    worker.flush()
+            if is_late and tally.done:
+                tell(tally.done, max(worker.seconds for worker in workers.values()))
                 told = time.monotonic()
-            by_output: dict[int, dict[int, Task]] = {}
-            for number in group:
-                by_output.setdefault(batch[number].output, {})[number] = batch[number]
-            for output, tasks in sorted(by_output.items()):
-                workers[output].process(tasks)
-            for each in recordings:
-                each.forget()
+            is_needed_again = number + 1 < len(tasks) and _is_a_variant(tasks[number + 1], task)
+            workers[task.output].take(number, is_needed_again)
         for worker in workers.values():
             worker.finish()
-    return outcome._replace(seconds=max(worker.seconds for worker in workers.values()))
+    return tally.outcome._replace(seconds=max(worker.seconds for worker in workers.values()))
 
 
-def _reading(config: Config) -> Config:
-    """A step such as `cmvn apply` takes stored features as they are."""
-    return Config(method="same") if config.applied else config
+def _is_a_variant(task: Task, before: Task) -> bool:
+    """Whether it needs the same samples, for another output, channel or speed."""
+    clip, other = task.utterance.clip, before.utterance.clip
+    if clip.source is not other.source and clip.source != other.source:
+        return False
+    return clip.shares_samples_with(other) and (task.output != before.output or clip != other)
 
 
-def _recordings(context: RunContext, batch: Batch) -> list[Recordings]:
-    """For each output."""
-    configs = [_reading(output.config) for output in context.outputs]
-    utterances = (task.utterance for task in batch)
-    if len(configs) == 1 and not any(u.speed or (u.cut and u.cut.transforms) for u in utterances):
-        return [Recordings(configs[0], context.working_folder)]
-    from melfeat.clips import shared_reading as shared_recordings
+class _Tally:
+    """What has come of the tasks so far."""
 
-    return shared_recordings.for_each(configs, context.working_folder)
+    def __init__(self, tasks: Batch) -> None:
+        self.tasks = tasks
+        self.outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_UNASKED_FALLBACK else set())
+        self.current = 0  # the number of the task to which a warning belongs
+        self.done = self.waiting_samples = 0
+
+    def warn(self, message: str) -> None:
+        if isinstance(message, Advice):
+            self.outcome.advice.add(message)
+        elif message not in (warnings := self.outcome.warnings.setdefault(self.current, [])):
+            warnings.append(message)
+
+    def fail(self, number: int, error: Exception, place: str = "") -> None:
+        """Record why a task failed, or end all the work. `place` is where it was being written."""
+        if isinstance(error, LostFolder):
+            raise error
+        where = f"cannot write {place}: " if place else ""
+        if isinstance(error, MelfeatError):
+            reason = str(error)
+        elif isinstance(error, MemoryError):
+            reason = "out of memory; allow more, or lower -j"
+        elif not isinstance(error, OSError):  # the user is told, and the other files are still done
+            reason = program_fault(error)
+        elif error.errno in (errno.ENOSPC, errno.EDQUOT):
+            where = where or f"{self.tasks[number].utterance.clip}: cannot write in TMPDIR: "
+            raise DataError(where + cause(error)) from None
+        else:
+            reason = where + cause(error)
+        self.outcome.errors[number] = reason
+        self.outcome.labels.pop(number, None)
+        self.done += 1
 
 
-def _groups(batch: Batch) -> Iterator[range]:
-    """Small files go through the steps together. So do the outputs and speeds of one utterance."""
-    start = filled = files = 0
-    for end, task in enumerate(batch):
-        if end and _is_variant(task, batch[end - 1]):
-            continue
-        size = task.size or GROUP_BYTES  # a pipe has no size
-        filled, files = filled + size, files + 1
-        if end > start and (filled > GROUP_BYTES or files > GROUP_FILES):
-            yield range(start, end)
-            start, filled, files = end, size, 1
-    yield range(start, len(batch))
+def _open_workers(context: RunContext, tally: _Tally, stack: ExitStack) -> dict[int, "_Worker"]:
+    """Return a worker for each output that has tasks. Those that decode alike share a reader."""
+    overlap = any(_is_a_cut_at_another_speed(task.utterance.clip) for task in tally.tasks)
+    readers: dict[object, ClipReader] = {}
+    workers = {}
+    for number in sorted({task.output for task in tally.tasks}):
+        output = context.outputs[number]
+        # A step such as `cmvn apply` takes stored features as they are.
+        config = Config(method="same") if output.config.applied else output.config
+        if (decoding := decoding_of(config)) not in readers:
+            reader = ClipReader(config, context.working_folder, overlap)
+            readers[decoding] = stack.enter_context(closing(reader))
+        workers[number] = _Worker(output, Analyser(config, readers[decoding]), tally)
+        stack.callback(workers[number].writer.close)
+    return workers
 
 
-def _is_variant(task: Task, before: Task) -> bool:
-    """Whether it is the same audio, for a later output or at another speed."""
-    one, other = task.utterance, before.utterance
-    differs = task.output > before.output or (one.speed, one.cut) != (other.speed, other.cut)
-    return differs and (one.recording, one.span) == (other.recording, other.span)
+def _is_a_cut_at_another_speed(clip: Clip) -> bool:
+    return len(clip.transforms) > 2 and any(isinstance(step, Resample) for step in clip.cut)
+
+
+class _Waiting(NamedTuple):
+    """Short signals that one extractor is to analyse together."""
+
+    extractor: Extractor
+    signals: SignalBatch
+    tasks: dict[int, AudioFacts]  # by their numbers, in the order of the signals
+
+
+class _Encoded(NamedTuple):
+    summary: Summary
+    chunks: Chunks
 
 
 class _Worker:
-    """Does one output's tasks of a batch, and enters what comes of them in the batch's outcome."""
+    """Does the tasks of one output."""
 
-    def __init__(
-        self, output: Output, recordings: Recordings, batch: Batch, outcome: Outcome
-    ) -> None:
-        self._recordings, self._batch, self._outcome = recordings, batch, outcome
-        self._reader = Reader(_reading(output.config), recordings)
-        self._summaries: dict[int, Summary] = {}
-        self._number = 0  # of the task that is being worked on
+    def __init__(self, output: Output, analyser: Analyser, tally: _Tally) -> None:
+        self._analyser, self._tally, self._tasks = analyser, tally, tally.tasks
+        self._waiting: dict[tuple[Extractor, int], _Waiting] = {}  # also by the samples' type
+        self._written: dict[int, Summary] = {}
         self.seconds = 0.0
         self.writer = output.open_writer()
 
-    def process(self, group: dict[int, Task]) -> None:
-        """Takes a group of small files through each stage in turn. That is nearly twice as fast
-        as taking each file through all, between which system calls leave the caches cold."""
-        token = listener.set(self._record_warning)
+    def take(self, number: int, is_needed_again: bool) -> None:
+        """Read a task's audio, and either write its features or add it to a batch."""
+        self._tally.current = number
         try:
-            if len(group) > 1:
-                self._recordings.read_ahead([task.utterance for task in group.values()])
-            analysed = self._for_each(group, self._analyse)
-            encoded = self._for_each(analysed, self._encode)
-            self._for_each(encoded, self._write)
-        finally:
-            listener.reset(token)
+            result = self._analyser.read(self._tasks[number].utterance, True, is_needed_again)
+        except Exception as error:
+            self._tally.fail(number, error)
+            return
+        if isinstance(result, ShortSignal):
+            self._add(number, result)
+        else:
+            self.flush()  # so that a pack has its utterances in the order of the tasks
+            self._write(self._encode_each({number: result}))
+
+    def flush(self) -> None:
+        """Analyse, encode and write all the signals that are waiting."""
+        encoded: dict[int, _Encoded] = {}
+        while self._waiting:
+            extractor, signals, tasks = self._waiting.popitem()[1]
+            self._tally.waiting_samples -= signals.size
+            try:
+                encoded |= self._encode_batch(extractor.of_batch(signals), tasks)
+            except Exception as error:  # no signal can cause this, so it concerns them all
+                for number in tasks:
+                    self._tally.fail(number, error)
+        self._write(encoded)
 
     def finish(self) -> None:
+        self.flush()
         places = self.writer.finish()
         shared: dict[Summary, Summary] = {}  # equal ones, to spare the parent's memory
-        for number, summary in self._summaries.items():
-            if place := places.get(self._batch[number].utterance.target):
-                self._outcome.stored[number] = shared.setdefault(summary, summary), place
+        for number, summary in self._written.items():
+            if place := places.get(self._tasks[number].utterance.target):
+                self._tally.outcome.stored[number] = shared.setdefault(summary, summary), place
 
-    def _analyse(self, task: Task, _: object) -> Analysed:
-        """Stored features are just opened. Short audio waits until `_encode` needs it."""
-        analysed = self._reader.analyse(task.utterance)
-        return task.step(analysed, self._reader) if task.step else analysed
+    def _add(self, number: int, signal: ShortSignal) -> None:
+        extractor, pieces, facts = signal
+        waiting = self._waiting.get(key := (extractor, pieces[0].itemsize))
+        if not (waiting and waiting.signals.has_room_for(sum(map(len, pieces)))):
+            if waiting or len(self._waiting) == MOST_OPEN_BATCHES:
+                self.flush()
+            waiting = self._waiting[key] = _Waiting(
+                extractor, extractor.new_batch(pieces[0].dtype), {}
+            )
+        size_before = waiting.signals.size
+        waiting.signals.add(pieces)
+        waiting.tasks[number] = facts
+        self._tally.waiting_samples += waiting.signals.size - size_before
 
-    def _encode(self, task: Task, analysed: Analysed) -> Chunks:
-        features, rate, channels, _, seconds, made_with, labels = analysed
-        chunks = self.writer.encode(task.utterance, features)
-        warnings = tuple(self._outcome.warnings.get(self._number, ()))
-        summary = Summary(features.frames, rate, channels, seconds, warnings, made_with)
-        self._summaries[self._number] = summary
-        self.seconds += features.seconds
-        if labels is not None:
-            self._outcome.labels[self._number] = labels
-        return chunks
+    def _encode_batch(
+        self, batch: FeatureBatch, facts: dict[int, AudioFacts]
+    ) -> dict[int, _Encoded]:
+        """Encode a batch in one go, unless its utterances need further steps of their own."""
+        tasks = [self._tasks[number] for number in facts]
+        has_more_steps = self._analyser.has_statistics or any(task.step for task in tasks)
+        utterances = [task.utterance for task in tasks]
+        if has_more_steps or not (chunks := self.writer.encode_batch(utterances, batch)):
+            analysed = map(Analysed, batch.each(), facts.values())
+            return self._encode_each(dict(zip(facts, analysed, strict=True)))
+        offsets = batch.offsets
+        self.seconds += offsets[-1] * batch.period / 1e7
+        return {
+            number: _Encoded(self._summary(number, offsets[n + 1] - offsets[n], audio), chunks[n])
+            for n, (number, audio) in enumerate(facts.items())
+        }
 
-    def _write(self, task: Task, chunks: Chunks) -> None:
-        self.writer.write(task.utterance, task.fingerprint, self._summaries[self._number], chunks)
-
-    def _for_each(
-        self, inputs: dict[int, Given], stage: Callable[[Task, Given], Made]
-    ) -> dict[int, Made]:
-        """What a stage makes of each task's input. The tasks that fail are left out."""
-        results = {}
-        for number, given in inputs.items():
-            self._number, task = number, self._batch[number]
+    def _encode_each(self, results: dict[int, Analysed]) -> dict[int, _Encoded]:
+        """Take each result through its last steps, and encode it. Those that fail are left out."""
+        encoded = {}
+        for number, analysed in results.items():
+            self._tally.current, task = number, self._tasks[number]
             try:
-                results[number] = stage(task, given)
-            except LostFolder:
-                raise
+                analysed = self._analyser.normalised(analysed, task.utterance)
+                features, audio, labels = (
+                    task.step(analysed, self._analyser) if task.step else analysed
+                )
+                chunks = self.writer.encode(task.utterance, features)
             except Exception as error:
-                self._outcome.errors[number] = self._explain(error, task, stage == self._write)
-                self._outcome.labels.pop(number, None)
-        return results
+                self._tally.fail(number, error)
+                continue
+            encoded[number] = _Encoded(self._summary(number, features.frames, audio), chunks)
+            self.seconds += features.seconds
+            if labels is not None:
+                self._tally.outcome.labels[number] = labels
+        return encoded
 
-    def _record_warning(self, message: str) -> None:
-        if isinstance(message, Advice):
-            self._outcome.advice.add(message)
-        elif message not in (warnings := self._outcome.warnings.setdefault(self._number, [])):
-            warnings.append(message)
+    def _summary(self, number: int, frames: int, audio: AudioFacts) -> Summary:
+        warnings = tuple(self._tally.outcome.warnings.get(number, ()))
+        return Summary(frames, audio.rate, audio.channels, audio.seconds, warnings, audio.made_with)
 
-    def _explain(self, error: Exception, task: Task, is_writing: bool) -> str:
-        if isinstance(error, MelfeatError):
-            return str(error)
-        if isinstance(error, MemoryError):
-            return "out of memory; allow more, or lower -j"
-        if not isinstance(error, OSError):  # the other files may still be done
-            return program_fault(error)
-        where = f"cannot write {self.writer.location(task.utterance)}: " if is_writing else ""
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            where = where or f"{task.utterance.source}: cannot write in TMPDIR: "
-            raise DataError(where + cause(error)) from None
-        return where + cause(error)
+    def _write(self, encoded: dict[int, _Encoded]) -> None:
+        for number in sorted(encoded):
+            self._tally.current, task = number, self._tasks[number]
+            summary, chunks = encoded[number]
+            try:
+                self.writer.write(task.utterance, task.fingerprint, summary, chunks)
+            except Exception as error:
+                self._tally.fail(number, error, self.writer.location(task.utterance))
+            else:
+                self._written[number] = summary
+                self._tally.done += 1

@@ -146,7 +146,7 @@ def test_the_test_packets_samples_are_soundfiles_own(library, monkeypatch):
 def test_without_an_optimised_libopus_a_run_says_once_how_to_get_one(monkeypatch):
     for number in range(3):
         write_opus(f"corpus/{number}.opus")
-    hiding = "import melfeat.audio.libopus as module; module.find = lambda: None"
+    hiding = "import melfeat.audio.decoders.libopus as module; module.find = lambda: None"
     lacking = {"PYTHONPATH": str(write("hiding/sitecustomize.py", hiding).parent)}
     said = cli("extract", "corpus", "-j", 2, "-o", "slow", env=lacking).stderr
     assert said.count("warning") == 1 and "libopus" in said and "pip install" in said

@@ -3,6 +3,7 @@
 import os
 import shlex
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +30,10 @@ from processes import forked
 
 import melfeat
 from melfeat.audio.decoders import pcm
-from melfeat.clips.reading import Recordings
-from melfeat.clips.utterance import Command, Utterance
-from melfeat.inputs.line import file_behind
+from melfeat.clips.clip import Clip
+from melfeat.clips.reading import ClipReader
 from melfeat.sources import usual_pipes as pipes
+from melfeat.sources.pipe import without_running
 
 STEREO = np.c_[speech(), speech()[::-1]]
 SPEED, VOLUME = "sox -t wav - -t wav - speed 0.9", "sox --vol 1.2837 -t wav - -t wav -"
@@ -54,9 +55,9 @@ def sources():
 
 def by_melfeat(command):
     """Floats (time, channels), and their rate."""
-    utterance = Utterance("", file_behind(Command(command, os.getcwd())), "")
-    with Recordings(melfeat.load_config(), "").opened(utterance) as audio:
-        x = np.concatenate([*audio.blocks])
+    with closing(ClipReader(melfeat.load_config())) as reader:
+        audio = reader.read(Clip(*without_running(command, os.getcwd())))
+        x = np.concatenate([*audio.blocks(0, None)])
     return x / (32768 if x.dtype.kind == "i" else 1), audio.rate
 
 

@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal
 
 import melfeat
 from melfeat import text
-from melfeat.inputs.line import ListOptions
 from melfeat.inputs.lists import any_list, long_lists
+from melfeat.inputs.options import ListOptions
 
 LONG = np.tile(speech(), 4)  # four seconds
 
@@ -56,7 +56,7 @@ def test_a_file_of_the_same_name_in_the_working_folder(
             any_list.read(f"../test/{name}")
     else:
         (line,) = any_list.read(f"../test/{name}")
-        assert line.recording.path.endswith("/test/1.wav") and not recwarn
+        assert line.clip.name.endswith("/test/1.wav") and not recwarn
 
 
 @pytest.mark.parametrize(
@@ -221,7 +221,7 @@ def test_no_sentence_of_common_voice_costs_a_row(sentences):
     rows = [f"c{n}\t{n}.mp3\t{sentence}{tail}" for n, sentence in enumerate(sentences)]
     header = "client_id\tpath\tsentence\tup_votes\tdown_votes\tage\tgender\taccent\tlocale"
     lines = any_list.read(str(write("train.tsv", "\n".join([header, *rows]))))
-    found = [(line.speaker, os.path.relpath(str(line.recording))) for line in lines]
+    found = [(line.speaker, os.path.relpath(line.clip.name)) for line in lines]
     assert found == [(f"c{n}", f"clips/{n}.mp3") for n in range(len(sentences))]
 
 

@@ -14,8 +14,8 @@ from melfeat.config import Config
 from melfeat.formats import feature_lists
 from melfeat.formats import scp as entries
 from melfeat.formats.scp import Span
-from melfeat.inputs.line import ListOptions
 from melfeat.inputs.lists import any_list, pairs
+from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 
 NAMES = ["in/café.wav", "in/two words.wav", "in/o'clock.wav"]
@@ -45,7 +45,7 @@ def files():
 def test_as_people_save_them(files, line, how):
     text = "".join(line.format(name, i) + "\n" for i, name in enumerate(NAMES))
     items = list(any_list.read(str(write("list", SAVED[how](text)))))
-    assert [item.recording.path for item in items] == NAMES
+    assert [item.clip.name for item in items] == NAMES
     if "{1}" in line:
         assert [item.id or item.alias or item.target[:2] for item in items] == ["u0", "u1", "u2"]
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import forked
 
-from melfeat.inputs.line import ListOptions
 from melfeat.inputs.lists import any_list, long_lists
+from melfeat.inputs.options import ListOptions
 from melfeat.text import read_lines, stream_lines
 
 
@@ -74,7 +74,9 @@ def test_parts_are_even_and_hold_whole_recordings(short_is_long, recordings, tot
     write("list", "".join(f"u{i}=r{r}.wav[0,{i}]\n" for i, r in enumerate(recordings)))
     parts = [long_lists.read_part("list", ListOptions(), n + 1, total).lines for n in range(total)]
     assert sorted(line for part in parts for line in part) == sorted(any_list.read("list"))
-    assert sum(len({line.recording for line in part}) for part in parts) == len(set(recordings))
+    assert sum(len({line.clip.recording for line in part}) for part in parts) == len(
+        set(recordings)
+    )
     largest = max(map(recordings.count, recordings))
     assert all(abs(len(part) - len(recordings) / total) <= largest for part in parts)
 

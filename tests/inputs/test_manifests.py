@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal
 import melfeat
 from melfeat.config import Config
 from melfeat.formats.scp import AT_MOST, Span
-from melfeat.inputs.line import ListOptions
 from melfeat.inputs.lists import any_list
+from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*none of its first files")
@@ -28,7 +28,7 @@ def read(name, text, **options):
     lines = any_list.read(str(write(name, text)), ListOptions(**options))
     here = os.getcwd() + "/"
     return [
-        (u.id, str(u.recording).removeprefix(here), u.span, u.channel, u.speaker)
+        (u.id, u.clip.name.removeprefix(here), u.clip.trim, u.clip.channel, u.speaker)
         for u in map(planner.from_line, lines)
     ]
 

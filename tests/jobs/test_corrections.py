@@ -39,7 +39,7 @@ def as_if_made_by_1_2():
         lines = (line.split("\t", 3)[3] for line in path.read_text().splitlines(True)[1:])
         write(path, "melfeat journal 2\n" + "".join(lines))
     for path in Path("out/.melfeat").glob("*.json"):
-        text = path.read_text().replace('"format_version": 3', '"format_version": 2')
+        text = path.read_text().replace('"format_version": 4', '"format_version": 2')
         write(path, re.sub(r'"\d+\\tmelfeat [^\\]*\\t0\\t', '"', text))
 
 

@@ -12,14 +12,11 @@ import soundfile
 import yaml
 from cuts import at_speed, cut, features_of, load, recording, save, without_features
 from helpers import DATA, cli, speech, table, times, write, write_wav
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from processes import before_change, forked
 
 import melfeat
 from melfeat.audio.decoders import sndfile
-from melfeat.inputs.cut import Cut, Transform
 from melfeat.inputs.lists import long_lists
 from melfeat.store import cut_copies, lists
 
@@ -407,16 +404,3 @@ def test_all_speeds_come_from_one_decoding(windows):
         shutil.rmtree("out")
         extract(manifest=save("cuts.jsonl", [each]))
         assert_array_equal(features_of(load(OUT)[0]), together[each["id"]])
-
-
-transforms = st.one_of(
-    st.builds(Transform, st.just("Speed"), st.floats(0.1, 10)),
-    st.builds(Transform, st.just("Volume"), st.floats(1e-9, 1000)),
-    st.builds(Transform, st.just("Resample"), st.integers(1000, 96000)),
-)
-
-
-@settings(max_examples=100)
-@given(st.integers(1000, 96000), st.lists(transforms, max_size=4), st.integers(1, 10**12))
-def test_a_cut_is_read_as_it_is_spelt(rate, steps, samples):
-    assert Cut.parse(str(made := Cut(rate, tuple(steps), samples))) == made

@@ -17,16 +17,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import SLOW, outputs, start, wait_for
 
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance
+from melfeat.sources.file import File
 from melfeat.store.shards import Shard
 
 
 @given(st.lists(st.integers(0, 40), max_size=80), st.integers(1, 9))
 def test_shards_share_out_whole_recordings_evenly(recordings, total):
-    plan = [Utterance(f"u{i:02}", File(f"r{r}"), f"u{i:02}.htk") for i, r in enumerate(recordings)]
+    plan = [
+        Utterance(f"u{i:02}", Clip(File(f"r{r}")), f"u{i:02}.htk") for i, r in enumerate(recordings)
+    ]
     parts = [Shard(n, total).pick(plan) for n in range(1, total + 1)]
     assert sorted(source for part in parts for source in part) == sorted(plan)
-    assert sum(len({source.recording for source in part}) for part in parts) == len(set(recordings))
+    assert sum(len({u.clip.recording for u in part}) for part in parts) == len(set(recordings))
     assert max(map(len, parts)) - min(map(len, parts)) <= max(
         map(recordings.count, recordings), default=0
     )

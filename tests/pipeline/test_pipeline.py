@@ -91,24 +91,6 @@ def test_blocks_change_no_byte(method, keys, cuts):
     assert got.tobytes() == melfeat.extract(LONG, 16000, config).tobytes()
 
 
-@given(
-    st.sampled_from(ANALYSES),
-    st.sampled_from([10, 7, 40]),
-    st.lists(st.integers(400, 9000), min_size=1, max_size=5),
-)
-def test_coding_short_signals_together_changes_no_byte(method, shift, lengths):
-    keys = {
-        "method": method,
-        "shift_ms": shift,
-        "energy": True,
-        "deltas": 2,
-        "normalise_mean": True,
-    }
-    signals = [speech()[-length:] for length in lengths]
-    together = Extractor(melfeat.load_config(keys), 16000).code_together(signals)
-    assert [x.tobytes() for x in together] == [run(x, **keys).tobytes() for x in signals]
-
-
 def test_a_table_on_disk_in_many_spans_gives_the_same(monkeypatch):
     keys = {"energy": True, "deltas": 3, "third_window": 5, "normalise_mean": True}
     expected = run(LONG, **keys)

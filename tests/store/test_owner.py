@@ -16,10 +16,12 @@ import pytest
 from helpers import MELFEAT, cli, contents, listed, times, visible, write
 from processes import SLOW, before_change, clean_run, forked, outputs, start, wait_for
 
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import LostFolder
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.sources.file import File
 from melfeat.store import owner
 from melfeat.store.folder import Folder
 from melfeat.store.layouts.file_per_utterance import FilePerUtterance
@@ -105,7 +107,7 @@ def test_a_batch_that_outlives_its_run_publishes_nothing(corpus):
         )
     before = times("out")
     with pytest.raises(LostFolder):
-        work(context, [Task(Utterance("a", source, "a.htk"), Fingerprint(1, 2, 3))])
+        work(context, [Task(Utterance("a", Clip(source), "a.htk"), Fingerprint(1, 2, 3))])
     for change in run.remove, lambda path: run.write(path, [b""]), lambda p: run.move(p, p + "2"):
         with pytest.raises(LostFolder):
             change(f"{run.out}/melfeat.yaml")

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -15,9 +16,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import SLOW, assert_gone, clean_run, outputs, start, wait_for
 
-from melfeat.clips.utterance import File, Utterance, id_from_name
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance, id_from_name
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.sources.file import File
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary
 
@@ -218,7 +221,12 @@ def test_a_full_disk(many):
 def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
     entries = [
         Entry(
-            Utterance(id_from_name(name), File(name), f"x{name}x", Span(1, 2.5, True), 2, name),
+            Utterance(
+                id_from_name(name),
+                Clip.of(File(name), None, Span(1, 2.5, True), 2),
+                f"x{name}x",
+                name,
+            ),
             Fingerprint(1, 2, 3),
             Summary(7, 8.5, 2, warnings=(name,)),
             Place(StoredFile(f"x{name}x", 4, 5, 6)),
@@ -229,7 +237,9 @@ def test_a_torn_journal_keeps_its_whole_lines(names, cut, junk):
     data = (journal.HEADER + journal.encode(entries))[:cut]
     found = journal.read([str(write("log", data + junk.replace(b"\n", b"")))])
     whole_lines = max(0, data.count(b"\n") - 1)
-    assert sorted(entry for row in found.values() for entry in row) == sorted(entries[:whole_lines])
+    assert Counter(entry for row in found.values() for entry in row) == Counter(
+        entries[:whole_lines]
+    )
 
 
 @pytest.mark.parametrize(

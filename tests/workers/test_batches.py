@@ -1,11 +1,15 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from helpers import cli, speech, visible, write, write_wav
 
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.sources.file import File
 from melfeat.workers.batches import batches
 from melfeat.workers.task import Output, RunContext, Task
 
@@ -13,7 +17,9 @@ from melfeat.workers.task import Output, RunContext, Task
 def segments_of(path, outputs=1):
     whole = Fingerprint(10**8, 0, 0)
     spans = [Span(i / 40, (i + 1) / 40, seconds=True) for i in reversed(range(40))]
-    utterances = [Utterance(str(span), File(str(path)), f"{span}.htk", span) for span in spans]
+    utterances = [
+        Utterance(str(span), Clip.of(File(str(path)), trim=span), f"{span}.htk") for span in spans
+    ]
     return [Task(u, whole, output=output) for output in range(outputs) for u in utterances]
 
 
@@ -27,9 +33,9 @@ def test_a_recording_is_divided_only_if_it_can_seek(name, can_seek, pack, output
     context = RunContext([Output(Config(pack=pack), None, shares_files=pack)] * outputs, ".")
     parts = batches(context, tasks, workers=4)
     assert 4 <= len(parts) <= 8 if can_seek else len(parts) == 1
-    assert sorted(task for part in parts for task in part) == sorted(tasks)
-    assert sum(len({task.utterance.span for task in part}) for part in parts) == 40
-    assert all(part == sorted(part, key=lambda task: task.utterance.span) for part in parts)
+    assert Counter(task for part in parts for task in part) == Counter(tasks)
+    assert sum(len({task.utterance.clip.trim for task in part}) for part in parts) == 40
+    assert all(part == sorted(part, key=lambda task: task.utterance.clip.trim) for part in parts)
     assert len(batches(context, tasks, workers=1)) == 1
 
 

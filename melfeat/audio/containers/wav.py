@@ -1,6 +1,5 @@
 """WAV and RF64. Read here, since libsndfile takes a cut-off file for a short one and is slow."""
 
-import re
 import struct
 from functools import partial
 from typing import NamedTuple
@@ -13,12 +12,9 @@ from melfeat.audio.decoders.pcm import Coding, Pcm, SampleType
 from melfeat.audio.interface import MAX_CHANNELS, Audio
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
-from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
-_PLAIN = re.compile(rb"RIFF....WAVEfmt \x10\0\0\0\x01\0\x01\0(....).{6}\x10\0data(....)", re.DOTALL)
-_INT16 = np.dtype("<i2")
 _PCM, _GSM, _EXTENSIBLE = 1, 0x31, 0xFFFE
 _GSM_BYTES, _GSM_SAMPLES = 65, 320  # in a block
 # From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
@@ -41,17 +37,6 @@ class _Format(NamedTuple):
     bytes_per_second: int
     block_align: int
     bits: int
-
-
-def plain_samples(file: Binary) -> tuple[Array, int] | None:
-    """The samples and rate of the commonest file, without walking its chunks: one
-    that is small, has one channel of 16 bits, and nothing but these behind the shortest header."""
-    if len(file.head) != file.size or not (header := _PLAIN.match(file.head)):
-        return None
-    rate, size = struct.unpack("<II", header[1] + header[2])
-    if size != file.size - header.end() or size < 2:
-        return None
-    return np.ndarray((size // 2, 1), _INT16, file.head, header.end()), rate
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:

@@ -23,6 +23,7 @@ typedef struct {
     int is_int16, remove_dc, is_gaussian; /* the last is the dither's distribution */
     isize count, first, length, shift; /* first: the number of frame 0 in its recording */
     const isize *chosen;               /* if set, the `count` frames that are wanted, among all */
+    const isize *numbers;              /* if set, the number of each among all, in place of `first` */
     double preemphasis, dither;
     const void *window; /* in the kernel's precision */
 } Frames;

@@ -33,8 +33,10 @@ INLINE void NAMED(add_noise)(int count, int is_gaussian, words seed, real size, 
 INLINE vec NAMED(add_dither_as)(int is_gaussian, const Frames *f, isize t, vec *x) {
     enum { COUNT = 8 };
     words seed = {0};
-    for (int lane = 0; lane < LANES; lane++)
-        seed[lane] = (uint32_t)(f->first + frame_index(f, t + lane) + 1) * 0x9E3779B1u;
+    for (int lane = 0; lane < LANES; lane++) {
+        isize place = frame_index(f, t + lane);
+        seed[lane] = (uint32_t)((f->numbers ? f->numbers[place] : f->first + place) + 1) * 0x9E3779B1u;
+    }
     real size = (real)(is_gaussian ? f->dither : f->dither / 0x1p31);
     isize n = 0, length = f->length;
     vec sum = {0};

@@ -32,11 +32,11 @@ static PyObject *release(Py_buffer *buffers, int count) {
 static int within(isize value, isize least) { return least <= value && value <= LARGEST; }
 
 /* The arguments that describe frames. Their buffers are b[0] for the samples, b[1] for the window,
- * and b[2] for the chosen frames, or None for all of them. */
-#define FRAMES "y*pny*z*nddpp"
+ * b[2] for the chosen frames, and b[3] for the frames' numbers. The last two may be None. */
+#define FRAMES "y*pny*z*z*nddpp"
 #define FRAMES_ARGUMENTS \
-    b, &f.is_int16, &f.first, b + 1, b + 2, &f.shift, &f.preemphasis, &f.dither, &f.remove_dc, \
-        &f.is_gaussian
+    b, &f.is_int16, &f.first, b + 1, b + 2, b + 3, &f.shift, &f.preemphasis, &f.dither, \
+        &f.remove_dc, &f.is_gaussian
 
 /* All the whole frames in a signal, of the length and shift that f has. */
 static int fill_samples(Frames *f, const Py_buffer *signal) {
@@ -51,6 +51,7 @@ static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize row
     f->window = b[1].buf;
     f->length = b[1].len / precision;
     if (!fill_samples(f, b)) return 0;
+    if ((f->numbers = b[3].buf) && b[3].len / (isize)sizeof(isize) < f->count) return 0;
     if ((f->chosen = b[2].buf)) {
         isize all = f->count;
         f->count = b[2].len / (isize)sizeof(isize);
@@ -73,27 +74,27 @@ static int fill_matrix(Matrix *matrix, const Py_buffer *b, isize precision, isiz
 }
 
 static PyObject *energy(PyObject *self, PyObject *args) {
-    Py_buffer b[4];
+    Py_buffer b[5];
     Frames f;
-    if (!PyArg_ParseTuple(args, FRAMES "w*", FRAMES_ARGUMENTS, b + 3)) return NULL;
-    RUN(fill_frames(&f, b, 4, 1, b[3].len), f.length * WIDEST, kernels->energy(&f, b[3].buf, scratch));
-    return release(b, 4);
+    if (!PyArg_ParseTuple(args, FRAMES "w*", FRAMES_ARGUMENTS, b + 4)) return NULL;
+    RUN(fill_frames(&f, b, 4, 1, b[4].len), f.length * WIDEST, kernels->energy(&f, b[4].buf, scratch));
+    return release(b, 5);
 }
 
 static PyObject *autocorrelation(PyObject *self, PyObject *args) {
-    Py_buffer b[4];
+    Py_buffer b[5];
     Frames f;
     double alpha;
     isize rows;
-    if (!PyArg_ParseTuple(args, FRAMES "dnw*", FRAMES_ARGUMENTS, &alpha, &rows, b + 3)) return NULL;
-    RUN(fill_frames(&f, b, 8, rows, b[3].len), 2 * (f.length + rows + 2 * MARGIN) * WIDEST,
-        kernels->autocorrelation(&f, alpha, rows, b[3].buf, scratch));
-    return release(b, 4);
+    if (!PyArg_ParseTuple(args, FRAMES "dnw*", FRAMES_ARGUMENTS, &alpha, &rows, b + 4)) return NULL;
+    RUN(fill_frames(&f, b, 8, rows, b[4].len), 2 * (f.length + rows + 2 * MARGIN) * WIDEST,
+        kernels->autocorrelation(&f, alpha, rows, b[4].buf, scratch));
+    return release(b, 5);
 }
 
 static PyObject *spectrum(PyObject *self, PyObject *args) {
-    Py_buffer b[9] = {{0}};
-    Py_buffer *twiddles = b + 3, *matrix = b + 4, *wide = b + 6, *out = b + 7, *raw_energy = b + 8;
+    Py_buffer b[10] = {{0}};
+    Py_buffer *twiddles = b + 4, *matrix = b + 5, *wide = b + 7, *out = b + 8, *raw_energy = b + 9;
     Frames f;
     Spectrum s;
     Logarithm log; /* a floor of 0 means that none is taken */
@@ -116,7 +117,7 @@ static PyObject *spectrum(PyObject *self, PyObject *args) {
             (!s.raw_energy || raw_energy->len == f.count * 8),
         (3 * s.size + 2 * s.matrix.rows) * WIDEST,
         (exact ? kernels->spectrum64 : kernels->spectrum32)(&f, &s, out->buf, scratch));
-    return release(b, 9);
+    return release(b, 10);
 }
 
 static int fill_map(Map *job, const Py_buffer *b) {
@@ -149,18 +150,42 @@ static PyObject *frames_of(PyObject *self, PyObject *args) {
     return release(b, 2);
 }
 
+/* The utterances of a batch: utterance n has the rows from offsets[n] up to offsets[n + 1]. */
+typedef struct {
+    const isize *offsets;
+    isize count, longest;
+} Batch;
+
+/* The offsets must rise from 0 to the number of rows, so that no utterance is empty. */
+static int fill_batch(Batch *batch, const isize *offsets, isize bytes, isize rows) {
+    *batch = (Batch){offsets, bytes / (isize)sizeof(isize) - 1, 0};
+    if (batch->count < 1 || offsets[0] != 0 || offsets[batch->count] != rows) return 0;
+    for (isize n = 0; n < batch->count; n++) {
+        if (offsets[n + 1] <= offsets[n]) return 0;
+        if (offsets[n + 1] - offsets[n] > batch->longest) batch->longest = offsets[n + 1] - offsets[n];
+    }
+    return 1;
+}
+
 static PyObject *deltas(PyObject *self, PyObject *args) {
-    Py_buffer b[3];
+    Py_buffer b[4];
+    Batch batch;
     isize size, reach = 0;
     int simple;
-    if (!PyArg_ParseTuple(args, "y*ny*pw*", b, &size, b + 1, &simple, b + 2)) return NULL;
+    if (!PyArg_ParseTuple(args, "y*ny*pz*w*", b, &size, b + 1, &simple, b + 2, b + 3)) return NULL;
     const int32_t *windows = b[1].buf;
-    isize orders = b[1].len / 4;
-    int valid = within(size, 1) && b[0].len >= 4 * size && b[2].len == b[0].len * (orders + 1);
+    const float *in = b[0].buf;
+    float *out = b[3].buf;
+    isize orders = b[1].len / 4, rows = within(size, 1) ? b[0].len / (4 * size) : 0;
+    const isize whole[] = {0, rows}, *at = b[2].buf ? b[2].buf : whole;
+    int valid = fill_batch(&batch, at, b[2].buf ? b[2].len : (isize)sizeof whole, rows) &&
+                b[3].len == b[0].len * (orders + 1);
     for (isize i = 0; i < orders; reach += windows[i++]) valid &= within(windows[i], 1);
-    RUN(valid, 2 * (b[0].len + 4 * reach * size),
-        kernels->deltas(b[0].buf, b[0].len / (4 * size), size, windows, orders, simple, b[2].buf, scratch));
-    return release(b, 3);
+    RUN(valid, 8 * (batch.longest + reach) * size,
+        for (isize n = 0; n < batch.count; n++)
+            kernels->deltas(in + at[n] * size, at[n + 1] - at[n], size, windows, orders, simple,
+                            out + at[n] * size * (orders + 1), scratch));
+    return release(b, 4);
 }
 
 static PyObject *compression(PyObject *self, PyObject *args) {
@@ -191,15 +216,55 @@ static PyObject *extent(PyObject *self, PyObject *args) {
     return PyErr_Occurred() ? NULL : Py_BuildValue("ff", scale[0], scale[1]);
 }
 
+static isize scratch_for_quantiles(isize frames, isize size) {
+    return (frames + WIDEST) * (4 * (size < 16 ? size : 16) + 2);
+}
+
 static PyObject *quantile_bytes(PyObject *self, PyObject *args) {
     Py_buffer b[2];
     isize size;
     float least, range;
     if (!PyArg_ParseTuple(args, "y*nffw*", b, &size, &least, &range, b + 1)) return NULL;
     isize frames = size > 0 ? b[0].len / 4 / size : 0;
-    RUN(frames > 0 && b[1].len == (8 + frames) * size, (frames + WIDEST) * (4 * (size < 16 ? size : 16) + 2),
+    RUN(frames > 0 && b[1].len == (8 + frames) * size, scratch_for_quantiles(frames, size),
         kernels->quantile_bytes(b[0].buf, frames, size, least, range, b[1].buf, scratch));
     return release(b, 2);
+}
+
+/* Kaldi's header of a compressed matrix. */
+typedef struct {
+    float extent[2]; /* the least value, and the range */
+    int32_t rows, columns;
+} Compressed;
+
+/* Returns whether every utterance's values were finite. */
+static int compress_each(const float *in, const Batch *batch, isize size, uint8_t *out, void *scratch) {
+    for (isize n = 0; n < batch->count; n++) {
+        isize rows = batch->offsets[n + 1] - batch->offsets[n];
+        Compressed header = {{0}, (int32_t)rows, (int32_t)size};
+        kernels->extent(in, rows * size, header.extent);
+        if (!__builtin_isfinite(header.extent[1])) return 0;
+        memcpy(out, &header, sizeof header);
+        out += sizeof header;
+        kernels->quantile_bytes(in, rows, size, header.extent[0], header.extent[1], out, scratch);
+        in += rows * size, out += (8 + rows) * size;
+    }
+    return 1;
+}
+
+static PyObject *compressed_matrices(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    Batch batch;
+    isize size;
+    int is_finite = 0;
+    if (!PyArg_ParseTuple(args, "y*ny*w*", b, &size, b + 1, b + 2)) return NULL;
+    isize rows = within(size, 1) ? b[0].len / (4 * size) : 0;
+    RUN(fill_batch(&batch, b[1].buf, b[1].len, rows) && within(batch.longest, 1) &&
+            b[2].len == batch.count * ((isize)sizeof(Compressed) + 8 * size) + rows * size,
+        scratch_for_quantiles(batch.longest, size),
+        is_finite = compress_each(b[0].buf, &batch, size, b[2].buf, scratch));
+    for (int i = 0; i < 3; i++) PyBuffer_Release(b + i);
+    return PyErr_Occurred() ? NULL : PyBool_FromLong(is_finite);
 }
 
 static PyObject *checksum(PyObject *self, PyObject *args) {
@@ -325,7 +390,7 @@ static PyMethodDef methods[] = {
     METHOD(deltas), METHOD(compression),     METHOD(quantise), METHOD(checksum),
     METHOD(frames_of), METHOD(extent),        METHOD(quantile_bytes), METHOD(resample),
     METHOD(nccf),   METHOD(lag_costs),       METHOD(viterbi),  METHOD(trace_back),
-    METHOD(decode_flac), METHOD(channel_mean),
+    METHOD(decode_flac), METHOD(channel_mean), METHOD(compressed_matrices),
     {"available", available, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_O, "Switch to an instruction set."},
     {NULL},

@@ -11,8 +11,10 @@ from typing import NamedTuple
 from melfeat.audio import sniff
 from melfeat.errors import UsageError, warn
 from melfeat.formats import scp
-from melfeat.inputs.line import Line, ListOptions, names_a_file
-from melfeat.inputs.lists import htk, kaldi
+from melfeat.inputs.line import Line, names_a_file
+from melfeat.inputs.lists import failed, htk, kaldi
+from melfeat.inputs.manifests import cut_files, cut_lists
+from melfeat.inputs.options import ListOptions
 from melfeat.paths import absolute, ending
 from melfeat.text import (
     Numbered,
@@ -37,22 +39,27 @@ class Style(NamedTuple):
 
 def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # noqa: B008
     """Lines may be parsed only as they are taken, to spare memory."""
-    if may_be_a_manifest(options):
-        from melfeat.inputs.manifests import cut_lists
-
-        if found := can_be_read_again(path) and cut_lists.in_file(path):
-            return cut_lists.lines(found, options)
+    is_ours = options.syntax in ("auto", "htk") and not options.segments and failed.is_ours(path)
+    if is_ours:
+        options = options._replace(syntax="htk")
+    if may_be_a_manifest(options) and (
+        found := can_be_read_again(path) and cut_files.in_file(path)
+    ):
+        return cut_lists.lines(found, options)
     text = read_lines(path, allow_control_characters=True)
     if may_be_a_manifest(options):
-        if found := cut_lists.in_text(path, text):
+        if found := cut_files.in_text(path, text):
             return cut_lists.lines(found, options)
         if not options.columns:
-            cut_lists.refuse_lhotses_others(path, text)
+            cut_files.refuse_lhotses_others(path, text)
     if is_manifest(path, text, options):
         from melfeat.inputs.manifests import manifest
 
         return manifest.read(path, text, options)
     style = style_of(path, text, options)
+    if is_ours:
+        significant_lines = _without_comments(path, enumerate(text, 1), style.folder)
+        return failed.read(path, significant_lines, style.folder)
     lines = parse(path, enumerate(text, 1), style)
     if not style.segments:
         return lines
@@ -175,6 +182,8 @@ def _sign_of(line: str, folder: str) -> _Sign:
         return _Sign.STARTS_LIKE_A_PATH
     if has_source:
         return _Sign.KALDI
+    if htk.has_details(line):
+        return _Sign.HTK
     if re.search(f"\t{htk.NUMBER}$", line):  # a length
         return _Sign.HTK
     return _Sign.STARTS_LIKE_A_PATH if "/" in first else _Sign.STARTS_LIKE_AN_ID

@@ -6,10 +6,11 @@ import sys
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
+from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span, span_fault
-from melfeat.inputs.line import Line, failing, source_of
+from melfeat.inputs.line import Line, clip_of, failing
 from melfeat.text import (
     lines_of,
     refuse_control_characters,
@@ -72,11 +73,11 @@ def unquoted(value: str) -> str:
 
 def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
     for id, (origin, value) in wav_scp.items():
-        recording, span = source_of(unquoted(value.strip()), folder, origin)
-        if span and (fault := span_fault(span)):
+        clip = clip_of(unquoted(value.strip()), folder, origin)
+        if clip.trim and (fault := span_fault(clip.trim)):
             yield failing(origin, id, fault)
         else:
-            yield Line(origin, recording, span, id, is_id_exact=True)
+            yield Line(origin, clip, id, is_id_exact=True)
 
 
 def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
@@ -89,19 +90,13 @@ def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
         channel = _channel(fields[3], origin) if len(fields) == 4 else None
         if not (whole := recordings.get(fields[0])):
             yield failing(origin, id, f"the recording {quoted(fields[0])} is not in the list")
-        elif whole.span:
+        elif whole.clip.transforms:
             yield failing(origin, id, f"its recording has a range already, at {whole.origin}")
         elif fault := span_fault(span):
             yield failing(origin, id, fault)
         else:
-            yield Line(
-                f"{origin}, from {whole.origin}",
-                whole.recording,
-                span,
-                id,
-                channel=channel,
-                is_id_exact=True,
-            )
+            clip = Clip.of(whole.clip.source, whole.clip.member, span, channel)
+            yield Line(f"{origin}, from {whole.origin}", clip, id, is_id_exact=True)
 
 
 def _seconds(text: str, origin: str) -> float:

@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 from melfeat.audio import sniff
 from melfeat.errors import UsageError
-from melfeat.inputs.line import Line, ListOptions
+from melfeat.inputs.line import Line
 from melfeat.inputs.lists import any_list, kaldi
-from melfeat.inputs.manifests import columns, cut_lists
-from melfeat.inputs.manifests.cut_lists import CutList
+from melfeat.inputs.manifests import columns, cut_files, cut_lists
+from melfeat.inputs.manifests.cut_files import CutList
 from melfeat.inputs.manifests.manifest import Manifest, recording_in
 from melfeat.inputs.manifests.records import Record
 from melfeat.inputs.manifests.times import MAY_BE_THOUSANDS
+from melfeat.inputs.options import ListOptions
 from melfeat.text import refuse_control_characters, significant, stream_lines, words_of
 
 LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
@@ -39,7 +40,7 @@ def read_part(path: str, options: ListOptions, number: int, total: int) -> Part 
     is_in_files = all(map(any_list.can_be_read_again, [path, segments or path]))
     if not is_in_files or not _is_long(segments or path):
         return None
-    if any_list.may_be_a_manifest(options) and (cuts := cut_lists.in_file(path)):
+    if any_list.may_be_a_manifest(options) and (cuts := cut_files.in_file(path)):
         return _part_of_cuts(cuts, options, number, total)
     head = list(islice(stream_lines(path), HEAD))
     if any_list.is_manifest(path, head, options):
@@ -48,7 +49,7 @@ def read_part(path: str, options: ListOptions, number: int, total: int) -> Part 
         part = _part_of_list(path, style, number, total)
     else:
         return None
-    return None if not part or sniff.is_features(str(part.first.recording)) else part
+    return None if not part or sniff.is_features(part.first.clip.own_file) else part
 
 
 def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> Part | None:

@@ -4,10 +4,12 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from melfeat.clips.utterance import File, Utterance
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError, quoted
 from melfeat.formats import atomic, scp
 from melfeat.paths import absolute
+from melfeat.sources.file import File
 from melfeat.text import lines_of
 
 
@@ -51,7 +53,7 @@ def pairs(words: Iterable[Word]) -> Iterator[Pair]:
                     "use `melfeat extract --allow-commands`"
                 )
             file = File("/dev/stdin" if path == "-" else absolute(path))
-            parts.append(Utterance("", file, "", span, name=alias or path))
+            parts.append(Utterance("", Clip.of(file, trim=span), "", name=alias or path))
             joining = False
         else:
             typed = word if os.path.lexists(word) else word.replace("\\", "/")
@@ -59,4 +61,4 @@ def pairs(words: Iterable[Word]) -> Iterator[Pair]:
             yield Pair(tuple(part._replace(target=target) for part in parts), typed)
             parts = []
     if parts:
-        raise UsageError(f"{origin}: {parts[0].source} has no target; quote a path that has spaces")
+        raise UsageError(f"{origin}: {parts[0].clip} has no target; quote a path that has spaces")

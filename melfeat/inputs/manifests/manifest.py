@@ -6,26 +6,20 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator
 
 from melfeat.audio import sniff
-from melfeat.clips.utterance import File, Recording, Unknown, id_from_name
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import id_from_name
 from melfeat.errors import DataError, UsageError, quoted, warn
-from melfeat.formats.scp import ABOUT, Span, segment_of, span_fault
-from melfeat.inputs.line import (
-    RANGE,
-    Line,
-    ListOptions,
-    failing,
-    is_a_file,
-    names_a_file,
-    source_of,
-    suffix_of,
-)
+from melfeat.formats.scp import ABOUT, segment_of, span_fault
+from melfeat.inputs.line import RANGE, Line, clip_of, failing, is_present, names_a_file, suffix_of
 from melfeat.inputs.lists.htk import without_length
 from melfeat.inputs.manifests import audio_folder, columns, dialects, records
 from melfeat.inputs.manifests.columns import Column
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 from melfeat.inputs.manifests.records import Record
 from melfeat.inputs.manifests.times import TELLING, Times
+from melfeat.inputs.options import ListOptions
 from melfeat.paths import absolute, ending
+from melfeat.sources.file import File
 from melfeat.text import unpacked_name
 
 SAMPLE = 50  # rows from which we judge which column has the paths, and where they start
@@ -168,35 +162,35 @@ class Manifest:
                     raise DataError(row.fault or f"the row has no {roles['path'].name}")
                 if path.startswith("['") and path.endswith("']"):
                     raise DataError("the row has several audio files, which melfeat does not mix")
-                file, in_path = _source(path, folder, tries_others, row.origin)
+                file = _clip_in(path, folder, tries_others, row.origin)
                 span, channel = dialect.span(times, row), channel_of(row)
-                if in_path and segment_of(span):
+                if file.trim and segment_of(span):
                     raise DataError("the row has times, and a range in its path too")
-                if (span := in_path or span) and (fault := span_fault(span)):
+                if (span := file.trim or span) and (fault := span_fault(span)):
                     raise DataError(fault)
             except DataError as error:
                 return failing(row.origin, id, str(error))
-            return Line(row.origin, file, span, id, channel=channel, speaker=speaker or None)
+            return Line(
+                row.origin, Clip.of(*file.recording, span, channel), id, speaker=speaker or None
+            )
 
         lines = list(map(line_of, rows))
         _warn_of_unused_times(rows, roles, lines)
         return _with_distinct_names(lines)
 
 
-def _source(
-    path: str, folder: str, tries_others: bool, origin: str
-) -> tuple[Recording, Span | None]:
-    """A cell is a path, perhaps from Windows, into an archive or with a range; never a command."""
+def _clip_in(path: str, folder: str, tries_others: bool, origin: str) -> Clip:
+    """Read a cell as a path, which may lead into an archive or have a range. It is no command."""
     if path.endswith("|"):
-        return File(os.path.join(folder, path)), None
-    recording, span = source_of(path, folder, origin)
-    if tries_others and path[0] != "/" and not is_a_file(recording):
+        return Clip(File(os.path.join(folder, path)))
+    clip = clip_of(path, folder, origin)
+    if tries_others and path[0] != "/" and not is_present(clip):
         if path.startswith("~"):
-            return source_of(os.path.expanduser(path), folder, origin)
+            return clip_of(os.path.expanduser(path), folder, origin)
         if names_a_file(path):
             warn(f"some files of a manifest are not in {folder}, and are read from {os.getcwd()}")
-            return source_of(path, "", origin)
-    return recording, span
+            return clip_of(path, "", origin)
+    return clip
 
 
 def recording_in(cell: str) -> str:
@@ -238,9 +232,9 @@ def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: l
     used = {column.name for column in roles.values()}
     first_of: dict[object, Record] = {}
     for row, line in zip(rows, lines, strict=True):
-        if (segment := segment_of(line.span)) and segment.stop != -1:
+        if (segment := line.clip.segment) and segment.stop != -1:
             continue
-        first = first_of.setdefault((line.recording, line.channel), row)
+        first = first_of.setdefault((line.clip.recording, line.clip.channel), row)
         if first is row:
             continue
         numbers = [
@@ -289,27 +283,36 @@ def _channel_reader(
 
 
 def _with_distinct_names(lines: list[Line]) -> list[Line]:
-    """Rows without an id are named after their file; if they share it, also after their part."""
-    parts = {_part_of(line) for line in lines if not line.id}
-    sharing, lengths = Counter(file for file, *_ in parts), defaultdict(set)
+    """Name the rows without an id after their file, and if they share it, also after their part."""
+    if all(line.id for line in lines):
+        return lines
+    parts = {_part_of(line.clip) for line in lines if not line.id}
+    sharing, lengths = Counter(map(_file_of, parts)), defaultdict(set)
     for line in lines:
-        if line.span and line.span.mark == ABOUT:
-            lengths[_part_of(line)].add(line.span)
+        if line.clip.trim and line.clip.trim.mark == ABOUT:
+            lengths[_part_of(line.clip)].add(line.clip.trim)
     result = []
     for line in lines:
-        file, span, channel, _ = part = _part_of(line)
-        if len(lengths.get(part, ())) > 1:  # at most one of them can be the whole file
-            span = line.span
-        if not line.id and isinstance(line.recording, Unknown):
+        if not line.id and not line.clip.source.is_known:
             line = line._replace(id=id_from_name(re.sub("[/\\\\:]", "-", line.origin)).lstrip("-."))
-        elif not line.id and (sharing[file] > 1 or span is not part[1]):
-            line = line._replace(suffix=suffix_of(line.recording, span, channel))
+        elif not line.id:
+            part = _part_of(line.clip)
+            # Of several stated lengths for one file, at most one can be the whole file.
+            is_cut_short = len(lengths.get(part, ())) > 1 and line.clip.trim
+            if is_cut_short:
+                part = part.with_trim(line.clip.trim)
+            if is_cut_short or sharing[_file_of(part)] > 1:
+                line = line._replace(suffix=suffix_of(part))
         result.append(line)
     return result
 
 
-def _part_of(line: Line) -> tuple[object, Span | None, int | str | None, object]:
-    """Its file, its segment, its channel and its member of a ZIP. A length alone is no segment."""
-    recording, span = line.recording, segment_of(line.span)
-    file = recording.path if isinstance(recording, File) and recording.size else recording
-    return file, span, None if line.channel == "mean" else line.channel, recording
+def _part_of(clip: Clip) -> Clip:
+    """Return the clip with only what makes it a part of its file: a segment and a channel."""
+    channel = None if clip.channel == "mean" else clip.channel
+    return Clip.of(*clip.recording, clip.segment, channel)
+
+
+def _file_of(clip: Clip) -> object:
+    """Return what a row is named after. The members of fairseq's ZIP have the archive's name."""
+    return clip.source if clip.member and clip.member.size else clip.recording

@@ -12,6 +12,7 @@ from melfeat.errors import DataError
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.atomic import Chunks
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary
@@ -49,6 +50,9 @@ class FileWriter:
 
     def encode(self, utterance: Utterance, features: Features) -> Chunks:
         return _as_one_file(utterance, features, self._config)
+
+    def encode_batch(self, utterances: list[Utterance], batch: FeatureBatch) -> list[Chunks] | None:
+        return feature_files.encode_batch(batch, self._config, [each.id for each in utterances])
 
     def write(
         self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks
@@ -96,6 +100,10 @@ class LooseFiles(NamedTuple):
             raise DataError(f"holds {features.kind}, but NOHEAD is only for waveforms")
         dtype = ">i2" if self.config.output_byte_order == "big" else "<i2"
         return (block.astype(dtype).tobytes() for block in features.blocks())
+
+    def encode_batch(self, utterances: list[Utterance], batch: FeatureBatch) -> list[Chunks] | None:
+        ids = [utterance.id for utterance in utterances]
+        return None if self.is_headerless else feature_files.encode_batch(batch, self.config, ids)
 
     def write(
         self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks

@@ -31,6 +31,7 @@ from melfeat.store.folder import Folder
 from melfeat.store.run import Run
 
 if TYPE_CHECKING:
+    from melfeat.pipeline.batch import FeatureBatch
     from melfeat.pipeline.features import Features
 
 EAGER_FRAMES = 4096  # longer features are encoded while they are written
@@ -43,6 +44,11 @@ class Writer(Protocol):
         """Where the utterance goes, for a message."""
 
     def encode(self, utterance: Utterance, features: "Features") -> Chunks: ...
+
+    def encode_batch(
+        self, utterances: list[Utterance], batch: "FeatureBatch"
+    ) -> list[Chunks] | None:
+        """Return what `encode` would for each, or None if they have to be encoded one by one."""
 
     def write(
         self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks

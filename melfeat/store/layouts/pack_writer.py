@@ -20,6 +20,7 @@ from melfeat.formats.binary import Binary
 from melfeat.formats.htk_header import CHECKSUM, Header
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs.fingerprint import Fingerprint
+from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import Features
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary, crc_of
@@ -102,6 +103,11 @@ class PackWriter:
         else:
             chunks = feature_files.encode(features, self._config, utterance.id)
         return list(chunks) if features.frames < EAGER_FRAMES else chunks
+
+    def encode_batch(self, utterances: list[Utterance], batch: FeatureBatch) -> list[Chunks] | None:
+        if self._format is FeatureFormat.HTK:
+            return htk.encode_batch(batch, False, self._config.output_byte_order)
+        return feature_files.encode_batch(batch, self._config, [each.id for each in utterances])
 
     def write(
         self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks

@@ -7,18 +7,18 @@ working folder.
 """
 
 import math
-import os
 from typing import Any
 
-from melfeat.clips.utterance import File, Recording
+from melfeat.clips.clip import Clip
 from melfeat.config.values import Type, real, whole
 from melfeat.errors import DataError, quoted
-from melfeat.formats import scp
 from melfeat.formats.scp import AT_MOST, Span
-from melfeat.inputs.cut import RATE, TRANSFORMS, Cut, Transform
-from melfeat.inputs.line import Line, failing, recording_of
+from melfeat.inputs.line import Line, command_in, failing, file_in
 from melfeat.inputs.manifests.records import as_text
+from melfeat.sources.interface import Source
 from melfeat.text import one_word
+from melfeat.transforms import Transforms, check_count, cuts
+from melfeat.transforms.cuts import RATE, STEPS
 
 Item = dict[str, Any]
 
@@ -84,13 +84,12 @@ def line_of(cut: Item, origin: str, folder: str) -> Line:
     try:
         recording = _recording(cut)
         source, channel = _source(recording, cut, folder)
-        span, changes = _stretch(cut, recording)
+        span, transforms = _stretch(cut, recording, source.name(None))
         speaker = _speaker(cut)
     except DataError as error:
         return failing(origin, id, str(error))._replace(is_id_exact=True)
-    return Line(
-        origin, source, span, id, channel=channel, speaker=speaker, cut=changes, is_id_exact=True
-    )
+    clip = Clip.of(source, None, span, channel, transforms)
+    return Line(origin, clip, id, speaker=speaker, is_id_exact=True)
 
 
 def _recording(cut: Item) -> Item:
@@ -107,7 +106,7 @@ def _recording(cut: Item) -> Item:
     raise DataError(f"its type is {quoted(cut.get('type'))}, which is none of lhotse's cuts")
 
 
-def _source(recording: Item, cut: Item, folder: str) -> tuple[Recording, int | None]:
+def _source(recording: Item, cut: Item, folder: str) -> tuple[Source, int | None]:
     """The one that has the cut's channel; and which that is, from 1, if it has several."""
     channels = cut["channel"] if isinstance(cut.get("channel"), list) else [cut.get("channel")]
     if len(channels) != 1:
@@ -119,7 +118,7 @@ def _source(recording: Item, cut: Item, folder: str) -> tuple[Recording, int | N
     raise DataError(f"no source of its recording has the cut's channel, {channel}")
 
 
-def _audio(source: Item, folder: str) -> Recording:
+def _audio(source: Item, folder: str) -> Source:
     kind, text = source.get("type"), source.get("source")
     if kind == "url":
         raise DataError(f"its source is the URL {quoted(text)}; download it, and name the file")
@@ -128,21 +127,23 @@ def _audio(source: Item, folder: str) -> Recording:
     if not isinstance(text, str) or not text.strip() or "\0" in text:
         raise DataError(f"its source is {quoted(text)}, which names no {kind}")
     if kind == "command":
-        return recording_of(f"{as_text(text)} |", folder)
-    return File(os.path.join(folder, scp.locate(as_text(text), folder)))
+        return command_in(f"{as_text(text)} |", folder)
+    return file_in(as_text(text), folder)
 
 
-def _stretch(cut: Item, recording: Item) -> tuple[Span | None, Cut]:
-    """What to read of the file, to the sample as lhotse does, and what to do with it."""
-    rate, transforms = _value(recording, "sampling_rate", RATE), []
+def _stretch(cut: Item, recording: Item, source_name: str) -> tuple[Span | None, Transforms]:
+    """Return what to read of the file, to the sample as lhotse does, and what to do with it."""
+    rate, steps = _value(recording, "sampling_rate", RATE), []
     start, duration = _value(cut, "start", _SECONDS), _value(cut, "duration", _SECONDS)
     if not (samples := _samples(duration, rate)):
         raise DataError(f"the cut's duration is {duration:g}, so it holds no samples")
     is_to_the_end = abs(duration - _value(recording, "duration", _SECONDS)) <= _SAME_LENGTH
     source_rate = rate
-    for transform in reversed(_objects(recording, "transforms")):
+    transforms = _objects(recording, "transforms")
+    check_count(len(transforms), "transforms")  # before their speeds can overflow the times
+    for transform in reversed(transforms):
         name, arguments = transform.get("name"), transform.get("kwargs")
-        if not isinstance(name, str) or name not in TRANSFORMS:
+        if not isinstance(name, str) or name not in STEPS:
             raise DataError(
                 f"its recording has the transform {quoted(name)}, and melfeat does only Speed, "
                 "Resample and Volume; save that audio with lhotse's save_audios first"
@@ -154,11 +155,11 @@ def _stretch(cut: Item, recording: Item) -> tuple[Span | None, Cut]:
             source_rate = _value(arguments, "source_sampling_rate", RATE)
             start, duration = (_samples(t, source_rate) / source_rate for t in (start, duration))
         else:
-            value = _value(arguments, "factor", TRANSFORMS[name])
+            value = _value(arguments, "factor", STEPS[name])
         if name == "Speed":
             start, duration = (_before(value, _samples(t, rate)) / rate for t in (start, duration))
-        transforms.append(Transform(name, value))
-    changes = Cut(source_rate, tuple(reversed(transforms)), samples)
+        steps.append((name, value))
+    changes = cuts.transforms_of(source_name, source_rate, steps[::-1], samples)
     if is_to_the_end and not start:
         return None, changes
     first = _samples(start, source_rate)

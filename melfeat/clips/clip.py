@@ -1,0 +1,129 @@
+"""The clip: the one way to say which audio an utterance is."""
+
+from typing import NamedTuple
+
+from melfeat import frozen_spellings
+from melfeat.formats.scp import AT_MOST, segment_of
+from melfeat.sources.interface import Member, Source
+from melfeat.transforms import Channel, Resample, Transforms, Trim, cuts
+
+Recording = tuple[Source, Member | None]  # what is decoded as one stream of samples
+
+
+class Clip(NamedTuple):
+    """A recording, and what is done to its samples before they are analysed.
+
+    Any of these transforms may be absent, but they always come in this order: a trim, the choice
+    of a channel, those of one of lhotse's cuts, and the change of speed of `--speeds`.
+    """
+
+    source: Source
+    member: Member | None = None  # None is the whole source
+    transforms: Transforms = ()
+
+    def __str__(self) -> str:
+        """Describe it, as in /data/call.sph[1.5s,2.5s] (channel 2). Fingerprints hold this text."""
+        name = self.source.name(self.member)
+        if not self.transforms:
+            return name
+        trim, channel, cut, speed = self.parts()
+        return frozen_spellings.clip(name, trim, channel, cuts.spell(cut) if cut else "", speed)
+
+    @property
+    def key(self) -> "Clip":
+        """What is equal for two clips just if they are the same audio.
+
+        Whether a range may pass the end is left out, since that only allows what would have failed.
+        """
+        trim, channel, cut, speed = self.parts()
+        if trim and trim.mark == AT_MOST:
+            trim = trim._replace(mark="")
+        return Clip.of(*self.source.key(self.member), trim, channel, cut, speed)
+
+    @property
+    def recording(self) -> Recording:
+        return self.source, self.member
+
+    @property
+    def name(self) -> str:
+        """Its recording's, such as a path, a place in an archive, or a command."""
+        return self.source.name(self.member)
+
+    @property
+    def own_file(self) -> str:
+        """The path of the file that is its whole recording; empty if there is no such file."""
+        return self.source.file if self.name == self.source.file else ""
+
+    @property
+    def trim(self) -> Trim | None:
+        first = self.transforms[0] if self.transforms else None
+        return first if isinstance(first, Trim) else None
+
+    @property
+    def segment(self) -> Trim | None:
+        """Its trim, unless that only states a length, and so is most likely the whole recording."""
+        return segment_of(self.trim)
+
+    @property
+    def channel(self) -> int | str | None:
+        """A number from 1, or "mean". None leaves the choice to the config."""
+        return self.parts()[1]
+
+    @property
+    def cut(self) -> Transforms:
+        """The transforms that make it one of lhotse's cuts; empty if it is none."""
+        return self.parts()[2]
+
+    @property
+    def speed(self) -> float | None:
+        """The speed of which it is a copy, for `--speeds`. It is never 1."""
+        last = self.transforms[-1] if self.transforms else None
+        return last.speed if isinstance(last, Resample) and not last.resampler else None
+
+    def parts(self) -> tuple[Trim | None, int | str | None, Transforms, float | None]:
+        """Return its trim, its channel, its cut and its speed, as `of` takes them."""
+        if not (rest := self.transforms):
+            return None, None, (), None
+        trim = channel = speed = None
+        if isinstance(rest[0], Trim):
+            trim, rest = rest[0], rest[1:]
+        if rest and isinstance(rest[0], Channel):
+            channel, rest = rest[0].which, rest[1:]
+        if rest and (speed := self.speed):
+            rest = rest[:-1]
+        return trim, channel, rest, speed
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        member: Member | None = None,
+        trim: Trim | None = None,
+        channel: int | str | None = None,
+        cut: Transforms = (),
+        speed: float | None = None,
+    ) -> "Clip":
+        """Make a clip with these transforms, in their proper order."""
+        transforms: Transforms = (trim,) if trim else ()
+        if channel:
+            transforms += (Channel(channel),)
+        transforms += cut
+        if speed:
+            transforms += (Resample(speed=speed, resampler=None),)
+        return cls(source, member, transforms)
+
+    def with_trim(self, trim: Trim | None) -> "Clip":
+        _, channel, cut, speed = self.parts()
+        return Clip.of(self.source, self.member, trim, channel, cut, speed)
+
+    def with_channel(self, channel: int | str | None) -> "Clip":
+        trim, _, cut, speed = self.parts()
+        return Clip.of(self.source, self.member, trim, channel, cut, speed)
+
+    def with_speed(self, speed: float | None) -> "Clip":
+        trim, channel, cut, _ = self.parts()
+        return Clip.of(self.source, self.member, trim, channel, cut, speed)
+
+    def shares_samples_with(self, other: "Clip") -> bool:
+        """Whether both start from the same stretch of one recording, and differ only after that."""
+        return self.trim == other.trim and self.recording == other.recording

@@ -1,0 +1,122 @@
+"""A clip's one spelling, from which it is read back exactly, whatever files exist.
+
+It is the source's own text, such as a path, and then words of the form key=value:
+
+    /data/call.sph  trim=1.5s:<2.5s  channel=2  speaker=ann  source=file
+
+Journals, shards' reports and the record of failures store utterances so. failed.scp does too,
+wherever an ordinary line of a list could be misread. `escape` makes any text fit into a line.
+"""
+
+import os
+import re
+import sys
+from collections.abc import Mapping
+from functools import lru_cache
+
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Utterance
+from melfeat.sources import KINDS
+from melfeat.sources.file import member_at
+from melfeat.sources.interface import Source
+from melfeat.transforms import Trim, cuts
+
+Details = dict[str, str]
+
+_OF_AN_UTTERANCE = frozenset(
+    ["offset", "size", "columns", "trim", "channel", "cut", "speed", "speaker", "warp", "name"]
+)
+_NOT_OF_A_SOURCE = _OF_AN_UTTERANCE | {"id", "warnings", "source"}
+_ESCAPES = re.compile(r"(?:%[0-9A-F]{2})+")
+
+
+def spell(utterance: Utterance) -> tuple[str, Details]:
+    """Return the text and the details of an utterance, which are all but its id and its target."""
+    _, clip, _, speaker, warp, name = utterance
+    text, of_source = clip.source.spelling()
+    details = dict(of_source)
+    if clip.member:
+        details.update((key, str(value)) for key, value in clip.member._asdict().items() if value)
+    trim, channel, cut, speed = clip.parts()
+    if trim:
+        unit = "s" if trim.seconds else ""
+        details["trim"] = f"{trim.start!r}{unit}:{trim.mark}{trim.stop!r}{unit}"
+    if channel:
+        details["channel"] = str(channel)
+    if cut:
+        details["cut"] = cuts.spell(cut)
+    if speed:
+        details["speed"] = repr(speed)
+    if speaker:
+        details["speaker"] = speaker
+    if warp:
+        details["warp"] = repr(warp)
+    if name:
+        details["name"] = name
+    details["source"] = clip.source.kind
+    return text, details
+
+
+def read(id: str, target: str, text: str, details: Mapping[str, str]) -> Utterance:
+    """Return the utterance that `spell` gave these for. Raises ValueError or KeyError."""
+    get = details.get
+    of_source = tuple((key, details[key]) for key in details.keys() - _NOT_OF_A_SOURCE)
+    source = _source(details["source"], text, of_source)
+    member = member_at(int(get("offset", 0)), int(get("size", 0)), get("columns", ""))
+    trim, channel, cut, speed = get("trim"), get("channel"), get("cut"), get("speed")
+    clip = Clip.of(
+        source,
+        member,
+        _trim(trim) if trim else None,
+        int(channel) if channel and channel != "mean" else channel,
+        cuts.parse(source.name(member), cut) if cut else (),
+        float(speed) if speed else None,
+    )
+    speaker, warp = get("speaker"), get("warp")
+    speaker = sys.intern(speaker) if speaker else None  # many utterances have the same
+    return Utterance(id, clip, target, speaker, float(warp) if warp else None, get("name", ""))
+
+
+@lru_cache(256)  # the segments of a recording then share one object
+def _source(kind: str, text: str, details: tuple[tuple[str, str], ...]) -> Source:
+    source = KINDS[kind].from_spelling(text, dict(details))
+    if source.spelling()[1].keys() != dict(details).keys():
+        raise ValueError
+    return source
+
+
+def _trim(text: str) -> Trim:
+    start, stop = text.split(":")
+    mark = stop[0] if stop[0] in "<~" else ""
+    if start.endswith("s") and stop.endswith("s"):
+        return Trim(float(start[:-1]), float(stop[len(mark) : -1]), True, mark)
+    return Trim(int(start), int(stop[len(mark) :]), False, mark)
+
+
+def as_words(details: Mapping[str, str]) -> str:
+    """Return the details as words with a space between them."""
+    return " ".join([f"{key}={escape(value, ' ')}" for key, value in details.items()])
+
+
+def from_words(words: str) -> Details:
+    """Read what `as_words` wrote. Raises ValueError."""
+    details = dict([word.split("=", 1) for word in words.split(" ")])
+    return {key: unescape(value) for key, value in details.items()} if "%" in words else details
+
+
+def escape(text: str, also: str = "%") -> str:
+    """Replace each byte of what is not printable, of %, and of the character `also`, as URLs do."""
+    if text.isprintable() and "%" not in text and also not in text:
+        return text
+    return "".join(
+        character
+        if character.isprintable() and character not in ("%", also)
+        else "".join(f"%{byte:02X}" for byte in os.fsencode(character))
+        for character in text
+    )
+
+
+def unescape(text: str) -> str:
+    if "%" not in text:
+        return text
+    return _ESCAPES.sub(lambda run: os.fsdecode(bytes.fromhex(run[0].replace("%", ""))), text)

@@ -1,0 +1,169 @@
+"""failed.scp, the list with which an output folder's failures are tried again.
+
+It is HTK's kind of list. Such a line can be misread: a backslash is taken for a slash, and a name
+that ends in | for a command. So any utterance but an ordinary one gets its exact spelling instead.
+`.melfeat/failures.json` beside the list holds the same utterances, each with its reason.
+"""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from melfeat import names
+from melfeat.clips import old_spelling, spelling
+from melfeat.clips.clip import Clip
+from melfeat.clips.utterance import Failure, Utterance, id_from_target
+from melfeat.formats import scp
+from melfeat.inputs.line import Line
+from melfeat.inputs.lists import htk
+from melfeat.nfs import read_bytes
+from melfeat.paths import has_line_break
+from melfeat.sources.command import Command
+from melfeat.sources.file import File
+from melfeat.sources.interface import Source
+from melfeat.text import decode_lines
+from melfeat.transforms import cuts
+
+RECORD_VERSION = 2
+# In a source's name, these have a meaning in some list: an alias, a range, an offset, a comment.
+_MEANINGFUL = re.compile(r"[=\[\]\\]|[:,][0-9.]+$|^[^\w/.(]")
+
+
+def line_of(utterance: Utterance) -> str | None:
+    """Return the line that gives this utterance again, or None if no line could."""
+    if not utterance.clip.source.is_known or has_line_break(utterance.target):
+        return None
+    words = _ordinary_words(utterance)
+    return _joined(words if _is_ordinary(utterance, words) else _exact_words(utterance))
+
+
+def _joined(words: Iterable[str]) -> str:
+    return " ".join(map(scp.quote, words))
+
+
+def _ordinary_words(utterance: Utterance) -> list[str]:
+    """Return `SOURCE TARGET DETAILS`, as releases up to 1.3 wrote it for every utterance."""
+    id, clip, target, speaker, warp, name = utterance
+    trim, channel, cut, speed = clip.parts()
+    details = {
+        "id": id != id_from_target(target) and id,
+        "channel": channel,
+        "speaker": speaker,
+        "name": name,
+        "warp": warp,
+        "speed": speed,
+        "cut": cut and cuts.spell(cut),
+    }
+    source = clip.name + (trim.spelt(trim.mark) if trim else "")
+    return [source, target, *(f"{key}={value}" for key, value in details.items() if value)]
+
+
+def _is_ordinary(utterance: Utterance, words: list[str]) -> bool:
+    """Whether those words are read back as this utterance."""
+    clip, line = utterance.clip, _joined(words)
+    text, details = clip.source.spelling()
+    if _MEANINGFUL.search(text) or details not in ({}, {"folder": os.getcwd()}):
+        return False
+    if text.endswith("|") == isinstance(clip.source, File):  # only a command or a pipe ends so
+        return False
+    if clip.member and clip.member.size and not text.lower().endswith(".zip"):
+        return False
+    if (trim := clip.trim) and trim.start == trim.stop:  # a list's range has no way to be empty
+        return False
+    return (
+        line.isprintable()
+        and "\\" not in utterance.target
+        and not utterance.target.startswith(scp.TYPOGRAPHIC_QUOTES)
+        and not re.search(rf'[\s,;]"?{htk.NUMBER}"?$', line)  # that would pass for a length
+        and all(re.fullmatch(htk.DETAIL, word) for word in words[2:])
+    )
+
+
+def _exact_words(utterance: Utterance) -> list[str]:
+    text, details = spelling.spell(utterance)
+    if utterance.id != id_from_target(utterance.target):
+        details = {"id": utterance.id} | details
+    words = (f"{key}={value}" for key, value in details.items())
+    return [_escaped(word) for word in (text, utterance.target, *words)]
+
+
+def _escaped(word: str) -> str:
+    """Escape a word, and also its first letter if that would start a comment or a quotation."""
+    starts_oddly = word.startswith(("#", *scp.TYPOGRAPHIC_QUOTES))
+    return spelling.escape(word, word[0] if starts_oddly else "%")
+
+
+def is_ours(path: str) -> bool:
+    """Whether a list is the failed.scp of an output folder."""
+    folder, name = os.path.split(path)
+    return name == names.FAILED and os.path.isdir(os.path.join(folder, names.STATE))
+
+
+def read(path: str, lines: Iterable[tuple[str, str]], folder: str) -> Iterator[Line]:
+    """Read the significant lines of an output folder's failed.scp, each after its origin.
+
+    A line that the user has not changed stands for the utterance in the folder's record. That makes
+    the lists of earlier releases exact too.
+    """
+    recorded = {
+        text: utterance
+        for utterance, _ in read_record(os.path.dirname(path) or ".")
+        if _still_holds(utterance.clip.source, folder)
+        for text in _as_read(path, utterance)
+    }
+    for origin, line in lines:
+        utterance = recorded.get(line)
+        yield (
+            htk.exact_line(origin, utterance) if utterance else htk.read_line(origin, line, folder)
+        )
+
+
+def _still_holds(source: Source, audio_dir: str) -> bool:
+    """Whether the record counts. A command's folder does not if it is gone, or another is given."""
+    if isinstance(source, Command):
+        return not audio_dir and os.path.isdir(source.folder)
+    return source.is_known
+
+
+def _as_read(path: str, utterance: Utterance) -> list[str]:
+    """Return an utterance's ordinary line as a list's reader sees it, if it is one line."""
+    clip = utterance.clip
+    line = _joined(_ordinary_words(utterance))
+    if clip.member and not (clip.member.offset or clip.member.size):  # 1.3 left out such columns
+        whole = Clip(clip.source, None, clip.transforms)
+        return [line, _joined(_ordinary_words(utterance._replace(clip=whole)))]
+    return [line] if line.isprintable() else decode_lines(path, os.fsencode(line))[:1]
+
+
+def as_json(failure: Failure) -> list[str]:
+    """Return a failure as the record and shards' reports hold it."""
+    utterance, reason = failure
+    text, details = spelling.spell(utterance)
+    return [utterance.id, utterance.target, text, spelling.as_words(details), reason]
+
+
+def from_json(values: list[Any]) -> Failure:
+    """Read what `as_json` wrote, or its like of an earlier release, which has one value fewer."""
+    id, target, *spelt, reason = values
+    if len(spelt) == 1:
+        return Failure(old_spelling.read(id, target, spelt[0]), reason)
+    text, words = spelt
+    return Failure(spelling.read(id, target, text, spelling.from_words(words)), reason)
+
+
+def encode_record(failures: Iterable[Failure]) -> bytes:
+    record = {"format_version": RECORD_VERSION, "failures": [*map(as_json, failures)]}
+    return os.fsencode(json.dumps(record, ensure_ascii=False))
+
+
+def read_record(out: str) -> list[Failure]:
+    """Return the failures of a folder's last list. A damaged record counts as an empty one."""
+    with suppress(ValueError, TypeError, LookupError):
+        data = read_bytes(f"{out}/{names.STATE}/{names.FAILURES}")
+        record = json.loads(os.fsdecode(data or b""))
+        if record["format_version"] in (1, RECORD_VERSION):
+            return [*map(from_json, record["failures"])]
+    return []

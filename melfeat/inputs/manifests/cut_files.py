@@ -1,0 +1,145 @@
+"""lhotse's manifests as files. They are streamed, since one may have millions of long lines."""
+
+import codecs
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, suppress
+from itertools import chain, compress
+from typing import IO, NamedTuple
+
+from melfeat.errors import UsageError, cause
+from melfeat.inputs.manifests.dialects import lhotse
+from melfeat.inputs.manifests.dialects.lhotse import Item
+from melfeat.inputs.manifests.records import json_fault
+from melfeat.text import LIST_BYTES, opened
+
+_HEAD = 1 << 20  # bytes, in which the first object of an array has to end
+_SOURCE = re.compile(rb'"source":\s*"([^"]*)')
+
+
+class CutList(NamedTuple):
+    """A manifest of cuts or of recordings."""
+
+    path: str
+    digest: str = ""  # of its bytes when it was found
+    has_cuts: bool = True  # or else recordings
+    content: bytes | None = None  # if the path cannot be read again, as a pipe cannot
+    folder: str = ""  # where its relative paths start; empty if that is not known
+
+    def chunks(self) -> Iterable[bytes]:
+        """Its bytes, packed or not."""
+        return _chunks(self.path) if self.content is None else [self.content]
+
+    def items(self, wanted: Iterable[int] | None = None) -> Iterator[tuple[str, Item]]:
+        """Each after its file and line. If given, `wanted` says of each line whether to read it."""
+        lines = enumerate(self._lines(), 1)
+        for number, line in lines if wanted is None else compress(lines, wanted):
+            if line.lstrip().startswith(b"["):  # a .json file is one array
+                values = _decoded(
+                    b"".join(chain([line], (rest for _, rest in lines))), self.path, number
+                )
+                yield from (_item(f"{self.path}:{n}", value) for n, value in enumerate(values, 1))
+            elif line.strip():
+                yield _item(f"{self.path}:{number}", _decoded(line, self.path, number))
+
+    def sources(self) -> Iterator[str]:
+        """For each line, a text that all the cuts of its recording share, found without parsing."""
+        matches = map(_SOURCE.search, self._lines())
+        return (os.fsdecode(match[1]) if match else "" for match in matches)
+
+    def is_an_array(self) -> bool:
+        return next(filter(bytes.strip, self._lines())).lstrip().startswith(b"[")
+
+    def _lines(self) -> Iterator[bytes]:
+        """Not through `text`, which would take characters out of the transcripts."""
+        source: AbstractContextManager[IO[bytes]]
+        source = opened(self.path) if self.content is None else io.BytesIO(self.content)
+        try:
+            with source as file:
+                while lines := file.readlines(1 << 18):
+                    yield from (line.removeprefix(codecs.BOM_UTF8) for line in lines)
+        except OSError as error:
+            raise UsageError(f"{self.path}: {cause(error)}") from None
+
+
+def in_file(path: str) -> CutList | None:
+    """None unless it is a regular file with one of lhotse's manifests in UTF-8."""
+    with suppress(OSError), opened(path) as file:
+        if _starts_like_json(head := file.read(256)):
+            head += file.read(_HEAD) + file.readline(LIST_BYTES)
+            if lhotse.fits(first := _first_value(head.decode(errors="replace"))):
+                return CutList(path, digest_of(_chunks(path)), not lhotse.is_recording(first))
+    return None
+
+
+def in_text(path: str, lines: list[str]) -> CutList | None:
+    """For a list that has had to be read whole."""
+    if not _starts_like_json(os.fsencode("".join(lines[:30])[:256])):
+        return None
+    if not lhotse.fits(first := _first_value("\n".join(lines[:10_000]))):
+        return None
+    content = os.fsencode("\n".join(lines))
+    return CutList(path, digest_of([content]), not lhotse.is_recording(first), content)
+
+
+def refuse_lhotses_others(path: str, lines: list[str]) -> None:
+    """Those of its manifests that cannot be read, and would else be taken for another kind."""
+    if path.endswith((".yaml", ".yml")) and "sampling_rate: " in "".join(lines[:1000]):
+        raise UsageError(f"{path}: lhotse's YAML is not read; save it as cuts.jsonl.gz")
+    if lines[0].startswith("{") and lhotse.is_supervision(_first_value(lines[0])):
+        raise UsageError(
+            f"{path}: holds lhotse's supervisions, which name no audio; give the cuts that "
+            "CutSet.from_manifests makes of them and their recordings"
+        )
+
+
+def digest_of(chunks: Iterable[bytes]) -> str:
+    total = hashlib.sha256()
+    for chunk in chunks:
+        total.update(chunk)
+    return total.hexdigest()[:32]
+
+
+def _chunks(path: str) -> Iterator[bytes]:
+    with open(path, "rb") as file:
+        while chunk := file.read(1 << 20):
+            yield chunk
+
+
+def _starts_like_json(head: bytes) -> bool:
+    return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"{", b"["))
+
+
+def _first_value(text: str) -> Item:
+    """Of JSON lines or an array. It is empty unless that is an object, and may be lhotse's."""
+    if not any(word in text for word in lhotse.TELLING_WORDS):
+        return {}  # another tool's first value may be its whole manifest, and slow to parse
+    with suppress(ValueError, RecursionError):
+        value = json.JSONDecoder(strict=False).raw_decode(text.lstrip("\ufeff[ \t\r\n"))[0]
+        return value if isinstance(value, dict) else {}
+    return {}
+
+
+def _decoded(data: bytes, path: str, line: int) -> list[object]:
+    try:
+        value: list[object] = json.loads(data.decode())
+    except json.JSONDecodeError as error:
+        line += min(error.lineno - 1, data.rstrip().count(b"\n"))
+        raise UsageError(
+            f"{path}:{line}: {json_fault(error)}; lhotse has one cut on each line, or an array"
+        ) from None
+    except UnicodeDecodeError:
+        raise UsageError(f"{path}:{line}: not UTF-8, as lhotse needs; convert it") from None
+    except (RecursionError, ValueError):
+        raise UsageError(f"{path}:{line}: JSON that is nested too deeply, or too long") from None
+    return value
+
+
+def _item(origin: str, value: object) -> tuple[str, Item]:
+    if not isinstance(value, dict):
+        raise UsageError(f"{origin}: expected one of lhotse's cuts or recordings")
+    return origin, value
