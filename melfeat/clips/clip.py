@@ -72,7 +72,7 @@ class Clip(NamedTuple):
     @property
     def cut(self) -> Transforms:
         """The transforms that make it one of lhotse's cuts; empty if it is none."""
-        return self.parts()[2]
+        return self.parts()[2] if len(self.transforms) > 1 else ()
 
     @property
     def speed(self) -> float | None:
@@ -86,6 +86,8 @@ class Clip(NamedTuple):
             return None, None, (), None
         trim = channel = speed = None
         if isinstance(rest[0], Trim):
+            if len(rest) == 1:  # a plain segment, of which there may be millions
+                return rest[0], None, (), None
             trim, rest = rest[0], rest[1:]
         if rest and isinstance(rest[0], Channel):
             channel, rest = rest[0].which, rest[1:]
@@ -126,4 +128,4 @@ class Clip(NamedTuple):
 
     def shares_samples_with(self, other: "Clip") -> bool:
         """Whether both start from the same stretch of one recording, and differ only after that."""
-        return self.trim == other.trim and self.recording == other.recording
+        return self[:2] == other[:2] and self.trim == other.trim

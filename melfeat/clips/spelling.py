@@ -95,6 +95,9 @@ def _trim(text: str) -> Trim:
 
 def as_words(details: Mapping[str, str]) -> str:
     """Return the details as words with a space between them."""
+    words = " ".join([f"{key}={value}" for key, value in details.items()])
+    if words.count(" ") < len(details) and "%" not in words and words.isprintable():
+        return words
     return " ".join([f"{key}={escape(value, ' ')}" for key, value in details.items()])
 
 

@@ -6,12 +6,14 @@ import re
 import stat
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
-import numpy as np
-
-from melfeat.dsp import Array
 from melfeat.errors import DataError
+
+if TYPE_CHECKING:  # planning imports this module, and a run with nothing to do needs no NumPy
+    import numpy as np
+
+    from melfeat.dsp import Array
 
 WHOLE_BYTES = 1 << 21  # a file up to this size is read in one call
 HEAD_BYTES = 1 << 13
@@ -108,15 +110,17 @@ class Binary:
         return self.search(re.escape(text), start, len(text))
 
     def matrix(
-        self, offset: int, columns: int, dtype: np.dtype[Any]
-    ) -> Callable[[int, int], Array]:
+        self, offset: int, columns: int, dtype: "np.dtype[Any]"
+    ) -> Callable[[int, int], "Array"]:
         """A function that reads rows of the matrix at `offset`, also after this file is closed."""
+        import numpy as np
+
         file, row_bytes = self, columns * dtype.itemsize
         if len(self.head) < self.size:
             file = Binary(descriptor := os.dup(self._descriptor), self._start, self.size, "", True)
             weakref.finalize(file, os.close, descriptor)
 
-        def rows(start: int, stop: int) -> Array:
+        def rows(start: int, stop: int) -> "Array":
             data = file.read(offset + start * row_bytes, (stop - start) * row_bytes)
             return np.frombuffer(data, dtype).astype(dtype.newbyteorder("=")).reshape(-1, columns)
 

@@ -62,26 +62,30 @@ def encode_batch(batch: FeatureBatch) -> list[memoryview] | None:
 
 
 def _long_columns(features: Features, least: float, span: float) -> Iterator[bytes]:
-    """Transposed in a temporary file, so that only one column is in memory at a time."""
+    """Compress a long matrix a few columns at a time, while the others wait in a file."""
     import tempfile
 
+    frames, width = features.frames, max(IN_MEMORY // features.frames, 1)
+    groups = range(0, features.size, width)  # the first column of each
     with tempfile.TemporaryFile() as file:
         row = 0
         for block in features.blocks():
-            for number, values in enumerate(block.T):
-                file.seek(4 * (number * features.frames + row))
+            for first in groups:
+                values = block[:, first : first + width]
+                file.seek(4 * (first * frames + row * values.shape[1]))
                 file.write(values.tobytes())
             row += len(block)
-        for number in range(features.size):
-            file.seek(start := 4 * number * features.frames)
-            column = np.frombuffer(file.read(4 * features.frames), np.float32)
-            compressed = dsp.quantile_bytes(column[:, None], least, span)
-            yield bytes(compressed[:8])  # all the quantiles come first
-            file.seek(start)
-            file.write(compressed[8:])
-        for number in range(features.size):
-            file.seek(4 * number * features.frames)
-            yield file.read(features.frames)
+        counts = [min(width, features.size - first) for first in groups]
+        for first, count in zip(groups, counts, strict=True):
+            file.seek(4 * first * frames)
+            columns = np.frombuffer(file.read(4 * count * frames), np.float32).reshape(-1, count)
+            compressed = memoryview(dsp.quantile_bytes(columns, least, span))
+            yield bytes(compressed[: 8 * count])  # all the quantiles come first
+            file.seek(4 * first * frames)
+            file.write(compressed[8 * count :])
+        for first, count in zip(groups, counts, strict=True):
+            file.seek(4 * first * frames)
+            yield file.read(count * frames)
 
 
 def rows_of(file: Binary, token: bytes, start: int) -> Rows:

@@ -34,8 +34,8 @@ class Fingerprinter:
     def __init__(self, config: Config) -> None:
         self._config, self._reads_statistics = config, config.reads_statistics
         self._resamplers = [
-            frozen_spellings.resamplers(config.resampler, has_speed and config.soxr_for_speeds)
-            for has_speed in (False, True)
+            frozen_spellings.resamplers(config.resampler, has_soxr_too)
+            for has_soxr_too in (False, True)
         ]
         self._contents: dict[str, bytes] = {}  # the CRC of each script and file of statistics
         self._commands: dict[Source, State] = {}  # which are slow to look at
@@ -48,7 +48,7 @@ class Fingerprinter:
         """Raises OSError if the source, or a file of statistics, is not there."""
         clip = utterance.clip
         statistics = self._crcs_of_statistics(utterance) if self._reads_statistics else b""
-        resamplers = self._resamplers[bool(clip.speed)]
+        resamplers = self._resamplers[self._config.soxr_for_speeds and bool(clip.speed)]
         name = frozen_spellings.name_crc(str(clip), utterance.warp, resamplers, statistics)
         if not self._last or self._last[0] is not clip.source:
             self._last = clip.source, self._state_of(clip.source)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import names
 from melfeat.clips.utterance import Utterance
@@ -12,11 +12,13 @@ from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.line import Line
 from melfeat.inputs.lists import any_list, kaldi
-from melfeat.inputs.manifests.cut_files import CutList
 from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Planner
 from melfeat.inputs.speakers import Corpus
 from melfeat.text import Decoding
+
+if TYPE_CHECKING:
+    from melfeat.inputs.manifests.cut_files import CutList
 
 
 class Inputs(NamedTuple):
@@ -43,7 +45,7 @@ class Plan(NamedTuple):
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
     corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
     speeds: tuple[float, ...] = ()  # as --speeds gave them
-    cut_lists: tuple[CutList, ...] = ()  # those of its lists that are lhotse's
+    cut_lists: tuple["CutList", ...] = ()  # those of its lists that are lhotse's
 
     @property
     def is_part(self) -> bool:
@@ -153,8 +155,8 @@ def _with_speakers(
         warn(f"{error}; no speakers are taken from this table")
         return utterances
     for number, speaker in enumerate(speakers.look_up(table, utterances, corpus)):
-        if not utterances[number].speaker:
-            utterances[number] = utterances[number]._replace(speaker=speaker)
+        id, clip, target, own_speaker, warp, name = utterances[number]
+        utterances[number] = Utterance(id, clip, target, own_speaker or speaker, warp, name)
     unknown = [utterance.id for utterance in utterances if not utterance.speaker]
     if 0 < len(unknown) < len(utterances):
         warn(

@@ -1,9 +1,10 @@
 """What the command line says of how to read lists, and what their readers tell it in return."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from melfeat.inputs.manifests.cut_files import CutList
+if TYPE_CHECKING:
+    from melfeat.inputs.manifests.cut_files import CutList
 
 
 class ListOptions(NamedTuple):
@@ -13,4 +14,4 @@ class ListOptions(NamedTuple):
     columns: tuple[str, ...] = ()  # each ROLE=NAME, for a manifest
     time_unit: str | None = None  # of a manifest's times
     explain: Callable[[str], None] | None = None  # is told how each list has been understood
-    found_cuts: Callable[[CutList], None] | None = None  # is given each of lhotse's manifests
+    found_cuts: Callable[["CutList"], None] | None = None  # is given each of lhotse's manifests

@@ -36,6 +36,7 @@ _KNOWN_ENDINGS = sniff.AUDIO_ENDINGS | {
     "fea",
     "lpc",
 }
+_NO_TARGETS = frozenset(["", ".", "..", *names.RESERVED])
 _LIST_ENDINGS = "scp", "csv", "tsv", "json", "jsonl"
 
 
@@ -60,6 +61,7 @@ class Planner:
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
+        self._last_source: tuple[Source, Source] = File(""), File("")  # as given, and in full
         self._averages = config.channel == "mean"
         # All that it takes from the config.
         self.settings = self._keeps_names, self._ending, self._averages
@@ -100,8 +102,7 @@ class Planner:
             speaker = one_word(speaker) if line.is_id_exact else _as_speaker(speaker)
         if path := clip.source.path_of(clip.member):
             speaker = self._speaker(path, self._root or self.naming.audio_dir) or speaker
-        alias = line.alias.replace("\\", "/")
-        given = line.id or (without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias)
+        given = line.id or _without_known_ending(line.alias.replace("\\", "/"))
         if line.target:
             target = line.target if line.is_target_exact else self._inside(line.target)
             target = self._checked(target, line)
@@ -128,14 +129,18 @@ class Planner:
         clip = line.clip
         if self._averages and clip.channel == "mean":
             clip = clip.with_channel(None)
-        if isinstance(clip.source, Command) and not self._allow_commands:
-            return self._as_a_pipe(clip.source, clip, line.origin)
-        source = self._in_full(clip.source)
+        if clip.source.is_command and not self._allow_commands:
+            return self._as_a_pipe(clip, line.origin)
+        if clip.source is not self._last_source[0]:  # segments usually come in a row
+            self._last_source = clip.source, self._in_full(clip.source)
+        source = self._last_source[1]
         return clip if source is clip.source else Clip(source, clip.member, clip.transforms)
 
-    def _as_a_pipe(self, command: Command, clip: Clip, origin: str) -> Clip:
+    def _as_a_pipe(self, clip: Clip, origin: str) -> Clip:
         from melfeat.sources.usual_pipes import Unsupported
 
+        command = clip.source
+        assert isinstance(command, Command)
         try:
             return Clip(*without_running(command.script, command.folder), clip.transforms)
         except DataError as error:
@@ -195,13 +200,19 @@ class Planner:
         return inside if inside.split("/")[0] != ".." else target
 
     def _checked(self, target: str, line: Line) -> str:
+        if "/" not in target and target not in _NO_TARGETS:  # as most are
+            return target
         parts = os.path.normpath(target).split("/")
-        if ".." in target.split("/") or parts[0] in ("", ".", *names.RESERVED) or target[-1] == "/":
+        if ".." in target.split("/") or parts[0] in _NO_TARGETS or target[-1] == "/":
             hint = "; `melfeat hcopy` writes anywhere, and --list-type kaldi reads `id path`"
             name = quoted(line.target or line.id or line.alias)
             problem = f"{name} is no place inside the output folder"
             raise UsageError(f"{line.origin}: {problem}{hint if line.target else ''}")
         return "/".join(parts)
+
+
+def _without_known_ending(alias: str) -> str:
+    return without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias
 
 
 def _in_full(source: Source) -> Source:

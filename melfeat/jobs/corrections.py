@@ -7,18 +7,15 @@ out the results concerned, and say which they are in docs/install.md.
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from typing import TYPE_CHECKING
 
 from melfeat.audio import sniff
 from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError
+from melfeat.formats.binary import Binary
 from melfeat.formats.scp import ABOUT
 from melfeat.store.entry import REVISION, Entry
-
-if TYPE_CHECKING:
-    from melfeat.formats.binary import Binary
 
 _RELEASE_1_2, _RELEASE_1_3 = 2, 5  # their revisions
 
@@ -37,7 +34,7 @@ def is_corrected(config: Config, utterance: Utterance, entry: Entry) -> bool:
 
 
 @contextmanager
-def _opened(clip: Clip) -> Iterator["Binary"]:
+def _opened(clip: Clip) -> Iterator[Binary]:
     with closing(clip.source.open()) as source:
         yield source.read(clip.member)
 

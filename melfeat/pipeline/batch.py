@@ -6,6 +6,7 @@ values do not depend on what lies beside it, so every utterance gets the bytes t
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,36 +26,42 @@ class SignalBatch:
         self._samples = np.empty(shifts * framing.shift, dtype)
         self._starts = [0]  # of each signal and of the free room, counted in shifts
         self.offsets = [0]  # each signal's first frame among those of the batch, and their total
+        self.size = 0  # the samples that it holds
 
-    @property
-    def size(self) -> int:
-        """The samples that it holds."""
-        return self._starts[-1] * self._framing.shift
+    def add(self, pieces: list[Array]) -> int:
+        """Copy in the pieces of a signal that has at least one frame.
 
-    def has_room_for(self, samples: int) -> bool:
-        return self.size + samples <= len(self._samples)
-
-    def add(self, pieces: list[Array]) -> None:
-        """Copy in one signal, which is given in pieces and must have at least one frame."""
-        shift = self._framing.shift
-        start = end = self._starts[-1] * shift
+        Returns by how many samples the batch has grown, which is 0 if it had no room.
+        """
+        samples, length, shift = self._samples, self._framing.length, self._framing.shift
+        start = end = self.size
         for piece in pieces:
-            self._samples[end : end + len(piece)] = piece
-            end += len(piece)
-        self._starts.append(-(-end // shift))
-        self._samples[end : self._starts[-1] * shift] = 0
-        self.offsets.append(self.offsets[-1] + self._framing.count(end - start))
+            if (end := end + len(piece)) > len(samples):
+                return 0
+            samples[end - len(piece) : end] = piece
+        self._starts.append(next_start := -(-end // shift))
+        self.size = next_start * shift
+        if end < self.size:
+            samples[end : self.size] = 0
+        self.offsets.append(self.offsets[-1] + (end - start - length) // shift + 1)
+        return self.size - start
 
     def frames(self, most: int) -> Iterator[Frames]:
         """Yield the signals' frames, so many at a time. None of them straddles two signals."""
-        starts, offsets = np.array(self._starts), np.array(self.offsets)
-        chosen = np.arange(offsets[-1]) + np.repeat((starts - offsets)[:-1], np.diff(offsets))
+        counting, starts = _counting(len(self._samples) // self._framing.shift), self._starts
+        counts = (stop - start for start, stop in pairwise(self.offsets))
+        chosen = np.concatenate([counting[a : a + n] for a, n in zip(starts, counts, strict=False)])
         numbers = None
-        if self._framing.dither:
-            numbers = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
-        frames = Frames(self._samples[: self.size], self._framing, numbers=numbers)
+        if self._framing.dither:  # which depends on a frame's number in its own signal
+            numbers = np.concatenate([counting[: stop - start] for start, stop in pairwise(starts)])
+        samples = self._samples[: self.size]
         for first in range(0, len(chosen), most):
-            yield frames._replace(chosen=chosen[first : first + most])
+            yield Frames(samples, self._framing, 0, None, chosen[first : first + most], numbers)
+
+
+@lru_cache(8)
+def _counting(length: int) -> Array:
+    return np.arange(length)
 
 
 class FeatureBatch(NamedTuple):

@@ -66,6 +66,7 @@ class Extractor:
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
         self.rate = config.sample_rate or source_rate
+        self.rounded_rate = float(f"{self.rate:g}")  # to six digits, as journals have it
         self.resamplings = steps_between(source_rate, self.rate, speed, config)
         self.uses_soxr = any(step.resampler == "soxr" for step in self.resamplings)
         # In units of 100 ns. A whole period that came as a rate must come back whole.
@@ -129,21 +130,23 @@ class Extractor:
         most_padding = max(self.edges.spare, 0) + length
         self._batched_lengths = range(shortest, self._batch_shifts * shift - most_padding)
 
-    def samples(self, blocks: Iterable[Array], channel: int | str | None = None) -> Iterable[Array]:
-        """One channel at the rate of analysis: the config's, unless `channel` says which."""
-        mono = signal.mono_blocks(blocks, channel or self.config.channel, self.config.has_htk_scale)
+    def samples(self, blocks: Iterable[Array]) -> Iterable[Array]:
+        """Return the config's channel of a signal, as it is to be framed."""
+        mono = signal.mono_blocks(blocks, self.config.channel, self.config.has_htk_scale)
+        return self.prepared(mono)
+
+    def prepared(self, mono: Iterable[Array]) -> Iterable[Array]:
+        """Bring a mono signal to the rate of analysis, and append any zeros."""
         for step in self.resamplings:
             mono = resample(mono, *step)
         return signal.with_zeros(mono, zeros) if (zeros := self.config.append_zeros) else mono
 
-    def code(
-        self, blocks: Iterable[Array], spill: bool = False, channel: int | str | None = None
-    ) -> Features:
-        """The result does not depend on how the samples are divided into blocks."""
-        return self.of_samples(self.samples(blocks, channel), spill)
+    def code(self, blocks: Iterable[Array], spill: bool = False) -> Features:
+        """Return a signal's features, which do not depend on how it is divided into blocks."""
+        return self.of_samples(self.samples(blocks), spill)
 
     def of_samples(self, samples: Iterable[Array], spill: bool) -> Features:
-        """Return the features of what `samples` gives. With `spill`, long ones use a file."""
+        """Return the features of a `prepared` signal. With `spill`, long ones use a file."""
         if self._analyses:
             return self.finisher(self._static_values(samples, spill))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)

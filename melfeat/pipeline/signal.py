@@ -73,17 +73,23 @@ def channel_index(channel: int | str) -> int:
     return channel - 1 if isinstance(channel, int) else int(channel == "right")
 
 
-def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
-    """One contiguous channel of int16 or float32 samples (time,) or (time, channels).
-
-    HTK truncates the mean of 16-bit samples. If asked, so do we, in whatever container they come.
-    """
+def checked(block: Array) -> Array:
+    """Return a block of samples, unless it has floats that cannot be audio."""
     if block.dtype.kind == "f" and block.size:
         peak = max(block.max(), -block.min())
         if not peak < LOUDEST:
             raise DataError("contains NaN" if np.isnan(peak) else f"contains the sample {peak:g}")
         if peak > 100:
             warn("float samples far exceed 1; they are taken to have full scale 1, not 32768")
+    return block
+
+
+def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
+    """One contiguous channel of int16 or float32 samples (time,) or (time, channels).
+
+    HTK truncates the mean of 16-bit samples. If asked, so do we, in whatever container they come.
+    """
+    checked(block)
     channels = 1 if block.ndim == 1 else block.shape[1]
     if isinstance(channel, int) and channel > channels:
         raise DataError(

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from melfeat import frozen_spellings
+from melfeat.formats.binary import Binary
 from melfeat.paths import absolute
 from melfeat.sources.interface import Member, Observer, OpenSource, Source, State
-
-if TYPE_CHECKING:
-    from melfeat.formats.binary import Binary
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,11 +58,9 @@ class _OpenFile:
         self._path = path
         self._file: Binary | None = None
 
-    def read(self, member: Member | None) -> "Binary":
-        import melfeat.formats.binary as binary
-
+    def read(self, member: Member | None) -> Binary:
         is_part = member is not None and bool(member.offset or member.size)
-        self._file = self._file or binary.Binary.open(self._path, is_sampled=is_part)
+        self._file = self._file or Binary.open(self._path, is_sampled=is_part)
         if not (member and is_part):
             return self._file
         from melfeat.sources import offsets

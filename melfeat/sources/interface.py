@@ -7,13 +7,11 @@ makes a source for every recording, so the module imports NumPy and libraries on
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 from melfeat.config import Config
+from melfeat.formats.binary import Binary
 from melfeat.transforms import Transforms
-
-if TYPE_CHECKING:
-    from melfeat.formats.binary import Binary
 
 
 class Member(NamedTuple):
@@ -44,7 +42,7 @@ class Observer(Protocol):
 class OpenSource(Protocol):
     """A source that is being read. Its members are asked for in the order of their offsets."""
 
-    def read(self, member: Member | None) -> "Binary":
+    def read(self, member: Member | None) -> Binary:
         """Return a member's bytes, or all of them. They can be read until the next call."""
 
     def close(self) -> None: ...

@@ -5,13 +5,10 @@ import re
 import subprocess
 import tempfile
 from functools import partial
-from typing import TYPE_CHECKING
 
 from melfeat.errors import DataError
+from melfeat.formats.binary import Binary
 from melfeat.sources.interface import Member
-
-if TYPE_CHECKING:
-    from melfeat.formats.binary import Binary
 
 
 class Output:
@@ -21,7 +18,7 @@ class Output:
         self._run = partial(_run, script, folder, *arguments)
         self._output: Binary | None = None
 
-    def read(self, member: Member | None) -> "Binary":
+    def read(self, member: Member | None) -> Binary:
         self._output = self._output or self._run()
         return self._output
 
@@ -48,10 +45,8 @@ def with_file(template: str) -> str:
     return re.sub(r"""\\.|["']|\$(?![\w{(])""", replace, template)
 
 
-def _run(script: str, folder: str, *arguments: str) -> "Binary":
+def _run(script: str, folder: str, *arguments: str) -> Binary:
     """Run a script, and return what it writes, in a nameless file."""
-    from melfeat.formats.binary import Binary
-
     if not os.path.isdir(folder):
         raise DataError(f"the command is to run in {folder}, which is gone; give its list again")
     # The guard's input closes when we finish or die; it then kills whatever the script started.

@@ -61,7 +61,7 @@ def write_all(
 def _has_cuts(out: str, entries: list[Entry]) -> bool:
     """Now, or in the last list."""
     paths = _hidden(out, names.CUT_COPIES), f"{out}/{names.CUTS}"
-    return any(map(os.path.exists, paths)) or any(entry.utterance.clip.cut for entry in entries)
+    return any(map(os.path.exists, paths)) or any(e.utterance.clip.cut for e in entries)
 
 
 def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:

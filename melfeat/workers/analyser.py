@@ -1,11 +1,11 @@
 """From an utterance to its features."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import __version__
 from melfeat.audio.interface import Audio
@@ -14,6 +14,7 @@ from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError
+from melfeat.pipeline import signal
 from melfeat.pipeline.extractor import Extractor, cached_extractor, warn_of_another_rate
 from melfeat.pipeline.features import Features, frame_period, kind_of
 from melfeat.pipeline.resampling import with_soxr
@@ -51,11 +52,6 @@ class ShortSignal(NamedTuple):
 
 
 @lru_cache
-def _rounded(rate: float) -> float:
-    return float(f"{rate:g}")
-
-
-@lru_cache
 def _made_with(decoder: str, uses_soxr: bool) -> str:
     return ", ".join(filter(None, [MELFEAT, with_soxr(decoder) if uses_soxr else decoder]))
 
@@ -73,7 +69,7 @@ class Analyser:
             self._statistics = StoredStatistics(config)
             if config.mean_dir:  # the speaker's mean takes the place of the utterance's
                 self._config = replace(config, normalise_mean=False)
-        self._averages_as: Literal["htk"] | None = "htk" if config.has_htk_scale else None
+        self._channel = Channel(config.channel, "htk" if config.has_htk_scale else None)
         self._extractors: dict[tuple[float, float | None, float | None], Extractor] = {}
         self._origin = lru_cache(_origin)
 
@@ -116,23 +112,23 @@ class Analyser:
         self, trimmed: Audio, utterance: Utterance, may_be_batched: bool
     ) -> Analysed | ShortSignal:
         _, channel, cut, speed = utterance.clip.parts()
-        which = channel or self._config.channel
         if cut:
-            audio = applying.apply((Channel(which), *cut), trimmed)
+            audio = applying.apply((Channel(channel or self._config.channel), *cut), trimmed)
         else:
-            audio = applying.in_one_channel(trimmed, Channel(which, self._averages_as))
+            choice = self._channel._replace(which=channel) if channel else self._channel
+            audio = applying.in_one_channel(trimmed, choice)
         # The extractor does any change of speed that is left, together with its own resampling.
         extractor = self._extractor(audio.rate, utterance.warp, speed)
         extractor.repeat_warnings()
         warn_of_another_rate(self._config, extractor.rate)
 
         lengths: list[int] = []
-        blocks = iter(extractor.samples(_counting(audio.blocks(0, None), lengths), channel=1))
+        blocks = iter(extractor.prepared(_samples_of(audio, lengths)))
         first_blocks: list[Array] = []
         pieces = extractor.padded_if_short(blocks, first_blocks) if may_be_batched else None
         features = None if pieces else extractor.of_samples(chain(first_blocks, blocks), spill=True)
         facts = AudioFacts(
-            _rounded(extractor.rate),
+            extractor.rounded_rate,
             trimmed.channels,
             sum(lengths) / audio.rate / (speed or 1),
             extractor.exact_period,
@@ -180,10 +176,11 @@ class Analyser:
         return Analysed(convert(features, config, origin), AudioFacts(rate))
 
 
-def _counting(blocks: Iterable[Array], lengths: list[int]) -> Iterator[Array]:
-    for block in blocks:
+def _samples_of(mono: Audio, lengths: list[int]) -> Iterator[Array]:
+    """Yield the checked blocks of mono audio, and append their lengths to the list."""
+    for block in mono.blocks(0, None):
         lengths.append(len(block))
-        yield block
+        yield signal.checked(block).ravel()
 
 
 def _origin(path: str) -> "Origin | None":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from operator import attrgetter
 
 from melfeat.sources.interface import Source
 from melfeat.workers.task import Batch, RunContext, Task
@@ -45,21 +46,22 @@ def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]
 def _by_recording(tasks: list[Task]) -> list[list[Task]]:
     """Group the tasks by their recordings, which are put in the order in which they are stored."""
     sources: dict[Source, list[Task]] = {}
-    for task in tasks:
-        sources.setdefault(task.utterance.clip.source, []).append(task)
+    for source, in_a_row in groupby(tasks, attrgetter("utterance.clip.source")):
+        sources.setdefault(source, []).extend(in_a_row)
     groups = []
     for of_source in sources.values():
         if len(of_source) == 1:
             groups.append(of_source)
         else:
             of_source.sort(key=_place_in_source)
-            groups += (list(g) for _, g in groupby(of_source, lambda t: t.utterance.clip.member))
+            groups += (list(g) for _, g in groupby(of_source, attrgetter("utterance.clip.member")))
     return groups
 
 
-def _place_in_source(task: Task) -> tuple[tuple[object, ...], tuple[object, ...], str]:
+def _place_in_source(task: Task) -> tuple[object, ...]:
     clip = task.utterance.clip
-    return clip.member or (), clip.trim or (), str(clip.channel)
+    trim, channel, _, _ = clip.parts()
+    return clip.member or (), trim or (), str(channel)
 
 
 def _can_divide(context: RunContext, group: list[Task]) -> bool:

@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-import joblib
-
 
 def usable_cpus() -> int:
     """Return the fewest processors that affinity, any quota or a batch scheduler allows.
@@ -16,10 +14,15 @@ def usable_cpus() -> int:
     joblib heeds affinity and a container's own quota, but not a quota further down the tree of
     cgroups, which is where systemd and some schedulers put theirs. Others enforce nothing at all.
     """
-    quotas = (math.ceil(quota) for quota in cgroup_quotas(Path("/")))
-    return max(
-        1, min([joblib.cpu_count(), *quotas, *granted_cpus(os.environ, os.uname().nodename)])
-    )
+    limits = [math.ceil(quota) for quota in cgroup_quotas(Path("/"))]
+    limits += granted_cpus(os.environ, os.uname().nodename)
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    if min(limits, default=2) <= 1:
+        return 1  # joblib could only agree, and is slow to import
+    import joblib
+
+    return max(1, min([joblib.cpu_count(), *limits]))
 
 
 def granted_cpus(variables: Mapping[str, str], host: str) -> list[int]:

@@ -27,8 +27,8 @@ from melfeat.transforms import Resample
 from melfeat.workers.analyser import Analysed, Analyser, AudioFacts, ShortSignal
 from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
 
-MOST_WAITING_SAMPLES = 1 << 23  # in the batches of all outputs together
-MOST_OPEN_BATCHES = 16  # of one output, which has one for each speed, rate and warp factor
+# Each output has an open batch for each speed, rate and warp factor. These limit them all together.
+MOST_OPEN_BATCHES, MOST_WAITING_SAMPLES = 128, 1 << 23
 PROGRESS_SECONDS = 0.25  # between reports of how far the worker has come
 NO_CORE = (
     "running on the NumPy fallback, which is many times slower; "
@@ -60,7 +60,7 @@ def work(
         for number, task in enumerate(tasks):
             is_late = time.monotonic() - told >= PROGRESS_SECONDS
             may_block = not task.fingerprint.size  # as a named pipe does
-            if is_late or may_block or tally.waiting_samples > MOST_WAITING_SAMPLES:
+            if is_late or may_block or tally.holds_too_much():
                 for worker in workers.values():
                     worker.flush()
             if is_late and tally.done:
@@ -76,8 +76,6 @@ def work(
 def _is_a_variant(task: Task, before: Task) -> bool:
     """Whether it needs the same samples, for another output, channel or speed."""
     clip, other = task.utterance.clip, before.utterance.clip
-    if clip.source is not other.source and clip.source != other.source:
-        return False
     return clip.shares_samples_with(other) and (task.output != before.output or clip != other)
 
 
@@ -88,7 +86,10 @@ class _Tally:
         self.tasks = tasks
         self.outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_UNASKED_FALLBACK else set())
         self.current = 0  # the number of the task to which a warning belongs
-        self.done = self.waiting_samples = 0
+        self.done = self.open_batches = self.waiting_samples = 0
+
+    def holds_too_much(self) -> bool:
+        return self.open_batches >= MOST_OPEN_BATCHES or self.waiting_samples > MOST_WAITING_SAMPLES
 
     def warn(self, message: str) -> None:
         if isinstance(message, Advice):
@@ -180,6 +181,7 @@ class _Worker:
         encoded: dict[int, _Encoded] = {}
         while self._waiting:
             extractor, signals, tasks = self._waiting.popitem()[1]
+            self._tally.open_batches -= 1
             self._tally.waiting_samples -= signals.size
             try:
                 encoded |= self._encode_batch(extractor.of_batch(signals), tasks)
@@ -199,16 +201,17 @@ class _Worker:
     def _add(self, number: int, signal: ShortSignal) -> None:
         extractor, pieces, facts = signal
         waiting = self._waiting.get(key := (extractor, pieces[0].itemsize))
-        if not (waiting and waiting.signals.has_room_for(sum(map(len, pieces)))):
-            if waiting or len(self._waiting) == MOST_OPEN_BATCHES:
+        if not (waiting and (added := waiting.signals.add(pieces))):
+            if waiting:
                 self.flush()
             waiting = self._waiting[key] = _Waiting(
                 extractor, extractor.new_batch(pieces[0].dtype), {}
             )
-        size_before = waiting.signals.size
-        waiting.signals.add(pieces)
+            self._tally.open_batches += 1
+            added = waiting.signals.add(pieces)
+            assert added, "a short signal fits into an empty batch"
         waiting.tasks[number] = facts
-        self._tally.waiting_samples += waiting.signals.size - size_before
+        self._tally.waiting_samples += added
 
     def _encode_batch(
         self, batch: FeatureBatch, facts: dict[int, AudioFacts]

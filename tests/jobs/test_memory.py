@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from processes import forked
 
 import melfeat
+import melfeat.workers.worker  # whose import frees a large block, which must not be counted
 from melfeat.jobs import normalise
 from melfeat.pipeline import bias, features
 

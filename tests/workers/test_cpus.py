@@ -36,7 +36,8 @@ def test_quotas_at_any_depth(tmp_path, groups, mount, files, expected):
 
 
 def test_the_lowest_limit_counts(monkeypatch):
-    monkeypatch.setattr(cpus.joblib, "cpu_count", lambda: 64)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(cpus, "cgroup_quotas", lambda root: [8, 2.5])
     assert cpus.usable_cpus() == 3
 

@@ -35,10 +35,9 @@ def _padded(file: Binary, end: int, order: str) -> int:
 
 def walk(file: Binary, order: str) -> Iterator[Chunk]:
     """From the first chunk on. To ask for one beyond the end of the file is an error."""
-    at = 12
+    at, layout = 12, order + "4sI"
     for _ in range(MAX_CHUNKS):
-        file.require(at + 8)
-        name, size = struct.unpack(order + "4sI", file.read(at, 8))
+        name, size = struct.unpack(layout, file.read(at, 8))
         yield Chunk(name, at + 8, size)
         at += 8 + size
         if size % 2:

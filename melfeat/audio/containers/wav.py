@@ -36,17 +36,24 @@ class _Format(NamedTuple):
     rate: int
     bytes_per_second: int
     block_align: int
-    bits: int
+    coding: Coding | None  # None if a library has to decode it
+
+
+class _Header(NamedTuple):
+    chunks: bytes  # from the first chunk up to the name of the data chunk
+    order: str
+    form: _Format
+
+
+_REMEMBERED_BYTES = 1024
+_last_header: list[_Header | None] = [None]
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     order = _byte_order(file)
     form, data = _format_and_data(file, order)
-    if not 1 <= form.channels <= MAX_CHANNELS:
-        raise DataError(f"the header says {form.channels} channels, not 1 to {MAX_CHANNELS}")
     size = _bytes_of_audio(file, container, data, order, config)
-    width = (form.bits + 7) // 8
-    if not (sample_type := _SAMPLE_TYPES.get((form.tag, width))):
+    if not (coding := form.coding):
         from melfeat.audio.decoders import sndfile
 
         field = (data.start - 4, struct.pack(order + "I", min(size, 2**32 - 1)))
@@ -54,9 +61,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         # libsndfile would decode the byte that pads an odd number of GSM blocks as one more.
         stated = size // _GSM_BYTES * _GSM_SAMPLES if form.tag == _GSM else None
         return sndfile.open_any_codec(file, container, config, patches, stated)
-    coding = Coding(sample_type, width, order)
     # The block-align field is often wrong, and only for 24 bits can it mean something else.
-    if width == 3 and form.block_align == 4 * form.channels:
+    if coding.width == 3 and form.block_align == 4 * form.channels:
         coding = _coding_in_slots(file, data.start, size, form, order)
     length = size // (coding.width * form.channels)
     return Pcm(file, data.start, length, form.channels, form.rate, coding)
@@ -72,23 +78,45 @@ def _byte_order(file: Binary) -> str:
 
 
 def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:
+    """Find the format chunk and the data chunk.
+
+    The files of a corpus mostly differ only in their sizes up to where their samples start. So the
+    last file's chunks are remembered, and are not walked through again in one that has the same.
+    """
+    if (last := _last_header[0]) and last.order == order and file.head.startswith(last.chunks, 12):
+        start = 12 + len(last.chunks) + 4
+        (size,) = struct.unpack(order + "I", file.read(start - 4, 4))
+        return last.form, Chunk(b"data", start, size)
     form = data = long_size = None
     for chunk in chunks.walk(file, order):
         if chunk.name == b"fmt " and chunk.size >= 16:
-            form = _Format._make(struct.unpack(order + "HHIIHH", file.read(chunk.start, 16)))
-            if form.tag == _EXTENSIBLE and chunk.size >= 26:
-                (tag,) = struct.unpack(order + "H", file.read(chunk.start + 24, 2))
-                form = form._replace(tag=tag)
+            form = _format(file.read(chunk.start, min(chunk.size, 26)), order)
         elif chunk.name == b"ds64":  # RF64's sizes
             (long_size,) = struct.unpack("<Q", file.read(chunk.start + 8, 8))
         elif chunk.name == b"data":
-            data = (
-                chunk._replace(size=long_size) if long_size and chunk.size == 2**32 - 1 else chunk
-            )
+            data = chunk
+            if long_size and chunk.size == 2**32 - 1:
+                data = chunk._replace(size=long_size)
         if form and data:
+            if chunk is data and long_size is None and data.start <= _REMEMBERED_BYTES:
+                _last_header[0] = _Header(bytes(file.read(12, data.start - 16)), order, form)
             return form, data
     raise DataError(
         f"a WAV file without a format chunk and a data chunk among its first {chunks.MAX_CHUNKS}"
+    )
+
+
+def _format(content: memoryview, order: str) -> _Format:
+    """Read the start of a format chunk."""
+    tag, channels, rate, per_second, align, bits = struct.unpack_from(order + "HHIIHH", content)
+    if tag == _EXTENSIBLE and len(content) >= 26:
+        (tag,) = struct.unpack_from(order + "H", content, 24)
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise DataError(f"the header says {channels} channels, not 1 to {MAX_CHANNELS}")
+    width = (bits + 7) // 8
+    sample_type = _SAMPLE_TYPES.get((tag, width))
+    return _Format(
+        tag, channels, rate, per_second, align, sample_type and Coding(sample_type, width, order)
     )
 
 

@@ -11,6 +11,7 @@ from melfeat.dsp import Array
 from melfeat.formats.binary import Binary
 
 SampleType = Literal["signed", "unsigned", "float", "mu-law", "a-law"]
+_INT16 = {order: np.dtype(order + "i2") for order in "<>"}
 
 
 class Coding(NamedTuple):
@@ -24,7 +25,8 @@ class Coding(NamedTuple):
     def decode(self, data: memoryview) -> Array:
         """To int16 where that holds the values, else to float32 of full scale 1."""
         if self.width == 2:
-            return np.frombuffer(data, self.order + "i2").astype(np.int16, copy=False)
+            samples = np.frombuffer(data, dtype := _INT16[self.order])
+            return samples if dtype.isnative else samples.astype(np.int16)
         if self.width == 1:
             return np.asarray(byte_values(self.type)[np.frombuffer(data, np.uint8)])
         if self.width == 3:
@@ -49,14 +51,8 @@ class Pcm(NamedTuple):
     channels: int
     rate: float
     coding: Coding
-
-    @property
-    def can_seek(self) -> bool:
-        return True
-
-    @property
-    def decoder(self) -> str:
-        return ""
+    can_seek: bool = True
+    decoder: str = ""
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         stride, step = self.channels * self.coding.width, BLOCK_SAMPLES // self.channels

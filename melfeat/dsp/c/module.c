@@ -217,7 +217,7 @@ static PyObject *extent(PyObject *self, PyObject *args) {
 }
 
 static isize scratch_for_quantiles(isize frames, isize size) {
-    return (frames + WIDEST) * (4 * (size < 16 ? size : 16) + 2);
+    return frames * 4 * (size < 16 ? size : 16) + WIDEST;
 }
 
 static PyObject *quantile_bytes(PyObject *self, PyObject *args) {

@@ -1,5 +1,8 @@
 /* Kaldi's compression of float32 (frames, size): a byte for each value, on a scale that is linear
- * between four quantiles of its column. The quantiles are 16-bit words on the matrix's own scale. */
+ * between four quantiles of its column. The quantiles are 16-bit words on the matrix's own scale.
+ *
+ * Here each lane holds a column. Two vectors of floats make one of words: the lower half of each
+ * 32-bit lane comes from the first, and the upper half from the second. */
 
 /* scale = the least value and the range, which is not finite if any value is not. */
 static void extent(const float *in, isize count, float *scale) {
@@ -17,94 +20,129 @@ static void extent(const float *in, isize count, float *scale) {
     scale[1] = (*high > *low ? *high : *low + 1 + __builtin_fabsf(*low)) - *low + *nan_or_0;
 }
 
-/* Up to LANES columns from the j-th on, each into a row of `stride`. The last frame is repeated. */
-static void columns_of(const float *in, isize frames, isize size, isize j, isize stride, float *out) {
-    for (isize t = 0; t < stride; t += LANES) {
-        vec square[LANES];
-        UNROLL for (int i = 0; i < LANES; i++) {
-            isize at = MIN(t + i, frames - 1) * size + j, left = frames * size - at;
-            if (left >= LANES) square[i] = *(const unaligned *)(in + at);
-            else {
-                vec last = {0};
-                memcpy(&last, in + at, (size_t)left * sizeof(float));
-                square[i] = last;
-            }
-        }
-        transpose32(square);
-        for (isize i = 0; i < MIN(LANES, size - j); i++) *(vec *)(out + i * stride + t) = square[i];
-    }
-}
-
+typedef int16_t shorts __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
 enum { SIGNED = 32768 }; /* taken off each word, since AVX2 and SSE2 compare only signed ones */
 
-/* The words at the start, a quarter, three quarters and the end of their sorted order, made to
- * increase strictly. Bisecting on the value needs only counts, which vectorise; sorting does not. */
-static void quantiles_of(int16_t *words, isize frames, isize stride, uint16_t *found) {
+typedef struct {
+    const float *values;
+    isize frames, size;
+    float least, range;
+} Features;
+
+/* Frame t from column j on. Spare lanes get later values, or the least if there are no more. */
+INLINE vec columns_from(const Features *x, isize t, isize j) {
+    isize at = t * x->size + j, left = x->frames * x->size - at;
+    if (__builtin_expect(left >= LANES, 1)) return *(const unaligned *)(x->values + at);
+    vec last = splat(x->least);
+    if (left > 0) memcpy(&last, x->values + at, (size_t)left * sizeof(float));
+    return last;
+}
+
+/* Kaldi adds 0.499 in float64 and truncates. That rounds up just the fractions above 0.501. */
+INLINE bits words_of(const Features *x, vec values) {
+    vec scaled = (values - x->least) / x->range * 65535.0f;
+    ints whole = __builtin_convertvector(scaled, ints);
+    return (bits)(whole - (scaled - __builtin_convertvector(whole, vec) > 0.501f));
+}
+
+INLINE shorts pair_of(bits lower, bits upper) { return (shorts)((lower & 0xFFFF) | upper << 16); }
+INLINE shorts choose_words(shorts which, shorts yes, shorts no) { return (yes & which) | (no & ~which); }
+
+/* found[i] = each lane's word at a quarter and at three quarters of the sorted order. Each is built
+ * from its highest bit down, which needs only counts. Those vectorise; sorting does not. */
+static void quartiles_of(const char *words, isize frames, isize stride, shorts found[2]) {
     enum { COUNTABLE = 1 << 15 }; /* in 16 bits */
-    int16_t least = INT16_MAX, most = INT16_MIN;
-    for (isize t = 0; t < stride; t++) least = MIN(least, words[t]), most = MAX(most, words[t]);
-    for (isize t = frames; t < stride; t++) words[t] = INT16_MAX;
-    int low[4] = {least, least, least, most}, high[3] = {least, most, most};
-    while (low[1] < high[1] || low[2] < high[2]) {
-        int16_t tried[3] = {0, (low[1] + high[1] + 1) >> 1, (low[2] + high[2] + 1) >> 1};
-        isize below[3] = {0};
-        for (isize start = 0; start < stride; start += COUNTABLE) {
-            uint16_t first = 0, second = 0;
-            for (isize t = start; t < MIN(start + COUNTABLE, stride); t++)
-                first += words[t] < tried[1], second += words[t] < tried[2];
-            below[1] += first, below[2] += second;
+    found[0] = found[1] = (shorts){0} + INT16_MIN;
+    for (int bit = SIGNED; bit; bit >>= 1) {
+        shorts tried[2] = {found[0] ^ (int16_t)bit, found[1] ^ (int16_t)bit};
+        ints below[2][2] = {{{0}}}; /* for each quartile, in the lower and the upper halves */
+        for (isize start = 0; start < frames; start += COUNTABLE) {
+            typedef uint16_t counts __attribute__((vector_size(VECTOR_BYTES)));
+            counts count[2] = {{0}};
+            _Pragma("GCC unroll 4") for (isize t = start; t < MIN(start + COUNTABLE, frames); t++) {
+                shorts word = *(const shorts *)(words + t * stride);
+                count[0] -= (counts)(word < tried[0]), count[1] -= (counts)(word < tried[1]);
+            }
+            for (int i = 0; i < 2; i++)
+                below[i][0] += (ints)((bits)count[i] & 0xFFFF), below[i][1] += (ints)((bits)count[i] >> 16);
         }
-        UNROLL for (int i = 1; i < 3; i++) { /* by masks, as a branch would be mispredicted */
-            int is_too_high = -(below[i] > (2 * i - 1) * (frames / 4));
-            low[i] = (low[i] & is_too_high) | (tried[i] & ~is_too_high);
-            high[i] = ((tried[i] - 1) & is_too_high) | (high[i] & ~is_too_high);
+        for (int i = 0; i < 2; i++) {
+            int32_t rank = (int32_t)((2 * i + 1) * (frames / 4));
+            shorts is_too_high = pair_of((bits)(below[i][0] > rank), (bits)(below[i][1] > rank));
+            found[i] = choose_words(is_too_high, found[i], tried[i]);
         }
     }
-    for (int i = 0, last = -1; i < 4; i++)
-        found[i] = last = MAX(MIN(low[i] + SIGNED, 65532 + i), last + 1);
 }
 
-/* The quantiles become 0, 64, 192 and 255. The column is overwritten. */
-static void bytes_between(float *restrict column, isize stride, const float q[4],
-                          uint8_t *restrict out) {
-    const float starts[4] = {0, 64, 192, 255};
+/* found = the least word, the quartiles and the greatest, of 2 LANES columns from the j-th on. */
+static void quantiles_of(const Features *features, isize j, shorts found[4], char *words) {
+    const Features copy = *features, *x = &copy; /* which no store to `words` can change */
+    isize stride = 4 * MIN(x->size, LANES); /* the spare lanes of a narrow matrix overlap the next */
+    shorts least = (shorts){0} + INT16_MAX, most = (shorts){0} + INT16_MIN;
+    for (isize t = 0; t < x->frames; t++) {
+        bits lower = words_of(x, columns_from(x, t, j));
+        bits upper = j + LANES < x->size ? words_of(x, columns_from(x, t, j + LANES)) : lower;
+        shorts word = *(shorts *)(words + t * stride) = pair_of(lower, upper) ^ INT16_MIN;
+        least = choose_words(word < least, word, least), most = choose_words(word > most, word, most);
+    }
+    quartiles_of(words, x->frames, stride, found + 1);
+    found[0] = least, found[3] = most;
+}
+
+/* Write the bytes of LANES columns from the j-th on. Their quantiles become 0, 64, 192 and 255. */
+static void bytes_between(const Features *features, isize j, const vec q[4], uint8_t *out) {
+    const Features copy = *features, *x = &copy;
     vec from[3], widths[3];
-    for (int i = 0; i < 3; i++)
-        from[i] = splat(q[i]), widths[i] = splat(MAX(q[i + 1] - q[i], __FLT_MIN__));
-    for (vec *x = (vec *)column; x < (vec *)(column + stride); x++) {
-        vec way = choose((bits)(*x > from[0]), *x - from[0], splat(0)), width = widths[0];
-        vec start = splat(0.5f), steps = splat(starts[1]); /* the half is for rounding */
-        UNROLL for (int i = 1; i < 3; i++) { /* the last interval that x has entered counts */
-            bits entered = (bits)(*x > from[i]);
-            way = choose(entered, *x - from[i], way);
-            width = choose(entered, widths[i], width);
-            start = choose(entered, splat(starts[i] + 0.5f), start);
-            steps = choose(entered, splat(starts[i + 1] - starts[i]), steps);
-        }
-        *x = start + choose((bits)(way < width), way, width) / width * steps;
+    for (int i = 0; i < 3; i++) {
+        vec width = q[i + 1] - q[i];
+        from[i] = q[i], widths[i] = choose((bits)(width > __FLT_MIN__), width, splat(__FLT_MIN__));
     }
-    /* Apart, since GCC would narrow a vector of that loop one lane at a time. */
-    for (isize t = 0; t < stride; t++) out[t] = (uint8_t)(int32_t)column[t];
+    for (isize first = 0; first < x->frames; first += VECTOR_BYTES) {
+        vec square[LANES] = {{0}}; /* each lane has the bytes of four frames */
+        isize count = MIN(VECTOR_BYTES, x->frames - first);
+        for (isize t = 0; t < count; t += 4) {
+            bits four = {0};
+            UNROLL for (int i = 0; i < 4; i++) {
+                vec value = columns_from(x, first + t + i, j);
+                bits in_second = (bits)(value > from[1]), in_third = (bits)(value > from[2]);
+                vec way = value - choose(in_third, from[2], choose(in_second, from[1], from[0]));
+                vec width = choose(in_third, widths[2], choose(in_second, widths[1], widths[0]));
+                vec start = choose(in_third, splat(192.5f), choose(in_second, splat(64.5f), splat(0.5f)));
+                vec steps = choose(in_second & ~in_third, splat(128), choose(in_third, splat(63), splat(64)));
+                way = choose((bits)(way > 0), way, splat(0));
+                vec code = start + choose((bits)(way < width), way, width) / width * steps;
+                four |= (bits)__builtin_convertvector(code, ints) << 8 * i; /* the halves round it */
+            }
+            square[t / 4] = (vec)four;
+        }
+        transpose32(square);
+        for (isize i = 0; i < MIN(LANES, x->size - j); i++) {
+            uint8_t *column = out + (j + i) * x->frames + first;
+            if (count == VECTOR_BYTES) *(unaligned *)column = square[i];
+            else memcpy(column, square + i, (size_t)count);
+        }
+    }
 }
 
-/* out = four words for each column, then its bytes. Scratch: 4 min(size, 16) + 2 bytes a frame,
- * for a whole number of WIDEST frames. */
+/* out = four words for each column, then its bytes. Scratch: 4 min(size, 16) bytes a frame, and a
+ * vector more. */
 static void quantile_bytes(const float *in, isize frames, isize size, float least, float range,
                            uint8_t *out, void *scratch) {
-    isize stride = (frames + WIDEST - 1) / WIDEST * WIDEST;
-    float *columns = scratch, step = range * (float)(1 / 65535.0);
-    int16_t *restrict words = (int16_t *)(columns + MIN(size, LANES) * stride);
-    uint16_t found[4];
-    for (isize j = 0; j < size; j++) {
-        if (j % LANES == 0) columns_of(in, frames, size, j, stride, columns);
-        float *x = columns + j % LANES * stride;
-        for (isize t = 0; t < stride; t++)
-            words[t] = (int16_t)((int32_t)((x[t] - least) / range * 65535.0f + 0.499) - SIGNED);
-        quantiles_of(words, frames, stride, found);
-        float q[4];
-        for (int i = 0; i < 4; i++) q[i] = least + step * found[i];
-        bytes_between(x, stride, q, (uint8_t *)words);
-        memcpy(out + 8 * j, found, 8);
-        memcpy(out + 8 * size + j * frames, words, (size_t)frames);
+    const Features x = {in, frames, size, least, range};
+    shorts found[4] = {{0}};
+    for (isize j = 0; j < size; j += LANES) {
+        int is_upper = j / LANES % 2;
+        if (!is_upper) quantiles_of(&x, j, found, scratch);
+        vec q[4];
+        ints last = (ints){0} - 1;
+        for (int i = 0; i < 4; i++) { /* the four must increase strictly */
+            ints word = (ints)(((bits)found[i] >> 16 * is_upper & 0xFFFF) ^ SIGNED);
+            word = (ints)choose((bits)(word < 65532 + i), (vec)word, (vec)((ints){0} + 65532 + i));
+            last = (ints)choose((bits)(word > last), (vec)word, (vec)(last + 1));
+            q[i] = least + range * (float)(1 / 65535.0) * __builtin_convertvector(last, vec);
+            for (isize lane = 0; lane < MIN(LANES, size - j); lane++)
+                memcpy(out + 8 * (j + lane) + 2 * i, &(uint16_t){(uint16_t)last[lane]}, 2);
+        }
+        bytes_between(&x, j, q, out + 8 * size);
     }
 }

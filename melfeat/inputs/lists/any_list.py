@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from melfeat.audio import sniff
@@ -13,7 +13,6 @@ from melfeat.errors import UsageError, warn
 from melfeat.formats import scp
 from melfeat.inputs.line import Line, names_a_file
 from melfeat.inputs.lists import failed, htk, kaldi
-from melfeat.inputs.manifests import cut_files, cut_lists
 from melfeat.inputs.options import ListOptions
 from melfeat.paths import absolute, ending
 from melfeat.text import (
@@ -42,10 +41,11 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
     is_ours = options.syntax in ("auto", "htk") and not options.segments and failed.is_ours(path)
     if is_ours:
         options = options._replace(syntax="htk")
-    if may_be_a_manifest(options) and (
-        found := can_be_read_again(path) and cut_files.in_file(path)
-    ):
-        return cut_lists.lines(found, options)
+    if may_be_a_manifest(options):
+        from melfeat.inputs.manifests import cut_files, cut_lists
+
+        if found := can_be_read_again(path) and cut_files.in_file(path):
+            return cut_lists.lines(found, options)
     text = read_lines(path, allow_control_characters=True)
     if may_be_a_manifest(options):
         if found := cut_files.in_text(path, text):
@@ -63,9 +63,9 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
     lines = parse(path, enumerate(text, 1), style)
     if not style.segments:
         return lines
-    if not (rows := kaldi.table(lines_of(style.segments))):
+    if not (first := next(rows := lines_of(style.segments), None)):
         raise UsageError(f"{style.segments}: has no segments; --no-segments takes whole recordings")
-    return kaldi.segments(rows, lines)
+    return kaldi.segments(chain([first], rows), lines)
 
 
 def can_be_read_again(path: str) -> bool:

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Container, Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from melfeat.clips.clip import Clip
@@ -20,6 +21,8 @@ from melfeat.text import (
     words_of,
 )
 
+_number = lru_cache(1 << 16)(float)  # times recur, and then share their memory
+
 
 class Row(NamedTuple):
     origin: str
@@ -27,21 +30,28 @@ class Row(NamedTuple):
 
 
 def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[str, Row]:
-    """By each line's first word. `may_repeat` lets a line stand twice."""
+    """Return a table's rows by their first words. `may_repeat` lets a line stand twice."""
     rows: dict[str, Row] = {}
     for origin, line in lines:
-        name, *rest = words_of(line, 1)
-        if not rest:
-            raise UsageError(
-                f"{origin}: nothing follows the id {quoted(name)}; complete or remove that line"
-            )
-        if name in rows and not (may_repeat and rows[name].value == rest[0]):
-            raise UsageError(
-                f"{origin}: the id {quoted(name)} is already at {rows[name].origin}; "
-                "keep only one of the two"
-            )
-        rows[name] = Row(origin, rest[0])
+        name, value = _id_and_value(origin, line)
+        if name in rows and not (may_repeat and rows[name].value == value):
+            raise _given_twice(name, origin, rows[name].origin)
+        rows[name] = Row(origin, value)
     return rows
+
+
+def _id_and_value(origin: str, line: str) -> list[str]:
+    if len(words := words_of(line, 1)) < 2:
+        raise UsageError(
+            f"{origin}: nothing follows the id {quoted(words[0])}; complete or remove that line"
+        )
+    return words
+
+
+def _given_twice(id: str, origin: str, first_origin: str) -> UsageError:
+    return UsageError(
+        f"{origin}: the id {quoted(id)} is already at {first_origin}; keep only one of the two"
+    )
 
 
 def id_of(line: str) -> str:
@@ -80,11 +90,17 @@ def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
             yield Line(origin, clip, id, is_id_exact=True)
 
 
-def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
-    """A line that cannot be parsed stops the run. One that makes no sense fails alone."""
-    recordings = {line.id: line for line in wav_scp}
-    for id, (origin, value) in rows.items():
-        if len(fields := words_of(value)) not in (3, 4):
+def segments(lines: Iterable[tuple[str, str]], wav_scp: Iterable[Line]) -> Iterator[Line]:
+    """Read the lines of a segments file, of which there may be millions, one by one.
+
+    A line that cannot be parsed stops the run. One that makes no sense fails alone.
+    """
+    recordings, origins = {line.id: line for line in wav_scp}, dict[str, str]()
+    for origin, line in lines:
+        id, *fields = words_of(line)
+        if origins.setdefault(id, origin) is not origin:
+            raise _given_twice(id, origin, origins[id])
+        if len(fields) not in (3, 4):
             raise UsageError(f"{origin}: expected UTTERANCE RECORDING START END [CHANNEL]")
         span = Span(_seconds(fields[1], origin), _seconds(fields[2], origin), seconds=True)
         channel = _channel(fields[3], origin) if len(fields) == 4 else None
@@ -101,7 +117,7 @@ def segments(rows: dict[str, Row], wav_scp: Iterable[Line]) -> Iterator[Line]:
 
 def _seconds(text: str, origin: str) -> float:
     try:
-        if math.isfinite(seconds := float(text)):
+        if math.isfinite(seconds := _number(text)):
             return seconds
     except ValueError:
         pass

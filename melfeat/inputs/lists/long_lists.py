@@ -56,8 +56,8 @@ def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> 
     def parse(numbered: list[tuple[int, str]]) -> list[Line]:
         if not style.segments:
             return list(any_list.parse(path, numbered, style))
-        rows = kaldi.table(significant(style.segments, numbered))
-        wanted = {words_of(value)[0] for _, value in rows.values()}
+        rows = list(significant(style.segments, numbered))
+        wanted = {_second_word(line) for _, line in rows}
         recordings = any_list.parse(path, kaldi.lines_starting_with(path, wanted), style)
         return list(kaldi.segments(rows, recordings))
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from statistics import median
 
 from melfeat.errors import DataError, UsageError, quoted
 from melfeat.formats.scp import Span
@@ -127,6 +126,8 @@ class Times:
         spans = [(start or 0, end, duration) for start, end, duration in rows if end and end > 0]
         if not spans or any(start % 1 or end % 1 for start, end, _ in spans):
             return "s"
+        from statistics import median  # which is slow to import
+
         if median(end - start for start, end, _ in spans) <= LONGEST_UTTERANCE:
             return "s"
         fit_durations = all(
