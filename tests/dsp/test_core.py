@@ -243,6 +243,34 @@ def test_kaldis_compression(variant, count, size, spread, decimals, random):
         assert not np.isfinite(native.extent(x)[1])
 
 
+@given(st.lists(st.integers(1, 90), min_size=1, max_size=5), st.integers(1, 40), randoms)
+def test_a_batch_is_taken_utterance_by_utterance(variant, lengths, size, random):
+    offsets, windows = np.cumsum([0, *lengths]), np.array([2, 3], np.int32)
+    x = random.normal(size=(offsets[-1], size)).astype("f4")
+    alone = np.concatenate(
+        [native.deltas(part, windows, False) for part in np.split(x, offsets[1:-1])]
+    )
+    assert native.deltas(x, windows, False, offsets).tobytes() == alone.tobytes()
+    assert_allclose(reference.deltas(x, windows, False, offsets), alone, atol=1e-6)
+    assert native.compressed_matrices(x, offsets) == reference.compressed_matrices(x, offsets)
+    for wrong in offsets + 1, np.r_[0, offsets], offsets[:1]:
+        with pytest.raises(ValueError, match="sizes do not fit"):
+            native.deltas(x, windows, False, wrong)
+        with pytest.raises(ValueError, match="sizes do not fit"):
+            native.compressed_matrices(x, wrong)
+    x[-1, -1] = np.inf
+    assert not native.compressed_matrices(x, offsets) + reference.compressed_matrices(x, offsets)
+
+
+def test_dither_goes_by_the_numbers_that_the_frames_are_given(variant):
+    framing = dsp.Framing(np.ones(64), 32, dither=1, is_gaussian=True)
+    silence, numbers = np.zeros(32 * 21, np.int16), np.arange(20) % 7
+    alone = native.energy(Frames(silence, framing))[0]
+    frames = Frames(silence, framing, chosen=np.arange(3, 20), numbers=numbers)
+    assert (native.energy(frames)[0] == alone[numbers[3:]]).all()
+    assert_allclose(reference.energy(frames)[0], alone[numbers[3:]], rtol=1e-5)
+
+
 def test_the_core_refuses_sizes_that_do_not_fit():
     with pytest.raises(ValueError, match="do not fit"):
         native.multiply(Matrix(np.ones((2, 9))), np.ones((8, 3)))
