@@ -18,24 +18,33 @@ if TYPE_CHECKING:  # planning imports this module, and a run with nothing to do 
 WHOLE_BYTES = 1 << 21  # a file up to this size is read in one call
 HEAD_BYTES = 1 << 13
 BLOCK_BYTES = 1 << 20
+_IN_MEMORY = -1  # in place of a descriptor
 
 Patch = tuple[int, bytes]  # a place in a file, and the bytes to put there
 
 
 class Binary:
-    """A file, or a part of one. `head` is its start: all of it, if it is small."""
+    """A file, a part of one, or bytes in memory. `head` is its start: all of it, if it is small."""
 
     def __init__(
-        self, descriptor: int, start: int, size: int, path: str = "", is_sampled: bool = False
+        self, descriptor: int, start: int, size: int, name: str = "", is_sampled: bool = False
     ) -> None:
-        """`open` and `adopt` make one that owns its descriptor.
+        """`open` and `adopt` make one that owns its descriptor, and `of` one that needs none.
 
         `is_sampled` says that only a part will be read, so that a small file is not read whole.
         """
-        self._descriptor, self._start, self._path = descriptor, start, path
+        self._descriptor, self._start, self._name = descriptor, start, name
         self.size = size
         is_whole = size <= (HEAD_BYTES if is_sampled else WHOLE_BYTES)
         self.head = os.pread(descriptor, size if is_whole else HEAD_BYTES, start)
+
+    @classmethod
+    def of(cls, data: bytes, name: str = "") -> "Binary":
+        """Return these bytes as a file. Only the ending of its name counts."""
+        file = cls.__new__(cls)
+        file._descriptor, file._start, file._name = _IN_MEMORY, 0, name
+        file.size, file.head = len(data), data
+        return file
 
     @classmethod
     def open(cls, path: str, is_sampled: bool = False) -> "Binary":
@@ -60,18 +69,21 @@ class Binary:
 
     def close(self) -> None:
         """Also closes the file that this is a part of, and its other parts."""
-        os.close(self._descriptor)
+        if self._descriptor != _IN_MEMORY:
+            os.close(self._descriptor)
 
     @property
     def ending(self) -> str:
-        return os.path.splitext(self._path)[1][1:].lower()
+        return os.path.splitext(self._name)[1][1:].lower()
 
-    def part(self, start: int, size: int | None = None) -> "Binary":
-        """These bytes as a file of their own; by default, all from `start` on."""
-        size = self.size - start if size is None else size
-        if (start, size) == (0, self.size):
+    def part(self, start: int, size: int | None = None, name: str | None = None) -> "Binary":
+        """Return these bytes as a file of their own; by default, all from `start` on."""
+        size, name = self.size - start if size is None else size, name or self._name
+        if (start, size, name) == (0, self.size, self._name):
             return self
-        return Binary(self._descriptor, self._start + start, size, self._path)
+        if len(self.head) == self.size:
+            return Binary.of(self.head[start : start + size], name)
+        return Binary(self._descriptor, self._start + start, size, name)
 
     def require(self, size: int) -> None:
         if size > self.size:
@@ -132,19 +144,12 @@ class Binary:
             return io.BytesIO(self.head)
         return io.BufferedReader(_Stream(self), 1 << 16)
 
-    def duplicate(self, patches: Sequence[Patch] = ()) -> int:
-        """A new descriptor for a library. For a part or a patched file, it is that of a copy."""
-        if not patches and self.size == os.fstat(self._descriptor).st_size:
+    def for_library(self, patches: Sequence[Patch] = ()) -> "int | Patched":
+        """Return a new descriptor of a whole file without patches, or else a Python file."""
+        has_descriptor = self._descriptor != _IN_MEMORY
+        if has_descriptor and not patches and self.size == os.fstat(self._descriptor).st_size:
             return os.dup(self._descriptor)
-        import tempfile
-
-        with tempfile.TemporaryFile() as copy:
-            copy.writelines(self.blocks(0, self.size))
-            for place, data in patches:
-                copy.seek(place)
-                copy.write(data)
-            copy.flush()
-            return os.dup(copy.fileno())
+        return Patched(self, patches)
 
 
 def _replace_with_a_copy(pipe: int) -> None:
@@ -176,3 +181,39 @@ class _Stream(io.RawIOBase):
         buffer[: len(data)] = data
         self._at += len(data)
         return len(data)
+
+
+class Patched(io.BufferedReader):
+    """A Python file with some bytes replaced, for a library that reads it through callbacks.
+
+    No exception can pass through such a library. So a read that fails ends the file, and `check`
+    raises its error afterwards.
+    """
+
+    def __init__(self, file: Binary, patches: Sequence[Patch]) -> None:
+        self._patched = _PatchedStream(file, patches)
+        super().__init__(self._patched, 1 << 16)
+
+    def check(self) -> None:
+        if self._patched.error:
+            raise self._patched.error
+
+
+class _PatchedStream(_Stream):
+    def __init__(self, file: Binary, patches: Sequence[Patch]) -> None:
+        super().__init__(file)
+        self._patches = patches
+        self.error: Exception | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        start = self._at
+        try:
+            count = super().readinto(buffer)
+        except (DataError, OSError) as error:
+            self.error = error
+            return 0
+        for place, data in self._patches:
+            low, high = max(place, start), min(place + len(data), start + count)
+            if low < high:
+                buffer[low - start : high - start] = data[low - place : high - place]
+        return count

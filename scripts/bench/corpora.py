@@ -64,6 +64,11 @@ class Corpora:
         return self._copies("three-hours", files_in(self.hour), 3)
 
     @cached_property
+    def five_hours(self) -> Path:
+        """As much as TIMIT has."""
+        return self._copies("five-hours", files_in(self.hour), 5)
+
+    @cached_property
     def seconds(self) -> Path:
         """Three hours in WAV files of 1 s."""
         files = files_in(self._cut("one", "wav", [RATE] * self._count(1080)))

@@ -43,15 +43,18 @@ def _are_installed(*programs: str) -> bool:
 def hcopy(corpora: Corpora, rounds: int) -> Rows:
     if not _are_installed("HCopy"):
         return
-    hour, mfcc = corpora.hour, ("-C", corpora.htk_config)
+    corpus, mfcc = corpora.five_hours, ("-C", corpora.htk_config)
 
     def copy(*program: str) -> None:
         (out := corpora.new_output()).mkdir()
-        (out / "list").write_text("".join(f'"{p}" "{out}/{p.stem}.mfc"\n' for p in files))
+        (out / "list").write_text("".join(f'"{p}" "{out}/{n}.mfc"\n' for n, p in enumerate(files)))
         on_one_core(*program, *mfcc, "-S", out / "list")
 
-    files = files_in(hour)
-    ours = {"`hcopy`": partial(copy, MELFEAT, "hcopy"), "`extract`": extract(corpora, hour, *mfcc)}
+    files = files_in(corpus)
+    ours = {
+        "`hcopy`": partial(copy, MELFEAT, "hcopy"),
+        "`extract`": extract(corpora, corpus, *mfcc),
+    }
     took = race({"HCopy": partial(copy, "HCopy"), **ours}, rounds)
     yield from ((f"HCopy over {name}, MFCC_0_D_A", took["HCopy"], took[name]) for name in ours)
 

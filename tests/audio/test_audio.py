@@ -2,6 +2,7 @@ import os
 import struct
 import subprocess
 import tracemalloc
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,9 @@ from numpy.testing import assert_array_equal
 
 from melfeat import MelfeatError, read_htk
 from melfeat.audio.containers.frame_sizes import mp3_frame
+from melfeat.audio.opening import open_audio
+from melfeat.config import Config
+from melfeat.formats import binary
 
 LOSSLESS = [
     *(("WAV", subtype, "FILE") for subtype in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")),
@@ -225,3 +229,26 @@ def test_headerless_audio_by_pattern():
 def test_overriding_the_rate_warns_beyond_one_percent():
     assert "header says 16000 Hz" in cli("hcopy", "--set", "source_rate=8000", WAV, "x").stderr
     assert not cli("hcopy", "--set", "source_rate=16100", WAV, "x").stderr
+
+
+@pytest.mark.parametrize(
+    "name", ["a.wav", "a.flac", "deep.flac", "a.mp3", "a.ogg", "a.aiff", "a.au"]
+)
+def test_bytes_in_memory_and_a_part_of_a_file_are_decoded_as_a_file_is(name, monkeypatch):
+    monkeypatch.setattr(binary, "WHOLE_BYTES", 100)
+    data = write_wav(name, speech(), subtype="PCM_24" if "deep" in name else None).read_bytes()
+    with closing(binary.Binary.open(str(write("archive", b"before" + data + b"after")))) as archive:
+        for file in binary.Binary.of(data), archive.part(6, len(data)):
+            x = np.concatenate([*open_audio(file, Config()).blocks(0, None)])
+            assert (x / (32768 if x.dtype.kind == "i" else 1) == decode(name)).all()
+
+
+def test_a_read_that_fails_inside_libsndfile_is_reported(capfd):
+    noise = np.random.default_rng(0).uniform(-1, 1, 1_500_000)
+    data = write_wav("a.flac", noise, subtype="PCM_24").read_bytes()
+    with closing(binary.Binary.open(str(write("archive", b"before" + data)))) as archive:
+        audio = open_audio(archive.part(6), Config(ignore_length=True))
+        os.truncate("archive", len(data) // 2)
+        with pytest.raises(MelfeatError, match="cut off while it was being read"):
+            list(audio.blocks(0, None))
+    assert not capfd.readouterr().err

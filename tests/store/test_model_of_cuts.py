@@ -18,7 +18,8 @@ import melfeat
 CONFIG = ["lhotse-fbank", {"num_filters": 8}]
 # The folders have files of the same names, and every list gives its files the same ids.
 FOLDERS, FILES, IDS = ["east", "west"], ["a.wav", "b b.wav"], ["u", "v"]
-SEEDS = range(int(os.environ.get("MELFEAT_HISTORIES", 8)))
+# In histories 8, 16 and 17, a run that never finishes gives an id other audio than its old cut has.
+SEEDS = sorted({*range(int(os.environ.get("MELFEAT_HISTORIES", 5))), 8, 16, 17})
 
 
 class History:
@@ -54,7 +55,7 @@ class History:
 
     def new_list(self, folder, names):
         """Return the options that give these files of the folder their ids, in some way."""
-        kind = self.chance.choice(["cuts", "cuts", "pipes", "commands"])
+        kind = self.chance.choice(["cuts", "cuts", "cuts", "pipes", "commands"])
         self.log.append(f"{kind}: {names}")
         if kind != "cuts":
             program = "sox {} -t wav -" if kind == "pipes" else "cat {}"
@@ -70,8 +71,8 @@ class History:
 
     def extract(self, flags=None):
         chance, folder = self.chance, self.chance.choice(FOLDERS)
-        names = {id: chance.choice(FILES) for id in chance.sample(IDS, chance.choice([1, 2, 2]))}
-        flags = flags or chance.choice([[], [], ["--add"]])
+        names = {id: chance.choice(FILES) for id in chance.sample(IDS, chance.choice([1, 2]))}
+        flags = flags or chance.choice([[], ["--add"]])
         status = self.start(*self.new_list(folder, names), "--audio-dir", folder, *flags)
         paths = {id: f"{folder}/{name}" for id, name in names.items()}
         if status != 2:
@@ -123,7 +124,7 @@ def test_after_exit_0_every_cut_and_every_retry_has_its_own_audio(seed, layout):
     history = History(seed, layout)
     steps = [history.extract, history.shard, history.retry, history.edit]
     try:
-        for step in history.chance.choices(steps, [4, 1, 2, 2], k=30):
+        for step in history.chance.choices(steps, [4, 2, 3, 2], k=30):
             step()
     except AssertionError as error:
         raise AssertionError("\n".join(history.log)) from error

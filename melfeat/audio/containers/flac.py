@@ -36,7 +36,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     from melfeat.audio.decoders.sndfile import SndfileAudio
 
     field = [(21, bytes([file.read(21, 1)[0] & 0xF0, 0, 0, 0, 0]))] if is_length_false else []
-    return SndfileAudio(file.duplicate(field), container.name, to_the_end=config.ignore_length)
+    return SndfileAudio(file.for_library(field), container.name, to_the_end=config.ignore_length)
 
 
 class _Flac:
@@ -63,4 +63,4 @@ class _Flac:
     def _libsndfile(self) -> Audio:
         from melfeat.audio.decoders.sndfile import SndfileAudio
 
-        return SndfileAudio(self._file.duplicate(), "FLAC")
+        return SndfileAudio(self._file.for_library(), "FLAC")

@@ -12,7 +12,7 @@ from melfeat.audio.sniff import Container
 from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.errors import DataError, warn
-from melfeat.formats.binary import Binary, Patch
+from melfeat.formats.binary import Binary, Patch, Patched
 from melfeat.installation import how_to_install
 
 try:
@@ -43,7 +43,7 @@ def open_any_codec(
     `length` replaces the number of samples that it finds.
     """
     try:
-        return SndfileAudio(file.duplicate(patches), container.name, length)
+        return SndfileAudio(file.for_library(patches), container.name, length)
     except DataError as error:
         from melfeat.audio.decoders import media
 
@@ -57,15 +57,21 @@ class SndfileAudio(Sequential):
     channel_order: list[int] | None = None  # where the file has each channel of WAV's order
 
     def __init__(
-        self, descriptor: int, name: str, length: int | None = None, to_the_end: bool = False
+        self, file: int | Patched, name: str, length: int | None = None, to_the_end: bool = False
     ) -> None:
-        """Takes over the descriptor. `length` replaces the one that libsndfile finds, and
-        `to_the_end` takes whatever can be decoded before the first error."""
-        os.lseek(descriptor, 0, os.SEEK_SET)
+        """Open what `Binary.for_library` returns, and take over any descriptor.
+
+        `length` replaces the one that libsndfile finds. `to_the_end` takes whatever can be decoded
+        before the first error.
+        """
+        if isinstance(file, int):
+            os.lseek(file, 0, os.SEEK_SET)
+        self._file = file
         self._name, self._to_the_end = name, to_the_end
-        try:  # libsndfile closes the descriptor, also when it fails
-            self._sound = sound = _WithoutSeeks(descriptor)
+        try:  # libsndfile closes a descriptor, also when it fails
+            self._sound = sound = _WithoutSeeks(file)
         except soundfile.LibsndfileError as error:
+            self._check_reads()
             raise self._damaged(error) from None
         self.rate, self.channels = sound.samplerate, sound.channels
         self._position = 0
@@ -94,6 +100,7 @@ class SndfileAudio(Sequential):
                 self._position = sound.seek(start)
             while wanted := min(step, end - self._position):
                 block = sound.read(out=np.empty((wanted, sound.channels), dtype))
+                self._check_reads()
                 if not len(block):
                     break
                 self._position += len(block)
@@ -101,6 +108,7 @@ class SndfileAudio(Sequential):
                 yield block[:, self.channel_order] if self.channel_order else block
         except soundfile.LibsndfileError as error:
             self._position = -1
+            self._check_reads()
             if not self._to_the_end:
                 raise self._damaged(error) from None
             warn("is read only up to a place where it is cut off or damaged")
@@ -108,6 +116,10 @@ class SndfileAudio(Sequential):
             raise lengths.cut_off(
                 f"it has {self._position} of the {self.stated_length} samples stated"
             )
+
+    def _check_reads(self) -> None:
+        if isinstance(self._file, Patched):
+            self._file.check()
 
     def _damaged(self, error: soundfile.LibsndfileError) -> DataError:
         reason = error.error_string.removeprefix("Error : ").rstrip(".")
