@@ -114,12 +114,12 @@ def _dispatch(surveys: list[Survey], runs: list[Run], pool: Pool, progress: Prog
         outputs.append(Output(config, open_writer, layout.shares_files, survey.prefix))
     if not tasks:
         return
-    for batch, outcome in dispatch.run(RunContext(outputs, os.getcwd()), tasks, pool, progress):
+    for parcel, outcome in dispatch.run(RunContext(outputs, os.getcwd()), tasks, pool, progress):
         for number, (summary, place) in outcome.stored.items():
-            utterance, source, _, output = batch[number]
+            utterance, source, _, output = parcel[number]
             surveys[output].finished.append(Entry(utterance, source, summary, place))
         for number, reason in outcome.errors.items():
-            surveys[batch[number].output].failed.append(Failure(batch[number].utterance, reason))
+            surveys[parcel[number].output].failed.append(Failure(parcel[number].utterance, reason))
 
 
 def _publish(survey: Survey, run: Run, progress: Progress) -> None:

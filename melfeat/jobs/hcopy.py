@@ -58,12 +58,12 @@ def copy(
     ]
     output = Output(config, partial(LooseFiles, config, options.is_headerless))
     with dispatch.open_pool(tasks, workers) as pool:
-        for batch, outcome in dispatch.run(
+        for parcel, outcome in dispatch.run(
             RunContext([output], os.getcwd()), tasks, pool, progress
         ):
             for number, text in outcome.labels.items():
                 assert labels
-                utterance = batch[number].utterance
+                utterance = parcel[number].utterance
                 try:
                     labels.store(utterance.target, text)
                 except (DataError, OSError) as error:

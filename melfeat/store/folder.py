@@ -1,10 +1,10 @@
 """Reading an output folder: its record of settings, and its state in `.melfeat`.
 
 The names in `.melfeat` start with SETTINGS, a digest of the config, and PART, which is `all` or a
-shard such as `3of8`. RUN and BATCH are random.
+shard such as `3of8`. RUN and PARCEL are random.
 
     SETTINGS.PART.RUN.run/       the private folder of a run that has not ended; see `owner`
-    SETTINGS.PART.RUN.BATCH.log  the journal of one batch of that run
+    SETTINGS.PART.RUN.PARCEL.log  the journal of one parcel of that run
     SETTINGS.PART.done           the journal that finished runs have folded their logs into
     SETTINGS.PART.json           a shard's report
     SETTINGS.PART.idle           a digest of a finished run, by which a rerun sees that all is done

@@ -1,1 +1,1 @@
-"""Running utterances in batches: in this process, in local processes, or on Dask."""
+"""Running utterances in parcels: in this process, in local processes, or on Dask."""

@@ -13,26 +13,26 @@ from typing import Any
 from melfeat import __version__
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, warn
 from melfeat.installation import import_extra
-from melfeat.workers.task import Batch, OnProgress, Outcome, RunContext, worker_died
+from melfeat.workers.task import OnProgress, Outcome, Parcel, RunContext, worker_died
 from melfeat.workers.worker import work
 
 PATIENCE = 15  # seconds until a silent scheduler counts as gone
 POLL = 0.5  # seconds between counts of the workers
-EXPECTED_THREADS = 32  # batches are cut for at least this many, since more workers may join
+EXPECTED_THREADS = 32  # parcels are cut for at least this many, since more workers may join
 PROGRESS_TOPIC = "melfeat-progress"  # under which the scheduler passes on the workers' events
 
 
-def _work(context: RunContext, batch: Batch) -> Outcome:
-    """Do a batch on a worker of the cluster."""
+def _work(context: RunContext, parcel: Parcel) -> Outcome:
+    """Do a parcel on a worker of the cluster."""
     from distributed import get_worker
 
     worker = get_worker()
     key = worker.get_current_task()
-    return work(context, batch, lambda *partway: worker.log_event(PROGRESS_TOPIC, [key, *partway]))
+    return work(context, parcel, lambda *partway: worker.log_event(PROGRESS_TOPIC, [key, *partway]))
 
 
 class Cluster:
-    """A `Pool`. The scheduler itself moves a dead worker's batch, until it has killed several."""
+    """A `Pool`. The scheduler itself moves a dead worker's parcel, until it has killed several."""
 
     def __init__(self, address: str, limit: int | None) -> None:
         distributed = import_extra("distributed", "cluster", "--scheduler needs Dask")
@@ -58,11 +58,11 @@ class Cluster:
         self.size = limit or max(self._count_threads(), EXPECTED_THREADS)
 
     def map(
-        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
-    ) -> Iterator[tuple[Batch, Outcome]]:
+        self, context: RunContext, parcels: list[Parcel], on_progress: OnProgress
+    ) -> Iterator[tuple[Parcel, Outcome]]:
         self._refusal = DataError
         try:
-            yield from self._map(context, deque(batches), on_progress)
+            yield from self._map(context, deque(parcels), on_progress)
         except MelfeatError:
             raise
         except Exception as error:
@@ -77,9 +77,9 @@ class Cluster:
             self._client.close(timeout=2)
 
     def _map(
-        self, context: RunContext, waiting: deque[Batch], on_progress: OnProgress
-    ) -> Iterator[tuple[Batch, Outcome]]:
-        under_way: dict[str, tuple[Any, Batch]] = {}  # by the key of each future
+        self, context: RunContext, waiting: deque[Parcel], on_progress: OnProgress
+    ) -> Iterator[tuple[Parcel, Outcome]]:
+        under_way: dict[str, tuple[Any, Parcel]] = {}  # by the key of each future
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         news: queue.SimpleQueue[Any] = queue.SimpleQueue()  # the workers' events, with their times
         self._client.subscribe_topic(PROGRESS_TOPIC, news.put)
@@ -88,13 +88,13 @@ class Cluster:
                 _, (key, done, seconds) = news.get()
                 if key in under_way:  # and is neither late, nor another run's
                     on_progress(under_way[key][1], done, seconds)
-            # Two for each thread, so that none waits for us between its batches.
+            # Two for each thread, so that none waits for us between its parcels.
             threads = self._count_threads()
             room = 2 * min(threads, self._limit or threads)
             while waiting and len(under_way) < room:
-                batch = waiting.popleft()
-                future = self._client.submit(partial(_work, context, batch), pure=False)
-                under_way[future.key] = future, batch
+                parcel = waiting.popleft()
+                future = self._client.submit(partial(_work, context, parcel), pure=False)
+                under_way[future.key] = future, parcel
                 future.add_done_callback(ended.put)
             try:
                 future = ended.get(timeout=POLL)
@@ -102,19 +102,19 @@ class Cluster:
             except queue.Empty:
                 continue
             except TimeoutError:  # the worker left before it had handed over the result
-                if future.status == "error":  # or else the batch itself timed out
+                if future.status == "error":  # or else the parcel itself timed out
                     raise
                 future.add_done_callback(ended.put)
                 continue
             except self._killed:
                 warn("a worker died; its files are tried again")
                 outcome = None
-            _, batch = under_way.pop(future.key)
-            if outcome or len(batch) == 1:
-                yield batch, outcome or worker_died()
+            _, parcel = under_way.pop(future.key)
+            if outcome or len(parcel) == 1:
+                yield parcel, outcome or worker_died()
             else:
-                on_progress(batch, 0, 0)
-                waiting.extend([task] for task in batch)
+                on_progress(parcel, 0, 0)
+                waiting.extend([task] for task in parcel)
 
     def _check_installed(self, who: str, run: Callable[..., Any]) -> None:
         """Dask's own way to report a missing package is a traceback, or a worker that dies."""
@@ -123,7 +123,7 @@ class Cluster:
         except (ImportError, AttributeError):
             answer = None
         except (OSError, RuntimeError, ValueError, KeyError):
-            # It has left, or may not run functions. Its first batch will tell.
+            # It has left, or may not run functions. Its first parcel will tell.
             return
         for theirs in answer.values() if isinstance(answer, dict) else [answer]:
             if theirs != __version__:

@@ -1,4 +1,4 @@
-"""Running tasks: in batches, in this process or on a pool of workers."""
+"""Running tasks: in parcels, in this process or on a pool of workers."""
 
 import os
 from collections.abc import Iterator
@@ -9,11 +9,11 @@ from melfeat.audio import sniff
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, collected_warnings
-from melfeat.workers.batches import batches
+from melfeat.workers.parcels import parcels
 from melfeat.workers.task import (
-    Batch,
     OnProgress,
     Outcome,
+    Parcel,
     Pool,
     Progress,
     RunContext,
@@ -59,11 +59,11 @@ class InProcess:
     size = 1
 
     def map(
-        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
-    ) -> Iterator[tuple[Batch, Outcome]]:
+        self, context: RunContext, parcels: list[Parcel], on_progress: OnProgress
+    ) -> Iterator[tuple[Parcel, Outcome]]:
         from melfeat.workers.worker import work
 
-        return ((batch, work(context, batch, partial(on_progress, batch))) for batch in batches)
+        return ((parcel, work(context, parcel, partial(on_progress, parcel))) for parcel in parcels)
 
     def close(self) -> None:
         pass
@@ -103,30 +103,30 @@ def _local_workers(tasks: list[Task], workers: Workers) -> int:
 
 def run(
     context: RunContext, tasks: list[Task], pool: Pool, progress: Progress
-) -> Iterator[tuple[Batch, Outcome]]:
+) -> Iterator[tuple[Parcel, Outcome]]:
     """In any order. `progress` hears of all warnings and failures.
 
-    To spare memory, this empties `tasks`, and each batch once it has been yielded.
+    To spare memory, this empties `tasks`, and each parcel once it has been yielded.
     """
     progress.begin(len(tasks))
-    to_do = batches(context, tasks, pool.size)
+    to_do = parcels(context, tasks, pool.size)
     tasks.clear()
-    counted: dict[int, tuple[int, float]] = {}  # of each batch that is under way, by its identity
+    counted: dict[int, tuple[int, float]] = {}  # of each parcel that is under way, by its identity
 
-    def on_progress(batch: Batch, done: int, seconds: float) -> None:
-        done_before, seconds_before = counted.get(id(batch), (0, 0))
+    def on_progress(parcel: Parcel, done: int, seconds: float) -> None:
+        done_before, seconds_before = counted.get(id(parcel), (0, 0))
         progress.advance(done - done_before, seconds - seconds_before)
-        counted[id(batch)] = done, seconds
+        counted[id(parcel)] = done, seconds
 
-    for batch, outcome in pool.map(context, to_do, on_progress):
+    for parcel, outcome in pool.map(context, to_do, on_progress):
         for message in sorted(outcome.advice):
             progress.advise(message)
         for number, messages in sorted(outcome.warnings.items()):
             for message in messages:
-                progress.warn(context.label(batch[number]), message)
-        on_progress(batch, len(batch), outcome.seconds)
-        del counted[id(batch)]
+                progress.warn(context.label(parcel[number]), message)
+        on_progress(parcel, len(parcel), outcome.seconds)
+        del counted[id(parcel)]
         for number, reason in sorted(outcome.errors.items()):
-            progress.fail(context.label(batch[number]), reason)
-        yield batch, outcome
-        batch.clear()
+            progress.fail(context.label(parcel[number]), reason)
+        yield parcel, outcome
+        parcel.clear()

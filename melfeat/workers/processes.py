@@ -22,26 +22,26 @@ from typing import NamedTuple
 from melfeat import stopping
 from melfeat.errors import MelfeatError, warn
 from melfeat.installation import program_fault
-from melfeat.workers.task import Batch, OnProgress, Outcome, RunContext, worker_died
+from melfeat.workers.task import OnProgress, Outcome, Parcel, RunContext, worker_died
 from melfeat.workers.worker import work
 
-# Forked workers start at once, and have the batches without any pickling.
+# Forked workers start at once, and have the parcels without any pickling.
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
-class _Share(NamedTuple):
-    """What a worker is told to do: a batch, or one task of it."""
+class _Order(NamedTuple):
+    """What a worker is told to do: a parcel, or one task of it."""
 
-    batch: int
+    parcel: int
     task: int | None = None
 
-    def of(self, batches: list[Batch]) -> Batch:
-        whole = batches[self.batch]
+    def of(self, parcels: list[Parcel]) -> Parcel:
+        whole = parcels[self.parcel]
         return whole if self.task is None else [whole[self.task]]
 
 
 class _Partway(NamedTuple):
-    """How far a worker has come with its batch."""
+    """How far a worker has come with its parcel."""
 
     done: int
     seconds: float
@@ -54,17 +54,17 @@ class Processes:
         self.size = size
 
     def map(
-        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
-    ) -> Iterator[tuple[Batch, Outcome]]:
-        """A batch whose worker died is tried again while nothing else runs, since memory may have
+        self, context: RunContext, parcels: list[Parcel], on_progress: OnProgress
+    ) -> Iterator[tuple[Parcel, Outcome]]:
+        """A parcel whose worker died is tried again while nothing else runs, since memory may have
         been short. If that worker dies too, each of its tasks is tried alone."""
-        shares = [_Share(number) for number in range(len(batches))]
-        fatal = yield from _run(context, batches, shares, self.size, on_progress)
-        fatal = yield from _run(context, batches, fatal, 1, on_progress)
-        tasks = [_Share(s.batch, task) for s in fatal for task in range(len(batches[s.batch]))]
-        fatal = yield from _run(context, batches, tasks, 1, on_progress)
-        for share in fatal:
-            yield share.of(batches), worker_died()
+        orders = [_Order(number) for number in range(len(parcels))]
+        fatal = yield from _run(context, parcels, orders, self.size, on_progress)
+        fatal = yield from _run(context, parcels, fatal, 1, on_progress)
+        tasks = [_Order(s.parcel, task) for s in fatal for task in range(len(parcels[s.parcel]))]
+        fatal = yield from _run(context, parcels, tasks, 1, on_progress)
+        for order in fatal:
+            yield order.of(parcels), worker_died()
 
     def close(self) -> None:
         stopping.end_children()
@@ -72,35 +72,35 @@ class Processes:
 
 def _run(
     context: RunContext,
-    batches: list[Batch],
-    shares: list[_Share],
+    parcels: list[Parcel],
+    orders: list[_Order],
     size: int,
     on_progress: OnProgress,
-) -> Generator[tuple[Batch, Outcome], None, list[_Share]]:
-    """Returns the shares whose workers died."""
-    waiting, fatal = deque(shares), []
+) -> Generator[tuple[Parcel, Outcome], None, list[_Order]]:
+    """Returns the orders whose workers died."""
+    waiting, fatal = deque(orders), []
     busy: dict[object, _Process] = {}  # by its pipe
     while waiting or busy:
         while waiting and len(busy) < size:
-            worker = _Process(context, batches)
+            worker = _Process(context, parcels)
             worker.give(waiting.popleft())
             busy[worker.pipe] = worker
         for pipe in wait([worker.pipe for worker in busy.values()]):
             worker = busy[pipe]
-            share, outcome = worker.share, worker.receive()
+            order, outcome = worker.order, worker.receive()
             if isinstance(outcome, _Partway):
-                on_progress(batches[share.batch], *outcome)
+                on_progress(parcels[order.parcel], *outcome)
                 continue
             if outcome and waiting:
                 worker.give(waiting.popleft())
             else:
                 busy.pop(pipe).dismiss()
             if outcome:
-                yield share.of(batches), outcome
+                yield order.of(parcels), outcome
             else:
                 warn("a worker died; its files are tried again")
-                on_progress(batches[share.batch], 0, 0)
-                fatal.append(share)
+                on_progress(parcels[order.parcel], 0, 0)
+                fatal.append(order)
     stopping.end_children()
     return fatal
 
@@ -108,27 +108,27 @@ def _run(
 class _Process:
     """The parent's side of one worker."""
 
-    share: _Share  # the one that it was given last
+    order: _Order  # the one that it was given last
 
-    def __init__(self, context: RunContext, batches: list[Batch]) -> None:
+    def __init__(self, context: RunContext, parcels: list[Parcel]) -> None:
         self.pipe, their_end = multiprocessing.Pipe()
         self._outcomes = _nameless_file()
         starter = multiprocessing.get_context(_START_METHOD)
         self._process = starter.Process(  # type: ignore[attr-defined]
-            target=_serve, args=(their_end, self._outcomes, context, batches)
+            target=_serve, args=(their_end, self._outcomes, context, parcels)
         )
         with their_end:  # the worker then holds the only copy, so its death closes the pipe
             self._process.start()
 
-    def give(self, share: _Share) -> None:
-        self.share = share
+    def give(self, order: _Order) -> None:
+        self.order = order
         with suppress(OSError):  # it has died, as `receive` will find
-            self.pipe.send(share)
+            self.pipe.send(order)
 
     def receive(self) -> Outcome | _Partway | None:
         """Return the worker's next message, or None if it has died.
 
-        Raises the error that ended its batch, if one did.
+        Raises the error that ended its parcel, if one did.
         """
         try:
             if partway := self.pipe.recv():
@@ -161,7 +161,7 @@ def _rewound(file: Connection) -> Connection:
 
 
 def _serve(
-    pipe: Connection, outcomes: Connection, context: RunContext, batches: list[Batch]
+    pipe: Connection, outcomes: Connection, context: RunContext, parcels: list[Parcel]
 ) -> None:
     """A worker's whole life. The parent alone answers Ctrl-C, and no worker outlives it."""
     try:
@@ -170,16 +170,16 @@ def _serve(
         stopping.handle_signals()
         threading.Thread(target=_leave_with_parent, daemon=True).start()
         while True:
-            share: _Share = pipe.recv()
-            _rewound(outcomes).send(_outcome_of(context, share.of(batches), pipe))
+            order: _Order = pipe.recv()
+            _rewound(outcomes).send(_outcome_of(context, order.of(parcels), pipe))
             pipe.send(None)  # which says that the outcome is complete
     finally:
         os._exit(1)
 
 
-def _outcome_of(context: RunContext, batch: Batch, pipe: Connection) -> Outcome | Exception:
+def _outcome_of(context: RunContext, parcel: Parcel, pipe: Connection) -> Outcome | Exception:
     try:
-        return work(context, batch, lambda *partway: pipe.send(partway))
+        return work(context, parcel, lambda *partway: pipe.send(partway))
     except (MelfeatError, OSError, MemoryError) as error:
         return error
     except Exception as error:  # which may not survive pickling

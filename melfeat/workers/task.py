@@ -29,7 +29,7 @@ class Task(NamedTuple):
 
     @property
     def size(self) -> int:
-        """A guess at the bytes of audio, by which tasks are put into batches."""
+        """A guess at the bytes of audio, by which tasks are put into parcels."""
         clip, size = self.utterance.clip, self.fingerprint.size
         if (trim := clip.trim) and trim.stop > 0:
             samples = (trim.stop - trim.start) * (USUAL_RATE if trim.seconds else 1)
@@ -39,17 +39,17 @@ class Task(NamedTuple):
         return size
 
 
-Batch = list[Task]
-# Hears how far a batch has come: how many of its tasks are done, and their seconds of audio.
-OnProgress = Callable[[Batch, int, float], None]
+Parcel = list[Task]  # what one worker is given at a time
+# Hears how far a parcel has come: how many of its tasks are done, and their seconds of audio.
+OnProgress = Callable[[Parcel, int, float], None]
 
 
 class Output(NamedTuple):
     """What to compute, and where to store it. A run has several only with --each or --sweep."""
 
     config: Config
-    open_writer: Callable[[], Writer]  # in a worker, once for each batch
-    shares_files: bool = False  # a batch then makes one file, so batches should be few
+    open_writer: Callable[[], Writer]  # in a worker, once for each parcel
+    shares_files: bool = False  # a parcel then makes one file, so parcels should be few
     prefix: str = ""  # tells it from the others in messages
 
 
@@ -65,7 +65,7 @@ class RunContext(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What came of a batch. The keys are the tasks' places in it."""
+    """What came of a parcel. The keys are the tasks' places in it."""
 
     stored: dict[int, tuple[Summary, Place]]  # in an output folder
     errors: dict[int, str]
@@ -76,7 +76,7 @@ class Outcome(NamedTuple):
 
 
 def worker_died() -> Outcome:
-    """The outcome of a batch of one task whose worker died."""
+    """The outcome of a parcel of one task whose worker died."""
     cause = "the worker died on this file: out of memory, or a crash"
     return Outcome({}, {0: f"{cause}; try it alone, with more memory"}, {}, {}, set())
 
@@ -89,18 +89,18 @@ class Workers(NamedTuple):
 
 
 class Pool(Protocol):
-    """Somewhere to run batches."""
+    """Somewhere to run parcels."""
 
     @property
     def size(self) -> int:
         """How many workers the tasks should be divided for."""
 
     def map(
-        self, context: RunContext, batches: list[Batch], on_progress: OnProgress
-    ) -> Iterator[tuple[Batch, Outcome]]:
-        """Yield each batch with its outcome, in any order.
+        self, context: RunContext, parcels: list[Parcel], on_progress: OnProgress
+    ) -> Iterator[tuple[Parcel, Outcome]]:
+        """Yield each parcel with its outcome, in any order.
 
-        After a worker's death, its batch's progress goes back to 0, and it may come back in parts.
+        After a worker's death, its parcel's progress goes back to 0, and it may come back in parts.
         """
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""Doing a worker's share of the tasks, in whichever process: read, analyse, encode, write.
+"""Doing a parcel of tasks, in whichever process: read, analyse, encode, write.
 
 Tasks are read one after another. A long signal is analysed as it is read, and written at once. A
 short one is copied into a `SignalBatch`, which is analysed and written when it is full. So the
@@ -25,7 +25,7 @@ from melfeat.pipeline.extractor import Extractor
 from melfeat.store.entry import Summary
 from melfeat.transforms import Resample
 from melfeat.workers.analyser import Analysed, Analyser, AudioFacts, ShortSignal
-from melfeat.workers.task import Batch, Outcome, Output, RunContext, Task
+from melfeat.workers.task import Outcome, Output, Parcel, RunContext, Task
 
 # Each output has an open batch for each speed, rate and warp factor. These limit them all together.
 MOST_OPEN_BATCHES, MOST_WAITING_SAMPLES = 128, 1 << 23
@@ -41,7 +41,7 @@ np.empty(24 << 20, np.uint8)
 
 
 def work(
-    context: RunContext, tasks: Batch, tell: Callable[[int, float], object] = lambda *_: None
+    context: RunContext, tasks: Parcel, tell: Callable[[int, float], object] = lambda *_: None
 ) -> Outcome:
     """Do some tasks. A bad file fails alone; only a full disk or a lost output folder ends all.
 
@@ -82,7 +82,7 @@ def _is_a_variant(task: Task, before: Task) -> bool:
 class _Tally:
     """What has come of the tasks so far."""
 
-    def __init__(self, tasks: Batch) -> None:
+    def __init__(self, tasks: Parcel) -> None:
         self.tasks = tasks
         self.outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_UNASKED_FALLBACK else set())
         self.current = 0  # the number of the task to which a warning belongs

@@ -98,7 +98,7 @@ def test_nobody_waits_for_a_suspended_run(many):
     assert contents("out") == clean_run(many)
 
 
-def test_a_batch_that_outlives_its_run_publishes_nothing(corpus):
+def test_a_parcel_that_outlives_its_run_publishes_nothing(corpus):
     """As those of a stopped Dask run do."""
     config, source = Config(), File(str(corpus / "low/one-two-three.flac"))
     with owner.claim(Folder(os.path.abspath("out"), config), force=False) as (run, _):

@@ -84,7 +84,7 @@ def test_late_workers_are_used_and_a_stopped_run_publishes_nothing(dask):
     before = times("out")
     write("go", "")
     wait_for(lambda: not late.children())
-    cli("extract", WAV, "-o", "after", dask.option)  # by now the old batches have ended
+    cli("extract", WAV, "-o", "after", dask.option)  # by now the old parcels have ended
     assert times("out") == before
 
 

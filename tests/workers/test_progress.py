@@ -1,4 +1,4 @@
-"""The count of finished files moves while a batch is at work, and ends right."""
+"""The count of finished files moves while a parcel is at work, and ends right."""
 
 from pathlib import Path
 
@@ -33,7 +33,7 @@ def test_files_are_counted_before_their_pack_is_full(jobs):
     assert "12 files, 11.8 seconds of audio" in log
 
 
-def test_a_batch_that_is_done_again_is_counted_once():
+def test_a_parcel_that_is_done_again_is_counted_once():
     dying = "test -e died || { touch died; sleep 0.3; kill -9 $PPID; }"
     log = slow_run("-j", 2, first=dying)
     assert Path("died").exists() and max(counts(log)) <= 12

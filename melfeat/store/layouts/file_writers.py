@@ -31,16 +31,16 @@ class FileWriter:
     def __init__(self, config: Config, run: Run) -> None:
         self._config, self._run = config, run
         self._places: dict[str, Place] = {}
-        batch = random_name()
-        # A directory for each batch avoids contention on the kernel's directory lock.
-        self._folder = f"{run.private}/{batch}"
+        parcel = random_name()
+        # A directory for each parcel avoids contention on the kernel's directory lock.
+        self._folder = f"{run.private}/{parcel}"
         self._temporary = f"{self._folder}/next{atomic.SUFFIX}"
         with run.explaining_errors():
             os.mkdir(self._folder)
             self._log = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
             try:
                 atomic.write_all(self._log, journal.HEADER)
-                run.rename_into_place(self._temporary, f"{run.prefix}.{run.name}.{batch}.log")
+                run.rename_into_place(self._temporary, f"{run.prefix}.{run.name}.{parcel}.log")
             except BaseException:
                 self.close()
                 raise

@@ -38,7 +38,7 @@ EAGER_FRAMES = 4096  # longer features are encoded while they are written
 
 
 class Writer(Protocol):
-    """Stores one batch of utterances, in a worker. Each is stored whole or not at all."""
+    """Stores one parcel of utterances, in a worker. Each is stored whole or not at all."""
 
     def location(self, utterance: Utterance) -> str:
         """Where the utterance goes, for a message."""
@@ -63,7 +63,7 @@ class Writer(Protocol):
 class Layout(ABC):
     """It looks at each file only once, so take a new one after files may have changed."""
 
-    shares_files: ClassVar[bool]  # whether a file holds all the utterances of a batch
+    shares_files: ClassVar[bool]  # whether a file holds all the utterances of a parcel
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder

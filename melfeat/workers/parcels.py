@@ -1,19 +1,19 @@
-"""Cutting a run's tasks into batches, each of which goes to one worker."""
+"""Cutting a run's tasks into parcels, each of which goes to one worker."""
 
 from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
 
 from melfeat.sources.interface import Source
-from melfeat.workers.task import Batch, RunContext, Task
+from melfeat.workers.task import Parcel, RunContext, Task
 
-# The most files and bytes of audio in a batch; and in one whose utterances share a file.
+# The most files and bytes of audio in a parcel; and in one whose utterances share a file.
 MOST, MOST_SHARING = (512, 64 << 20), (20_000, 1 << 30)
-FOR_EACH_WORKER = 12  # batches, if they are not too large: so that all workers end together
+FOR_EACH_WORKER = 12  # parcels, if they are not too large: so that all workers end together
 MANY_FILES = 2000  # for each worker. With fewer, one shared file for each is enough
 
 
-def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]:
+def parcels(context: RunContext, tasks: list[Task], workers: int) -> list[Parcel]:
     """A recording's segments are in order, and stay together unless it is large and can seek."""
     outputs, recordings = len(context.outputs), _by_recording(tasks)
     sizes = [sum(task.size for task in group) for group in recordings]
@@ -27,7 +27,7 @@ def batches(context: RunContext, tasks: list[Task], workers: int) -> list[Batch]
         most_files = min(most_files, len(tasks) // wanted)
     most_bytes = min(most_bytes, sum(sizes) // wanted + 1)
 
-    result: list[Batch] = []
+    result: list[Parcel] = []
     filled = most_bytes
     for group, size in zip(recordings, sizes, strict=True):
         if workers > 1 and size > most_bytes and _can_divide(context, group):
@@ -73,9 +73,9 @@ def _can_divide(context: RunContext, group: list[Task]) -> bool:
     return can_seek(first, context.outputs[group[0].output].config)
 
 
-def _divided(group: list[Task], part_bytes: int) -> Iterator[Batch]:
+def _divided(group: list[Task], part_bytes: int) -> Iterator[Parcel]:
     """The channels and outputs of one segment stay together."""
-    part: Batch = []
+    part: Parcel = []
     filled = 0
     for _, same_span in groupby(group, lambda task: task.utterance.clip.trim):
         if filled >= part_bytes:

@@ -10,7 +10,7 @@ from melfeat.config import Config
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.sources.file import File
-from melfeat.workers.batches import batches
+from melfeat.workers.parcels import parcels
 from melfeat.workers.task import Output, RunContext, Task
 
 
@@ -31,12 +31,12 @@ def segments_of(path, outputs=1):
 def test_a_recording_is_divided_only_if_it_can_seek(name, can_seek, pack, outputs):
     tasks = segments_of(write_wav(name, speech()), outputs)
     context = RunContext([Output(Config(pack=pack), None, shares_files=pack)] * outputs, ".")
-    parts = batches(context, tasks, workers=4)
+    parts = parcels(context, tasks, workers=4)
     assert 4 <= len(parts) <= 8 if can_seek else len(parts) == 1
     assert Counter(task for part in parts for task in part) == Counter(tasks)
     assert sum(len({task.utterance.clip.trim for task in part}) for part in parts) == 40
     assert all(part == sorted(part, key=lambda task: task.utterance.clip.trim) for part in parts)
-    assert len(batches(context, tasks, workers=1)) == 1
+    assert len(parcels(context, tasks, workers=1)) == 1
 
 
 @pytest.mark.parametrize("name", ["talk.wav", "talk.flac"])
