@@ -96,7 +96,7 @@ def _local_workers(tasks: list[Task], workers: Workers) -> int:
         return min(workers.size, len(tasks))
     if len(tasks) < SMALL_RUN_FILES and sum(task.size for task in tasks) < SMALL_RUN_BYTES:
         return 1
-    from melfeat.workers.cpus import usable_cpus
+    from melfeat.cpus import usable_cpus
 
     return min(usable_cpus(), len(tasks))
 

@@ -1,7 +1,7 @@
 import pytest
 from helpers import MELFEAT, listed, run, write
 
-from melfeat.workers import cpus
+from melfeat import cpus
 
 V2 = "30 23 0:26 {} /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate"
 V1 = "33 25 0:28 {} /sys/fs/cgroup/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct"
