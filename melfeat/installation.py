@@ -9,7 +9,17 @@ from melfeat import __version__
 from melfeat.errors import MelfeatError, UsageError
 
 NOT_THE_FILES_FAULT = "this is a fault of melfeat or of a library, and not of your files"
-_LIBRARIES = "numpy", "click", "soundfile", "soxr", "av", "matplotlib", "distributed", "scipy"
+_LIBRARIES = (
+    "numpy",
+    "click",
+    "soundfile",
+    "soxr",
+    "av",
+    "pyarrow",
+    "matplotlib",
+    "distributed",
+    "scipy",
+)
 
 
 def program_fault(error: BaseException) -> str:

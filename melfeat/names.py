@@ -13,10 +13,12 @@ DURATIONS = "utt2dur"
 FRAME_SHIFT = "frame_shift"
 CUTS = "cuts.jsonl.gz"  # lhotse's, with their features
 STATISTICS = "cmvn.ark"  # Kaldi's, if `cmvn stats` is told to write them here
+STATISTICS_LIST = "cmvn.scp"  # which names that file
 PACKS = "packs"  # the subfolder for --pack
 PACK_PREFIX = "pack-"  # then a random name and the ending
 STATE = ".melfeat"  # journals, shards' reports, and the private folder of each run
 FAILURES = "failures.json"  # in there: failed.scp and failed.txt as one record, for --add
+ARCHIVE_INDEX = "archive-"  # in there, before a digest of its path: what an archive holds
 CUT_COPIES = "cuts"  # in there too: the manifests that the cuts came from
 CUT_ORDER = "order.json"  # among those: which they are, and in what order
 

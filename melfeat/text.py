@@ -232,3 +232,16 @@ def decode_lines(path: str, data: bytes) -> list[str]:
         ) from None
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files; DOS's end mark
     return _as_a_name(text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def as_text(value: object) -> str:
+    """Return a manifest's value as text, spelt as it would be in a file's name in this locale."""
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    text = "" if value is None else str(value).strip()
+    if text.isascii():
+        return text
+    try:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    except UnicodeError:
+        return text.encode(errors="replace").decode()

@@ -4,7 +4,8 @@ from functools import cache
 from importlib import import_module
 from typing import cast
 
-from melfeat.audio import sniff
+from melfeat.audio import other_containers, sniff
+from melfeat.audio.containers.frame_sizes import FrameSize
 from melfeat.audio.interface import Audio, ContainerReader
 from melfeat.audio.sniff import Container
 from melfeat.config import Config
@@ -16,6 +17,7 @@ from melfeat.formats.signatures import FeatureFormat, refuse_vectors
 _HEADERLESS = Container("headerless audio", "containers.headerless")
 _SEARCHED_BYTES = 1 << 15  # for the first whole frame of a stream
 _CONVINCING_FRAMES = 8
+_LONGEST_FRAME = 2048  # bytes, in MP3 and in AAC of two channels
 
 
 @cache
@@ -32,6 +34,8 @@ def open_audio(file: Binary, config: Config) -> Audio | None:
         return _reader(_HEADERLESS).open_audio(file, _HEADERLESS, config)
     content = sniff.identify(file.head, file.size)
     if content is not sniff.WAV and _is_doubtful(file, content):
+        if what := other_containers.described(file.head):
+            raise DataError(f"not one recording, but {what}")
         file, content = _look_further(file) or (file, content)
     if not content:
         refuse_vectors(file.head)
@@ -64,9 +68,25 @@ def _look_further(file: Binary) -> tuple[Binary, Container] | None:
     data = file.peek(start, _SEARCHED_BYTES)
     for container, sizes in (sniff.MP3, frame_sizes.mp3_frame), (sniff.AAC, frame_sizes.adts_frame):
         if (found := frame_sizes.find_chain(data, sizes, _CONVINCING_FRAMES)) is not None:
+            is_named_so = not file.ending or sniff.has_audio_ending(file.ending)
+            if not (is_named_so or _is_one_stream(file, start, start + found, sizes)):
+                raise DataError(
+                    f"holds {container.name} frames among other data, as an archive or a database "
+                    f"does; unpack it, or name it .{container.name.lower()} if it is one recording"
+                )
             return file.part(start + found), container
     by_ending = sniff.BY_ENDING.get(file.ending)
     return (file, by_ending) if by_ending else None
+
+
+def _is_one_stream(file: Binary, start: int, first: int, frame_size: FrameSize) -> bool:
+    """Whether a file is nothing but frames, after the rest of one and before any tag."""
+    at = first
+    while size := frame_size(file.peek(at, 8), 0):
+        at += size
+    rest = file.peek(at, 8)
+    is_at_end = len(rest) < 8 or rest.startswith((b"TAG", b"APET", b"ID3"))
+    return is_at_end and first - start < _LONGEST_FRAME
 
 
 def _why_unknown(file: Binary) -> str:
@@ -74,7 +94,7 @@ def _why_unknown(file: Binary) -> str:
         return "not audio, but a Git LFS pointer; `git lfs pull` fetches the file"
     if sniff.is_text(file.head) and file.head[:2] not in (b"\xff\xfe", b"\xfe\xff"):
         return "not audio, but text"
-    if file.head.startswith((b"RIFF", b"\x1f\x8b\x08", b"PK\3\4")):
+    if file.head.startswith(b"RIFF"):
         return "not audio of a known format; unpack or convert it first"
     if sniff.has_audio_ending(file.ending) and file.ending not in ("raw", "pcm", "sig", "snd"):
         return f"not audio of a known format, though it is named .{file.ending}; is it damaged?"

@@ -65,6 +65,11 @@ SECOND_CHOICE_ENDINGS = frozenset(
     [*"mp4 m4v mkv mov avi wmv asf flv 3gp 3g2 3ga awb gsm spx".split(), *BY_ENDING]  # noqa: SIM905
 )
 
+# Transcripts and labels, passed over without a look.
+_TEXT_ENDINGS = frozenset(
+    "txt phn wrd lab mlf trn trans stm ctm textgrid json jsonl csv tsv xml yaml md scp".split()  # noqa: SIM905
+)
+
 _TEXT = rb"\xff\xfe|\xfe\xff|[^\0-\x08\x0e-\x19]+\Z"  # UTF-16's marks, or 8-bit text
 
 
@@ -150,3 +155,11 @@ def htk_kind(path: str) -> Kind | None:
 def has_audio_ending(path: str) -> bool:
     ending = path.rpartition(".")[2].lower()
     return ending in AUDIO_ENDINGS or ending in SECOND_CHOICE_ENDINGS
+
+
+def is_audio_by_name(name: str) -> bool | None:
+    """Whether a walk takes a file of this name for audio. None leaves that to its first bytes."""
+    _, dot, last = name.lower().rpartition(".")
+    if dot and (last in AUDIO_ENDINGS or last in SECOND_CHOICE_ENDINGS):
+        return True
+    return False if last in _TEXT_ENDINGS else None

@@ -12,6 +12,7 @@ COMMANDS = (
     "hcopy",
     "merge",
     "verify",
+    "relist",
     "show",
     "config",
     "cmvn",

@@ -19,7 +19,7 @@ from melfeat.config.layers import Layer
 from melfeat.config.load import assignment, names_method
 from melfeat.config.outputs import Request, load_outputs
 from melfeat.errors import UsageError, counted, quoted, warn
-from melfeat.inputs import speeds, warps
+from melfeat.inputs import speeds, walk, warps
 from melfeat.inputs.gather import (
     Inputs,
     Plan,
@@ -33,6 +33,8 @@ from melfeat.inputs.plan import Naming, Planner
 from melfeat.jobs.extract import extract
 from melfeat.jobs.survey import Options, Survey
 from melfeat.paths import output_folder, without_ending
+from melfeat.sources import archive_index, finding
+from melfeat.sources.table import Table
 from melfeat.store.folder import as_recorded_if_its_own
 from melfeat.store.listing import Listing
 from melfeat.store.shards import Shard
@@ -124,8 +126,8 @@ LONGEST_NAME = 255  # bytes, in most file systems
     "patterns",
     multiple=True,
     metavar="GLOB",
-    help="In a folder, take only the files that match, such as '*.wv1'. Case is ignored. Default: "
-    "all audio.",
+    help="In a folder or an archive, take only the files that match, such as '*.wv1'. Case is "
+    "ignored. Default: all audio.",
 )
 @click.option("--root", metavar="DIR", help="Name each utterance by its path below this folder.")
 @click.option(
@@ -195,7 +197,8 @@ LONGEST_NAME = 255  # bytes, in most file systems
 def command(**given: Any) -> None:
     """Turn audio into feature files, and list them in OUT/feats.scp.
 
-    Name audio files or folders, or give a list with -S. Without -C, the features are MLPC. If you
+    Name audio files or folders, or give a list with -S. Tar, ZIP, Parquet and Arrow files are read
+    without unpacking them. Without -C, the features are MLPC. If you
     run the same command again, it does only what is missing or has changed.
     """
     readings: dict[str, None] = {}  # how each list has been understood
@@ -221,6 +224,7 @@ def command(**given: Any) -> None:
         given["speaker_pattern"],
     )
     with Report(out if "" in configs else f"{out}/*", given["quiet"]) as report:
+        archive_index.look_in(f"{out}/{name}" for name in configs)
         plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
         surveys = []
         for_cepstra: dict[str, Config] = {}
@@ -264,7 +268,12 @@ def command(**given: Any) -> None:
 
 def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
     lists = tuple(n if os.path.exists(n) else n.removeprefix("scp:") for n in given["lists"])
-    if not given["paths"] and not lists:
+    # A table is a manifest, so it may well come after -S.
+    archives = tuple(
+        path for path in lists if finding.has_archive_ending(path) and finding.archive_at(path)
+    )
+    paths, lists = (*given["paths"], *archives), tuple(n for n in lists if n not in archives)
+    if not paths and not lists:
         raise UsageError("no input: name files or folders, or a list with -S")
     if given["sweeps"] and (strays := speeds.stray_numbers(given["paths"])):
         advice = "join the values of --sweep with commas and no spaces, as in alpha=0.3,0.4"
@@ -274,11 +283,15 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
         raise UsageError(f"-S {folder}: is a folder; {advice}, and for one of audio leave out -S")
     if given["segments"] and len(lists) != 1:
         raise UsageError("--segments needs exactly one list; give -S wav.scp")
-    if not lists and (given["audio_dir"] or given["columns"] or given["time_unit"]):
+    if (
+        not lists
+        and (given["audio_dir"] or given["columns"] or given["time_unit"])
+        and not any(map(_has_tables, paths))
+    ):
         raise UsageError(
             "--audio-dir, --column and --time-unit go with a list; give -S LIST, or leave them out"
         )
-    if given["audio_dir"] and not os.path.isdir(given["audio_dir"]):
+    if given["audio_dir"] and not finding.is_folder(given["audio_dir"]):
         raise UsageError(f"--audio-dir {given['audio_dir']}: no such folder")
     if given["speaker_folder"] == 0:
         raise UsageError(
@@ -299,7 +312,19 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
         raise UsageError("give only one of --spk2warp and --utt2warp")
     path = given["spk2warp"] or given["utt2warp"]
     table = warps.WarpTable(path, bool(given["spk2warp"])) if path else None
-    return Inputs(given["paths"], given["patterns"], lists, list_options, given["utt2spk"], table)
+    return Inputs(
+        paths, given["patterns"], lists, list_options, given["utt2spk"], table, given["jobs"]
+    )
+
+
+def _has_tables(path: str) -> bool:
+    """Whether a path is a Parquet or Arrow file, or a folder with one in it."""
+    files = (
+        walk.walk(path, lambda name, _: finding.has_archive_ending(name))
+        if os.path.isdir(path)
+        else [(path, "")]
+    )
+    return any(isinstance(finding.archive_at(file), Table) for file, _ in files)
 
 
 def _configs(given: dict[str, Any], **sources: Any) -> dict[str, Config]:

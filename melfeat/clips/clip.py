@@ -1,8 +1,11 @@
 """The clip: the one way to say which audio an utterance is."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from melfeat import frozen_spellings
+from melfeat.errors import DataError
 from melfeat.formats.scp import AT_MOST, segment_of
 from melfeat.sources.interface import Member, Source
 from melfeat.transforms import Channel, Resample, Transforms, Trim, cuts
@@ -76,7 +79,7 @@ class Clip(NamedTuple):
 
     @property
     def speed(self) -> float | None:
-        """The speed of which it is a copy, for `--speeds`. It is never 1."""
+        """The speed at which `--speeds` plays this copy. A cut's own speed is in `cut`."""
         last = self.transforms[-1] if self.transforms else None
         return last.speed if isinstance(last, Resample) and not last.resampler else None
 
@@ -126,6 +129,29 @@ class Clip(NamedTuple):
         trim, channel, cut, _ = self.parts()
         return Clip.of(self.source, self.member, trim, channel, cut, speed)
 
+    def located(self) -> "Clip":
+        """Return it with its member's place. Raises DataError or OSError if that cannot be read."""
+        return Clip(self.source, self.source.locate(self.member), self.transforms)
+
+    def order_in_source(self) -> tuple[object, ...]:
+        """Return what sorts the located clips of one source in the order of their audio."""
+        member, (trim, channel, _, _) = self.member, self.parts()
+        return (member.place or (), member[:4]) if member else (), trim or (), str(channel)
+
     def shares_samples_with(self, other: "Clip") -> bool:
         """Whether both start from the same stretch of one recording, and differ only after that."""
         return self[:2] == other[:2] and self.trim == other.trim
+
+
+def in_stored_order(clips: Iterable[Clip]) -> list[Clip]:
+    """Return the clips source by source, in an order in which no archive has to be read twice."""
+
+    def order(clip: Clip) -> tuple[object, ...]:
+        with suppress(DataError, OSError):  # which reading it will meet again
+            return clip.located().order_in_source()
+        return ()
+
+    by_source: dict[Source, list[Clip]] = {}
+    for clip in clips:
+        by_source.setdefault(clip.source, []).append(clip)
+    return [clip for of_source in by_source.values() for clip in sorted(of_source, key=order)]

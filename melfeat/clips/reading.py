@@ -1,8 +1,8 @@
 """From a clip to its samples: opening its source, decoding its recording, and trimming that."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from typing import Generic, TypeVar
 
 from melfeat.audio import opening
@@ -94,6 +94,11 @@ class ClipReader:
         self._samples = kept if is_needed_again else None
         return kept[1].result()
 
+    def header(self, clip: Clip) -> Audio | None:
+        """Open a clip's recording without its warnings. Returns None for stored features."""
+        with collected_warnings():
+            return None if isinstance(content := self.decode(clip), Features) else content
+
     def bytes_of(self, clip: Clip) -> Binary:
         """Return the bytes of a clip's recording, which can be read until the next call."""
         source, template = clip.source, self._config.source_command
@@ -166,26 +171,16 @@ def _kept(content: Content) -> Content:
     return content if isinstance(content, Features) else Kept(content)
 
 
-@contextmanager
-def header_of(
-    clip: Clip, config: Config, working_folder: str | None = None
-) -> Iterator[Audio | None]:
-    """Open a clip's recording, without its warnings. It is None if it holds stored features."""
-    with closing(ClipReader(config, working_folder)) as reader, collected_warnings():
-        content = reader.decode(clip)
-        yield None if isinstance(content, Features) else content
-
-
 def rate_of(clip: Clip, config: Config) -> float:
     """Return the sample rate of a clip's recording, or 0 if that holds stored features."""
-    with header_of(clip, config) as audio:
-        return audio.rate if audio else 0
+    with closing(ClipReader(config)) as reader:
+        return audio.rate if (audio := reader.header(clip)) else 0
 
 
 def can_seek(clip: Clip, config: Config) -> bool:
     """Whether a segment of its recording can be read without decoding what comes before."""
     if clip.source.is_command or config.source_command:
         return False
-    with suppress(MelfeatError, OSError), header_of(clip, config) as audio:
-        return audio is not None and audio.can_seek
+    with suppress(MelfeatError, OSError), closing(ClipReader(config)) as reader:
+        return (audio := reader.header(clip)) is not None and audio.can_seek
     return False  # the worker will say what is wrong with it

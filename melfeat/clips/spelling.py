@@ -18,13 +18,25 @@ from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.sources import KINDS
 from melfeat.sources.file import member_at
-from melfeat.sources.interface import Source
+from melfeat.sources.interface import Member, Source
 from melfeat.transforms import Trim, cuts
 
 Details = dict[str, str]
 
 _OF_AN_UTTERANCE = frozenset(
-    ["offset", "size", "columns", "trim", "channel", "cut", "speed", "speaker", "warp", "name"]
+    [
+        "offset",
+        "size",
+        "columns",
+        "path",
+        "trim",
+        "channel",
+        "cut",
+        "speed",
+        "speaker",
+        "warp",
+        "name",
+    ]
 )
 _NOT_OF_A_SOURCE = _OF_AN_UTTERANCE | {"id", "warnings", "source"}
 _ESCAPES = re.compile(r"(?:%[0-9A-F]{2})+")
@@ -35,8 +47,14 @@ def spell(utterance: Utterance) -> tuple[str, Details]:
     _, clip, _, speaker, warp, name = utterance
     text, of_source = clip.source.spelling()
     details = dict(of_source)
-    if clip.member:
-        details.update((key, str(value)) for key, value in clip.member._asdict().items() if value)
+    if member := clip.member:
+        of_member = {
+            "path": member.path,
+            "offset": member.offset,
+            "size": member.size,
+            "columns": member.columns,
+        }
+        details.update((key, str(value)) for key, value in of_member.items() if value)
     trim, channel, cut, speed = clip.parts()
     if trim:
         unit = "s" if trim.seconds else ""
@@ -63,6 +81,10 @@ def read(id: str, target: str, text: str, details: Mapping[str, str]) -> Utteran
     of_source = tuple((key, details[key]) for key in details.keys() - _NOT_OF_A_SOURCE)
     source = _source(details["source"], text, of_source)
     member = member_at(int(get("offset", 0)), int(get("size", 0)), get("columns", ""))
+    if path := get("path"):
+        member = (member or Member())._replace(path=path)
+    if bool(path) != source.is_archive:
+        raise ValueError
     trim, channel, cut, speed = get("trim"), get("channel"), get("cut"), get("speed")
     clip = Clip.of(
         source,

@@ -9,7 +9,7 @@ from contextlib import closing
 import numpy as np
 
 from melfeat.audio import sniff
-from melfeat.clips.clip import Clip
+from melfeat.clips.clip import Clip, in_stored_order
 from melfeat.clips.reading import ClipReader
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
@@ -105,14 +105,15 @@ def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
     """In mono, at the lowest sample rate among them."""
     once = {u.clip.key: (u, words) for u, words in utterances}.values()
     with closing(ClipReader(Config())) as reader:
-        corpus, faults = [], []
-        for u, words in once:
+        decoded, faults = {}, []
+        for clip in in_stored_order(u.clip for u, _ in once):
             try:
-                corpus.append(Speech(u.id, words, str(u.speaker), *_read(reader, u.clip)))
+                decoded[clip] = _read(reader, clip)
             except (MelfeatError, OSError) as error:
-                faults.append(f"{u.clip}: {cause(error)}")
+                faults.append(f"{clip}: {cause(error)}")
     if faults:
         raise DataError(f"repair or remove these first: {some_of(faults, 10)}")
+    corpus = [Speech(u.id, words, str(u.speaker), *decoded[u.clip]) for u, words in once]
     lowest = min(speech.rate for speech in corpus)
     if len(slowest := [speech.name for speech in corpus if speech.rate == lowest]) < len(corpus):
         warn(f"all audio is resampled to {lowest} Hz, which is the rate of {some_of(slowest)}")

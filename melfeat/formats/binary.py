@@ -76,14 +76,16 @@ class Binary:
     def ending(self) -> str:
         return os.path.splitext(self._name)[1][1:].lower()
 
-    def part(self, start: int, size: int | None = None, name: str | None = None) -> "Binary":
+    def part(
+        self, start: int, size: int | None = None, name: str | None = None, is_sampled: bool = False
+    ) -> "Binary":
         """Return these bytes as a file of their own; by default, all from `start` on."""
         size, name = self.size - start if size is None else size, name or self._name
         if (start, size, name) == (0, self.size, self._name):
             return self
         if len(self.head) == self.size:
             return Binary.of(self.head[start : start + size], name)
-        return Binary(self._descriptor, self._start + start, size, name)
+        return Binary(self._descriptor, self._start + start, size, name, is_sampled)
 
     def require(self, size: int) -> None:
         if size > self.size:

@@ -41,14 +41,17 @@ def load(
         with closing(Binary.open(path, is_sampled or offset is not None)) as file:
             if offset is None:
                 return decode(file, checks_sum)
-            return FeatureFile(kaldi.decode_at(file, offset), FeatureFormat.KALDI)
+            return FeatureFile(kaldi.decode_at(file, offset, is_sampled), FeatureFormat.KALDI)
     except (MelfeatError, OSError) as error:
         raise DataError(cause(error)) from None
 
 
-def load_listed(file: Listed, checks_sum: bool = True) -> FeatureFile:
-    """The frames that a line of a list stands for. HTK's checksum takes the whole file to check."""
-    return _range_of(load(file.path, file.offset, checks_sum, bool(file.span)), file)
+def load_listed(file: Listed, checks_sum: bool = True, is_sampled: bool = False) -> FeatureFile:
+    """Open the frames that a line of a list stands for. `is_sampled` says that few will be read.
+
+    HTK's checksum takes the whole file to check.
+    """
+    return _range_of(load(file.path, file.offset, checks_sum, is_sampled or bool(file.span)), file)
 
 
 def _range_of(stored: FeatureFile, file: Listed) -> FeatureFile:

@@ -65,9 +65,9 @@ def starts_at(archive: Binary, offset: int) -> bool:
     return bool(_START.match(archive.peek(offset, 6)))
 
 
-def member(archive: Binary, offset: int) -> Binary:
+def member(archive: Binary, offset: int, is_sampled: bool = False) -> Binary:
     """The matrix that a list's `archive:offset` names, as a file of its own."""
-    return archive.part(offset, _end_of(archive, offset) - offset)
+    return archive.part(offset, _end_of(archive, offset) - offset, None, is_sampled)
 
 
 def entries(archive: Binary) -> Iterator[tuple[str, int]]:
@@ -92,9 +92,9 @@ def decode(file: Binary) -> Features:
     return _matrix(file, start, end)
 
 
-def decode_at(archive: Binary, offset: int) -> Features:
+def decode_at(archive: Binary, offset: int, is_sampled: bool = False) -> Features:
     """The matrix that a list's `archive:offset` names."""
-    matrix = member(archive, offset)
+    matrix = member(archive, offset, is_sampled)
     return _matrix(matrix, 0, matrix.size)
 
 

@@ -22,6 +22,7 @@ from melfeat.pipeline.features import BLOCK_VALUES, Features, Rows
 HEADER = struct.Struct("<ffii")  # the least value, the range, rows and columns
 FEW_ROWS = 8  # up to here the quantiles would take more room than they save
 IN_MEMORY = 16 * BLOCK_VALUES
+FEW_BYTES = 512  # of a column
 _KNOTS = 0, 64, 192, 255  # the bytes that stand for a column's quantiles
 _SHARES = np.array([np.interp(range(256), _KNOTS, knot) for knot in np.eye(4)])  # in each byte
 
@@ -103,7 +104,8 @@ def rows_of(file: Binary, token: bytes, start: int) -> Rows:
     stored = file.matrix(start + 8 * columns, 1, np.dtype("u1"))
 
     def read(first: int, stop: int) -> Array:
-        if rows * columns <= IN_MEMORY:
+        is_cheap = 2 * (stop - first) > rows or rows <= FEW_BYTES  # beside a read of each column
+        if is_cheap and rows * columns <= IN_MEMORY:
             codes = stored(0, rows * columns).reshape(columns, rows)[:, first:stop].T
         else:
             codes = np.hstack([stored(c * rows + first, c * rows + stop) for c in range(columns)])

@@ -2,20 +2,26 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat import names
+from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
-from melfeat.errors import UsageError, counted, quoted, warn
+from melfeat.errors import UsageError, counted, quoted, some_of, warn
 from melfeat.inputs import speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.line import Line
 from melfeat.inputs.lists import any_list, kaldi
 from melfeat.inputs.options import ListOptions
-from melfeat.inputs.plan import Planner
+from melfeat.inputs.plan import NamedArchive, Planner
 from melfeat.inputs.speakers import Corpus
-from melfeat.text import Decoding
+from melfeat.sources import finding
+from melfeat.sources.table import Table
+from melfeat.sources.unknown import Unknown
+from melfeat.text import Decoding, stream_lines
 
 if TYPE_CHECKING:
     from melfeat.inputs.manifests.cut_files import CutList
@@ -28,6 +34,7 @@ class Inputs(NamedTuple):
     list_options: ListOptions
     utt2spk: str | None
     warp_table: warps.WarpTable | None = None
+    threads: int | None = None  # for listing archives; None is as many as there are cores
 
     def text_files(self) -> tuple[str, ...]:
         """The lists and tables that the plan depends on."""
@@ -40,7 +47,8 @@ class Inputs(NamedTuple):
 
 class Plan(NamedTuple):
     utterances: list[Utterance]  # sorted by target
-    # Set if they are only a shard's part of a long list. It then shows how the list was read.
+    # Set if they are only a shard's part of a long list, or of many archives. It is the same in all
+    # the shards of a job: the list's first utterance, or one that stands for the archives.
     first_of_list: Utterance | None = None
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
     corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
@@ -68,12 +76,33 @@ def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Pl
             def corpus() -> Iterator[Utterance]:
                 return map(planner.from_line, any_list.read(path, inputs.list_options))
 
-            own = _from_lines(part.lines, path, inputs, planner, corpus)
+            named: list[NamedArchive] = []
+            own = _from_lines(part.lines, path, inputs, planner, named, corpus)
+            own += _in_archives(named, inputs, planner)
             first = planner.from_line(part.first)
             return Plan(_finished(own, inputs, planner, corpus), first, inputs.text_files(), corpus)
-    if not (plan := _finished(_utterances(inputs, planner), inputs, planner)):
-        raise UsageError("no audio found: the list is empty")
+    found, named = _look_through(inputs, planner)
+    if shard and not found and len({each.source for each in named}) >= shard[1]:
+        return _part_of_archives(named, inputs, planner, *shard)
+    found += _in_archives(named, inputs, planner)
+    if not (plan := _finished(found, inputs, planner)):
+        where = f" in {some_of([each.typed for each in named])}" if named else ": the list is empty"
+        raise UsageError(f"no audio found{where}")
     return Plan(plan, None, inputs.text_files())
+
+
+def _part_of_archives(
+    named: list[NamedArchive], inputs: Inputs, planner: Planner, number: int, total: int
+) -> Plan:
+    """Plan a shard that opens only its own archives, which are dealt out in order of path."""
+    own = set(sorted({each.source.path for each in named})[number - 1 :: total])
+    found = _in_archives([each for each in named if each.source.path in own], inputs, planner)
+    corpus = cache(lambda: _in_archives(named, inputs, planner))
+    options = inputs.list_options
+    asked = sorted((each.source.path, each.inside) for each in named)
+    of_all = f"{asked} {inputs.patterns} {planner.naming} {options.columns} {options.time_unit}"
+    first = Utterance("", Clip(Unknown(of_all)), "")
+    return Plan(_finished(found, inputs, planner, corpus), first, inputs.text_files(), corpus)
 
 
 def _finished(
@@ -111,19 +140,58 @@ def check_list_is_spared(inputs: Inputs, out: str) -> None:
         raise overwrites(listed)
 
 
-def _utterances(inputs: Inputs, planner: Planner) -> Iterator[Utterance]:
+def _look_through(inputs: Inputs, planner: Planner) -> tuple[list[Utterance], list[NamedArchive]]:
+    """Return the utterances of all the files, folders and lists, and the archives among them."""
+    found: list[Utterance] = []
+    named: list[NamedArchive] = []
     for path in inputs.paths:
-        yield from planner.from_path(path, inputs.patterns)
+        for each in planner.from_path(path, inputs.patterns):
+            named.append(each) if isinstance(each, NamedArchive) else found.append(each)
     for path in inputs.lists:
-        yield from _from_lines(any_list.read(path, inputs.list_options), path, inputs, planner)
+        options = inputs.list_options
+        if (options.columns or options.time_unit) and _names_tables(path, options):
+            options = options._replace(columns=(), time_unit=None)  # which are for those tables
+        found += _from_lines(any_list.read(path, options), path, inputs, planner, named)
+    return found, named
+
+
+def _names_tables(path: str, options: ListOptions) -> bool:
+    """Whether a list starts with the path of a Parquet or Arrow file."""
+    first = "".join(islice(stream_lines(path), 1)) if any_list.can_be_read_again(path) else ""
+    table = os.path.join(options.audio_dir or "", kaldi.unquoted(first.strip()))
+    return first.isprintable() and isinstance(finding.archive_at(table), Table)
 
 
 def _from_lines(
-    lines: Iterable[Line], path: str, inputs: Inputs, planner: Planner, corpus: Corpus | None = None
+    lines: Iterable[Line],
+    path: str,
+    inputs: Inputs,
+    planner: Planner,
+    named: list[NamedArchive],
+    corpus: Corpus | None = None,
 ) -> list[Utterance]:
-    utterances = list(map(planner.from_line, lines))
-    beside = None if inputs.utt2spk else _utt2spk_beside(path)
-    return _with_speakers(utterances, beside, corpus) if beside else utterances
+    """Return a list's utterances. Any archives that it names are appended to `named`."""
+    utterances, beside = [], None if inputs.utt2spk else _utt2spk_beside(path)
+    for line in lines:
+        if line.is_only_a_path and (archive := planner.archive_named_by(line)):
+            named.append(archive._replace(utt2spk=beside))
+        else:
+            utterances.append(planner.from_line(line))
+    return _with_speakers(utterances, beside, corpus) if beside and utterances else utterances
+
+
+def _in_archives(named: list[NamedArchive], inputs: Inputs, planner: Planner) -> list[Utterance]:
+    if not named:
+        return []
+    from melfeat.inputs import archives
+
+    archives.list_side_by_side(named, inputs.threads)
+    by_table: dict[str | None, list[Utterance]] = {}
+    for each in dict.fromkeys(named):
+        found = archives.utterances_in(each, planner, inputs.patterns, inputs.list_options)
+        by_table.setdefault(each.utt2spk, []).extend(found)
+    groups = (_with_speakers(us, table, None) if table else us for table, us in by_table.items())
+    return list(chain.from_iterable(groups))
 
 
 def _utt2spk_beside(path: str) -> str | None:

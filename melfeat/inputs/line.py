@@ -8,6 +8,7 @@ from melfeat.clips.clip import Clip
 from melfeat.errors import quoted
 from melfeat.formats import scp
 from melfeat.formats.scp import AT_MOST
+from melfeat.sources import finding
 from melfeat.sources.command import Command
 from melfeat.sources.file import File, member_at
 from melfeat.sources.unknown import Unknown
@@ -29,6 +30,8 @@ class Line(NamedTuple):
     warp: float | None = None
     is_id_exact: bool = False  # it may hold white space that is not ASCII, as in Kaldi
     is_target_exact: bool = False  # it is below the output folder, and any backslash is a letter
+    corpus: str | None = None  # the folder below which its path is its id, if there is no --root
+    is_only_a_path: bool = False  # in a plain list, where that may be an archive to look into
 
 
 def failing(origin: str, id: str, reason: str) -> Line:
@@ -71,8 +74,8 @@ def file_in(path: str, folder: str) -> File:
 
 
 def is_present(clip: Clip) -> bool:
-    """Whether the clip is in a file that exists."""
-    return os.path.isfile(clip.source.file)
+    """Whether the clip is in a file that exists, or seems to be in an archive that does."""
+    return os.path.isfile(clip.source.file) or finding.may_be_a_member(clip.source.file)
 
 
 def names_a_file(text: str, folder: str = "") -> bool:

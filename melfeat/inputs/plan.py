@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.audio import sniff
-from melfeat.clips.clip import Clip
+from melfeat.clips.clip import Clip, Recording
 from melfeat.clips.utterance import Utterance, id_from_name, id_from_target
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, quoted
@@ -18,10 +18,13 @@ from melfeat.inputs.line import Line
 from melfeat.inputs.path_patterns import SpeakerPattern
 from melfeat.inputs.speeds import original_name
 from melfeat.paths import absolute, ending, is_within, without_ending
+from melfeat.sources import finding
+from melfeat.sources.archive import Archive
 from melfeat.sources.command import Command
 from melfeat.sources.file import File
-from melfeat.sources.interface import Source
+from melfeat.sources.interface import Member, Source
 from melfeat.sources.pipe import without_running
+from melfeat.sources.table import Table
 from melfeat.text import one_word, unpacked_name
 
 # An alias loses one of these endings. Any other dot is part of the id.
@@ -50,6 +53,17 @@ class Naming(NamedTuple):
     speaker_pattern: str | None = None
 
 
+class NamedArchive(NamedTuple):
+    """An archive or a table whose audio is wanted. `archives.py` finds its utterances."""
+
+    source: Archive | Table
+    typed: str  # its path as the user has it
+    inside: str = ""  # the folder or the file in it, if not all is wanted
+    is_in_folder: bool = False  # only its folder was named
+    is_matched: bool = False  # --pattern chose it, and so does not choose among its members
+    utt2spk: str | None = None  # beside the list that names it
+
+
 class Planner:
     """Gives each utterance its id, and its target in the output folder `out`."""
 
@@ -61,26 +75,54 @@ class Planner:
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
         self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
-        self._last_source: tuple[Source, Source] = File(""), File("")  # as given, and in full
+        self._last: tuple[Source | None, Member | None, Recording] = None, None, (File(""), None)
+        self._opens_archives = not config.source_command  # which is given the files as they are
+        self._finds_speakers = bool(naming.speaker_folder or self._speaker_pattern)
         self._averages = config.channel == "mean"
         # All that it takes from the config.
-        self.settings = self._keeps_names, self._ending, self._averages
+        self.settings = self._keeps_names, self._ending, self._averages, self._opens_archives
 
-    def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance]:
-        """A file or folder named on the command line."""
-        if not os.path.exists(path):
-            raise UsageError(f"{path}: no such file or folder")
+    def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance | NamedArchive]:
+        """Yield what a file or a folder on the command line holds. Archives are not yet opened."""
         full = absolute(path)
-        if not os.path.isdir(path):
-            if ending(unpacked_name(path)) in _LIST_ENDINGS and not sniff.peek(path):
-                raise UsageError(f"{path}: give a list with -S")
-            speaker = self._speaker(full, self._root)
-            yield self._as_typed(
-                self._named(full, self._relative_path(full, self._root), speaker), path
-            )
-            return
+        if os.path.isdir(path):
+            yield from self._from_folder(path, full, patterns)
+        elif archive := self.archive_named(path):
+            yield archive
+        elif not os.path.exists(path):
+            raise UsageError(f"{path}: no such file or folder")
+        elif ending(unpacked_name(path)) in _LIST_ENDINGS and not sniff.peek(path):
+            raise UsageError(f"{path}: give a list with -S")
+        else:
+            yield self.from_file(Clip(File(full)), None, path)
+
+    def archive_named(self, path: str) -> NamedArchive | None:
+        """Return the archive or table that a path is, or that it leads into."""
+        if not self._opens_archives:
+            return None
+        if source := finding.archive_at(path):
+            return NamedArchive(source, path)
+        found = finding.through_archive(path)
+        return found and NamedArchive(found[0], path, inside=found[1])
+
+    def archive_named_by(self, line: Line) -> NamedArchive | None:
+        """Return the archive or table that a line of a plain list is, if it has such an ending."""
+        path = line.clip.source.file
+        named = self.archive_named(path) if finding.has_archive_ending(path) else None
+        return named if named and not named.inside else None
+
+    def _from_folder(
+        self, path: str, full: str, patterns: Sequence[str]
+    ) -> Iterator[Utterance | NamedArchive]:
         wanted = walk.matching(patterns) if patterns else walk.is_audio
-        if not (found := list(walk.walk(full, wanted, self._out))):
+        found = list(walk.walk(full, wanted, self._out))
+        if self._opens_archives and (archives := self._archives_instead(full, found, patterns)):
+            for file, below in archives:
+                if source := finding.archive_at(file):
+                    typed = os.path.join(path, below)
+                    yield NamedArchive(source, typed, is_in_folder=True, is_matched=bool(found))
+            return
+        if not found:
             hint = "check the folder, or name headerless audio or feature files with --pattern"
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
                 hint = f"for a Kaldi data folder, give -S {scp}"
@@ -89,19 +131,36 @@ class Planner:
         is_plain = self.naming == Naming() and not self._keeps_names
         for file, below in found if patterns else walk.without_second_choices(found):
             if is_plain:
-                yield self._named(file, below, None)
+                yield self._named(Clip(File(file)), below, None)
             else:
-                place = self._relative_path(file, self._root or full)
-                utterance = self._named(file, place, self._speaker(file, self._root or full))
-                yield self._as_typed(utterance, os.path.join(path, below))
+                yield self.from_file(Clip(File(file)), full, os.path.join(path, below))
+
+    def _archives_instead(
+        self, folder: str, found: list[tuple[str, str]], patterns: Sequence[str]
+    ) -> list[tuple[str, str]]:
+        """Return a folder's archives if it has no audio of its own, or if a pattern chose them."""
+        if found:
+            are_archives = (finding.has_archive_ending(file) for file, _ in found)
+            return found if patterns and all(are_archives) else []
+        if patterns and any(walk.walk(folder, walk.is_audio, self._out)):
+            return []
+        return list(walk.walk(folder, lambda name, _: finding.has_archive_ending(name), self._out))
+
+    def from_file(self, clip: Clip, folder: str | None, typed: str) -> Utterance:
+        """Return the utterance of a file that was found in this folder, or was named by itself."""
+        path, corpus = _seen_from(clip, self._root or folder)
+        place = self._relative_path(path, corpus)
+        return self._as_typed(self._named(clip, place, self._speaker(path, corpus)), typed)
 
     def from_line(self, line: Line) -> Utterance:
         """A line of a list. An id that the list gives is kept as it is spelt."""
         clip, speaker = self._clip_of(line), line.speaker
         if speaker:
             speaker = one_word(speaker) if line.is_id_exact else _as_speaker(speaker)
-        if path := clip.source.path_of(clip.member):
-            speaker = self._speaker(path, self._root or self.naming.audio_dir) or speaker
+        path, root = _seen_from(clip, self._root or line.corpus)
+        if path and self._finds_speakers:
+            seen = (path, root) if root else _seen_from(clip, self.naming.audio_dir)
+            speaker = self._speaker(*seen) or speaker
         given = line.id or _without_known_ending(line.alias.replace("\\", "/"))
         if line.target:
             target = line.target if line.is_target_exact else self._inside(line.target)
@@ -112,10 +171,7 @@ class Planner:
             name = self._flat(given.replace("\\", "/"))
             target, id = self._checked(name + self._ending, line), given
         else:
-            name = (
-                without_ending(self._relative_path(path or line.clip.name, self._root))
-                + line.suffix
-            )
+            name = without_ending(self._relative_path(path or line.clip.name, root)) + line.suffix
             target, id = name + self._ending, id_from_name(name)
         id = (one_word(id) if line.is_id_exact else "_".join(id.split())) or "_"  # for the tables
         if self._speaker_pattern and not path and clip.source.is_known:  # a command, or a pipe
@@ -131,10 +187,11 @@ class Planner:
             clip = clip.with_channel(None)
         if clip.source.is_command and not self._allow_commands:
             return self._as_a_pipe(clip, line.origin)
-        if clip.source is not self._last_source[0]:  # segments usually come in a row
-            self._last_source = clip.source, self._in_full(clip.source)
-        source = self._last_source[1]
-        return clip if source is clip.source else Clip(source, clip.member, clip.transforms)
+        given, member, transforms = clip
+        if given is not self._last[0] or member is not self._last[1]:  # segments come in a row
+            self._last = given, member, self._in_full(given, member, self._opens_archives)
+        source, its_member = self._last[2]
+        return clip if source is given else Clip(source, its_member, transforms)
 
     def _as_a_pipe(self, clip: Clip, origin: str) -> Clip:
         from melfeat.sources.usual_pipes import Unsupported
@@ -156,10 +213,10 @@ class Planner:
         """Only a mask needs the name, and it would make every journal larger."""
         return utterance._replace(name=name) if self._keeps_names else utterance
 
-    def _named(self, path: str, place: str, speaker: str | None) -> Utterance:
+    def _named(self, clip: Clip, place: str, speaker: str | None) -> Utterance:
         """An utterance that takes its id from `place`, which is the end of its file's path."""
         name = without_ending(place)
-        return Utterance(id_from_name(name), Clip(File(path)), name + self._ending, speaker)
+        return Utterance(id_from_name(name), clip, name + self._ending, speaker)
 
     def _relative_path(self, path: str, corpus: str | None) -> str:
         """The part of a file's path that names its utterance."""
@@ -215,8 +272,26 @@ def _without_known_ending(alias: str) -> str:
     return without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias
 
 
-def _in_full(source: Source) -> Source:
-    return source.in_full()
+def _in_full(source: Source, member: Member | None, opens_archives: bool) -> Recording:
+    source = source.in_full()
+    return finding.as_member(source, member) if opens_archives else (source, member)
+
+
+def _seen_from(clip: Clip, corpus: str | None) -> tuple[str, str | None]:
+    """Return the path that names a clip, and the corpus's folder as that path spells it.
+
+    A folder may be named by a path through the archive, or as if the archive had been unpacked:
+    where it lies, or in the working folder.
+    """
+    source, member = clip.source, clip.member
+    if not (corpus and member and source.is_archive):
+        return source.path_of(member), corpus
+    corpus = absolute(corpus)
+    if is_within(corpus, source.file):
+        return source.path_of(member), corpus
+    tops = finding.archive_in(f"{corpus}/"), os.path.dirname(source.file), os.getcwd()
+    paths = (os.path.join(top, member.path) for top in tops if top)
+    return next((p for p in paths if is_within(p, corpus)), source.path_of(member)), corpus
 
 
 def _as_speaker(speaker: str) -> str:

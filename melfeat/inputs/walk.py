@@ -12,19 +12,12 @@ from melfeat.errors import UsageError, cause, warn
 from melfeat.names import STATE
 from melfeat.paths import ending, without_ending
 
-# Transcripts and labels, passed over without a look.
-TEXT_ENDINGS = frozenset(
-    "txt phn wrd lab mlf trn trans stm ctm textgrid json jsonl csv tsv xml yaml md scp".split()  # noqa: SIM905
-)
-
 Filter = Callable[[str, str], bool]  # of a file's name and path
 
 
 def is_audio(name: str, path: str) -> bool:
-    _, dot, last = name.lower().rpartition(".")
-    if dot and (last in sniff.AUDIO_ENDINGS or last in sniff.SECOND_CHOICE_ENDINGS):
-        return True
-    return last not in TEXT_ENDINGS and sniff.is_audio(path)
+    by_name = sniff.is_audio_by_name(name)
+    return sniff.is_audio(path) if by_name is None else by_name
 
 
 def without_second_choices(found: list[tuple[str, str]]) -> list[tuple[str, str]]:

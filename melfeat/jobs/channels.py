@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
+from itertools import groupby
+from operator import attrgetter
 
-from melfeat.clips.clip import Clip, Recording
+from melfeat.clips.clip import Clip, Recording, in_stored_order
 from melfeat.clips.utterance import Utterance
 from melfeat.errors import MelfeatError
 from melfeat.inputs.fingerprint import Fingerprinter
@@ -51,17 +53,22 @@ def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Reco
 
 
 def _probe(folder: Folder, recordings: list[Recording]) -> dict[Recording, int]:
-    from melfeat.clips.reading import header_of
+    from melfeat.clips.reading import ClipReader
 
-    def count(recording: Recording) -> int:
-        with suppress(MelfeatError, OSError), header_of(Clip(*recording), folder.config) as audio:
-            return audio.channels if audio else 0
-        return 0
+    def counts(clips: list[Clip]) -> dict[Recording, int]:
+        found = dict.fromkeys((clip.recording for clip in clips), 0)
+        with closing(ClipReader(folder.config)) as reader:
+            for clip in clips:
+                with suppress(MelfeatError, OSError):
+                    found[clip.recording] = audio.channels if (audio := reader.header(clip)) else 0
+        return found
 
+    clips = in_stored_order(Clip(*recording) for recording in recordings)
     if not folder.config.source_command and not any(source.is_command for source, _ in recordings):
-        return {recording: count(recording) for recording in recordings}
+        return counts(clips)
+    by_source = (list(group) for _, group in groupby(clips, attrgetter("source")))
     threads = ThreadPoolExecutor(min(PROBES_AT_ONCE, os.cpu_count() or 1))
     try:
-        return dict(zip(recordings, threads.map(count, recordings), strict=True))
+        return {key: n for found in threads.map(counts, by_source) for key, n in found.items()}
     finally:
         threads.shutdown(cancel_futures=True)

@@ -6,11 +6,12 @@ from functools import partial
 
 from melfeat import names
 from melfeat.clips.utterance import Failure
-from melfeat.errors import UsageError
+from melfeat.errors import UsageError, warn
 from melfeat.formats import feature_lists
 from melfeat.jobs.earlier import Earlier
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.survey import Survey
+from melfeat.sources import archive_index
 from melfeat.store import cleanup, idle, lists, owner, protection, shards
 from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, digest
@@ -25,13 +26,17 @@ def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
 
     Returns how many utterances were this run's part, and how many of those were up to date.
     """
-    to_do, untouched = [], 0
+    to_do, untouched, refused = [], 0, 0
     for survey in surveys:
         if not survey.look(may_stop_early=True):
             lists.warn_of_outdated_files(survey.folder.path)
             untouched += len(survey.utterances)
         elif _is_complete_but_read_only(survey):
             untouched += len(survey.finished)
+        elif survey.finds_no_audio() and lists.has_features(survey.folder.path):
+            _report_failures(survey, progress)
+            _warn_of_missing_audio(survey)
+            refused += len(survey.failed)
         else:
             to_do.append(survey)
     to_do.sort(key=lambda survey: survey.folder.path)  # so two runs never wait for each other
@@ -43,10 +48,23 @@ def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
         runs = [_claim(survey, stack) for survey in to_do]  # nothing has been written before this
         up_to_date = untouched + sum(len(survey.finished) for survey in to_do)
         others = sum(len(survey.tasks) + len(survey.failed) for survey in to_do)
+        archive_index.forget()
         _dispatch(to_do, runs, pool, progress)
         for survey, run in zip(to_do, runs, strict=True):
             _publish(survey, run, progress)
-    return up_to_date + others, up_to_date
+    return up_to_date + others + refused, up_to_date
+
+
+def _report_failures(survey: Survey, progress: Progress) -> None:
+    for utterance, reason in survey.failed:
+        progress.fail(survey.prefix + utterance.label, reason)
+
+
+def _warn_of_missing_audio(survey: Survey) -> None:
+    warn(
+        f"none of the audio was found, so {survey.folder.path} is left as it was; if that folder "
+        "has been moved, `melfeat relist` renews its lists without the audio"
+    )
 
 
 def _is_complete_but_read_only(survey: Survey) -> bool:
@@ -74,6 +92,8 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
         protection.remove_cut_list(run)
     for ending in "json", "idle":  # only now, as these say that this run's part was finished
         run.remove(f"{folder.prefix}.{ending}")
+    for path, index in archive_index.files_to_save(folder.path):
+        run.write(path, [index])
     if survey.plan.cut_lists:
         from melfeat.store import cuts
 
@@ -105,8 +125,7 @@ def _dispatch(surveys: list[Survey], runs: list[Run], pool: Pool, progress: Prog
     tasks: list[Task] = []
     outputs = []
     for number, (survey, run) in enumerate(zip(surveys, runs, strict=True)):
-        for utterance, reason in survey.failed:
-            progress.fail(survey.prefix + utterance.label, reason)
+        _report_failures(survey, progress)
         tasks += (task._replace(output=number) if number else task for task in survey.tasks)
         survey.tasks.clear()
         config, layout = survey.folder.config, survey.layout
@@ -130,6 +149,9 @@ def _publish(survey: Survey, run: Run, progress: Progress) -> None:
         progress.fail(survey.prefix + utterance.label, reason)
     if survey.options.shard:
         _write_report(survey, survey.options.shard, run)
+        return
+    if survey.finds_no_audio() and lists.has_features(folder.path):
+        _warn_of_missing_audio(survey)  # commands had to be run to find that out
         return
     failed = survey.failed + mismatches
     listed = publish(folder, run, listing, survey.finished, failed, survey.earlier)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from melfeat.audio import sniff
+from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, cause
@@ -15,6 +16,7 @@ from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.guard import Guard, identity, overwrites, would_be_lost
 from melfeat.inputs.lists.pairs import Pair
 from melfeat.paths import ending
+from melfeat.sources import finding
 from melfeat.store.layouts.file_writers import LooseFiles
 from melfeat.workers import dispatch
 from melfeat.workers.edits import Edit
@@ -43,6 +45,8 @@ def copy(
     if config.pack:
         raise UsageError("pack is for `melfeat extract`; hcopy writes a file for each target")
     pairs = list({pair.sources: pair for pair in pairs}.values())
+    if not config.source_command:
+        pairs = [pair._replace(sources=tuple(map(_in_archive, pair.sources))) for pair in pairs]
     guard = Guard().add(filter(os.path.isfile, [*other_inputs, *_statistics_files(config, pairs)]))
     sizes = [sum(_size(source, guard) for source in pair.sources) for pair in pairs]
     _check_targets([pair.sources[0] for pair in pairs], guard, config)
@@ -72,6 +76,17 @@ def copy(
         labels.finish()
 
 
+def _in_archive(source: Utterance) -> Utterance:
+    """Return a source whose path leads through an archive as that archive's member."""
+    recording = finding.as_member(*source.clip.recording)
+    if not recording[0].is_archive:
+        return source
+    clip = Clip(*recording, source.clip.transforms)
+    with suppress(DataError, OSError):  # which reading it will meet again
+        clip = clip.located()
+    return source._replace(clip=clip)
+
+
 def _editing(pair: Pair, edit: Edit, labels: "LabelFiles | None") -> Step | None:
     if len(pair.sources) == 1 and not any(edit):
         return None
@@ -94,9 +109,9 @@ def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
 def _size(source: Utterance, guard: Guard) -> int:
     """The guard gets to know the source, also if it is missing."""
     try:
-        return guard.stat(source.clip.own_file).st_size
+        return guard.stat(source.clip.source.file).st_size
     except OSError:
-        guard.add([source.clip.own_file])
+        guard.add([source.clip.source.file])
         return 0
 
 

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import groupby, islice
+from operator import attrgetter
 
-from melfeat.clips.clip import Clip, Recording
+from melfeat.clips.clip import Clip, Recording, in_stored_order
 from melfeat.clips.utterance import Failure, Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected_warnings, warn
@@ -19,21 +20,24 @@ class Headers:
     """What the headers of recordings say. Each is read only once for configs that decode alike."""
 
     def __init__(self) -> None:
-        self._known: dict[object, float | str] = {}
+        self._known: dict[object, dict[Recording, float | str]] = {}
 
-    def rate_or_fault(self, config: Config, clip: Clip) -> float | str:
-        """Return the sample rate, or what is wrong with the file. It is 0 for stored features, and
+    def rates_or_faults(self, config: Config, clips: list[Clip]) -> list[float | str]:
+        """Return each one's sample rate, or what is wrong with it. It is 0 for stored features, and
         for what cannot be looked at without running a command or using up a pipe."""
-        from melfeat.clips.reading import decoding_of, rate_of
+        from melfeat.clips.reading import ClipReader, decoding_of
 
-        if config.source_command or not clip.source.file or _is_pipe(clip.source.file):
-            return 0
-        if (key := (decoding_of(config), clip.recording)) not in self._known:
-            try:
-                self._known[key] = rate_of(clip, config)
-            except (MelfeatError, OSError) as error:
-                self._known[key] = cause(error)
-        return self._known[key]
+        known = self._known.setdefault(decoding_of(config), {})
+        with closing(ClipReader(config)) as reader:
+            for clip in in_stored_order(clip for clip in clips if clip.recording not in known):
+                path = clip.source.file
+                if clip.recording in known or config.source_command or not path or _is_pipe(path):
+                    continue
+                try:
+                    known[clip.recording] = audio.rate if (audio := reader.header(clip)) else 0
+                except (MelfeatError, OSError) as error:
+                    known[clip.recording] = cause(error)
+        return [known.get(clip.recording, 0) for clip in clips]
 
 
 def preview(
@@ -42,8 +46,9 @@ def preview(
     """Return the new utterances, the current ones, and those that are already seen to fail."""
     survey.look()
     new, failing = [], list(survey.failed)
-    for utterance in (task.utterance for task in survey.tasks):
-        found = headers.rate_or_fault(survey.folder.config, utterance.clip)
+    utterances = [task.utterance for task in survey.tasks]
+    rates = headers.rates_or_faults(survey.folder.config, [u.clip for u in utterances])
+    for utterance, found in zip(utterances, rates, strict=True):
         if isinstance(found, str):
             failing.append(Failure(utterance, found))
         else:
@@ -61,10 +66,7 @@ def refuse_impossible_configs(surveys: Iterable[Survey]) -> None:
     headers = Headers()
     for survey in surveys:
         config = survey.folder.config
-        recordings = (utterance.clip.recording for utterance in survey.plan.utterances)
-        found = (
-            headers.rate_or_fault(config, Clip(*recording)) for recording in _first_few(recordings)
-        )
+        found = headers.rates_or_faults(config, _first_few(survey.part or survey.plan.utterances))
         rates = {rate for rate in found if rate and not isinstance(rate, str)}
         faults = []
         for rate in sorted(rates):
@@ -89,8 +91,13 @@ def warn_of_repeated_folders(out: str, surveys: Iterable[Survey]) -> None:
                 return
 
 
-def _first_few(recordings: Iterable[Recording]) -> Iterable[Recording]:
-    return islice((recording for recording, _ in groupby(recordings)), SAMPLED_RECORDINGS)
+def _first_few(utterances: list[Utterance]) -> list[Clip]:
+    """Return a clip of each of the first recordings; of an archive, those that it has first."""
+    clips: Iterable[Clip] = (utterance.clip for utterance in utterances)
+    if utterances and (source := utterances[0].clip.source).is_archive:
+        clips = in_stored_order(clip for clip in clips if clip.source == source)
+    recordings = groupby(clips, attrgetter("recording"))
+    return [next(group) for _, group in islice(recordings, SAMPLED_RECORDINGS)]
 
 
 def _is_pipe(path: str) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 from melfeat.clips.utterance import Failure, Utterance
 from melfeat.config import Config
 from melfeat.config.keys import KEYS
-from melfeat.errors import UsageError, cause, some_of, warn
+from melfeat.errors import DataError, UsageError, cause, some_of, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
@@ -113,6 +113,13 @@ class Survey:
             dispatch.check_config(folder.config, self.tasks[0].utterance)
         return True
 
+    def finds_no_audio(self) -> bool:
+        """Whether the latest look found none of the sources, as on a machine that lacks them."""
+        if self.finished or self.tasks or not self.failed:
+            return False
+        fingerprint = Fingerprinter(self.folder.config)
+        return all(map(fingerprint.is_out_of_reach, self.plan.utterances))
+
     def is_out_of_date(self) -> bool:
         """Whether any run but a sibling shard has written into the folder meanwhile."""
         return self._journals_of_other_runs() != self._journals
@@ -171,8 +178,10 @@ class Survey:
                 self.failed.append(Failure(utterance, reason))
             elif known and (entry := self._up_to_date(utterance, source, known)):
                 self.finished.append(entry)
+            elif not isinstance(located := _located(utterance), Utterance):
+                self.failed.append(located)
             else:
-                self.tasks.append(Task(utterance, source, steps.get(target)))
+                self.tasks.append(Task(located, source, steps.get(target)))
                 if target in files and known:
                     changed.append(target)
                 elif target in files:
@@ -192,6 +201,16 @@ class Survey:
         if (summary := entry.summary).revision < REVISION:
             summary = summary._replace(revision=REVISION)
         return Entry(utterance, source, summary, entry.place)
+
+
+def _located(utterance: Utterance) -> Utterance | Failure:
+    """Return an utterance with its place in its archive, so that no worker has to look for that."""
+    if not utterance.clip.source.is_archive:
+        return utterance
+    try:
+        return utterance._replace(clip=utterance.clip.located())
+    except (DataError, OSError) as error:
+        return Failure(utterance, cause(error))
 
 
 def _open_folder(out: str, config: Config, options: Options) -> Folder:

@@ -17,9 +17,12 @@ from melfeat.transforms import Transforms
 class Member(NamedTuple):
     """Which of the recordings in an archive is meant."""
 
-    offset: int  # of its first byte
+    offset: int = 0  # of its first byte, as a list gives it; or a row's number
     size: int = 0  # in bytes; 0 if its own header has to tell
     columns: str = ""  # Kaldi's first:last, if it holds features and only some are wanted
+    path: str = ""  # in an archive that names its members
+    # Where the source has it just now, and its bytes. That is no part of which audio it is.
+    place: tuple[int, int] | None = None
 
 
 class State(NamedTuple):
@@ -40,7 +43,7 @@ class Observer(Protocol):
 
 
 class OpenSource(Protocol):
-    """A source that is being read. Its members are asked for in the order of their offsets."""
+    """A source that is being read. Its members are asked for in the order of their places."""
 
     def read(self, member: Member | None) -> Binary:
         """Return a member's bytes, or all of them. They can be read until the next call."""
@@ -54,6 +57,8 @@ class Source(ABC):
     kind: ClassVar[str]  # its name in journals and lists, which must never change
     is_command: ClassVar[bool] = False  # reading it runs programs, so it needs --allow-commands
     is_known: ClassVar[bool] = True
+    is_archive: ClassVar[bool] = False  # it has many members with paths, and a shard gets it whole
+    endings: ClassVar[str] = ""  # of the files of such a kind, with | between them
 
     @property
     @abstractmethod
@@ -80,6 +85,15 @@ class Source(ABC):
     def from_spelling(cls, text: str, details: Mapping[str, str]) -> Self:
         """Raises ValueError or KeyError if they spell no such source."""
 
+    @property
+    def is_sequential(self) -> bool:
+        """Whether a member can be reached only by reading all that comes before it."""
+        return False
+
+    def locate(self, member: Member | None) -> Member | None:
+        """Return a member with its place. Raises DataError or OSError if it cannot be read."""
+        return member
+
     def path_of(self, member: Member | None) -> str:
         """Return the path from which a recording may take its id and speaker, if it has one."""
         return ""
@@ -90,7 +104,7 @@ class Source(ABC):
 
     def key(self, member: Member | None) -> tuple["Source", Member | None]:
         """Return a recording in the form that all other ways to name the same audio have too."""
-        return self.in_full(), member
+        return self.in_full(), member._replace(place=None) if member and member.place else member
 
     def decoding(self, config: Config) -> Config:
         """Return the config by which its bytes are decoded."""

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -184,7 +185,8 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
             return Collection(
                 spelling, files, config, config.pack, typed, not is_folder, root, frames
             )
-    raise UsageError(f"{listed}: names files in {common}; run extract again after moving a folder")
+    advice = f"after moving or copying a folder, run `melfeat relist {shlex.quote(root)}`"
+    raise UsageError(f"{listed}: names files in {common}; {advice}")
 
 
 def _parents(path: str) -> Iterator[str]:

@@ -10,17 +10,18 @@ from itertools import islice
 from melfeat import names
 from melfeat.clips.clip import Clip
 from melfeat.config import Config
-from melfeat.errors import warn
+from melfeat.errors import DataError, UsageError, warn
 from melfeat.formats import scp
 from melfeat.inputs.manifests.cut_files import CutList
 from melfeat.inputs.manifests.dialects import lhotse
 from melfeat.inputs.manifests.dialects.lhotse import Item
-from melfeat.inputs.manifests.records import as_text
+from melfeat.sources import finding
 from melfeat.store import cut_copies, protection
 from melfeat.store.entry import Entry
 from melfeat.store.layouts.interface import Layout
 from melfeat.store.listing import Listing
 from melfeat.store.run import Run
+from melfeat.text import as_text
 from melfeat.transforms.cuts import rate_and_samples
 
 _to_json = json.JSONEncoder(ensure_ascii=False).encode
@@ -75,6 +76,25 @@ def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> N
     cut_copies.keep_only(run, (manifest for manifest, _ in manifests))
 
 
+def move(run: Run, former: str) -> None:
+    """Rewrite our list of cuts for a folder that was at `former`, which ends in a slash."""
+    path, out = f"{run.out}/{names.CUTS}", _as_unicode(run.out)
+
+    def moved(cut: Item) -> str:
+        features = cut["features"]
+        if features["storage_type"] == "numpy_files":
+            features["storage_path"] = out
+        elif (place := features["storage_path"]).startswith(before := _as_unicode(former)):
+            is_done = place.startswith(f"{out}/") and len(out) >= len(before)  # by a killed run
+            features["storage_path"] = place if is_done else f"{out}/{place.removeprefix(before)}"
+        return _to_json(cut)
+
+    try:
+        run.write(path, _gzipped(moved(cut) for _, cut in CutList(path).items()))
+    except (UsageError, LookupError, TypeError, AttributeError):
+        raise DataError(f"{path}: is cut off or damaged; copy it again") from None
+
+
 def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
     """Of a list that we wrote: each cut's id, with the file and any offset of its features."""
     for _, cut in CutList(path).items():
@@ -122,7 +142,8 @@ def _lines(
                 yield _to_json(cut | {"features": describe(cut, entry)})
     if missing:
         raise _CannotBeWhole(
-            f"the folder has no manifest with the cut {min(missing)}; give the manifests with -S"
+            f"the folder has no manifest whose cut {min(missing)} has that utterance's audio; "
+            "correct the manifests if need be, and give them with -S"
         )
     if repeated:
         warn(
@@ -133,9 +154,10 @@ def _lines(
 
 def _is_made_from(clip: Clip, cut: Item, folder: str) -> bool:
     """Whether a clip is the audio of this cut, whose relative paths start at the folder."""
-    ours, its = clip.key, lhotse.line_of(cut, "", folder or "/").clip.key
-    if folder:
-        return ours == its
+    listed = lhotse.line_of(cut, "", folder or "/").clip
+    ours, its = clip.key, Clip(*finding.as_member(*listed.recording), listed.transforms).key
+    if folder:  # an archive that is gone cannot be told from a folder, but the names are the same
+        return ours == its or (ours.source.is_archive and str(ours) == str(its))
     # Release 1.3 did not record the folder, so only the end of a path can be compared.
     path = its.source.file
     is_same_source = ours.source.file.endswith(path) if path else ours.name == its.name

@@ -53,9 +53,20 @@ def write_all(
     warnings = (f"{e.utterance.label}: {text}" for e in entries for text in e.summary.warnings)
     _write_if_ours(run, names.WARNINGS, warnings)
     files = map(layout.locate, by_id if style is ListStyle.KALDI else entries)
+    write_features(run, files, style, config)
+
+
+def write_features(run: Run, files: Iterable[Listed], style: ListStyle, config: Config) -> None:
+    """Write feats.scp, with a line for each of these files below the folder."""
     lines = feature_lists.lines(run.out, files, style, config.output_format == "htk")
     run.write(f"{run.out}/{names.LIST}", _encoded(lines))
     run.remove(_hidden(run.out, names.LIST))
+
+
+def has_features(out: str) -> bool:
+    """Whether the folder's list, also one that has been withdrawn, has any lines."""
+    states = map(state_of, (f"{out}/{names.LIST}", _hidden(out, names.LIST)))
+    return any(state and state[0] for state in states)
 
 
 def _has_cuts(out: str, entries: list[Entry]) -> bool:

@@ -66,15 +66,28 @@ class FeatureMapping(Mapping[str, Array]):
             self._settings = _Settings(home.path, home.config)
 
     def __getitem__(self, id: str) -> Array:
-        """Read now: float32 (frames, size)."""
-        features, listed = self._open(id), self._listed_frames(id)
+        """Read an utterance's features now, as float32 (frames, size)."""
+        return np.asarray(self._as_listed(id).whole(), np.float32)
+
+    def read(self, id: str, start: int | None = None, stop: int | None = None) -> Array:
+        """Return `self[id][start:stop]`, and read only those frames from the file.
+
+        An HTK file's checksum is not checked, since that would take all of it.
+        """
+        features = self._as_listed(id, is_sampled=True)
+        if not (frames := range(features.frames)[start:stop]):
+            return np.empty((0, features.size), np.float32)
+        return np.require(features.rows(frames.start, frames.stop), np.float32, "W")
+
+    def _as_listed(self, id: str, is_sampled: bool = False) -> Features:
+        features, listed = self._open(id, is_sampled), self._listed_frames(id)
         if listed not in (None, features.frames):
             file, found = self._files[id], f"has {features.frames} frames, but {listed} are listed"
             raise DataError(
                 f"{file.path}: {found}; it has changed since the list was written; "
                 "open the features again"
             )
-        return np.asarray(features.whole(), np.float32)
+        return features
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._files)
@@ -93,12 +106,14 @@ class FeatureMapping(Mapping[str, Array]):
         frames = self._listed_frames(id)
         return self._open(id).frames if frames is None else frames
 
-    def _open(self, id: str) -> Features:
+    def _open(self, id: str, is_sampled: bool = False) -> Features:
         """A pack's checksum is left to `verify`, since checking it would read the whole pack."""
         while True:
             file = self._moved.get(id) or self._files[id]
             try:
-                stored = feature_files.load_listed(file, checks_sum=not self._is_packed)
+                stored = feature_files.load_listed(
+                    file, not (self._is_packed or is_sampled), is_sampled
+                )
             except DataError as error:
                 if os.path.exists(file.path) or not self._find_again(id, file):
                     raise DataError(f"{file.path}: {cause(error)}") from None

@@ -48,11 +48,17 @@ class Shard(NamedTuple):
         """Deal out the recordings, each with all its segments, to the shard that has fewest.
 
         Only the targets' names decide, so repairing a source moves nothing. Their digests shuffle
-        them, so that no rhythm in the corpus gives one shard all the long files.
+        them, so that no rhythm in the corpus gives one shard all the long files. Archives are dealt
+        out whole, if there are enough of them.
         """
-        recordings = defaultdict(list)
+        archives = {u.clip.source for u in plan if u.clip.source.is_archive}
+        whole = archives if len(archives) >= self.total else set()
+        recordings: dict[object, list[Utterance]] = defaultdict(list)
         for utterance in plan:
-            recordings[utterance.clip.recording].append(utterance)
+            clip = utterance.clip
+            recordings[clip.source if whole and clip.source in whole else clip.recording].append(
+                utterance
+            )
         loads, mine = [(0, number) for number in range(1, self.total + 1)], []
         for group in sorted(recordings.values(), key=lambda g: (-len(g), digest(g[0].target))):
             load, number = loads[0]

@@ -13,7 +13,7 @@ from typing import Any
 from melfeat import __version__
 from melfeat.errors import DataError, MelfeatError, UsageError, cause, warn
 from melfeat.installation import import_extra
-from melfeat.workers.task import OnProgress, Outcome, Parcel, RunContext, worker_died
+from melfeat.workers.task import OnProgress, Outcome, Parcel, RunContext, halves, worker_died
 from melfeat.workers.worker import work
 
 PATIENCE = 15  # seconds until a silent scheduler counts as gone
@@ -114,7 +114,7 @@ class Cluster:
                 yield parcel, outcome or worker_died()
             else:
                 on_progress(parcel, 0, 0)
-                waiting.extend([task] for task in parcel)
+                waiting.extend(parcel[half] for half in halves(len(parcel)))
 
     def _check_installed(self, who: str, run: Callable[..., Any]) -> None:
         """Dask's own way to report a missing package is a traceback, or a worker that dies."""

@@ -44,29 +44,27 @@ def parcels(context: RunContext, tasks: list[Task], workers: int) -> list[Parcel
 
 
 def _by_recording(tasks: list[Task]) -> list[list[Task]]:
-    """Group the tasks by their recordings, which are put in the order in which they are stored."""
+    """Group the tasks by their recordings, which are put in the order in which they are stored.
+
+    A source that can only be read from its start is one group.
+    """
     sources: dict[Source, list[Task]] = {}
     for source, in_a_row in groupby(tasks, attrgetter("utterance.clip.source")):
         sources.setdefault(source, []).extend(in_a_row)
     groups = []
-    for of_source in sources.values():
-        if len(of_source) == 1:
+    for source, of_source in sources.items():
+        if len(of_source) > 1:
+            of_source.sort(key=lambda task: task.utterance.clip.order_in_source())
+        if len(of_source) == 1 or source.is_sequential:
             groups.append(of_source)
         else:
-            of_source.sort(key=_place_in_source)
             groups += (list(g) for _, g in groupby(of_source, attrgetter("utterance.clip.member")))
     return groups
 
 
-def _place_in_source(task: Task) -> tuple[object, ...]:
-    clip = task.utterance.clip
-    trim, channel, _, _ = clip.parts()
-    return clip.member or (), trim or (), str(channel)
-
-
 def _can_divide(context: RunContext, group: list[Task]) -> bool:
     first, last = group[0].utterance.clip, group[-1].utterance.clip
-    if first.trim == last.trim:
+    if first.trim == last.trim or first.source.is_sequential:
         return False
     from melfeat.clips.reading import can_seek
 

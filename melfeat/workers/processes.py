@@ -22,7 +22,7 @@ from typing import NamedTuple
 from melfeat import stopping
 from melfeat.errors import MelfeatError, warn
 from melfeat.installation import program_fault
-from melfeat.workers.task import OnProgress, Outcome, Parcel, RunContext, worker_died
+from melfeat.workers.task import OnProgress, Outcome, Parcel, RunContext, halves, worker_died
 from melfeat.workers.worker import work
 
 # Forked workers start at once, and have the parcels without any pickling.
@@ -30,14 +30,14 @@ _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
 class _Order(NamedTuple):
-    """What a worker is told to do: a parcel, or one task of it."""
+    """What a worker is told to do: some or all of a parcel's tasks."""
 
     parcel: int
-    task: int | None = None
+    tasks: range
 
     def of(self, parcels: list[Parcel]) -> Parcel:
         whole = parcels[self.parcel]
-        return whole if self.task is None else [whole[self.task]]
+        return whole if len(self.tasks) == len(whole) else whole[self.tasks.start : self.tasks.stop]
 
 
 class _Partway(NamedTuple):
@@ -57,14 +57,13 @@ class Processes:
         self, context: RunContext, parcels: list[Parcel], on_progress: OnProgress
     ) -> Iterator[tuple[Parcel, Outcome]]:
         """A parcel whose worker died is tried again while nothing else runs, since memory may have
-        been short. If that worker dies too, each of its tasks is tried alone."""
-        orders = [_Order(number) for number in range(len(parcels))]
+        been short. If that worker dies too, the parcel is halved until the culprit is found."""
+        orders = [_Order(number, range(len(parcel))) for number, parcel in enumerate(parcels)]
         fatal = yield from _run(context, parcels, orders, self.size, on_progress)
-        fatal = yield from _run(context, parcels, fatal, 1, on_progress)
-        tasks = [_Order(s.parcel, task) for s in fatal for task in range(len(parcels[s.parcel]))]
-        fatal = yield from _run(context, parcels, tasks, 1, on_progress)
-        for order in fatal:
-            yield order.of(parcels), worker_died()
+        while fatal := (yield from _run(context, parcels, fatal, 1, on_progress)):
+            yield from ((o.of(parcels), worker_died()) for o in fatal if len(o.tasks) == 1)
+            larger = (order for order in fatal if len(order.tasks) > 1)
+            fatal = [_Order(n, tasks[half]) for n, tasks in larger for half in halves(len(tasks))]
 
     def close(self) -> None:
         stopping.end_children()
@@ -89,7 +88,8 @@ def _run(
             worker = busy[pipe]
             order, outcome = worker.order, worker.receive()
             if isinstance(outcome, _Partway):
-                on_progress(parcels[order.parcel], *outcome)
+                if len(order.tasks) == len(parcels[order.parcel]):  # a part is counted at its end
+                    on_progress(parcels[order.parcel], *outcome)
                 continue
             if outcome and waiting:
                 worker.give(waiting.popleft())

@@ -31,10 +31,12 @@ class Task(NamedTuple):
     def size(self) -> int:
         """A guess at the bytes of audio, by which tasks are put into parcels."""
         clip, size = self.utterance.clip, self.fingerprint.size
+        if clip.member and clip.member.place:
+            size = clip.member.place[1]
         if (trim := clip.trim) and trim.stop > 0:
             samples = (trim.stop - trim.start) * (USUAL_RATE if trim.seconds else 1)
             return min(size, int(2 * samples) + 1)
-        if clip.member and clip.member.offset:
+        if clip.member and clip.member.offset and not clip.member.place:
             return clip.member.size or min(size, 1 << 17)
         return size
 
@@ -73,6 +75,14 @@ class Outcome(NamedTuple):
     labels: dict[int, str]  # the text of each target's
     advice: set[str]  # on what makes the worker's installation slow
     seconds: float = 0  # of audio
+
+
+def halves(count: int) -> tuple[slice, slice]:
+    """Return the two halves of so many tasks, whose worker died.
+
+    To try each task alone instead would read a compressed archive once for each of its members.
+    """
+    return slice(count // 2), slice(count // 2, count)
 
 
 def worker_died() -> Outcome:

@@ -120,7 +120,7 @@ class _Tally:
 
 def _open_workers(context: RunContext, tally: _Tally, stack: ExitStack) -> dict[int, "_Worker"]:
     """Return a worker for each output that has tasks. Those that decode alike share a reader."""
-    overlap = any(_is_a_cut_at_another_speed(task.utterance.clip) for task in tally.tasks)
+    overlap = any(_is_a_resampled_cut(task.utterance.clip) for task in tally.tasks)
     readers: dict[object, ClipReader] = {}
     workers = {}
     for number in sorted({task.output for task in tally.tasks}):
@@ -135,8 +135,9 @@ def _open_workers(context: RunContext, tally: _Tally, stack: ExitStack) -> dict[
     return workers
 
 
-def _is_a_cut_at_another_speed(clip: Clip) -> bool:
-    return len(clip.transforms) > 2 and any(isinstance(step, Resample) for step in clip.cut)
+def _is_a_resampled_cut(clip: Clip) -> bool:
+    """Whether it may be a cut at another speed, whose samples overlap those of its other speeds."""
+    return any(isinstance(step, Resample) for step in clip.cut)
 
 
 class _Waiting(NamedTuple):

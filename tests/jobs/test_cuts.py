@@ -298,7 +298,7 @@ def test_a_retry_and_additions_need_no_earlier_manifest(cuts):
     )
     assert_listed(everything)
     shutil.rmtree("out/.melfeat/cuts")
-    assert "no manifest with the cut" in extract("--add", manifest="more.jsonl")
+    assert "no manifest whose cut" in extract("--add", manifest="more.jsonl")
     assert not Path(OUT).exists()
 
 
@@ -320,7 +320,7 @@ def test_a_cut_never_gets_the_features_of_its_successor(cuts):
 
     extract(manifest=save("newer.jsonl", cuts), prepare=die_before_the_lists, status=9)
     said = extract("--add", manifest=save("more.jsonl", [at_speed(cuts[0], 1.1)]))
-    assert "no manifest with the cut part" in said and not Path(OUT).exists()
+    assert "no manifest whose cut part" in said and not Path(OUT).exists()
 
 
 @pytest.mark.parametrize("is_long", [False, True])

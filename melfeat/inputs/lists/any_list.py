@@ -15,6 +15,7 @@ from melfeat.inputs.line import Line, names_a_file
 from melfeat.inputs.lists import failed, htk, kaldi
 from melfeat.inputs.options import ListOptions
 from melfeat.paths import absolute, ending
+from melfeat.sources import finding
 from melfeat.text import (
     Numbered,
     lines_of,
@@ -96,7 +97,7 @@ def style_of(path: str, text: list[str], options: ListOptions) -> Style:
     folder = options.audio_dir
     if has_folder_line := options.syntax != "manifest" and _starts_with_its_folder(text):
         folder = folder or text[0].strip()
-        if not os.path.isdir(folder):
+        if not finding.is_folder(folder):
             raise UsageError(f"{path}:1: no folder {folder}; --audio-dir says where the audio is")
     folder, is_kaldi = absolute(folder) if folder else "", options.syntax != "htk"
     if options.syntax == "auto" and not options.segments:

@@ -24,7 +24,7 @@ from melfeat.paths import has_line_break
 from melfeat.sources.command import Command
 from melfeat.sources.file import File
 from melfeat.sources.interface import Source
-from melfeat.text import decode_lines
+from melfeat.text import decode_lines, decoded_as
 from melfeat.transforms import cuts
 
 RECORD_VERSION = 2
@@ -108,17 +108,20 @@ def read(path: str, lines: Iterable[tuple[str, str]], folder: str) -> Iterator[L
     A line that the user has not changed stands for the utterance in the folder's record. That makes
     the lists of earlier releases exact too.
     """
-    recorded = {
-        text: utterance
-        for utterance, _ in read_record(os.path.dirname(path) or ".")
-        if _still_holds(utterance.clip.source, folder)
-        for text in _as_read(path, utterance)
-    }
-    for origin, line in lines:
-        utterance = recorded.get(line)
-        yield (
-            htk.exact_line(origin, utterance) if utterance else htk.read_line(origin, line, folder)
-        )
+    failures = read_record(os.path.dirname(path) or ".")
+    usable = [u for u, _ in failures if _still_holds(u.clip.source, folder)]
+    with decoded_as(None):  # so that no guess at these lines counts as one at the list's
+        recorded = {text: utterance for utterance in usable for text in _as_read(path, utterance)}
+    commands = {u.target: u.clip.source for u in usable if u.clip.source.is_command}
+    for origin, text in lines:
+        if utterance := recorded.get(text):
+            yield htk.exact_line(origin, utterance)
+            continue
+        line = htk.read_line(origin, text, folder)
+        before = commands.get(line.target)
+        if isinstance(before, Command) and line.clip.source.is_command:  # a command was corrected
+            line = htk.read_line(origin, text, before.folder)
+        yield line
 
 
 def _still_holds(source: Source, audio_dir: str) -> bool:

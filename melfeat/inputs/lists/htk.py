@@ -68,6 +68,7 @@ def read_line(origin: str, line: str, folder: str) -> Line:
         warp=float(details["warp"]) if "warp" in details else None,
         suffix=suffix_of(clip),
         is_id_exact="id" in details,
+        is_only_a_path=len(words) == 1 and not (alias or span or clip.member or clip.transforms),
     )
 
 

@@ -22,6 +22,7 @@ from melfeat.inputs.manifests.manifest import Manifest, recording_in
 from melfeat.inputs.manifests.records import Record
 from melfeat.inputs.manifests.times import MAY_BE_THOUSANDS
 from melfeat.inputs.options import ListOptions
+from melfeat.sources import finding
 from melfeat.text import refuse_control_characters, significant, stream_lines, words_of
 
 LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
@@ -61,7 +62,7 @@ def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> 
         recordings = any_list.parse(path, kaldi.lines_starting_with(path, wanted), style)
         return list(kaldi.segments(rows, recordings))
 
-    divided, recording_of = path, kaldi.id_of if style.is_kaldi else _without_alias_and_range
+    divided, recording_of = path, _id_or_member if style.is_kaldi else _without_alias_and_range
     if style.segments:
         divided, recording_of = style.segments, _second_word
     if not (first := parse(list(enumerate(islice(stream_lines(divided), HEAD), 1)))):
@@ -137,14 +138,32 @@ def _is_long(path: str) -> bool:
 
 
 def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
-    """For each, whether it is this shard's. They are shuffled by their CRCs, and cut into parts."""
+    """Return for each recording whether it is this shard's.
+
+    They are shuffled by their CRCs, and cut into equal parts. The members of an archive stay
+    together, if there are at least as many archives as shards.
+    """
     import numpy as np
 
-    names = (recording.encode("utf-8", "surrogateescape") for recording in recordings)
-    crcs = np.fromiter(map(zlib.crc32, names), np.uint32)
+    of_recordings, of_archives, archives = array("I"), array("i"), dict[str, int]()
+    for recording in recordings:
+        of_recordings.append(zlib.crc32(recording.encode("utf-8", "surrogateescape")))
+        archive = finding.archive_in(recording) if "/" in recording else ""
+        of_archives.append(archives.setdefault(archive, len(archives)) if archive else -1)
+    crcs = np.frombuffer(of_recordings, np.uint32)
     ranked = np.sort(crcs)
     low, high = (len(crcs) * part // total for part in (number - 1, number))
-    return bytes((crcs >= ranked[low]) & (crcs < ranked[high] if number < total else True))
+    is_own = (crcs >= ranked[low]) & (crcs < ranked[high] if number < total else True)
+    if len(archives) >= total:
+        places = np.frombuffer(of_archives, np.int32)
+        is_own = np.where(places < 0, is_own, places % total == number - 1)
+    return bytes(is_own)
+
+
+def _id_or_member(line: str) -> str:
+    """Return what stands for the recording of a line of wav.scp."""
+    id, *source = words_of(line, 1) or [""]
+    return source[0] if source and "/" in line and finding.archive_in(source[0]) else id
 
 
 def _second_word(line: str) -> str:

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 
-from melfeat.errors import UsageError
+from melfeat.errors import UsageError, warn
 from melfeat.inputs.line import Line
 from melfeat.inputs.manifests.cut_files import CutList
 from melfeat.inputs.manifests.dialects import lhotse
 from melfeat.inputs.options import ListOptions
 from melfeat.paths import absolute
+
+_TRIM_FIRST = (
+    "has long cuts with many supervisions. If you trim them after extraction, lhotse reads all of "
+    "a cut's features for each part, and trains up to 100 times more slowly; trim them first, "
+    "with `lhotse cut trim-to-supervisions --discard-overlapping`"
+)
 
 
 def lines(
@@ -24,4 +30,6 @@ def lines(
     if options.found_cuts:
         options.found_cuts(found._replace(folder=folder))
     for origin, item in found.items(wanted):
+        if lhotse.is_to_be_trimmed(item):
+            warn(f"{found.path}: {_TRIM_FIRST}")
         yield from (lhotse.line_of(cut, origin, folder) for cut in lhotse.cuts_in(item))

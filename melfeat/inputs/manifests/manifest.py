@@ -3,7 +3,8 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from itertools import islice
 
 from melfeat.audio import sniff
 from melfeat.clips.clip import Clip
@@ -125,9 +126,14 @@ class Manifest:
             )
         return {role: roles[role] for role in roles if role not in ignored} | own
 
-    def lines(self, rows: list[Record], sample: list[Record]) -> list[Line]:
+    def lines(
+        self, rows: list[Record], sample: list[Record], held: Mapping[int, Clip] | None = None
+    ) -> list[Line]:
         """The `sample` decides what the columns mean. It is all the rows, or else the first ones
-        and one of each kind; see `long_lists`."""
+        and one of each kind; see `long_lists`.
+
+        `held` has the clips of the rows that hold their own audio, by their lines."""
+        held = held or {}
         names = list({name: None for row in sample[:SAMPLE] for name in row.values})
         dialect, roles = self._dialect(names, sample[0]), self.roles(sample)
         if complete := dialect.completed:
@@ -145,12 +151,16 @@ class Manifest:
         marks = (placeholder.match(_cell(row, roles, "path")) for row in sample)
         if len(kinds := sorted({mark[0].rstrip("/\\") for mark in marks if mark})) > 1:
             warn(f"{self.path}: {' and '.join(kinds[:2])} are both taken for the same folder")
-        first_paths = [path for row in sample[:SAMPLE] if (path := path_in(row)).isprintable()]
-        given = self._options.audio_dir
-        folder = absolute(given) if given else audio_folder.find(self.path, first_paths, dialect)
+        with_paths = islice((row for row in sample if row.line not in held), SAMPLE)
+        first_paths = [path for row in with_paths if (path := path_in(row)).isprintable()]
+        if (given := self._options.audio_dir) or (held and not first_paths):
+            folder = absolute(given or ".")
+        else:
+            folder = audio_folder.find(self.path, first_paths, dialect)
         if explain := self._options.explain:
             unit = _UNITS[times.unit]
-            explain(f"{self.path}: {dialect.name}; times in {unit}; paths start at {folder}")
+            place = "it holds its audio" if held and not first_paths else f"paths start at {folder}"
+            explain(f"{self.path}: {dialect.name}; times in {unit}; {place}")
         tries_others = dialect.tries_working_folder and not given
 
         def line_of(row: Record) -> Line:
@@ -162,7 +172,7 @@ class Manifest:
                     raise DataError(row.fault or f"the row has no {roles['path'].name}")
                 if path.startswith("['") and path.endswith("']"):
                     raise DataError("the row has several audio files, which melfeat does not mix")
-                file = _clip_in(path, folder, tries_others, row.origin)
+                file = held.get(row.line) or _clip_in(path, folder, tries_others, row.origin)
                 span, channel = dialect.span(times, row), channel_of(row)
                 if file.trim and segment_of(span):
                     raise DataError("the row has times, and a range in its path too")
@@ -170,9 +180,11 @@ class Manifest:
                     raise DataError(fault)
             except DataError as error:
                 return failing(row.origin, id, str(error))
-            return Line(
-                row.origin, Clip.of(*file.recording, span, channel), id, speaker=speaker or None
+            clip, corpus = (
+                Clip.of(*file.recording, span, channel),
+                self.path if row.line in held else None,
             )
+            return Line(row.origin, clip, id, speaker=speaker or None, corpus=corpus)
 
         lines = list(map(line_of, rows))
         _warn_of_unused_times(rows, roles, lines)

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import re
 import sys
 from collections import deque
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 from melfeat.audio import sniff
 from melfeat.errors import UsageError
 from melfeat.inputs.manifests import columns
+from melfeat.text import as_text
 
 DELIMITERS = "\t,;|"
 TITLE_LINES = 30  # the most that may stand above the header
@@ -223,16 +223,3 @@ def _values_of(origin: str, value: Any, paths: str) -> tuple[dict[str, str], boo
     audio = {key: as_text(item) for key, item in inner[name].items()}
     file = as_text(files[name]) or next((audio[key] for key in audio if columns.is_path(key)), "")
     return values | {name: file, "file": file} | audio, bool(files[name])
-
-
-def as_text(value: object) -> str:
-    """An escaped name gets the spelling that it has in a file's name, whatever the locale."""
-    if isinstance(value, list) and len(value) == 1:
-        value = value[0]
-    text = "" if value is None else str(value).strip()
-    if text.isascii():
-        return text
-    try:
-        return os.fsdecode(text.encode(errors="surrogateescape"))
-    except UnicodeError:
-        return text.encode(errors="replace").decode()

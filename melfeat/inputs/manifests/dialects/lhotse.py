@@ -1,5 +1,5 @@
 """lhotse: a cut or a recording on each line, as nested JSON. It has no columns, so unlike the other
-dialects it turns each object into lines itself. `inputs/manifests/cut_lists.py` reads the file.
+dialects it turns each object into lines itself. `inputs/manifests/cut_files.py` reads the file.
 
 A cut's times are those after its recording's transforms. lhotse maps them back to the file, reads
 that span, transforms it, and makes the result as long as the cut says. Relative paths start at the
@@ -14,9 +14,8 @@ from melfeat.config.values import Type, real, whole
 from melfeat.errors import DataError, quoted
 from melfeat.formats.scp import AT_MOST, Span
 from melfeat.inputs.line import Line, command_in, failing, file_in
-from melfeat.inputs.manifests.records import as_text
 from melfeat.sources.interface import Source
-from melfeat.text import one_word
+from melfeat.text import as_text, one_word
 from melfeat.transforms import Transforms, check_count, cuts
 from melfeat.transforms.cuts import RATE, STEPS
 
@@ -28,6 +27,7 @@ _CUTS = "MonoCut", "MultiCut", "MixedCut", "PaddingCut"
 _OF_ANY_SUPERVISION = {"id", "recording_id", "start", "duration"}
 _OF_SOME_SUPERVISIONS = {"channel", "text", "language", "speaker", "gender", "custom", "alignment"}
 _SECONDS, _CHANNEL = real(0, 1e8), whole(0, 9999)
+_LONG_CUT, _MANY_SUPERVISIONS = 60, 5  # the first in seconds
 _SAME_LENGTH = 0.001  # seconds: a cut so near its recording's duration is read to the very end
 
 
@@ -46,6 +46,13 @@ def is_recording(item: Item) -> bool:
 
 def is_supervision(item: Item) -> bool:
     return _OF_ANY_SUPERVISION <= item.keys() <= _OF_ANY_SUPERVISION | _OF_SOME_SUPERVISIONS
+
+
+def is_to_be_trimmed(cut: Item) -> bool:
+    """Whether a cut is so long, with so many supervisions, that training will take only parts."""
+    supervisions, duration = cut.get("supervisions"), cut.get("duration")
+    has_many = isinstance(supervisions, list) and len(supervisions) >= _MANY_SUPERVISIONS
+    return has_many and isinstance(duration, int | float) and duration > _LONG_CUT
 
 
 def cuts_in(item: Item) -> list[Item]:

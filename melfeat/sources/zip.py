@@ -1,0 +1,133 @@
+"""A ZIP file as a source."""
+
+import os
+import stat
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
+
+from melfeat.audio import sniff
+from melfeat.errors import DataError, cause
+from melfeat.formats.binary import BLOCK_BYTES, Binary
+from melfeat.sources.archive import Archive, Found, at_offset, expanded
+from melfeat.sources.interface import Member, OpenSource
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile, ZipInfo
+
+HELD_BYTES = 32 << 20  # an uncompressed member that is larger is read where it lies
+_STORED, _DEFLATED = 0, 8  # the usual methods of compression
+_IS_ENCRYPTED, _HAS_UTF8_NAME = 0x1, 0x800  # among a member's flags
+
+
+class Zip(Archive):
+    __slots__ = ()
+
+    kind = "zip"
+    endings = "zip"
+
+    @classmethod
+    def fits(cls, path: str, head: bytes) -> bool:
+        return head.startswith(b"PK\3\4") and head[257:262] != b"ustar"
+
+    def contents(self) -> Iterator[Found]:
+        archive, members = _directory(self.path)
+        for offset, info in members.items():
+            if (path := _path_of(info)).endswith("/"):
+                continue
+            head = partial(_head, archive, info)
+            if info.flag_bits & _IS_ENCRYPTED:
+                yield Found(path, fault="is encrypted; unpack the archive with its password")
+            elif stat.S_ISLNK(info.external_attr >> 16):
+                yield Found(path, link=os.fsdecode(head()) or "/")
+            else:
+                yield Found(path, offset, info.file_size, head)
+
+    def open(self) -> OpenSource:
+        return _OpenZip(self)
+
+
+def _path_of(info: "ZipInfo") -> str:
+    """Return a member's path. macOS writes UTF-8 without saying so, and Windows backslashes."""
+    name = info.filename
+    if not info.flag_bits & _HAS_UTF8_NAME:
+        with suppress(UnicodeError):
+            name = name.encode("cp437").decode()
+    return os.fsdecode(name.encode()).replace("\\", "/")
+
+
+def _head(archive: "ZipFile", info: "ZipInfo") -> bytes:
+    with suppress(DataError), _explaining_errors(), archive.open(info) as stream:
+        return stream.read(sniff.HEAD_BYTES)
+    return b""
+
+
+def _directory(path: str) -> tuple["ZipFile", dict[int, "ZipInfo"]]:
+    """Return the open archive, and its members by their offsets."""
+    status = os.stat(path)
+    return _read_directory(path, status.st_size, status.st_mtime_ns, os.getpid())
+
+
+@lru_cache(2)  # a large directory takes longer to read than a parcel of its members
+def _read_directory(path: str, *state: int) -> tuple["ZipFile", dict[int, "ZipInfo"]]:
+    """The `state` has the process's id too, since forked workers must not share an open file."""
+    import zipfile
+
+    try:
+        archive = zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise DataError(
+            "the archive is cut off or damaged, or is one part of several; "
+            "download or copy it again"
+        ) from None
+    members = {info.header_offset: info for info in archive.infolist()}
+    if len(members) < len(archive.infolist()) or min(members, default=0) < 0:
+        raise DataError("the archive is damaged: its members overlap; download or copy it again")
+    return archive, members
+
+
+@contextmanager
+def _explaining_errors() -> Iterator[None]:
+    from lzma import LZMAError
+    from zipfile import BadZipFile
+
+    try:
+        yield
+    except DataError:
+        raise
+    except NotImplementedError:
+        raise DataError("its compression, such as Deflate64, is not read; unpack it") from None
+    except (BadZipFile, EOFError, ValueError, OSError, zlib.error, LZMAError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        reason = cause(error).partition(" for file")[0][:60]
+        raise DataError(f"is damaged in the archive ({reason}); download that again") from None
+
+
+class _OpenZip:
+    def __init__(self, source: Zip) -> None:
+        self._source = source
+        self._file: Binary | None = None
+
+    def read(self, member: Member | None) -> Binary:
+        (offset, size), name = self._source.place_of(member), self._source.path_of(member)
+        archive, members = _directory(self._source.path)
+        if not (info := members.get(offset)) or info.file_size != size:
+            raise DataError("the archive has changed while it was read; run the command again")
+        with _explaining_errors(), archive.open(info) as stream:  # which checks the CRC at the end
+            if info.compress_type != _STORED or size <= HELD_BYTES:
+                # With other methods, zipfile expands all that it has read, however much that is.
+                step = BLOCK_BYTES if info.compress_type in (_STORED, _DEFLATED) else 1 << 12
+                return at_offset(expanded(stream, size, name, step), member)
+            while stream.read(BLOCK_BYTES):
+                pass
+        self._file = self._file or Binary.open(self._source.path, is_sampled=True)
+        header = self._file.read(offset, 30)  # it ends with the lengths of a name and of extras
+        start = offset + 30 + sum(int.from_bytes(header[n : n + 2], "little") for n in (26, 28))
+        return at_offset(self._file.part(start, size, name), member)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
