@@ -29,12 +29,12 @@ test-peers: $(VENV)/dev
 lhotse:
 	$(PYTHON) -m venv .venv-lhotse
 	.venv-lhotse/bin/pip install -q --no-compile torch==2.13.0
-	.venv-lhotse/bin/pip install -q --no-compile lhotse kaldi_native_io librosa lilcom
+	.venv-lhotse/bin/pip install -q --no-compile lhotse kaldi_native_io librosa lilcom datasets transformers
 
 # The tests that touch libraries, with the lowest versions that we name. Run it on Python 3.11.
 TOUCH_LIBRARIES := tests/audio tests/config tests/dsp tests/formats tests/pipeline tests/workers \
-  tests/jobs/test_extract.py tests/jobs/test_plot.py tests/test_help.py \
-  tests/evaluation/test_conditions.py tests/evaluation/test_recogniser.py
+  tests/sources/test_tables.py tests/jobs/test_extract.py tests/jobs/test_plot.py \
+  tests/test_help.py tests/evaluation/test_conditions.py tests/evaluation/test_recogniser.py
 test-lowest:
 	mkdir -p .venv-lowest
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt

@@ -10,6 +10,7 @@ from melfeat.config import flat_yaml, htk, htk_syntax, kaldi
 from melfeat.config.htk_syntax import Assignment
 from melfeat.config.keys import KEYS, Config, Setting
 from melfeat.config.methods import METHODS
+from melfeat.config.prerequisites import PREREQUISITES
 from melfeat.errors import UsageError, quoted, some_of, suggestion, warn
 from melfeat.text import read_lines
 
@@ -116,12 +117,18 @@ def read_preset(name: str) -> Content:
 def _as_printed(content: Content, path: str) -> Content:
     """Adapt the content of a file that melfeat printed, and that may have been edited since.
 
-    It lists every key, so those that have their defaults do not count as the user's.
+    It lists every key, so those that have their defaults do not count as the user's. Nor do the
+    values that some preset holds ready for later, as Kaldi's do for `energy`.
     """
 
     def is_default(setting: Setting) -> bool:
-        default = setting.name in KEYS and flat_yaml.spell(getattr(Config, setting.name))
-        return str(setting.value) == default
+        if (name := setting.name) not in KEYS:
+            return False
+        given = [getattr(Config, name)]
+        if name in PREREQUISITES and str(setting.value) != flat_yaml.spell(given[0]):
+            in_presets = (each for preset in presets() for each in read_preset(preset).settings)
+            given += (KEYS[name].type.read(each.value) for each in in_presets if each.name == name)
+        return str(setting.value) in map(flat_yaml.spell, given)
 
     settings = [
         setting._replace(quiet=True, is_starting_point=True) if is_default(setting) else setting

@@ -20,7 +20,11 @@ from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import Naming, Planner
 from melfeat.sources.command import Command
 from melfeat.sources.file import File, member_at
+from melfeat.sources.interface import Member
 from melfeat.sources.pipe import without_running
+from melfeat.sources.table import Table
+from melfeat.sources.tar import Tar
+from melfeat.sources.zip import Zip
 from melfeat.store import journal
 from melfeat.store.entry import Entry, Place, StoredFile, Summary
 from melfeat.transforms import cuts
@@ -45,6 +49,12 @@ recordings = st.one_of(
     st.tuples(st.builds(Command, texts(), st.sampled_from(["/data", "/a b", None])), st.none()),
     texts("[").map(
         lambda name: without_running(f"sox {shlex.quote('x' + name)} -t wav -", "/data")
+    ),
+    st.tuples(
+        st.builds(Tar, paths) | st.builds(Zip, paths) | st.builds(Table, paths, texts()),
+        st.builds(
+            lambda offset, path: Member(offset, path=path), st.sampled_from([0, 12]), texts()
+        ),
     ),
     st.just(without_running("wav-copy a.ark:7 - | sox -t wav - -t wav - speed 1.1", "/data")),
 )

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import melfeat
 from melfeat.config import sweep
+from melfeat.config.layers import presets
 
 GRID = "--sweep", "alpha=0.3,-0.50", "--sweep", "order,num_ceps=10,14"
 NAMES = ["alpha--0.50_order-10", "alpha--0.50_order-14", "alpha-0.3_order-10", "alpha-0.3_order-14"]
@@ -184,3 +185,9 @@ def test_a_sweep_that_repeats_an_earlier_one_under_other_names_is_warned_of():
 def test_other_ways_to_write_a_sweep_are_shown_the_right_one(options, said):
     write("list.yaml", "order: [10, 14]\n")
     assert said in cli("extract", WAV, *options, "-o", "out", status=2).stderr
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_a_printed_preset_draws_no_warning(preset):
+    write("printed.yaml", cli("config", preset).stdout)
+    assert not cli("config", "printed.yaml").stderr

@@ -7,9 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import helpers
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from helpers import ROOT, WAV, cli, contents, run, times, write
+from helpers import DEMO, ROOT, WAV, cli, contents, run, times, write
 from processes import SLOW, clean_run, forked, outputs, start, wait_for
 
 import melfeat
@@ -149,3 +152,14 @@ cli.import_term = lambda name: nanny
 cli.main()"""
     printed = run(sys.executable, "-c", script, *command.replace("HOST", "127.0.0.1").split())
     assert printed.split() == ["1", "64"]
+
+
+def test_archives_and_tables(dask):
+    dask.scheduler()
+    dask.worker(2)
+    helpers.run("tar", "-czf", "a.tar.gz", "-C", DEMO, "low")
+    helpers.run("tar", "-cf", "b.tar", "-C", DEMO, "high/one-two-three.flac")
+    pq.write_table(pa.table({"id": ["row"], "audio": [WAV.read_bytes()]}), "c.parquet")
+    for out, more in ("want", "-j1"), ("got", dask.option):
+        cli("extract", "a.tar.gz", "b.tar", "c.parquet", "-o", out, more)
+    assert contents("got") == contents("want") and len(helpers.listed("got")) == 5
