@@ -25,11 +25,11 @@ test-slow: $(VENV)/dev
 test-peers: $(VENV)/dev
 	$(WITH_LHOTSE) $(BIN)/pytest -q -n 2 --dist worksteal -m peers
 
-# For test-peers and bench. It brings PyTorch, so it has a venv of its own.
+# lhotse and Hugging Face's libraries, for test-peers and bench. PyTorch gets a venv of its own.
 lhotse:
 	$(PYTHON) -m venv .venv-lhotse
 	.venv-lhotse/bin/pip install -q --no-compile torch==2.13.0
-	.venv-lhotse/bin/pip install -q --no-compile lhotse kaldi_native_io librosa lilcom datasets transformers
+	.venv-lhotse/bin/pip install -q --no-compile lhotse kaldi_native_io librosa lilcom datasets webdataset transformers
 
 # The tests that touch libraries, with the lowest versions that we name. Run it on Python 3.11.
 TOUCH_LIBRARIES := tests/audio tests/config tests/dsp tests/formats tests/pipeline tests/workers \

@@ -16,7 +16,7 @@ from bench.timing import load_speech, machine
 
 from melfeat import MelfeatError
 
-PARTS = "rates", "memory", "kernels", "release", *processes.RACES
+PARTS = "rates", "memory", "kernels", "release", "archives", *processes.RACES
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -59,11 +59,15 @@ def main(
         if "rates" in parts:
             rates.report(corpora, min(rounds, 3))
         if "memory" in parts:
-            from bench import memory  # only this part needs the extra `bench`
+            from bench import memory  # only this part and `archives` need the extra `bench`
 
             memory.report(samples[:96000], 20 * rounds, Path(scratch))
         if races := [name for name in parts if name in processes.RACES]:
             processes.report(corpora, races, rounds)
+        if "archives" in parts:
+            from bench import archives
+
+            archives.report(corpora, rounds)
         if "release" in parts and against:
             np.save(path := Path(scratch, "samples.npy"), samples[:96000])
             releases.report(against, corpora, path, rounds)

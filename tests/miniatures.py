@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import soxr
-from helpers import DATA, speech, write, write_wav
+from helpers import DATA, run, speech, write, write_wav
 
 AWKWARD = DATA / "awkward"
 
@@ -43,13 +43,17 @@ def librispeech():
         name = f"LibriSpeech/train-clean-100/{speaker}/{chapter}/{speaker}-{chapter}"
         write_wav(f"{name}-0000.flac", speech())
         write(f"{name}.trans.txt", f"{speaker}-{chapter}-0000 AH\n")
+    run("tar", "-czf", "train-clean-100.tar.gz", "LibriSpeech")
 
 
 def common_voice():
+    name = "cv-corpus-17.0-2024-03-15"
     for number, rate in enumerate([48000, 32000, 48000]):
-        write_wav(f"cv/en/clips/common_voice_en_{number}.mp3", at(rate), rate)
+        write_wav(f"{name}/en/clips/common_voice_en_{number}.mp3", at(rate), rate)
     rows = 'a1f\tcommon_voice_en_0.mp3\t"Ah, he said.\t2\n9c2\tcommon_voice_en_1.mp3\tAh.\t3\n'
-    write("cv/en/train.tsv", f"client_id\tpath\tsentence\tup_votes\n{rows}")
+    write(f"{name}/en/train.tsv", f"client_id\tpath\tsentence\tup_votes\n{rows}")
+    run("tar", "-czf", f"{name}-en.tar.gz", name)
+    shutil.rmtree(name)
 
 
 def voxceleb():

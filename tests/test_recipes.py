@@ -73,7 +73,14 @@ def follow(*titles):
 
 
 # These have tests of their own, below or in tests/peers.
-OTHER_RECIPES = "From features", "Three speeds", "An icefall", "torchaudio's", "Whisper's"
+OTHER_RECIPES = (
+    "From features",
+    "Three speeds",
+    "An icefall",
+    "Fine-tuning",
+    "torchaudio's",
+    "Whisper's",
+)
 
 
 @pytest.mark.parametrize("title", [t for t in RECIPE_PAGE if not t.startswith(OTHER_RECIPES)])
@@ -86,6 +93,11 @@ def test_a_corpus(title):
     )
     if all(speakers.values()):
         assert table(f"{out}/utt2spk") == speakers
+
+
+def test_librispeechs_transcripts_have_the_ids_of_the_features():
+    follow("LibriSpeech")
+    assert table("libri/text") == dict.fromkeys(melfeat.open_features("libri"), "AH")
 
 
 def test_switchboards_sides_and_times():

@@ -130,13 +130,15 @@ def test_the_slurm_script_with_a_stand_in_for_sbatch(corpus):
 
 
 def test_the_benchmark_runs_on_the_bundled_audio():
-    parts = [f"--only={part}" for part in ("hcopy", "kaldi", "flac", "short", "release")]
+    parts = [
+        f"--only={part}" for part in ("hcopy", "kaldi", "flac", "short", "release", "archives")
+    ]
     parts.append(f"--against={sys.executable}")
     command = [sys.executable, ROOT / "scripts/benchmark.py", ROOT / "demo/corpus", *parts]
     done = subprocess.run([*command, "--scale=0.002", "--rounds=1"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "| short files: `--pack` over a plain loop |" in done.stdout
-    assert "| `lhotse-fbank` packs from Opus |" in done.stdout
+    assert "| `lhotse-fbank` packs from Opus |" in done.stdout and "| Parquet |" in done.stdout
 
 
 @pytest.mark.parametrize(

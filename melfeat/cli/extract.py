@@ -281,6 +281,8 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
     if folder := next(filter(os.path.isdir, lists), None):
         advice = f"for a Kaldi data folder give -S {os.path.join(folder, 'wav.scp')}"
         raise UsageError(f"-S {folder}: is a folder; {advice}, and for one of audio leave out -S")
+    if inside := next(filter(finding.through_archive, lists), None):
+        raise UsageError(f"-S {inside}: a list cannot be read inside an archive; take it out first")
     if given["segments"] and len(lists) != 1:
         raise UsageError("--segments needs exactly one list; give -S wav.scp")
     if (

@@ -84,6 +84,11 @@ class Corpora:
         return self._copies("flac", files_in(self._cut("f", "flac", self._lengths(150, 8, 16))), 4)
 
     @cached_property
+    def flac_hour(self) -> Path:
+        """An hour in files that all differ, since Parquet stores equal values only once."""
+        return self._cut("flac-hour", "flac", self._lengths(300, 8, 16))
+
+    @cached_property
     def flac_calls(self) -> Path:
         """Two hours, in files of about five minutes."""
         return self._cut("flac-calls", "flac", self._lengths(24, 280, 320))

@@ -71,7 +71,8 @@ def test_real_speech():
 def test_the_icefall_recipe():
     miniatures.librispeech()
     lhotse("prepare_librispeech")
-    (_, make), extract, (_, train) = recipe("An icefall corpus")
-    python("-c", make)
+    trim, (_, perturb), extract, (_, train) = recipe("An icefall corpus")
+    run("sh", "-ec", trim[1])
+    python("-c", perturb)
     run_example(*extract)
     assert ", 80]) ['AH'" in python("-c", train)

@@ -347,3 +347,8 @@ def test_other_containers_are_not_taken_for_mp3(start, said):
     mp3 = write_wav("a.mp3", np.tile(speech(), 3)).read_bytes()
     write("clips.db", start + mp3 + b"\0\1 the next \0" + mp3)
     assert said in cli("extract", "clips.db", "-o", "out", status=1).stderr
+
+
+def test_a_list_inside_an_archive_is_refused_with_the_way_out():
+    tar_of("a.tar", [("list", b"a.flac\n")])
+    assert "take it out" in cli("extract", "-S", "a.tar/list", "-o", "out", status=2).stderr
