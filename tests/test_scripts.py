@@ -222,3 +222,11 @@ def test_make_with_cdpath_and_a_dash(folder):
     make(*goals, CDPATH="elsewhere:.")
     assert "melfeat" not in make(*goals, CDPATH="elsewhere:.")
     assert sorted(path.name for path in Path("-o").glob("?.*")) == ["a.htk", "a.mfc"]
+
+
+def test_make_takes_an_archive(corpus):
+    shutil.make_archive("corpus", "gztar", corpus)
+    assert "can't cd" not in make("CORPUS=corpus.tar.gz")
+    before = times("feats")
+    make("CORPUS=corpus.tar.gz")
+    assert times("feats") == before and len(listed("feats")) == 6

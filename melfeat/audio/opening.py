@@ -90,7 +90,7 @@ def _is_one_stream(file: Binary, start: int, first: int, frame_size: FrameSize) 
 
 
 def _why_unknown(file: Binary) -> str:
-    if file.head.startswith(b"version https://git-lfs"):
+    if file.head.startswith(sniff.LFS_POINTER):
         return "not audio, but a Git LFS pointer; `git lfs pull` fetches the file"
     if sniff.is_text(file.head) and file.head[:2] not in (b"\xff\xfe", b"\xfe\xff"):
         return "not audio, but text"

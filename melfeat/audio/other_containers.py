@@ -1,6 +1,6 @@
 """Files that hold other files. Audio may lie inside, but none of them is one recording."""
 
-_NAMED = "; give its name on the command line, and melfeat reads the audio in it"
+_NAMED = "; `melfeat extract FILE` reads the audio in it"
 _UNPACK = "; unpack it first"
 _EXPORT = "; save its audio as files, as a tar archive or as Parquet"
 

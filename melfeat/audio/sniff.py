@@ -11,6 +11,7 @@ from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat, feature_format
 
 HEAD_BYTES = 4096
+LFS_POINTER = b"version https://git-lfs"  # how the stand-in for a file that was not fetched starts
 
 
 class Container(NamedTuple):

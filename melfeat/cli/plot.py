@@ -17,8 +17,9 @@ from melfeat.config.load import assignment
 from melfeat.config.outputs import Request, load_outputs
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.formats import atomic, feature_files
-from melfeat.formats.binary import Binary
 from melfeat.installation import import_extra
+from melfeat.sources import finding
+from melfeat.sources.file import File
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MOST_SWEPT_PANELS = 40  # as many as there are styles of line
@@ -109,7 +110,9 @@ def command(
             _refuse_for_features(file, is_for_audio)
             drawing = figure.of_features(title, _utterance(file, id), times)
         else:
-            with closing(Binary.open(file)) as binary:
+            source, member = finding.as_member(File(file), None)
+            with closing(source.open()) as opened:
+                binary = opened.read(member)
                 if sound := opening.open_audio(binary, first):
                     rate = opening.rate_of(sound, first)
                     drawing = figure.of_audio(title, sound, rate, loaded, times, at)

@@ -149,7 +149,7 @@ class ClipReader:
             return amr_lsfs.read(file, config)
         if not (audio := opening.open_audio(file, decoding)):
             return _stored_features(file, source, clip.member.columns if clip.member else "")
-        if transforms := source.transforms():
+        if transforms := source.transforms(file):
             audio = applying.apply(transforms, audio)
         if config.source_rate:
             audio = applying.apply((Relabel(opening.rate_of(audio, config)),), audio)
@@ -157,7 +157,7 @@ class ClipReader:
 
 
 def _stored_features(file: Binary, source: Source, columns: str) -> Features:
-    if source.transforms() is not None:
+    if source.transforms(file) is not None:
         raise DataError("holds features, but its pipe needs audio; give the file alone")
     features = feature_files.decode(file).features
     if not features.frames:

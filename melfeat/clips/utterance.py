@@ -30,6 +30,8 @@ class Utterance(NamedTuple):
         trim, channel, cut, speed = clip.parts()
         if cut:
             return f"{self.id} from {Clip.of(*clip.recording, trim, channel, speed=speed)}"
+        if not clip.source.is_known and self.id.endswith(id_for_archive(clip.name)):
+            return clip.name
         if clip.source.file and not clip.segment:
             return str(clip.with_trim(None))
         return f"{self.target} from {clip}"
@@ -48,3 +50,8 @@ def id_from_name(name: str) -> str:
 def id_from_target(target: str) -> str:
     """Return the id for a feature file whose own id is recorded nowhere."""
     return id_from_name(os.path.splitext(target)[0])
+
+
+def id_for_archive(path: str) -> str:
+    """Return the id under which an archive fails as a whole. It never names any features."""
+    return id_from_name(re.sub(r"[/\\:\0-\x1f]", "-", path)[-200:]).lstrip("-.")

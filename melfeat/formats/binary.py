@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # planning imports this module, and a run with nothing to do 
 WHOLE_BYTES = 1 << 21  # a file up to this size is read in one call
 HEAD_BYTES = 1 << 13
 BLOCK_BYTES = 1 << 20
+MOST_SPOOLED = 16 << 30  # bytes from a pipe or a command, which wait in a temporary file
 _IN_MEMORY = -1  # in place of a descriptor
 
 Patch = tuple[int, bytes]  # a place in a file, and the bytes to put there
@@ -154,12 +155,19 @@ class Binary:
         return Patched(self, patches)
 
 
+def too_much_from_a_pipe() -> DataError:
+    limit = f"{MOST_SPOOLED >> 30} GiB"
+    return DataError(f"its pipe gives more than the limit of {limit}; save the audio as a file")
+
+
 def _replace_with_a_copy(pipe: int) -> None:
     import tempfile
 
     with tempfile.TemporaryFile() as copy:
         while data := os.read(pipe, BLOCK_BYTES):
             copy.write(data)
+            if copy.tell() > MOST_SPOOLED:
+                raise too_much_from_a_pipe()
         copy.flush()
         os.dup2(copy.fileno(), pipe, inheritable=False)
 

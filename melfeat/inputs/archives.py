@@ -1,17 +1,19 @@
 """From the archives and tables that a run names to their utterances."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import compress
 
+from melfeat.audio import sniff
 from melfeat.clips.clip import Clip
-from melfeat.clips.utterance import Utterance, id_from_name
+from melfeat.clips.utterance import Utterance, id_for_archive
 from melfeat.errors import DataError, UsageError, cause, warn
 from melfeat.inputs import walk
 from melfeat.inputs.line import failing
 from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import NamedArchive, Planner
+from melfeat.sources import finding
 from melfeat.sources.archive import Archive
 from melfeat.sources.interface import Member
 
@@ -45,13 +47,17 @@ def utterances_in(
             from melfeat.inputs.manifests import tables
 
             lines = tables.read(source, options, must_hold_audio=named.is_in_folder)
-            found = list(map(planner.from_line, lines))
+            matches = walk.matching(patterns or ["*"])
+            paths = (line.clip.source.path_of(line.clip.member) for line in lines)
+            wanted = (not path or matches(os.path.basename(path), path) for path in paths)
+            found = list(map(planner.from_line, compress(lines, wanted)))
     except (DataError, OSError) as error:
-        return [_failing(planner, source.path, cause(error))]
+        return [_failing(planner, source.path, _why_unreadable(source.path, error))]
     if not found:
-        warn(
-            f"{named.typed}: {'nothing in it matches --pattern' if patterns else 'holds no audio'}"
-        )
+        why = "nothing in it matches --pattern" if patterns else "holds no audio"
+        if isinstance(source, Archive) and any(map(finding.has_archive_ending, source.index())):
+            why += ", and the archives inside it are not read; unpack those"
+        warn(f"{named.typed}: {why}")
     return found
 
 
@@ -82,5 +88,12 @@ def _members(
 
 
 def _failing(planner: Planner, path: str, reason: str) -> Utterance:
-    id = id_from_name(re.sub(r"[/\\:\0-\x1f]", "-", path)[-200:]).lstrip("-.")
-    return planner.from_line(failing(path, id, reason))
+    return planner.from_line(failing(path, id_for_archive(path), reason))
+
+
+def _why_unreadable(path: str, error: Exception) -> str:
+    if sniff.read_head(path)[0].startswith(sniff.LFS_POINTER):
+        return "is only a Git LFS pointer; `git lfs pull` fetches the file"
+    if finding.whole_of(path):
+        return "is an unfinished download, or one part of several; finish it, or join them with cat"
+    return cause(error)

@@ -9,6 +9,7 @@ from melfeat.audio import sniff
 from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError
 from melfeat.paths import without_ending
+from melfeat.sources.table import Table
 from melfeat.stopping import if_stopped
 
 
@@ -39,6 +40,19 @@ def _check_is_the_same(first: Utterance, second: Utterance, ids: str) -> None:
 
 def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
     one, other = first.clip.name, second.clip.name
+    (source, member), (other_source, other_member) = first.clip.recording, second.clip.recording
+    if isinstance(source, Table):
+        return (
+            "`--column id=` names rows by their audio's paths, and `--column id=#` by their files "
+            "and numbers; --root keeps apart files of one name"
+        )
+    if (
+        source != other_source
+        and member
+        and other_member
+        and member.path == other_member.path != ""
+    ):
+        return "they could not be unpacked into one folder either, so give each an -o of its own"
     name = os.path.basename(without_ending(first.target))
     stems = {os.path.basename(without_ending(path)) for path in (one, other)}
     is_named_after_file = stems == {name} or (

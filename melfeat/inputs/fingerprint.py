@@ -76,7 +76,7 @@ class Fingerprinter:
             self(utterance)
         except OSError:
             return True
-        return self._was_blind(utterance)
+        return self._was_blind(utterance) or not utterance.clip.source.holds(utterance.clip.member)
 
     def crc_of_scripts(self, paths: list[str]) -> int:
         """Return a CRC of their content, so that a new checkout of a script makes nothing again."""

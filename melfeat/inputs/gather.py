@@ -14,7 +14,7 @@ from melfeat.inputs import speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.guard import Guard, overwrites
 from melfeat.inputs.line import Line
-from melfeat.inputs.lists import any_list, kaldi
+from melfeat.inputs.lists import any_list, failed, kaldi
 from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import NamedArchive, Planner
 from melfeat.inputs.speakers import Corpus
@@ -87,6 +87,8 @@ def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Pl
     found += _in_archives(named, inputs, planner)
     if not (plan := _finished(found, inputs, planner)):
         where = f" in {some_of([each.typed for each in named])}" if named else ": the list is empty"
+        if any(map(failed.is_ours, inputs.lists)):
+            where += "; for failures that it cannot hold, repeat the command that met them"
         raise UsageError(f"no audio found{where}")
     return Plan(plan, None, inputs.text_files())
 

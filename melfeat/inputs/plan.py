@@ -14,6 +14,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, quoted
 from melfeat.formats.signatures import FeatureFormat
 from melfeat.inputs import walk
+from melfeat.inputs.downloads import Downloads
 from melfeat.inputs.line import Line
 from melfeat.inputs.path_patterns import SpeakerPattern
 from melfeat.inputs.speeds import original_name
@@ -115,13 +116,18 @@ class Planner:
         self, path: str, full: str, patterns: Sequence[str]
     ) -> Iterator[Utterance | NamedArchive]:
         wanted = walk.matching(patterns) if patterns else walk.is_audio
-        found = list(walk.walk(full, wanted, self._out))
-        if self._opens_archives and (archives := self._archives_instead(full, found, patterns)):
-            for file, below in archives:
-                if source := finding.archive_at(file):
+        downloads = Downloads()
+        found = list(walk.walk(full, wanted, self._out, downloads.note))
+        if self._opens_archives:
+            if patterns and found and all(finding.has_archive_ending(file) for file, _ in found):
+                downloads.files = found
+            elif found or (patterns and any(walk.walk(full, walk.is_audio, self._out))):
+                downloads.pass_over(path, is_quiet=bool(patterns))
+            if archives := list(downloads.archives()):
+                for source, below in archives:
                     typed = os.path.join(path, below)
                     yield NamedArchive(source, typed, is_in_folder=True, is_matched=bool(found))
-            return
+                return
         if not found:
             hint = "check the folder, or name headerless audio or feature files with --pattern"
             if os.path.exists(scp := os.path.join(path, "wav.scp")):
@@ -134,17 +140,6 @@ class Planner:
                 yield self._named(Clip(File(file)), below, None)
             else:
                 yield self.from_file(Clip(File(file)), full, os.path.join(path, below))
-
-    def _archives_instead(
-        self, folder: str, found: list[tuple[str, str]], patterns: Sequence[str]
-    ) -> list[tuple[str, str]]:
-        """Return a folder's archives if it has no audio of its own, or if a pattern chose them."""
-        if found:
-            are_archives = (finding.has_archive_ending(file) for file, _ in found)
-            return found if patterns and all(are_archives) else []
-        if patterns and any(walk.walk(folder, walk.is_audio, self._out)):
-            return []
-        return list(walk.walk(folder, lambda name, _: finding.has_archive_ending(name), self._out))
 
     def from_file(self, clip: Clip, folder: str | None, typed: str) -> Utterance:
         """Return the utterance of a file that was found in this folder, or was named by itself."""
@@ -199,13 +194,16 @@ class Planner:
         command = clip.source
         assert isinstance(command, Command)
         try:
-            return Clip(*without_running(command.script, command.folder), clip.transforms)
+            pipe, member = without_running(command.script, command.folder)
+            if finding.archive_in(pipe.path) and finding.through_archive(pipe.path):
+                raise DataError("a pipe cannot read inside an archive; list the member itself")
+            return Clip(pipe, member, clip.transforms)
         except DataError as error:
             raise UsageError(f"{origin}: {error}") from None
         except Unsupported as word:
             raise UsageError(
                 f"{origin}: a command runs only with --allow-commands; melfeat does the usual "
-                "pipes of sph2pipe, flac and sox itself, but not "
+                "pipes of sph2pipe, flac, sox and ffmpeg itself, but not "
                 f"{quoted(str(word))}"
             ) from None
 

@@ -50,10 +50,13 @@ def matching(patterns: Sequence[str]) -> Filter:
     )
 
 
-def walk(root: str, wanted: Filter, avoid: str = "") -> Iterator[tuple[str, str]]:
+def walk(
+    root: str, wanted: Filter, avoid: str = "", pass_over: Callable[[str, str], None] | None = None
+) -> Iterator[tuple[str, str]]:
     """(path, path below root) of each wanted file, outside hidden folders and output folders.
 
-    Each folder is read once, under its real name if it has one below the root.
+    Each folder is read once, under its real name if it has one below the root. `pass_over` is
+    called with the same pair for each of the other files.
     """
     above = os.path.realpath(root) + "/"
     seen = {os.path.realpath(avoid)} - {above[:-1]} if avoid else set()
@@ -81,5 +84,13 @@ def walk(root: str, wanted: Filter, avoid: str = "") -> Iterator[tuple[str, str]
             if not is_file and os.path.isdir(entry):
                 add = folders.append if entry.is_symlink() else folders.appendleft
                 add((entry.path, f"{below}{name}/"))
-            elif (is_file or entry.is_symlink()) and wanted(name, entry.path):
-                yield entry.path, below + name  # a dangling link too, so that it fails by name
+            elif is_file or (entry.is_symlink() and not _is_special(entry)):
+                if wanted(name, entry.path):
+                    yield entry.path, below + name  # a dangling link too, so that it fails by name
+                elif pass_over:
+                    pass_over(entry.path, below + name)
+
+
+def _is_special(link: os.DirEntry[str]) -> bool:
+    """Whether a link leads to a named pipe or a device, which might never end or never answer."""
+    return os.path.exists(link) and not os.path.isfile(link)

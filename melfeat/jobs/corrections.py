@@ -4,6 +4,7 @@ To correct a result: raise `REVISION` in `store/entry.py`, add a line to `_CORRE
 out the results concerned, and say which they are in docs/install.md.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -12,10 +13,13 @@ from melfeat.audio import sniff
 from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
-from melfeat.errors import DataError
+from melfeat.errors import DataError, MelfeatError
 from melfeat.formats.binary import Binary
 from melfeat.formats.scp import ABOUT
+from melfeat.sources.command import Command
+from melfeat.sources.pipe import Pipe
 from melfeat.store.entry import REVISION, Entry
+from melfeat.transforms import Relabel, Reorder
 
 _RELEASE_1_2, _RELEASE_1_3 = 2, 5  # their revisions
 
@@ -118,6 +122,42 @@ def _may_have_other_columns(config: Config, utterance: Utterance, entry: Entry) 
     return bool(re.match(rb"\0B| ?\[\s", sniff.read_head(utterance.clip.own_file)[0]))
 
 
+def _may_be_part_of_a_recording(config: Config, utterance: Utterance, entry: Entry) -> bool:
+    """Whether a command read a damaged file, of which a part could pass for the whole."""
+    clip, source = utterance.clip, utterance.clip.source
+    if clip.segment or not (isinstance(source, Command) or config.source_command):
+        return False
+    from melfeat.audio.damage import damage_in
+    from melfeat.sources.named_files import named_by
+
+    script, paths = config.source_command or "", [source.file]
+    if isinstance(source, Command):
+        script, paths = source.script, named_by(source.script, source.folder).files
+    speeds = map(float, re.findall(r" speed ([0-9]*\.?[0-9]+)", script))
+    seconds = entry.summary.seconds * (clip.speed or 1) * math.prod(speeds)
+    return any(damage_in(path, unless_it_lasts=seconds) for path in paths)
+
+
+def _was_not_read_as_by_sox(config: Config, utterance: Utterance, entry: Entry) -> bool:
+    """Whether melfeat obeyed a rate that SoX ignores, or counted Ogg's channels in WAV's order."""
+    if not isinstance(pipe := utterance.clip.source, Pipe):
+        return False
+    if not (re.search(" (-r|--r)", pipe.script) or _head(utterance.clip).startswith(b"OggS")):
+        return False
+    from melfeat.audio import opening
+    from melfeat.sources import usual_pipes
+
+    with suppress(MelfeatError, OSError), _opened(utterance.clip) as file:
+        parsed, audio = (
+            usual_pipes.parse(pipe.script),
+            opening.open_audio(file, pipe.decoding(config)),
+        )
+        now = parsed.transforms_for(file)
+        ignored = parsed.stated_rates - {t.rate for t in now if isinstance(t, Relabel)}
+        return any(isinstance(t, Reorder) for t in now) or bool(audio and ignored - {audio.rate})
+    return True  # making it again will say what is wrong
+
+
 # Each with the first revision that is right.
 _CORRECTIONS: list[tuple[int, Callable[[Config, Utterance, Entry], bool]]] = [
     (2, _has_a_rounded_period),
@@ -127,4 +167,6 @@ _CORRECTIONS: list[tuple[int, Callable[[Config, Utterance, Entry], bool]]] = [
     (5, _is_padded_gsm),
     (6, _has_a_misread_range),
     (6, _may_have_other_columns),
+    (6, _may_be_part_of_a_recording),
+    (6, _was_not_read_as_by_sox),
 ]

@@ -13,6 +13,7 @@ from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.guard import Guard
 from melfeat.jobs.staleness import has_gone_stale
+from melfeat.sources.table import Table
 from melfeat.sources.unknown import Unknown
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, recency, state_of
@@ -79,6 +80,8 @@ class Earlier:
                 continue
             latest = entry or max(known, key=recency)
             changed = has_gone_stale(config, latest, fingerprint)
+            if changed and _has_left_its_archive(latest, fingerprint):
+                changed = None
             is_in_reach = changed is not None
             if entry and not changed:
                 self.kept.append(entry)
@@ -88,6 +91,17 @@ class Earlier:
                 self.stale.append(latest.utterance)
             else:
                 self.lost.append(Failure(latest.utterance, LOST))
+
+
+def _has_left_its_archive(entry: Entry, fingerprint: Fingerprinter) -> bool:
+    """Whether another download has taken the name of the archive that had the entry's audio.
+
+    A row of a table is known only by its number, so in a changed table it cannot be trusted.
+    """
+    source, member = entry.utterance.clip.recording
+    if isinstance(source, Table):
+        return fingerprint(entry.utterance)[:2] != entry.fingerprint[:2]
+    return not source.holds(member)
 
 
 def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) -> bool:

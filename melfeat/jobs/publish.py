@@ -99,10 +99,11 @@ def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]
     tried = utterances_of(listed, failed)
     # A recording that failed as a whole may since have been made as one utterance for each channel.
     targets, clips = {u.target for u in tried}, {u.clip.with_channel(None).key for u in tried}
+    archives = {u.clip.source.file for u in tried if u.clip.source.is_archive}
     unrepaired = [
         Failure(u, reason)
         for u, reason in failures
-        if u.target not in targets and u.clip.key not in clips
+        if u.target not in targets and u.clip.key not in clips and u.clip.name not in archives
     ]
     if unrepaired:
         found = f"{counted(len(unrepaired), 'failure')} of earlier runs"

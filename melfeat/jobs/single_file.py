@@ -1,5 +1,6 @@
 """`melfeat.extract_file`"""
 
+import io
 import os
 from contextlib import closing
 from typing import IO
@@ -55,7 +56,8 @@ def _clip_of(given: object) -> tuple[str, Clip]:
         path = os.fsdecode(given)
         return path, Clip(*finding.as_member(File(absolute(path)), None))
     name = getattr(given, "name", None)
-    data = given.read() if hasattr(given, "read") else given
+    data = "" if isinstance(given, io.TextIOBase) else given
+    data = data.read() if hasattr(data, "read") else data
     if not isinstance(data, bytes | bytearray | memoryview):
         found = "a file that is open as text" if isinstance(data, str) else type(given).__name__
         hint = '; of a data set\'s row, give row["audio"]["bytes"]' * isinstance(given, dict)

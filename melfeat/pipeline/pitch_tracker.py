@@ -18,7 +18,7 @@ from melfeat.dsp import Array
 from melfeat.dsp.tables import whole_frames
 from melfeat.errors import DataError
 from melfeat.pipeline.features import BLOCK_VALUES, RowBuffer
-from melfeat.pipeline.resampling import SincStream, windowed_sinc
+from melfeat.pipeline.resampling import LowPass, SincStream, windowed_sinc
 
 RATE = 4000
 LOW_PASS_HZ, LOW_PASS_ZEROS = 1000, 1
@@ -104,7 +104,7 @@ class Tracker:
 
     def __init__(self, rate: float, geometry: Geometry, running_ballast: bool, spill: bool) -> None:
         self._rate, self._geometry, self._is_running = round(rate), geometry, running_ballast
-        self._stream = SincStream(self._rate, RATE, LOW_PASS_HZ, LOW_PASS_ZEROS)
+        self._stream = SincStream(self._rate, RATE, LowPass(LOW_PASS_HZ, LOW_PASS_ZEROS))
         self._signal = RowBuffer((), spill)
 
     def take(self, block: Array) -> None:

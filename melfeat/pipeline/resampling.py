@@ -1,4 +1,4 @@
-"""Changing the sample rate of a signal that comes in blocks: with soxr, or with Kaldi's sinc."""
+"""Changing the sample rate of a signal that comes in blocks, as soxr, Kaldi or FFmpeg does."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -17,6 +17,9 @@ RESAMPLED_BLOCK = 1 << 20
 # Kaldi's and lhotse's filter: its cut-off as a share of the lower Nyquist frequency, and the zero
 # crossings on each side.
 SINC_CUT_OFF, SINC_ZEROS = 0.99, 6
+# FFmpeg's default filter: its cut-off in the same terms, its taps at a ratio of 1, and the shape of
+# its Kaiser window.
+FFMPEG_CUT_OFF, FFMPEG_TAPS, FFMPEG_BETA = 0.97, 32, 9
 FEWEST_OUTPUTS = 16  # that `Polyphase` needs
 USUAL_FRAME = 256  # samples in or out: enough to hide the overlap, and few enough for the cache
 
@@ -52,7 +55,7 @@ def resample(
 ) -> Iterator[Array]:
     """To float32 of full scale 1. The result does not depend on the blocks' sizes.
 
-    They are (time,), or for soxr also (time, channels).
+    They are (time,), or except for sinc also (time, channels).
     """
     blocks = iter(blocks)
     if (first := next(blocks, None)) is None:
@@ -69,11 +72,13 @@ def resample(
 
 def resampler_for(
     rate: float, new_rate: float, resampler: str, sample_shape: tuple[int, ...] = ()
-) -> "SincStream | _SoxrStream":
+) -> "SincStream | _SoxrStream | _FfmpegStream":
     """Return a resampler that can `take` one block after another, and then `finish`."""
     if resampler == "sinc":
         old, new = round(rate), round(new_rate)
-        return SincStream(old, new, SINC_CUT_OFF * min(old, new) / 2, SINC_ZEROS)
+        return SincStream(old, new, LowPass(SINC_CUT_OFF * min(old, new) / 2, SINC_ZEROS))
+    if resampler == "ffmpeg":
+        return _FfmpegStream(round(rate), round(new_rate), sample_shape)
     return _SoxrStream(rate, new_rate, sample_shape)
 
 
@@ -99,24 +104,40 @@ class _SoxrStream:
         return np.asarray(self._stream.resample_chunk(self._nothing, last=True))
 
 
-def windowed_sinc(seconds: Array, cut_off: float, zeros: int) -> Array:
+def windowed_sinc(seconds: Array, cut_off: float, zeros: float) -> Array:
     """A low-pass filter's response in time, under a Hann window that spans `zeros` on each side."""
     crossings = 2 * cut_off * seconds
     window = np.where(abs(crossings) < zeros, 0.5 + 0.5 * np.cos(np.pi * crossings / zeros), 0)
     return np.asarray(2 * cut_off * np.sinc(crossings) * window)
 
 
+class LowPass(NamedTuple):
+    """A windowed sinc. Its window is Hann's, or else Kaiser's with this parameter."""
+
+    cut_off: float  # in Hz
+    zeros: float  # zero crossings on each side
+    kaiser_beta: float = 0
+
+    def response(self, seconds: Array) -> Array:
+        if not self.kaiser_beta:
+            return windowed_sinc(seconds, self.cut_off, self.zeros)
+        crossings = 2 * self.cut_off * seconds
+        height = np.sqrt(np.maximum(1 - np.square(crossings / self.zeros), 0))
+        window = np.i0(self.kaiser_beta * height) / np.i0(self.kaiser_beta)
+        return np.asarray(2 * self.cut_off * np.sinc(crossings) * window)
+
+
 @lru_cache(8)
-def _polyphase(rate: int, new_rate: int, cut_off: float, zeros: int) -> tuple[Polyphase, int]:
-    """The filter, and by how many samples its frames start before their first output."""
+def _polyphase(rate: int, new_rate: int, low_pass: LowPass) -> tuple[Polyphase, int]:
+    """Return the filter, and by how many samples its frames start before their first output."""
     common = math.gcd(rate, new_rate)
     inputs, outputs = rate // common, new_rate // common  # after these, the weights repeat
     repeats = math.ceil(max(FEWEST_OUTPUTS / outputs, USUAL_FRAME / max(inputs, outputs)))
-    reach = zeros / (2 * cut_off) * rate  # in samples, to either side
+    reach = low_pass.zeros / (2 * low_pass.cut_off) * rate  # in samples, to either side
     centres = np.arange(repeats * outputs) * inputs / outputs
     starts = np.floor(centres - reach).astype(int) + 1
     samples = starts[:, None] + np.arange(math.ceil(2 * reach))
-    weights = windowed_sinc((samples - centres[:, None]) / rate, cut_off, zeros) / rate
+    weights = low_pass.response((samples - centres[:, None]) / rate) / rate
     return Polyphase(weights, starts - starts[0], repeats * inputs), -int(starts[0])
 
 
@@ -124,8 +145,8 @@ class SincStream:
     """Output n is the filtered signal at the time n / new_rate, for each such time before the
     signal's end. The signal is taken to be 0 beyond its ends."""
 
-    def __init__(self, rate: int, new_rate: int, cut_off: float, zeros: int) -> None:
-        self._filter, lead = _polyphase(rate, new_rate, cut_off, zeros)
+    def __init__(self, rate: int, new_rate: int, low_pass: LowPass) -> None:
+        self._filter, lead = _polyphase(rate, new_rate, low_pass)
         self._rate, self._new_rate = rate, new_rate
         self._rest: Array = np.zeros(lead, np.int16)  # from the start of the next frame
         self.taken = self._given = 0
@@ -137,11 +158,47 @@ class SincStream:
 
     def finish(self) -> Array:
         missing = -(-self.taken * self._new_rate // self._rate) - self._given
-        zeros = np.zeros(self._filter.length, self._rest.dtype)
-        return self._whole_frames(np.concatenate([self._rest, zeros]))[:missing]
+        return self._whole_frames(self._extended(self._rest))[:missing]
+
+    def _extended(self, rest: Array) -> Array:
+        """Return the last samples, followed by what the signal is taken to be beyond its end."""
+        return np.concatenate([rest, np.zeros(self._filter.length, rest.dtype)])
 
     def _whole_frames(self, samples: Array) -> Array:
         frames = self._filter.count(len(samples))
         self._rest = samples[frames * self._filter.shift :]
         self._given += frames * self._filter.outputs
         return dsp.resample(samples, self._filter) if frames else np.empty(0, np.float32)
+
+
+class _MirroringStream(SincStream):
+    """A `SincStream` that takes the signal to be mirrored beyond its ends."""
+
+    def take(self, block: Array) -> Array:
+        if not self.taken and (lead := len(self._rest)) and len(block):
+            self._rest = np.pad(block[: lead + 1], (lead, 0), "reflect")[:lead]
+        return super().take(block)
+
+    def _extended(self, rest: Array) -> Array:
+        return np.pad(rest, (0, self._filter.length), "symmetric")
+
+
+class _FfmpegStream:
+    """What FFmpeg's resampler does by default, to each channel on its own."""
+
+    def __init__(self, rate: int, new_rate: int, sample_shape: tuple[int, ...]) -> None:
+        share = min(FFMPEG_CUT_OFF * new_rate / rate, 1)  # of the old Nyquist frequency
+        reach = math.ceil(FFMPEG_TAPS / share / 2)
+        low_pass = LowPass(share * rate / 2, share * reach, FFMPEG_BETA)
+        self._shape, channels = sample_shape, math.prod(sample_shape)
+        self._streams = [_MirroringStream(rate, new_rate, low_pass) for _ in range(channels)]
+
+    def take(self, block: Array) -> Array:
+        channels = block.reshape(len(block), -1).T
+        return self._joined(map(_MirroringStream.take, self._streams, channels))
+
+    def finish(self) -> Array:
+        return self._joined(stream.finish() for stream in self._streams)
+
+    def _joined(self, channels: Iterable[Array]) -> Array:
+        return np.stack(list(channels), axis=1).reshape(-1, *self._shape)

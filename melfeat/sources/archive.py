@@ -3,6 +3,7 @@
 An archive stands for the files that unpacking it would give, but nothing is ever unpacked to disk.
 """
 
+import errno
 import io
 import os
 import posixpath
@@ -82,7 +83,7 @@ class Archive(Source):
 
     def locate(self, member: Member | None) -> Member:
         if not member or not (stored := self.index().get(member.path)):
-            raise DataError("the archive has no such file; check the path")
+            raise FileNotFoundError(errno.ENOENT, "the archive has no such file; check the path")
         if stored.fault:
             raise DataError(stored.fault)
         return member._replace(place=(stored.offset, stored.size))

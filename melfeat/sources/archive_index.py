@@ -46,8 +46,9 @@ def look_in(output_folders: Iterable[str]) -> None:
 
 
 def forget() -> None:
-    """Free the memory of all the indexes, once no more members have to be located."""
-    _known.clear()
+    """Free the memory of the indexes that have been saved, once all tasks have their places."""
+    for path in [path for path, known in _known.items() if not known.fault]:
+        del _known[path]
 
 
 def index_of(path: str, make: Callable[[], Index]) -> Index:

@@ -16,11 +16,19 @@ _ENDINGS = {kind: tuple(f".{e}" for e in kind.endings.split("|")) for kind in _H
 _ANY_ENDING = tuple(ending for endings in _ENDINGS.values() for ending in endings)
 _OF_AN_ARCHIVE = [re.escape(ending) for kind in _ARCHIVES for ending in _ENDINGS[kind]]
 _ENDS_AN_ARCHIVE = re.compile(rf"(?i)(?:{'|'.join(_OF_AN_ARCHIVE)})(?=/|$)")
+# What browsers append to an unfinished download, and what `split` appends to each part.
+_OF_A_PART = re.compile(r"(?i)\.(part-?\w*|crdownload|download|incomplete|a[a-z]|[0-9]{2,3})$")
 
 
 def has_archive_ending(name: str) -> bool:
     """Whether it has the ending of an archive or of a table."""
     return name.lower().endswith(_ANY_ENDING)
+
+
+def whole_of(path: str) -> str:
+    """Return the archive's path if this names a part of one, as a.tar.gz.part does."""
+    whole = _OF_A_PART.sub("", path)
+    return whole if whole != path and has_archive_ending(whole) else ""
 
 
 def archive_at(path: str) -> Archive | Table | None:

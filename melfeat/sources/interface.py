@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 from melfeat.config import Config
+from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 from melfeat.transforms import Transforms
 
@@ -94,6 +95,14 @@ class Source(ABC):
         """Return a member with its place. Raises DataError or OSError if it cannot be read."""
         return member
 
+    def holds(self, member: Member | None) -> bool:
+        """Whether this member can be found in it. The source itself is taken to be there."""
+        try:
+            self.locate(member)
+        except (DataError, OSError):
+            return False
+        return True
+
     def path_of(self, member: Member | None) -> str:
         """Return the path from which a recording may take its id and speaker, if it has one."""
         return ""
@@ -110,6 +119,6 @@ class Source(ABC):
         """Return the config by which its bytes are decoded."""
         return config
 
-    def transforms(self) -> Transforms | None:
+    def transforms(self, file: Binary) -> Transforms | None:
         """Return what the source itself does to its file's samples; None if it gives its bytes."""
         return None

@@ -11,7 +11,7 @@ from typing import Self
 from melfeat import frozen_spellings
 from melfeat.config import Config
 from melfeat.errors import DataError
-from melfeat.formats import scp
+from melfeat.formats.binary import Binary
 from melfeat.paths import absolute
 from melfeat.sources.file import File, member_at
 from melfeat.sources.interface import Member, Observer, OpenSource, Source, State
@@ -56,12 +56,12 @@ class Pipe(Source):
 
         if config.bitstream:
             raise DataError("bitstream is true, so it takes an AMR file, and not a pipe's samples")
-        return _config(usual_pipes.parse(self.script).headerless, config.ignore_length)
+        return _config(usual_pipes.parse(self.script).programs[0].headerless, config.ignore_length)
 
-    def transforms(self) -> Transforms:
+    def transforms(self, file: Binary) -> Transforms:
         from melfeat.sources import usual_pipes
 
-        return usual_pipes.parse(self.script).transforms
+        return usual_pipes.parse(self.script).transforms_for(file)
 
 
 @lru_cache(8)
@@ -84,6 +84,6 @@ def without_running(script: str, folder: str) -> tuple[Pipe, Member | None]:
     path = absolute(os.path.join(folder, parsed.path))
     if re.search(r"[*?\[]", parsed.path) and not os.path.exists(path):  # SoX would look for matches
         raise usual_pipes.Unsupported(parsed.path)
-    place = scp.with_offset(parsed.file) if parsed.is_in_archive else None
-    in_full = parsed.with_file(f"{path}:{place[1]}" if place else path)
-    return Pipe(in_full, path), member_at(place[1]) if place else None
+    if parsed.offset is None:
+        return Pipe(parsed.with_file(path), path), None
+    return Pipe(parsed.with_file(f"{path}:{parsed.offset}"), path), member_at(parsed.offset)

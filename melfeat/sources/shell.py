@@ -2,13 +2,22 @@
 
 import os
 import re
+import select
+import signal
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from functools import partial
+from typing import IO
 
+from melfeat.audio.damage import damage_in
 from melfeat.errors import DataError
-from melfeat.formats.binary import Binary
+from melfeat.formats.binary import BLOCK_BYTES, MOST_SPOOLED, Binary, too_much_from_a_pipe
+from melfeat.sources import pipelines
 from melfeat.sources.interface import Member
+from melfeat.sources.named_files import named_by
+
+_MESSAGE_BYTES = 4096  # that are read from the end of a command's standard error
 
 
 class Output:
@@ -46,7 +55,11 @@ def with_file(template: str) -> str:
 
 
 def _run(script: str, folder: str, *arguments: str) -> Binary:
-    """Run a script, and return what it writes, in a nameless file."""
+    """Run a script, and return what it writes, in a nameless file.
+
+    It writes into a pipe, as under Kaldi and HTK. In a file, SoX would go back and correct the
+    length in its header, which would hide that its input ended early.
+    """
     if not os.path.isdir(folder):
         raise DataError(f"the command is to run in {folder}, which is gone; give its list again")
     # The guard's input closes when we finish or die; it then kills whatever the script started.
@@ -54,18 +67,56 @@ def _run(script: str, folder: str, *arguments: str) -> Binary:
     with (
         tempfile.TemporaryFile() as out,
         tempfile.TemporaryFile() as errors,
+        tempfile.TemporaryFile() as failures,
         subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0) as leader,
-    ):
-        status = subprocess.call(
-            ["/bin/sh", "-c", script, "sh", *arguments],
-            stdin=subprocess.DEVNULL,
-            stdout=out,
+        subprocess.Popen(
+            ["/bin/sh", "-c", pipelines.reporting_failures(script), "sh", *arguments],
+            stdin=failures,
+            stdout=subprocess.PIPE,
             stderr=errors,
             cwd=folder,
             process_group=leader.pid,
-        )
-        if status:
-            errors.seek(max(0, errors.tell() - 300))
-            last = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise DataError(f"the command ended with status {status}: {last}".removesuffix(": "))
+        ) as shell,
+    ):
+        _save_output(shell, out)
+        failures.seek(0)
+        status, _, name = os.fsdecode(failures.readline(200)).strip().partition(" ")
+        errors.seek(max(0, errors.tell() - _MESSAGE_BYTES))
+        said = errors.read().decode(errors="replace").strip()
+        if status or shell.wait():
+            last = said.rpartition("\n")[2][-300:]
+            who = f"{name} in its pipe" if status else "the command"
+            reason = f"{who} ended with status {status or shell.returncode}: {last}"
+            raise DataError(reason.removesuffix(": "))
+        if "Premature EOF" in said or "sox FAIL" in said:
+            _check_inputs(arguments or named_by(script, folder).files, folder, "sox FAIL" in said)
         return Binary.adopt(out)
+
+
+def _save_output(shell: subprocess.Popen[bytes], out: IO[bytes]) -> None:
+    """Copy a script's output until the script ends, though it may leave a process running."""
+    assert shell.stdout
+    pipe = select.poll()
+    pipe.register(shell.stdout, select.POLLIN)
+    while True:
+        has_ended = shell.poll() is not None
+        if pipe.poll(0 if has_ended else 100):
+            if not out.write(os.read(shell.stdout.fileno(), BLOCK_BYTES)):
+                break
+            if out.tell() > MOST_SPOOLED:
+                os.killpg(os.getpgid(shell.pid), signal.SIGKILL)
+                raise too_much_from_a_pipe()
+        elif has_ended:
+            break
+    shell.wait()
+
+
+def _check_inputs(paths: Iterable[str], folder: str, are_decoded: bool) -> None:
+    """Fail if one of these files is cut off or damaged.
+
+    SoX says so, but ends with status 0. It says the same of a placeholder in a header, or of a tag
+    after a FLAC stream, so the files themselves have to tell.
+    """
+    for path in (os.path.join(folder, path) for path in paths):
+        if reason := damage_in(path, are_decoded):
+            raise DataError(f"the command's input {path}: {reason}")

@@ -82,6 +82,8 @@ def _read_directory(path: str, *state: int) -> tuple["ZipFile", dict[int, "ZipIn
             "the archive is cut off or damaged, or is one part of several; "
             "download or copy it again"
         ) from None
+    if any(info.volume for info in archive.infolist()):
+        raise DataError("it is one part of several; join them with `zip -s 0 FILE --out NEW`")
     members = {info.header_offset: info for info in archive.infolist()}
     if len(members) < len(archive.infolist()) or min(members, default=0) < 0:
         raise DataError("the archive is damaged: its members overlap; download or copy it again")

@@ -26,6 +26,7 @@ from melfeat.store.run import Run, random_name
 LOCK = "lock.tmp"  # in a private folder; it holds the host and process that locked it
 LONGEST_PAUSE = 2.0  # seconds between looks at another run
 QUIET_TRIES = 6
+_PROCESSES = "/proc"
 
 
 @contextmanager
@@ -138,9 +139,13 @@ def _is_at_work(other: StateFile) -> bool:
 
 
 def _is_suspended(process: str) -> bool:
-    """As after Ctrl-Z. Nobody would want to wait for such a run."""
-    try:
-        with open(f"/proc/{int(process)}/stat", "rb") as status:
-            return status.read().rpartition(b")")[2].split()[0] == b"T"
-    except (OSError, ValueError, IndexError):
-        return False
+    """Whether a process is stopped, as after Ctrl-Z. Nobody would want to wait for such a run."""
+    with suppress(OSError, ValueError, IndexError):
+        if os.path.exists(_PROCESSES):
+            with open(f"{_PROCESSES}/{int(process)}/stat", "rb") as status:
+                return status.read().rpartition(b")")[2].split()[0] == b"T"
+        import subprocess  # macOS has no /proc
+
+        asked = ["ps", "-o", "stat=", "-p", str(int(process))]
+        return subprocess.run(asked, capture_output=True).stdout.lstrip().startswith(b"T")
+    return False

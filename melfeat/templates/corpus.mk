@@ -7,6 +7,8 @@
 # and OPTIONS to more options for `melfeat extract`. If CONFIG or OPTIONS changes, the features
 # that these rules made in OUT are replaced. Any other features are left as they are.
 #
+# CORPUS may be an archive. For a folder of archives, set ENDING to theirs, such as parquet.
+#
 # With --each or --sweep in OPTIONS, your own rules can depend on $(OUT)/NAME/feats.scp for each
 # subfolder, and run again only for those whose features have changed.
 CORPUS ?= corpus
@@ -36,8 +38,13 @@ extract = $(MELFEAT) extract $(corpus) $(if $(needs_config),-C $(config)) -o $(o
 cd := CDPATH= cd
 in_corpus = $(cd) $(corpus) && find -L . ! -path '*/.*'
 audio := -name $(call quote,*.$(ENDING)) ! -type d
+ifneq ($(shell test -f $(corpus) && echo archive),)
+$(if $(filter files,$(MAKECMDGOALS)),$(error the target files takes no archive; make the target corpus))
+in_corpus = true
+else
 $(if $(shell $(in_corpus) $(audio) | head -n 1),,\
   $(error no .$(ENDING) file in $(CORPUS); set CORPUS and ENDING))
+endif
 
 # Make cannot name a path with one of these characters in a rule.
 odd := '*[][[:space:]:;=%*?$$\\|()\#~]*'

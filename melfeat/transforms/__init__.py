@@ -1,8 +1,8 @@
 """What can be done to a recording's samples before they are analysed.
 
-Kaldi's segments, SoX, sph2pipe, lhotse and `--speeds` all come down to these few transforms. Where
-the tools differ, as in their rounding, a parameter says whose rules apply. This module only
-describes the transforms, so that planning needs no NumPy; `applying.py` does them.
+Kaldi's segments, SoX, FFmpeg, sph2pipe, lhotse and `--speeds` all come down to these transforms.
+Where the tools differ, as in their rounding, a parameter says whose rules apply. This module
+only describes the transforms, so that planning needs no NumPy; `applying.py` does them.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ SLOWEST, FASTEST = 0.01, 100  # the product of their speeds, after any one of th
 
 # `Trim` keeps only a range of the samples. It is the range of a list, as that stands; its mark says
 # how the ends are rounded.
-__all__ = ["Channel", "Expect", "Fit", "Gain", "Relabel", "Resample", "Round", "Trim"]
+__all__ = ["Channel", "Expect", "Fit", "Gain", "Relabel", "Reorder", "Resample", "Round", "Trim"]
 __all__ += ["Transform", "Transforms", "check_count", "check_speeds"]
 
 
@@ -25,8 +25,14 @@ class Channel(NamedTuple):
 
     which: int | str  # a number from 1, or a word that the key `channel` takes
     # HTK truncates the mean of 16-bit samples, and SoX sums in float32. For sph2pipe, a mono file
-    # has any channel that is asked for.
-    tool: Literal["htk", "sox", "sph2pipe"] | None = None
+    # has any channel that is asked for. FFmpeg averages no more than two.
+    tool: Literal["htk", "sox", "sph2pipe", "ffmpeg"] | None = None
+
+
+class Reorder(NamedTuple):
+    """Put the channels into another order."""
+
+    sources: tuple[int, ...]  # for each new channel, the old one, counted from 0
 
 
 class Gain(NamedTuple):
@@ -42,7 +48,7 @@ class Resample(NamedTuple):
     rate: float | None = None  # None keeps the rate
     speed: float = 1
     # None leaves it to the analysis, which changes the speed and its own rate in one step.
-    resampler: Literal["soxr", "sinc"] | None = "soxr"
+    resampler: Literal["soxr", "sinc", "ffmpeg"] | None = "soxr"
     decimation: int = 1  # SoX's `downsample` first keeps only every so many samples
     # lhotse designs the filter for the cut's final rate, whatever the audio's is at that point.
     filter_rate: int | None = None
@@ -55,7 +61,7 @@ class Fit(NamedTuple):
 
 
 class Round(NamedTuple):
-    """End one run of SoX: clip at full scale, and round to 16 bits if its input had as many."""
+    """End a run of SoX or FFmpeg: clip, and round to 16 bits if its input had as many."""
 
     always: bool = False  # also if the input had more
 
@@ -73,7 +79,7 @@ class Expect(NamedTuple):
     channels: int | None = None
 
 
-Transform = Trim | Channel | Gain | Resample | Fit | Round | Relabel | Expect
+Transform = Trim | Channel | Reorder | Gain | Resample | Fit | Round | Relabel | Expect
 Transforms = tuple[Transform, ...]
 
 

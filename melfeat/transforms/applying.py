@@ -18,6 +18,7 @@ from melfeat.transforms import (
     Fit,
     Gain,
     Relabel,
+    Reorder,
     Resample,
     Round,
     Transforms,
@@ -41,6 +42,8 @@ def apply(transforms: Transforms, audio: Audio) -> Audio:
                 audio = trimmed(audio, transform)
             case Channel():
                 audio = in_one_channel(audio, transform)
+            case Reorder():
+                audio = _View(audio, partial(np.take, indices=transform.sources, axis=1))
             case Gain():
                 audio = _View(audio, partial(_amplified, transform))
             case Resample():
@@ -128,6 +131,11 @@ def in_one_channel(audio: Audio, channel: Channel) -> Audio:
         return _Streamed(audio, mono, channels=1)
     # A program in a pipe does not look at the samples, so nothing is checked or warned of here.
     if which == "mean":
+        if tool == "ffmpeg" and audio.channels > 2:
+            raise DataError(
+                f"ffmpeg would mix its {audio.channels} channels with weights of its own; "
+                "give --allow-commands, or pick one channel"
+            )
         return _View(audio, _mean_in_float32, channels=1)
     if int(which) > audio.channels:
         raise DataError(f"{tool} is to take channel {which}, but it has only {audio.channels}")

@@ -50,6 +50,9 @@ def sources():
     write_wav("call.sph", STEREO, 8000, format="NIST", subtype="ULAW")
     write_wav("alaw.sph", speech(), 8000, format="NIST", subtype="ALAW")
     write_wav("mono.sph", speech(), format="NIST", endian="BIG")
+    write_wav("cd.wav", STEREO, 44100)
+    write_wav("cd.mp3", STEREO, 44100)
+    write_wav("six.ogg", np.c_[STEREO, STEREO // 2, STEREO // 5])
     write("big.raw", speech().astype(">i2").tobytes())
 
 
@@ -92,6 +95,21 @@ def with_their_programs(*commands):
         "sox deep.flac --type=wav -",
         "sox mono.wav -r 8000 -c 1 -b 16 -t wav - downsample",
         "sox -B -r 16k -e signed -b 16 -c 1 -t raw big.raw -t wav -",
+        "cat mono.wav",
+        "sox -r 8000 -c 3 mono.flac -t wav -",
+        "cat mono.flac | sox -t flac -r 8000 - -t wav -",
+        "flac -cds mono.flac 2>/dev/null | sox -r 8000 -t wav - -t wav -",
+        "sox mono.wav -t flac - | sox -r 8000 -t flac - -t wav -",
+        "sox mono.wav -t wav - trim 0.10003",
+        "sox mono.wav -t wav - trim 0.10003 0.20003",
+        "sox -t flac mono.flac -t wav - trim 0.33334 =00:00:00.7",
+        "sox stereo.wav -t wav - trim 801s 0:20 remix 2 trim 0 4000s vol -1",
+        "ffmpeg -v 8 -i mono.flac -f wav -acodec pcm_s16le -",
+        "ffmpeg -nostdin -y -loglevel error -i call.sph -vn -c:a pcm_s16le -f wav pipe:1",
+        "ffmpeg -i stereo.wav -map_channel 0.0.1 -ar 16k -ab 16 -f wav - 2> /dev/null",
+        "ffmpeg -i stereo.wav -af 'pan=mono|c0=c1' -ac 1 -f wav -",
+        "ffmpeg -i stereo.wav -filter:a channelmap=1:mono -f wav -",
+        "ffmpeg -i stereo.wav -ac 1 -f wav -",
         "sph2pipe -f wav mono.sph",
         "sph2pipe -f wav call.sph",
         "sph2pipe -f wav -p alaw.sph",
@@ -124,6 +142,13 @@ def test_lossless_steps_give_the_programs_own_samples(command):
         "sox -r 22050 -e signed -b 16 mono.wav -r 16000 -t wav -",
         "sox stereo.wav -t wav - speed 1.05 remix 2 rate -h 22.05k",
         "cat stereo.wav | sox -t wav - -c 1 -b 16 -t wav - rate 8000",
+        "sox mono.wav -t wav - vol 0.5 vol 3dB vol 2 power vol -4 dB",
+        "sox loud.wav -t wav - vol 1.5 rate 8000 vol 0.7 trim 0.1 0.5",
+        "sox stereo.wav -c 1 -t wav - vol 2 speed 1.1 trim 0.1 =0.7",
+        "sox -r 16000 deep.flac -r 16000 -b 16 -t wav -",
+        "sox six.ogg -t wav -",
+        "sox -c 1 -r 8000 six.ogg -t wav - remix 2",
+        "sox six.ogg -t wav - | sox - -t wav - remix 4",
         "flac -s -c -d deep.flac | sox - -b 16 -t wav -r 16000 -",
         f"sox mono.flac -t wav - | {SPEED} | {VOLUME}",
         f"sph2pipe -f wav -p -c 2 call.sph | {SPEED} | {VOLUME}",
@@ -135,6 +160,62 @@ def test_other_steps_are_as_near_to_sox_as_the_manual_says(command, monkeypatch)
     assert our_rate == rate
     assert_allclose(ours * 32768, theirs * 32768, rtol=0, atol=5)
     assert 32768 * np.std(ours - by_the_programs(command, "-R")[0]) < 1.2
+
+
+@pytest.mark.parametrize(
+    "command",
+    with_their_programs(
+        "ffmpeg -i mono.wav -ar 8000 -f wav -",
+        "ffmpeg -i mono.wav -ar 22050 -f wav -",
+        "ffmpeg -i call.sph -af aresample=16000 -f wav -",
+        "ffmpeg -i deep.flac -ar 16000 -f wav -",
+        "ffmpeg -i cd.wav -ar 16000 -f wav -",
+        "ffmpeg -i cd.mp3 -f wav -ar 16000 -ab 16 -ac 1 -",
+        "ffmpeg -i six.ogg -map_channel 0.0.2 -f wav -",
+        "flac -cds mono.flac | ffmpeg -f wav -i pipe:0 -ar 11025 -f wav -",
+        f"ffmpeg -i cd.wav -ac 1 -f wav - | {SPEED}",
+    ),
+)
+def test_ffmpegs_steps_are_as_near_as_the_manual_says(command, monkeypatch):
+    monkeypatch.setattr(pcm, "BLOCK_SAMPLES", 4002)
+    (ours, our_rate), (theirs, rate) = by_melfeat(command), by_the_programs(command)
+    assert our_rate == rate and 0 <= len(ours) - len(theirs) <= 1
+    assert_allclose(ours[: len(theirs)] * 32768, theirs * 32768, rtol=0, atol=3)
+
+
+@needs("ffmpeg")
+@pytest.mark.parametrize("ending", ["m4a", "opus", "webm", "mp3"])
+def test_ffmpeg_decodes_lossy_files_to_the_same_rate_and_time(ending):
+    run("ffmpeg", "-i", "deep.flac" if ending == "webm" else "mono.wav", f"a.{ending}")
+    command = f"ffmpeg -v 8 -i a.{ending} -f wav -acodec pcm_s16le -"
+    (ours, our_rate), (theirs, rate) = by_melfeat(command), by_the_programs(command)
+    assert our_rate == rate and 0 <= len(theirs) - len(ours) < 1024
+    assert np.std(ours - theirs[: len(ours)]) < (0.1 if ending == "opus" else 0.002) * np.std(ours)
+
+
+@needs("sox")
+def test_the_effect_dither_is_the_one_that_sox_adds_anyway():
+    command = "sox -R call.sph -b 16 -t wav - remix 1 rate 16000"
+    assert_array_equal(by_melfeat(f"{command} dither")[0], by_melfeat(command)[0])
+    assert_array_equal(by_the_programs(f"{command} dither", "")[0], by_the_programs(command, "")[0])
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "sph2pipe -f wav -p -c 1",
+        "flac -c -d -s",
+        "cat",
+        "wav-copy -",
+        "sox -r 8k -t wav -",
+        "sox - -t wav -",
+        "ffmpeg -i -f wav -",
+        f"flac -cds | {SPEED}",
+    ],
+)
+def test_a_pipe_without_its_file_is_told_so(command):
+    said = extract("-S", write("wav.scp", f"a {WAV}\nb {command} |\n"), status=2)
+    assert "wav.scp:2: the pipe names no input file" in said
 
 
 @pytest.mark.peers
@@ -181,9 +262,10 @@ def test_segments_are_cut_from_the_pipes_output_and_nothing_is_run(traps):
         "b": f"wav-copy wav.ark:4 - | {SPEED}",
         "c": "flac -c -d -s mono.flac",
         "d": "sph2pipe -f wav -c 1 -s 300: call.sph",
+        "e": "wav-copy wav.ark:4 -",
     }
     write("wav.scp", "".join(f"{id} {command}|\n" for id, command in commands.items()))
-    for rate, ids in (8000, "ad"), (16000, "bc"):
+    for rate, ids in (8000, "ad"), (16000, "bce"):
         write("segments", "".join(f"{id}1 {id} 0.1 0.4\n{id}2 {id} 0.5 -1\n" for id in ids))
         extract("-S", "wav.scp", "-j", 2, out=ids)
         for id in ids:
@@ -252,8 +334,20 @@ def test_a_pipes_file_is_never_replaced():
 @pytest.mark.parametrize(
     ("command", "culprit"),
     [
-        ("cat mono.wav", "cat"),
-        ("ffmpeg -i mono.wav -f wav -", "ffmpeg"),
+        ("cat mono.wav loud.wav", "loud.wav"),
+        ("ffmpeg -ss 1 -i mono.wav -f wav -", "-ss"),
+        ("ffmpeg -ar 8000 -i mono.wav -f wav -", "-ar"),
+        ("ffmpeg -i mono.wav -i loud.wav -f wav -", "loud.wav"),
+        ("ffmpeg -i mono.wav -af volume=2 -f wav -", "volume"),
+        ("ffmpeg -i mono.wav -ac 2 -f wav -", "-ac 2"),
+        ("ffmpeg -i mono.wav -acodec pcm_mulaw -f wav -", "pcm_mulaw"),
+        ("ffmpeg -i mono.wav -f s16le -", "s16le"),
+        ("ffmpeg -i mono.wav other.wav", "without the output"),
+        ("ffmpeg -i concat:mono.wav -f wav -", "concat:"),
+        ("sox mono.wav -t wav - dither -s", "-s"),
+        ("sox mono.wav -t wav - vol 2 amplitude 0.05", "0.05"),
+        ("sox mono.wav -t wav - trim 0 -0.1", "-0.1"),
+        ("sox mono.wav -t wav - trim 0 0.1 0.1 0.1", "trim"),
         ("flac -c mono.wav", "flac"),
         ("flac -c -d -s --skip=100 mono.flac", "--skip"),
         ("flac -c -d -s mono.flac deep.flac", "deep.flac"),
@@ -276,7 +370,6 @@ def test_a_pipes_file_is_never_replaced():
         ("sph2pipe -f wav -t 0:1 -s 0:9 call.sph", "-s"),
         ("sph2pipe -f wav mono.sph other.wav", "other.wav"),
         (f"sph2pipe mono.sph | {SPEED}", "-t wav"),
-        ("sox - -t wav -", "-"),
         ("sox mono.wav -", "-t"),
         ("sox mono.wav other.wav", "other.wav"),
         ("sox mono.wav loud.wav -t wav -", "loud.wav"),
@@ -313,7 +406,7 @@ def test_anything_else_is_refused(command, culprit, traps):
 def test_a_file_is_the_word_that_the_shell_would_pass(text):
     try:
         pipe = pipes.parse(f"flac -c -d {text}")
-    except pipes.Unsupported:
+    except (pipes.Unsupported, melfeat.MelfeatError):
         pipe = None
     if pipe:
         shell = subprocess.run(["sh", "-c", f"printf %s {text}"], capture_output=True, text=True)

@@ -166,7 +166,7 @@ def test_which_archives_are_read(tree):
         cli("extract", *inputs, "-o", number)
         assert list(melfeat.open_features(str(number))) == ["a", "b"]
     write("downloads/own.flac", FLAC)
-    cli("extract", "downloads", "-o", "own")
+    assert "a.tar, b.tgz in it must be named" in cli("extract", "downloads", "-o", "own").stderr
     assert list(melfeat.open_features("own")) == ["own"]
 
 
@@ -352,3 +352,56 @@ def test_other_containers_are_not_taken_for_mp3(start, said):
 def test_a_list_inside_an_archive_is_refused_with_the_way_out():
     tar_of("a.tar", [("list", b"a.flac\n")])
     assert "take it out" in cli("extract", "-S", "a.tar/list", "-o", "out", status=2).stderr
+
+
+@pytest.mark.parametrize("folder", ["a.tar.gz/clips", "cut.tar.gz/c"])
+def test_a_path_that_is_not_found_in_an_archive_loses_nothing(folder):
+    data = Path(tar_of("a.tar.gz", [("c/a.flac", FLAC)])).read_bytes()
+    write("cut.tar.gz", data[:9000])
+    command = "extract", "-S", write("list", "a.flac\n"), "-o", "out", "--audio-dir"
+    cli(*command, "a.tar.gz/c")
+    before = visible("out")
+    assert "left as it was" in cli(*command, folder, status=1).stderr
+    assert visible("out") == before
+
+
+def test_batches_may_be_downloaded_under_one_name():
+    for name in "ab":
+        cli("extract", tar_of("part.tgz", [(f"{name}.flac", FLAC)]), "--add", "-o", "out")
+    assert list(melfeat.open_features("out")) == ["a", "b"]
+
+
+def test_an_archives_failure_is_forgotten_once_it_is_repaired():
+    os.truncate(tar_of("a.tgz", [("a.flac", FLAC)]), 9000)
+    said = cli("extract", "a.tgz", "--add", "-o", "out", status=1).stderr
+    assert f"failed: {os.getcwd()}/a.tgz: " in said
+    said = cli("extract", "-S", "out/failed.scp", "-o", "out", status=2).stderr
+    assert "repeat the command" in said
+    cli("extract", tar_of("a.tgz", [("a.flac", FLAC)]), "--add", "-o", "out")
+    assert not os.path.exists("out/failed.txt")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "said"),
+    [
+        ("b.tar.gz.part", b"\x1f\x8b\x08", "unfinished download"),
+        ("b.tar.ab", FLAC[99:], "one part of several"),
+        ("b.parquet", b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
+        ("b.zip", None, "no such file"),
+    ],
+    ids=range(4),
+)
+def test_an_incomplete_download_in_a_folder_is_named(name, content, said):
+    os.mkdir("in")
+    tar_of("in/a.tar", [("a.flac", FLAC)])
+    write(f"in/{name}", content) if content else os.symlink("gone", f"in/{name}")
+    stderr = cli("extract", "in", "-o", "out", status=1).stderr
+    assert f"in/{name}: " in stderr and said in stderr
+
+
+def test_a_member_can_be_drawn_but_not_piped():
+    member = f"{tar_of('a.tar', [('a.flac', FLAC)])}/a.flac"
+    cli("plot", member, "-o", "a.png")
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    piped = write("wav.scp", f"a flac -cds {member} |\n")
+    assert "list the member itself" in cli("extract", "-S", piped, "-o", "out", status=2).stderr

@@ -146,3 +146,17 @@ def test_without_pyarrow_the_message_gives_the_pip_command():
     command = sys.executable, "-c", code, "extract", save("t.arrow", audio=AUDIO), "-o", "out"
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and "pip install" in done.stderr and "[parquet]" in done.stderr
+
+
+def test_another_table_under_the_same_name_never_lends_its_rows_to_earlier_ids():
+    for n, id in enumerate("ab"):
+        ids(save("part.parquet", False, audio=[AUDIO[n]["bytes"]], id=[id]), "--add")
+    for path, found in zip(FILES[:2], melfeat.open_features("out").values(), strict=True):
+        assert (found == melfeat.extract_file(path)).all()
+
+
+def test_ways_out_of_repeated_ids_and_a_pattern():
+    names = [save(f"{name}.parquet", audio=AUDIO[:2], id=[1, 1]) for name in "st"]
+    assert "--column id=#" in cli("extract", *names, "-o", "out", status=2).stderr
+    assert ids(*names, "--column", "id=#") == ["s-0", "s-1", "t-0", "t-1"]
+    assert len(ids(save("u.parquet", audio=AUDIO), "--pattern", "low/*")) == 3

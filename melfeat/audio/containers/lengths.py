@@ -1,6 +1,7 @@
 """Holding the length that a header states against the file."""
 
 from collections.abc import Callable
+from itertools import product
 
 from melfeat.audio.containers import tags
 from melfeat.config import Config
@@ -8,6 +9,9 @@ from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary
 
 SLACK = 8  # stray bytes at the end that are not worth a warning
+_FFMPEGS_PLACEHOLDER = 2**32 - 1
+_USUAL_RATES = 8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 88200, 96000, 192000
+_USUAL_FRAME_BYTES = 1, 2, 3, 4, 6, 8, 12, 16, 18, 24, 32  # one sample of all channels
 
 
 def is_placeholder(size: int) -> bool:
@@ -15,6 +19,18 @@ def is_placeholder(size: int) -> bool:
     return (
         0x7F000000 <= size <= 0x7F00FFFF or 0x7FFF0000 <= size <= 0x80000000 or size >> 16 == 0xFFFF
     )
+
+
+def is_converted_placeholder(size: int, rate: int, frame_bytes: int) -> bool:
+    """Whether SoX would state this size after converting a stream that has FFmpeg's placeholder.
+
+    It takes that for a true length, and scales it to the rate and the sample size of its output.
+    """
+    for old_rate, old_bytes in product(_USUAL_RATES, _USUAL_FRAME_BYTES):
+        scaled = _FFMPEGS_PLACEHOLDER // old_bytes * rate / old_rate * frame_bytes
+        if abs(scaled % 2**32 - size) <= frame_bytes:
+            return size >= 1 << 24
+    return False
 
 
 def cut_off(what: str) -> DataError:

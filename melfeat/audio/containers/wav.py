@@ -52,7 +52,7 @@ _last_header: list[_Header | None] = [None]
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     order = _byte_order(file)
     form, data = _format_and_data(file, order)
-    size = _bytes_of_audio(file, container, data, order, config)
+    size = _bytes_of_audio(file, container, form, data, order, config)
     if not (coding := form.coding):
         from melfeat.audio.decoders import sndfile
 
@@ -121,12 +121,16 @@ def _format(content: memoryview, order: str) -> _Format:
 
 
 def _bytes_of_audio(
-    file: Binary, container: Container, data: Chunk, order: str, config: Config
+    file: Binary, container: Container, form: _Format, data: Chunk, order: str, config: Config
 ) -> int:
     available = file.size - data.start
     if data.size == available:
         return available
     if lengths.is_placeholder(data.size) and not 0 <= available - data.size < 1 << 16:
+        return available
+    if data.size > available and lengths.is_converted_placeholder(
+        data.size, form.rate, form.block_align
+    ):
         return available
     if data.size == 0 and file.peek(data.start, 4) not in (b"LIST", b"id3 "):
         return available  # the other placeholder

@@ -153,7 +153,7 @@ class Manifest:
             warn(f"{self.path}: {' and '.join(kinds[:2])} are both taken for the same folder")
         with_paths = islice((row for row in sample if row.line not in held), SAMPLE)
         first_paths = [path for row in with_paths if (path := path_in(row)).isprintable()]
-        if (given := self._options.audio_dir) or (held and not first_paths):
+        if (given := self._options.audio_dir) or (held and not any(first_paths)):
             folder = absolute(given or ".")
         else:
             folder = audio_folder.find(self.path, first_paths, dialect)

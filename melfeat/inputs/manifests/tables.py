@@ -28,6 +28,8 @@ def read(table: Table, options: ListOptions, must_hold_audio: bool) -> list[Line
 
     A table without a column of audio is a manifest of paths, unless it `must_hold_audio`.
     """
+    if is_numbered := columns.chosen_by(options.columns).get("id") == "#":
+        options = options._replace(columns=(*options.columns, "id="))
     chosen = columns.chosen_by(options.columns)
     with table_files.explaining_errors():
         file = table_files.open_table(table.path, maps=True)
@@ -38,7 +40,7 @@ def read(table: Table, options: ListOptions, must_hold_audio: bool) -> list[Line
         groups = list(file.rows(_with_roles(table.path, file.schema, audio, chosen), audio))
     table = Table(table.path, audio or "")
     stated = [path for group in groups for path in group.paths]
-    names = _names_of_rows(table, stated)
+    names = _names_of_rows(table, [""] * len(stated) if is_numbered else stated)
     rows: list[Record] = []
     clips: dict[int, Clip] = {}
     for cells, _, has_bytes, size in groups:

@@ -129,6 +129,8 @@ def _audio(source: Item, folder: str) -> Source:
     kind, text = source.get("type"), source.get("source")
     if kind == "url":
         raise DataError(f"its source is the URL {quoted(text)}; download it, and name the file")
+    if kind in ("shar", "shar_ptr"):
+        raise DataError("its source is in a Shar archive; name the tar files without -S")
     if kind not in ("file", "command"):
         raise DataError(f"its source is of the type {quoted(kind)}; save the audio to files")
     if not isinstance(text, str) or not text.strip() or "\0" in text:
