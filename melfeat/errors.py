@@ -72,6 +72,13 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def shortened(message: str, longest: int = 1500) -> str:
+    """Return a message without its middle, if a long name or line has made it too long to read."""
+    if len(message) <= longest:
+        return message
+    return f"{message[: longest // 3]} [...] {message[-longest // 3 :]}"
+
+
 def counted(count: int, noun: str = "file") -> str:
     """Return the count with its noun, as in "1 file" and "2 files"."""
     return f"{count} {noun}{'s' * (count != 1)}"

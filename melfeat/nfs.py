@@ -1,6 +1,8 @@
 """Reading files that another machine may be replacing."""
 
 import errno
+import os
+import stat
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -26,11 +28,18 @@ def retry_if_stale(read: Callable[[], Result]) -> Result:
     return read()
 
 
-def read_bytes(path: str) -> bytes | None:
-    """A whole file; None if there is none."""
+def read_bytes(path: str, limit: int | None = None) -> bytes | None:
+    """Return a whole regular file, or None if there is none. Raises OSError past the limit."""
 
     def read() -> bytes:
-        with open(path, "rb") as file:
+        # Without this flag, a named pipe would wait for a writer.
+        with open(
+            path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)
+        ) as file:
+            if not stat.S_ISREG((status := os.fstat(file.fileno())).st_mode):
+                raise OSError(errno.EINVAL, "not a regular file", path)
+            if limit and status.st_size > limit:
+                raise OSError(errno.EFBIG, f"larger than the limit of {limit >> 20} MiB", path)
             return file.read()
 
     try:

@@ -1,8 +1,15 @@
 """Small things about paths."""
 
 import os
+import re
 
 from melfeat.errors import UsageError, quoted
+
+LONGEST_NAME = 2000  # bytes
+MOST_FOLDERS = 100  # in a name
+
+# Control characters other than a tab, and the byte-order mark, which readers of text drop.
+_UNLISTABLE = re.compile("[\0-\x08\x0a-\x1f\ufeff]")
 
 
 def absolute(path: str) -> str:
@@ -34,7 +41,21 @@ def has_line_break(path: str) -> bool:
     return "\n" in path or "\r" in path
 
 
+def fault_in_name(name: str) -> str | None:
+    """Return what keeps a list from holding this name, as the rest of a sentence about it."""
+    if odd := _UNLISTABLE.search(name):
+        what = {"\n": "a line break", "\r": "a line break", "\ufeff": "a byte-order mark"}
+        found = what.get(odd[0], f"the control character {odd[0]!r}")
+        return f"has {found}, which no list can hold"
+    if len(os.fsencode(name)) > LONGEST_NAME:
+        return f"is longer than the limit of {LONGEST_NAME} bytes"
+    if name.count("/") > MOST_FOLDERS:
+        return f"has more than the limit of {MOST_FOLDERS} folders"
+    return None
+
+
 def output_folder(out: str) -> str:
-    if not out or has_line_break(out):
-        raise UsageError(f"-o is {quoted(out)}, which no list can hold; choose a plainer name")
+    """Return an output folder's absolute path, which every line of its list will start with."""
+    if fault := fault_in_name(absolute(out)) if out else "is empty":
+        raise UsageError(f"-o {quoted(out)}: its path {fault}; choose a plainer name")
     return absolute(out)

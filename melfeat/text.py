@@ -6,7 +6,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from itertools import chain
 from typing import IO, NamedTuple, cast
@@ -15,7 +15,10 @@ from melfeat import names
 from melfeat.errors import UsageError, cause, quoted
 from melfeat.nfs import retry_if_stale
 
-LIST_BYTES = 2**30
+LIST_BYTES = 2**30  # of a text that is held in memory
+MOST_LINES = 100_000_000
+LONGEST_LINE, LONGEST_JSON_LINE = 1 << 20, 128 << 20  # bytes; JSON may be all on one line
+_READ_AT_ONCE, _HELD_UNCHECKED = 1 << 18, 64 << 20
 _CONTROLS = "[\0-\x08\x0e-\x1f]"
 
 Numbered = Iterable[tuple[int, str]]  # lines, each after its number
@@ -141,18 +144,73 @@ def _too_large(path: str, limit: int) -> UsageError:
     return UsageError(f"{path}: its text is larger than the limit of {limit >> 20} MiB; split it")
 
 
-def _read(path: str, limit: int) -> bytes:
-    data = bytearray()
-    with opened(path) as file:
-        while len(data) <= limit and (block := file.read(1 << 20)):
-            data += block
-            if b"\0\0\0\0\0\0\0\0" in block:
-                break  # binary, whatever follows
-    if len(data) > limit:
-        raise _too_large(path, limit)
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise UsageError(f"{path}: not text; if it is a spreadsheet, save it as CSV")
-    return bytes(data)
+def starts_like_json(head: bytes) -> bool:
+    return head[:256].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith((b"{", b"["))
+
+
+def whole_lines(path: str, file: IO[bytes], longest: int = 0) -> Iterator[bytes]:
+    """Yield a file in blocks that end where lines do, and refuse too many or too long lines.
+
+    By default, the longest that is allowed depends on whether the file is JSON.
+    """
+    lines = blank = 0
+    begun = bytearray()  # the start of the line that the last block ended in
+    while block := file.read(_READ_AT_ONCE):
+        longest = longest or (LONGEST_JSON_LINE if starts_like_json(block) else LONGEST_LINE)
+        if not lines and not begun and block.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            raise UsageError(f"{path}: not text; if it is a spreadsheet, save it as CSV")
+        if b"\0\0\0\0\0\0\0\0" in block:  # binary, whatever follows, as the caller will say
+            yield bytes(begun + block)
+            return
+        end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+        if len(begun) + _end_of_first_line(block) > longest:
+            advice = (
+                "put each object on a line of its own"
+                if longest > LONGEST_LINE
+                else "is it a list?"
+            )
+            limit = f"the limit of {longest >> 20} MiB"
+            raise UsageError(f"{path}:{lines + 1}: the line is longer than {limit}; {advice}")
+        lines += block.count(b"\n") or block.count(b"\r")
+        blank = blank + len(block) if block.isspace() else 0
+        if lines > MOST_LINES:
+            raise UsageError(f"{path}: has more than the limit of {MOST_LINES:,} lines; split it")
+        if blank > 16 * LONGEST_LINE:
+            raise UsageError(f"{path}: has more than the limit of 16 MiB of blank lines in a row")
+        if end:
+            yield bytes(begun + block[:end])
+            begun.clear()
+        begun += block[end:]
+    if begun:
+        yield bytes(begun)
+
+
+def _end_of_first_line(block: bytes) -> int:
+    return min((at for at in map(block.find, b"\n\r") if at >= 0), default=len(block))
+
+
+def read_whole(path: str, limit: int = LIST_BYTES, longest_line: int = 0) -> bytes:
+    """Return a text's bytes, unpacked. A large one is held only after it has passed the limits."""
+    with ExitStack() as stack:
+        held: list[bytes] = []
+        size, copy = 0, None
+        for block in whole_lines(path, stack.enter_context(opened(path)), longest_line):
+            if (size := size + len(block)) > limit:
+                raise _too_large(path, limit)
+            if size <= _HELD_UNCHECKED:
+                held.append(block)
+            elif path == "-" or not os.path.isfile(path):  # it cannot be read again
+                import tempfile
+
+                copy = copy or stack.enter_context(tempfile.TemporaryFile())
+                copy.write(block)
+        if copy:
+            copy.seek(0)
+            held.append(copy.read())
+        elif size > _HELD_UNCHECKED:
+            held.clear()
+            held.append(stack.enter_context(opened(path)).read(size))
+        return b"".join(held)
 
 
 def read_lines(
@@ -160,7 +218,7 @@ def read_lines(
 ) -> list[str]:
     """The lines of a file of at most `limit` bytes; `-` is standard input."""
     try:
-        lines = decode_lines(path, retry_if_stale(lambda: _read(path, limit)))
+        lines = decode_lines(path, retry_if_stale(lambda: read_whole(path, limit)))
     except OSError as error:
         raise UsageError(f"{path}: {cause(error)}") from None
     pattern = "\0" if allow_control_characters else _CONTROLS
@@ -177,17 +235,14 @@ def stream_lines(path: str) -> Iterator[str]:
 def _blocks_of_lines(path: str) -> Iterator[list[str]]:
     try:
         with opened(path) as file:
-            block = file.read(1 << 18)
-            if b"\0" in block[:400]:  # UTF-16 or UTF-32, which cannot be cut at any byte
+            blocks = whole_lines(path, file)
+            if b"\0" in (first := next(blocks, b""))[:400]:  # UTF-16 cannot be cut at any byte
                 yield read_lines(path, allow_control_characters=True)
                 return
-            mark = codecs.BOM_UTF8 * block.startswith(codecs.BOM_UTF8)  # it speaks for all blocks
-            while block:
-                if len(rest := file.readline(LIST_BYTES)) == LIST_BYTES:
-                    raise _too_large(path, LIST_BYTES)
-                lines = decode_lines(path, mark + block + rest)
+            mark = codecs.BOM_UTF8 * first.startswith(codecs.BOM_UTF8)  # it speaks for all blocks
+            for block in chain([first], blocks):
+                lines = decode_lines(path, mark + block)
                 yield lines if lines[-1] else lines[:-1]
-                block = file.read(1 << 18)
     except OSError as error:
         raise UsageError(f"{path}: {cause(error)}") from None
 
@@ -245,3 +300,8 @@ def as_text(value: object) -> str:
         return os.fsdecode(text.encode(errors="surrogateescape"))
     except UnicodeError:
         return text.encode(errors="replace").decode()
+
+
+def as_read(name: str) -> str:
+    """Return a name as it comes back from a list, which differs if its bytes are not UTF-8."""
+    return name if name.isascii() else decode_lines(name, os.fsencode(name))[0]

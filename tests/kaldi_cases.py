@@ -51,6 +51,19 @@ CASES = {
     "pitch-only-delta": Case(
         "high", pitch="", processing="--add-pov-feature=false --add-normalized-log-pitch=false"
     ),
+    "pitch-singing": Case("song", pitch="--max-f0=1000 --lowpass-cutoff=1500 --min-f0=80"),
+    "pitch-tracker": Case(
+        "high",
+        pitch="--min-f0=70.3 --max-f0=2000 --resample-frequency=8000 --lowpass-cutoff=2500 "
+        "--lowpass-filter-width=3 --upsample-filter-width=4 --delta-pitch=0.008 --soft-min-f0=25 "
+        "--penalty-factor=0.3 --nccf-ballast=900 --recompute-frame=50",
+    ),
+    "pitch-preemphasis": Case("low", pitch="--preemphasis-coefficient=0.9 --snip-edges=false"),
+    "fbank-pitch-long-frames": Case("low", "fbank", *["--frame-length=50 --frame-shift=12.5"] * 2),
+    "mfcc-pitch-own-options": Case(
+        "digits16000", "mfcc", "", "--frame-length=35 --preemphasis-coefficient=0.0"
+    ),
+    "mfcc-float32-shift": Case("digits10000", "mfcc", "--sample-frequency=10000 --frame-shift=7.7"),
     "mfcc-pitch": Case("digits16000", "mfcc", "--use-energy=false", pitch=""),
     "mfcc-pitch-shorter-frames": Case("digits16000", "mfcc", "--frame-length=15", pitch=""),
     "plp-pitch": Case("digits8000", "plp", "--sample-frequency=8000", "--sample-frequency=8000"),
@@ -82,10 +95,13 @@ def audio(name):
         "high": lambda: voice("high"),
         "noise": lambda: 1000 * noise,
         "faint": lambda: np.r_[np.arange(4000) % 300 == 0, 3 * noise[:4000]],
+        "song": lambda: 8000 * (np.cumsum(np.repeat([300, 600, 900], 5000) / 16000) % 1 - 0.5),
         "silence": lambda: np.zeros(8000),
         # Longer than two of the tracker's blocks, in which its paths do not meet.
         "pauses": lambda: np.r_[np.zeros(360_000), voice("low"), np.zeros(20_000), voice("high")],
     }
+    if name == "digits10000":
+        return audio("digits8000")[0], 10000
     if name in made:
         return made[name]().astype(np.int16), 16000
     return soundfile.read(AUDIO / f"{name}.wav", dtype="int16")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from melfeat import names
-from melfeat.errors import counted
+from melfeat.errors import counted, shortened
 from melfeat.installation import NOT_THE_FILES_FAULT
 
 PROGRESS_INTERVAL = 60  # seconds
@@ -24,7 +24,7 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
-    line = printable(message)
+    line = printable(shortened(message))
     with suppress(OSError):  # a full disk or a closed pipe must not stop the work
         if _bars:
             _bars[-1].write(line, sys.stderr)

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from melfeat.clips.clip import Clip
+from melfeat.paths import LONGEST_NAME, MOST_FOLDERS, fault_in_name
 
 _AWKWARD_IN_AN_ID = re.compile(r"""[\s=\[\]"']""")
 
@@ -40,6 +41,25 @@ class Utterance(NamedTuple):
 class Failure(NamedTuple):
     utterance: Utterance
     reason: str
+
+
+def fault_in_names(utterance: Utterance) -> str | None:
+    """Return why no list can hold an utterance, if none can.
+
+    Every utterance is checked here before its features are made, wherever its names came from.
+    """
+    id, _, target, speaker, _, _ = utterance
+    together = f"{id}{target}{speaker}"
+    if (
+        together.isprintable()
+        and len(together) < LONGEST_NAME // 4
+        and together.count("/") <= MOST_FOLDERS
+    ):
+        return None  # as for nearly all, of which there may be millions
+    for what, name in ("name", target), ("id", id), ("speaker", speaker or ""):
+        if fault := fault_in_name(name):
+            return f"its {what} {fault}; rename it"
+    return None
 
 
 def id_from_name(name: str) -> str:

@@ -1,5 +1,6 @@
 """From a row of settings to one checked Config."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -7,6 +8,7 @@ from typing import Any
 
 from melfeat.config import bitstream, htk, kaldi
 from melfeat.config.keys import FORMAT_VERSION, KEYS, REPLACED_BY, Config, Setting
+from melfeat.config.values import PITCH_STATES
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
 
@@ -167,6 +169,8 @@ def _check(config: Config) -> None:
             "no pitch value is left; set one of add_pov, add_normalised_pitch, add_delta_pitch "
             "and add_raw_pitch to true"
         )
+    if config.uses("min_pitch_hz"):
+        _check_tracker(config)
     if config.source_format == "raw" and not config.source_rate:
         raise UsageError(
             "headerless audio (SOURCEFORMAT = NOHEAD or ALIEN) needs source_rate (SOURCERATE)"
@@ -177,6 +181,22 @@ def _check(config: Config) -> None:
             "put $ where its name belongs"
         )
     _check_output(config)
+
+
+def _check_tracker(config: Config) -> None:
+    low, high, rate = config.min_pitch_hz, config.max_pitch_hz, config.pitch_rate
+    fewest, most = PITCH_STATES
+    if not fewest <= (states := math.log(high / low) / math.log1p(config.pitch_step)) <= most:
+        raise UsageError(
+            f"from min_pitch_hz {low:g} to max_pitch_hz {high:g} there are {max(states, 0):.0f} "
+            f"steps of pitch_step, but there must be {fewest} to {most}"
+        )
+    least = max(2 * config.pitch_low_pass_hz, high * config.pitch_interpolation_zeros / 2)
+    if rate < least or rate < 2 * high:
+        raise UsageError(
+            f"pitch_rate (--resample-frequency) is {rate}, but with this max_pitch_hz and "
+            f"pitch_low_pass_hz it must be at least {math.ceil(max(least, 2 * high))}"
+        )
 
 
 def _check_output(config: Config) -> None:

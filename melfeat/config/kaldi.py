@@ -1,11 +1,12 @@
 """Kaldi's conf files, for its programs that make MFCC, fbank, PLP and pitch, as our settings."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+import struct
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from melfeat.config.flat_yaml import spell
-from melfeat.config.keys import KEYS, Config, Setting
+from melfeat.config.keys import REPLACED_BY, Config, Setting
 from melfeat.config.values import FLAG, MAX_CEPS, Type, real, whole
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
@@ -13,13 +14,38 @@ EPSILON = 1.1920929e-07  # float32's, which is Kaldi's floor before any logarith
 # What Kaldi assumes of the audio where a conf does not say.
 DEFAULTS: dict[str, object] = {"sample_rate": 16000, "resample": "never"}
 
-# Of compute-kaldi-pitch-feats and process-kaldi-pitch-feats.
-_PITCH = {
+# The options that both a method's program and compute-kaldi-pitch-feats have.
+SHARED = {
     "sample-frequency": "sample_rate",
     "frame-length": "frame_ms",
     "frame-shift": "shift_ms",
     "snip-edges": "snip_edges",
+    "preemphasis-coefficient": "preemphasis",
+}
+# The other options of compute-kaldi-pitch-feats.
+TRACKER = {
     "nccf-ballast-online": "running_ballast",
+    "min-f0": "min_pitch_hz",
+    "max-f0": "max_pitch_hz",
+    "soft-min-f0": "soft_min_pitch_hz",
+    "penalty-factor": "pitch_penalty",
+    "delta-pitch": "pitch_step",
+    "nccf-ballast": "pitch_ballast",
+    "lowpass-cutoff": "pitch_low_pass_hz",
+    "lowpass-filter-width": "pitch_low_pass_zeros",
+    "resample-frequency": "pitch_rate",
+    "upsample-filter-width": "pitch_interpolation_zeros",
+}
+# These make it imitate an online decoder, which melfeat does not. Each has its default, or None if
+# it matters only together with the others.
+ONLINE = {
+    "frames-per-chunk": "0",
+    "simulate-first-pass-online": "false",
+    "recompute-frame": None,
+    "max-frames-latency": None,
+}
+# The options of process-kaldi-pitch-feats.
+PROCESSING = {
     "add-pov-feature": "add_pov",
     "add-normalized-log-pitch": "add_normalised_pitch",
     "add-delta-pitch": "add_delta_pitch",
@@ -34,26 +60,28 @@ _PITCH = {
     "delta-pitch-scale": "delta_pitch_scale",
     "delay": "pitch_delay",
 }
-# Those that the method's program has too, with their defaults.
-_SHARED = {"sample-frequency": 16000, "frame-length": 25, "frame-shift": 10, "snip-edges": True}
-_SAME_MEANING = _PITCH | {
-    "dither": "dither",
-    "remove-dc-offset": "remove_dc",
-    "preemphasis-coefficient": "preemphasis",
-    "blackman-coeff": "blackman_coeff",
-    "num-mel-bins": "num_filters",
-    "low-freq": "low_hz",
-    "high-freq": "high_hz",
-    "vtln-low": "vtln_low_hz",
-    "vtln-high": "vtln_high_hz",
-    "vtln-warp": "vtln_factor",
-    "raw-energy": "raw_energy",
-    "use-power": "use_power",
-    "cepstral-lifter": "lifter",
-    "lpc-order": "order",
-    "compress-factor": "plp_exponent",
-    "cepstral-scale": "cepstral_scale",
-}
+_SAME_MEANING = (
+    SHARED
+    | TRACKER
+    | PROCESSING
+    | {
+        "dither": "dither",
+        "remove-dc-offset": "remove_dc",
+        "blackman-coeff": "blackman_coeff",
+        "num-mel-bins": "num_filters",
+        "low-freq": "low_hz",
+        "high-freq": "high_hz",
+        "vtln-low": "vtln_low_hz",
+        "vtln-high": "vtln_high_hz",
+        "vtln-warp": "vtln_factor",
+        "raw-energy": "raw_energy",
+        "use-power": "use_power",
+        "cepstral-lifter": "lifter",
+        "lpc-order": "order",
+        "compress-factor": "plp_exponent",
+        "cepstral-scale": "cepstral_scale",
+    }
+)
 _TRANSLATED = (
     "window-type num-ceps use-energy energy-floor htk-compat use-log-fbank subtract-mean "
     "allow-downsample allow-upsample channel round-to-power-of-two"
@@ -65,30 +93,13 @@ _LACKING = {
     "output-format": "kaldi",
     "max-feature-vectors": "-1",
 }
-# The pitch tracker's other options, which are likewise refused unless they have Kaldi's default.
-_FIXED = {
-    "min-f0": "50",
-    "max-f0": "400",
-    "soft-min-f0": "10",
-    "penalty-factor": "0.1",
-    "delta-pitch": "0.005",
-    "nccf-ballast": "7000",
-    "lowpass-cutoff": "1000",
-    "lowpass-filter-width": "1",
-    "resample-frequency": "4000",
-    "upsample-filter-width": "5",
-    "frames-per-chunk": "0",
-    "simulate-first-pass-online": "false",
-    "recompute-frame": "500",
-    "max-frames-latency": "0",
-}
 _ADVICE = {
     "config": "give each file with a -C of its own",
     "compress": "give --set compress=true on the command line",
     "vtln-map": "give --spk2warp or --utt2warp",
     "utt2spk": "give --utt2spk on the command line",
 }
-_NO_EFFECT = "verbose", "print-args", "srand"
+NO_EFFECT = "verbose", "print-args", "srand"
 
 
 class Option(NamedTuple):
@@ -107,46 +118,38 @@ def advice_on(key: str) -> str | None:
     return None
 
 
-def are_for_pitch(options: Iterable[Option]) -> bool:
-    return all(o.name in _PITCH or o.name in _FIXED or o.name in _NO_EFFECT for o in options)
+def is_for_pitch(option: Option) -> bool:
+    """Whether Kaldi's programs for pitch take this option."""
+    return any(option.name in names for names in (SHARED, TRACKER, ONLINE, PROCESSING, NO_EFFECT))
 
 
-def check_together(confs: list[Sequence[Option]], config: Config) -> None:
-    """Once the config is known, of which these confs were a part."""
-    options = [option for conf in confs for option in conf]
-    if not config.pitch_values and (odd := next((o for o in options if o.name in _FIXED), None)):
-        raise UsageError(f"{odd.origin} is not supported without pitch; set pitch=true")
-    is_for_pitch = config.method == "pitch" or (config.pitch and are_for_pitch(options))
-    if config.filter_layout != "kaldi" and not is_for_pitch:
+def warn_of_other_methods(options: Iterable[Option], config: Config) -> None:
+    """Warn if these options are for a method, but it does not start from one of Kaldi's presets."""
+    are_for_pitch = config.method == "pitch" or (config.pitch and all(map(is_for_pitch, options)))
+    if config.filter_layout != "kaldi" and not are_for_pitch:
         warn(
             "a Kaldi conf gives Kaldi's numbers only after -C kaldi-mfcc, kaldi-fbank, kaldi-plp "
             "or kaldi-pitch"
         )
-    if config.pitch:
-        _warn_of_other_frames(confs, config)
 
 
-def _warn_of_other_frames(confs: list[Sequence[Option]], config: Config) -> None:
-    """Kaldi gives the method and the pitch a conf each, but here they share their frames."""
-    names = {*_SHARED, "nccf-ballast-online"}
-    trackers = [c for c in confs if are_for_pitch(c) and any(o.name in names for o in c)]
-    others = [option for conf in confs if conf not in trackers[-1:] for option in conf]
-    if not trackers or all(o.name in _PITCH and o.name not in names for o in others):
-        return
-    for name, default in _SHARED.items():
-        key = _PITCH[name]
-        of_method, of_pitch = (
-            next((_read(o, KEYS[key].type) for o in reversed(conf) if o.name == name), default)
-            for conf in (others, trackers[-1])
-        )
-        ours = getattr(config, key)
-        pitch_has = default if name == "frame-length" else ours
-        if of_method != of_pitch and (of_method, of_pitch) != (ours, pitch_has):
-            warn(
-                f"the confs give --{name} as {spell(of_method)} for the method and "
-                f"{spell(of_pitch)} for the pitch, but melfeat uses {spell(ours)} and "
-                f"{spell(pitch_has)}; make the confs agree"
-            )
+def with_its_frames(config: Config, given: list[Setting], origins: Container[str]) -> Config:
+    """Return the config with Kaldi's frame length and shift, where those are a sample shorter.
+
+    Kaldi holds milliseconds as float32, so that 7.7 ms at 10 kHz is 76 samples. That counts only
+    for the settings that come from its options, which have these origins.
+    """
+    if not config.sample_rate or config.method == "pitch":
+        return config
+    winners = {setting.name: setting for setting in given}
+    ours = config.frame_and_shift(config.sample_rate)
+    for name, samples in zip(("frame_ms", "shift_ms"), ours, strict=True):
+        if name in winners and winners[name].origin in origins and config.uses(name):
+            (ms,) = struct.unpack("f", struct.pack("f", getattr(config, name) or 0))
+            if (kaldis := int(config.sample_rate * 0.001 * ms)) and kaldis != samples:
+                changes: dict[str, Any] = {name: getattr(Config, name), REPLACED_BY[name]: kaldis}
+                config = replace(config, **changes)
+    return config
 
 
 def is_conf(lines: list[str]) -> bool:
@@ -181,8 +184,7 @@ def _translate(option: Option, method: str, everything: list[Option]) -> dict[st
     _, name, value = option
     match name:
         case "preemphasis-coefficient" if method == "pitch":
-            _require(option, "0")
-            return {}
+            return {"pitch_preemphasis": value}
         case _ if name in _SAME_MEANING:
             return {_SAME_MEANING[name]: value}
         case "window-type":
@@ -230,17 +232,17 @@ def _read(option: Option, type: Type) -> float:
 
 def _check_harmless(option: Option) -> None:
     origin, name, _ = option
-    if default := _LACKING.get(name) or _FIXED.get(name):
-        _require(option, default)
-    elif name not in _NO_EFFECT:
+    if default := _LACKING.get(name):
+        _require(option, default, "remove that line")
+    elif default := ONLINE.get(name):
+        _require(option, default, "without that line you get the pitch of an offline run")
+    elif name not in NO_EFFECT and name not in ONLINE:
         hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
         hint = hint or "melfeat has the options of Kaldi's MFCC, fbank, PLP and pitch"
         raise UsageError(f"{origin} is not supported; {hint}")
 
 
-def _require(option: Option, default: str) -> None:
+def _require(option: Option, default: str, advice: str) -> None:
     origin, _, value = option
     if value.lower() not in (default, f"{default}.0"):
-        raise UsageError(
-            f"{origin} is {quoted(value)}, but only {default} is supported; remove that line"
-        )
+        raise UsageError(f"{origin} is {quoted(value)}, but only {default} is supported; {advice}")

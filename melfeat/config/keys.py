@@ -286,6 +286,45 @@ class Config:
     )
 
     pitch: bool = key(False, "pitch", FLAG, "append Kaldi's pitch values to the static values")
+    pitch_frame_ms: float = rare_key(
+        25.0, "pitch", real(0.1, 2000), "length of the pitch's own frames, in milliseconds"
+    )
+    pitch_shift_ms: float | None = rare_key(
+        None, "pitch", optional(real(0.01, 10_000)), "shift of those frames, if not the method's"
+    )
+    pitch_edges: str = rare_key(
+        "same",
+        "pitch",
+        choice("same", "snipped", "kept"),
+        "whether the pitch takes only whole frames, if it is not to do as the method does",
+    )
+    min_pitch_hz: float = rare_key(50.0, "tracker", real(10, 8000), "lowest pitch to search for")
+    max_pitch_hz: float = rare_key(400.0, "tracker", real(10, 8000), "highest pitch to search for")
+    soft_min_pitch_hz: float = rare_key(
+        10.0, "tracker", real(0, 8000), "the higher this is, the more a low pitch costs"
+    )
+    pitch_step: float = rare_key(
+        0.005, "tracker", real(0.0005, 0.2), "relative step from one possible pitch to the next"
+    )
+    pitch_penalty: float = rare_key(0.1, "tracker", real(0, 1000), "cost of a change of pitch")
+    pitch_ballast: float = rare_key(
+        7000.0, "tracker", real(0, 1e9), "the higher this is, the less quiet frames count"
+    )
+    pitch_rate: int = rare_key(
+        4000, "tracker", whole(LOWEST_RATE, 48000), "sample rate at which the pitch is tracked"
+    )
+    pitch_low_pass_hz: float = rare_key(
+        1000.0, "tracker", real(100, 24000), "cut-off of the filter that comes before tracking"
+    )
+    pitch_low_pass_zeros: int = rare_key(
+        1, "tracker", whole(1, 32), "zero crossings on each side of that filter"
+    )
+    pitch_interpolation_zeros: int = rare_key(
+        5, "tracker", whole(1, 32), "the same for the filter that interpolates between lags"
+    )
+    pitch_preemphasis: float = rare_key(
+        0.0, "tracker", real(0, 1), "the tracker's own pre-emphasis"
+    )
     running_ballast: bool = key(
         False, "tracker", FLAG, "judge a frame quiet by the audio so far, and not by all of it"
     )
@@ -481,17 +520,19 @@ class Config:
         None, "record", optional(TEXT), "what `cmvn` or `hsbr` did to the folder afterwards"
     )
 
-    # This is no key. If the settings are an output folder's, it has that folder and its audio's
-    # rate, so that other audio can be warned of. It changes no feature, so `==` leaves it out.
+    # The last two are no keys. They change no feature, so `==` leaves them out.
+    # If the settings are an output folder's: that folder and its audio's rate, to warn of others.
     made_from: tuple[str, float] | None = None
+    # If release 1.3 misread the same Kaldi confs: the settings that it made of them.
+    formerly: "Config | None" = None
 
     def __init__(self, **values: Any) -> None:
         vars(self).update({name: values.get(name, getattr(Config, name)) for name in KEYS})
-        vars(self)["made_from"] = values.get("made_from")
+        vars(self).update(made_from=values.get("made_from"), formerly=values.get("formerly"))
 
     def values(self) -> tuple[object, ...]:
         """Return the value of every key, in the order of `KEYS`."""
-        return tuple(vars(self).values())[:-1]
+        return tuple(vars(self).values())[:-2]
 
     def items(self) -> Iterator[tuple[str, Any]]:
         """Yield every key's name with its value."""

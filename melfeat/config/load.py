@@ -1,15 +1,17 @@
 """From presets, files, mappings and overrides to one checked Config."""
 
 from collections.abc import Callable, Container, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from melfeat.config import flat_yaml, htk, kaldi
+from melfeat.config import flat_yaml, htk, kaldi, kaldi_pitch
 from melfeat.config.build import build
 from melfeat.config.htk_syntax import Assignment
 from melfeat.config.keys import Config, Setting
 from melfeat.config.layers import Content, Layer, Layers, parse, presets, read, read_preset
-from melfeat.errors import UsageError, quoted, warn
+from melfeat.config.values import FLAG
+from melfeat.errors import UsageError, collected_warnings, quoted, warn
 from melfeat.text import decode_lines
 
 _PYTHON = "config", "keyword"  # the origins of what a program passes as a mapping, or by keyword
@@ -111,6 +113,9 @@ def load(
         settings += [
             s._replace(name="source_lifter") for s in settings if s.is_htk and s.name == "lifter"
         ]
+    confs, undivided = [c for c in contents if c.kaldi_options], settings + overrides
+    if confs and _appends_pitch(undivided, methods):
+        settings = kaldi_pitch.apart(settings, confs)
     settings += overrides
     has_method = any(setting.name == "method" for setting in settings)
     defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not has_method) else {}
@@ -120,7 +125,12 @@ def load(
         defaults |= kaldi.DEFAULTS
     config = build(settings, defaults, from_audio)
     if kaldi_options:
-        kaldi.check_together([c.kaldi_options for c in contents if c.kaldi_options], config)
+        kaldi.warn_of_other_methods(kaldi_options, config)
+        kaldi_pitch.warn_of_other_frames(config)
+        config = kaldi.with_its_frames(config, settings, {o.origin for o in kaldi_options})
+        with suppress(UsageError), collected_warnings():
+            if (formerly := build(undivided, defaults, from_audio)) != config:
+                config = replace(config, formerly=formerly)
     if difference := _difference_from_its_preset(config, settings, defaults):
         warn_about_audio(difference)
     if config.applied:
@@ -129,6 +139,15 @@ def load(
     made_from = next((c.made_from for c in reversed(contents) if c.made_from), None)
     config = replace(config, applied=None, made_from=made_from)
     return Loaded(config, hcopy_keys, settings, [content.name for content in contents])
+
+
+def _appends_pitch(settings: list[Setting], methods: list[str]) -> bool:
+    value = next(
+        (setting.value for setting in reversed(settings) if setting.name == "pitch"), False
+    )
+    with suppress(ValueError):  # building the config says what is wrong with it
+        return bool(FLAG.read(value)) and methods[-1] != "pitch"
+    return False
 
 
 def _difference_from_its_preset(

@@ -17,6 +17,9 @@ PREREQUISITES: dict[str, tuple[Callable[[Config], object], str]] = {
         ["energy_scale", "energy_floor_db"],
         (lambda c: c.energy and c.normalise_energy, "energy and normalise_energy are true"),
     ),
+    **dict.fromkeys(
+        ["pitch_frame_ms", "pitch_shift_ms", "pitch_edges"], (lambda c: c.pitch, "pitch is true")
+    ),
     "dither_type": (lambda c: c.dither, "dither is above 0"),
     "blackman_coeff": (lambda c: c.window == "blackman", "window is blackman"),
     **dict.fromkeys(

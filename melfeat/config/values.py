@@ -10,7 +10,8 @@ from melfeat.errors import quoted, suggestion
 MAX_ORDER = 128
 MAX_CEPS = 256
 MAX_LEVELS = 6
-MAX_STARS = 6  # in a mask; matching takes time to this power of a path's length
+MAX_STARS = 6  # in a mask
+PITCH_STATES = 16, 4000  # the fewest and the most pitches among which the tracker may choose
 LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
 SHORTEST_FRAME = 32  # samples: the kernels read frames in tiles of this many
 LONGEST_FRAME, LONGEST_SHIFT = 32768, 2**20

@@ -1,7 +1,6 @@
 """Finding a corpus's utterances, matching them with what is said, and decoding them."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -84,13 +83,13 @@ def utterances_in(
     return utterances
 
 
-def _matching(folder: str, pattern: str) -> list[tuple[Utterance, re.Match[str]]]:
-    regex = path_patterns.compiled(pattern)
+def _matching(folder: str, pattern: str) -> list[tuple[Utterance, path_patterns.Fields]]:
+    fields_of = path_patterns.compiled(pattern)
     files = sorted(walk.walk(absolute(folder), lambda name, path: True))
     found = [
         (Utterance(below, Clip(File(path)), below, speaker=match["speaker"]), match)
         for path, below in files
-        if (match := regex.fullmatch(below)) and walk.is_audio(os.path.basename(path), path)
+        if (match := fields_of(below)) and walk.is_audio(os.path.basename(path), path)
     ]
     if not found:
         example = f"; a path there is {files[len(files) // 2][1]!r}" if files else ""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from melfeat.errors import UsageError, counted, quoted, warn
 from melfeat.formats import scp
 from melfeat.formats.scp import Span
-from melfeat.text import lines_of
+from melfeat.text import as_read, lines_of
 
 # What HTK 3.4 misreads in a list, found by trying every character in every place.
 _NOT_IN_AN_ALIAS = re.compile(r"""[=\[\]",]|^['-]""")
@@ -41,7 +41,7 @@ as_alias = partial(_NOT_IN_AN_ALIAS.sub, "_")
 
 def unescaping(ids: Collection[str]) -> Callable[[str], str]:
     """The way back from an alias to the one of these ids that it stands for, if any does."""
-    by_alias = {alias: id for id in ids if (alias := as_alias(id)) != id}
+    by_alias = {as_read(alias): id for id in ids if (alias := as_alias(id)) != id}
     return lambda name: name if name in ids else by_alias.get(as_alias(name), name)
 
 
@@ -135,7 +135,7 @@ def read(path: str) -> list[Listed]:
 def _is_comment(line: str) -> bool:
     """Of a line that starts with #. An id may do that too."""
     return not (
-        re.fullmatch(r"(?a)#\S+( /.+:\d+(\[.*\])?|=/.+)", line) or os.path.lexists(line.split()[0])
+        re.fullmatch(r"(?a)#\S*( /.+:\d+(\[.*\])?|=/.+)", line) or os.path.lexists(line.split()[0])
     )
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from melfeat.errors import DataError, UsageError, cause, quoted, warn
 from melfeat.formats import labels
+from melfeat.text import read_whole
 
 HEADER = "#!MLF!#"
 FILE_BYTES = 2**30
@@ -97,10 +98,7 @@ def _in_folder(entry: _Entry, path: str) -> LabelText | None:
 
 def _read(path: str) -> Iterator[_Entry]:
     try:
-        with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > FILE_BYTES:
-                raise DataError(f"larger than the limit of {FILE_BYTES >> 20} MiB")
-            lines = labels.decode_lines(file.read())
+        lines = labels.decode_lines(read_whole(path, FILE_BYTES))
     except (OSError, DataError) as error:
         raise UsageError(f"{path}: {cause(error)}") from None
     lines = [line.strip(" ") for line in lines]

@@ -105,11 +105,14 @@ def locate(path: str, folder: str = "") -> str:
     import unicodedata
 
     slashed = path.replace("\\", "/")
-    text, spellings = os.fsencode(slashed).decode(errors="surrogateescape"), [slashed]
-    composed, apart = unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)
-    for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, code_page()):
-        with suppress(UnicodeError):
-            spellings.append(os.fsdecode(name.encode(encoding, "surrogateescape")))
+    spellings = []
+    for variant in dict.fromkeys([path, slashed]):
+        text = os.fsencode(variant).decode(errors="surrogateescape")
+        composed, apart = unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)
+        spellings.append(variant)
+        for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, code_page()):
+            with suppress(UnicodeError):
+                spellings.append(os.fsdecode(name.encode(encoding, "surrogateescape")))
     return next((name for name in spellings if is_present(name, folder)), slashed)
 
 

@@ -10,19 +10,31 @@ from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.config.values import MAX_STARS
 from melfeat.errors import DataError, quoted
+from melfeat.inputs import wildcards
+from melfeat.inputs.wildcards import Wildcard
 
 
 @lru_cache
-def _pattern(mask: str) -> re.Pattern[str]:
+def _parts(mask: str) -> list[re.Pattern[str] | Wildcard]:
+    """Return the mask's stars, and an expression for each stretch between them."""
     assert mask.count("*") <= MAX_STARS
-    wild = {"*": ".*", "?": ".", "%": "(.)"}
-    return re.compile("".join(wild.get(character) or re.escape(character) for character in mask))
+    wild = {"?": ".", "%": "(.)"}
+    return [
+        Wildcard.ANYTHING
+        if stretch == "*"
+        else re.compile("".join(wild.get(c) or re.escape(c) for c in stretch))
+        for stretch in filter(None, re.split(r"(\*)", mask))
+    ]
 
 
 def capture(mask: str, names: Iterable[str]) -> str | None:
-    """What the %s match in the first of the names that the whole mask fits."""
-    match = next(filter(None, map(_pattern(mask).fullmatch, names)), None)
-    return "".join(match.groups()) if match else None
+    """Return what the %s match in the first of the names that the whole mask fits."""
+    parts = _parts(mask)
+    if not (texts := next(filter(None, (wildcards.match(parts, name) for name in names)), None)):
+        return None
+    pairs = zip(parts, texts, strict=True)
+    found = (part.match(text) for part, text in pairs if not isinstance(part, Wildcard))
+    return "".join(letter for match in found if match for letter in match.groups())
 
 
 def file_name(speaker: str) -> str:

@@ -1,18 +1,36 @@
 """Patterns that say where in a path the speaker stands, such as `{word}/{speaker}_*.wav`."""
 
 import re
+from collections.abc import Callable
 
 from melfeat.errors import UsageError, quoted
+from melfeat.inputs import wildcards
+from melfeat.inputs.wildcards import Wildcard
 from melfeat.paths import without_ending
 
-FIELDS = {"{word}": "(?P<word>[^/]+?)", "{speaker}": "(?P<speaker>[^/]+?)"}
-_WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*"}
+FIELDS = "{word}", "{speaker}"
+MOST_WILDCARDS = 100
+_WILDCARDS = {"**/": Wildcard.FOLDERS, "*": Wildcard.NAME} | dict.fromkeys(FIELDS, Wildcard.FIELD)
+
+Fields = dict[str, str]  # the text that each field has matched, by its name without the braces
 
 
-def compiled(pattern: str) -> re.Pattern[str]:
-    """Each field may stand in the pattern at most once."""
-    parts = re.split(r"(\{word\}|\{speaker\}|\*\*/|\*)", pattern)
-    return re.compile("".join((FIELDS | _WILDCARDS).get(part) or re.escape(part) for part in parts))
+def compiled(pattern: str) -> Callable[[str], Fields | None]:
+    """Return a function that gives the fields of a path, if the whole path fits the pattern."""
+    words = re.split(r"(\{word\}|\{speaker\}|\*\*/|\*)", pattern)
+    if len(words) // 2 > MOST_WILDCARDS:
+        raise UsageError(
+            f"the pattern {quoted(pattern)} has more than the limit of {MOST_WILDCARDS} stars"
+        )
+    words = list(filter(None, words))
+    parts = [_WILDCARDS.get(word) or re.compile(re.escape(word)) for word in words]
+
+    def fields_of(path: str) -> Fields | None:
+        if (texts := wildcards.match(parts, path)) is None:
+            return None
+        return {word[1:-1]: text for word, text in zip(words, texts, strict=True) if word in FIELDS}
+
+    return fields_of
 
 
 class SpeakerPattern:
@@ -22,7 +40,7 @@ class SpeakerPattern:
         self._option = f"--speaker-pattern {quoted(pattern)}"
         if pattern.count("{speaker}") != 1:
             raise UsageError(f"{self._option} needs one {{speaker}}, as in '*_{{speaker}}_*'")
-        self._match = compiled(pattern.replace("{word}", "*")).fullmatch
+        self._match = compiled(pattern.replace("{word}", "*"))
         self._drops_ending = pattern.endswith("{speaker}")
 
     def speaker_in(self, path: str, corpus: str | None) -> str:

@@ -142,7 +142,7 @@ def _was_not_read_as_by_sox(config: Config, utterance: Utterance, entry: Entry) 
     """Whether melfeat obeyed a rate that SoX ignores, or counted Ogg's channels in WAV's order."""
     if not isinstance(pipe := utterance.clip.source, Pipe):
         return False
-    if not (re.search(" (-r|--r)", pipe.script) or _head(utterance.clip).startswith(b"OggS")):
+    if not (re.search(" --?r", pipe.script) or sniff.read_head(pipe.path)[0].startswith(b"OggS")):
         return False
     from melfeat.audio import opening
     from melfeat.sources import usual_pipes

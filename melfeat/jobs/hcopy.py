@@ -10,12 +10,12 @@ from melfeat.audio import sniff
 from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
-from melfeat.errors import DataError, UsageError, cause
+from melfeat.errors import DataError, UsageError, cause, quoted
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.inputs.guard import Guard, identity, overwrites, would_be_lost
 from melfeat.inputs.lists.pairs import Pair
-from melfeat.paths import ending
+from melfeat.paths import MOST_FOLDERS, ending
 from melfeat.sources import finding
 from melfeat.store.layouts.file_writers import LooseFiles
 from melfeat.workers import dispatch
@@ -120,6 +120,8 @@ def _check_targets(utterances: list[Utterance], guard: Guard, config: Config) ->
     targets: dict[int | str, Utterance] = {}
     for utterance in utterances:
         target = utterance.target
+        if target.count("/") > MOST_FOLDERS:
+            raise UsageError(f"{quoted(target)}: has more than the limit of {MOST_FOLDERS} folders")
         if not (exists := os.path.isfile(target)) and os.path.exists(target):
             continue  # such as /dev/null
         if guard.covers(target):

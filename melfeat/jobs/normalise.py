@@ -26,6 +26,7 @@ from melfeat.pipeline.features import Features, kind_of
 from melfeat.pipeline.moments import Moments
 from melfeat.store.collection import Collection
 from melfeat.store.folder import Folder, digest, recorded
+from melfeat.text import LIST_BYTES, read_whole
 from melfeat.workers.analyser import Analysed, Analyser
 from melfeat.workers.task import Progress, Step
 
@@ -142,8 +143,7 @@ def save(path: str, type: str, document: Document) -> None:
 def load(path: str, type: str, found: Collection) -> Document:
     """Stored statistics, checked against the corpus that they are for."""
     try:
-        with open(path, "rb") as file:
-            document: Document = json.load(file)
+        document: Document = json.loads(read_whole(path, longest_line=LIST_BYTES))
         if document["format_version"] != STATISTICS_VERSION:
             raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
         if document["type"] != type:

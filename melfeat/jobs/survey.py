@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple, cast
 
-from melfeat.clips.utterance import Failure, Utterance
+from melfeat.clips.utterance import Failure, Utterance, fault_in_names
 from melfeat.config import Config
 from melfeat.config.keys import KEYS
 from melfeat.errors import DataError, UsageError, cause, some_of, warn
@@ -16,7 +16,6 @@ from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
 from melfeat.jobs.earlier import STALE, Earlier
 from melfeat.jobs.staleness import is_stale
-from melfeat.paths import has_line_break
 from melfeat.store import idle, protection, shards
 from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
 from melfeat.store.folder import WHOLE, Folder
@@ -51,6 +50,9 @@ class Survey:
         self, out: str, config: Config, plan: Plan, options: Options, prefix: str = ""
     ) -> None:
         """`prefix` tells the folder from the others of --each, in messages."""
+        if not (options.force or options.listing.add) and _has_misread_confs(out, config):
+            warn(f"{out}: an earlier release misread these confs, so its features are made again")
+            options = options._replace(force=True)
         self.plan, self.options, self.prefix = plan, options, prefix
         self.folder = folder = _open_folder(out, config, options)
         if plan.cut_lists:
@@ -173,8 +175,7 @@ class Survey:
             target, known = utterance.target, entries.pop(utterance.target, None)
             if isinstance(source, OSError):
                 self.failed.append(Failure(utterance, cause(source)))
-            elif has_line_break(target):
-                reason = "its name has a line break, which no list can hold; rename it"
+            elif reason := fault_in_names(utterance):
                 self.failed.append(Failure(utterance, reason))
             elif known and (entry := self._up_to_date(utterance, source, known)):
                 self.finished.append(entry)
@@ -211,6 +212,15 @@ def _located(utterance: Utterance) -> Utterance | Failure:
         return utterance._replace(clip=utterance.clip.located())
     except (DataError, OSError) as error:
         return Failure(utterance, cause(error))
+
+
+def _has_misread_confs(out: str, config: Config) -> bool:
+    """Whether a folder has the settings that an earlier release made of the same Kaldi confs."""
+    if not config.formerly or (folder := Folder(out, config.formerly)).conflict():
+        return False
+    revisions: set[int] = set()
+    folder.go_through_entries(lambda entry: revisions.add(entry.summary.revision))
+    return min(revisions, default=REVISION) < REVISION
 
 
 def _open_folder(out: str, config: Config, options: Options) -> Folder:

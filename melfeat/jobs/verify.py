@@ -18,7 +18,7 @@ from melfeat.store.collection import Collection
 from melfeat.store.entry import crc_of
 from melfeat.store.folder import Folder, output_folders_in, output_subfolders
 from melfeat.store.lists import warn_of_outdated_files
-from melfeat.text import decode_lines
+from melfeat.text import as_read
 from melfeat.workers.task import Progress
 
 
@@ -73,8 +73,7 @@ def _fault_in_counts(found: Collection, frames: list[int | None]) -> str | None:
     if not found.config and counts.keys().isdisjoint(ids):
         return None  # another program's table, which names them in its own way
     for id, count in zip(ids, frames, strict=True):
-        as_read = id if id in counts else decode_lines(id, os.fsencode(id))[0]  # if not UTF-8
-        if (stated := counts.pop(as_read, None)) is None:
+        if (stated := counts.pop(id if id in counts else as_read(id), None)) is None:
             faults.append(f"it lacks {id}")
         elif count not in (None, stated):
             faults.append(f"{id} has {count} frames, not {stated}")

@@ -13,9 +13,8 @@ from melfeat.dsp.reference import noise
 from melfeat.errors import DataError
 from melfeat.pipeline.features import RowBuffer
 from melfeat.pipeline.framing import Edges
-from melfeat.pipeline.pitch_tracker import LOW_PASS_HZ, RATE, Geometry, Tracker
+from melfeat.pipeline.pitch_tracker import Geometry, Tracker, measured_lags
 
-FRAME_MS = 25  # beside another method, whatever that one's frames are, as in Kaldi's recipes
 PASTE_TOLERANCE = 2  # frames by which the two may differ in Kaldi's recipes
 SHORTEST_WINDOW = 8  # samples, which the compiled NCCF needs
 BLOCK_FRAMES = 1 << 14
@@ -25,17 +24,25 @@ class Pitch:
     """For one config and sample rate. `edges` are those of the method."""
 
     def __init__(self, config: Config, rate: float, edges: Edges) -> None:
-        if rate < 2 * LOW_PASS_HZ:
+        if rate < (least := 2 * config.pitch_low_pass_hz):
             raise DataError(
-                f"pitch needs a sample rate of at least {2 * LOW_PASS_HZ} Hz, not {rate:g}; "
-                "set sample_rate"
+                f"pitch needs a sample rate of at least {least:g} Hz, not {rate:g}; set sample_rate"
             )
-        frame_ms = config.frame_ms if config.method == "pitch" else FRAME_MS
-        window, shift = (int(ms * RATE / 1000) for ms in (frame_ms, config.shift_ms_at(rate)))
+        frame_ms = config.frame_ms if config.method == "pitch" else config.pitch_frame_ms
+        shift_ms = config.pitch_shift_ms or config.shift_ms_at(rate)
+        window, shift = (
+            int(np.float32(ms * config.pitch_rate) / 1000) for ms in (frame_ms, shift_ms)
+        )
         if not shift or window < SHORTEST_WINDOW:
-            raise DataError("pitch needs frame_ms of at least 2, and shift_ms of at least 0.25")
+            sample_ms = 1000 / config.pitch_rate
+            raise DataError(
+                f"pitch needs frame_ms of at least {SHORTEST_WINDOW * sample_ms:g}, "
+                f"and shift_ms of at least {sample_ms:g}"
+            )
         self._config, self._rate, self._edges = config, rate, edges
-        self._geometry = Geometry(window, shift, snip_edges=not edges.filling)
+        snips = {"same": not edges.filling, "snipped": True, "kept": False}[config.pitch_edges]
+        self._geometry = Geometry(window, shift, snips, measured_lags(config))
+        self._may_be_pasted = shift_ms == config.shift_ms_at(rate) and not config.padding
 
     def alone(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
         tracker = self._tracker(spill)
@@ -67,7 +74,7 @@ class Pitch:
 
         statics = statics_of(tracked())
         track = RowBuffer(tracker.track(), spill)
-        is_in_step = abs(statics.rows - track.rows) <= PASTE_TOLERANCE and not self._config.padding
+        is_in_step = abs(statics.rows - track.rows) <= PASTE_TOLERANCE and self._may_be_pasted
 
         def pasted(frames: Array) -> Array:
             of_pitch = frames if is_in_step else self._nearest(frames).clip(0, track.rows - 1)
@@ -78,12 +85,12 @@ class Pitch:
         return RowBuffer(map(pasted, _numbers(count)), spill)
 
     def _tracker(self, spill: bool) -> Tracker:
-        return Tracker(self._rate, self._geometry, self._config.running_ballast, spill)
+        return Tracker(self._config, self._rate, self._geometry, spill)
 
     def _nearest(self, frames: Array) -> Array:
         """The pitch frames whose middles are nearest to those of the method's frames."""
-        edges, (window, shift, snip_edges) = self._edges, self._geometry
-        middles = (frames * edges.shift + edges.first_middle) / self._rate * RATE
+        edges, (window, shift, snip_edges, _) = self._edges, self._geometry
+        middles = (frames * edges.shift + edges.first_middle) / self._rate * self._config.pitch_rate
         our_first_middle = (window if snip_edges else shift) / 2
         return np.asarray(np.rint((middles - our_first_middle) / shift), int)
 

@@ -1,55 +1,48 @@
 """Kaldi's pitch tracker (Ghahremani et al., 2014), as compute-kaldi-pitch-feats runs it offline.
 
-The signal is brought down to 4 kHz, and each frame's normalised cross-correlation (NCCF) is
-interpolated to lags that are 0.5% apart. Those lags are the states of a Viterbi search, which gives
-every frame a pitch, voiced or not. A ballast in the NCCF's denominator flattens it in quiet frames,
-so that the path runs straight through them.
+The signal is brought down to a low rate, and each frame's normalised cross-correlation (NCCF) is
+interpolated to lags that are a small ratio apart. Those lags are the states of a Viterbi search,
+which gives every frame a pitch, voiced or not. A ballast in the NCCF's denominator flattens it in
+quiet frames, so that the path runs straight through them.
 """
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from melfeat import dsp
+from melfeat.config import Config
 from melfeat.dsp import Array
 from melfeat.dsp.tables import whole_frames
 from melfeat.errors import DataError
 from melfeat.pipeline.features import BLOCK_VALUES, RowBuffer
 from melfeat.pipeline.resampling import LowPass, SincStream, windowed_sinc
 
-RATE = 4000
-LOW_PASS_HZ, LOW_PASS_ZEROS = 1000, 1
-LOWEST_HZ, HIGHEST_HZ = 50, 400
-INTERPOLATION_ZEROS = 5
-MEASURED_LAGS = range(8, 83)  # in samples: those of these pitches, and two more at each end
-LAG_STEP = float(np.float32(0.005))
-STEP_PENALTY = float(np.float32(0.1) * np.float32(math.log1p(LAG_STEP) ** 2))
-SOFT_LOWEST_HZ = 10  # a lag's NCCF counts less by this times the lag, against halving the pitch
-BALLAST = 7000
-UNCOUNTED_SAMPLES = 2  # in the variance: Kaldi takes it before its resampler gives the last two
 BLOCK_FRAMES = 1040
 
 
 class Geometry(NamedTuple):
-    """Where the frames lie, in samples at RATE."""
+    """Where the frames lie, in samples at the tracker's rate."""
 
     window: int
     shift: int
     snip_edges: bool
+    lags: range  # at which the NCCF is measured
 
     @property
     def length(self) -> int:
-        """With the longest lag."""
-        return self.window + MEASURED_LAGS[-1]
+        """The samples that one frame needs: its window, and the longest lag."""
+        return self.window + self.lags[-1]
 
     def start(self, frame: int) -> int:
         return frame * self.shift + (0 if self.snip_edges else self.shift // 2 - self.length // 2)
 
     def count(self, samples: int) -> int:
-        """Of frames. Only a frame's window has to fit, and not its lags."""
+        """Return the number of frames. Only a frame's window has to fit, and not its lags."""
         if samples < self.window:
             return 0
         if self.snip_edges:
@@ -57,30 +50,50 @@ class Geometry(NamedTuple):
         return (2 * samples + self.shift) // (2 * self.shift)
 
 
+def measured_lags(config: Config) -> range:
+    """Return the lags of all possible pitches, and those more that the interpolation needs."""
+    rate = config.pitch_rate
+    margin = config.pitch_interpolation_zeros / (2 * rate)
+    shortest, longest = (1 / _float32(hz) for hz in (config.max_pitch_hz, config.min_pitch_hz))
+    return range(math.ceil(rate * (shortest - margin)), math.floor(rate * (longest + margin)) + 1)
+
+
+def _float32(value: float) -> float:
+    """Round a value as Kaldi's options and lags are rounded."""
+    return float(np.float32(value))
+
+
 class _States(NamedTuple):
     log_hz: Array
+    step_penalty: float  # times the square of the number of states that a step crosses
     interpolation: dsp.Matrix  # from the measured lags
-    discounts: Array
+    discounts: Array  # by which a long lag's NCCF counts less, against halving the pitch
     # The same matrix, as each state's few measured lags and their weights: (few, states).
     neighbours: Array
     weights: Array
 
 
-@cache
-def _states() -> _States:
-    """The lags, in seconds, are rounded to float32 wherever Kaldi's are."""
-    lags = [np.float32(1 / HIGHEST_HZ)]
-    while (lag := np.float32(float(lags[-1]) * (1 + LAG_STEP))) <= 1 / LOWEST_HZ:
+@lru_cache(8)
+def _states_for(config: Config) -> _States:
+    rate, zeros, measured = (
+        config.pitch_rate,
+        config.pitch_interpolation_zeros,
+        measured_lags(config),
+    )
+    step, longest = _float32(config.pitch_step), _float32(1 / _float32(config.min_pitch_hz))
+    lags = [np.float32(1 / _float32(config.max_pitch_hz))]
+    while (lag := np.float32(float(lags[-1]) * (1 + step))) <= longest:
         lags.append(lag)
     seconds = np.array(lags, np.float64)
-    past_first = np.array(lags) - np.float32(MEASURED_LAGS[0] / RATE)
-    distances = past_first[:, None] - np.arange(len(MEASURED_LAGS), dtype=np.float32) / RATE
-    weights = windowed_sinc(distances.astype(np.float64), RATE / 2, INTERPOLATION_ZEROS) / RATE
-    neighbours = np.sort(np.argsort(abs(distances))[:, : 2 * INTERPOLATION_ZEROS])
+    past_first = np.array(lags) - np.float32(measured[0] / rate)
+    distances = past_first[:, None] - np.arange(len(measured), dtype=np.float32) / rate
+    weights = windowed_sinc(distances.astype(np.float64), rate / 2, zeros) / rate
+    neighbours = np.sort(np.argsort(abs(distances))[:, : 2 * zeros])
     return _States(
         -np.log(seconds),
+        float(np.float32(config.pitch_penalty) * np.float32(math.log1p(step) ** 2)),
         dsp.Matrix(weights, np.float32),
-        (SOFT_LOWEST_HZ * seconds).astype(np.float32),
+        (config.soft_min_pitch_hz * seconds).astype(np.float32),
         neighbours.T.copy(),
         np.take_along_axis(weights, neighbours, axis=1).T.copy(),
     )
@@ -102,9 +115,12 @@ class _Searched(NamedTuple):
 class Tracker:
     """Takes one signal in blocks, and then gives its track."""
 
-    def __init__(self, rate: float, geometry: Geometry, running_ballast: bool, spill: bool) -> None:
-        self._rate, self._geometry, self._is_running = round(rate), geometry, running_ballast
-        self._stream = SincStream(self._rate, RATE, LowPass(LOW_PASS_HZ, LOW_PASS_ZEROS))
+    def __init__(self, config: Config, rate: float, geometry: Geometry, spill: bool) -> None:
+        self._config, self._geometry, self._states = config, geometry, _states_for(config)
+        low_pass = LowPass(config.pitch_low_pass_hz, config.pitch_low_pass_zeros)
+        self._rate, self._stream = round(rate), SincStream(round(rate), config.pitch_rate, low_pass)
+        # Kaldi takes the signal's variance before its resampler has given these last samples.
+        self._uncounted = round(low_pass.zeros * config.pitch_rate / (2 * low_pass.cut_off))
         self._signal = RowBuffer((), spill)
 
     def take(self, block: Array) -> None:
@@ -119,16 +135,20 @@ class Tracker:
         """
         self._signal.append(self._stream.finish()[:, None])
         if not (frames := self._geometry.count(self._signal.rows)):
-            found, needed = self._stream.taken / self._rate, self._geometry.window / RATE
+            found, needed = (
+                self._stream.taken / self._rate,
+                self._geometry.window / self._config.pitch_rate,
+            )
             raise DataError(f"shorter than a frame: {found:g} s, and pitch needs {needed:g} s")
-        totals: Array = np.zeros(len(_states().log_hz), np.float32)
+        totals: Array = np.zeros(len(self._states.log_hz), np.float32)
         unsettled: list[tuple[_Block, _Searched | None]] = []
-        variances_of = self._running_variances if self._is_running else self._whole_variances
+        is_running, penalty = self._config.running_ballast, self._states.step_penalty
+        variances_of = self._running_variances if is_running else self._whole_variances
         for number, variances in enumerate(variances_of(frames)):
-            ballasts = BALLAST * np.square(self._geometry.window * variances)
+            ballasts = self._config.pitch_ballast * np.square(self._geometry.window * variances)
             searched = self._search(block := _Block(number * BLOCK_FRAMES, ballasts, totals))
             totals = searched.totals[-1].copy()
-            if unsettled and (state := _common_origin(searched.totals)) is not None:
+            if unsettled and (state := _common_origin(searched.totals, penalty)) is not None:
                 yield from self._settle(unsettled, state)
                 unsettled.clear()
             elif unsettled:
@@ -138,7 +158,7 @@ class Tracker:
 
     def _whole_variances(self, frames: int) -> Iterator[Array]:
         """For each block of frames, the whole signal's. `Moments` is too slow for short ones."""
-        count, total, power = self._signal.rows - UNCOUNTED_SAMPLES, 0.0, 0.0
+        count, total, power = max(self._signal.rows - self._uncounted, 1), 0.0, 0.0
         for start in range(0, count, BLOCK_VALUES):
             block = self._signal.read(start, min(start + BLOCK_VALUES, count))
             x = block.ravel().astype(np.float64)
@@ -161,39 +181,48 @@ class Tracker:
             yield sums[:, 1] / ends - np.square(sums[:, 0] / ends)
 
     def _search(self, block: _Block) -> _Searched:
-        geometry, states = self._geometry, _states()
+        geometry, states = self._geometry, self._states
         start = geometry.start(block.first)
         stop = geometry.start(block.first + len(block.ballasts) - 1) + geometry.length
         samples = np.zeros(stop - start, np.float32)  # zeros stay beyond the signal's ends
         present = self._signal.read(max(start, 0), stop)[:, 0]
         samples[max(-start, 0) :][: len(present)] = present
-        nccf = dsp.nccf(samples, geometry.shift, geometry.window, MEASURED_LAGS, block.ballasts)
-        with_ballast, plain = nccf[: len(MEASURED_LAGS)], nccf[len(MEASURED_LAGS) :]
+        shift, lags = geometry.shift, geometry.lags
+        if k := np.float32(self._config.pitch_preemphasis):
+            filtered = np.zeros_like(samples)
+            filtered[max(-start, 0) :][: len(present)] = (
+                present - k * np.r_[present[0], present[:-1]]
+            )
+            frames = sliding_window_view(filtered, geometry.length)[::shift].copy()
+            frames[:, 0] = (1 - k) * samples[::shift][: len(frames)]  # each is filtered on its own
+            samples, shift = frames.ravel(), geometry.length
+        nccf = dsp.nccf(samples, shift, geometry.window, lags, block.ballasts)
+        with_ballast, plain = nccf[: len(lags)], nccf[len(lags) :]
         costs = dsp.lag_costs(states.interpolation, states.discounts, with_ballast)
-        return _Searched(dsp.viterbi(costs, STEP_PENALTY, block.totals), plain)
+        return _Searched(dsp.viterbi(costs, states.step_penalty, block.totals), plain)
 
     def _settle(self, blocks: list[tuple[_Block, _Searched | None]], state: int) -> list[Array]:
         """The track through these blocks, which ends in this state."""
         tracks = []
         for block, kept in reversed(blocks):
             searched = kept or self._search(block)
-            path = dsp.trace_back(searched.totals, STEP_PENALTY, state)
-            tracks.append(_along(path[1:], searched.plain_nccf))
+            path = dsp.trace_back(searched.totals, self._states.step_penalty, state)
+            tracks.append(_along(self._states, path[1:], searched.plain_nccf))
             state = path[0]
         return tracks[::-1]
 
 
-def _common_origin(totals: Array) -> int | None:
+def _common_origin(totals: Array, penalty: float) -> int | None:
     """The state before a block from which all paths through it come, if there is one.
 
     Paths do not cross, so it is enough that the outermost two meet.
     """
-    low, high = (dsp.trace_back(totals, STEP_PENALTY, end)[0] for end in (0, totals.shape[1] - 1))
+    low, high = (dsp.trace_back(totals, penalty, end)[0] for end in (0, totals.shape[1] - 1))
     return int(low) if low == high else None
 
 
-def _along(path: Array, nccf: Array) -> Array:
-    states, frames = _states(), len(path)
+def _along(states: _States, path: Array, nccf: Array) -> Array:
+    frames = len(path)
     places = states.neighbours.take(path, axis=1) * frames + np.arange(frames)
     track = np.empty((frames, 2), np.float32)
     track[:, 0] = (nccf.take(places) * states.weights.take(path, axis=1)).sum(axis=0)

@@ -21,6 +21,7 @@ from melfeat.sources.archive_index import Index, Stored
 from melfeat.sources.interface import Member, Observer, Source, State
 
 MOST_EXPANDED = 1 << 30  # bytes of a compressed member, which is held in memory
+MOST_MEMBERS = 20_000_000
 MOST_LINKS = 40  # that may follow each other, as in Linux
 
 
@@ -104,7 +105,9 @@ def _index_of(contents: Iterator[Found]) -> Index:
     """As in unpacking, a later member replaces an earlier one of the same path."""
     index: Index = {}
     symbolic: dict[str, str] = {}
-    for found in contents:
+    for count, found in enumerate(contents):
+        if count == MOST_MEMBERS:
+            raise DataError(f"the archive has more than the limit of {count:,} members; split it")
         path = normal_path(found.path)
         symbolic.pop(path, None)
         if found.is_hard_link and (target := normal_path(found.link)) in symbolic:

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 from melfeat.audio import sniff
 from melfeat.errors import DataError, MelfeatError, cause
 from melfeat.installation import import_extra
+from melfeat.sources.archive import MOST_MEMBERS
 from melfeat.text import as_text
 
 pa: Any = import_extra("pyarrow", "parquet", "Parquet and Arrow files need pyarrow")
 
+MOST_GROUP_BYTES = 4 << 30  # of a Parquet file's row group, once it is expanded
 _STREAM_ENDS = b"\xff\xff\xff\xff\0\0\0\0"
 
 
@@ -95,6 +97,13 @@ class ParquetFile:
         )
         self.schema = self._file.schema_arrow
         self._groups = [self._file.metadata.row_group(n) for n in range(self._file.num_row_groups)]
+        if self._file.metadata.num_rows > MOST_MEMBERS:
+            raise DataError(f"the table has more than the limit of {MOST_MEMBERS:,} rows; split it")
+        if any(group.total_byte_size > MOST_GROUP_BYTES for group in self._groups):
+            limit = f"the limit of {MOST_GROUP_BYTES >> 30} GiB"
+            raise DataError(
+                f"a row group is larger than {limit}; write the table with smaller ones"
+            )
 
     def _read(self, group: int, columns: list[str]) -> Any:
         return self._file.read_row_group(group, columns, use_threads=False)

@@ -1,5 +1,6 @@
 """A tar file as a source: plain, or compressed with gzip, bzip2 or xz."""
 
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from melfeat.sources.interface import Member, OpenSource
 
 BLOCK = 512
 LONGEST_HEADER = 1 << 20  # bytes of a long name, or of a member's extended attributes
+SURE_BYTES, MOST_RATIO = 8 << 30, 200  # of an expanded archive, and that over its own size
 MOST_PADDING = (1 << 17) + 2 * BLOCK  # zeros at the end, as `tar -b 256` may write them
 # The start of a compressed file, and the module that reads it.
 _COMPRESSIONS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
@@ -44,6 +46,7 @@ class Tar(Archive):
 
         if sniff.read_head(self.path)[0].startswith(b"\x28\xb5\x2f\xfd"):
             raise DataError("Zstandard is not read; turn it into a plain tar with `zstd -d`")
+        most_bytes = SURE_BYTES + MOST_RATIO * os.path.getsize(self.path)
         with _explaining_errors(), _stream(self.path) as stream:
             headers = _Headers(stream)
             try:
@@ -52,6 +55,11 @@ class Tar(Archive):
                     tar.members.clear()  # type: ignore[attr-defined]
                     if info.size < 0:
                         raise tarfile.ReadError
+                    if info.offset_data + info.size > most_bytes:
+                        raise DataError(
+                            f"the archive expands to more than the limit of {SURE_BYTES >> 30} GiB "
+                            f"and {MOST_RATIO} times its size; unpack it if you trust it"
+                        )
                     if info.issym() or info.islnk():
                         yield Found(info.name, link=info.linkname, is_hard_link=info.islnk())
                     elif info.issparse():

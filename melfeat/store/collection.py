@@ -24,7 +24,7 @@ from melfeat.sources.file import File, member_at
 from melfeat.store.entry import Entry, recency
 from melfeat.store.folder import Folder, output_folder_above, output_folders_in, recorded
 from melfeat.store.lists import distinct_ids
-from melfeat.text import lines_of, one_word
+from melfeat.text import as_read, lines_of, one_word
 
 _ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
 _UNSAFE_IN_A_TARGET = re.compile(r"^/|\.(?=\./)|\0|%")
@@ -79,7 +79,7 @@ class Collection(NamedTuple):
             target = self.below(file)
             in_home = file.path[len(home.path) :].lstrip("/") if home else target
             id, speaker = one_word(file.id_without_ending) or id_from_target(target), None
-            if in_home in known and as_alias(file.id) in ("", as_alias(known[in_home][0])):
+            if in_home in known and _may_stand_for(file.id, known[in_home][0]):
                 id, speaker = known[in_home]
             member = member_at(file.offset or 0, columns=file.columns) if file.columns else None
             clip = Clip.of(File(file.path), member, file.span)
@@ -103,6 +103,13 @@ class Collection(NamedTuple):
     def _nameless(self, file: Listed) -> str:
         name = id_from_target(self.below(file))
         return f"{name}-{file.span.start:g}" if file.span else name
+
+
+def _may_stand_for(listed: str, id: str) -> bool:
+    """Whether a line's id, if it has one, is this one as a list spells it."""
+    return (
+        not listed or as_alias(listed) == as_alias(id) or as_alias(listed) == as_read(as_alias(id))
+    )
 
 
 def _escaped(character: re.Match[str]) -> str:

@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from melfeat import names
 from melfeat.config import Config, flat_yaml
+from melfeat.config.htk_syntax import CONFIG_BYTES
 from melfeat.config.load import load_record
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.nfs import read_bytes, retry_if_stale
@@ -36,7 +37,7 @@ def recorded(path: str) -> Config | None:
     """The settings of an output folder; None if it is not one."""
     record = os.path.join(path, names.RECORD)
     try:
-        data = read_bytes(record)
+        data = read_bytes(record, CONFIG_BYTES)
     except OSError as error:  # not the record's fault, so --force must not be the advice
         raise DataError(f"{record}: cannot be read just now: {cause(error)}") from None
     return None if data is None else load_record(record, data)
@@ -121,12 +122,12 @@ class Folder:
 
     def is_used(self) -> bool:
         """Whether melfeat has written here before."""
-        record = read_bytes(f"{self.path}/{names.RECORD}")
+        record = read_bytes(f"{self.path}/{names.RECORD}", CONFIG_BYTES)
         return b"format_version" in (record or b"") or any(f.is_journal for f in self.state_files())
 
     def has_users_config(self) -> bool:
         """Whether the file with our record's name is a config that somebody wrote by hand."""
-        record = read_bytes(f"{self.path}/{names.RECORD}") or b""
+        record = read_bytes(f"{self.path}/{names.RECORD}", CONFIG_BYTES) or b""
         return bool(record.strip(b"\0")) and b"format_version" not in record
 
     def conflict(self) -> str | None:
@@ -153,7 +154,7 @@ class Folder:
         """
         if self.config.resampler != "sinc":
             return False
-        record = read_bytes(f"{self.path}/{names.RECORD}") or b""
+        record = read_bytes(f"{self.path}/{names.RECORD}", CONFIG_BYTES) or b""
         return b"format_version" in record and b"\nresampler:" not in record
 
     def _edited_record(self, has_others: bool) -> str | None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from melfeat import names
 from melfeat.clips.utterance import Failure
 from melfeat.config import Config
-from melfeat.errors import UsageError, some_of, warn
+from melfeat.errors import UsageError, shortened, some_of, warn
 from melfeat.formats import feature_lists
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.inputs.lists import failed, kaldi
@@ -131,7 +131,7 @@ def _write_failures(run: Run, failures: list[Failure]) -> None:
     run.write(_hidden(run.out, names.FAILURES), [failed.encode_record(failures)])
     retries = filter(None, (failed.line_of(utterance) for utterance, _ in failures))
     run.write(f"{run.out}/{names.FAILED}", _encoded(retries))
-    reasons = (f"{utterance.label}: {reason}" for utterance, reason in failures)
+    reasons = (shortened(f"{utterance.label}: {reason}") for utterance, reason in failures)
     run.write(f"{run.out}/{names.REASONS}", _encoded(reasons))
 
 

@@ -4,11 +4,13 @@ All times are in units of 100 ns.
 """
 
 import re
+from contextlib import closing
 from itertools import zip_longest
 
 from melfeat.clips.utterance import Utterance
 from melfeat.errors import DataError, MelfeatError, cause, quoted, warn
 from melfeat.formats import labels
+from melfeat.formats.binary import Binary
 from melfeat.formats.labels import Label, Name, Transcription
 from melfeat.formats.mlf import LabelText
 from melfeat.pipeline.features import Features, join
@@ -128,11 +130,10 @@ def _read(text: LabelText, options: LabelOptions) -> Transcription:
         lines = text.lines.split("\n")
     else:
         try:
-            with open(text.path, "rb") as file:
-                if file.seek(0, 2) > LABEL_BYTES:
+            with closing(Binary.open(text.path, is_sampled=True)) as file:
+                if file.size > LABEL_BYTES:
                     raise DataError(f"larger than the limit of {LABEL_BYTES >> 20} MiB")
-                file.seek(0)
-                lines = labels.decode_lines(file.read())
+                lines = labels.decode_lines(file.peek(0, file.size))
         except (OSError, DataError) as error:
             also = ", and no pattern of an MLF matches that name" * text.is_fallback
             raise DataError(f"its labels, {text.path}: {cause(error)}{also}") from None

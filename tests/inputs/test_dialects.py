@@ -303,3 +303,26 @@ def test_a_wrong_encoding_is_refused():
     write("list", "é.wav\n".encode("cp1252"))
     assert "is not known" in extract("list", "--encoding", "rot13", status=2)
     assert "check --encoding" in extract("list", "--encoding", "utf-8", status=2)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "speakers"),
+    [
+        ("The kettle is on.", '"Two cups, 1|2', None),
+        ("", "Yes", None),
+        ("7|The kettle is on.", "12|Two|cups.", ["7", "12"]),
+        ("ann|EN|The kettle is on.|dh ax", "bob|EN|Two cups.|t uw", ["ann", "bob"]),
+        ("Yes|0", "No|1", ["0", "1"]),
+        ("Dr. No.|Doctor No.", "2 cups.|Two cups.", None),
+        ("\u4f60\u597d|ni3 hao3", "\u518d\u89c1|zai4 jian4", None),
+    ],
+)
+@pytest.mark.parametrize("name", ["train.txt", "metadata.csv"])
+def test_the_lists_of_speech_synthesisers(first, second, speakers, name):
+    for file in "wavs/a b.wav", "wavs/c.wav":
+        write_wav(f"data/{file}", speech())
+    write(f"data/{name}", f"wavs/c.wav|{first}\nwavs/a b.wav|{second}\n")
+    assert "warning" not in cli("extract", "-S", f"data/{name}", "-o", "out").stderr
+    assert list(melfeat.open_features("out")) == ["a_b", "c"]
+    found = Path("out/utt2spk").exists() and table("out/utt2spk")
+    assert found == (dict(zip(["c", "a_b"], speakers, strict=True)) if speakers else False)

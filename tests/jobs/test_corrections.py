@@ -4,8 +4,9 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import DATA, WAV, cli, decode, needs, run, speech, write, write_wav
+from helpers import DATA, WAV, cli, decode, needs, run, speech, times, write, write_wav
 from numpy.testing import assert_array_equal
 
 import melfeat
@@ -123,3 +124,60 @@ def test_the_byte_that_pads_gsm_is_no_block(writer):
     as_if_made_by_1_2()
     cli("extract", "in", "-o", "out")
     assert [target for target, entry in entries().items() if entry.summary.made_with] == ["odd.htk"]
+
+
+def as_if_made_by_1_3():
+    for path in Path("out/.melfeat").glob("*.idle"):
+        path.unlink()
+    for path in Path("out/.melfeat").glob("*.done"):
+        old = (e._replace(summary=e.summary._replace(revision=5)) for e in entries().values())
+        write(path, b"".join(journal.chunks(list(old))))
+
+
+def remade(*command, status=0):
+    as_if_made_by_1_3()
+    before = times("out")
+    cli(*command, status=status)
+    return sorted(p.stem for p in before if p.suffix == ".htk" and times("out").get(p) != before[p])
+
+
+def test_pipes_that_sox_reads_otherwise_are_made_again():
+    write_wav("a.flac", speech())
+    write_wav("six.ogg", np.tile(speech()[:, None], 6))
+    pipes = {
+        "rate": "sox -r 8000 a.flac -r 16k -t wav -",
+        "true-rate": "sox -r 16000 a.flac -t wav -",
+        "output-rate": "sox a.flac -r 16000 -t wav -",
+        "surround": "sox six.ogg -t wav - remix 2",
+        "wav": f"sox -r 8000 {WAV} -r 16k -t wav -",
+    }
+    write("wav.scp", "".join(f"{id} {pipe} |\n" for id, pipe in pipes.items()))
+    cli(*(command := ["extract", "-S", "wav.scp", "-o", "out"]))
+    assert remade(*command) == ["rate", "surround"]
+
+
+@needs("flac", "sox")
+def test_what_a_command_made_of_a_damaged_file_is_withdrawn():
+    for name in "good", "bad":
+        write_wav(f"{name}.flac", np.tile(speech(), 4))
+    pipe = "flac -cds {0}.flac | sox -t wav - -t wav - speed 0.9 trim 0 2.5 |\n"
+    write("wav.scp", "".join(f"{name} {pipe.format(name)}" for name in ("good", "bad")))
+    cli(*(command := ["extract", "-S", "wav.scp", "--allow-commands", "-o", "out"]))
+    status, data = os.stat("bad.flac"), Path("bad.flac").read_bytes()
+    write("bad.flac", data[:20000] + bytes(len(data) - 20000))
+    os.utime("bad.flac", ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert remade(*command, status=1) == ["bad"]
+
+
+def test_a_folder_from_misread_confs_is_made_again_but_only_if_it_is_old():
+    confs = (
+        "-C",
+        write("fbank.conf", "--frame-length=50"),
+        "-C",
+        write("pitch.conf", "--frame-length=50"),
+    )
+    command = "extract", WAV, "-C", "kaldi-fbank", "--set", "pitch=true", "-o", "out"
+    cli(*command, *confs[:2])  # which is all that release 1.3 made of the two
+    cli(*command, *confs, status=2)
+    assert remade(*command, *confs) == [WAV.stem]
+    assert melfeat.load_config("out").pitch_frame_ms == 50

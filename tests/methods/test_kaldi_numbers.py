@@ -164,7 +164,7 @@ def test_short_files_in_a_batch_and_the_kind_of_a_reordered_vector():
     [
         ([], "--num-ceps=13", 2, "-C kaldi-mfcc -C a.conf"),
         (["kaldi-mfcc"], "--min-duration=0.5", 2, "a.conf:1: --min-duration"),
-        (["kaldi-mfcc"], "#\n--min-f0=50", 2, "a.conf:2: --min-f0 is not supported"),
+        (["kaldi-mfcc"], "#\n--min-f0=50", 0, "a.conf:2: --min-f0: method mfcc does not use"),
         (["kaldi-mfcc"], "--num-mel-bin=40", 2, "num-mel-bins"),
         (["kaldi-mfcc"], "--use-energy=maybe", 2, "true or false"),
         (["kaldi-mfcc"], "--dither=0 --low-freq=3", 2, "expected one --name=value"),
@@ -217,3 +217,17 @@ def test_a_warp_factor_for_each_speaker(config):
 def test_warp_factors_that_cannot_be_used(config, table, message):
     run = "extract", WAV, "-C", config, "--utt2warp", write("u", table), "-o", "out"
     assert message in cli(*run, status=2).stderr
+
+
+@pytest.mark.parametrize("length", [1226, 1228])
+def test_an_fft_with_a_large_prime_factor_is_right_where_kaldis_is_not(length):
+    keys = {"method": "melspec", "dither": 0, "frame_ms": length / 16, "fft_size": "frame"}
+    frames = np.lib.stride_tricks.sliding_window_view(speech().astype(float), length)[::160]
+    frames = frames - frames.mean(axis=1, keepdims=True)
+    frames -= 0.97 * np.c_[frames[:, 0], frames[:, :-1]]
+    power = abs(np.fft.rfft(frames * np.hanning(length) ** 0.85)) ** 2
+    edges = np.linspace(*np.log1p(np.array([20, 8000]) / 700), 25)
+    mels = np.log1p(np.fft.rfftfreq(length, 1 / 16000) / 700)
+    filters = np.maximum(1 - abs(mels[:, None] - edges[1:-1]) / (edges[1] - edges[0]), 0)
+    ours = melfeat.extract(speech(), 16000, melfeat.load_config("kaldi-fbank", **keys))
+    np.testing.assert_allclose(ours, power @ filters, rtol=2e-4)

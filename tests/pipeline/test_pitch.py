@@ -114,41 +114,69 @@ def test_a_pitch_conf_draws_no_warning_beside_any_method():
 
 
 @pytest.mark.parametrize(
-    ("of_method", "of_pitch", "warning"),
+    ("of_method", "of_pitch", "keys", "warning"),
     [
+        ("--use-energy=true", "--frame-length=40", {"pitch_frame_ms": 40}, None),
+        ("--frame-length=20", "--sample-frequency=16000", {"frame_ms": 20}, None),
         (
-            "--sample-frequency=8000",
-            "--sample-frequency=8000 --snip-edges=false",
-            "true for the method and false",
+            "--preemphasis-coefficient=0.9",
+            "--preemphasis-coefficient=0.5",
+            {"preemphasis": 0.9, "pitch_preemphasis": 0.5},
+            None,
         ),
-        ("--use-energy=false", "--frame-length=40", "uses 40 and 25"),
-        ("--allow-downsample=true", "--sample-frequency=44100", "uses 44100 and 44100"),
-        ("--frame-shift=5 --dither=0", "--nccf-ballast-online", "5 for the method and 10"),
-        ("--frame-length=20 --dither=0", "--sample-frequency=16000", None),
-        ("--sample-frequency=8000 --dither=0", "--pov-scale=1", None),
-        ("--sample-frequency=8000", "--pov-scale=1", None),
-        ("--sample-frequency=8000", "--sample-frequency=8000", None),
+        ("--frame-shift=5", "--frame-shift=5.0", {"shift_ms": 5}, None),
+        ("--frame-shift=5 --dither=1", "--max-f0=400", {"shift_ms": 5}, None),
+        ("--frame-shift=5", "--frame-shift=10", {"shift_ms": 5, "pitch_shift_ms": 10}, "nearest"),
+        ("--dither=1", "--snip-edges=false", {"pitch_edges": "kept"}, "--snip-edges"),
+        (
+            "--snip-edges=false",
+            "--max-f0=400",
+            {"snip_edges": False, "pitch_edges": "snipped"},
+            "--snip-edges",
+        ),
+        ("--snip-edges=false", "--pov-scale=2", {"snip_edges": False}, None),
+        ("--sample-frequency=8000", "--sample-frequency=8000", {"sample_rate": 8000}, None),
+        ("--sample-frequency=8000", "--sample-frequency=44100", {"sample_rate": 8000}, "no effect"),
+        ("--dither=1", "--sample-frequency=8000", {"sample_rate": 8000}, None),
     ],
 )
-def test_confs_that_disagree_on_the_frames(of_method, of_pitch, warning):
-    confs = (
-        write(f"{n}.conf", text.replace(" ", "\n")) for n, text in enumerate([of_method, of_pitch])
-    )
+@pytest.mark.parametrize("names", [("a.conf", "b.conf"), ("mfcc.conf", "pitch.conf")])
+def test_each_conf_goes_to_its_own_part(of_method, of_pitch, keys, warning, names):
+    confs = list(map(write, names, (text.replace(" ", "\n") for text in (of_method, of_pitch))))
     with warnings.catch_warnings(record=True, action="always") as said:
-        melfeat.load_config(["kaldi-mfcc", *confs], pitch=True)
+        order = confs[::-1] if "pitch.conf" in names else confs
+        config = melfeat.load_config(["kaldi-mfcc", *order], pitch=True)
+    with warnings.catch_warnings(action="ignore"):
+        assert config == melfeat.load_config(
+            ["kaldi-mfcc", write("c.conf", "--dither=1")], pitch=True, **keys
+        )
     assert [warning in str(each.message) for each in said] == [True] * bool(warning)
 
 
+def test_a_voice_above_400_hz():
+    keys = {"max_pitch_hz": 1000, "pitch_low_pass_hz": 1500, "add_raw_pitch": True}
+    for hz in 450, 600, 900:
+        x = sum(0.2 / n * np.sin(2 * np.pi * n * hz * np.arange(16000) / 16000) for n in (1, 2, 3))
+        values = melfeat.extract(x, 16000, ["kaldi-pitch", keys])
+        assert_allclose(np.exp(np.median(values[:, -1])), hz, rtol=0.02)
+
+
 @pytest.mark.parametrize(
-    "option",
+    ("keys", "said"),
     [
-        "--frames-per-chunk=10",
-        "--simulate-first-pass-online",
-        "--min-f0=60",
-        "--delta-pitch=0.01",
-        "--preemphasis-coefficient=0.97",
-        "--no-such-thing=1",
+        ({"min_pitch_hz": 500}, "0 steps"),
+        ({"pitch_step": 0.0005}, "16 to 4000"),
+        ({"max_pitch_hz": 1700}, "at least 4250"),
+        ({"pitch_low_pass_hz": 2500}, "at least 5000"),
     ],
+)
+def test_trackers_that_cannot_be(keys, said):
+    with pytest.raises(MelfeatError, match=said):
+        melfeat.load_config("kaldi-pitch", **keys)
+
+
+@pytest.mark.parametrize(
+    "option", ["--frames-per-chunk=10", "--simulate-first-pass-online", "--no-such-thing=1"]
 )
 def test_other_options_are_refused_by_name(option):
     with pytest.raises(MelfeatError, match=f"a.conf:1: {option.partition('=')[0]} "):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import MELFEAT, cli, contents, listed, times, visible, write
+from helpers import MELFEAT, cli, contents, listed, needs, times, visible, write
 from processes import SLOW, before_change, clean_run, forked, outputs, start, wait_for
 
 from melfeat.clips.clip import Clip
@@ -96,6 +96,16 @@ def test_nobody_waits_for_a_suspended_run(many):
         cli("extract", many, "-o", "out", *SLOW)
         old.kill()
     assert contents("out") == clean_run(many)
+
+
+@needs("ps")
+def test_a_suspended_run_is_also_recognised_without_proc(monkeypatch):
+    monkeypatch.setattr(owner, "_PROCESSES", "/no-such-folder")
+    with psutil.Popen(["sleep", "60"]) as process:
+        assert not owner._is_suspended(str(process.pid))
+        process.suspend()
+        wait_for(lambda: owner._is_suspended(str(process.pid)))
+        process.kill()
 
 
 def test_a_parcel_that_outlives_its_run_publishes_nothing(corpus):

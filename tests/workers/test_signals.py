@@ -40,7 +40,7 @@ def stopped_run(prepare, *arguments, number=signal.SIGTERM):
     def in_a_group_of_its_own():
         os.setpgid(0, 0)
         write("group", str(os.getpid()))
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(number, signal.SIG_DFL)  # which nohup, or a shell's &, may have ignored
         prepare()
 
     status, said = forked(*(arguments or (*EXTRACT, "out")), prepare=in_a_group_of_its_own)

@@ -136,7 +136,8 @@ def _channel(text: str, origin: str) -> int:
 def beside(path: str, name: str) -> str | None:
     """The table of this name in the folder of a list, gzipped or not."""
     tables = (os.path.join(os.path.dirname(path), name + ending) for ending in ("", ".gz"))
-    return next(filter(os.path.exists, tables), None)
+    # Nobody has asked for it, so a named pipe there must not make the run wait.
+    return next((t for t in tables if os.path.isfile(t) or os.path.isdir(t)), None)
 
 
 def is_wav_scp(path: str) -> bool:

@@ -8,16 +8,17 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
-from itertools import chain, compress
+from itertools import compress
 from typing import IO, NamedTuple
 
 from melfeat.errors import UsageError, cause
 from melfeat.inputs.manifests.dialects import lhotse
 from melfeat.inputs.manifests.dialects.lhotse import Item
 from melfeat.inputs.manifests.records import json_fault
-from melfeat.text import LIST_BYTES, opened
+from melfeat.text import LONGEST_JSON_LINE, opened, read_whole, whole_lines
 
 _HEAD = 1 << 20  # bytes, in which the first object of an array has to end
+_EXPECTED = "expected one of lhotse's cuts or recordings"
 _SOURCE = re.compile(rb'"source":\s*"([^"]*)')
 
 
@@ -39,11 +40,13 @@ class CutList(NamedTuple):
         lines = enumerate(self._lines(), 1)
         for number, line in lines if wanted is None else compress(lines, wanted):
             if line.lstrip().startswith(b"["):  # a .json file is one array
-                values = _decoded(
-                    b"".join(chain([line], (rest for _, rest in lines))), self.path, number
-                )
+                text = self.content or read_whole(self.path)
+                if not text.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"["):
+                    raise UsageError(f"{self.path}:{number}: {_EXPECTED}")
+                values = _decoded(text.removeprefix(codecs.BOM_UTF8), self.path, 1)
                 yield from (_item(f"{self.path}:{n}", value) for n, value in enumerate(values, 1))
-            elif line.strip():
+                return
+            if line.strip():
                 yield _item(f"{self.path}:{number}", _decoded(line, self.path, number))
 
     def sources(self) -> Iterator[str]:
@@ -60,7 +63,8 @@ class CutList(NamedTuple):
         source = opened(self.path) if self.content is None else io.BytesIO(self.content)
         try:
             with source as file:
-                while lines := file.readlines(1 << 18):
+                for block in whole_lines(self.path, file):
+                    lines = block.splitlines(keepends=True)
                     yield from (line.removeprefix(codecs.BOM_UTF8) for line in lines)
         except OSError as error:
             raise UsageError(f"{self.path}: {cause(error)}") from None
@@ -70,7 +74,7 @@ def in_file(path: str) -> CutList | None:
     """None unless it is a regular file with one of lhotse's manifests in UTF-8."""
     with suppress(OSError), opened(path) as file:
         if _starts_like_json(head := file.read(256)):
-            head += file.read(_HEAD) + file.readline(LIST_BYTES)
+            head += file.read(_HEAD) + file.readline(LONGEST_JSON_LINE)
             if lhotse.fits(first := _first_value(head.decode(errors="replace"))):
                 return CutList(path, digest_of(_chunks(path)), not lhotse.is_recording(first))
     return None
@@ -141,5 +145,5 @@ def _decoded(data: bytes, path: str, line: int) -> list[object]:
 
 def _item(origin: str, value: object) -> tuple[str, Item]:
     if not isinstance(value, dict):
-        raise UsageError(f"{origin}: expected one of lhotse's cuts or recordings")
+        raise UsageError(f"{origin}: {_EXPECTED}")
     return origin, value

@@ -15,6 +15,7 @@ from melfeat.inputs.line import RANGE, Line, clip_of, failing, is_present, names
 from melfeat.inputs.lists.htk import without_length
 from melfeat.inputs.manifests import audio_folder, columns, dialects, records
 from melfeat.inputs.manifests.columns import Column
+from melfeat.inputs.manifests.dialects import synthesis
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 from melfeat.inputs.manifests.records import Record
 from melfeat.inputs.manifests.times import TELLING, Times
@@ -66,7 +67,9 @@ class Manifest:
         if not (header := _header(head, self.chosen, is_table or bool(self.chosen))):
             raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
         self.header, self._delimiter = header, header.delimiter
-        if '"' not in head[header.line]:  # or a spreadsheet has saved it again, with quotes
+        if (
+            header.line >= 0 and '"' not in head[header.line]
+        ):  # or a spreadsheet has saved it again, with quotes
             dialect = self._dialect(header.names, None)
             column = header.names.index(dialect.loose_text) if dialect.loose_text else None
             self.header = header._replace(has_quotes=dialect.has_quotes, text_column=column)
@@ -213,6 +216,8 @@ def recording_in(cell: str) -> str:
 
 
 def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
+    if header := synthesis.header_for(text):
+        return header
     header = records.find_header(text, chosen, records.TITLE_LINES + 1 if is_table else 1)
     # In a plain list, `audio` or `file` may be an id or the name of a file.
     names = header.names if header and not is_table else []

@@ -30,7 +30,7 @@ class Record(NamedTuple):
 
 
 class TableHeader(NamedTuple):
-    line: int  # from 0
+    line: int  # from 0; -1 if the table has none
     delimiter: str
     names: list[str]
     path_column: int

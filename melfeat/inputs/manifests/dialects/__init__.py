@@ -9,11 +9,12 @@ from melfeat.inputs.manifests.dialects import (
     hugging_face,
     nemo,
     speechbrain,
+    synthesis,
     wenet,
 )
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 
-_KNOWN = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain
+_KNOWN = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain, synthesis
 
 
 def recognise(clues: Clues) -> Dialect:

@@ -1,0 +1,97 @@
+"""Giving each of Kaldi's confs to its own part, where the pitch is appended to a method's values.
+
+Kaldi runs one program for the method and another for the pitch, each with its own conf. Some
+options belong to both, such as --frame-length, and so mean whichever part their conf is for.
+"""
+
+import os
+import re
+from collections.abc import Sequence
+
+from melfeat.config import kaldi
+from melfeat.config.kaldi import Option
+from melfeat.config.keys import KEYS, Config, Setting
+from melfeat.config.layers import Content
+from melfeat.errors import warn
+
+_OF_THE_PITCH = {
+    "frame_ms": "pitch_frame_ms",
+    "shift_ms": "pitch_shift_ms",
+    "preemphasis": "pitch_preemphasis",
+}
+
+
+def apart(settings: list[Setting], confs: list[Content]) -> list[Setting]:
+    """Return the settings with those of the tracker's conf turned into the pitch's own keys."""
+    of_tracker = {option.origin for conf in _tracker_confs(confs) for option in conf.kaldi_options}
+    if not of_tracker:
+        return settings
+    of_confs = {option.origin for conf in confs for option in conf.kaldi_options}
+    method = {s.name: s for s in settings if s.origin not in of_tracker}
+    stated = {name for name, setting in method.items() if setting.origin in of_confs}
+
+    def differs(setting: Setting) -> bool:
+        other = method.get(setting.name)
+        return _value(setting) != (_value(other) if other else getattr(Config, setting.name))
+
+    edges = method["snip_edges"]._replace(value=True) if "snip_edges" in stated else None
+    result = []
+    for setting in settings:
+        name = setting.name
+        if setting.origin not in of_tracker or name not in kaldi.SHARED.values():
+            result.append(setting)
+        elif name == "snip_edges":
+            edges = setting
+        elif name != "sample_rate":
+            if name != "shift_ms" or differs(setting):  # otherwise the two stay together
+                result.append(setting._replace(name=_OF_THE_PITCH[name]))
+        elif not stated & {"sample_rate", "resample"}:
+            result.append(setting)
+        elif _value(setting) != _value(method.get(name, setting._replace(value=16000))):
+            warn(f"{setting.origin} has no effect: the pitch is tracked at the method's rate")
+    if edges and differs(edges):
+        how = "snipped" if _value(edges) else "kept"
+        result.append(edges._replace(name="pitch_edges", value=how))
+    return result
+
+
+def warn_of_other_frames(config: Config) -> None:
+    if config.pitch and config.pitch_shift_ms not in (None, config.shift_ms):
+        warn(
+            "the confs give the method and the pitch other frame shifts, which Kaldi cannot "
+            "paste; here each frame gets the pitch that is nearest in time"
+        )
+    elif config.pitch and config.pitch_edges == ("kept" if config.snip_edges else "snipped"):
+        warn(
+            "the confs disagree on --snip-edges, so as in Kaldi the pitch is about a frame out of "
+            "step with the method; make them agree"
+        )
+
+
+def _value(setting: Setting) -> object:
+    try:
+        return KEYS[setting.name].type.read(setting.value)
+    except ValueError:  # building the config says what is wrong with it
+        return setting.value
+
+
+def _tracker_confs(confs: list[Content]) -> list[Content]:
+    """Return the confs of compute-kaldi-pitch-feats.
+
+    A conf with only the shared options is told by its name. Failing that, it is the tracker's if it
+    comes after another conf.
+    """
+    possible = [conf for conf in confs if all(map(kaldi.is_for_pitch, conf.kaldi_options))]
+    possible = [c for c in possible if _has(c.kaldi_options, kaldi.SHARED, kaldi.TRACKER)]
+    names = {conf.name: os.path.basename(conf.name).lower() for conf in possible}
+    certain = [
+        conf
+        for conf in possible
+        if _has(conf.kaldi_options, kaldi.TRACKER, kaldi.PROCESSING) or "pitch" in names[conf.name]
+    ]
+    later = [c for c in possible if c is not confs[0]]
+    return certain or [c for c in later if not re.search("mfcc|fbank|plp", names[c.name])][-1:]
+
+
+def _has(options: Sequence[Option], *tables: dict[str, str]) -> bool:
+    return any(option.name in table for option in options for table in tables)
