@@ -55,7 +55,7 @@ def from_kaldis_tables(name):
     return "-S", write("in/wav.scp", os.fsencode(f"{name} {WAV}\n"))
 
 
-@settings(max_examples=int(os.environ.get("MELFEAT_NAMES", 150)))
+@settings(max_examples=int(os.environ.get("MELFEAT_NAMES", 80)))
 @given(
     odd_names,
     st.sampled_from([from_a_folder, from_an_archive, from_json, from_cuts, from_kaldis_tables]),

@@ -136,7 +136,7 @@ def test_what_cannot_be_made_fails_by_name():
         "Tempo": changed(transforms=[{"name": "Tempo", "kwargs": {"factor": 1.1}}]),
         "factor is 0": changed(transforms=[{"name": "Speed", "kwargs": {"factor": 0}}]),
         "URL 's3://a/b.wav'": from_("url", "s3://a/b.wav"),
-        "type 'shar'": from_("shar", ""),
+        "in a Shar archive": from_("shar", ""),
         "no such file": from_("file", "b.wav"),
         "no recording": {"recording": None},
         "channel, 1": {"channel": 1},

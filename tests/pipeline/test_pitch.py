@@ -154,7 +154,12 @@ def test_each_conf_goes_to_its_own_part(of_method, of_pitch, keys, warning, name
 
 
 def test_a_voice_above_400_hz():
-    keys = {"max_pitch_hz": 1000, "pitch_low_pass_hz": 1500, "add_raw_pitch": True}
+    keys = {
+        "max_pitch_hz": 1000,
+        "pitch_low_pass_hz": 3000,
+        "pitch_rate": 8000,
+        "add_raw_pitch": True,
+    }
     for hz in 450, 600, 900:
         x = sum(0.2 / n * np.sin(2 * np.pi * n * hz * np.arange(16000) / 16000) for n in (1, 2, 3))
         values = melfeat.extract(x, 16000, ["kaldi-pitch", keys])

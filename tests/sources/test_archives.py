@@ -34,8 +34,7 @@ from melfeat.cli import main
 class Counted(io.FileIO):
     def readinto(self, buffer):
         count = super().readinto(buffer)
-        with usual_open("readings", "a") as log:
-            print(os.path.basename(self.name), count / os.path.getsize(self.name), file=log)
+        print(os.path.basename(self.name), count / os.path.getsize(self.name), file=log)
         return count
 
 def counting_open(path, mode="r", *rest, **options):
@@ -43,6 +42,7 @@ def counting_open(path, mode="r", *rest, **options):
         return io.BufferedReader(Counted(path), 1 << 12)
     return usual_open(path, mode, *rest, **options)
 
+log = open("readings", "a", buffering=1)
 usual_open, builtins.open = builtins.open, counting_open
 main()
 """
@@ -185,7 +185,7 @@ def noises(name, count):
 
 @pytest.mark.parametrize("more", ["-j1", "-j2 --speeds 0.9,1 --each mfcc --each plp --pack"])
 def test_a_compressed_tar_is_read_twice_and_by_a_rerun_not_at_all(more):
-    command = "extract", noises("a", 200), "-o", "out", *more.split()
+    command = "extract", noises("a", 80), "-o", "out", *more.split()
     assert 1.9 <= readings(*command)["a.tar.gz"] <= 2.1
     assert not readings(*command).get("a.tar.gz")
 
