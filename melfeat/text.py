@@ -262,10 +262,10 @@ def _names_no_file(line: str) -> bool:
 def lines_of(
     path: str, is_comment: Callable[[str], bool] = _names_no_file
 ) -> Iterator[tuple[str, str]]:
-    return significant(path, enumerate(read_lines(path), 1), is_comment)
+    return content_lines(path, enumerate(read_lines(path), 1), is_comment)
 
 
-def significant(
+def content_lines(
     path: str, lines: Numbered, is_comment: Callable[[str], bool] = _names_no_file
 ) -> Iterator[tuple[str, str]]:
     """(file and line number, text) of the lines of a list that say something.

@@ -9,7 +9,7 @@ from melfeat.dsp import Array
 from melfeat.pipeline.features import MEMORY_BYTES, nameless_file
 
 
-class Kept:
+class CachedAudio:
     """All the samples of another `Audio`, which can be gone through many times.
 
     What does not fit in memory waits in a nameless file.

@@ -34,7 +34,7 @@ def open_audio(file: Binary, config: Config) -> Audio | None:
         return _reader(_HEADERLESS).open_audio(file, _HEADERLESS, config)
     content = sniff.identify(file.head, file.size)
     if content is not sniff.WAV and _is_doubtful(file, content):
-        if what := other_containers.described(file.head):
+        if what := other_containers.describe(file.head):
             raise DataError(f"not one recording, but {what}")
         file, content = _look_further(file) or (file, content)
     if not content:

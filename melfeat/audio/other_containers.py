@@ -27,6 +27,6 @@ _SIGNATURES = [
 ]
 
 
-def described(head: bytes) -> str | None:
+def describe(head: bytes) -> str | None:
     """Return what such a file is and what to do with it, if these are the first bytes of one."""
     return next((what for at, start, what in _SIGNATURES if head.startswith(start, at)), None)

@@ -11,7 +11,7 @@ from melfeat.pipeline.features import MEMORY_BYTES
 AHEAD = 4  # samples. The next speed's segment may end that much later, by rounding
 
 
-class Overlapping:
+class OverlapCache:
     """The `Audio` of another that can seek, for segments in the order of their starts. It holds
     what it has decoded from the last segment's start on, if that fits in memory."""
 

@@ -8,7 +8,7 @@ from melfeat.config import Config, flat_yaml
 from melfeat.config.keys import KEYS
 from melfeat.config.layers import presets
 from melfeat.config.load import assignment, load
-from melfeat.config.outputs import warn_of_idle_settings
+from melfeat.config.outputs import warn_of_ineffective_settings
 from melfeat.text import read_lines
 
 
@@ -49,7 +49,7 @@ def command(
         click.echo(key_table())
     elif names or configs or settings:
         loaded = load(names + configs, map(assignment, settings))
-        warn_of_idle_settings([loaded])
+        warn_of_ineffective_settings([loaded])
         click.echo(flat_yaml.dump(loaded.config, _notes(loaded.config)), nl=False)
     else:
         for name, path in presets().items():

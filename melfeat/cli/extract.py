@@ -36,7 +36,7 @@ from melfeat.paths import output_folder, without_ending
 from melfeat.sources import archive_index, finding
 from melfeat.sources.table import Table
 from melfeat.store.folder import as_recorded_if_its_own
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.shards import Shard
 from melfeat.text import decoded_as
 from melfeat.workers.dispatch import check_commands
@@ -213,7 +213,7 @@ def command(**given: Any) -> None:
         None if given["shard"] is None else Shard.parse(given["shard"]),
         given["tag"],
         force=given["force"],
-        listing=Listing(given["aliases"], add=given["add"] or is_retry),
+        listing=ListingOptions(given["aliases"], add=given["add"] or is_retry),
         allow_commands=given["allow_commands"],
     )
     naming = Naming(
@@ -224,7 +224,7 @@ def command(**given: Any) -> None:
         given["speaker_pattern"],
     )
     with Report(out if "" in configs else f"{out}/*", given["quiet"]) as report:
-        archive_index.look_in(f"{out}/{name}" for name in configs)
+        archive_index.search_in(f"{out}/{name}" for name in configs)
         plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
         surveys = []
         for_cepstra: dict[str, Config] = {}

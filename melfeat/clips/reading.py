@@ -134,9 +134,9 @@ class ClipReader:
         if not content.length:  # what cannot seek is decoded here, into a table
             raise DataError("holds no samples")
         if self._segments_overlap and content.can_seek:
-            from melfeat.audio.overlapping import Overlapping
+            from melfeat.audio.overlapping import OverlapCache
 
-            return Overlapping(content)
+            return OverlapCache(content)
         return content
 
     def decode(self, clip: Clip) -> Content:
@@ -166,9 +166,9 @@ def _stored_features(file: Binary, source: Source, columns: str) -> Features:
 
 
 def _kept(content: Content) -> Content:
-    from melfeat.audio.kept import Kept
+    from melfeat.audio.kept import CachedAudio
 
-    return content if isinstance(content, Features) else Kept(content)
+    return content if isinstance(content, Features) else CachedAudio(content)
 
 
 def rate_of(clip: Clip, config: Config) -> float:

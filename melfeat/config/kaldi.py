@@ -133,7 +133,7 @@ def warn_of_other_methods(options: Iterable[Option], config: Config) -> None:
         )
 
 
-def with_its_frames(config: Config, given: list[Setting], origins: Container[str]) -> Config:
+def with_kaldis_rounding(config: Config, given: list[Setting], origins: Container[str]) -> Config:
     """Return the config with Kaldi's frame length and shift, where those are a sample shorter.
 
     Kaldi holds milliseconds as float32, so that 7.7 ms at 10 kHz is 76 samples. That counts only

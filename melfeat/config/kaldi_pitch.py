@@ -21,7 +21,7 @@ _OF_THE_PITCH = {
 }
 
 
-def apart(settings: list[Setting], confs: list[Content]) -> list[Setting]:
+def divide_settings(settings: list[Setting], confs: list[Content]) -> list[Setting]:
     """Return the settings with those of the tracker's conf turned into the pitch's own keys."""
     of_tracker = {option.origin for conf in _tracker_confs(confs) for option in conf.kaldi_options}
     if not of_tracker:

@@ -115,7 +115,7 @@ def load(
         ]
     confs, undivided = [c for c in contents if c.kaldi_options], settings + overrides
     if confs and _appends_pitch(undivided, methods):
-        settings = kaldi_pitch.apart(settings, confs)
+        settings = kaldi_pitch.divide_settings(settings, confs)
     settings += overrides
     has_method = any(setting.name == "method" for setting in settings)
     defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not has_method) else {}
@@ -127,7 +127,7 @@ def load(
     if kaldi_options:
         kaldi.warn_of_other_methods(kaldi_options, config)
         kaldi_pitch.warn_of_other_frames(config)
-        config = kaldi.with_its_frames(config, settings, {o.origin for o in kaldi_options})
+        config = kaldi.with_kaldis_rounding(config, settings, {o.origin for o in kaldi_options})
         with suppress(UsageError), collected_warnings():
             if (formerly := build(undivided, defaults, from_audio)) != config:
                 config = replace(config, formerly=formerly)

@@ -30,7 +30,7 @@ def load_outputs(requests: Mapping[str, Request], **sources: Any) -> dict[str, C
     `sources` are what `load` takes by keyword.
     """
     loaded = {name: _load(request, sources) for name, request in requests.items()}
-    warn_of_idle_settings(loaded.values())
+    warn_of_ineffective_settings(loaded.values())
     configs = {name: each.config for name, each in loaded.items()}
     _warn_of_twins(configs)
     return configs
@@ -48,7 +48,7 @@ def _load(request: Request, sources: Mapping[str, Any]) -> Loaded:
     return loaded
 
 
-def warn_of_idle_settings(outputs: Iterable[Loaded]) -> None:
+def warn_of_ineffective_settings(outputs: Iterable[Loaded]) -> None:
     """Warn of each line or option that the user wrote, and that has an effect on no output."""
     reasons: dict[object, str | None] = {}  # None once it has had an effect
     for output in outputs:
@@ -62,13 +62,13 @@ def warn_of_idle_settings(outputs: Iterable[Loaded]) -> None:
                     if is_option
                     else setting.origin
                 )
-                reason = _why_idle(setting, winners[setting.name], output.config)
+                reason = _why_ineffective(setting, winners[setting.name], output.config)
                 reasons[line] = reason and reasons.get(line, reason)
     for reason in filter(None, reasons.values()):
         warn(reason)
 
 
-def _why_idle(setting: Setting, winner: Setting, config: Config) -> str | None:
+def _why_ineffective(setting: Setting, winner: Setting, config: Config) -> str | None:
     """Return the warning for a setting, or None if it has an effect or has already drawn one."""
     name, origin = setting.name, setting.origin
     if not config.uses(name) or (name == "method" and not winner.origin.startswith("--")):

@@ -43,11 +43,13 @@ def _after(row: list[Counts], tokens: Tokens, recognised: Tokens) -> list[Counts
     for token in tokens:
         above, row = row, []
         for j, (cost, said, hits, insertions) in enumerate(above):
-            ways = [Counts(cost + GAP, said + 1, hits, insertions)]
+            algorithms = [Counts(cost + GAP, said + 1, hits, insertions)]
             if j:
                 both, left, is_hit = above[j - 1], row[-1], token == recognised[j - 1]
                 cost = both.cost + (0 if is_hit else SUBSTITUTION)
-                ways.append(Counts(cost, both.said + 1, both.hits + is_hit, both.insertions))
-                ways.append(Counts(left.cost + GAP, left.said, left.hits, left.insertions + 1))
-            row.append(min(ways))
+                algorithms.append(Counts(cost, both.said + 1, both.hits + is_hit, both.insertions))
+                algorithms.append(
+                    Counts(left.cost + GAP, left.said, left.hits, left.insertions + 1)
+                )
+            row.append(min(algorithms))
     return row

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from melfeat.errors import DataError, UsageError, quoted, some_of
 from melfeat.evaluation.lexicon import Pronunciation, Words
 from melfeat.formats import labels, mlf
-from melfeat.text import decode_lines, read_lines, significant
+from melfeat.text import content_lines, decode_lines, read_lines
 
 OWN_IDS = "to tell files of one name apart, write their ids as FOLDER/NAME"
 
@@ -32,7 +32,7 @@ def read(paths: Sequence[str]) -> dict[str, Words]:
 
 
 def _entries(path: str) -> Iterator[tuple[str, str, list[str]]]:
-    lines = list(significant(path, enumerate(read_lines(path), 1), lambda x: x != mlf.HEADER))
+    lines = list(content_lines(path, enumerate(read_lines(path), 1), lambda x: x != mlf.HEADER))
     if not lines:
         raise UsageError(f"{path}: has no transcripts")
     if lines[0][1] == mlf.HEADER:
@@ -75,7 +75,7 @@ class Dictionary:
     def __init__(self, path: str) -> None:
         self._path = path
         self.pronunciations: dict[str, list[Pronunciation]] = {}  # none for a pause
-        lines = significant(path, enumerate(read_lines(path), 1))
+        lines = content_lines(path, enumerate(read_lines(path), 1))
         for origin, line in lines:
             if not line.startswith(";;"):
                 self._add(origin, *line.partition(" #")[0].split())

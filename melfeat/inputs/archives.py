@@ -10,7 +10,7 @@ from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance, id_for_archive
 from melfeat.errors import DataError, UsageError, cause, warn
 from melfeat.inputs import walk
-from melfeat.inputs.line import failing
+from melfeat.inputs.line import failing_line
 from melfeat.inputs.options import ListOptions
 from melfeat.inputs.plan import NamedArchive, Planner
 from melfeat.sources import finding
@@ -88,7 +88,7 @@ def _members(
 
 
 def _failing(planner: Planner, path: str, reason: str) -> Utterance:
-    return planner.from_line(failing(path, id_for_archive(path), reason))
+    return planner.from_line(failing_line(path, id_for_archive(path), reason))
 
 
 def _why_unreadable(path: str, error: Exception) -> str:

@@ -26,7 +26,7 @@ def build_plan(utterances: Iterable[Utterance], ids: str = "path") -> list[Utter
 def _check_is_the_same(first: Utterance, second: Utterance, ids: str) -> None:
     """Refuse two utterances that have one target, unless the second only repeats the first."""
     if first.clip != second.clip and first.clip.key != second.clip.key:
-        raise both_become(first, second, f"{second.target}; {_way_out(first, second, ids)}")
+        raise clash_error(first, second, f"{second.target}; {_way_out(first, second, ids)}")
     for what, one, other in (
         ("speakers", first.speaker, second.speaker),
         ("warp factors", first.warp, second.warp),
@@ -70,7 +70,7 @@ def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
     return f"--root {os.path.commonpath([one, other])} keeps their folders in their ids"
 
 
-def both_become(first: Utterance, second: Utterance, what: str) -> UsageError:
+def clash_error(first: Utterance, second: Utterance, what: str) -> UsageError:
     return UsageError(f"{first.clip} and {second.clip} would both become {what}")
 
 
@@ -79,7 +79,7 @@ def check_ids(plan: Iterable[Utterance], spell: Callable[[str], str]) -> None:
     seen: dict[str, Utterance] = {}
     for utterance in plan:
         if (other := seen.setdefault(spell(utterance.id), utterance)) is not utterance:
-            raise both_become(other, utterance, f"the id {spell(utterance.id)}")
+            raise clash_error(other, utterance, f"the id {spell(utterance.id)}")
 
 
 def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
@@ -108,7 +108,7 @@ def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
                 continue
             why = "on this file system; rename one, or write to another file system"
         both = f"{other.target} and {utterance.target} are one file {why}"
-        raise both_become(other, utterance, f"the same file: {both}")
+        raise clash_error(other, utterance, f"the same file: {both}")
 
 
 def _folded(path: str) -> str:

@@ -8,7 +8,7 @@ from melfeat import frozen_spellings
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import DataError
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.nfs import read_bytes
 from melfeat.sources.command import size_and_time
 from melfeat.sources.interface import Source, State
@@ -40,9 +40,9 @@ class Fingerprinter:
         self._contents: dict[str, bytes] = {}  # the CRC of each script and file of statistics
         self._commands: dict[Source, State] = {}  # which are slow to look at
         self._last: tuple[Source, State] | None = None  # segments usually come in a row
-        self.guard = Guard()  # of the files seen so far
+        self.guard = InputGuard()  # of the files seen so far
         self.stat = self.guard.stat
-        self.blind: list[Utterance] = []  # those seen so far whose command names no audio
+        self.unwatched: list[Utterance] = []  # those seen so far whose command names no audio
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
         """Raises OSError if the source, or a file of statistics, is not there."""
@@ -52,12 +52,12 @@ class Fingerprinter:
         name = frozen_spellings.name_crc(str(clip), utterance.warp, resamplers, statistics)
         if not self._last or self._last[0] is not clip.source:
             self._last = clip.source, self._state_of(clip.source)
-        size, modified, scripts_crc, is_blind = self._last[1]
-        if is_blind:
-            self.blind.append(utterance)
+        size, modified, scripts_crc, is_unwatched = self._last[1]
+        if is_unwatched:
+            self.unwatched.append(utterance)
         return Fingerprint(size, modified, name, scripts_crc)
 
-    def again(self, utterance: Utterance, then: Fingerprint) -> Fingerprint | None:
+    def retake(self, utterance: Utterance, then: Fingerprint) -> Fingerprint | None:
         """Take an earlier run's fingerprint again. Returns None if nobody can tell from here.
 
         That run may have had another working folder, another PATH, or another machine.
@@ -68,15 +68,17 @@ class Fingerprinter:
             return None
         if not now.scripts_crc:
             now = now._replace(scripts_crc=then.scripts_crc)
-        return None if now != then and self._was_blind(utterance) else now
+        return None if now != then and self._was_unwatched(utterance) else now
 
-    def is_out_of_reach(self, utterance: Utterance) -> bool:
+    def is_unavailable(self, utterance: Utterance) -> bool:
         """Whether its audio, or its speaker's statistics, cannot be found just now."""
         try:
             self(utterance)
         except OSError:
             return True
-        return self._was_blind(utterance) or not utterance.clip.source.holds(utterance.clip.member)
+        return self._was_unwatched(utterance) or not utterance.clip.source.holds(
+            utterance.clip.member
+        )
 
     def crc_of_scripts(self, paths: list[str]) -> int:
         """Return a CRC of their content, so that a new checkout of a script makes nothing again."""
@@ -86,8 +88,8 @@ class Fingerprinter:
         )
         return zlib.crc32(b"".join(marks))
 
-    def _was_blind(self, latest: Utterance) -> bool:
-        return self.blind[-1:] == [latest]
+    def _was_unwatched(self, latest: Utterance) -> bool:
+        return self.unwatched[-1:] == [latest]
 
     def _state_of(self, source: Source) -> State:
         if source.is_command:

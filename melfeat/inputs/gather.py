@@ -12,7 +12,7 @@ from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError, counted, quoted, some_of, warn
 from melfeat.inputs import speakers, speeds, warps
 from melfeat.inputs.clashes import build_plan
-from melfeat.inputs.guard import Guard, overwrites
+from melfeat.inputs.guard import InputGuard, overwrite_error
 from melfeat.inputs.line import Line
 from melfeat.inputs.lists import any_list, failed, kaldi
 from melfeat.inputs.options import ListOptions
@@ -87,7 +87,7 @@ def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Pl
     found += _in_archives(named, inputs, planner)
     if not (plan := _finished(found, inputs, planner)):
         where = f" in {some_of([each.typed for each in named])}" if named else ": the list is empty"
-        if any(map(failed.is_ours, inputs.lists)):
+        if any(map(failed.is_retry_list, inputs.lists)):
             where += "; for failures that it cannot hold, repeat the command that met them"
         raise UsageError(f"no audio found{where}")
     return Plan(plan, None, inputs.text_files())
@@ -138,8 +138,8 @@ def _has_cuts(plan: Plan) -> bool:
 
 
 def check_list_is_spared(inputs: Inputs, out: str) -> None:
-    if Guard().add(inputs.lists).covers(listed := f"{out}/{names.LIST}"):
-        raise overwrites(listed)
+    if InputGuard().add(inputs.lists).covers(listed := f"{out}/{names.LIST}"):
+        raise overwrite_error(listed)
 
 
 def _look_through(inputs: Inputs, planner: Planner) -> tuple[list[Utterance], list[NamedArchive]]:

@@ -20,7 +20,7 @@ def _inode(status: os.stat_result) -> int:
     return status.st_dev << 64 | status.st_ino
 
 
-class Guard:
+class InputGuard:
     """Knows the files that a run reads."""
 
     def __init__(self, names: Iterable[str] = ()) -> None:
@@ -33,7 +33,7 @@ class Guard:
         self._guarded.add(_inode(status))
         return status
 
-    def add(self, paths: Iterable[str]) -> "Guard":
+    def add(self, paths: Iterable[str]) -> "InputGuard":
         """Guard these files, whether they exist yet or not."""
         self._guarded.update(map(identity, paths))
         return self
@@ -46,15 +46,15 @@ class Guard:
     def check(self, target: str, status: os.stat_result | None = None) -> None:
         """Refuse a target by its absolute path, or by the `status` of the file that is there."""
         if target in self._guarded or (status and _inode(status) in self._guarded):
-            raise overwrites(target)
+            raise overwrite_error(target)
 
 
-def overwrites(target: str) -> UsageError:
+def overwrite_error(target: str) -> UsageError:
     return UsageError(
         f"{target}: this target would overwrite a source; choose another target, or another -o"
     )
 
 
-def would_be_lost(path: str, problem: str, advice: str) -> UsageError:
+def data_loss_error(path: str, problem: str, advice: str) -> UsageError:
     """For a file that is not read, but does not hold what the command writes either."""
     return UsageError(f"{path}: {problem}; it would be lost, so {advice}")

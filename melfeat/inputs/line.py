@@ -34,7 +34,7 @@ class Line(NamedTuple):
     is_only_a_path: bool = False  # in a plain list, where that may be an archive to look into
 
 
-def failing(origin: str, id: str, reason: str) -> Line:
+def failing_line(origin: str, id: str, reason: str) -> Line:
     """Return the line of an utterance that cannot be made, which need not stop the others."""
     return Line(origin, Clip(Unknown(origin, reason)), id)
 

@@ -75,7 +75,7 @@ class Planner:
         pattern = naming.speaker_pattern
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
-        self._in_full = lru_cache(16)(_in_full)  # segments of one recording share the result
+        self._resolved = lru_cache(16)(_resolved)  # segments of one recording share the result
         self._last: tuple[Source | None, Member | None, Recording] = None, None, (File(""), None)
         self._opens_archives = not config.source_command  # which is given the files as they are
         self._finds_speakers = bool(naming.speaker_folder or self._speaker_pattern)
@@ -184,7 +184,7 @@ class Planner:
             return self._as_a_pipe(clip, line.origin)
         given, member, transforms = clip
         if given is not self._last[0] or member is not self._last[1]:  # segments come in a row
-            self._last = given, member, self._in_full(given, member, self._opens_archives)
+            self._last = given, member, self._resolved(given, member, self._opens_archives)
         source, its_member = self._last[2]
         return clip if source is given else Clip(source, its_member, transforms)
 
@@ -270,8 +270,8 @@ def _without_known_ending(alias: str) -> str:
     return without_ending(alias) if ending(alias) in _KNOWN_ENDINGS else alias
 
 
-def _in_full(source: Source, member: Member | None, opens_archives: bool) -> Recording:
-    source = source.in_full()
+def _resolved(source: Source, member: Member | None, opens_archives: bool) -> Recording:
+    source = source.resolved()
     return finding.as_member(source, member) if opens_archives else (source, member)
 
 

@@ -47,7 +47,7 @@ def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Reco
     fingerprint, counts = Fingerprinter(folder.config), {}
     for target, entries in folder.entries(firsts.__contains__).items():
         for entry in entries:
-            if fingerprint.again(firsts[target], entry.fingerprint) == entry.fingerprint:
+            if fingerprint.retake(firsts[target], entry.fingerprint) == entry.fingerprint:
                 counts[firsts[target].clip.recording] = entry.summary.channels
     return counts
 

@@ -8,14 +8,14 @@ from melfeat import names
 from melfeat.clips.utterance import Failure
 from melfeat.errors import UsageError, warn
 from melfeat.formats import feature_lists
-from melfeat.jobs.earlier import Earlier
+from melfeat.jobs.existing import ExistingUtterances
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.survey import Survey
 from melfeat.sources import archive_index
-from melfeat.store import cleanup, idle, lists, owner, protection, shards
+from melfeat.store import cleanup, lists, owner, protection, shards, stamp
 from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, digest
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.run import Run
 from melfeat.workers import dispatch
 from melfeat.workers.task import Output, Pool, Progress, RunContext, Task
@@ -28,7 +28,7 @@ def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
     """
     to_do, untouched, refused = [], 0, 0
     for survey in surveys:
-        if not survey.look(may_stop_early=True):
+        if not survey.scan(may_stop_early=True):
             lists.warn_of_outdated_files(survey.folder.path)
             untouched += len(survey.utterances)
         elif _is_complete_but_read_only(survey):
@@ -72,7 +72,7 @@ def _is_complete_but_read_only(survey: Survey) -> bool:
     out = survey.folder.path
     if survey.tasks or survey.failed or survey.options.shard or os.access(out, os.W_OK):
         return False
-    paths = [f"{out}/{e.place.file.path}" for e in (*survey.finished, *survey.earlier.kept)]
+    paths = [f"{out}/{e.place.file.path}" for e in (*survey.finished, *survey.existing.kept)]
     with suppress(UsageError):
         listed = feature_lists.read(f"{out}/{names.LIST}")
         return sorted(file.path for file in listed) == sorted(paths)
@@ -85,7 +85,7 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
     may_replace_settings = options.force and not options.listing.add  # --add would lose its files
     run, met_other_runs = stack.enter_context(owner.claim(folder, may_replace_settings))
     if met_other_runs or survey.is_out_of_date():
-        survey.look()
+        survey.scan()
     if options.shard and _finds_list_outdated(survey):
         lists.withdraw(run)
     if survey.replaces_files:  # a kill would else leave old cuts that name other audio's features
@@ -116,7 +116,7 @@ def _finds_list_outdated(survey: Survey) -> bool:
     if os.path.exists(f"{folder.prefix}.json"):
         return False  # its report is still there, so the list is that of its merge
     # The list is another run's, so check all of it, as --add would.
-    listed = Earlier(survey.layout, Listing(add=True), folder.entries(), [])
+    listed = ExistingUtterances(survey.layout, ListingOptions(add=True), folder.entries(), [])
     return bool(listed.stale or listed.lost)
 
 
@@ -144,7 +144,7 @@ def _dispatch(surveys: list[Survey], runs: list[Run], pool: Pool, progress: Prog
 def _publish(survey: Survey, run: Run, progress: Progress) -> None:
     """Write the lists, or leave that to the merge."""
     folder, listing = survey.folder, survey.options.listing
-    mismatches = sample_rate_mismatches(survey.finished, survey.earlier)
+    mismatches = sample_rate_mismatches(survey.finished, survey.existing)
     for utterance, reason in mismatches:
         progress.fail(survey.prefix + utterance.label, reason)
     if survey.options.shard:
@@ -154,9 +154,9 @@ def _publish(survey: Survey, run: Run, progress: Progress) -> None:
         _warn_of_missing_audio(survey)  # commands had to be run to find that out
         return
     failed = survey.failed + mismatches
-    listed = publish(folder, run, listing, survey.finished, failed, survey.earlier)
+    listed = publish(folder, run, listing, survey.finished, failed, survey.existing)
     if not (failed or listing.add):
-        idle.record(folder, run, listing, listed)
+        stamp.record(folder, run, listing, listed)
 
 
 def _write_report(survey: Survey, shard: shards.Shard, run: Run) -> None:

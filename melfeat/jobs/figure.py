@@ -156,7 +156,7 @@ def of_audio(
     """The part to draw is cut out first, and then analysed as a segment would be."""
     blocks = _blocks_of(sound, rate, times)
     extractors = {name: _extractor(name, config, rate) for name, config in configs.items()}
-    coded = {name: extractor.code(blocks) for name, extractor in extractors.items()}
+    coded = {name: extractor.compute(blocks) for name, extractor in extractors.items()}
     channel = next(iter(configs.values())).channel
     samples = np.concatenate([signal.to_int16(signal.mono(block, channel)) for block in blocks])
     begin, end = times.start, times.start + len(samples) / rate

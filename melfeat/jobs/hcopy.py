@@ -13,7 +13,7 @@ from melfeat.config import Config
 from melfeat.errors import DataError, UsageError, cause, quoted
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.guard import Guard, identity, overwrites, would_be_lost
+from melfeat.inputs.guard import InputGuard, data_loss_error, identity, overwrite_error
 from melfeat.inputs.lists.pairs import Pair
 from melfeat.paths import MOST_FOLDERS, ending
 from melfeat.sources import finding
@@ -47,7 +47,9 @@ def copy(
     pairs = list({pair.sources: pair for pair in pairs}.values())
     if not config.source_command:
         pairs = [pair._replace(sources=tuple(map(_in_archive, pair.sources))) for pair in pairs]
-    guard = Guard().add(filter(os.path.isfile, [*other_inputs, *_statistics_files(config, pairs)]))
+    guard = InputGuard().add(
+        filter(os.path.isfile, [*other_inputs, *_statistics_files(config, pairs)])
+    )
     sizes = [sum(_size(source, guard) for source in pair.sources) for pair in pairs]
     _check_targets([pair.sources[0] for pair in pairs], guard, config)
     dispatch.check_config(config, pairs[0].sources[0])
@@ -106,7 +108,7 @@ def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
     return paths
 
 
-def _size(source: Utterance, guard: Guard) -> int:
+def _size(source: Utterance, guard: InputGuard) -> int:
     """The guard gets to know the source, also if it is missing."""
     try:
         return guard.stat(source.clip.source.file).st_size
@@ -115,7 +117,7 @@ def _size(source: Utterance, guard: Guard) -> int:
         return 0
 
 
-def _check_targets(utterances: list[Utterance], guard: Guard, config: Config) -> None:
+def _check_targets(utterances: list[Utterance], guard: InputGuard, config: Config) -> None:
     """Refuses any target that would cost the user a file."""
     targets: dict[int | str, Utterance] = {}
     for utterance in utterances:
@@ -125,12 +127,12 @@ def _check_targets(utterances: list[Utterance], guard: Guard, config: Config) ->
         if not (exists := os.path.isfile(target)) and os.path.exists(target):
             continue  # such as /dev/null
         if guard.covers(target):
-            raise overwrites(target)
+            raise overwrite_error(target)
         if (other := targets.setdefault(identity(target), utterance)) is not utterance:
-            raise clashes.both_become(other, utterance, target)
+            raise clashes.clash_error(other, utterance, target)
         if exists and _target_is_audio(utterance, config):
             advice = "check that sources and targets pair up"
-            raise would_be_lost(target, "this target is audio", advice)
+            raise data_loss_error(target, "this target is audio", advice)
     clashes.check_files_differ(targets.values(), "/")
 
 

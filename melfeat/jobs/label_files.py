@@ -9,7 +9,7 @@ from melfeat.errors import DataError, UsageError, warn
 from melfeat.formats import atomic, mlf
 from melfeat.formats.mlf import LabelText, MasterLabelFiles
 from melfeat.inputs import clashes
-from melfeat.inputs.guard import Guard, overwrites
+from melfeat.inputs.guard import InputGuard, overwrite_error
 from melfeat.inputs.lists.pairs import Pair
 from melfeat.nfs import read_bytes
 from melfeat.paths import absolute, without_ending
@@ -26,7 +26,7 @@ class LabelPlaces(NamedTuple):
 
 
 class LabelFiles:
-    def __init__(self, places: LabelPlaces, pairs: list[Pair], guard: Guard) -> None:
+    def __init__(self, places: LabelPlaces, pairs: list[Pair], guard: InputGuard) -> None:
         """The guard has the run's other inputs, which no label may replace."""
         self._places, self._pairs = places, pairs
         masters = MasterLabelFiles(places.source_mlfs)
@@ -38,9 +38,9 @@ class LabelFiles:
         self._texts: dict[str, str] = {}  # by target, until the MLF is written
         read = {text.path for text in self._sources.values()}
         present = [path for path in {*own.values(), *read} if os.path.exists(path)]
-        self._sources_labels = Guard().add(present)
+        self._sources_labels = InputGuard().add(present)
         if lost := next(filter(self._sources_labels.covers, self._targets), None):
-            raise overwrites(lost)
+            raise overwrite_error(lost)
         # A source's label file that an MLF stands in for may be an earlier run's output.
         guard.add(present if places.target_mlf else read.intersection(present))
         self._check(guard.add(self._targets))
@@ -73,7 +73,7 @@ class LabelFiles:
         above, bare = os.path.split(name)
         return os.path.join(folder or above, f"{without_ending(bare)}.{self._places.ending}")
 
-    def _check(self, guard: Guard) -> None:
+    def _check(self, guard: InputGuard) -> None:
         if path := self._places.target_mlf:
             if os.path.isdir(path):
                 raise UsageError(f"-i {path}: is a folder; -i names an MLF, and -l a folder")

@@ -8,7 +8,7 @@ from melfeat.clips.utterance import Failure
 from melfeat.errors import DataError, UsageError, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprinter
-from melfeat.jobs.earlier import STALE, Earlier
+from melfeat.jobs.existing import STALE, ExistingUtterances
 from melfeat.jobs.publish import publish, sample_rate_mismatches
 from melfeat.jobs.staleness import has_gone_stale
 from melfeat.store import cleanup, owner, shards
@@ -49,15 +49,17 @@ def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
         # Two lines of a long list may spell one utterance differently, and go to two shards.
         finished = list({entry.utterance.target: entry for entry in finished}.values())
         failed = list({failure.utterance.target: failure for failure in failed}.values())
-        earlier = Earlier(layout, listing, folder.entries() if listing.add else {}, plan)
-        earlier.check_clashes(plan, path)
-        odd = sample_rate_mismatches(finished, earlier)
+        existing = ExistingUtterances(
+            layout, listing, folder.entries() if listing.add else {}, plan
+        )
+        existing.check_clashes(plan, path)
+        odd = sample_rate_mismatches(finished, existing)
         _check_current(layout, reports, deleted={utterance.target for utterance, _ in odd})
 
         cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
-        cleanup.remove_other_settings(folder, run, None, [*finished, *earlier.kept], plan)
-        failed += odd + earlier.lost + [Failure(utterance, STALE) for utterance in earlier.stale]
-        listed = publish(folder, run, listing, finished, failed, earlier, keep_reports=True)
+        cleanup.remove_other_settings(folder, run, None, [*finished, *existing.kept], plan)
+        failed += odd + existing.lost + [Failure(utterance, STALE) for utterance in existing.stale]
+        listed = publish(folder, run, listing, finished, failed, existing, keep_reports=True)
     return listed, failed
 
 

@@ -19,7 +19,7 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError, UsageError, cause
 from melfeat.formats import atomic, feature_files
 from melfeat.formats.htk_header import CHECKSUM, COMPRESSED
-from melfeat.inputs.guard import would_be_lost
+from melfeat.inputs.guard import data_loss_error
 from melfeat.pipeline import bias
 from melfeat.pipeline.convert import Columns
 from melfeat.pipeline.features import Features, kind_of
@@ -126,7 +126,7 @@ def check_replaceable(path: str, start: bytes, what: str = "such") -> None:
 
 
 def not_statistics(path: str, what: str = "such") -> UsageError:
-    return would_be_lost(
+    return data_loss_error(
         path, f"exists, and does not hold {what} statistics", "choose another name"
     )
 

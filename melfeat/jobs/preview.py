@@ -44,7 +44,7 @@ def preview(
     survey: Survey, headers: Headers
 ) -> tuple[list[Utterance], list[Utterance], list[Failure]]:
     """Return the new utterances, the current ones, and those that are already seen to fail."""
-    survey.look()
+    survey.scan()
     new, failing = [], list(survey.failed)
     utterances = [task.utterance for task in survey.tasks]
     rates = headers.rates_or_faults(survey.folder.config, [u.clip for u in utterances])

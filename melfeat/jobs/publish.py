@@ -7,28 +7,28 @@ from melfeat.clips.utterance import Failure
 from melfeat.errors import counted, counted_are, warn
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.inputs.lists.failed import read_record
-from melfeat.jobs.earlier import Earlier
+from melfeat.jobs.existing import ExistingUtterances
 from melfeat.store import cleanup, lists
 from melfeat.store.entry import Entry
 from melfeat.store.folder import Folder
 from melfeat.store.layouts import every_layout, layout_of
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.run import Run
 from melfeat.store.shards import utterances_of
 
 
-def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Failure]:
+def sample_rate_mismatches(finished: list[Entry], existing: ExistingUtterances) -> list[Failure]:
     """The files that differ from the folder's sample rate.
 
     That is the rate of the files that were listed before, if any are kept. Otherwise it is the
     rate of most files, and in a tie that of the first.
     """
-    entries = [entry for entry in (*finished, *earlier.kept) if entry.summary.rate]
+    entries = [entry for entry in (*finished, *existing.kept) if entry.summary.rate]
     if len({entry.summary.rate for entry in entries}) < 2:
         return []
     voters = (
-        [entry for entry in earlier.kept if entry.summary.rate]
-        or [entry for entry in entries if entry.utterance.target in earlier.targets]
+        [entry for entry in existing.kept if entry.summary.rate]
+        or [entry for entry in entries if entry.utterance.target in existing.targets]
         or entries
     )
     votes = Counter(entry.summary.rate for entry in voters)
@@ -47,39 +47,39 @@ def sample_rate_mismatches(finished: list[Entry], earlier: Earlier) -> list[Fail
 def publish(
     folder: Folder,
     run: Run,
-    listing: Listing,
+    listing: ListingOptions,
     finished: list[Entry],
     failed: list[Failure],
-    earlier: Earlier,
+    existing: ExistingUtterances,
     keep_reports: bool = False,
 ) -> list[Entry]:
     """Returns what is now listed. An entry whose utterance is among the `failed` is not."""
     failed_targets = {utterance.target for utterance, _ in failed}
-    listed = [e for e in (*finished, *earlier.kept) if e.utterance.target not in failed_targets]
+    listed = [e for e in (*finished, *existing.kept) if e.utterance.target not in failed_targets]
     listed.sort(key=lambda entry: entry.utterance.target)
-    if earlier.unchecked:
+    if existing.unchecked:
         warn(
-            f"{counted_are(len(earlier.unchecked))} kept unchecked, "
-            f"such as {earlier.unchecked[0]}: "
+            f"{counted_are(len(existing.unchecked))} kept unchecked, "
+            f"such as {existing.unchecked[0]}: "
             "the source is out of reach, or melfeat 1.0 did not record it"
         )
-    unrepaired = _earlier_failures(folder, listed, failed) if listing.add else []
+    unrepaired = _unrepaired_failures(folder, listed, failed) if listing.add else []
     # Features of what a source used to be are deleted. If it is merely away, they are kept.
     fingerprint = Fingerprinter(folder.config)
-    doomed = {
+    to_delete = {
         utterance.target
         for utterance, _ in failed
-        if not fingerprint.is_out_of_reach(utterance) or not utterance.clip.source.is_known
+        if not fingerprint.is_unavailable(utterance) or not utterance.clip.source.is_known
     }
     layout, unused = layout_of(folder), set[str]()
     for each in every_layout(folder):
-        listed, its_unused = each.tidy(run, listed, doomed)
+        listed, its_unused = each.compact(run, listed, to_delete)
         unused |= its_unused
-    lists.write_all(run, layout, listed, failed + unrepaired, earlier.style, listing)
+    lists.write_all(run, layout, listed, failed + unrepaired, existing.style, listing)
     if unused:
         cleanup.remove_unless_read(run, unused, utterances_of(listed, failed))
-    if doomed:
-        layout.remove(run, folder.entries(doomed.__contains__))
+    if to_delete:
+        layout.remove(run, folder.entries(to_delete.__contains__))
     unlisted = cleanup.compact_journals(folder, run, listed, keep_reports)
     if count := len(unlisted - failed_targets):
         what = counted(count, "utterance" if layout.shares_files else "file")
@@ -92,7 +92,9 @@ def publish(
     return listed
 
 
-def _earlier_failures(folder: Folder, listed: list[Entry], failed: list[Failure]) -> list[Failure]:
+def _unrepaired_failures(
+    folder: Folder, listed: list[Entry], failed: list[Failure]
+) -> list[Failure]:
     """Those that this run has not tried again. They stay in failed.scp, or they would be lost."""
     if not (failures := read_record(folder.path)):
         return []

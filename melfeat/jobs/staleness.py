@@ -32,7 +32,7 @@ def is_stale(config: Config, entry: Entry, utterance: Utterance, now: Fingerprin
 
 def has_gone_stale(config: Config, entry: Entry, fingerprinter: Fingerprinter) -> bool | None:
     """Ask `is_stale` about the entry's own utterance. None if the source is out of reach."""
-    now = fingerprinter.again(entry.utterance, entry.fingerprint)
+    now = fingerprinter.retake(entry.utterance, entry.fingerprint)
     return None if now is None else is_stale(config, entry, entry.utterance, now)
 
 
@@ -66,4 +66,4 @@ def _was_not_resampled(config: Config, entry: Entry, utterance: Utterance) -> bo
 
 
 def _fits(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    return Fingerprinter(config).again(utterance, entry.fingerprint) == entry.fingerprint
+    return Fingerprinter(config).retake(utterance, entry.fingerprint) == entry.fingerprint

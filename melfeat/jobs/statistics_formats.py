@@ -44,9 +44,9 @@ def save_htk(folder: str, document: Document) -> None:
         atomic.write_file(os.path.join(folder, speaker), [data])
 
 
-def kaldis_speakers(utterances: list[Utterance], is_one: bool) -> dict[str, str]:
+def kaldis_speakers(utterances: list[Utterance], is_manifest: bool) -> dict[str, str]:
     """Where none are known, Kaldi's recipes take each utterance for a speaker."""
-    return {utterance.target: "global" if is_one else utterance.id for utterance in utterances}
+    return {utterance.target: "global" if is_manifest else utterance.id for utterance in utterances}
 
 
 def save_kaldi(path: str, document: Document) -> None:

@@ -14,14 +14,14 @@ from melfeat.errors import DataError, UsageError, cause, some_of, warn
 from melfeat.inputs.clashes import build_plan
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.gather import Plan
-from melfeat.jobs.earlier import STALE, Earlier
+from melfeat.jobs.existing import STALE, ExistingUtterances
 from melfeat.jobs.staleness import is_stale
-from melfeat.store import idle, protection, shards
+from melfeat.store import protection, shards, stamp
 from melfeat.store.entry import REVISION, Entries, Entry, FileState, state_of
 from melfeat.store.folder import WHOLE, Folder
 from melfeat.store.layouts import layout_of
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.shards import Shard
 from melfeat.workers import dispatch
 from melfeat.workers.task import Step, Task, Workers
@@ -32,19 +32,19 @@ class Options(NamedTuple):
     shard: Shard | None = None
     tag: str | None = None  # goes into a shard's report
     force: bool = False
-    listing: Listing = Listing()
+    listing: ListingOptions = ListingOptions()
     allow_commands: bool = False
     steps: Mapping[str, Step] | None = None  # by target, if the sources are stored features
 
 
 class Survey:
-    """`look` sorts this run's utterances into the `finished`, the `failed` and the `tasks`.
+    """`scan` sorts this run's utterances into the `finished`, the `failed` and the `tasks`.
 
     The run then moves each task to one of the other two, and publishes those.
     """
 
     layout: Layout  # these two come from the latest look
-    earlier: Earlier
+    existing: ExistingUtterances
 
     def __init__(
         self, out: str, config: Config, plan: Plan, options: Options, prefix: str = ""
@@ -76,7 +76,7 @@ class Survey:
         from melfeat.store import cuts
 
         manifests, options = self.plan.cut_lists, self.options
-        reason = cuts.obstacle(self.folder.config)
+        reason = cuts.why_lhotse_cannot_load(self.folder.config)
         may_have_users = options.force or reason is not None  # it is then replaced, or left alone
         protection.check_cut_list(self.folder.path, [m.path for m in manifests], may_have_users)
         if reason:
@@ -87,7 +87,7 @@ class Survey:
             listing = options.listing._replace(cuts=digests, cuts_folder=manifests[0].folder)
             self.options = options._replace(listing=listing)
 
-    def look(self, may_stop_early: bool = False) -> bool:
+    def scan(self, may_stop_early: bool = False) -> bool:
         """Whether there is anything to write. If it may, it stops before it reads the journal when
         nothing at all has changed since the last run."""
         folder, listing, utterances = self.folder, self.options.listing, self.utterances
@@ -95,7 +95,7 @@ class Survey:
         sources, files = self._stat(utterances)
         if may_stop_early and not any(isinstance(source, OSError) for source in sources):
             found = cast(list[Fingerprint], sources)
-            if idle.is_unchanged(folder, listing, utterances, found, files):
+            if stamp.is_unchanged(folder, listing, utterances, found, files):
                 return False
         everything = self.plan.utterances
         if folder.config.channel == "each":  # only this run's part has been split into channels
@@ -103,8 +103,8 @@ class Survey:
             everything = utterances + [u for u in everything if u.clip.recording not in split]
         is_part = self.options.shard and not listing.add
         entries = folder.entries({u.target for u in utterances}.__contains__ if is_part else None)
-        self.earlier = Earlier(self.layout, listing, entries, everything)
-        self.earlier.check_clashes(everything, folder.path)
+        self.existing = ExistingUtterances(self.layout, listing, entries, everything)
+        self.existing.check_clashes(everything, folder.path)
 
         renewed, refused = self._renewals()
         if renewed:
@@ -120,7 +120,7 @@ class Survey:
         if self.finished or self.tasks or not self.failed:
             return False
         fingerprint = Fingerprinter(self.folder.config)
-        return all(map(fingerprint.is_out_of_reach, self.plan.utterances))
+        return all(map(fingerprint.is_unavailable, self.plan.utterances))
 
     def is_out_of_date(self) -> bool:
         """Whether any run but a sibling shard has written into the folder meanwhile."""
@@ -141,10 +141,12 @@ class Survey:
                 sources.append(fingerprint(utterance))
             except OSError as error:
                 sources.append(error.with_traceback(None))
-        files = self.layout.look(utterances, fingerprint.guard)
-        if blind := [u.id for u in fingerprint.blind if os.path.exists(self.layout.location(u))]:
+        files = self.layout.stat_files(utterances, fingerprint.guard)
+        if unwatched := [
+            u.id for u in fingerprint.unwatched if os.path.exists(self.layout.location(u))
+        ]:
             warn(
-                f"a command does not name its audio file plainly, for {some_of(blind)}; so changes "
+                f"a command does not name its audio file plainly, for {some_of(unwatched)}; so changes "
                 "to its audio go unnoticed, and only deleting the features renews them"
             )
         return sources, files
@@ -153,8 +155,8 @@ class Survey:
         """The stale utterances of earlier runs that are made again, and those that cannot be."""
         if self.options.shard:  # the merge reports them
             return [], []
-        renewed, refused = [], list(self.earlier.lost)
-        for utterance in self.earlier.stale:
+        renewed, refused = [], list(self.existing.lost)
+        for utterance in self.existing.stale:
             if self.options.allow_commands or not utterance.clip.source.is_command:
                 renewed.append(utterance)
             else:

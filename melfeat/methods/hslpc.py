@@ -62,11 +62,11 @@ def prepare(config: Config, rate: float, length: int) -> Analysis:
 
     tolerance = precision.tolerance(config, max(count for *_, count in parts))
     limit = precision.float32_limit(config, tolerance, min(inside.sum() for inside, *_ in parts))
-    ways = (
-        precision.Way(partial(analyse, banks[0]), limit),
-        precision.Way(partial(analyse, banks[1])),
+    algorithms = (
+        precision.Algorithm(partial(analyse, banks[0]), limit),
+        precision.Algorithm(partial(analyse, banks[1])),
     )
-    return precision.cheapest_accurate(ways)
+    return precision.cheapest_accurate(algorithms)
 
 
 METHOD = SpectralMethod(prepare)

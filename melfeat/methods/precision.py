@@ -30,7 +30,7 @@ LEAST_USEFUL_LIMIT = 1e3  # a way with a lower limit would pass on too many fram
 _SENSITIVITY = {"lpc": 20, "lar": 4}
 
 
-class Way(NamedTuple):
+class Algorithm(NamedTuple):
     """One way to a method's values. `analyse` also returns each frame's condition."""
 
     analyse: Callable[[Frames], tuple[Array, Array]]
@@ -64,12 +64,12 @@ def condition(power: Array, model: Array) -> Array:
     return np.where(inverse_power < 0.5 / LEAST_POWER, power * inverse_power, np.inf)
 
 
-def cheapest_accurate(ways: Sequence[Way]) -> Analysis:
+def cheapest_accurate(algorithms: Sequence[Algorithm]) -> Analysis:
     """Return the analysis that gives each frame to the first way that is accurate for it.
 
     The ways come cheapest first, and the last one takes whatever is left.
     """
-    *cheaper, last = (way for way in ways if way.limit >= LEAST_USEFUL_LIMIT)
+    *cheaper, last = (way for way in algorithms if way.limit >= LEAST_USEFUL_LIMIT)
 
     def analyse(frames: Frames, way: int = 0) -> Array:
         if way == len(cheaper):

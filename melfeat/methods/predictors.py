@@ -20,8 +20,8 @@ def plain(config: Config, rate: float, length: int) -> Analysis:
 
 def mel(config: Config, rate: float, length: int) -> Analysis:
     """Mel-LP (Matsumoto 1998): prediction with all-pass sections in place of delays."""
-    ways = warped_lags.ways(config, warping_factor(config.alpha, rate), length)
-    return precision.cheapest_accurate([_by_durbin(lags, limit) for lags, limit in ways])
+    algorithms = warped_lags.algorithms(config, warping_factor(config.alpha, rate), length)
+    return precision.cheapest_accurate([_by_durbin(lags, limit) for lags, limit in algorithms])
 
 
 def sps(config: Config, rate: float, length: int) -> Analysis:
@@ -29,7 +29,7 @@ def sps(config: Config, rate: float, length: int) -> Analysis:
     size = fft_size(length + 1)
     weights = smoothed_lags(config.order, rate, size) / length
 
-    def way(exact: bool, limit: float) -> precision.Way:
+    def way(exact: bool, limit: float) -> precision.Algorithm:
         bank = dsp.Spectrum(weights, power=True, exact=exact, exact_sums=True)
         return _by_durbin(partial(dsp.spectrum, bank=bank), limit)
 
@@ -37,12 +37,12 @@ def sps(config: Config, rate: float, length: int) -> Analysis:
     return precision.cheapest_accurate([way(False, limit), way(True, math.inf)])
 
 
-def _by_durbin(lags: Analysis, limit: float) -> precision.Way:
+def _by_durbin(lags: Analysis, limit: float) -> precision.Algorithm:
     def analyse(frames: Frames) -> tuple[Array, Array]:
         model = dsp.durbin(r := lags(frames))
         return model, precision.condition(r[0], model)
 
-    return precision.Way(analyse, limit)
+    return precision.Algorithm(analyse, limit)
 
 
 def smoothed_lags(order: int, rate: float, size: int) -> Array:

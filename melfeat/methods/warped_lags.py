@@ -21,7 +21,7 @@ FFT_SIZES = [odd << doublings for doublings in range(3, 11) for odd in (5, 6, 8)
 USUAL_CONDITION = 1e5  # that of nearly all frames of speech is lower
 
 
-def ways(config: Config, alpha: float, length: int) -> Iterator[tuple[Analysis, float]]:
+def algorithms(config: Config, alpha: float, length: int) -> Iterator[tuple[Analysis, float]]:
     """Yield the ways from frames to the lags that Durbin's recursion takes, cheapest first.
 
     Each comes with the condition up to which it is accurate. The last is the all-pass chain.

@@ -30,4 +30,4 @@ def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array
     extractor = cached_extractor(config, rate)
     extractor.repeat_warnings()
     warn_of_another_rate(config, extractor.rate)
-    return extractor.code([x]).whole().astype(np.float32, copy=False)
+    return extractor.compute([x]).whole().astype(np.float32, copy=False)

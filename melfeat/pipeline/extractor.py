@@ -141,7 +141,7 @@ class Extractor:
             mono = resample(mono, *step)
         return signal.with_zeros(mono, zeros) if (zeros := self.config.append_zeros) else mono
 
-    def code(self, blocks: Iterable[Array], spill: bool = False) -> Features:
+    def compute(self, blocks: Iterable[Array], spill: bool = False) -> Features:
         """Return a signal's features, which do not depend on how it is divided into blocks."""
         return self.of_samples(self.samples(blocks), spill)
 
@@ -183,7 +183,7 @@ class Extractor:
         return SignalBatch(self.framing, dtype, self._batch_shifts)
 
     def of_batch(self, signals: SignalBatch) -> FeatureBatch:
-        """Return for each of the signals the values that `code` would."""
+        """Return for each of the signals the values that `compute` would."""
         blocks = [self._analyse(frames) for frames in signals.frames(BLOCK_FRAMES)]
         statics, offsets = (
             blocks[0] if len(blocks) == 1 else np.concatenate(blocks),

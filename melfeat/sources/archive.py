@@ -17,7 +17,7 @@ from melfeat.audio import sniff
 from melfeat.errors import DataError, quoted
 from melfeat.formats.binary import Binary
 from melfeat.sources import archive_index
-from melfeat.sources.archive_index import Index, Stored
+from melfeat.sources.archive_index import Index, IndexEntry
 from melfeat.sources.interface import Member, Observer, Source, State
 
 MOST_EXPANDED = 1 << 30  # bytes of a compressed member, which is held in memory
@@ -25,7 +25,7 @@ MOST_MEMBERS = 20_000_000
 MOST_LINKS = 40  # that may follow each other, as in Linux
 
 
-class Found(NamedTuple):
+class ArchiveEntry(NamedTuple):
     """A file or a link, as the archive describes it."""
 
     path: str
@@ -51,7 +51,7 @@ class Archive(Source):
         """Whether a file that starts with these bytes is an archive of this kind."""
 
     @abstractmethod
-    def contents(self) -> Iterator[Found]:
+    def contents(self) -> Iterator[ArchiveEntry]:
         """Yield its files and links. Raises DataError if the archive is cut off or damaged."""
 
     @property
@@ -101,7 +101,7 @@ def normal_path(path: str) -> str:
     return "/".join(part for part in path.split("/") if part not in ("", "."))
 
 
-def _index_of(contents: Iterator[Found]) -> Index:
+def _index_of(contents: Iterator[ArchiveEntry]) -> Index:
     """As in unpacking, a later member replaces an earlier one of the same path."""
     index: Index = {}
     symbolic: dict[str, str] = {}
@@ -121,7 +121,7 @@ def _index_of(contents: Iterator[Found]) -> Index:
             is_audio = sniff.is_audio_by_name(os.path.basename(path))
             if is_audio is None:
                 is_audio = isinstance(sniff.identify(found.head(), found.size), sniff.Container)
-            index[path] = Stored(found.offset, found.size, is_audio, found.fault)
+            index[path] = IndexEntry(found.offset, found.size, is_audio, found.fault)
     return index | {
         path: _through_link(path, index.get(_end_of_links(path, symbolic)), link)
         for path, link in symbolic.items()
@@ -139,12 +139,12 @@ def _end_of_links(path: str, symbolic: dict[str, str]) -> str:
     return path
 
 
-def _through_link(path: str, target: Stored | None, link: str) -> Stored:
+def _through_link(path: str, target: IndexEntry | None, link: str) -> IndexEntry:
     is_audio = sniff.is_audio_by_name(os.path.basename(path))
     if target:
         return target._replace(is_audio=target.is_audio if is_audio is None else is_audio)
     fault = f"is a link to {quoted(link)}, which is no file in the archive; such are not followed"
-    return Stored(0, 0, bool(is_audio), fault)
+    return IndexEntry(0, 0, bool(is_audio), fault)
 
 
 def expanded(stream: IO[bytes], size: int, name: str, step: int = 1 << 20) -> Binary:

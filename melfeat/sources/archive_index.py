@@ -17,7 +17,7 @@ from melfeat.nfs import read_bytes
 INDEX_VERSION = 1
 
 
-class Stored(NamedTuple):
+class IndexEntry(NamedTuple):
     """A file in an archive. A link has the offset and size of the file that it leads to."""
 
     offset: int
@@ -26,7 +26,7 @@ class Stored(NamedTuple):
     fault: str  # why it cannot be read, if it cannot
 
 
-Index = dict[str, Stored]  # by the files' paths in the archive
+Index = dict[str, IndexEntry]  # by the files' paths in the archive
 
 
 class _Known(NamedTuple):
@@ -40,7 +40,7 @@ _known: dict[str, _Known] = {}  # by the archive's path
 _output_folders: list[str] = []
 
 
-def look_in(output_folders: Iterable[str]) -> None:
+def search_in(output_folders: Iterable[str]) -> None:
     """From now on, look in these folders for the indexes that earlier runs have left."""
     _output_folders[:] = output_folders
 
@@ -87,7 +87,7 @@ def _saved(path: str, size: int, modified: int) -> Index | None:
                 [path, size, modified],
             ):
                 return {
-                    name: Stored(offset=offset, size=length, is_audio=is_audio, fault=fault)
+                    name: IndexEntry(offset=offset, size=length, is_audio=is_audio, fault=fault)
                     for name, offset, length, is_audio, fault in record["members"]
                 }
     return None

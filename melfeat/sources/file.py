@@ -44,7 +44,7 @@ class File(Source):
     def path_of(self, member: Member | None) -> str:
         return self.path
 
-    def in_full(self) -> Source:
+    def resolved(self) -> Source:
         return self if (path := absolute(self.path)) is self.path else File(path)
 
 

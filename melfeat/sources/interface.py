@@ -32,7 +32,7 @@ class State(NamedTuple):
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
     scripts_crc: int = 0  # of the scripts that the audio passes through; 0 if none is found
-    is_blind: bool = False  # the audio itself cannot be found, so it may change unnoticed
+    is_unwatched: bool = False  # the audio itself cannot be found, so it may change unnoticed
 
 
 class Observer(Protocol):
@@ -107,13 +107,13 @@ class Source(ABC):
         """Return the path from which a recording may take its id and speaker, if it has one."""
         return ""
 
-    def in_full(self) -> "Source":
+    def resolved(self) -> "Source":
         """Return the same source, named so that it does not depend on the working folder."""
         return self
 
     def key(self, member: Member | None) -> tuple["Source", Member | None]:
         """Return a recording in the form that all other ways to name the same audio have too."""
-        return self.in_full(), member._replace(place=None) if member and member.place else member
+        return self.resolved(), member._replace(place=None) if member and member.place else member
 
     def decoding(self, config: Config) -> Config:
         """Return the config by which its bytes are decoded."""

@@ -18,13 +18,13 @@ _SYSTEM_FOLDERS = "/bin/", "/usr/bin/"
 _PROGRAM_STARTS = b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"#!"
 
 
-class Named(NamedTuple):
+class NamedFiles(NamedTuple):
     files: list[str]  # that it names by their paths, in its own order
     scripts: list[str]  # that it finds through the PATH
     has_audio: bool  # one of the files may be its audio, and no wildcard or variable hides others
 
 
-def named_by(command: str, working_folder: str) -> Named:
+def named_by(command: str, working_folder: str) -> NamedFiles:
     files, scripts, hides_files = [], [], False
     has_substitution = "$(" in command or "`" in command
     for before, word, folder in _words(command, working_folder):
@@ -37,7 +37,7 @@ def named_by(command: str, working_folder: str) -> Named:
         elif len(word.split()) == 1 and not _is_output(before, word):
             hides_files |= bool(re.search(r"\$[{a-zA-Z_]", _expanded(word)))
             hides_files |= has_substitution and bool(re.search(r".[)`]", word))  # its last word
-    return Named(files, scripts, any(map(_may_be_audio, files)) and not hides_files)
+    return NamedFiles(files, scripts, any(map(_may_be_audio, files)) and not hides_files)
 
 
 def filter_for(template: str, path: str) -> str:

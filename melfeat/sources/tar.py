@@ -12,7 +12,7 @@ from typing import IO, cast
 from melfeat.audio import sniff
 from melfeat.errors import DataError, cause
 from melfeat.formats.binary import Binary
-from melfeat.sources.archive import Archive, Found, at_offset, expanded
+from melfeat.sources.archive import Archive, ArchiveEntry, at_offset, expanded
 from melfeat.sources.interface import Member, OpenSource
 
 BLOCK = 512
@@ -41,7 +41,7 @@ class Tar(Archive):
     def is_sequential(self) -> bool:
         return bool(_compression_of(sniff.read_head(self.path)[0]))
 
-    def contents(self) -> Iterator[Found]:
+    def contents(self) -> Iterator[ArchiveEntry]:
         import tarfile
 
         if sniff.read_head(self.path)[0].startswith(b"\x28\xb5\x2f\xfd"):
@@ -61,12 +61,12 @@ class Tar(Archive):
                             f"and {MOST_RATIO} times its size; unpack it if you trust it"
                         )
                     if info.issym() or info.islnk():
-                        yield Found(info.name, link=info.linkname, is_hard_link=info.islnk())
+                        yield ArchiveEntry(info.name, link=info.linkname, is_hard_link=info.islnk())
                     elif info.issparse():
-                        yield Found(info.name, fault="is stored as a sparse file; unpack it")
+                        yield ArchiveEntry(info.name, fault="is stored as a sparse file; unpack it")
                     elif info.isfile():
                         head = partial(stream.read, min(info.size, sniff.HEAD_BYTES))
-                        yield Found(info.name, info.offset_data, info.size, head)
+                        yield ArchiveEntry(info.name, info.offset_data, info.size, head)
             except (
                 tarfile.TarError,
                 ValueError,

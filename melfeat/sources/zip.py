@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from melfeat.audio import sniff
 from melfeat.errors import DataError, cause
 from melfeat.formats.binary import BLOCK_BYTES, Binary
-from melfeat.sources.archive import Archive, Found, at_offset, expanded
+from melfeat.sources.archive import Archive, ArchiveEntry, at_offset, expanded
 from melfeat.sources.interface import Member, OpenSource
 
 if TYPE_CHECKING:
@@ -32,18 +32,18 @@ class Zip(Archive):
     def fits(cls, path: str, head: bytes) -> bool:
         return head.startswith(b"PK\3\4") and head[257:262] != b"ustar"
 
-    def contents(self) -> Iterator[Found]:
+    def contents(self) -> Iterator[ArchiveEntry]:
         archive, members = _directory(self.path)
         for offset, info in members.items():
             if (path := _path_of(info)).endswith("/"):
                 continue
             head = partial(_head, archive, info)
             if info.flag_bits & _IS_ENCRYPTED:
-                yield Found(path, fault="is encrypted; unpack the archive with its password")
+                yield ArchiveEntry(path, fault="is encrypted; unpack the archive with its password")
             elif stat.S_ISLNK(info.external_attr >> 16):
-                yield Found(path, link=os.fsdecode(head()) or "/")
+                yield ArchiveEntry(path, link=os.fsdecode(head()) or "/")
             else:
-                yield Found(path, offset, info.file_size, head)
+                yield ArchiveEntry(path, offset, info.file_size, head)
 
     def open(self) -> OpenSource:
         return _OpenZip(self)

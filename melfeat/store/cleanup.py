@@ -8,7 +8,7 @@ from itertools import filterfalse
 
 from melfeat.clips.utterance import Utterance
 from melfeat.formats import atomic
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.store import journal
 from melfeat.store.entry import Entry
 from melfeat.store.folder import WHOLE, Folder, StateFile
@@ -27,9 +27,9 @@ def remove_other_settings(
         outdated.pop(entry.utterance.target, None)
     sources = _sources_of(plan)
     unread = (target for target in outdated if not sources.covers(f"{folder.path}/{target}"))
-    doomed = {target: outdated[target] for target in unread}
+    to_delete = {target: outdated[target] for target in unread}
     for layout in every_layout(folder):
-        layout.remove(run, doomed)
+        layout.remove(run, to_delete)
 
 
 def remove_unless_read(run: Run, paths: Iterable[str], plan: list[Utterance]) -> None:
@@ -39,8 +39,8 @@ def remove_unless_read(run: Run, paths: Iterable[str], plan: list[Utterance]) ->
         run.remove(path)
 
 
-def _sources_of(plan: list[Utterance]) -> Guard:
-    return Guard().add({u.clip.source.file for u in plan} - {""})
+def _sources_of(plan: list[Utterance]) -> InputGuard:
+    return InputGuard().add({u.clip.source.file for u in plan} - {""})
 
 
 def _superseded(folder: Folder) -> list[StateFile]:

@@ -19,7 +19,7 @@ from melfeat.sources import finding
 from melfeat.store import cut_copies, protection
 from melfeat.store.entry import Entry
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.run import Run
 from melfeat.text import as_text
 from melfeat.transforms.cuts import rate_and_samples
@@ -31,7 +31,7 @@ class _CannotBeWhole(Exception):
     pass
 
 
-def obstacle(config: Config) -> str | None:
+def why_lhotse_cannot_load(config: Config) -> str | None:
     """Why lhotse could not use such features, if it could not."""
     if config.output_format == "htk":
         return "lhotse does not read HTK files; give --format kaldi"
@@ -52,14 +52,14 @@ def prepare(run: Run, manifests: Iterable[CutList], force: bool) -> None:
         run.remove(f"{run.out}/{names.CUTS}")
 
 
-def write(run: Run, layout: Layout, entries: list[Entry], listing: Listing) -> None:
+def write(run: Run, layout: Layout, entries: list[Entry], listing: ListingOptions) -> None:
     """The list is whole, or else absent."""
     places = cut_copies.recorded(run.out) if listing.add else []
     places += [(digest, listing.cuts_folder) for digest in listing.cuts]
     manifests = _in_force([*filter(None, (cut_copies.find(run.out, *each) for each in places))])
     cuts = {entry.utterance.id: entry for entry in entries if entry.utterance.clip.cut}
     try:
-        if not cuts or obstacle(layout.folder.config):
+        if not cuts or why_lhotse_cannot_load(layout.folder.config):
             protection.remove_cut_list(run)
         elif protection.is_users_cut_list(run.out):
             raise _CannotBeWhole("the one that is there was not made by melfeat; move it")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 
-class Listing(NamedTuple):
+class ListingOptions(NamedTuple):
     """A shard's report holds this too, so that the merge writes what one run would have."""
 
     aliases: bool = False

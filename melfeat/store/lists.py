@@ -19,7 +19,7 @@ from melfeat.nfs import read_bytes
 from melfeat.store import protection
 from melfeat.store.entry import Entry, Summary, state_of
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.run import Run
 
 # A user may have a file of such a name, so we touch one only if it equals our copy in `.melfeat`.
@@ -39,7 +39,7 @@ def write_all(
     entries: list[Entry],
     failures: list[Failure],
     style: ListStyle,
-    listing: Listing,
+    listing: ListingOptions,
 ) -> None:
     """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
     config, by_id = layout.folder.config, _in_kaldis_order(entries)

@@ -9,7 +9,7 @@ from melfeat.audio.sniff import Container
 from melfeat.errors import UsageError
 from melfeat.formats import htk_header
 from melfeat.formats.signatures import FeatureFormat
-from melfeat.inputs.guard import Guard, overwrites, would_be_lost
+from melfeat.inputs.guard import InputGuard, data_loss_error, overwrite_error
 from melfeat.store.folder import Folder
 from melfeat.store.run import Run
 
@@ -38,8 +38,8 @@ def is_users_cut_list(out: str) -> bool:
 
 def check_cut_list(out: str, manifests: list[str], may_have_users: bool) -> None:
     """Before a run on these manifests of lhotse's."""
-    if Guard().add(manifests).covers(path := f"{out}/{names.CUTS}"):
-        raise overwrites(path)
+    if InputGuard().add(manifests).covers(path := f"{out}/{names.CUTS}"):
+        raise overwrite_error(path)
     if is_users_cut_list(out) and not may_have_users:
         raise UsageError(f"{path} was not made by melfeat; move it, or --force replaces it")
 
@@ -59,7 +59,7 @@ def may_be_our_file(path: str) -> bool:
     return os.path.isfile(path) and (bool(content) or not sniff.is_text(head))
 
 
-def is_remnant(path: str, sizes: list[int]) -> bool:
+def is_leftover(path: str, sizes: list[int]) -> bool:
     """Whether a file is blank, or is the start of an HTK file that had one of these sizes."""
     head, size = sniff.read_head(path)
     if header := htk_header.parse(head, size):
@@ -123,6 +123,6 @@ def _not_ours(path: str) -> UsageError:
 
 def _not_features(path: str) -> UsageError:
     what = "is audio" if sniff.is_audio(path) else "exists and does not hold features"
-    return would_be_lost(
+    return data_loss_error(
         path, f"this target {what}", "choose another -o or --ext, or move that file"
     )

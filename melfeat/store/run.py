@@ -124,13 +124,13 @@ class Run(NamedTuple):
         """Delete a file of the output folder, if it exists."""
         with suppress(FileNotFoundError), self.explaining_errors():
             try:
-                os.rename(path, doomed := self.scratch())
+                os.rename(path, to_delete := self.scratch())
             except OSError as error:
                 if error.errno not in (errno.EXDEV, errno.ENOSPC, errno.EDQUOT):
                     raise
                 self.check()
-                doomed = path
-            os.unlink(doomed)
+                to_delete = path
+            os.unlink(to_delete)
 
 
 def _same_bytes(first: str, second: str) -> bool:

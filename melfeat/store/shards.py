@@ -22,7 +22,7 @@ from melfeat.sources.file import File
 from melfeat.store import journal
 from melfeat.store.entry import Entry, crc_of, state_of
 from melfeat.store.folder import Folder, digest
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 
 REPORT_VERSION = 4  # each has the journal's lines of the same version
 MAX_SHARDS = 100_000
@@ -103,7 +103,7 @@ class ShardReport(NamedTuple):
     own_inputs: int  # the same, of this shard's part
     tag: str | None  # tells one submission of a job array from another
     lists: dict[str, int]  # the CRC of each list that the plan came from
-    listing: Listing
+    listing: ListingOptions
     finished: list[Entry]
     failed: list[Failure]
 
@@ -144,7 +144,7 @@ def _decode(content: dict[str, Any]) -> ShardReport:
         content["own_inputs"],
         content["tag"],
         content["lists"],
-        Listing(**content["listing"]),
+        ListingOptions(**content["listing"]),
         [*filter(None, map(journal.PARSERS[content["format_version"]], content["finished"]))],
         [failed_list.from_json(values) for values in content["failed"]],
     )
@@ -165,7 +165,7 @@ def _from_version_1(content: dict[str, Any]) -> ShardReport:
     ]
     failed = [Failure(utterance(*row), reason) for *row, reason in content["failed"]]
     own = sum_of_inputs(utterances_of(finished, failed))
-    listing = Listing(**content["listing"])
+    listing = ListingOptions(**content["listing"])
     return ShardReport(
         Shard(*content["shard"]), content["plan"], None, own, None, {}, listing, finished, failed
     )

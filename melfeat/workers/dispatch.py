@@ -75,9 +75,9 @@ def open_pool(
     """Choose where to run the tasks, which are for so many output folders."""
     size = _local_workers(tasks, workers)
     if size > 1 or outputs > 1:
-        from melfeat.workers.open_files import make_room
+        from melfeat.workers.open_files import raise_limit_for
 
-        size = make_room(size, outputs)
+        size = raise_limit_for(size, outputs)
     if tasks and workers.scheduler:
         from melfeat.workers.cluster import Cluster
 

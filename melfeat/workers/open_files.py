@@ -12,7 +12,7 @@ FOR_EACH_OUTPUT = 2  # its lock, and in a worker its open log or pack
 READ_AHEAD = 64  # the small files that a worker opens together
 
 
-def make_room(workers: int, outputs: int) -> int:
+def raise_limit_for(workers: int, outputs: int) -> int:
     """Raise the soft limit as far as this run needs, and return how many workers then fit.
 
     A forked worker inherits all that its parent has open, so their needs add up.

@@ -104,7 +104,7 @@ def test_the_keys_combine_in_any_way(config, length, cuts):
     assume(length > 30)  # or its reflections make pure tones, between which only rounding is left
     ours = melfeat.extract(y, 16000, config)
     assert_allclose(ours, expected, rtol=0, atol=0.01)
-    in_blocks = Extractor(config, 16000).code(np.split(y, sorted(cuts)))
+    in_blocks = Extractor(config, 16000).compute(np.split(y, sorted(cuts)))
     assert_array_equal(in_blocks.whole(), ours)
 
 

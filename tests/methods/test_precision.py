@@ -54,13 +54,13 @@ def test_every_way_to_mel_lpc_is_accurate_up_to_its_limit(signal, alpha, order, 
     r = all_pass_lags(reference.windowed(frames), alpha, order + 2)
     lags = ((1 + alpha**2) * r[:-1] + alpha * (r[1:] + r[[1, *range(order)]])) / (1 - alpha**2)
     expected = reference.cepstrum(reference.durbin(lags), 20)
-    ways = list(warped_lags.ways(config, alpha, frames.framing.length))
-    for way, limit in ways[:-1]:
+    algorithms = list(warped_lags.algorithms(config, alpha, frames.framing.length))
+    for way, limit in algorithms[:-1]:
         model = dsp.durbin(got := way(frames))
         is_taken = precision.condition(got[0], model) < limit
         errors = abs(dsp.cepstrum(model, 20) - expected)[:, is_taken]
         assert errors.max(initial=0) < precision.TOLERANCE
-    assert (abs(ways[-1][0](frames) - lags) <= 1e-12 * abs(lags).max(axis=0)).all()
+    assert (abs(algorithms[-1][0](frames) - lags) <= 1e-12 * abs(lags).max(axis=0)).all()
 
 
 @given(signals, alphas, st.integers(1, 30), st.integers(32, 500), st.integers(0, 200))
@@ -85,7 +85,7 @@ def test_the_bound_on_aliasing_is_not_wasteful(alpha, sections, zeros):
 def in_the_last_way(config, signal):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(precision, "LEAST_USEFUL_LIMIT", np.inf)
-        return Extractor(config, 16000).code([signal]).whole()
+        return Extractor(config, 16000).compute([signal]).whole()
 
 
 METHODS = [
@@ -135,7 +135,7 @@ def test_speech_takes_the_cheapest_way(preset, monkeypatch):
 
     monkeypatch.setattr(dsp, "spectrum", counting)
     config = melfeat.load_config(preset)
-    assert counts == [] and [Extractor(config, 16000).code([speech()]).frames] == counts
+    assert counts == [] and [Extractor(config, 16000).compute([speech()]).frames] == counts
 
 
 def by_mgcep(alpha):

@@ -87,7 +87,7 @@ def test_floats_on_the_16_bit_scale_draw_a_warning():
 def test_blocks_change_no_byte(method, keys, cuts):
     config = melfeat.load_config({"method": method, "energy": True, "deltas": 2, **keys})
     pieces = np.split(LONG, sorted(cuts))
-    got = Extractor(config, 16000).code(pieces).whole()
+    got = Extractor(config, 16000).compute(pieces).whole()
     assert got.tobytes() == melfeat.extract(LONG, 16000, config).tobytes()
 
 
@@ -96,7 +96,7 @@ def test_a_table_on_disk_in_many_spans_gives_the_same(monkeypatch):
     expected = run(LONG, **keys)
     monkeypatch.setattr(features, "MEMORY_BYTES", 1000)
     monkeypatch.setattr(features, "BLOCK_VALUES", 100)
-    got = Extractor(melfeat.load_config(keys), 16000).code([LONG], spill=True)
+    got = Extractor(melfeat.load_config(keys), 16000).compute([LONG], spill=True)
     assert_allclose(got.whole(), expected, atol=1e-6)
     assert_array_equal(got.cut(5, 700).whole(), got.whole()[5:700])
 

@@ -37,8 +37,8 @@ def test_a_steady_voice_has_its_own_pitch(hz, rate, level):
 def test_blocks_change_nothing(cuts, running, snip_edges):
     config = melfeat.load_config("mlpc", pitch=True, running_ballast=running, snip_edges=snip_edges)
     x, extractor = audio("pauses")[0], Extractor(config, 16000)
-    whole = extractor.code([x]).whole()
-    assert_array_equal(extractor.code(np.split(x, sorted(cuts))).whole(), whole)
+    whole = extractor.compute([x]).whole()
+    assert_array_equal(extractor.compute(np.split(x, sorted(cuts))).whole(), whole)
 
 
 @pytest.mark.parametrize("running", [False, True])
@@ -47,11 +47,11 @@ def test_bounded_memory_changes_nothing(running, monkeypatch):
     config = melfeat.load_config("kaldi-pitch", running_ballast=running, pitch_delay=2)
     x = audio("pauses")[0]
     monkeypatch.setattr(pitch_tracker, "BLOCK_FRAMES", 10_000)
-    plain = Extractor(config, 16000).code([x]).whole()
+    plain = Extractor(config, 16000).compute([x]).whole()
     monkeypatch.setattr(pitch_tracker, "BLOCK_FRAMES", 37)
     monkeypatch.setattr(pitch, "BLOCK_FRAMES", 101)
     monkeypatch.setattr(features, "MEMORY_BYTES", 1000)
-    assert_allclose(Extractor(config, 16000).code([x], spill=True).whole(), plain, atol=1e-6)
+    assert_allclose(Extractor(config, 16000).compute([x], spill=True).whole(), plain, atol=1e-6)
 
 
 def test_the_noise_is_on_the_delta_alone_and_is_the_same_on_every_run():

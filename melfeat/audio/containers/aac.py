@@ -20,10 +20,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
             if after == file.size:
                 break
             if header[0]:  # a tag that FFmpeg would trip over, and then more audio
-                raise lengths.joined(container.name)
+                raise lengths.concatenation_error(container.name)
         if at + max(size, 7) > file.size:
             if not config.ignore_length:
-                raise lengths.cut_off("it ends inside an AAC frame")
+                raise lengths.truncation_error("it ends inside an AAC frame")
             break
         if not size:
             raise DataError(f"the AAC stream is damaged at byte {at}")

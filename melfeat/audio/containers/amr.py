@@ -25,7 +25,7 @@ def codec_of(file: Binary) -> Codec:
             "cut off, or AMR with several channels, which is not supported; convert it to WAV"
         )
     if file.find(codec.magic, 1) is not None:
-        raise lengths.joined("AMR")
+        raise lengths.concatenation_error("AMR")
     return codec
 
 
@@ -37,6 +37,6 @@ def frames(file: Binary, codec: Codec, config: Config) -> Iterator[bytes]:
             return
         if (at := at + 1 + (size := codec.payload(header[0]))) > file.size:
             if not config.ignore_length:
-                raise lengths.cut_off("it ends inside an AMR frame")
+                raise lengths.truncation_error("it ends inside an AMR frame")
             return
         yield header + stream.read(size)

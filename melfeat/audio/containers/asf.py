@@ -20,7 +20,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     (data_size,) = _OBJECT.unpack(file.read(header_size, _OBJECT.size))  # next to 0 if streamed
     lengths.check_whole(file, header_size + data_size, config)
     if file.find(file.head[:16], header_size) is not None:
-        raise lengths.joined(container.name)
+        raise lengths.concatenation_error(container.name)
     _check_packets(file, header_size, data_size)
     return media.open_audio(file, container, config)
 

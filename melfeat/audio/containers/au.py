@@ -17,7 +17,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     size = stated
     if lengths.is_placeholder(stated):
         if file.find(bytes(file.read(0, 24)), 24) is not None:  # the same header again
-            raise lengths.joined(container.name)
+            raise lengths.concatenation_error(container.name)
     else:
         size = lengths.bytes_of_audio(file, container.name, start, stated, config)
     field = [(8, _UNKNOWN_SIZE)] if size > stated else []

@@ -22,7 +22,7 @@ _START = rb"fLaC[\0\x80]\0\0\x22"
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     if file.search(_START, 8, longest=8) is not None:
-        raise lengths.joined(container.name)
+        raise lengths.concatenation_error(container.name)
     word = int.from_bytes(file.read(18, 8))
     rate, channels, bits = word >> 44, (word >> 41 & 7) + 1, (word >> 36 & 31) + 1
     samples = word % 2**36  # 0 means unknown

@@ -13,7 +13,7 @@ from melfeat.formats.binary import Binary
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     end, step = file.size - file.size % GSM_FRAME, 10_000 * GSM_FRAME
     if end < file.size and not config.ignore_length:
-        raise lengths.cut_off("it ends inside a GSM frame")
+        raise lengths.truncation_error("it ends inside a GSM frame")
     for at in range(0, end, step):
         if any(byte >> 4 != 0xD for byte in file.read(at, min(step, end - at))[::GSM_FRAME]):
             raise DataError("damaged: a GSM frame lacks its signature")

@@ -33,11 +33,11 @@ def is_converted_placeholder(size: int, rate: int, frame_bytes: int) -> bool:
     return False
 
 
-def cut_off(what: str) -> DataError:
+def truncation_error(what: str) -> DataError:
     return DataError(f"cut off: {what}; --set ignore_length=true reads what is there")
 
 
-def joined(name: str) -> DataError:
+def concatenation_error(name: str) -> DataError:
     return DataError(f"holds several {name} files, one after another; split or convert it")
 
 
@@ -52,7 +52,7 @@ def piped_through_libsndfile(file: Binary, header_bytes: int) -> Binary | None:
 
 def check_whole(file: Binary, end: int, config: Config) -> None:
     if end > file.size and not config.ignore_length:
-        raise cut_off(f"it has {file.size} bytes, but its header needs {end}")
+        raise truncation_error(f"it has {file.size} bytes, but its header needs {end}")
 
 
 def bytes_of_audio(
@@ -75,7 +75,7 @@ def bytes_of_audio(
     after = skip_metadata(end)
     after_tags = tags.skip(file, after)
     if any(file.peek(at, 4) == file.head[:4] for at in (after, after + 1, after_tags)):
-        raise joined(name)
+        raise concatenation_error(name)
     if file.size - after_tags <= SLACK:
         return stated
     if config.ignore_length:

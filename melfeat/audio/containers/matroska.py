@@ -25,7 +25,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         if not (id_bytes and size_bytes):
             raise DataError(f"this {container.name} file is damaged at byte {at}")
         if id == _HEADER and at:
-            raise lengths.joined(container.name)
+            raise lengths.concatenation_error(container.name)
         size -= 1 << 7 * size_bytes  # the bit that marks its length
         is_open_ended = size == (1 << 7 * size_bytes) - 1  # as a browser's recorder writes them
         at += id_bytes + size_bytes
@@ -35,7 +35,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
             at += size
     lengths.check_whole(file, max(at, stated_end or 0), config)
     if file.peek(at, 4) == file.head[:4]:
-        raise lengths.joined(container.name)
+        raise lengths.concatenation_error(container.name)
     return media.open_audio(file.part(0, min(at, file.size)), container, config)
 
 

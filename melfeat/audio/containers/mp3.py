@@ -128,7 +128,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> SndfileAud
     if count < 1:
         raise DataError("cut off, or not MPEG layer III")
     if stated and count + 1 < stated and not config.ignore_length:
-        raise lengths.cut_off(f"it has {count} of the {stated} MP3 frames stated")
+        raise lengths.truncation_error(f"it has {count} of the {stated} MP3 frames stated")
     if count == stated and file.peek(tags.end_of_tags(file), 4) == first[:4]:
         return SndfileAudio(file.for_library(), container.name)
     with tempfile.TemporaryFile() as copy:

@@ -20,7 +20,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         size, name, long_size = struct.unpack(">I4sQ", file.peek(at, 16).ljust(16, b"\0"))
         size = {0: file.size - at, 1: long_size}.get(size, size)
         if name == b"moov" and has_index:
-            raise lengths.joined("MP4")
+            raise lengths.concatenation_error("MP4")
         has_index |= name == b"moov"
         if name == b"moof" and file.peek(at + 12, 4) == b"mfhd":
             fragments.append(int.from_bytes(file.peek(at + 20, 4)))  # its number

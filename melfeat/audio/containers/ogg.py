@@ -37,7 +37,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     granules, last = timing.granules if timing else {}, pages[-1]
     if not last.ends_stream:  # Android's recorder leaves this flag out
         if last.ends_inside_packet and not config.ignore_length:
-            raise lengths.cut_off("its last Ogg page ends inside a packet")
+            raise lengths.truncation_error("its last Ogg page ends inside a packet")
         granules.setdefault(last, last.granule)
     patches = [ogg_pages.corrected_header(file, p, granules[p], p == last) for p in granules]
     audio = sndfile.open_any_codec(file.part(0, last.start + last.size), container, config, patches)

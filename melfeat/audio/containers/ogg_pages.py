@@ -39,12 +39,12 @@ def checked_pages(file: Binary, ignore_length: bool) -> Iterator[tuple[Page, byt
         if at + size > file.size:
             if ignore_length and at:
                 return
-            raise lengths.cut_off(f"it ends inside the Ogg page at byte {at}")
+            raise lengths.truncation_error(f"it ends inside the Ogg page at byte {at}")
         data = header + segments + source.read(size - _HEADER.size - count)
         if page_crc(data) != crc:
             raise DataError(f"the Ogg page at byte {at} is damaged: its CRC is wrong")
         if flags & _FIRST_PAGE and past_headers:
-            raise lengths.joined("Ogg")
+            raise lengths.concatenation_error("Ogg")
         if number != numbers.get(stream, number - 1) + 1:
             raise DataError(f"damaged: an Ogg page is missing before byte {at}")
         numbers[stream], past_headers = number, not flags & _FIRST_PAGE
@@ -58,7 +58,7 @@ def checked_pages(file: Binary, ignore_length: bool) -> Iterator[tuple[Page, byt
         if not (ignore_length and tags.is_padding_or_tag(file, at)):
             raise DataError(f"the Ogg stream is cut off or damaged at byte {at}")
     elif file.find(b"OggS\0", at) is not None:
-        raise lengths.joined("Ogg")
+        raise lengths.concatenation_error("Ogg")
 
 
 def with_packets(pages: Iterable[tuple[Page, bytes]]) -> Iterator[tuple[Page, list[bytes]]]:

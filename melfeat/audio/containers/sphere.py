@@ -35,14 +35,14 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     count = number("sample_count") if "sample_count" in fields else None  # piped files have none
     is_shorten = "shorten" in name
     if (is_shorten or count is None) and file.find(start[0], offset) is not None:
-        raise lengths.joined(container.name)
+        raise lengths.concatenation_error(container.name)
     if is_shorten:
-        from melfeat.audio.decoders.shorten import Shortened
+        from melfeat.audio.decoders.shorten import ShortenAudio
 
         stated_sum = re.fullmatch(r"-?[0-9]{1,18}", fields.get("sample_checksum", ""))
         checksum = int(stated_sum[0]) if stated_sum else None
         stated = None if config.ignore_length else count
-        return Shortened(file.part(offset), rate, channels, stated, checksum)
+        return ShortenAudio(file.part(offset), rate, channels, stated, checksum)
     if not (coding := _LAWS.get(name)):
         width, order = number("sample_n_bytes"), fields.get("sample_byte_format")
         if name != "pcm" or not 1 <= width <= 4 or (width > 1 and order not in _ORDERS):

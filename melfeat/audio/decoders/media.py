@@ -110,7 +110,7 @@ class MediaAudio(Sequential):
             self._input.close()
         slack = TOLERANCE + (max(clock.gaps, 0) if self._may_have_gaps else 0)
         if stated and count < stated - slack * self.rate and not self._ignore_length:
-            raise lengths.cut_off(f"it has {count} of the {stated} samples stated")
+            raise lengths.truncation_error(f"it has {count} of the {stated} samples stated")
         clock.warn_if_left()
         if stated and 0 < count - stated < len(held[-1]):  # the encoder filled up its last frame
             held[-1] = held[-1][: stated - count]

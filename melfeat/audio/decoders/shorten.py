@@ -17,7 +17,7 @@ from melfeat.formats.binary import Binary
 MOST_IN_MEMORY = 10_000_000
 
 
-class Shortened(Sequential):
+class ShortenAudio(Sequential):
     def __init__(
         self, stream: Binary, rate: float, channels: int, length: int | None, checksum: int | None
     ) -> None:
@@ -38,7 +38,7 @@ class Shortened(Sequential):
             total, count = total + int(block.sum(dtype=np.int64)), count + len(block)
             yield byte_values("mu-law")[block] if self._header.is_mu_law else block
         if self._length is not None and count < self._length:
-            raise lengths.cut_off(f"it has {count} of the {self._length} samples stated")
+            raise lengths.truncation_error(f"it has {count} of the {self._length} samples stated")
         # It is the sum of all samples as they are stored, so for mu-law the sum of the bytes.
         if self._checksum is not None and (total - self._checksum) % 65536:
             raise DataError("damaged: its samples do not add up to the header's sample_checksum")

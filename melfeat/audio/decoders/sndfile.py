@@ -113,7 +113,7 @@ class SndfileAudio(Sequential):
                 raise self._damaged(error) from None
             warn("is read only up to a place where it is cut off or damaged")
         if 0 <= self._position < end < _UNKNOWN:
-            raise lengths.cut_off(
+            raise lengths.truncation_error(
                 f"it has {self._position} of the {self.stated_length} samples stated"
             )
 

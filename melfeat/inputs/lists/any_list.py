@@ -18,10 +18,10 @@ from melfeat.paths import absolute, ending
 from melfeat.sources import finding
 from melfeat.text import (
     Numbered,
+    content_lines,
     lines_of,
     read_lines,
     refuse_control_characters,
-    significant,
     words_of,
 )
 
@@ -39,7 +39,9 @@ class Style(NamedTuple):
 
 def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # noqa: B008
     """Lines may be parsed only as they are taken, to spare memory."""
-    is_ours = options.syntax in ("auto", "htk") and not options.segments and failed.is_ours(path)
+    is_ours = (
+        options.syntax in ("auto", "htk") and not options.segments and failed.is_retry_list(path)
+    )
     if is_ours:
         options = options._replace(syntax="htk")
     if may_be_a_manifest(options):
@@ -59,8 +61,8 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
         return manifest.read(path, text, options)
     style = style_of(path, text, options)
     if is_ours:
-        significant_lines = _without_comments(path, enumerate(text, 1), style.folder)
-        return failed.read(path, significant_lines, style.folder)
+        unparsed_lines = _without_comments(path, enumerate(text, 1), style.folder)
+        return failed.read(path, unparsed_lines, style.folder)
     lines = parse(path, enumerate(text, 1), style)
     if not style.segments:
         return lines
@@ -84,7 +86,7 @@ def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
         return False
     from melfeat.inputs.manifests import manifest  # only now, as most runs never need it
 
-    return manifest.is_one(path, text, options)
+    return manifest.is_manifest(path, text, options)
 
 
 def style_of(path: str, text: list[str], options: ListOptions) -> Style:
@@ -133,7 +135,7 @@ def parse(path: str, numbered: Numbered, style: Style) -> Iterable[Line]:
 
 
 def _without_comments(path: str, lines: Numbered, folder: str) -> Iterator[tuple[str, str]]:
-    return significant(path, lines, lambda line: not scp.is_present(line.split()[0], folder))
+    return content_lines(path, lines, lambda line: not scp.is_present(line.split()[0], folder))
 
 
 def segments_of(path: str, options: ListOptions) -> str | None:

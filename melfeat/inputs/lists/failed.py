@@ -96,7 +96,7 @@ def _escaped(word: str) -> str:
     return spelling.escape(word, word[0] if starts_oddly else "%")
 
 
-def is_ours(path: str) -> bool:
+def is_retry_list(path: str) -> bool:
     """Whether a list is the failed.scp of an output folder."""
     folder, name = os.path.split(path)
     return name == names.FAILED and os.path.isdir(os.path.join(folder, names.STATE))

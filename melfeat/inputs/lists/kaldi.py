@@ -11,11 +11,11 @@ from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import Utterance
 from melfeat.errors import UsageError, quoted
 from melfeat.formats.scp import Span, span_fault
-from melfeat.inputs.line import Line, clip_of, failing
+from melfeat.inputs.line import Line, clip_of, failing_line
 from melfeat.text import (
+    content_lines,
     lines_of,
     refuse_control_characters,
-    significant,
     stream_lines,
     unpacked_name,
     words_of,
@@ -73,7 +73,7 @@ def table_for(path: str, utterances: list[Utterance] | None) -> dict[str, Row]:
     if utterances is None or size < max(1 << 20, 200 * len(utterances)):
         return table(lines_of(path), may_repeat=True)
     ids = {name for u in utterances for name in (*u.names, u.speaker) if name}
-    return table(significant(path, lines_starting_with(path, ids)), may_repeat=True)
+    return table(content_lines(path, lines_starting_with(path, ids)), may_repeat=True)
 
 
 def unquoted(value: str) -> str:
@@ -85,7 +85,7 @@ def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
     for id, (origin, value) in wav_scp.items():
         clip = clip_of(unquoted(value.strip()), folder, origin)
         if clip.trim and (fault := span_fault(clip.trim)):
-            yield failing(origin, id, fault)
+            yield failing_line(origin, id, fault)
         else:
             yield Line(origin, clip, id, is_id_exact=True)
 
@@ -105,11 +105,11 @@ def segments(lines: Iterable[tuple[str, str]], wav_scp: Iterable[Line]) -> Itera
         span = Span(_seconds(fields[1], origin), _seconds(fields[2], origin), seconds=True)
         channel = _channel(fields[3], origin) if len(fields) == 4 else None
         if not (whole := recordings.get(fields[0])):
-            yield failing(origin, id, f"the recording {quoted(fields[0])} is not in the list")
+            yield failing_line(origin, id, f"the recording {quoted(fields[0])} is not in the list")
         elif whole.clip.transforms:
-            yield failing(origin, id, f"its recording has a range already, at {whole.origin}")
+            yield failing_line(origin, id, f"its recording has a range already, at {whole.origin}")
         elif fault := span_fault(span):
-            yield failing(origin, id, fault)
+            yield failing_line(origin, id, fault)
         else:
             clip = Clip.of(whole.clip.source, whole.clip.member, span, channel)
             yield Line(f"{origin}, from {whole.origin}", clip, id, is_id_exact=True)

@@ -23,7 +23,7 @@ from melfeat.inputs.manifests.records import Record
 from melfeat.inputs.manifests.times import MAY_BE_THOUSANDS
 from melfeat.inputs.options import ListOptions
 from melfeat.sources import finding
-from melfeat.text import refuse_control_characters, significant, stream_lines, words_of
+from melfeat.text import content_lines, refuse_control_characters, stream_lines, words_of
 
 LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
 HEAD = 1000  # lines, which tell what kind of list it is
@@ -57,7 +57,7 @@ def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> 
     def parse(numbered: list[tuple[int, str]]) -> list[Line]:
         if not style.segments:
             return list(any_list.parse(path, numbered, style))
-        rows = list(significant(style.segments, numbered))
+        rows = list(content_lines(style.segments, numbered))
         wanted = {_second_word(line) for _, line in rows}
         recordings = any_list.parse(path, kaldi.lines_starting_with(path, wanted), style)
         return list(kaldi.segments(rows, recordings))

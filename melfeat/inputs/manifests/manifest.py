@@ -11,7 +11,15 @@ from melfeat.clips.clip import Clip
 from melfeat.clips.utterance import id_from_name
 from melfeat.errors import DataError, UsageError, quoted, warn
 from melfeat.formats.scp import ABOUT, segment_of, span_fault
-from melfeat.inputs.line import RANGE, Line, clip_of, failing, is_present, names_a_file, suffix_of
+from melfeat.inputs.line import (
+    RANGE,
+    Line,
+    clip_of,
+    failing_line,
+    is_present,
+    names_a_file,
+    suffix_of,
+)
 from melfeat.inputs.lists.htk import without_length
 from melfeat.inputs.manifests import audio_folder, columns, dialects, records
 from melfeat.inputs.manifests.columns import Column
@@ -34,7 +42,7 @@ _CHANNEL_NAMES: dict[str, int | str | None] = {
 _UNITS = {"s": "seconds", "ms": "milliseconds", "samples": "samples"}
 
 
-def is_one(path: str, text: list[str], options: ListOptions) -> bool:
+def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
     """Whether the text is a manifest, or something says that it should be. Its start tells."""
     chosen = columns.chosen_by(options.columns)
     if chosen or options.syntax == "manifest" or _is_json(path, text):
@@ -169,7 +177,7 @@ class Manifest:
         def line_of(row: Record) -> Line:
             path, id, speaker = path_in(row), _cell(row, roles, "id"), _cell(row, roles, "speaker")
             if re.search("[\0-\x08\n-\x1f]", f"{path}{id}{speaker}"):
-                return failing(row.origin, "", "the row has a control character in a name")
+                return failing_line(row.origin, "", "the row has a control character in a name")
             try:
                 if row.fault or not path:
                     raise DataError(row.fault or f"the row has no {roles['path'].name}")
@@ -182,7 +190,7 @@ class Manifest:
                 if (span := file.trim or span) and (fault := span_fault(span)):
                     raise DataError(fault)
             except DataError as error:
-                return failing(row.origin, id, str(error))
+                return failing_line(row.origin, id, str(error))
             clip, corpus = (
                 Clip.of(*file.recording, span, channel),
                 self.path if row.line in held else None,

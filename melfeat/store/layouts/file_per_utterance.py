@@ -6,7 +6,7 @@ from collections.abc import Container
 from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.formats.feature_lists import Listed, ListStyle, former_place
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.store import protection
 from melfeat.store.entry import Entries, Entry, FileState
 from melfeat.store.layouts.interface import Layout, Writer
@@ -25,7 +25,7 @@ class FilePerUtterance(Layout):
     def location(self, utterance: Utterance) -> str:
         return f"{self.folder.path}/{utterance.target}"
 
-    def look(self, utterances: list[Utterance], sources: Guard) -> dict[str, FileState]:
+    def stat_files(self, utterances: list[Utterance], sources: InputGuard) -> dict[str, FileState]:
         found, out = {}, self.folder.path
         for utterance in utterances if os.path.isdir(out) else ():
             try:
@@ -55,10 +55,10 @@ class FilePerUtterance(Layout):
         for target, known in entries.items():
             ours = [entry for entry in known if entry.place.size is None]
             path, sizes = f"{run.out}/{target}", [entry.place.file.size for entry in ours]
-            if ours and (self.confirm(ours) or protection.is_remnant(path, sizes)):
+            if ours and (self.confirm(ours) or protection.is_leftover(path, sizes)):
                 run.remove(path)
 
-    def tidy(
-        self, run: Run, listed: list[Entry], doomed: Container[str]
+    def compact(
+        self, run: Run, listed: list[Entry], to_delete: Container[str]
     ) -> tuple[list[Entry], set[str]]:
         return listed, set()

@@ -15,7 +15,7 @@ from melfeat.formats.atomic import Chunks
 from melfeat.formats.feature_lists import Listed, ListStyle
 from melfeat.formats.scp import Span
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.store.entry import (
     Entries,
     Entry,
@@ -78,7 +78,7 @@ class Layout(ABC):
         """The file or subfolder that the utterance goes to."""
 
     @abstractmethod
-    def look(self, utterances: list[Utterance], sources: Guard) -> dict[str, FileState]:
+    def stat_files(self, utterances: list[Utterance], sources: InputGuard) -> dict[str, FileState]:
         """The files that these utterances have to themselves, and all that utterances share, by
         their paths below the folder. Refuses a target that is one of the `sources`."""
 
@@ -98,11 +98,11 @@ class Layout(ABC):
         """Delete now what can be deleted of these entries. Some may be another layout's."""
 
     @abstractmethod
-    def tidy(
-        self, run: Run, listed: list[Entry], doomed: Container[str]
+    def compact(
+        self, run: Run, listed: list[Entry], to_delete: Container[str]
     ) -> tuple[list[Entry], set[str]]:
         """Before a new list is written. Returns its entries with any new places, and the files
-        that can go once it is in place. The `doomed` targets need not be kept."""
+        that can go once it is in place. The `to_delete` targets need not be kept."""
 
     def confirm(self, entries: Sequence[Entry]) -> Entry | None:
         """The latest of one utterance's entries whose file is still as the entry says."""

@@ -1,6 +1,6 @@
 """The layout with many utterances in each file, which is called a pack.
 
-A pack never changes once it has its name. `tidy` keeps the packs few and full: it copies what is
+A pack never changes once it has its name. `compact` keeps the packs few and full: it copies what is
 still needed of the poor ones into new ones. The old ones are deleted only after the new list is in
 place, so a kill at any point leaves a list that names whole data.
 """
@@ -19,7 +19,7 @@ from melfeat.config import Config
 from melfeat.errors import UsageError, counted_are, warn
 from melfeat.formats import feature_lists, htk_header
 from melfeat.formats.feature_lists import Listed, ListStyle, as_alias, unescaping
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.store import journal
 from melfeat.store.entry import Entries, Entry, FileState, recency, state_of
 from melfeat.store.folder import Folder
@@ -49,7 +49,7 @@ class Packs(Layout):
     def location(self, utterance: Utterance) -> str:
         return f"{self.folder.path}/{names.PACKS}"
 
-    def look(self, utterances: list[Utterance], sources: Guard) -> dict[str, FileState]:
+    def stat_files(self, utterances: list[Utterance], sources: InputGuard) -> dict[str, FileState]:
         states = ((path, state_of(f"{self.folder.path}/{path}")) for path in self._present())
         return {path: state for path, state in states if state}
 
@@ -69,16 +69,18 @@ class Packs(Layout):
         return [targets.get(true_id(file.id_without_ending), file.id) for file in listed]
 
     def remove(self, run: Run, entries: Entries) -> None:
-        """Nothing, since their packs hold others too. `tidy` finds the waste."""
+        """Nothing, since their packs hold others too. `compact` finds the waste."""
 
-    def tidy(
-        self, run: Run, listed: list[Entry], doomed: Container[str]
+    def compact(
+        self, run: Run, listed: list[Entry], to_delete: Container[str]
     ) -> tuple[list[Entry], set[str]]:
         """Utterances of earlier runs that are not `listed` are kept too."""
         if not (present := set(self._present())):
             return listed, set()
         targets, unlisted, needed = {entry.utterance.target for entry in listed}, [], set()
-        for known in self.folder.entries(lambda t: t not in targets and t not in doomed).values():
+        for known in self.folder.entries(
+            lambda t: t not in targets and t not in to_delete
+        ).values():
             if entry := self.confirm(known):
                 unlisted.append(entry)
             else:  # its pack is damaged, but there is nothing better

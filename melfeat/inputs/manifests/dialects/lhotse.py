@@ -13,7 +13,7 @@ from melfeat.clips.clip import Clip
 from melfeat.config.values import Type, real, whole
 from melfeat.errors import DataError, quoted
 from melfeat.formats.scp import AT_MOST, Span
-from melfeat.inputs.line import Line, command_in, failing, file_in
+from melfeat.inputs.line import Line, command_in, failing_line, file_in
 from melfeat.sources.interface import Source
 from melfeat.text import as_text, one_word
 from melfeat.transforms import Transforms, check_count, cuts
@@ -87,14 +87,14 @@ def line_of(cut: Item, origin: str, folder: str) -> Line:
     """A cut that cannot be made fails alone."""
     id = id_of(cut)
     if not id or "\0" in id:
-        return failing(origin, f"cut-{origin.rpartition(':')[2]}", "the cut has no id")
+        return failing_line(origin, f"cut-{origin.rpartition(':')[2]}", "the cut has no id")
     try:
         recording = _recording(cut)
         source, channel = _source(recording, cut, folder)
         span, transforms = _stretch(cut, recording, source.name(None))
         speaker = _speaker(cut)
     except DataError as error:
-        return failing(origin, id, str(error))._replace(is_id_exact=True)
+        return failing_line(origin, id, str(error))._replace(is_id_exact=True)
     clip = Clip.of(source, None, span, channel, transforms)
     return Line(origin, clip, id, speaker=speaker, is_id_exact=True)
 

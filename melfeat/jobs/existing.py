@@ -11,14 +11,14 @@ from melfeat.errors import UsageError
 from melfeat.formats.feature_lists import ListStyle
 from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.jobs.staleness import has_gone_stale
 from melfeat.sources.table import Table
 from melfeat.sources.unknown import Unknown
 from melfeat.store import lists
 from melfeat.store.entry import Entries, Entry, recency, state_of
 from melfeat.store.layouts.interface import Layout
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 
 STALE = "its source or its file has changed since an earlier run listed it; retry failed.scp"
 LOST = (
@@ -28,11 +28,11 @@ LOST = (
 _UNRECORDED = Clip(Unknown("an unrecorded source"))
 
 
-class Earlier:
+class ExistingUtterances:
     """Without --add there are none. Those that are also in the new plan are only in `targets`."""
 
     def __init__(
-        self, layout: Layout, listing: Listing, entries: Entries, plan: list[Utterance]
+        self, layout: Layout, listing: ListingOptions, entries: Entries, plan: list[Utterance]
     ) -> None:
         """Refuses a plan that would put other audio into a file that is listed."""
         self.kept: list[Entry] = []  # the file is whole; the source is unchanged or out of reach
@@ -52,7 +52,7 @@ class Earlier:
         if self.style is not ListStyle.PATHS:
             clashes.check_ids(everything, self.style.escape_id)
         sources = (utterance.clip.source.file for utterance in everything)
-        guard = Guard(chain(sources, (f"{out}/{name}" for name in names.RESERVED)))
+        guard = InputGuard(chain(sources, (f"{out}/{name}" for name in names.RESERVED)))
         for utterance in everything:
             guard.check(f"{out}/{utterance.target}")
         clashes.check_files_differ(everything, out)
@@ -82,12 +82,12 @@ class Earlier:
             changed = has_gone_stale(config, latest, fingerprint)
             if changed and _has_left_its_archive(latest, fingerprint):
                 changed = None
-            is_in_reach = changed is not None
+            is_available = changed is not None
             if entry and not changed:
                 self.kept.append(entry)
-                if not is_in_reach:
+                if not is_available:
                     self.unchecked.append(target)
-            elif is_in_reach:
+            elif is_available:
                 self.stale.append(latest.utterance)
             else:
                 self.lost.append(Failure(latest.utterance, LOST))
@@ -119,7 +119,7 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
             return _is_same_file(was.source.file, entry.fingerprint, now.source.file)
         return False
     # The same command may be given from another folder.
-    return fingerprint.again(new, entry.fingerprint) == entry.fingerprint
+    return fingerprint.retake(new, entry.fingerprint) == entry.fingerprint
 
 
 def _is_same_file(old: str, then: Fingerprint, new: str) -> bool:

@@ -10,18 +10,18 @@ from itertools import chain, islice
 from melfeat import __version__, names
 from melfeat.clips.utterance import Utterance
 from melfeat.inputs.fingerprint import Fingerprint
-from melfeat.inputs.guard import Guard
+from melfeat.inputs.guard import InputGuard
 from melfeat.nfs import read_bytes
 from melfeat.store.entry import REVISION, Entry, FileState, state_of
 from melfeat.store.folder import Folder
 from melfeat.store.layouts import layout_of
-from melfeat.store.listing import Listing
+from melfeat.store.listing import ListingOptions
 from melfeat.store.run import Run
 
 
 def is_unchanged(
     folder: Folder,
-    listing: Listing,
+    listing: ListingOptions,
     utterances: list[Utterance],
     sources: list[Fingerprint],
     files: dict[str, FileState],
@@ -33,8 +33,8 @@ def is_unchanged(
     return read_bytes(at_rest[1]) == _digest(folder, listing, utterances, sources, files)
 
 
-def record(folder: Folder, run: Run, listing: Listing, listed: list[Entry]) -> None:
-    files = layout_of(folder).look([], Guard())  # the shared ones
+def record(folder: Folder, run: Run, listing: ListingOptions, listed: list[Entry]) -> None:
+    files = layout_of(folder).stat_files([], InputGuard())  # the shared ones
     files.update((file.path, (file.size, file.modified)) for file in (e.place.file for e in listed))
     utterances, sources = [e.utterance for e in listed], [e.fingerprint for e in listed]
     run.write(f"{folder.prefix}.idle", [_digest(folder, listing, utterances, sources, files)])
@@ -42,7 +42,7 @@ def record(folder: Folder, run: Run, listing: Listing, listed: list[Entry]) -> N
 
 def _digest(
     folder: Folder,
-    listing: Listing,
+    listing: ListingOptions,
     utterances: Sequence[Utterance],
     sources: Sequence[Fingerprint],
     files: dict[str, FileState],
