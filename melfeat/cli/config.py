@@ -13,7 +13,7 @@ from melfeat.text import read_lines
 
 
 def key_table() -> str:
-    """Markdown; docs/config.md holds a copy, which a test keeps current."""
+    """Markdown; docs/keys.md holds a copy, which a test keeps current."""
     rows = ["| key | default | meaning | values | HTK |", "|---|---|---|---|---|"]
     for name, value in Config().items():
         if (key := KEYS[name]).group != "record":

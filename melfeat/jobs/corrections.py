@@ -1,7 +1,7 @@
 """The results of earlier releases that have since been corrected, and so are made again.
 
 To correct a result: raise `REVISION` in `store/entry.py`, add a line to `_CORRECTIONS` that picks
-out the results concerned, and say which they are in docs/install.md.
+out the results concerned, and say which they are in docs/upgrading.md.
 """
 
 import math

@@ -146,8 +146,8 @@ class Survey:
             u.id for u in fingerprint.unwatched if os.path.exists(self.layout.location(u))
         ]:
             warn(
-                f"a command does not name its audio file plainly, for {some_of(unwatched)}; so changes "
-                "to its audio go unnoticed, and only deleting the features renews them"
+                f"a command does not name its audio file plainly, for {some_of(unwatched)}; so "
+                "changes to its audio go unnoticed, and only deleting the features renews them"
             )
         return sources, files
 

@@ -253,7 +253,7 @@ def test_the_short_cut_reads_what_pyyaml_reads(lines):
 
 def test_the_docs_have_every_key_and_preset():
     page = (ROOT / "docs/config.md").read_text()
-    assert cli("config", "--keys").stdout in page
+    assert cli("config", "--keys").stdout in (ROOT / "docs/keys.md").read_text()
     assert all(f"`{name}`" in page for name in presets())
     assert [line.split()[0] for line in cli("config").stdout.splitlines()] == list(presets())
 

@@ -139,7 +139,7 @@ def test_files_are_counted_before_their_pack_is_full(dask):
 
 def test_the_manuals_command_starts_a_worker_of_one_thread_on_each_of_64_cores():
     """Dask's own command line decides, and only the start of a process is replaced."""
-    command = re.search(r"`dask worker (.*?)`", (ROOT / "docs/corpora.md").read_text())[1]
+    command = re.search(r"`dask worker (.*?)`", (ROOT / "docs/clusters.md").read_text())[1]
     script = """import os, sys
 import distributed.cli.dask_worker as cli, distributed.deploy.utils as utils
 cli.CPU_COUNT = 64
