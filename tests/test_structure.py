@@ -5,13 +5,13 @@ from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
-# From the top down, as in docs/architecture.md, which also explains the exceptions.
+# From the top down, as in docs/architecture.md.
 FLOORS = "cli jobs evaluation workers store inputs clips sources transforms audio formats".split()  # noqa: SIM905
 FLOORS += ["pipeline", "methods", "dsp", "config"]
 EXCEPTIONS = {
-    ("formats.feature_files", "audio.sniff"),
-    ("pipeline.bitstream", "formats.scp"),
-    ("config.layers", "store.folder"),
+    ("formats.feature_files", "audio.sniff"),  # to tell features from audio
+    ("pipeline.bitstream", "formats.scp"),  # for the range of a list
+    ("config.layers", "store.folder"),  # since an output folder can serve as a config
 }
 
 

@@ -1,4 +1,6 @@
-"""melfeat config"""
+"""The command `melfeat config`, which prints presets, configs and the table of keys."""
+
+import re
 
 import click
 
@@ -11,16 +13,49 @@ from melfeat.config.load import assignment, load
 from melfeat.config.outputs import warn_of_ineffective_settings
 from melfeat.text import read_lines
 
+_OF_THE_PAPERS = (
+    "method order num_ceps alpha lag_window weighted truncate levels predictor c0 lifter"
+)
+# Each topic's heading, with the groups of keys that it holds.
+_TOPICS = {
+    "The papers' methods": ["papers"],
+    "Frames": ["framing"],
+    "Energy, deltas and normalisation": ["energy", "vector", "speakers"],
+    "Filterbanks, MFCC and PLP": ["filters", "logarithm", "analysis"],
+    "Pitch": ["pitch", "tracker"],
+    "Input": ["source"],
+    "Output": ["output"],
+}
+
 
 def key_table() -> str:
-    """Markdown; docs/keys.md holds a copy, which a test keeps current."""
-    rows = ["| key | default | meaning | values | HTK |", "|---|---|---|---|---|"]
-    for name, value in Config().items():
-        if (key := KEYS[name]).group != "record":
-            default = "off" if value is None else f"`{flat_yaml.spell(value)}`"
-            htk = key.htk and f"`{key.htk}`"
-            rows.append(f"| `{name}` | {default} | {key.help} | {key.type.accepts} | {htk} |")
-    return "\n".join(rows)
+    """Return every key's default, meaning and range, as a table of Markdown for each topic.
+
+    docs/keys.md holds a copy, which a test keeps current.
+    """
+    groups: dict[str, list[str]] = {"papers": _OF_THE_PAPERS.split()}
+    for name, key in KEYS.items():
+        if name not in groups["papers"]:
+            groups.setdefault(key.group, []).append(name)
+    lines = []
+    for topic, its_groups in _TOPICS.items():
+        lines += [
+            "",
+            f"## {topic}",
+            "",
+            "| key | default | meaning | values |",
+            "|---|---|---|---|",
+        ]
+        lines += [_row(name) for group in its_groups for name in groups[group]]
+    return "\n".join(lines[1:])
+
+
+def _row(name: str) -> str:
+    """Return a key's row. The default already shows whether it is a flag, a number or text."""
+    key, value = KEYS[name], getattr(Config, name)
+    default = "off" if value is None else f"`{flat_yaml.spell(value)}`"
+    values = re.sub(r"a (whole )?number from |, or off$|^true or false$", "", key.type.accepts)
+    return f"| `{name}`{key.htk and f', `{key.htk}`'} | {default} | {key.help} | {values} |"
 
 
 @click.command(
