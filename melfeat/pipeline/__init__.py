@@ -1,4 +1,4 @@
-"""Samples -> frames -> method -> energy, normalisation, deltas."""
+"""The path from samples to features: framing, the method, then energy, normalisation and deltas."""
 
 from typing import TYPE_CHECKING
 
@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 
 def extract(samples: "ArrayLike", rate: float, config: Layers = "mlpc") -> Array:
-    """The features of one utterance, float32 (frames, size).
+    """Return the features of one utterance, as float32 (frames, size).
 
-    `samples` are int16, or floats of full scale 1, shaped (time,) or (time, channels).
-    `config` is what `load_config` returns, or anything that it takes.
+    `samples` are int16, or floats of full scale 1, shaped (time,) or (time, channels). `config` is
+    what `load_config` returns, or anything that it takes.
     """
     x = as_samples(samples)
     if x.ndim not in (1, 2) or (x.ndim == 2 and not 0 < x.shape[1] <= len(x)):

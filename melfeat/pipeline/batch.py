@@ -1,8 +1,9 @@
 """A batch: several short signals that are analysed together, and the features that they give.
 
-One array of samples with offsets goes in, and one matrix with offsets comes out. That spares most
-of the calls that each signal would cost alone, and fills the lanes of the core's vectors. A frame's
-values do not depend on what lies beside it, so every utterance gets the bytes that it would alone.
+One array of samples with offsets goes in, and one matrix with offsets comes out. That saves most of
+the calls that each signal would cost alone, and fills the SIMD lanes of the compiled core. A
+frame's values do not depend on the other frames, so every utterance gets exactly the same bytes as
+if it were analysed alone.
 """
 
 from collections.abc import Iterator
@@ -21,17 +22,18 @@ class SignalBatch:
     """Padded signals of one type, laid end to end. Each starts at a multiple of the shift."""
 
     def __init__(self, framing: Framing, dtype: np.dtype[np.generic], shifts: int) -> None:
-        """It has room for so many frame shifts of samples."""
+        """Make an empty batch with room for `shifts` frame shifts of samples."""
         self._framing = framing
         self._samples = np.empty(shifts * framing.shift, dtype)
-        self._starts = [0]  # of each signal and of the free room, counted in shifts
+        # These are the starts of the signals and then of the free space, counted in frame shifts.
+        self._starts = [0]
         self.offsets = [0]  # each signal's first frame among those of the batch, and their total
-        self.size = 0  # the samples that it holds
+        self.size = 0  # the number of samples that it holds
 
     def add(self, pieces: list[Array]) -> int:
-        """Copy in the pieces of a signal that has at least one frame.
+        """Append a padded signal, given in pieces, and return by how many samples the batch grew.
 
-        Returns by how many samples the batch has grown, which is 0 if it had no room.
+        The result is 0 if the batch had no room. The signal must have at least one frame.
         """
         samples, length, shift = self._samples, self._framing.length, self._framing.shift
         start = end = self.size
@@ -47,20 +49,21 @@ class SignalBatch:
         return self.size - start
 
     def frames(self, most: int) -> Iterator[Frames]:
-        """Yield the signals' frames, so many at a time. None of them straddles two signals."""
-        counting, starts = _counting(len(self._samples) // self._framing.shift), self._starts
+        """Yield the signals' frames in groups of up to `most`. No frame straddles two signals."""
+        indices, starts = _cached_arange(len(self._samples) // self._framing.shift), self._starts
         counts = (stop - start for start, stop in pairwise(self.offsets))
-        chosen = np.concatenate([counting[a : a + n] for a, n in zip(starts, counts, strict=False)])
+        chosen = np.concatenate([indices[a : a + n] for a, n in zip(starts, counts, strict=False)])
         numbers = None
-        if self._framing.dither:  # which depends on a frame's number in its own signal
-            numbers = np.concatenate([counting[: stop - start] for start, stop in pairwise(starts)])
+        # The dither depends on a frame's index within its own signal.
+        if self._framing.dither:
+            numbers = np.concatenate([indices[: stop - start] for start, stop in pairwise(starts)])
         samples = self._samples[: self.size]
         for first in range(0, len(chosen), most):
             yield Frames(samples, self._framing, 0, None, chosen[first : first + most], numbers)
 
 
 @lru_cache(8)
-def _counting(length: int) -> Array:
+def _cached_arange(length: int) -> Array:
     return np.arange(length)
 
 
@@ -73,5 +76,6 @@ class FeatureBatch(NamedTuple):
     kind: Kind
 
     def each(self) -> list[Features]:
+        """Return the features of each utterance separately."""
         rows = pairwise(self.offsets)
         return [Features.of(self.values[a:b], self.period, self.kind) for a, b in rows]

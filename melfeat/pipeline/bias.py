@@ -6,13 +6,14 @@ import numpy as np
 
 from melfeat.dsp import Array
 
-SPLIT = 0.2  # a codeword splits by this share of each column's deviation
+SPLIT = 0.2  # the offset of a split codeword, in standard deviations of each column
 ROUNDS = 30
-SEARCH_FRAMES = 8192  # searched at once, which bounds the memory
+# Only this many frames are searched at once, to limit the memory that is needed.
+SEARCH_FRAMES = 8192
 
 
 def _nearest(frames: Array, codebook: Array) -> Array:
-    """The number of each frame's nearest entry."""
+    """Return the index of the nearest codebook entry for each frame."""
     nearest = np.empty(len(frames), np.intp)
     for start in range(0, len(frames), SEARCH_FRAMES):
         part = slice(start, start + SEARCH_FRAMES)
@@ -22,7 +23,10 @@ def _nearest(frames: Array, codebook: Array) -> Array:
 
 
 def learn(frames: Array, size: int = 4) -> list[Array]:
-    """Codebooks of 1, 2, 4 ... `size` entries for (frames, n), by splitting and k-means (LBG)."""
+    """Train codebooks of 1, 2, 4 ... `size` entries, by splitting and k-means (LBG).
+
+    `frames` has the shape (frames, n).
+    """
     frames = frames.astype(np.float64)
     codebooks, step = [frames.mean(axis=0, keepdims=True)], SPLIT * frames.std(axis=0)
     while len(codebooks[-1]) < size:
@@ -36,8 +40,12 @@ def learn(frames: Array, size: int = 4) -> list[Array]:
 
 
 def estimate(blocks: Callable[[], Iterable[Array]], codebooks: list[Array]) -> Array:
-    """An utterance's bias: with each codebook in turn, what is left of the frames' mean offset
-    from their nearest entries. The codebooks cover the leading columns."""
+    """Estimate an utterance's bias with each codebook in turn.
+
+    Each codebook adds the mean offset of the frames from their nearest entries, after the bias
+    found so far has been subtracted. The codebooks cover only the leading columns. `blocks` is
+    called once for each codebook, and returns the utterance's frames.
+    """
     bias = np.zeros(codebooks[0].shape[1])
     for codebook in codebooks:
         total, frames = np.zeros_like(bias), 0
@@ -50,10 +58,13 @@ def estimate(blocks: Callable[[], Iterable[Array]], codebooks: list[Array]) -> A
 
 
 def subtract(bias: Array, frames: Array) -> Array:
-    """A constant bias leaves the later columns, energy and deltas, as they are."""
+    """Return the frames with a bias subtracted from their leading columns.
+
+    The later columns, energy and deltas, are not affected by a constant bias.
+    """
     return np.hstack([(frames[:, : len(bias)] - bias).astype(np.float32), frames[:, len(bias) :]])
 
 
 def remove(frames: Array, codebooks: list[Array]) -> Array:
-    """Both steps, for an utterance that is in memory."""
+    """Estimate and subtract the bias of an utterance that is wholly in memory."""
     return subtract(estimate(lambda: [frames], codebooks), frames)

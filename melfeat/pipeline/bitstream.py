@@ -19,6 +19,7 @@ ROWS_A_SECOND = 100
 
 @lru_cache(32)
 def _from_lsfs(config: Config) -> Stage:
+    """Return the function that turns LSFs into the static values of the config's method."""
     if config.method == "lsf":
         return lambda lsfs: lsfs
     method = methods.find(config.method)
@@ -28,13 +29,17 @@ def _from_lsfs(config: Config) -> Stage:
 
 
 def features_of(lsfs: Features, config: Config) -> Features:
+    """Return the features that a config makes from an AMR stream's LSFs."""
     stage = _from_lsfs(config)
     statics = (dsp.frames_of(np.ascontiguousarray(stage(block.T))) for block in lsfs.blocks())
     return Finisher(config, lsfs.period, kind_of(config))(RowBuffer(statics, spill=True))
 
 
 def cut(lsfs: Features, span: Span) -> Features:
-    """A span in samples counts them at 8 kHz, as it does for the decoded speech."""
+    """Return the rows of LSFs that lie within a span.
+
+    A span in samples counts them at 8 kHz, as it does for the decoded speech.
+    """
     if not span.seconds:
         start, stop = span.bounds(lsfs.frames * RATE // ROWS_A_SECOND, RATE)
         span = Span(start / RATE, stop / RATE, seconds=True)

@@ -1,4 +1,4 @@
-"""From one kind of stored static values to another."""
+"""Converting stored static values from one method to another, such as FBANK to MFCC."""
 
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -18,7 +18,7 @@ from melfeat.methods.interface import PredictiveMethod
 
 
 class Origin(NamedTuple):
-    """What the record of a folder says of the files in it."""
+    """The config and sample rate with which stored features were made, as their folder records."""
 
     config: Config
     rate: float
@@ -26,7 +26,11 @@ class Origin(NamedTuple):
 
 @lru_cache(32)
 def conversion(stored: str, kind: Kind, config: Config, size: int, origin: Origin | None) -> Stage:
-    """From (size, frames) values of the method `stored`, without c0 and energy, to the config's."""
+    """Return a function that converts static values of the method `stored` to the config's method.
+
+    The function takes an array (size, frames) without c0 and energy. `DataError` is raised if there
+    is no such conversion.
+    """
     if stored == "user":
         advice = "set source_kind to its method, or TARGETKIND to USER"
         raise DataError(f"a {kind} file does not say what it holds: {advice}")
@@ -48,6 +52,7 @@ def conversion(stored: str, kind: Kind, config: Config, size: int, origin: Origi
 
 
 def _to_model(stored: str, config: Config, size: int, origin: Origin | None) -> Stage | None:
+    """Return a function that recovers the all-pole model from stored values, if there is one."""
     if stored != "lpcc":
         method = methods.find(stored) if stored in METHODS else None
         return method.to_model if isinstance(method, PredictiveMethod) else None
@@ -59,6 +64,8 @@ def _to_model(stored: str, config: Config, size: int, origin: Origin | None) -> 
 
 
 def _of_filterbank(stored: str, config: Config, filters: int) -> Stage:
+    """Return a function that converts stored melspec or fbank values to melspec, fbank or MFCC."""
+
     def logarithms(values: Array) -> Array:
         return dsp.log(values, config.log_floor) if stored == "melspec" else values
 

@@ -1,4 +1,4 @@
-"""Features from stored features: other qualifiers, and another base kind where that can be had."""
+"""Converting stored features: changing their qualifiers and, where possible, their base kind."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -20,11 +20,11 @@ from melfeat.pipeline.moments import Moments
 
 
 class Columns(NamedTuple):
-    """Where things lie in a vector of some kind."""
+    """How the columns of a feature vector divide into statics and deltas."""
 
-    orders: int  # the statics, and each order of deltas
-    statics: int
-    plain: int  # the statics without c0 and energy
+    orders: int  # 1 for the statics, plus 1 for each order of deltas
+    statics: int  # the number of static values
+    plain: int  # the number of static values without c0 and energy
 
     @classmethod
     def of(cls, features: Features) -> "Columns":
@@ -37,7 +37,11 @@ class Columns(NamedTuple):
 
 
 def convert(source: Features, config: Config, origin: Origin | None) -> Features:
-    """As in HCopy, the source's deltas are kept if its statics keep their columns."""
+    """Convert stored features to the method and qualifiers that a config asks for.
+
+    `origin` says how the source was made, if that is known. As in HCopy, the source's deltas are
+    kept if its statics keep their columns.
+    """
     if config.method == "same":
         return source
     if source.kind.base == "LPDELCEP":
@@ -45,11 +49,11 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
     columns, base = Columns.of(source), source.kind.base
     if origin and kind_of(origin.config) != source.kind:
         origin = None
-    _check_order(config, origin)
+    _check_column_order(config, origin)
     stored = config.source_kind or (origin and origin.config.method) or METHOD_OF_KIND.get(base)
     same_method = config.method in (stored, "anon") or (config.method, base) == ("user", "USER")
     _check_qualifiers(source.kind, config, same_method)
-    if origin and (fixed := _fixed_keys(config, origin)):
+    if origin and (fixed := _unchangeable_settings(config, origin)):
         warn(f"stored features keep their settings: {'; '.join(fixed)}")
     kind, stage = kind_of(config), None
     if not same_method:
@@ -59,7 +63,8 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
                 "log_offset; start from the audio instead"
             )
         stage = conversion(stored or base, source.kind, config, columns.plain, origin)
-    elif config.uses("predictor") or config.method == "anon":  # the file stays what it is
+    # The values are not converted, so the file keeps its base kind.
+    elif config.uses("predictor") or config.method == "anon":
         kind = kind._replace(base=base)
     wanted = [*range(columns.plain + config.c0), *[-1] * config.energy]
 
@@ -84,8 +89,11 @@ def convert(source: Features, config: Config, origin: Origin | None) -> Features
     )
 
 
-def _check_order(config: Config, origin: Origin | None) -> None:
-    """Conversions take c0 and energy to be a vector's last static values."""
+def _check_column_order(config: Config, origin: Origin | None) -> None:
+    """Raise `DataError` if the source or the target has pitch, or has energy or c0 first.
+
+    Conversions take c0 and energy to be a vector's last static values.
+    """
     advice = "-C user adds deltas or normalises; for anything else, start from the audio"
     made = origin.config if origin and config.method not in ("user", "anon") else config
     if config.leading_values or made.leading_values:
@@ -95,6 +103,9 @@ def _check_order(config: Config, origin: Origin | None) -> None:
 
 
 def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:
+    """Raise `DataError` if a file of this kind contradicts `source_kind`, lacks a c0 or energy that
+    the config needs, or has lost a mean that the config needs.
+    """
     if config.source_kind and kind.base not in ("USER", METHODS[config.source_kind].base_kind):
         raise DataError(
             f"source_kind is {config.source_kind}, but the file is {kind}; leave source_kind out"
@@ -112,7 +123,10 @@ def _check_qualifiers(kind: Kind, config: Config, same_method: bool) -> None:
 
 
 def _normalised(read: Rows, frames: int, width: int, subtract_mean: bool, config: Config) -> Rows:
-    """Normalise the first `width` statics of (frames, orders, statics) over the utterance."""
+    """Return a reader like `read` that normalises the first `width` statics over the utterance.
+
+    Both return arrays (frames, orders, statics). Stored deltas are scaled like their statics.
+    """
     statics = Features(frames, width, 0, USER, lambda start, stop: read(start, stop)[:, 0, :width])
     moments = Moments.of(statics.blocks())
 
@@ -127,7 +141,10 @@ def _normalised(read: Rows, frames: int, width: int, subtract_mean: bool, config
 
 
 def _with_deltas(read: Rows, frames: int, config: Config) -> Rows:
-    """From (frames, orders, statics) to whole vectors, with the orders that the config wants."""
+    """Return a reader of whole vectors, with as many orders of deltas as the config asks for.
+
+    `read` returns arrays (frames, orders, statics). The orders that it lacks are computed.
+    """
     windows = delta_windows(config)
     reach = int(windows.sum())
 
@@ -145,8 +162,12 @@ def _with_deltas(read: Rows, frames: int, config: Config) -> Rows:
 
 
 @lru_cache(32)
-def _fixed_keys(config: Config, origin: Origin) -> list[str]:
-    """Where the config asks in vain: the keys behind stored features cannot be changed."""
+def _unchangeable_settings(config: Config, origin: Origin) -> list[str]:
+    """Describe each key that the config sets differently from how the stored features were made.
+
+    A conversion cannot change those keys. `DataError` is raised if the sample rate differs, or if
+    only one of the two uses the Mel-LP predictor.
+    """
     made = origin.config
     if config.method in ("user", "anon") or not made.analyses:
         return []

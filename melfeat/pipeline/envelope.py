@@ -1,4 +1,4 @@
-"""The spectral envelope that a method's numbers stand for, in Hz and on the frame's own scale."""
+"""The spectral envelope that a method's features describe, in Hz and on the frame's own scale."""
 
 import numpy as np
 
@@ -12,15 +12,19 @@ POINTS = 600
 
 
 def _all_pole(model: Array, omega: Array) -> Array:
+    """Return the power spectrum of an all-pole model at the angular frequencies `omega`."""
     return np.asarray(np.abs(np.polyval(model[::-1, 0], np.exp(-1j * omega))) ** -2)
 
 
 def envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
-    """(Hz, power) for one frame, comparable with its |DFT|^2."""
+    """Return one frame's spectral envelope, as frequencies in Hz and the power at each.
+
+    The power is on the same scale as the frame's |DFT|^2.
+    """
     if config.method == "hslpc":
-        return _subbands(frame, config, rate)
+        return _subband_envelope(frame, config, rate)
     if config.uses("num_filters"):
-        return _filterbank(frame, config, rate)
+        return _filterbank_envelope(frame, config, rate)
     length, predictor = frame.framing.length, methods.predictor_of(config)
     model = predictors.choose(predictor, config, rate, length)(frame)
     omega = np.linspace(0, np.pi, POINTS)
@@ -31,8 +35,12 @@ def envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
     return hz, _all_pole(model, warp(omega, alpha)) / (weighting if config.weighted else 1)
 
 
-def _filterbank(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
-    """The filters' outputs, as smooth as the cepstra leave them, each over its filter's area."""
+def _filterbank_envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
+    """Return the envelope for a filterbank method, as the filters' centres and their power.
+
+    The filters' outputs are smoothed as much as any cepstra smooth them, and each is divided by its
+    filter's area.
+    """
     bank, n = melspec.filterbank(config, rate, frame.framing.length), config.num_filters
     hz = melspec.edges(config, rate)[1:-1]
     outputs = np.maximum(dsp.spectrum(frame, bank), config.log_floor)
@@ -47,8 +55,11 @@ def _filterbank(frame: Frames, config: Config, rate: float) -> tuple[Array, Arra
     return hz, (outputs.ravel() / np.where(area, area, np.nan)) ** (1 if config.use_power else 2)
 
 
-def _subbands(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
-    """Each band's model at its filters' centres; NaN parts the bands."""
+def _subband_envelope(frame: Frames, config: Config, rate: float) -> tuple[Array, Array]:
+    """Return HSLPC's envelope, which is each band's all-pole model at its filters' centres.
+
+    A NaN separates one band from the next.
+    """
     bank = hslpc.filterbank(rate, frame.framing.length)
     outputs, area = dsp.spectrum(frame, bank), np.maximum(bank.weights.sum(axis=1), 1e-9)
     hz, power = [], []

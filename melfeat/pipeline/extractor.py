@@ -1,4 +1,4 @@
-"""From blocks of samples to features, with the tables of one config and sample rate."""
+"""Computing features from blocks of samples, for one config and sample rate."""
 
 import math
 import os
@@ -35,12 +35,13 @@ if TYPE_CHECKING:
 
 # A multiple of the SIMD width, but not a power of two, which would cause cache conflicts.
 BLOCK_FRAMES = 1040
-# A batch has at most so many frames and samples, so that it stays in the processor's cache.
+# These limit the frames and samples of a batch, so that it stays in the processor's cache.
 BATCH_FRAMES, BATCH_SAMPLES = 3 * BLOCK_FRAMES, 1 << 19
 LOG_ZERO = -1e10  # HTK's log energy of an all-zero frame
 
 
 def _check_resampling(config: Config, source_rate: float, rate: float) -> None:
+    """Raise `DataError` if the audio needs resampling in a direction that the config forbids."""
     way = "up" if rate > source_rate else "down"
     if rate != source_rate and config.resample not in ("both", way):
         raise DataError(
@@ -62,6 +63,12 @@ def warn_of_another_rate(config: Config, rate: float) -> None:
 
 
 class Extractor:
+    """Computes the features of any number of signals that share a config and a sample rate.
+
+    Its tables, such as the window and the filterbank, are built only once. With `speed`, each
+    signal is first played that many times as fast.
+    """
+
     def __init__(self, config: Config, source_rate: float, speed: float | None = None) -> None:
         signal.check_rate(source_rate)
         self.config, self.source_rate = config, source_rate
@@ -69,18 +76,23 @@ class Extractor:
         self.rounded_rate = float(f"{self.rate:g}")  # to six digits, as journals have it
         self.resamplings = steps_between(source_rate, self.rate, speed, config)
         self.uses_soxr = any(step.resampler == "soxr" for step in self.resamplings)
-        # In units of 100 ns. A whole period that came as a rate must come back whole.
+        # The period is in units of 100 ns. If it was a whole number before it was turned into a
+        # rate, the rounding makes it whole again.
         period = config.shift_ms_at(self.rate) * 1e4 if config.analyses else 1e7 / self.rate
         self.exact_period = round(period, 4) if abs(period - round(period, 4)) < 1e-9 else period
         with collected_warnings() as self._warnings:
             self._prepare()
 
     def repeat_warnings(self) -> None:
-        """The tables are built once, but what is odd about them concerns every signal."""
+        """Issue the warnings that arose while the tables were built.
+
+        The tables are built only once, but their warnings concern every signal.
+        """
         for message in self._warnings:
             warn(message)
 
     def _prepare(self) -> None:
+        """Check that the config can be applied to audio at this rate, and build the tables."""
         config, source_rate = self.config, self.source_rate
         if config.bitstream:
             raise DataError(
@@ -98,10 +110,12 @@ class Extractor:
                 "set one, such as TARGETKIND = MFCC_0"
             )
         method = methods.find(config.method)
-        self._batched_lengths = range(0)  # of the signals that may go into a batch
+        # A signal may go into a batch only if its length is in this range.
+        self._batched_lengths = range(0)
         self._pitch: Pitch | None = None
         self._floor: PeakFloor | None = None
-        self._analyses = config.analyses  # which is too slow to ask for each signal
+        # This is cached, since the property is too slow to evaluate for each signal.
+        self._analyses = config.analyses
         if self._analyses:
             self.framing = framing = framing_for(config, self.rate)
             self.edges = Edges.of(config, framing.length, framing.shift)
@@ -118,12 +132,15 @@ class Extractor:
                 prepare, self._floor = method.log_outputs, peak_floor.PeakFloor(config, method)
             self._method = prepare(config, self.rate, framing.length)
             self._energy_framing = framing_for(config, self.rate, is_raw=config.raw_energy)
-            if not self._pitch:  # whose values depend on a frame's neighbours
+            # Pitch rules out batches, since a frame's pitch depends on its neighbours.
+            if not self._pitch:
                 self._prepare_batches()
 
     def _prepare_batches(self) -> None:
+        """Work out the capacity of a batch, and which lengths of signal may go into one."""
         config, (length, shift, *_) = self.config, self.edges
-        # An utterance of more than one block has its means summed in another order.
+        # A batch is limited to one block, since a longer utterance has its means summed in another
+        # order, which would round differently.
         one_block = block_frames(max(vector_size(config), config.num_filters))
         self._batch_shifts = min(BATCH_FRAMES, BATCH_SAMPLES // shift, one_block)
         shortest = self.edges.fewest_samples if self.edges.filling else length
@@ -131,7 +148,9 @@ class Extractor:
         self._batched_lengths = range(shortest, self._batch_shifts * shift - most_padding)
 
     def samples(self, blocks: Iterable[Array]) -> Iterable[Array]:
-        """Return the config's channel of a signal, as it is to be framed."""
+        """Return a signal ready for framing: in one channel, resampled, and with any zeros
+        appended.
+        """
         mono = signal.mono_blocks(blocks, self.config.channel, self.config.has_htk_scale)
         return self.prepared(mono)
 
@@ -146,7 +165,10 @@ class Extractor:
         return self.of_samples(self.samples(blocks), spill)
 
     def of_samples(self, samples: Iterable[Array], spill: bool) -> Features:
-        """Return the features of a `prepared` signal. With `spill`, long ones use a file."""
+        """Return the features of a signal that has already passed through `prepared`.
+
+        With `spill`, the values of a long signal are kept in a temporary file.
+        """
         if self._analyses:
             return self.finisher(self._static_values(samples, spill))
         table = RowBuffer((signal.to_int16(block)[:, None] for block in samples), spill)
@@ -155,8 +177,10 @@ class Extractor:
         return Features(table.rows, 1, int(1e7 / self.rate + 1e-9), WAVEFORM, table.read)
 
     def _static_values(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
+        """Return a table of a prepared signal's static values, including any energy and pitch."""
+
         def of_method(samples: Iterable[Array]) -> RowBuffer:
-            table = RowBuffer(self._statics(self.edges.padded(samples)), spill)
+            table = RowBuffer(self._static_blocks(self.edges.padded(samples)), spill)
             return self._floor.apply(table, spill) if self._floor else table
 
         if not self._pitch:
@@ -166,9 +190,10 @@ class Extractor:
         return self._pitch.beside(of_method, samples, spill)
 
     def padded_if_short(self, samples: Iterator[Array], taken: list[Array]) -> list[Array] | None:
-        """Return a signal as the pieces that `SignalBatch.add` takes, or None if it fits no batch.
+        """Return a padded signal as the pieces that `SignalBatch.add` takes, or None if it is too
+        long or too short for a batch.
 
-        It reads only as far as it must to tell, and appends those blocks to `taken`.
+        This reads only as many blocks as it needs to decide, and appends them to `taken`.
         """
         length = 0
         for block in samples:
@@ -180,10 +205,11 @@ class Extractor:
         return self.edges.pieces(taken[0] if len(taken) == 1 else np.concatenate(taken))
 
     def new_batch(self, dtype: np.dtype[np.generic]) -> SignalBatch:
+        """Return an empty batch for signals whose samples have this type."""
         return SignalBatch(self.framing, dtype, self._batch_shifts)
 
     def of_batch(self, signals: SignalBatch) -> FeatureBatch:
-        """Return for each of the signals the values that `compute` would."""
+        """Return the features of every signal in a batch, exactly as `compute` would."""
         blocks = [self._analyse(frames) for frames in signals.frames(BLOCK_FRAMES)]
         statics, offsets = (
             blocks[0] if len(blocks) == 1 else np.concatenate(blocks),
@@ -195,25 +221,34 @@ class Extractor:
         return FeatureBatch(values, offsets, self.finisher.period, self.finisher.kind)
 
     def framer(self) -> Framer:
-        """Return what turns one padded signal into static values."""
-        return Framer(self.framing, self._frames, BLOCK_FRAMES)
+        """Return a new `Framer`, which turns one padded signal into static values."""
+        return Framer(self.framing, self._analyse_samples, BLOCK_FRAMES)
 
-    def _statics(self, blocks: Iterable[Array]) -> Iterator[Array]:
+    def _static_blocks(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """Yield the static values of a padded signal, a block of frames at a time."""
         framer = self.framer()
         for block in blocks:
             yield from framer.take(block)
         framer.finish()
 
-    def _frames(self, samples: Array, first: int) -> Array:
+    def _analyse_samples(self, samples: Array, first: int) -> Array:
+        """Return the static values of the frames in `samples`, the first of which has index
+        `first`.
+        """
         return self._analyse(Frames(samples, self.framing, first))
 
     def _analyse(self, frames: Frames) -> Array:
         """Return the frames' static values, as float32 (frames, size)."""
-        found: list[Array] | None = [] if self.config.energy and self.config.raw_energy else None
-        values = self._method(frames if found is None else frames._replace(raw_energy=found))
+        raw_energies: list[Array] | None = (
+            [] if self.config.energy and self.config.raw_energy else None
+        )
+        values = self._method(
+            frames if raw_energies is None else frames._replace(raw_energy=raw_energies)
+        )
         if self.config.energy:
-            if found:  # on the 16-bit scale
-                energy = found[0] * (self.config.sample_scale / 32768) ** 2
+            # The method has measured the raw energy on the way, on the 16-bit scale.
+            if raw_energies:
+                energy = raw_energies[0] * (self.config.sample_scale / 32768) ** 2
             else:
                 energy = dsp.energy(frames._replace(framing=self._energy_framing))
             if least := self.config.least_energy:
@@ -221,7 +256,8 @@ class Extractor:
             else:
                 logarithm = np.where(energy, dsp.log(energy, TINY), LOG_ZERO)
             values = np.concatenate([values, logarithm])
-        if values.dtype == np.float32:  # the method has already laid them out as features
+        # A method that returns float32 has already stored its values frame by frame.
+        if values.dtype == np.float32:
             return values.T
         return dsp.frames_of(np.ascontiguousarray(values))
 

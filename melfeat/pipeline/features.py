@@ -1,4 +1,4 @@
-"""An utterance's features on their way to a file: in blocks, so that no length is too long."""
+"""An utterance's features, handled in blocks so that a recording of any length fits in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
@@ -16,12 +16,16 @@ BLOCK_VALUES = 1 << 18
 MEMORY_BYTES = 32 << 20
 
 
-# Reads the frames from `start` up to `stop`, which exist. The result must not be written to.
+# A function that returns the frames from `start` up to `stop`, which must exist. Its result must
+# not be written to.
 Rows = Callable[[int, int], Array]
 
 
 def block_frames(size: int) -> int:
-    """The frames in a block. Only the vector's size decides, so sums always round alike."""
+    """Return the number of frames in one block, for vectors of `size` values.
+
+    It depends on nothing else, so that sums over blocks are always rounded in the same way.
+    """
     return BLOCK_VALUES // size + 1
 
 
@@ -31,7 +35,7 @@ def _blocks(rows: Rows, frames: int, size: int) -> Iterator[Array]:
 
 
 class Features(NamedTuple):
-    """The values are read, or computed, only when they are asked for."""
+    """The feature matrix of one utterance, whose values are read or computed only on demand."""
 
     frames: int
     size: int
@@ -41,6 +45,7 @@ class Features(NamedTuple):
 
     @classmethod
     def of(cls, data: Array, period: int, kind: Kind) -> "Features":
+        """Wrap an array (frames, size) that is already in memory."""
         return cls(len(data), data.shape[1], period, kind, lambda start, stop: data[start:stop])
 
     @property
@@ -48,26 +53,32 @@ class Features(NamedTuple):
         return self.frames * self.period / 1e7
 
     def blocks(self) -> Iterable[Array]:
-        if 0 < self.frames * self.size <= BLOCK_VALUES:  # as nearly all utterances are
+        """Return the frames as consecutive blocks of limited size."""
+        # Nearly all utterances fit in one block, so that case has a shortcut.
+        if 0 < self.frames * self.size <= BLOCK_VALUES:
             return (self.whole(),)
         return _blocks(self.rows, self.frames, self.size)
 
     def whole(self) -> Array:
+        """Return all the frames as one array."""
         return self.rows(0, self.frames)
 
     def cut(self, first: int, end: int) -> "Features":
-        """The frames from `first` up to `end`, which must exist."""
+        """Return the features of the frames from `first` up to `end`, which must exist."""
         return self._replace(
             frames=end - first, rows=lambda start, stop: self.rows(first + start, first + stop)
         )
 
     def map(self, step: Callable[[Array], Array]) -> "Features":
-        """Apply a function that treats each frame on its own, and keeps its size."""
+        """Return these features with `step` applied to each block as it is read.
+
+        `step` must treat each frame on its own, and keep its size.
+        """
         return self._replace(rows=lambda start, stop: step(self.rows(start, stop)))
 
 
 def join(parts: list[Features]) -> Features:
-    """End to end, as HCopy's + joins them."""
+    """Concatenate features in time, as HCopy's + does. Their kind, size and period must agree."""
     shapes = [f"{part.kind} of {part.size} values, period {part.period}" for part in parts]
     if other := next((shape for shape in shapes if shape != shapes[0]), None):
         raise DataError(f"cannot join {shapes[0]} and {other}")
@@ -86,20 +97,25 @@ def join(parts: list[Features]) -> Features:
 
 
 def kind_of(config: Config) -> Kind:
-    """HTK's name for what a config yields."""
+    """Return HTK's parameter kind for the features that a config makes."""
     base = METHODS[config.method].base_kind if config.predictor == "plain" else "USER"
     flags = {"E": config.energy, "0": config.c0, "Z": config.normalise_mean}
-    if config.leading_values or config.pitch:  # HTK's kinds all have c0 and energy last
+    # HTK's kinds all have c0 and energy last, so any other order is stored as USER.
+    if config.leading_values or config.pitch:
         base, flags = "USER", {"Z": config.normalise_mean}
     return Kind(base, frozenset([*"DAT"[: config.deltas], *filter(flags.get, flags)]))
 
 
 def frame_period(config: Config, rate: float | None) -> int:
-    """In units of 100 ns, cut to a whole number as a header has it; 0 if it is not known."""
+    """Return the frame period in units of 100 ns, or 0 if it is not known.
+
+    It is truncated to a whole number, as in an HTK header.
+    """
     return int(config.shift_ms_at(rate) * 1e4 + 1e-6)
 
 
 def vector_size(config: Config) -> int:
+    """Return the number of values in each frame that a config makes, including deltas."""
     if config.uses("levels"):
         plain = sum(level.num_ceps << depth for depth, level in enumerate(config.levels))
     else:
@@ -109,7 +125,7 @@ def vector_size(config: Config) -> int:
 
 
 def nameless_file(owner: object) -> IO[bytes]:
-    """Open a temporary file, which is closed and gone when its owner is no longer used."""
+    """Open an anonymous temporary file, which is closed and deleted when `owner` is collected."""
     import tempfile
     import weakref
 
@@ -119,7 +135,10 @@ def nameless_file(owner: object) -> IO[bytes]:
 
 
 class RowBuffer:
-    """Rows that are appended and then read. If it may, a large table moves to a nameless file."""
+    """A table whose rows are first appended and then read.
+
+    With `spill`, a large table moves from memory to an anonymous temporary file.
+    """
 
     def __init__(self, blocks: Iterable[Array], spill: bool) -> None:
         self.rows, self._may_spill = 0, spill
@@ -129,7 +148,7 @@ class RowBuffer:
             self.append(block)
 
     def append(self, block: Array) -> None:
-        """Only before the first `read`."""
+        """Add a block of rows to the end. This is allowed only before the first `read`."""
         self.rows += len(block)
         self.size, self._dtype = block.shape[1], block.dtype
         self._held.append(block)
@@ -137,12 +156,13 @@ class RowBuffer:
             self._spill()
 
     def _spill(self) -> None:
+        """Move the rows that are in memory to the temporary file."""
         self._file = self._file or nameless_file(owner=self)
         self._file.writelines(block.tobytes() for block in self._held)
         self._held.clear()
 
     def read(self, start: int, stop: int) -> Array:
-        """The rows from start to stop, as far as they exist. Do not write to them."""
+        """Return the rows from `start` up to `stop`, as far as they exist. Do not write to them."""
         if not self._file:
             if len(self._held) > 1:
                 self._held = [np.concatenate(self._held)]

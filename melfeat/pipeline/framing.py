@@ -1,4 +1,4 @@
-"""Where the frames of a signal lie, and what each is multiplied by."""
+"""Dividing a signal into frames: their windows, their positions and the padding at its ends."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
@@ -31,9 +31,10 @@ def _symmetric_window(config: Config, length: int) -> Array:
 
 
 def framing_for(config: Config, rate: float, is_raw: bool = False) -> Framing:
-    """Raw frames have neither pre-emphasis nor a window.
+    """Return a config's window, frame shift, pre-emphasis and dither at a sample rate.
 
-    The primitives read samples on the 16-bit scale, so the window brings them to the config's.
+    With `is_raw`, the frames get neither pre-emphasis nor a tapered window. The primitives read
+    samples on the 16-bit scale, so the window also scales them to the config's `sample_scale`.
     """
     if config.shift_ms is None:
         raise UsageError(NO_SHIFT)
@@ -56,16 +57,21 @@ def framing_for(config: Config, rate: float, is_raw: bool = False) -> Framing:
 
 
 class Edges(NamedTuple):
-    """Frame t starts at sample t shift - before, and n samples have (n + spare) // shift frames."""
+    """Where the frames lie relative to the ends of a signal, and how those ends are padded.
+
+    Frame t starts at sample `t * shift - before`. A signal of n samples has `(n + spare) // shift`
+    frames.
+    """
 
     length: int
     shift: int
     before: int
     spare: int
-    filling: Literal["symmetric", "reflect", "constant"] | None  # as `np.pad` calls it
+    filling: Literal["symmetric", "reflect", "constant"] | None  # the mode for `np.pad`
 
     @classmethod
     def of(cls, config: Config, length: int, shift: int) -> "Edges":
+        """Return the edges that a config asks for, given the frame length and shift in samples."""
         if not config.padding:
             if config.snip_edges:
                 return cls(length, shift, 0, shift - length, None)
@@ -86,14 +92,15 @@ class Edges(NamedTuple):
 
     @property
     def fewest_samples(self) -> int:
-        """That give a frame."""
+        """The fewest samples from which one frame can be made."""
         return max(self.shift - self.spare, 1)
 
     def frames(self, samples: int) -> int:
+        """Return the number of frames in a signal of this many samples."""
         return (samples + self.spare) // self.shift
 
     def padded(self, blocks: Iterable[Array]) -> Iterable[Array]:
-        """The signal whose whole frames are just these."""
+        """Return a signal's blocks, padded so that every frame lies wholly within them."""
         return self._padded(blocks) if self.filling else blocks
 
     def _padded(self, blocks: Iterable[Array]) -> Iterator[Array]:
@@ -106,23 +113,31 @@ class Edges(NamedTuple):
         yield padding.finish(last)
 
     def pieces(self, x: Array) -> list[Array]:
-        """Return what `padded` gives for a whole signal that has a frame, but in several pieces."""
+        """Return a whole padded signal as a list of pieces, without concatenating them.
+
+        The samples are those that `padded` gives. The signal must be long enough for one frame.
+        """
         if not self.filling:
             return [x]
         end = (self.frames(len(x)) - 1) * self.shift + self.length
-        return self._extension(x, self.before, end - self.before - len(x))
+        return self._extended_pieces(x, self.before, end - self.before - len(x))
 
     def extended(self, x: Array, before: int, after: int) -> Array:
-        """Extend a signal by so many samples at each end; a negative number takes samples away."""
-        pieces = self._extension(x, before, after)
+        """Pad a signal with `before` samples at its start and `after` samples at its end.
+
+        A negative number removes samples instead.
+        """
+        pieces = self._extended_pieces(x, before, after)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
-    def _extension(self, x: Array, before: int, after: int) -> list[Array]:
+    def _extended_pieces(self, x: Array, before: int, after: int) -> list[Array]:
+        """Return the result of `extended` as a list of pieces that are not yet concatenated."""
         start, end = max(before, 0), max(after, 0)
         if len(x) <= max(abs(before), abs(after)):
             x = np.pad(x, (start, end), self.filling or "constant")
             return [x[start - before : len(x) - (end - after)]]
-        # The same as np.pad gives, which would take a tenth of a short file's time.
+        # This gives the same result as np.pad, which would take a tenth of the time that a short
+        # file needs.
         middle = x[start - before : len(x) - (end - after)]
         if not (start or end):
             return [middle]
@@ -138,17 +153,19 @@ class Padding:
     def __init__(self, edges: Edges) -> None:
         self._edges = edges
         self._held: Array = np.empty(0)  # the latest samples, which the padding at the end reflects
-        self._seen = self._given = 0  # samples of the signal, and of the padded signal
+        # These count the samples taken in, and the samples of the padded signal passed on.
+        self._seen = self._given = 0
 
     def take(self, block: Array) -> Array:
-        """Return the next part of the padded signal, which may be empty."""
+        """Take a block, and return the next part of the padded signal, which may be empty."""
         edges = self._edges
         if not edges.filling:
             return block
         self._hold(block)
-        if self._seen <= edges.before:  # the padding at the start reflects that many and one more
+        # The padding at the start is a reflection, for which `before` + 1 samples are needed.
+        if self._seen <= edges.before:
             return block[:0]
-        padded = self._up_to(min(self._seen + edges.before, self._end_of_frames()), after=0)
+        padded = self._pass_on_up_to(min(self._seen + edges.before, self._end_of_frames()), after=0)
         if len(self._held) > 2 * (tail := edges.length + 3 * edges.shift):
             self._held = self._held[-tail:].copy()
         return padded
@@ -162,9 +179,10 @@ class Padding:
         if (seen := self._seen) < (least := edges.fewest_samples):
             what = "half a frame shift" if edges.filling == "symmetric" else "a frame shift"
             raise DataError(f"shorter than {what}: {seen} samples, and at least {least} are needed")
-        return self._up_to(end := self._end_of_frames(), after=end - edges.before - seen)
+        return self._pass_on_up_to(end := self._end_of_frames(), after=end - edges.before - seen)
 
     def _hold(self, block: Array) -> None:
+        """Append a block to the buffered samples."""
         if len(block):
             self._held = np.concatenate([self._held, block]) if len(self._held) else block
             self._seen += len(block)
@@ -174,8 +192,11 @@ class Padding:
         frames = self._edges.frames(self._seen)
         return (frames - 1) * self._edges.shift + self._edges.length if frames > 0 else 0
 
-    def _up_to(self, end: int, after: int) -> Array:
-        """Return the padded signal from what has been given up to `end`."""
+    def _pass_on_up_to(self, end: int, after: int) -> Array:
+        """Return the part of the padded signal that lies before `end` and has not been passed on.
+
+        `after` is the number of samples of padding to put at the signal's end.
+        """
         dropped, before = self._seen - len(self._held), self._edges.before
         padded = self._edges.extended(self._held, 0 if dropped else before, after)
         origin = dropped + before if dropped else 0
@@ -187,7 +208,11 @@ class Framer:
     """Analyses each frame of a signal that comes in blocks, as soon as that frame is whole."""
 
     def __init__(self, framing: Framing, analyse: Callable[[Array, int], Array], most: int) -> None:
-        """`analyse` takes the samples of at most `most` frames, and the number of the first."""
+        """Set up the analysis of one signal.
+
+        `analyse` is called with the samples of up to `most` frames, and the index of the first of
+        those frames.
+        """
         self._length, self._shift, self._analyse = framing.length, framing.shift, analyse
         self._span = (most - 1) * framing.shift + framing.length
         self._rest: Array | tuple[()] = ()  # the samples from the start of the next frame on
@@ -205,6 +230,7 @@ class Framer:
         self._rest = x[at:]
 
     def finish(self) -> None:
+        """Raise `DataError` if the signal was too short for a single frame."""
         if not self._done:
             found = f"{self._seen} samples, and a frame has {self._length}"
             raise DataError(f"shorter than a frame: {found}")

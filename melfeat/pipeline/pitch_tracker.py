@@ -26,19 +26,20 @@ BLOCK_FRAMES = 1040
 
 
 class Geometry(NamedTuple):
-    """Where the frames lie, in samples at the tracker's rate."""
+    """Where the pitch tracker's frames lie, in samples at the tracker's rate."""
 
     window: int
     shift: int
     snip_edges: bool
-    lags: range  # at which the NCCF is measured
+    lags: range  # the lags at which the NCCF is measured
 
     @property
     def length(self) -> int:
-        """The samples that one frame needs: its window, and the longest lag."""
+        """The number of samples that one frame needs: its window plus the longest lag."""
         return self.window + self.lags[-1]
 
     def start(self, frame: int) -> int:
+        """Return the first sample of a frame, which is negative if it starts before the signal."""
         return frame * self.shift + (0 if self.snip_edges else self.shift // 2 - self.length // 2)
 
     def count(self, samples: int) -> int:
@@ -51,7 +52,10 @@ class Geometry(NamedTuple):
 
 
 def measured_lags(config: Config) -> range:
-    """Return the lags of all possible pitches, and those more that the interpolation needs."""
+    """Return the lags at which the NCCF is measured, in samples.
+
+    They cover all possible pitches, with a margin on each side for the interpolation.
+    """
     rate = config.pitch_rate
     margin = config.pitch_interpolation_zeros / (2 * rate)
     shortest, longest = (1 / _float32(hz) for hz in (config.max_pitch_hz, config.min_pitch_hz))
@@ -59,22 +63,29 @@ def measured_lags(config: Config) -> range:
 
 
 def _float32(value: float) -> float:
-    """Round a value as Kaldi's options and lags are rounded."""
+    """Round a value to float32, in which Kaldi holds its options and lags."""
     return float(np.float32(value))
 
 
 class _States(NamedTuple):
+    """The tables for the states of the Viterbi search, one state for each possible pitch."""
+
     log_hz: Array
-    step_penalty: float  # times the square of the number of states that a step crosses
-    interpolation: dsp.Matrix  # from the measured lags
-    discounts: Array  # by which a long lag's NCCF counts less, against halving the pitch
-    # The same matrix, as each state's few measured lags and their weights: (few, states).
+    # A transition costs this much, times the square of the number of states that it moves by.
+    step_penalty: float
+    # This interpolates the NCCF from the measured lags to the states' lags.
+    interpolation: dsp.Matrix
+    # These make the NCCF of a long lag count less, which guards against halving the pitch.
+    discounts: Array
+    # These are `interpolation` in sparse form: the indices of the few measured lags around each
+    # state, and their weights. Both have the shape (few, states).
     neighbours: Array
     weights: Array
 
 
 @lru_cache(8)
 def _states_for(config: Config) -> _States:
+    """Build the tables for the search, with the same float32 rounding as in Kaldi."""
     rate, zeros, measured = (
         config.pitch_rate,
         config.pitch_interpolation_zeros,
@@ -102,18 +113,20 @@ def _states_for(config: Config) -> _States:
 class _Block(NamedTuple):
     """All that is needed to search a block of frames."""
 
-    first: int
+    first: int  # the index of its first frame
     ballasts: Array  # one for each frame
-    totals: Array  # of the paths into each state before it
+    totals: Array  # the cost of the best path into each state, before the block
 
 
 class _Searched(NamedTuple):
-    totals: Array  # before the block, and after each of its frames
-    plain_nccf: Array  # without ballast
+    """The result of the Viterbi search over one block of frames."""
+
+    totals: Array  # each state's path cost before the block, and after each of its frames
+    plain_nccf: Array  # the NCCF without ballast
 
 
 class Tracker:
-    """Takes one signal in blocks, and then gives its track."""
+    """The pitch tracker for one signal. Call `take` with each block, and then `track`."""
 
     def __init__(self, config: Config, rate: float, geometry: Geometry, spill: bool) -> None:
         self._config, self._geometry, self._states = config, geometry, _states_for(config)
@@ -124,14 +137,17 @@ class Tracker:
         self._signal = RowBuffer((), spill)
 
     def take(self, block: Array) -> None:
+        """Resample the next block of the signal to the tracker's rate, and store it."""
         self._signal.append(self._stream.take(block)[:, None])
 
     def track(self) -> Iterator[Array]:
-        """Blocks of float32 (frames, 2): each frame's NCCF, and the logarithm of its pitch in Hz.
+        """Yield the pitch track in blocks of float32 (frames, 2): each frame's NCCF, and the
+        logarithm of its pitch in Hz.
 
-        The path is the best through the whole signal. But once the paths into all states have
-        met, what lies before is settled, and can go. Where they do not meet, as in a long silence,
-        the large tables are dropped all the same, and those blocks are searched again later.
+        The track is the best path through the whole signal. Once the paths into all states have
+        met, the part before that point is final, so it is yielded and its tables are freed. Where
+        they do not meet, as in a long silence, the large tables are freed all the same, and those
+        blocks are searched again later.
         """
         self._signal.append(self._stream.finish()[:, None])
         if not (frames := self._geometry.count(self._signal.rows)):
@@ -149,15 +165,18 @@ class Tracker:
             searched = self._search(block := _Block(number * BLOCK_FRAMES, ballasts, totals))
             totals = searched.totals[-1].copy()
             if unsettled and (state := _common_origin(searched.totals, penalty)) is not None:
-                yield from self._settle(unsettled, state)
+                yield from self._trace_back(unsettled, state)
                 unsettled.clear()
             elif unsettled:
                 unsettled[-1] = unsettled[-1][0], None
             unsettled.append((block, searched))
-        yield from self._settle(unsettled, int(totals.argmin()))
+        yield from self._trace_back(unsettled, int(totals.argmin()))
 
     def _whole_variances(self, frames: int) -> Iterator[Array]:
-        """For each block of frames, the whole signal's. `Moments` is too slow for short ones."""
+        """Yield, for each block of frames, the whole signal's variance repeated for each frame.
+
+        This does not use `Moments`, which is too slow for short signals.
+        """
         count, total, power = max(self._signal.rows - self._uncounted, 1), 0.0, 0.0
         for start in range(0, count, BLOCK_VALUES):
             block = self._signal.read(start, min(start + BLOCK_VALUES, count))
@@ -168,9 +187,10 @@ class Tracker:
             yield np.full(min(BLOCK_FRAMES, frames - first), variance)
 
     def _running_variances(self, frames: int) -> Iterator[Array]:
-        """For each block of frames, that of the signal up to each frame's end."""
+        """Yield, for each block of frames, the signal's variance up to the end of each frame."""
         geometry, signal = self._geometry, self._signal
-        done, sums = 0, np.zeros((1, 2))  # of the samples so far, and of their squares
+        # `sums` holds the sum of the samples so far, and the sum of their squares.
+        done, sums = 0, np.zeros((1, 2))
         for first in range(0, frames, BLOCK_FRAMES):
             numbers = np.arange(min(BLOCK_FRAMES, frames - first))
             ends = geometry.start(first) + geometry.length + geometry.shift * numbers
@@ -181,10 +201,12 @@ class Tracker:
             yield sums[:, 1] / ends - np.square(sums[:, 0] / ends)
 
     def _search(self, block: _Block) -> _Searched:
+        """Compute the NCCF of a block of frames, and run the Viterbi search forward through it."""
         geometry, states = self._geometry, self._states
         start = geometry.start(block.first)
         stop = geometry.start(block.first + len(block.ballasts) - 1) + geometry.length
-        samples = np.zeros(stop - start, np.float32)  # zeros stay beyond the signal's ends
+        # The parts of the frames that lie beyond the signal's ends stay zero.
+        samples = np.zeros(stop - start, np.float32)
         present = self._signal.read(max(start, 0), stop)[:, 0]
         samples[max(-start, 0) :][: len(present)] = present
         shift, lags = geometry.shift, geometry.lags
@@ -194,26 +216,30 @@ class Tracker:
                 present - k * np.r_[present[0], present[:-1]]
             )
             frames = sliding_window_view(filtered, geometry.length)[::shift].copy()
-            frames[:, 0] = (1 - k) * samples[::shift][: len(frames)]  # each is filtered on its own
+            # Each frame is pre-emphasised on its own, without the sample that precedes it.
+            frames[:, 0] = (1 - k) * samples[::shift][: len(frames)]
             samples, shift = frames.ravel(), geometry.length
         nccf = dsp.nccf(samples, shift, geometry.window, lags, block.ballasts)
         with_ballast, plain = nccf[: len(lags)], nccf[len(lags) :]
         costs = dsp.lag_costs(states.interpolation, states.discounts, with_ballast)
         return _Searched(dsp.viterbi(costs, states.step_penalty, block.totals), plain)
 
-    def _settle(self, blocks: list[tuple[_Block, _Searched | None]], state: int) -> list[Array]:
-        """The track through these blocks, which ends in this state."""
+    def _trace_back(self, blocks: list[tuple[_Block, _Searched | None]], state: int) -> list[Array]:
+        """Trace the best path back from `state` at the end of the blocks, and return their tracks.
+
+        A block whose search result was freed is searched again.
+        """
         tracks = []
         for block, kept in reversed(blocks):
             searched = kept or self._search(block)
             path = dsp.trace_back(searched.totals, self._states.step_penalty, state)
-            tracks.append(_along(self._states, path[1:], searched.plain_nccf))
+            tracks.append(_track_along(self._states, path[1:], searched.plain_nccf))
             state = path[0]
         return tracks[::-1]
 
 
 def _common_origin(totals: Array, penalty: float) -> int | None:
-    """The state before a block from which all paths through it come, if there is one.
+    """Return the state before a block from which all paths through it come, or None.
 
     Paths do not cross, so it is enough that the outermost two meet.
     """
@@ -221,7 +247,8 @@ def _common_origin(totals: Array, penalty: float) -> int | None:
     return int(low) if low == high else None
 
 
-def _along(states: _States, path: Array, nccf: Array) -> Array:
+def _track_along(states: _States, path: Array, nccf: Array) -> Array:
+    """Return the NCCF and the log pitch along a path of states, as float32 (frames, 2)."""
     frames = len(path)
     places = states.neighbours.take(path, axis=1) * frames + np.arange(frames)
     track = np.empty((frames, 2), np.float32)

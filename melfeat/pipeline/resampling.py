@@ -14,26 +14,30 @@ from melfeat.config import Config
 from melfeat.dsp import Array, Polyphase
 
 RESAMPLED_BLOCK = 1 << 20
-# Kaldi's and lhotse's filter: its cut-off as a share of the lower Nyquist frequency, and the zero
-# crossings on each side.
+# Kaldi's and lhotse's filter: its cut-off as a fraction of the lower Nyquist frequency, and the
+# zero crossings on each side.
 SINC_CUT_OFF, SINC_ZEROS = 0.99, 6
 # FFmpeg's default filter: its cut-off in the same terms, its taps at a ratio of 1, and the shape of
 # its Kaiser window.
 FFMPEG_CUT_OFF, FFMPEG_TAPS, FFMPEG_BETA = 0.97, 32, 9
-FEWEST_OUTPUTS = 16  # that `Polyphase` needs
-USUAL_FRAME = 256  # samples in or out: enough to hide the overlap, and few enough for the cache
+FEWEST_OUTPUTS = 16  # the fewest outputs per frame that `Polyphase` accepts
+# A frame of the polyphase filter has about this many input or output samples. That is enough to
+# make the overlap between frames cheap, and few enough for the processor's cache.
+USUAL_FRAME = 256
 
 
 class Resampling(NamedTuple):
+    """One change of sample rate, with the name of the resampler that does it."""
+
     rate: float
     new_rate: float
     resampler: str
 
 
 def played_rate(rate: float, speed: float, decimals: int = 6) -> float:
-    """Return the rate that audio is taken to have when it is played so many times as fast.
+    """Return the sample rate that audio has in effect when it is played `speed` times as fast.
 
-    Every change of speed is a resampling from this rate. lhotse rounds it to no decimals.
+    Every change of speed is a resampling from this rate. lhotse rounds it to a whole number.
     """
     return round(rate * speed, decimals)
 
@@ -41,7 +45,7 @@ def played_rate(rate: float, speed: float, decimals: int = 6) -> float:
 def steps_between(
     rate: float, new_rate: float, speed: float | None, config: Config
 ) -> list[Resampling]:
-    """Return the resamplings that bring audio, at any other speed, to the rate of analysis."""
+    """Return the resamplings that change audio to `speed`, if given, and bring it to `new_rate`."""
     played = played_rate(rate, speed) if speed else rate
     if config.resampler == "sinc" and config.soxr_for_speeds:
         steps = [Resampling(played, rate, "soxr"), Resampling(rate, new_rate, "sinc")]
@@ -53,16 +57,19 @@ def steps_between(
 def resample(
     blocks: Iterable[Array], rate: float, new_rate: float, resampler: str = "soxr"
 ) -> Iterator[Array]:
-    """To float32 of full scale 1. The result does not depend on the blocks' sizes.
+    """Yield a signal's blocks at a new sample rate, as float32 of full scale 1.
 
-    They are (time,), or except for sinc also (time, channels).
+    The blocks have the shape (time,). Every resampler but sinc also takes (time, channels). The
+    result does not depend on the blocks' sizes.
     """
     blocks = iter(blocks)
     if (first := next(blocks, None)) is None:
         return
     stream = resampler_for(rate, new_rate, resampler, first.shape[1:])
     step = int(RESAMPLED_BLOCK * min(1, rate / new_rate))
-    held: list[Array] = []  # so that a short signal comes out as one block, which is faster
+    # The latest output is held back, so that a short signal comes out as one block, which is
+    # faster.
+    held: list[Array] = []
     for block in chain([first], blocks):
         for at in range(0, len(block), step):
             yield from held
@@ -83,13 +90,15 @@ def resampler_for(
 
 
 def with_soxr(libraries: str) -> str:
-    """Names and versions with commas between them, among which soxr's now stands once."""
+    """Add soxr and its version to a comma-separated list of libraries, unless it is there."""
     if "soxr" in libraries:
         return libraries
     return f"{libraries}, soxr {import_module('soxr').__version__}".removeprefix(", ")
 
 
 class _SoxrStream:
+    """A streaming resampler that uses the soxr library at its high quality."""
+
     def __init__(self, rate: float, new_rate: float, sample_shape: tuple[int, ...]) -> None:
         import soxr
 
@@ -105,20 +114,24 @@ class _SoxrStream:
 
 
 def windowed_sinc(seconds: Array, cut_off: float, zeros: float) -> Array:
-    """A low-pass filter's response in time, under a Hann window that spans `zeros` on each side."""
+    """Return the impulse response of a sinc low-pass filter at the given times.
+
+    Its Hann window spans `zeros` zero crossings on each side.
+    """
     crossings = 2 * cut_off * seconds
     window = np.where(abs(crossings) < zeros, 0.5 + 0.5 * np.cos(np.pi * crossings / zeros), 0)
     return np.asarray(2 * cut_off * np.sinc(crossings) * window)
 
 
 class LowPass(NamedTuple):
-    """A windowed sinc. Its window is Hann's, or else Kaiser's with this parameter."""
+    """A windowed-sinc low-pass filter. Its window is Hann's, or Kaiser's with `kaiser_beta`."""
 
     cut_off: float  # in Hz
     zeros: float  # zero crossings on each side
     kaiser_beta: float = 0
 
     def response(self, seconds: Array) -> Array:
+        """Return the filter's impulse response at the given times."""
         if not self.kaiser_beta:
             return windowed_sinc(seconds, self.cut_off, self.zeros)
         crossings = 2 * self.cut_off * seconds
@@ -129,9 +142,13 @@ class LowPass(NamedTuple):
 
 @lru_cache(8)
 def _polyphase(rate: int, new_rate: int, low_pass: LowPass) -> tuple[Polyphase, int]:
-    """Return the filter, and by how many samples its frames start before their first output."""
+    """Return the polyphase filter for a change of rate, and its lead.
+
+    The lead is the number of samples by which each frame starts before its first output.
+    """
     common = math.gcd(rate, new_rate)
-    inputs, outputs = rate // common, new_rate // common  # after these, the weights repeat
+    # The weights repeat after this many input and output samples.
+    inputs, outputs = rate // common, new_rate // common
     repeats = math.ceil(max(FEWEST_OUTPUTS / outputs, USUAL_FRAME / max(inputs, outputs)))
     reach = low_pass.zeros / (2 * low_pass.cut_off) * rate  # in samples, to either side
     centres = np.arange(repeats * outputs) * inputs / outputs
@@ -142,29 +159,34 @@ def _polyphase(rate: int, new_rate: int, low_pass: LowPass) -> tuple[Polyphase, 
 
 
 class SincStream:
-    """Output n is the filtered signal at the time n / new_rate, for each such time before the
-    signal's end. The signal is taken to be 0 beyond its ends."""
+    """A streaming resampler that uses a windowed-sinc filter.
+
+    Output n is the filtered signal at the time n / new_rate, for each such time before the signal's
+    end. The signal is taken to be 0 beyond its ends.
+    """
 
     def __init__(self, rate: int, new_rate: int, low_pass: LowPass) -> None:
         self._filter, lead = _polyphase(rate, new_rate, low_pass)
         self._rate, self._new_rate = rate, new_rate
-        self._rest: Array = np.zeros(lead, np.int16)  # from the start of the next frame
+        self._rest: Array = np.zeros(lead, np.int16)  # the samples from the next frame's start on
         self.taken = self._given = 0
 
     def take(self, block: Array) -> Array:
-        """The outputs that are complete with this block of int16 or float32 samples."""
+        """Take the next block of int16 or float32 samples, and return the outputs it completes."""
         self.taken += len(block)
-        return self._whole_frames(np.concatenate([self._rest, block]))
+        return self._resample_whole_frames(np.concatenate([self._rest, block]))
 
     def finish(self) -> Array:
+        """End the signal, and return the remaining outputs."""
         missing = -(-self.taken * self._new_rate // self._rate) - self._given
-        return self._whole_frames(self._extended(self._rest))[:missing]
+        return self._resample_whole_frames(self._extended(self._rest))[:missing]
 
     def _extended(self, rest: Array) -> Array:
         """Return the last samples, followed by what the signal is taken to be beyond its end."""
         return np.concatenate([rest, np.zeros(self._filter.length, rest.dtype)])
 
-    def _whole_frames(self, samples: Array) -> Array:
+    def _resample_whole_frames(self, samples: Array) -> Array:
+        """Resample the whole frames among the samples, and keep the rest for the next call."""
         frames = self._filter.count(len(samples))
         self._rest = samples[frames * self._filter.shift :]
         self._given += frames * self._filter.outputs
@@ -184,10 +206,11 @@ class _MirroringStream(SincStream):
 
 
 class _FfmpegStream:
-    """What FFmpeg's resampler does by default, to each channel on its own."""
+    """A streaming resampler that imitates FFmpeg's default one, for each channel on its own."""
 
     def __init__(self, rate: int, new_rate: int, sample_shape: tuple[int, ...]) -> None:
-        share = min(FFMPEG_CUT_OFF * new_rate / rate, 1)  # of the old Nyquist frequency
+        # This is the cut-off, as a fraction of the old Nyquist frequency.
+        share = min(FFMPEG_CUT_OFF * new_rate / rate, 1)
         reach = math.ceil(FFMPEG_TAPS / share / 2)
         low_pass = LowPass(share * rate / 2, share * reach, FFMPEG_BETA)
         self._shape, channels = sample_shape, math.prod(sample_shape)
@@ -195,10 +218,10 @@ class _FfmpegStream:
 
     def take(self, block: Array) -> Array:
         channels = block.reshape(len(block), -1).T
-        return self._joined(map(_MirroringStream.take, self._streams, channels))
+        return self._stack_channels(map(_MirroringStream.take, self._streams, channels))
 
     def finish(self) -> Array:
-        return self._joined(stream.finish() for stream in self._streams)
+        return self._stack_channels(stream.finish() for stream in self._streams)
 
-    def _joined(self, channels: Iterable[Array]) -> Array:
+    def _stack_channels(self, channels: Iterable[Array]) -> Array:
         return np.stack(list(channels), axis=1).reshape(-1, *self._shape)

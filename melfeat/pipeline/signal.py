@@ -1,4 +1,4 @@
-"""Blocks of samples, made ready for framing: checked, and in one channel."""
+"""Preparing blocks of samples for framing: checking them, and reducing them to one channel."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 LOUDEST = 2.0**20  # times full scale; beyond it a float32 power spectrum could overflow
-CANCELLED = 0.1  # of the power that the average of unrelated channels would have
-POWER_STEP = 31  # every so many samples are enough to measure it
+# Channels are taken to cancel each other if their average has less than this fraction of the power
+# that the average of unrelated channels would have.
+CANCELLED = 0.1
+# That power is estimated from only one sample in this many.
+POWER_STEP = 31
 
 
 def check_rate(rate: float) -> None:
@@ -40,41 +43,50 @@ def as_samples(samples: "ArrayLike") -> Array:
 
 
 class Mono:
-    """Takes `mono` of each block of a signal, and warns at its end if averaging cancelled it."""
+    """Reduces a signal to one channel block by block, and warns if averaging cancelled it."""
 
     def __init__(self, channel: int | str, truncates: bool) -> None:
         self._channel, self._truncates = channel, truncates
-        self._before = self._after = 0.0  # the power of an average channel, and of their average
+        # The first sums the power of a typical channel. The second sums the power of the channels'
+        # average, times their number, so the two are about equal for unrelated channels.
+        self._channel_power = self._mixed_power = 0.0
 
     def take(self, block: Array) -> Array:
+        """Return the next block of the signal, reduced to one channel."""
         result = mono(block, self._channel, self._truncates)
         if self._channel == "mean" and result.size < block.size:
             channels, rescale = block.shape[1], 1 if result.dtype == block.dtype else 32768**2
-            self._before += np.square(block[::POWER_STEP], dtype=float).sum() / channels
-            self._after += np.square(result[::POWER_STEP], dtype=float).sum() * channels * rescale
+            self._channel_power += np.square(block[::POWER_STEP], dtype=float).sum() / channels
+            self._mixed_power += (
+                np.square(result[::POWER_STEP], dtype=float).sum() * channels * rescale
+            )
         return result
 
     def finish(self) -> None:
-        if self._after < CANCELLED * self._before:
+        """Warn if the channels cancelled each other when they were averaged."""
+        if self._mixed_power < CANCELLED * self._channel_power:
             warn("its channels cancel each other when averaged; choose one with --set channel=1")
 
 
 def mono_blocks(
     blocks: Iterable[Array], channel: int | str, truncates: bool = True
 ) -> Iterator[Array]:
-    """Pass the blocks of a whole signal through `Mono`."""
+    """Yield a whole signal's blocks reduced to one channel, and warn if its channels cancel."""
     step = Mono(channel, truncates)
     yield from map(step.take, blocks)
     step.finish()
 
 
 def channel_index(channel: int | str) -> int:
-    """From 0, for a channel's number or its side."""
+    """Return the index from 0 of a channel that is given as a number from 1, "left" or "right"."""
     return channel - 1 if isinstance(channel, int) else int(channel == "right")
 
 
 def checked(block: Array) -> Array:
-    """Return a block of samples, unless it has floats that cannot be audio."""
+    """Return a block of samples unchanged, or raise `DataError` if it has NaN or huge values.
+
+    Floats that are merely far beyond full scale give a warning.
+    """
     if block.dtype.kind == "f" and block.size:
         peak = max(block.max(), -block.min())
         if not peak < LOUDEST:
@@ -85,9 +97,11 @@ def checked(block: Array) -> Array:
 
 
 def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
-    """One contiguous channel of int16 or float32 samples (time,) or (time, channels).
+    """Check a block of samples, and return one channel or the channels' mean, as a contiguous
+    array.
 
-    HTK truncates the mean of 16-bit samples. If asked, so do we, in whatever container they come.
+    The block is int16 or float32, shaped (time,) or (time, channels). With `truncates`, the mean of
+    16-bit samples is truncated as in HTK, in whatever container they come.
     """
     checked(block)
     channels = 1 if block.ndim == 1 else block.shape[1]
@@ -105,12 +119,12 @@ def mono(block: Array, channel: int | str, truncates: bool = True) -> Array:
 
 
 def one_channel(block: Array, channel: int | str) -> Array:
-    """Return a copy of the channel that has this number or side."""
+    """Return a copy of one channel, which is given as a number from 1, "left" or "right"."""
     return block[:, channel_index(channel)].copy()
 
 
 def with_zeros(blocks: Iterable[Array], count: int) -> Iterator[Array]:
-    """So many after the signal, unless that is empty."""
+    """Yield a signal's blocks and then `count` zeros. An empty signal gets no zeros."""
     last = None
     for last in filter(len, blocks):
         yield last
@@ -119,6 +133,7 @@ def with_zeros(blocks: Iterable[Array], count: int) -> Iterator[Array]:
 
 
 def to_int16(block: Array) -> Array:
+    """Return samples as int16, rounding and clipping floats of full scale 1."""
     if block.dtype.kind == "i":
         return block
     return np.asarray(np.clip(np.rint(block * 32768), -32768, 32767)).astype(np.int16)

@@ -17,7 +17,8 @@ from melfeat.pipeline.resampling import resampler_for
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-# A piece with more channels than samples, and more than this or than before, is (channels, time).
+# A piece is taken to be transposed, (channels, time), if it has more channels than samples, and
+# also more than the earlier pieces had. The first piece is compared with this number instead.
 USUAL_CHANNELS = 16
 _STORED = "apply statistics of your training data to the frames yourself"
 
@@ -30,7 +31,10 @@ class Stream:
     """
 
     def __init__(self, config: Layers, rate: float) -> None:
-        """`config` is what `load_config` returns, or anything that it takes."""
+        """Start an utterance whose samples have the given rate, in Hz.
+
+        `config` is what `load_config` returns, or anything that it takes.
+        """
         config = config if isinstance(config, Config) else load_config(config)
         _refuse_what_cannot_be_live(config)
         self._extractor = extractor = cached_extractor(config, rate)
@@ -40,9 +44,10 @@ class Stream:
         self._resamplers = [resampler_for(*step) for step in extractor.resamplings]
         self._padding, self._framer = Padding(extractor.edges), extractor.framer()
         self._no_frames = np.empty((0, vector_size(config)), np.float32)
-        # The statics that wait for their deltas, after those that the deltas look back on.
+        # This holds the statics that still wait for their deltas. Before them come `_context_rows`
+        # frames that have already been returned, and that those deltas need as context.
         self._statics = np.empty((0, vector_size(config) // (config.deltas + 1)), np.float32)
-        self._looked_back = 0
+        self._context_rows = 0
         self._channels: int | None = None
         self._is_finished = False
 
@@ -55,10 +60,11 @@ class Stream:
         self._check_is_open()
         if not len(block := self._checked(samples)):
             return self._no_frames
-        x = signal.to_floats(self._mono.take(block))  # so that the type may change between pieces
+        # All samples become floats, so that the caller may change their type between pieces.
+        x = signal.to_floats(self._mono.take(block))
         for resampler in self._resamplers:
             x = resampler.take(x)
-        return self._frames(self._padding.take(x), is_last=False)
+        return self._ready_frames(self._padding.take(x), is_last=False)
 
     def finish(self) -> Array:
         """End the utterance, and return its remaining frames.
@@ -73,7 +79,7 @@ class Stream:
             x = np.concatenate([resampler.take(x), resampler.finish()])
         zeros = self._extractor.config.append_zeros if self._channels else 0
         x = np.concatenate([x, np.zeros(zeros, np.float32)])
-        frames = self._frames(self._padding.finish(x), is_last=True)
+        frames = self._ready_frames(self._padding.finish(x), is_last=True)
         self._framer.finish()
         return frames
 
@@ -82,6 +88,7 @@ class Stream:
             raise UsageError("this Stream has finished; make a new one for the next utterance")
 
     def _checked(self, samples: "ArrayLike") -> Array:
+        """Return a caller's piece as an array of samples, after checking its shape and channels."""
         block = signal.as_samples(samples)
         channels = block.shape[1] if block.ndim == 2 else 1
         is_transposed = block.ndim == 2 and channels > max(
@@ -96,27 +103,30 @@ class Stream:
         self._channels = channels if len(block) else self._channels
         return block
 
-    def _frames(self, padded: Array, is_last: bool) -> Array:
-        """Analyse these samples, and return the frames whose deltas have all that they need."""
+    def _ready_frames(self, padded: Array, is_last: bool) -> Array:
+        """Analyse the next padded samples, and return the frames whose deltas can be computed."""
         finisher = self._extractor.finisher
         statics = self._statics = np.concatenate([self._statics, *self._framer.take(padded)])
         ready = len(statics) - (0 if is_last else finisher.context_frames)
-        if ready <= self._looked_back:
+        if ready <= self._context_rows:
             return self._no_frames
-        frames = finisher.whole(statics)[self._looked_back : ready]
-        self._looked_back = min(ready, finisher.context_frames)
-        self._statics = statics[ready - self._looked_back :].copy()
+        frames = finisher.whole(statics)[self._context_rows : ready]
+        self._context_rows = min(ready, finisher.context_frames)
+        self._statics = statics[ready - self._context_rows :].copy()
         return frames
 
 
 def _refuse_what_cannot_be_live(config: Config) -> None:
-    """Name all the keys that need the whole utterance, each with the way round it."""
+    """Raise `UsageError` if a config cannot be used for streaming.
+
+    The message names every key that needs the whole utterance, with a workaround for each.
+    """
     if not config.analyses or config.bitstream:
         what = "bitstream takes an AMR file" if config.bitstream else f"method is {config.method}"
         raise UsageError(f"a Stream analyses samples, but {what}; choose a config such as mlpc")
     if config.channel == "each":
         raise UsageError("channel is each, but a Stream gives one; make a Stream for each channel")
-    ways_round = {
+    workarounds = {
         "normalise_energy": (config.energy and config.normalise_energy, "normalise_energy=false"),
         "normalise_mean": (config.normalise_mean, f"normalise_mean=false, and {_STORED}"),
         "normalise_variance": (
@@ -131,7 +141,7 @@ def _refuse_what_cannot_be_live(config: Config) -> None:
         "pitch": (config.pitch, "pitch=false"),
         "method pitch": (config.method == "pitch", "another method"),
     }
-    if found := {name: way for name, (is_set, way) in ways_round.items() if is_set}:
+    if found := {name: way for name, (is_set, way) in workarounds.items() if is_set}:
         needs = "needs" if len(found) == 1 else "need"
         raise UsageError(
             f"{' and '.join(found)} {needs} the whole utterance, which a Stream does not have; "
