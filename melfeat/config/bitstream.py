@@ -26,7 +26,9 @@ _RULES: dict[str, tuple[tuple[object, ...], str]] = {
 
 
 def checked(values: dict[str, Any]) -> dict[str, Any]:
-    """With the stream's order, unless another is asked for, which is refused."""
+    """Return the values with `order` defaulting to AMR's, or raise `UsageError` if they ask for
+    anything that an AMR stream cannot give.
+    """
     values = {"order": ORDER} | values
     config = Config(**values)
     for name, (allowed, reason) in _RULES.items():

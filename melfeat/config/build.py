@@ -1,4 +1,4 @@
-"""From a row of settings to one checked Config."""
+"""Building one checked `Config` from a list of settings."""
 
 import math
 import os
@@ -13,13 +13,18 @@ from melfeat.errors import UsageError, quoted, suggestion, warn
 
 
 class KeysInConflict(UsageError):
-    """Values that are each allowed cannot go together."""
+    """The error for values that are each allowed, but cannot be used together."""
 
 
 def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: bool) -> Config:
-    """Later settings win."""
+    """Return the checked config that results from applying the settings to the defaults in order.
+
+    Later settings win. `from_audio` says whether the sources may be audio; if not, the keys that
+    concern only audio are dropped.
+    """
     values: dict[str, Any] = dict(defaults)
-    faults: dict[str, UsageError] = {}  # of HTK's keys, which may turn out to have no effect
+    # Errors in HTK's keys are held back, since those keys may turn out to have no effect.
+    faults: dict[str, UsageError] = {}
     nohead = False
     for setting in sorted(settings, key=lambda s: s.name != "format_version"):
         name, value, origin = setting[:3]
@@ -33,7 +38,7 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
             if name in REPLACED_BY:
                 values.pop(REPLACED_BY[name], None)
             try:
-                values[name] = _value(setting)
+                values[name] = _checked_value(setting)
             except UsageError as error:
                 if not setting.is_htk:
                     raise
@@ -52,7 +57,7 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
         kept = {name: value for name, value in kept.items() if htk.has_effect(name, config, False)}
     config = _with_statistics_checked(Config(**kept))
     try:
-        _check(config)
+        _check_combinations(config)
     except UsageError as error:
         raise KeysInConflict(str(error)) from None
     if from_audio and config.method == "mfcc" and config.num_ceps >= config.num_filters:
@@ -64,6 +69,7 @@ def build(settings: list[Setting], defaults: Mapping[str, object], from_audio: b
 
 
 def _warn_of_unused(settings: list[Setting], config: Config) -> None:
+    """Warn of each setting that the method does not use, or that another key replaces."""
     for number, (name, _, origin, quiet, *_) in enumerate(settings):
         if quiet or name not in KEYS:
             continue
@@ -76,6 +82,7 @@ def _warn_of_unused(settings: list[Setting], config: Config) -> None:
 
 
 def _why_unused(name: str, config: Config) -> str:
+    """Return the text of the warning for a key that the config does not use."""
     if name in REPLACED_BY and config.uses(REPLACED_BY[name]):
         return f"{name} has no effect, since {REPLACED_BY[name]} is set"
     user = f"method {config.method}{' with bitstream' * config.bitstream}"
@@ -87,7 +94,8 @@ def _why_unused(name: str, config: Config) -> str:
     return f"{user} does not use {name}{unless}"
 
 
-def _value(setting: Setting) -> object:
+def _checked_value(setting: Setting) -> object:
+    """Parse a setting's value, or raise `UsageError` if its key is unknown or its value invalid."""
     name, value, origin = setting[:3]
     if name not in KEYS:
         ours = {key.htk: ours for ours, key in KEYS.items()}.get(name.upper())
@@ -108,8 +116,11 @@ def _value(setting: Setting) -> object:
 
 
 def _with_statistics_checked(config: Config) -> Config:
-    """Without the keys for stored means and variances that HCopy would pass over. Their paths
-    become absolute, since workers and a merge may run in other folders."""
+    """Check the keys for stored means and variances, and return the config without those that HCopy
+    would ignore.
+
+    Their paths become absolute, since workers and a merge may run in other working directories.
+    """
     values = {name: v for name, v in config.items() if KEYS[name].group == "speakers" and v}
     if not values:
         return config
@@ -135,7 +146,10 @@ def _with_statistics_checked(config: Config) -> Config:
 
 
 def check_vtln_cut_offs(config: Config, what: str) -> None:
-    """`what` is going to warp the filterbank."""
+    """Raise `UsageError` unless the config's cut-offs allow the filterbank to be warped by VTLN.
+
+    `what` names the key or option that asks for the warping, for the message.
+    """
     low, high = config.vtln_low_hz, config.vtln_high_hz
     if not low or 0 <= high < low:
         raise UsageError(
@@ -144,8 +158,8 @@ def check_vtln_cut_offs(config: Config, what: str) -> None:
         )
 
 
-def _check(config: Config) -> None:
-    """The rules that span keys."""
+def _check_combinations(config: Config) -> None:
+    """Raise `UsageError` if the config breaks a rule that involves several keys."""
     if config.lag_window and config.lag_window <= 2 * config.order:
         limit = f"twice the order, {2 * config.order}"
         raise UsageError(f"lag_window is {config.lag_window}, but must exceed {limit}")
@@ -184,6 +198,7 @@ def _check(config: Config) -> None:
 
 
 def _check_tracker(config: Config) -> None:
+    """Raise `UsageError` if the pitch tracker's range, step and rate do not fit together."""
     low, high, rate = config.min_pitch_hz, config.max_pitch_hz, config.pitch_rate
     fewest, most = PITCH_STATES
     if not fewest <= (states := math.log(high / low) / math.log1p(config.pitch_step)) <= most:
@@ -200,6 +215,7 @@ def _check_tracker(config: Config) -> None:
 
 
 def _check_output(config: Config) -> None:
+    """Raise `UsageError` if the output format does not suit the method, compression or packing."""
     format = config.output_format
     if config.method == "waveform" and format != "htk":
         raise UsageError(

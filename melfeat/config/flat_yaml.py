@@ -1,4 +1,4 @@
-"""Our configs as YAML, read and written."""
+"""Reading and writing melfeat's own configs, which are flat YAML mappings."""
 
 import re
 from collections.abc import Mapping
@@ -10,7 +10,11 @@ _PLAIN_LINE = re.compile(r"(?:([a-z][a-z0-9_]*): +(-?\w[\w.+-]*))?(?: +|$|^)(?:#
 
 
 def plain_mapping(path: str, lines: list[str]) -> list[tuple[str, object, str]] | None:
-    """None unless every line is `key: word`, as in most. PyYAML takes 15% of a start to load."""
+    """Parse a simple config without PyYAML, and return each key with its value, file and line.
+
+    The result is None unless every line is `key: word`, a comment or blank, as in most configs.
+    This shortcut exists because importing PyYAML takes 15% of the start-up time.
+    """
     matches = [_PLAIN_LINE.fullmatch(line) for line in lines]
     if not all(matches):
         return None
@@ -18,6 +22,7 @@ def plain_mapping(path: str, lines: list[str]) -> list[tuple[str, object, str]] 
 
 
 def read(path: str, lines: list[str], quiet: bool) -> list[Setting]:
+    """Return the settings in a YAML config's lines, and refuse a key that is set twice."""
     if (mapping := plain_mapping(path, lines)) is None:
         from melfeat.config import full_yaml
 
@@ -34,7 +39,7 @@ def read(path: str, lines: list[str], quiet: bool) -> list[Setting]:
 
 
 def spell(value: object) -> str:
-    """A value as YAML."""
+    """Return a config value as YAML text."""
     if value is None:
         return "null"
     if isinstance(value, tuple):
@@ -47,9 +52,10 @@ def spell(value: object) -> str:
 
 
 def dump(config: Config, notes: Mapping[str, str] | None = None) -> str:
-    """Every key that the method uses, with its help, but a rare one only if it is changed.
+    """Return a config as YAML text, from which it can be loaded again.
 
-    Loading the text gives `config` again. `notes` are added to the help of the keys that they name.
+    The text has every key that the method uses, with its help as a comment, but a rare key only if
+    it differs from its default. `notes` are added to the help of the keys that they name.
     """
     lines, group = [f"format_version: {FORMAT_VERSION}"], ""
     for name, key in KEYS.items():

@@ -1,4 +1,4 @@
-"""YAML through PyYAML, within limits. Scalars stay text, for each key to interpret."""
+"""Parsing YAML with PyYAML, within size limits. Scalars stay text, for each key to interpret."""
 
 import re
 
@@ -12,6 +12,7 @@ MAX_ALIASES = 50
 
 
 def _compose(text: str, name: str) -> yaml.Node | None:
+    """Parse YAML into a tree of nodes, or raise `UsageError` if it is invalid or too large."""
     depth = aliases = 0
     try:
         for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
@@ -35,7 +36,11 @@ def _compose(text: str, name: str) -> yaml.Node | None:
 
 
 def _value(node: yaml.Node, origin: str, depth: int = 0) -> object:
-    """No key needs more than a list of mappings, so aliases cannot multiply."""
+    """Convert a YAML node to text, a list or a dict. An empty scalar gives None.
+
+    No key needs more than a list of mappings, so deeper nesting is refused. That also keeps aliases
+    from expanding exponentially.
+    """
     if isinstance(node, yaml.ScalarNode):
         return node.value or None
     if depth == 2:
@@ -46,15 +51,16 @@ def _value(node: yaml.Node, origin: str, depth: int = 0) -> object:
 
 
 def read_value(text: str, origin: str) -> object:
-    """A list or mapping given on the command line."""
+    """Parse a YAML list or mapping that was given on the command line."""
     node = _compose(text, origin)
     return None if node is None else _value(node, origin)
 
 
 def read_mapping(path: str, lines: list[str]) -> list[tuple[str, object, str]]:
-    """Each key, its value, and where it stands."""
+    """Parse a YAML config, and return each key with its value and its file and line."""
     text = "\n".join(line.expandtabs(4).replace("\xa0", " ") for line in lines)
-    text = re.sub("[\udc80-\udcff]", "\ufffd", text)  # a comment in some other code page
+    # Bytes that are not UTF-8, as in a comment in another code page, are replaced.
+    text = re.sub("[\udc80-\udcff]", "\ufffd", text)
     root = _compose(text, path)
     if root is None or root.value == "":
         return []

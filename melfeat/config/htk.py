@@ -1,4 +1,4 @@
-"""What the keys of HTK's config files mean, in terms of ours."""
+"""Translating the keys of HTK's config files into melfeat's settings."""
 
 import re
 import sys
@@ -10,10 +10,11 @@ from melfeat.config.methods import METHOD_OF_KIND
 from melfeat.config.prerequisites import PREREQUISITES
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
-# Where HCopy's defaults are not ours.
+# These are HCopy's defaults, where they differ from melfeat's.
 DEFAULTS = {"method": "same", "frame_ms": 25.6, "shift_ms": None, "lifter": 22, "checksum": True}
 
-NOHEAD = "SOURCEFORMAT = NOHEAD"  # a setting for the loader alone: it cancels any HEADERSIZE
+# This is no config key, but a setting that only `build` reads. It cancels any HEADERSIZE.
+NOHEAD = "SOURCEFORMAT = NOHEAD"
 
 # These are about what `hcopy` writes beside the features, so they are not part of a Config.
 HCOPY_KEYS = (
@@ -29,8 +30,9 @@ HCOPY_KEYS = (
 )
 
 _OURS = {key.htk: name for name, key in KEYS.items() if key.htk[:1].isalpha()}
-_MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HLABEL", "HCOPY")  # HCopy's
-# HCopy heeds a key without a module, and under the module that reads it, which wins.
+# These are the modules that HCopy has. "" stands for a key that is written without a module.
+_MODULES = ("", "HPARM", "HWAVE", "HAUDIO", "HSIGP", "HSHELL", "HLABEL", "HCOPY")
+# HCopy accepts a key without a module, or under the module that reads it; the latter wins.
 # These keys are read elsewhere than in HPARM.
 _READERS = {
     **dict.fromkeys(["BYTEORDER", "HEADERSIZE", "STEREOMODE"], ("HWAVE",)),
@@ -43,24 +45,29 @@ _READERS = {
 }
 _HEADED = "WAV WAVE MSWAVE NIST HTK AIFF TIMIT FLAC MP3 OGG SCRIBE SDES1 SUNAU8 OGI ESPS ESIG"
 _HEADERLESS = "NOHEAD", "ALIEN", "RAW"
-# These would change the numbers and we lack them. Each is refused unless it has a value here.
+# These keys would change the features, and melfeat lacks them. Each is refused unless it has one of
+# the values here.
 _LACKING = {
     **dict.fromkeys(["V1COMPAT", "USESILDET", "SAVEASVQ", "HIGHDIFF"], ("F", "FALSE")),
     **dict.fromkeys(["MATTRANFN", "VQTABLE", "HPARMFILTER", "HPARMOFILTER", "HWAVEOFILTER"], ("",)),
     "FORCEPKIND": ("", "ANON"),
     "NSTREAMS": ("1",),
 }
-# Real keys that resemble ours and change nothing here.
+# These are real HTK keys that change no setting here, and must not be taken for misspellings.
 _HARMLESS = "SOURCEKIND", "NATURALREADORDER", "HNETFILTER", "FOURTHWINDOW", *HCOPY_KEYS
 
 
 class Unreadable(str):
-    """In place of a value, why it cannot be read. That matters only if the key has an effect."""
+    """The reason why a value cannot be parsed, which stands in for that value.
+
+    It becomes an error only if the key turns out to have an effect.
+    """
 
 
 def in_force(assignments: list[Assignment], analyses: bool) -> set[Assignment]:
-    """For each key the last of those with the strongest module, in whichever file.
+    """Return the assignment that HCopy would obey for each key.
 
+    That is the last of those under the module with the highest priority, in whichever file.
     `analyses` is false if waveforms are only copied.
     """
     winners: dict[str, Assignment] = {}
@@ -82,26 +89,36 @@ def in_force(assignments: list[Assignment], analyses: bool) -> set[Assignment]:
 
 
 def _ranking(key: str, analyses: bool) -> tuple[str, ...]:
-    """The modules under which a key counts, the strongest first. "" is no module."""
-    if key == "SOURCERATE":  # HWAVE reads the audio, and HPARM may then overrule it
+    """Return the modules under which a key has an effect, with the highest priority first.
+
+    "" stands for no module.
+    """
+    # HWAVE reads the audio, and HPARM may then override its rate.
+    if key == "SOURCERATE":
         return ("HPARM", "", "HWAVE") if analyses else ("HWAVE", "")
-    if key == "SOURCEFORMAT":  # with only one of the last two, HCopy could not read the audio
+    # HCopy itself could not read the audio if this key were only under HWAVE or only under HPARM.
+    if key == "SOURCEFORMAT":
         return "HCOPY", "", "HWAVE", "HPARM"
     return *(("HSHELL",) if key.endswith("FILTER") else _READERS.get(key, ("HPARM",))), ""
 
 
 def methods_named(assignments: Iterable[Assignment]) -> list[str]:
+    """Return the method that each TARGETKIND among the assignments stands for."""
     kinds = (a.value for a in assignments if a.key == "TARGETKIND" and a.module in ("", "HPARM"))
     bases = (kind.upper().replace("LPDELCEP", "LPCEPSTRA").partition("_")[0] for kind in kinds)
     return [METHOD_OF_KIND.get(base, base) for base in bases]
 
 
 def settings(assignment: Assignment) -> Iterator[Setting]:
+    """Yield the settings that one HTK assignment stands for.
+
+    A key that melfeat does not support is refused, and one that seems misspelt gives a warning.
+    """
     origin, _, key, value = assignment
     if key in _OURS:
         where = f"{origin}: {key} = {quoted(value)}"
         try:
-            changes = _translate(key, _as_in_c(value, where) if _is_number(key) else value)
+            changes = _translate(key, _in_decimal(value, where) if _is_number(key) else value)
         except ValueError as error:
             changes = {_OURS[key]: Unreadable(error)}
         if changes.get("source_format") == "raw" and value.upper() not in _HEADERLESS:
@@ -121,7 +138,7 @@ def settings(assignment: Assignment) -> Iterator[Setting]:
 
 
 def has_effect(name: str, config: Config, from_audio: bool) -> bool:
-    """Whether a key changes what this config makes. HCopy checks only such keys."""
+    """Return whether a key changes a config's features. HCopy checks only such keys."""
     group = KEYS[name].group
     needs_audio = group in ("framing", "filters", "logarithm", "energy") and name != "energy"
     if (needs_audio or name in ("order", "plp_exponent", "cepstral_scale")) and not from_audio:
@@ -137,11 +154,15 @@ def has_effect(name: str, config: Config, from_audio: bool) -> bool:
 
 
 def _is_number(key: str) -> bool:
+    """Return whether an HTK key takes a number."""
     return "number" in KEYS[_OURS[key]].type.accepts
 
 
-def _as_in_c(value: str, where: str) -> str:
-    """HTK reads a whole number with a leading 0 as octal, and with 0x as hexadecimal."""
+def _in_decimal(value: str, where: str) -> str:
+    """Return a number's text in decimal, if HTK would read it as octal or hexadecimal.
+
+    As in C, a whole number with a leading 0 is octal, and one with 0x is hexadecimal.
+    """
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", value):
         return str(int(value, 16))
     if re.fullmatch(r"0[0-7]{1,20}", value) and int(value, 8) != int(value):
@@ -161,12 +182,14 @@ def _number(value: str) -> float:
 
 
 def flag(value: str) -> bool:
+    """Parse one of HTK's Boolean values: T, TRUE, F or FALSE."""
     if value.upper() not in ("T", "TRUE", "F", "FALSE"):
         raise ValueError("must be T or F")
     return value.upper().startswith("T")
 
 
 def _translate(key: str, value: str) -> dict[str, object]:
+    """Return the keys and values in melfeat that an HTK key and its value stand for."""
     name, word = _OURS[key], value.upper()
     if key in ("SOURCEFORMAT", "BYTEORDER") and not re.fullmatch(r"\w+", word, re.ASCII):
         raise ValueError("must be one word")
@@ -183,7 +206,9 @@ def _translate(key: str, value: str) -> dict[str, object]:
             raise ValueError("must be a frequency above 0")
         case "LOFREQ" | "HIFREQ":
             return {name: None if _number(value) < 0 else value}
-        case "ADDDITHER":  # HTK's negative values ask for noise that differs from run to run
+        # In HTK, a negative value asks for noise that differs from run to run. Here only its size
+        # counts.
+        case "ADDDITHER":
             return {name: abs(_number(value))}
         case "USEHAMMING":
             return {name: "hamming" if flag(value) else "rectangular"}
@@ -195,18 +220,24 @@ def _translate(key: str, value: str) -> dict[str, object]:
 
 
 def _counts_from_nyquist(key: str, hz: float) -> bool:
-    """Whether our key would read the value so, which HTK does not."""
+    """Return whether melfeat's key would take a value as relative to the Nyquist frequency, which
+    HTK's key does not.
+    """
     return hz == 0 if key == "HIFREQ" else hz < 0
 
 
 def source_format(word: str) -> dict[str, object]:
-    """What SOURCEFORMAT or `-F` says. As in HTK, an unknown name means ALIEN."""
+    """Return the keys and values that SOURCEFORMAT or `-F` stands for.
+
+    As in HTK, an unknown name means ALIEN, which is headerless audio.
+    """
     if word in _HEADED.split():
         return {"source_format": "auto", NOHEAD: False}
     return {"source_format": "raw", NOHEAD: word == "NOHEAD"}
 
 
 def _target_kind(word: str) -> dict[str, object]:
+    """Return the keys and values that a TARGETKIND such as MFCC_0_D_A stands for."""
     base, *marks = word.replace("LPDELCEP", "LPCEPSTRA_D").split("_")
     if base not in METHOD_OF_KIND:
         raise ValueError(f"the kind must be one of {', '.join(METHOD_OF_KIND)}")

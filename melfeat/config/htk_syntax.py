@@ -19,6 +19,8 @@ _KEY = r"(?:(\w+)\s*:\s*)?(\w+)\s*=\s*"
 
 
 class Assignment(NamedTuple):
+    """One `[MODULE:] KEY = value` in an HTK config."""
+
     origin: str  # the file and line
     module: str
     key: str
@@ -26,7 +28,10 @@ class Assignment(NamedTuple):
 
 
 def is_htk(lines: list[str]) -> bool:
-    """Whether the first line that says anything is in HTK's syntax."""
+    """Return whether a config's lines are in HTK's syntax.
+
+    The first line that is neither blank nor a comment decides. An #include counts as HTK's syntax.
+    """
     for line in map(str.strip, lines):
         if "include" in line.lower() and re.match(_INCLUDE, line):
             return True
@@ -39,7 +44,11 @@ def is_htk(lines: list[str]) -> bool:
 def assignments(
     path: str, lines: list[str], parents: tuple[str, ...] = (), included: list[str] | None = None
 ) -> Iterator[Assignment]:
-    """Those of a file and of all that it includes."""
+    """Yield the assignments of an HTK config, and those of the files that it includes, in order.
+
+    The recursion passes on `parents`, the files that include this one, and `included`, all the
+    files that have been included so far.
+    """
     parents, included = (*parents, os.path.realpath(path)), included or []
     for number, line in enumerate(map(str.strip, lines), 1):
         origin = f"{path}:{number}"
@@ -67,24 +76,26 @@ def assignments(
 
 
 def _on_one_line(origin: str, line: str) -> Iterator[Assignment]:
+    """Yield the assignments on one line, which may hold several."""
     if len(line) >= LONGEST_LINE:
         raise UsageError(f"{origin}: the line passes the limit of {LONGEST_LINE - 1} characters")
     rest = line
     while rest and not rest.startswith("#"):
         name = re.match(_KEY, rest)
-        value = name and _value(rest[name.end() :], name[2].upper())
+        value = name and _split_value(rest[name.end() :], name[2].upper())
         if not name or not value:
             raise UsageError(f"{origin}: expected KEY = value, not {quoted(line)}")
         yield Assignment(origin, (name[1] or "").upper(), name[2].upper(), value[0])
         rest = value[1].lstrip()
 
 
-def _value(text: str, key: str) -> tuple[str, str] | None:
-    """The value at the start of the text, and what follows it."""
+def _split_value(text: str, key: str) -> tuple[str, str] | None:
+    """Split text into the value at its start and the rest. Return None if a quote is not closed."""
     if text.startswith(("'", '"')):
         value, quote, rest = text[1:].partition(text[0])
         return (value, rest) if quote else None
     word = re.match(rf"([^\s#]+)\s+(?={_KEY})", text)
-    if word and not key.endswith("FILTER"):  # a command may well have `name=value` in it
+    # A filter's value is a command, which may itself contain `name=value`.
+    if word and not key.endswith("FILTER"):
         return word[1], text[word.end() :]
     return text.partition("#")[0].strip(), ""

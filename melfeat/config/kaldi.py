@@ -1,4 +1,4 @@
-"""Kaldi's conf files, for its programs that make MFCC, fbank, PLP and pitch, as our settings."""
+"""Translating Kaldi's conf files for MFCC, fbank, PLP and pitch into melfeat's settings."""
 
 import re
 import struct
@@ -10,7 +10,7 @@ from melfeat.config.keys import REPLACED_BY, Config, Setting
 from melfeat.config.values import FLAG, MAX_CEPS, Type, real, whole
 from melfeat.errors import UsageError, quoted, suggestion, warn
 
-EPSILON = 1.1920929e-07  # float32's, which is Kaldi's floor before any logarithm
+EPSILON = 1.1920929e-07  # float32's machine epsilon, Kaldi's floor before any logarithm
 # What Kaldi assumes of the audio where a conf does not say.
 DEFAULTS: dict[str, object] = {"sample_rate": 16000, "resample": "never"}
 
@@ -36,8 +36,8 @@ TRACKER = {
     "resample-frequency": "pitch_rate",
     "upsample-filter-width": "pitch_interpolation_zeros",
 }
-# These make it imitate an online decoder, which melfeat does not. Each has its default, or None if
-# it matters only together with the others.
+# These options make compute-kaldi-pitch-feats imitate an online decoder, which melfeat cannot do.
+# Each maps to its default, the only value allowed, or to None if it matters only with the others.
 ONLINE = {
     "frames-per-chunk": "0",
     "simulate-first-pass-online": "false",
@@ -86,7 +86,7 @@ _TRANSLATED = (
     "window-type num-ceps use-energy energy-floor htk-compat use-log-fbank subtract-mean "
     "allow-downsample allow-upsample channel round-to-power-of-two"
 )
-# We lack these. Each is refused unless it has Kaldi's default.
+# melfeat lacks these options. Each is refused unless it has Kaldi's default.
 _LACKING = {
     "debug-mel": "false",
     "min-duration": "0",
@@ -103,13 +103,18 @@ NO_EFFECT = "verbose", "print-args", "srand"
 
 
 class Option(NamedTuple):
-    origin: str  # the file and line, and what it says
+    """One `--name=value` line of a Kaldi conf."""
+
+    origin: str  # the file, the line and the option's name, for messages
     name: str
     value: str
 
 
 def advice_on(key: str) -> str | None:
-    """For a key that melfeat lacks, if it is one of Kaldi's options, spelt with - or with _."""
+    """Return advice for an unknown key that is really one of Kaldi's options, or else None.
+
+    The key may be spelt with - or with _.
+    """
     name = key.lower().replace("_", "-")
     if name in _SAME_MEANING:
         return f"melfeat's key for Kaldi's --{name} is {_SAME_MEANING[name]}"
@@ -119,12 +124,12 @@ def advice_on(key: str) -> str | None:
 
 
 def is_for_pitch(option: Option) -> bool:
-    """Whether Kaldi's programs for pitch take this option."""
+    """Return whether Kaldi's programs for pitch take this option."""
     return any(option.name in names for names in (SHARED, TRACKER, ONLINE, PROCESSING, NO_EFFECT))
 
 
 def warn_of_other_methods(options: Iterable[Option], config: Config) -> None:
-    """Warn if these options are for a method, but it does not start from one of Kaldi's presets."""
+    """Warn if Kaldi's options are applied to a method that does not start from a Kaldi preset."""
     are_for_pitch = config.method == "pitch" or (config.pitch and all(map(is_for_pitch, options)))
     if config.filter_layout != "kaldi" and not are_for_pitch:
         warn(
@@ -136,8 +141,8 @@ def warn_of_other_methods(options: Iterable[Option], config: Config) -> None:
 def with_kaldis_rounding(config: Config, given: list[Setting], origins: Container[str]) -> Config:
     """Return the config with Kaldi's frame length and shift, where those are a sample shorter.
 
-    Kaldi holds milliseconds as float32, so that 7.7 ms at 10 kHz is 76 samples. That counts only
-    for the settings that come from its options, which have these origins.
+    Kaldi holds milliseconds as float32, so that 7.7 ms at 10 kHz is 76 samples. This applies only
+    to settings that come from Kaldi's options, whose origins are in `origins`.
     """
     if not config.sample_rate or config.method == "pitch":
         return config
@@ -153,12 +158,17 @@ def with_kaldis_rounding(config: Config, given: list[Setting], origins: Containe
 
 
 def is_conf(lines: list[str]) -> bool:
-    """Whether the first line that says anything is an option. YAML may start with `---`."""
+    """Return whether a config's lines are a Kaldi conf.
+
+    They are if the first line that is neither blank nor a comment is an option. YAML's `---` does
+    not count as one.
+    """
     first = next((line for line in map(str.strip, lines) if line and line[0] != "#"), "")
     return first.startswith("--") and first[2:3].isalpha()
 
 
 def read(path: str, lines: list[str]) -> list[Option]:
+    """Parse the lines of a Kaldi conf into its options."""
     options = []
     for number, line in enumerate(lines, 1):
         if not (text := line.partition("#")[0].strip()):
@@ -172,7 +182,11 @@ def read(path: str, lines: list[str]) -> list[Option]:
 
 
 def settings(options: list[Option], method: str, earlier: list[Option]) -> Iterator[Setting]:
-    """What one conf says, after the layers that named `method`, and the `earlier` confs."""
+    """Yield the settings that the options of one Kaldi conf stand for.
+
+    `method` is the one that the layers before it chose, and `earlier` has the options of the confs
+    before it.
+    """
     for option in options:
         if not option.value:
             raise UsageError(f"{option.origin} has no value after its =")
@@ -180,7 +194,11 @@ def settings(options: list[Option], method: str, earlier: list[Option]) -> Itera
         yield from (Setting(name, value, option.origin) for name, value in changes.items())
 
 
-def _translate(option: Option, method: str, everything: list[Option]) -> dict[str, object]:
+def _translate(option: Option, method: str, all_options: list[Option]) -> dict[str, object]:
+    """Return the keys and values that one of Kaldi's options stands for.
+
+    `all_options` is needed because --allow-downsample and --allow-upsample decide one key together.
+    """
     _, name, value = option
     match name:
         case "preemphasis-coefficient" if method == "pitch":
@@ -189,39 +207,45 @@ def _translate(option: Option, method: str, everything: list[Option]) -> dict[st
             return {_SAME_MEANING[name]: value}
         case "window-type":
             return {"window": "hann" if value == "hanning" else value}
-        case "num-ceps":  # Kaldi counts c0
-            return {"num_ceps": int(_read(option, whole(2, MAX_CEPS + 1))) - 1}
-        case "use-energy":  # among cepstra it takes the place of c0
-            energy = _read(option, FLAG)
+        # Kaldi's number includes c0, and melfeat's does not.
+        case "num-ceps":
+            return {"num_ceps": int(_parse_value(option, whole(2, MAX_CEPS + 1))) - 1}
+        # In MFCC and PLP, Kaldi's energy takes the place of c0.
+        case "use-energy":
+            energy = _parse_value(option, FLAG)
             return {"energy": energy} | ({"c0": not energy} if method in ("mfcc", "plp") else {})
         case "energy-floor":
-            return {"least_energy": max(_read(option, real(-1e30, 1e30)), EPSILON)}
+            return {"least_energy": max(_parse_value(option, real(-1e30, 1e30)), EPSILON)}
         case "htk-compat":
             keys = ["energy_first", *["orthonormal_dct"] * (method == "mfcc")]
-            return dict.fromkeys(keys, not _read(option, FLAG))
+            return dict.fromkeys(keys, not _parse_value(option, FLAG))
         case "round-to-power-of-two":
-            is_rounded = _read(option, FLAG)
+            is_rounded = _parse_value(option, FLAG)
             return {} if method == "pitch" else {"fft_size": None if is_rounded else "frame"}
         case "use-log-fbank":
             if method not in ("fbank", "melspec"):
                 raise UsageError(f"{option.origin} is for a filterbank; give -C kaldi-fbank first")
-            return {"method": "fbank" if _read(option, FLAG) else "melspec"}
+            return {"method": "fbank" if _parse_value(option, FLAG) else "melspec"}
         case "subtract-mean":
-            return dict.fromkeys(["normalise_mean", "energy_in_mean"], _read(option, FLAG))
+            return dict.fromkeys(["normalise_mean", "energy_in_mean"], _parse_value(option, FLAG))
         case "allow-downsample" | "allow-upsample":
-            allowed = {o.name: _read(o, FLAG) for o in everything if o.name.startswith("allow-")}
+            allowed = {
+                o.name: _parse_value(o, FLAG) for o in all_options if o.name.startswith("allow-")
+            }
             down, up = allowed.get("allow-downsample"), allowed.get("allow-upsample")
             if not (down or up):
                 return {"resample": "never"}
             ways = "both" if down and up else "down" if down else "up"
             return {"resample": ways, "resampler": "sinc", "soxr_for_speeds": True}
-        case "channel":  # from 0; with -1 Kaldi takes the first
-            return {"channel": max(int(_read(option, whole(-1, 1023))), 0) + 1}
+        # Kaldi counts channels from 0, and takes the first if it is given -1.
+        case "channel":
+            return {"channel": max(int(_parse_value(option, whole(-1, 1023))), 0) + 1}
     _check_harmless(option)
     return {}
 
 
-def _read(option: Option, type: Type) -> float:
+def _parse_value(option: Option, type: Type) -> float:
+    """Parse an option's value as the given type, or raise `UsageError`."""
     try:
         value: float = type.read(option.value)
     except ValueError:
@@ -231,18 +255,20 @@ def _read(option: Option, type: Type) -> float:
 
 
 def _check_harmless(option: Option) -> None:
+    """Raise `UsageError` unless an option that has no key in melfeat can safely be ignored."""
     origin, name, _ = option
     if default := _LACKING.get(name):
-        _require(option, default, "remove that line")
+        _require_default(option, default, "remove that line")
     elif default := ONLINE.get(name):
-        _require(option, default, "without that line you get the pitch of an offline run")
+        _require_default(option, default, "without that line you get the pitch of an offline run")
     elif name not in NO_EFFECT and name not in ONLINE:
         hint = _ADVICE.get(name) or suggestion(name, [*_SAME_MEANING, *_TRANSLATED.split()], 0.8)
         hint = hint or "melfeat has the options of Kaldi's MFCC, fbank, PLP and pitch"
         raise UsageError(f"{origin} is not supported; {hint}")
 
 
-def _require(option: Option, default: str, advice: str) -> None:
+def _require_default(option: Option, default: str, advice: str) -> None:
+    """Raise `UsageError` unless an option has its default value."""
     origin, _, value = option
     if value.lower() not in (default, f"{default}.0"):
         raise UsageError(f"{origin} is {quoted(value)}, but only {default} is supported; {advice}")

@@ -1,7 +1,7 @@
-"""Giving each of Kaldi's confs to its own part, where the pitch is appended to a method's values.
+"""Deciding which Kaldi confs are for the method and which for the pitch that is appended to it.
 
 Kaldi runs one program for the method and another for the pitch, each with its own conf. Some
-options belong to both, such as --frame-length, and so mean whichever part their conf is for.
+options belong to both, such as --frame-length, and so apply to whichever part their conf is for.
 """
 
 import os
@@ -22,7 +22,9 @@ _OF_THE_PITCH = {
 
 
 def divide_settings(settings: list[Setting], confs: list[Content]) -> list[Setting]:
-    """Return the settings with those of the tracker's conf turned into the pitch's own keys."""
+    """Return the settings, with the shared options of the pitch tracker's conf moved to the pitch's
+    own keys, such as `pitch_frame_ms`, so that they do not change the method.
+    """
     of_tracker = {option.origin for conf in _tracker_confs(confs) for option in conf.kaldi_options}
     if not of_tracker:
         return settings
@@ -32,7 +34,9 @@ def divide_settings(settings: list[Setting], confs: list[Content]) -> list[Setti
 
     def differs(setting: Setting) -> bool:
         other = method.get(setting.name)
-        return _value(setting) != (_value(other) if other else getattr(Config, setting.name))
+        return _parsed_value(setting) != (
+            _parsed_value(other) if other else getattr(Config, setting.name)
+        )
 
     edges = method["snip_edges"]._replace(value=True) if "snip_edges" in stated else None
     result = []
@@ -43,19 +47,24 @@ def divide_settings(settings: list[Setting], confs: list[Content]) -> list[Setti
         elif name == "snip_edges":
             edges = setting
         elif name != "sample_rate":
-            if name != "shift_ms" or differs(setting):  # otherwise the two stay together
+            # A shift that equals the method's is left out, so that the pitch keeps following the
+            # method's shift.
+            if name != "shift_ms" or differs(setting):
                 result.append(setting._replace(name=_OF_THE_PITCH[name]))
         elif not stated & {"sample_rate", "resample"}:
             result.append(setting)
-        elif _value(setting) != _value(method.get(name, setting._replace(value=16000))):
+        elif _parsed_value(setting) != _parsed_value(
+            method.get(name, setting._replace(value=16000))
+        ):
             warn(f"{setting.origin} has no effect: the pitch is tracked at the method's rate")
     if edges and differs(edges):
-        how = "snipped" if _value(edges) else "kept"
+        how = "snipped" if _parsed_value(edges) else "kept"
         result.append(edges._replace(name="pitch_edges", value=how))
     return result
 
 
 def warn_of_other_frames(config: Config) -> None:
+    """Warn if the method and the pitch disagree on the frame shift or on --snip-edges."""
     if config.pitch and config.pitch_shift_ms not in (None, config.shift_ms):
         warn(
             "the confs give the method and the pitch other frame shifts, which Kaldi cannot "
@@ -68,30 +77,34 @@ def warn_of_other_frames(config: Config) -> None:
         )
 
 
-def _value(setting: Setting) -> object:
+def _parsed_value(setting: Setting) -> object:
+    """Return a setting's parsed value, or its raw value if that is not valid."""
     try:
         return KEYS[setting.name].type.read(setting.value)
-    except ValueError:  # building the config says what is wrong with it
+    # Building the config will report what is wrong with the value.
+    except ValueError:
         return setting.value
 
 
 def _tracker_confs(confs: list[Content]) -> list[Content]:
-    """Return the confs of compute-kaldi-pitch-feats.
+    """Return the confs that are meant for compute-kaldi-pitch-feats.
 
-    A conf with only the shared options is told by its name. Failing that, it is the tracker's if it
-    comes after another conf.
+    A conf that has only the shared options is recognised by its file's name. Failing that, it is
+    taken to be the tracker's if it comes after another conf.
     """
     possible = [conf for conf in confs if all(map(kaldi.is_for_pitch, conf.kaldi_options))]
-    possible = [c for c in possible if _has(c.kaldi_options, kaldi.SHARED, kaldi.TRACKER)]
+    possible = [c for c in possible if _has_any_of(c.kaldi_options, kaldi.SHARED, kaldi.TRACKER)]
     names = {conf.name: os.path.basename(conf.name).lower() for conf in possible}
     certain = [
         conf
         for conf in possible
-        if _has(conf.kaldi_options, kaldi.TRACKER, kaldi.PROCESSING) or "pitch" in names[conf.name]
+        if _has_any_of(conf.kaldi_options, kaldi.TRACKER, kaldi.PROCESSING)
+        or "pitch" in names[conf.name]
     ]
     later = [c for c in possible if c is not confs[0]]
     return certain or [c for c in later if not re.search("mfcc|fbank|plp", names[c.name])][-1:]
 
 
-def _has(options: Sequence[Option], *tables: dict[str, str]) -> bool:
+def _has_any_of(options: Sequence[Option], *tables: dict[str, str]) -> bool:
+    """Return whether any of the options is named in any of the tables."""
     return any(option.name in table for option in options for table in tables)

@@ -30,18 +30,22 @@ FORMAT_VERSION = 1  # of melfeat.yaml
 
 
 class Key(NamedTuple):
+    """The description of one config key: its group, type, help text and any name in HTK."""
+
     group: str
     type: Type
     help: str
     htk: str
-    is_rare: bool = False  # a printed config then has it only if it differs from the default
+    is_rare: bool = False  # if so, a printed config omits it while it has its default value
 
 
 def key(default: object, group: str, type: Type, help: str, htk: str = "") -> Any:
+    """Declare a field of `Config` that is a config key. `htk` is its name in HTK, if any."""
     return field(default=default, metadata={"key": Key(group, type, help, htk)})
 
 
 def rare_key(default: object, group: str, type: Type, help: str) -> Any:
+    """Declare a config key that a printed config shows only if it differs from its default."""
     return field(default=default, metadata={"key": Key(group, type, help, "", is_rare=True)})
 
 
@@ -52,7 +56,7 @@ _CONTEXT = whole(0, 100_000)
 _SCALE = real(-1e6, 1e6)
 _ENDIAN = choice("little", "big")
 
-# Where the second of these keys is set, the first has no effect.
+# Each key on the left has no effect if the key on its right is set.
 REPLACED_BY = {"frame_ms": "frame_samples", "shift_ms": "shift_samples", "snip_edges": "padding"}
 
 
@@ -520,10 +524,11 @@ class Config:
         None, "record", optional(TEXT), "what `cmvn` or `hsbr` did to the folder afterwards"
     )
 
-    # The last two are no keys. They change no feature, so `==` leaves them out.
-    # If the settings are an output folder's: that folder and its audio's rate, to warn of others.
+    # The last two fields are not keys. They change no feature, so `==` ignores them.
+    # If the settings came from an output folder, this is that folder and its audio's sample rate,
+    # so that audio at another rate can be warned about.
     made_from: tuple[str, float] | None = None
-    # If release 1.3 misread the same Kaldi confs: the settings that it made of them.
+    # If release 1.3 misread the same Kaldi confs, this is the config that it made from them.
     formerly: "Config | None" = None
 
     def __init__(self, **values: Any) -> None:
@@ -549,10 +554,11 @@ class Config:
         return hash((self.method, self.alpha, self.order, self.frame_ms, self.vtln_factor))
 
     def uses(self, name: str) -> bool:
-        """Whether a key matters to this method."""
+        """Return whether a key matters to this config's method, and no other key replaces it."""
         if name == "applied":
             return self.applied is not None
-        if self.bitstream and KEYS[name].group == "framing":  # the encoder made the frames
+        # With a bitstream, the AMR encoder has already made the frames.
+        if self.bitstream and KEYS[name].group == "framing":
             return name == "shift_ms"
         if name in REPLACED_BY and getattr(self, other := REPLACED_BY[name]) and self.uses(other):
             return False
@@ -563,50 +569,55 @@ class Config:
 
     @property
     def analyses(self) -> bool:
-        """Whether it makes frames of features, and does not only copy what it reads."""
+        """True if the config analyses audio into frames of features, and does not only copy."""
         return self.uses("shift_ms") or self.uses("shift_samples")
 
     def shift_ms_at(self, rate: float | None) -> float:
-        """From one frame to the next; 0 if it is not set, or needs a rate and none is known."""
+        """Return the frame shift in milliseconds at a sample rate.
+
+        The result is 0 if no shift is set, or if it is set in samples and the rate is not known.
+        """
         if self.shift_samples:
             return 1000 * self.shift_samples / rate if rate else 0
         return self.shift_ms or 0
 
     def frame_and_shift(self, rate: float) -> tuple[int, int]:
-        """In samples. Milliseconds are rounded down."""
+        """Return the frame length and shift at a sample rate, in samples, rounded down."""
         length, shift = (int(ms * rate / 1000 + 1e-9) for ms in (self.frame_ms, self.shift_ms or 0))
         return self.frame_samples or length, self.shift_samples or shift
 
     @property
     def has_htk_scale(self) -> bool:
-        """Whether samples are on the 16-bit scale, where the mean of channels is truncated."""
+        """True if samples are on HTK's 16-bit scale, on which the mean of channels is truncated."""
         return self.sample_scale == 32768
 
     @property
     def has_plain_logarithm(self) -> bool:
-        """Whether that of the filters' outputs is the natural one, and nothing is done to it."""
+        """True if the filters' outputs get the natural logarithm, with no peak floor, scale or
+        offset.
+        """
         steps = self.logarithm, self.peak_range_db, self.log_scale, self.log_offset
         return steps == ("ln", None, 1, 0)
 
     @property
     def reads_statistics(self) -> bool:
-        """Whether speakers' stored means or variances are to be applied."""
+        """True if speakers' stored means or variances are still to be applied."""
         return bool(self.mean_dir or self.variance_dir) and not self.applied
 
     @property
     def leading_values(self) -> int:
-        """How many of energy and c0 stand before the other values."""
+        """The number of values, among energy and c0, that come first in a vector."""
         return self.energy + self.c0 if self.energy_first else 0
 
     @property
     def pitch_values(self) -> int:
-        """How many of the static values describe the pitch. They are the last."""
+        """The number of static values that describe the pitch. They come last among the statics."""
         if not (self.pitch or self.method == "pitch"):
             return 0
         return self.add_pov + self.add_normalised_pitch + self.add_delta_pitch + self.add_raw_pitch
 
     def changes(self, base: "Config") -> dict[str, object]:
-        """Our values for the keys in which `base` differs."""
+        """Return this config's values for the keys in which it differs from `base`."""
         return {name: value for name, value in self.items() if value != getattr(base, name)}
 
 
@@ -614,13 +625,13 @@ KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(Confi
 
 
 class Setting(NamedTuple):
-    """One assignment, not yet checked."""
+    """One assignment of a value to a key, not yet checked."""
 
     name: str
     value: object
-    origin: str  # for messages: a file and line, say
-    quiet: bool = False  # no warning if the method does not use it
+    origin: str  # where it was given, such as a file and line, for messages
+    quiet: bool = False  # if so, there is no warning when the method does not use it
     is_htk: bool = False  # if so, it is checked only where it has an effect
-    is_starting_point: bool = (
-        False  # it is there to be changed, as a preset's is, so that is no news
-    )
+    # A starting point, such as a preset's value, is meant to be overridden, so that is not warned
+    # about.
+    is_starting_point: bool = False

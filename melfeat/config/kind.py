@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from melfeat.errors import DataError, quoted
 
-# In the order of their codes in a file's header.
+# The base kinds are listed in the order of their codes in a file's header.
 BASES = (
     "WAVEFORM",
     "LPC",
@@ -25,6 +25,8 @@ QUALIFIER_BITS = {qualifier: 0o100 << bit for bit, qualifier in enumerate("ENDAC
 
 
 class Kind(NamedTuple):
+    """An HTK parameter kind: a base such as MFCC, and qualifiers such as 0, D and A."""
+
     base: str
     qualifiers: frozenset[str] = frozenset()
 
@@ -37,6 +39,7 @@ class Kind(NamedTuple):
 
     @classmethod
     def from_code(cls, code: int) -> "Kind":
+        """Return the kind that a number in a file's header stands for."""
         qualifiers = (qualifier for qualifier, bit in QUALIFIER_BITS.items() if code & bit)
         return cls(BASES[code & BASE_BITS], frozenset(qualifiers))
 
@@ -47,7 +50,7 @@ class Kind(NamedTuple):
 
     @property
     def orders(self) -> int:
-        """How many equal parts a vector has: the statics, and each order of deltas."""
+        """The number of equal parts in a vector: the statics, and each order of deltas."""
         return 1 + len(self.qualifiers & {"D", "A", "T"})
 
     def has(self, qualifier: str) -> bool:

@@ -1,4 +1,5 @@
-"""Reading the layers of a config: presets, files of three kinds, output folders and mappings."""
+"""Reading the layers of a config: presets, YAML, HTK and Kaldi files, output folders and
+mappings."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -19,11 +20,15 @@ Layers = Layer | list[Layer] | tuple[Layer, ...]
 
 MOST_BASES = 16  # in a chain of configs, each of which names the next
 
-_read_pipe = cache(read_lines)  # a run may need a config twice, and a pipe gives it only once
+# A run may need a config twice, but a pipe can be read only once, so its lines are cached.
+_read_pipe = cache(read_lines)
 
 
 def presets() -> dict[str, str]:
-    """Each preset's file: inside the package when installed, beside it in a checkout."""
+    """Return the path of each preset's file, by the preset's name.
+
+    The files are inside the package when it is installed, and beside it in a checkout.
+    """
     package = os.path.dirname(os.path.dirname(__file__))
     folder = os.path.join(package, "presets")
     if not os.path.isdir(folder):
@@ -41,10 +46,11 @@ class Content(NamedTuple):
     kaldi_options: Sequence[kaldi.Option] = ()
     name: str = ""  # for messages
     made_from: tuple[str, float] | None = None  # as in `Config`
-    has_base: bool = False  # if so, it changes the content before it on purpose
-    is_base: bool = False
+    has_base: bool = False  # if so, it overrides the content before it on purpose
+    is_base: bool = False  # if so, it was read because another layer names it as its base
 
     def methods_named(self) -> list[str]:
+        """Return the methods that this content chooses, by `method` or TARGETKIND, in order."""
         ours = [str(s.value).strip().lower() for s in self.settings if s.name == "method"]
         return ours or htk.methods_named(self.assignments)
 
@@ -76,7 +82,8 @@ def read(layer: Layer) -> list[Content]:
 def _read_one(layer: Layer, folder: str, origin: str) -> tuple[Content, str]:
     """Return a layer's own content, and the path of its file if it has one.
 
-    For a base, `folder` is where its path starts, and `origin` says in messages who named it.
+    If the layer is a base, a relative path is resolved against `folder`, and `origin` is the prefix
+    for messages that says where the base was named.
     """
     if isinstance(layer, Config):
         settings = [Setting(*item, "config", quiet=True) for item in layer.items()]
@@ -85,7 +92,8 @@ def _read_one(layer: Layer, folder: str, origin: str) -> tuple[Content, str]:
         settings = [Setting(str(name), value, "config") for name, value in layer.items()]
         return Content(settings, name=str(layer)), ""
     name = os.fspath(layer)
-    if "\\" in name and not os.path.exists(os.path.join(folder, name)):  # as written on Windows
+    # The path may have been written on Windows.
+    if "\\" in name and not os.path.exists(os.path.join(folder, name)):
         name = name.replace("\\", "/")
     path = os.path.join(folder, name)
     if (os.path.isdir(path) or not os.path.exists(path)) and name.lower() in presets():
@@ -95,30 +103,32 @@ def _read_one(layer: Layer, folder: str, origin: str) -> tuple[Content, str]:
     if os.path.isdir(path):
         return _read_output_folder(path), ""
     if not os.path.exists(path) and (path != "-" or origin):
-        with_ending = f"did you mean {name}.yaml?" if os.path.isfile(f"{path}.yaml") else ""
-        hint = with_ending or suggestion(name, presets()) or "`melfeat config` lists the presets"
+        with_extension = f"did you mean {name}.yaml?" if os.path.isfile(f"{path}.yaml") else ""
+        hint = with_extension or suggestion(name, presets()) or "`melfeat config` lists the presets"
         what = f"{origin}its base, {path}, is no" if origin else f"{path}: no such"
         raise UsageError(f"{what} config file or preset; {hint}")
     lines_of = read_lines if os.path.isfile(path) else _read_pipe
     content = parse(path, lines_of(path, htk_syntax.CONFIG_BYTES), quiet=False)
     if any(setting.name == "format_version" for setting in content.settings):
-        content = _as_printed(content, path)
+        content = _adapt_printed_config(content, path)
     return content._replace(name=path), path
 
 
 def read_preset(name: str) -> Content:
-    """Return a preset's content, whatever files and folders have its name."""
+    """Return a preset's content, even if a file or folder has the same name."""
     path = presets()[name.lower()]
     settings = parse(path, read_lines(path), quiet=True).settings
     own = [s._replace(origin=f"the preset {name}", is_starting_point=True) for s in settings]
     return Content(own, name=name)
 
 
-def _as_printed(content: Content, path: str) -> Content:
-    """Adapt the content of a file that melfeat printed, and that may have been edited since.
+def _adapt_printed_config(content: Content, path: str) -> Content:
+    """Mark the default values in a config that melfeat printed, so that they cause no warnings.
 
-    It lists every key, so those that have their defaults do not count as the user's. Nor do the
-    values that some preset holds ready for later, as Kaldi's do for `energy`.
+    Such a file lists every key, and may have been edited since. Keys that have their defaults do
+    not count as set by the user. Nor do values that a preset sets in case their prerequisite is
+    turned on later, as Kaldi's presets do for `energy`. If the file is an output folder's record,
+    the result also notes that folder and its sample rate.
     """
 
     def is_default(setting: Setting) -> bool:
@@ -160,19 +170,24 @@ def _read_output_folder(path: str) -> Content:
 
 
 def _rate_of(folder: str) -> float:
-    """Return the sample rate behind an output folder's features, or 0 if that is not known."""
+    """Return the sample rate at which an output folder's features were made, or 0 if unknown."""
     if not os.path.isdir(os.path.join(folder, names.STATE)):
         return 0
     from melfeat.store.folder import Folder, recorded
 
     try:
         config = recorded(folder)
-    except UsageError:  # loading it as a config will say what is wrong
+    # Loading the record as a config will report what is wrong with it.
+    except UsageError:
         return 0
     return Folder(folder, config).sample_rate() if config else 0
 
 
 def parse(path: str, lines: list[str], quiet: bool) -> Content:
+    """Parse a config file's lines as a Kaldi conf, an HTK config or YAML, whichever they are.
+
+    With `quiet`, there is no warning about YAML settings that the method does not use.
+    """
     if os.path.isfile(path) and not "".join(lines).strip():
         raise UsageError(f"{path}: the config is empty; if that is meant, put a # comment in it")
     if kaldi.is_conf(lines):

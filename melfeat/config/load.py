@@ -1,4 +1,4 @@
-"""From presets, files, mappings and overrides to one checked Config."""
+"""Loading one checked `Config` from presets, files, mappings and overrides."""
 
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
@@ -18,7 +18,7 @@ _PYTHON = "config", "keyword"  # the origins of what a program passes as a mappi
 
 
 def load_config(config: Layers = "mlpc", /, **overrides: object) -> Config:
-    """Settings from a preset's name, a YAML, HTK or Kaldi file, an output folder or a mapping.
+    """Load settings from a preset's name, a YAML, HTK or Kaldi file, an output folder or a mapping.
 
     In a list of these, later ones win, and keywords win over all. An output folder gives its
     settings with `sample_rate` fixed at that of its audio.
@@ -42,10 +42,12 @@ def assignment(text: str, option: str = "--set") -> Setting:
 
 
 class Loaded(NamedTuple):
+    """A loaded config, together with the settings and layers that it was made from."""
+
     config: Config
     hcopy_keys: dict[str, Assignment]  # what HTK files say about labels and the target's format
-    settings: list[Setting]  # all that went into it, with the later ones winning
-    layers: list[str]  # the names of those that were read, with their bases
+    settings: list[Setting]  # all the settings in order; later ones win
+    layers: list[str]  # the names of the layers that were read, including their bases
 
     def refuse_hcopy_formats(self) -> None:
         """Refuse a TARGETFORMAT that only `melfeat hcopy` can write."""
@@ -57,7 +59,10 @@ class Loaded(NamedTuple):
 
 
 def combine(layers: Iterable[Layer], overrides: Iterable[Setting] = (), **sources: Any) -> Config:
-    """`load` for the commands that write no labels, and no waveform without a header."""
+    """Return the config that `load` makes, and refuse any TARGETFORMAT but HTK.
+
+    This is for the commands that write neither labels nor headerless waveforms.
+    """
     loaded = load(layers, overrides, **sources)
     loaded.refuse_hcopy_formats()
     return loaded.config
@@ -72,10 +77,15 @@ def load(
     from_cepstra: bool = False,
     warn_about_audio: Callable[[str], object] = warn,
 ) -> Loaded:
-    """Later layers win. HCopy's defaults apply where an HTK file, or nothing, names the method.
+    """Read the layers, apply the overrides, and return the checked config with what it was made
+    from.
 
-    Which of HTK's keys have an effect depends on whether the sources may be audio, and whether
-    they may be stored LP cepstra. `warn_about_audio` takes the warnings that concern only audio.
+    Later layers win. HCopy's defaults apply if an HTK file names the method. They also apply if
+    nothing names it, and either `hcopy` is true or a layer is an HTK file.
+
+    Which of HTK's keys have an effect depends on whether the sources may be audio (`from_audio`),
+    and whether they may be stored LP cepstra (`from_cepstra`). `warn_about_audio` is called with
+    the warnings that concern only audio.
     """
     contents = [content for layer in layers for content in read(layer)]
     overrides = list(overrides)
@@ -109,7 +119,8 @@ def load(
                 f"{layer} replaces the method {before_layer} with {method}: configs are "
                 "combined into one, in which later ones win"
             )
-    if from_cepstra and method in ("lpc", "lprefc"):  # CEPLIFTER is then the one to undo
+    # When LP cepstra are turned back into a predictor, CEPLIFTER is the lifter to undo.
+    if from_cepstra and method in ("lpc", "lprefc"):
         settings += [
             s._replace(name="source_lifter") for s in settings if s.is_htk and s.name == "lifter"
         ]
@@ -120,7 +131,8 @@ def load(
     has_method = any(setting.name == "method" for setting in settings)
     defaults = dict(htk.DEFAULTS) if htk_kind or (hcopy and not has_method) else {}
     if our_kind:
-        defaults.pop("shift_ms", None)  # only a pure HTK config must have TARGETRATE
+        # Only a config that is wholly HTK's must set TARGETRATE.
+        defaults.pop("shift_ms", None)
     if kaldi_options:
         defaults |= kaldi.DEFAULTS
     config = build(settings, defaults, from_audio)
@@ -142,10 +154,12 @@ def load(
 
 
 def _appends_pitch(settings: list[Setting], methods: list[str]) -> bool:
+    """Return whether the settings append pitch to the values of another method."""
     value = next(
         (setting.value for setting in reversed(settings) if setting.name == "pitch"), False
     )
-    with suppress(ValueError):  # building the config says what is wrong with it
+    # If the value is invalid, building the config will report that.
+    with suppress(ValueError):
         return bool(FLAG.read(value)) and methods[-1] != "pitch"
     return False
 
@@ -153,30 +167,33 @@ def _appends_pitch(settings: list[Setting], methods: list[str]) -> bool:
 def _difference_from_its_preset(
     config: Config, settings: list[Setting], defaults: Container[str]
 ) -> str | None:
-    """Describe the keys that a method's preset sets, if a file or an option leaves them open."""
+    """Return a warning if a file or an option names a method, but leaves unset some keys that the
+    preset of the same name sets. Otherwise return None.
+    """
     method = config.method
     naming = next((setting for setting in reversed(settings) if setting.name == "method"), None)
     if not naming or naming.quiet or naming.origin in _PYTHON or method not in presets():
         return None
-    given, open_keys = {setting.name for setting in settings}, {}
+    given, unset_keys = {setting.name for setting in settings}, {}
     for name, value, *_ in read_preset(method).settings:
         if config.uses(name) and name not in given and name not in defaults:
-            open_keys[name] = f"{name} is {flat_yaml.spell(getattr(config, name))}, not {value}"
-    if not open_keys:
+            unset_keys[name] = f"{name} is {flat_yaml.spell(getattr(config, name))}, not {value}"
+    if not unset_keys:
         return None
     where = "a config" if naming.origin.startswith("--") else "this file"
     return (
         f"{naming.origin}: the method {method} differs from the preset {method}: "
-        f"{', and '.join(open_keys.values())}; set {' and '.join(open_keys)}, "
+        f"{', and '.join(unset_keys.values())}; set {' and '.join(unset_keys)}, "
         f"or start {where} with `base: {method}`"
     )
 
 
 def names_method(layer: Layer) -> bool:
+    """Return whether a layer, or one of its bases, chooses a method."""
     return any(content.methods_named() for content in read(layer))
 
 
 def load_record(path: str, data: bytes) -> Config:
-    """The settings that an output folder records, from the content of its record."""
+    """Return the config that an output folder records, given the bytes of its melfeat.yaml."""
     own, assignments, *_ = parse(path, decode_lines(path, data), quiet=False)
     return build(own + [s for a in assignments for s in htk.settings(a)], {}, True)

@@ -1,10 +1,12 @@
-"""The register of methods. Each is the module of its name in `melfeat.methods`."""
+"""The registry of methods. Each is implemented by the module of its name in `melfeat.methods`."""
 
 from typing import NamedTuple
 
 
 class Registration(NamedTuple):
-    base_kind: str  # HTK's; USER where HTK lacks the method
+    """A method's entry in the registry: its HTK kind, and the config keys that it reads."""
+
+    base_kind: str  # HTK's name for its features; USER where HTK lacks the method
     keys: set[str]  # the keys, or whole groups of keys, that the method reads
 
 
@@ -31,7 +33,7 @@ METHODS = {
     "lprefc": Registration("LPREFC", _PREDICTOR),
     "lsf": Registration("USER", _PREDICTOR),
     "lar": Registration("USER", _PREDICTOR),
-    # It has no module here, since it follows the whole utterance; see `pipeline/pitch.py`.
+    # Pitch has no such module, since it depends on the whole utterance; see `pipeline/pitch.py`.
     "pitch": Registration("USER", _PITCH),
     # These four analyse nothing, and have no module.
     "waveform": Registration("WAVEFORM", set()),  # the samples themselves
@@ -44,7 +46,7 @@ METHOD_OF_KIND = {entry.base_kind: name for name, entry in METHODS.items()} | {"
 
 
 def used_by(method: str, predictor: str, pitch: bool = False) -> set[str]:
-    """The keys and groups that matter to a method."""
+    """Return the names of the keys, and of the groups of keys, that matter to a method."""
     used = {"method", "source", "output"} | METHODS[method].keys
     if pitch and "pitch" in used:
         used.add("tracker")

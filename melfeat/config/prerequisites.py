@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from melfeat.config.keys import Config
 
-# For each such key: whether a config lets it matter, and that condition in words.
+# Each such key has a test of whether a config lets it have an effect, and that condition in words.
 PREREQUISITES: dict[str, tuple[Callable[[Config], object], str]] = {
     "delta_window": (lambda c: c.deltas >= 1, "deltas is 1 or more"),
     "simple_deltas": (lambda c: c.deltas >= 1, "deltas is 1 or more"),

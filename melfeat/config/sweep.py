@@ -15,7 +15,7 @@ MOST_COMBINATIONS = 1000
 
 
 class Choice(NamedTuple):
-    """One value of one `--sweep`, as it was typed, for all the keys that move together."""
+    """One value of one `--sweep`, as it was typed, with all the keys that are set to it."""
 
     keys: tuple[str, ...]
     value: str
@@ -28,26 +28,30 @@ class Combination(NamedTuple):
 
     @property
     def settings(self) -> list[Setting]:
+        """The settings that this point of the grid stands for."""
         pairs = ((key, choice.value) for choice in self.choices for key in choice.keys)
         return [assignment(f"{key}={value}", ORIGIN) for key, value in pairs]
 
     def label(self, config: str = "") -> str:
-        """Return its name in a table or a picture, such as `mlpc alpha=0.3 order,num_ceps=10`."""
+        """Return this point's label in a table or a plot, such as `mlpc alpha=0.3
+        order,num_ceps=10`.
+        """
         words = (f"{','.join(keys)}={value}" for keys, value in self.choices)
         return " ".join(filter(None, [config, *words]))
 
     def folder(self, config: str = "") -> str:
-        """Return the name of its subfolder, such as `mlpc_alpha-0.3_order-10`."""
-        words = (f"{keys[0]}-{_in_a_name(value)}" for keys, value in self.choices)
+        """Return the name of this point's subfolder, such as `mlpc_alpha-0.3_order-10`."""
+        words = (f"{keys[0]}-{_for_folder_name(value)}" for keys, value in self.choices)
         return "_".join(filter(None, [config, *words]))
 
 
 def grid(
     texts: Iterable[str], configs: int = 1, most: int = MOST_COMBINATIONS
 ) -> list[Combination]:
-    """Return every combination of these options' values, with the last option changing fastest.
+    """Return every combination of the `--sweep` options' values, with the last changing fastest.
 
-    The grid is to be made for so many `configs`, and is refused if that gives more than `most`.
+    `configs` is the number of configs that the grid will be applied to. The grid is refused if that
+    gives more than `most` combinations in all.
     """
     axes: dict[tuple[str, ...], dict[str, None]] = {}  # the values of each group of keys, in order
     for text in texts:
@@ -64,10 +68,12 @@ def grid(
 
 
 def _parse(text: str) -> tuple[tuple[str, ...], list[str]]:
+    """Split the text of one `--sweep`, KEY,KEY=VALUE,VALUE, into its keys and its values."""
     before, _, after = text.partition("=")
     keys = tuple(key.strip() for key in before.split(","))
     values, depth = [""], 0
-    for character in after:  # the commas inside a list, as `levels` takes it, part nothing
+    # A comma inside brackets, as in a value of `levels`, does not separate values.
+    for character in after:
         depth += (character in "[{") - (character in "]}")
         if character == "," and depth <= 0:
             values.append("")
@@ -79,8 +85,9 @@ def _parse(text: str) -> tuple[tuple[str, ...], list[str]]:
     return keys, values
 
 
-def _in_a_name(value: str) -> str:
-    """Return a value with nothing in it that a shell, Make or HTK would need quoted."""
-    if value.startswith("["):  # of `levels`, only the numbers: 10.6+8.3
+def _for_folder_name(value: str) -> str:
+    """Return a value in a form for a folder's name, which no shell, Make or HTK needs quoted."""
+    # A value of `levels` is reduced to its numbers, as in 10.6+8.3.
+    if value.startswith("["):
         return "+".join(".".join(re.findall(r"\d+", level)) for level in re.findall("{.*?}", value))
     return re.sub(r"[^\w.+-]", "+", value)

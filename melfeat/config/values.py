@@ -1,4 +1,4 @@
-"""The types of config values. Each reads text or a Python value, and describes what it accepts."""
+"""The types of config values. Each parses text or a Python value, and describes what it accepts."""
 
 import math
 import re
@@ -18,18 +18,20 @@ LONGEST_FRAME, LONGEST_SHIFT = 32768, 2**20
 
 
 class Type(NamedTuple):
+    """A type of config value: a description of what it accepts, and the function that parses it."""
+
     accepts: str
-    read: Callable[[Any], Any]  # raises ValueError, with a reason or without
+    read: Callable[[Any], Any]  # raises ValueError for a bad value, perhaps with a reason
 
 
-def _word(value: object) -> str:
+def _lower_case_text(value: object) -> str:
     return str(value).strip().lower()
 
 
 def _read_flag(value: object) -> bool:
-    if _word(value) in ("true", "t", "yes", "on", "1"):
+    if _lower_case_text(value) in ("true", "t", "yes", "on", "1"):
         return True
-    if _word(value) in ("false", "f", "no", "off", "0"):
+    if _lower_case_text(value) in ("false", "f", "no", "off", "0"):
         return False
     raise ValueError
 
@@ -41,10 +43,11 @@ def _read_text(value: object) -> str:
 
 
 def _read_extension(value: object) -> str:
-    ending = _read_text(value).removeprefix(".")
-    if not re.fullmatch(r"\w[\w.+-]{0,30}", ending):
+    """Parse a file extension, and return it without its leading dot."""
+    extension = _read_text(value).removeprefix(".")
+    if not re.fullmatch(r"\w[\w.+-]{0,30}", extension):
         raise ValueError
-    return ending
+    return extension
 
 
 def _read_mask(value: object) -> str:
@@ -60,6 +63,8 @@ EXTENSION = Type("a file ending such as mfc", _read_extension)
 
 
 def real(low: float, high: float) -> Type:
+    """Return the type of numbers from `low` to `high`, inclusive."""
+
     def read(value: object) -> float:
         try:
             number = float(str(value))
@@ -67,12 +72,15 @@ def real(low: float, high: float) -> Type:
             number = math.nan
         if not low <= number <= high:
             raise ValueError
-        return number + 0.0  # never -0.0
+        # Adding 0.0 turns -0.0 into 0.0.
+        return number + 0.0
 
     return Type(f"a number from {low:g} to {high:g}", read)
 
 
 def whole(low: int, high: int) -> Type:
+    """Return the type of whole numbers from `low` to `high`, inclusive."""
+
     def read(value: object) -> int:
         number = real(low, high).read(value)
         if not number.is_integer():
@@ -83,8 +91,10 @@ def whole(low: int, high: int) -> Type:
 
 
 def choice(*names: str, otherwise: Type | None = None) -> Type:
+    """Return the type that accepts one of the names, or else a value of the type `otherwise`."""
+
     def read(value: object) -> object:
-        word = _word(value).replace("_", "-")
+        word = _lower_case_text(value).replace("_", "-")
         if word in names:
             return word
         if otherwise:
@@ -96,13 +106,18 @@ def choice(*names: str, otherwise: Type | None = None) -> Type:
 
 
 def optional(inner: Type) -> Type:
+    """Return the type that accepts a value of `inner`, or a word such as "off", which gives None.
+
+    0 gives None too, if `inner` refuses it.
+    """
+
     def read(value: object) -> object:
-        if _word(value) in ("none", "null", "~", "off", "false"):
+        if _lower_case_text(value) in ("none", "null", "~", "off", "false"):
             return None
         try:
             return inner.read(value)
         except ValueError:
-            if _word(value) == "0":
+            if _lower_case_text(value) == "0":
                 return None
             raise
 
@@ -117,6 +132,7 @@ class Level(NamedTuple):
 
 
 def _read_levels(value: object) -> tuple[Level, ...]:
+    """Parse HSLPC's levels from a list of mappings, each with `order` and `num_ceps`."""
     if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_LEVELS:
         raise ValueError
     levels = []
