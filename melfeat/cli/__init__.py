@@ -10,6 +10,7 @@ from melfeat.errors import MelfeatError, UsageError, cause, listener
 
 
 def version() -> str:
+    """Return the line that --version prints: the release, and which core is in use."""
     from melfeat.dsp import KERNEL
 
     path = "NumPy fallback" if KERNEL == "numpy" else f"compiled core, {KERNEL}"
@@ -17,13 +18,17 @@ def version() -> str:
 
 
 def main() -> None:
-    for library in "OPENBLAS", "OMP", "MKL":  # the workers are the parallelism
+    """Run the `melfeat` command, and turn any error into a message and an exit status."""
+    # The worker processes already use the cores, so the numerical libraries get one thread each.
+    for library in "OPENBLAS", "OMP", "MKL":
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    gc.set_threshold(1_000_000)  # a plan is many small objects and no garbage
+    # Garbage is collected rarely, since a plan has many small objects and little garbage.
+    gc.set_threshold(1_000_000)
     listener.set(warning)
     stopping.handle_signals(say_stopped)
     try:
-        from melfeat.cli.commands import melfeat  # only now, so that the above covers the imports
+        # The commands are imported only here, so that the set-up above also covers their imports.
+        from melfeat.cli.commands import melfeat
 
         melfeat(prog_name="melfeat")
     except MelfeatError as error:
@@ -31,7 +36,8 @@ def main() -> None:
         sys.exit(2 if isinstance(error, UsageError) else 1)
     except OSError as error:
         paths = [str(path) for path in (error.filename2, error.filename) if path]
-        path = min(paths, key=lambda path: path.endswith(".tmp"), default=None)  # not one of ours
+        # Prefer the path that the user knows to that of one of melfeat's temporary files.
+        path = min(paths, key=lambda path: path.endswith(".tmp"), default=None)
         say(f"melfeat: error: {f'{path}: ' if path else ''}{cause(error)}")
         sys.exit(1)
     except MemoryError:
@@ -43,4 +49,5 @@ def main() -> None:
         say(f"melfeat: error: {program_fault(error)}")
         sys.exit(1)
     finally:
-        gc.freeze()  # spares the interpreter a last collection
+        # This saves the interpreter a last garbage collection when it exits.
+        gc.freeze()

@@ -22,6 +22,10 @@ def apply_to(
     force: bool,
     quiet: bool,
 ) -> None:
+    """Write a processed copy of stored features into the folder `out`, and report on the run.
+
+    `steps` maps each utterance's target to the step, such as CMVN, that is applied to it.
+    """
     out = output_folder(out)
     plan, chosen = Plan(build_plan(utterances)), Options(Workers(jobs), force=force, steps=steps)
     with Report(out, quiet) as report:

@@ -39,15 +39,18 @@ def _speakers(
     mask: str | None,
     corpus: bool,
 ) -> dict[str, str]:
-    """By target. Unless an option says otherwise, they are those that the folder keeps."""
+    """Return each utterance's speaker by its target, or {} if the corpus is treated as a whole.
+
+    The speakers come from --utt2spk or --mask, or else from what the folder records.
+    """
     if (utt2spk is not None) + (mask is not None) + corpus > 1:
         raise UsageError("give only one of --utt2spk, --mask and --corpus")
     targets = [utterance.target for utterance in utterances]
     if utt2spk is not None:
         return dict(zip(targets, speakers.from_table(utt2spk, utterances), strict=True))
     if mask is not None:
-        who = speakers.from_mask(mask, utterances, found.typed, found.is_list)
-        return dict(zip(targets, who, strict=True))
+        names = speakers.from_mask(mask, utterances, found.typed, found.is_list)
+        return dict(zip(targets, names, strict=True))
     kept = {utterance.target: utterance.speaker for utterance in utterances if utterance.speaker}
     if not corpus and 0 < len(kept) < len(utterances):
         warn(
@@ -57,8 +60,9 @@ def _speakers(
     return kept if not corpus and len(kept) == len(utterances) else {}
 
 
-def _some_of(who: dict[str, str]) -> str:
-    names = sorted(set(who.values()))
+def _describe_speakers(speaker_of: dict[str, str]) -> str:
+    """Return the number of speakers and the first few names, for a message."""
+    names = sorted(set(speaker_of.values()))
     shown = [name if len(name) <= 24 else name[:21] + "..." for name in names[:SPEAKERS_SHOWN]]
     more = ", ..." if len(names) > SPEAKERS_SHOWN else ""
     return counted(len(names), "speaker") + (f" ({', '.join(shown)}{more})" if names else "")
@@ -113,13 +117,15 @@ def stats(
     """Gather the mean and variance of the corpus, and of each speaker."""
     found = collection.find(features)
     utterances = found.utterances_with_speakers()
-    who = _speakers(found, utterances, utt2spk, mask, corpus)
-    if format == "kaldi" and not who:
-        who = statistics_formats.kaldis_speakers(utterances, corpus)
+    speaker_of = _speakers(found, utterances, utt2spk, mask, corpus)
+    if format == "kaldi" and not speaker_of:
+        speaker_of = statistics_formats.kaldis_speakers(utterances, corpus)
     if format == "htk":
-        who = statistics_formats.as_file_names(who)
+        speaker_of = statistics_formats.as_file_names(speaker_of)
     with Report(quiet=quiet) as report:
-        document = normalise.gather_moments(found, [who.get(u.target) for u in utterances], report)
+        document = normalise.gather_moments(
+            found, [speaker_of.get(u.target) for u in utterances], report
+        )
         if varscale:
             statistics_formats.save_varscale(varscale, document)
         if format == "htk":
@@ -129,7 +135,7 @@ def stats(
         else:
             normalise.save(out, "cmvn", document)
         frames = counted(document["corpus"]["frames"], "frame")
-        report.finish(f"{counted(len(found.files))}, {frames}, {_some_of(who)}")
+        report.finish(f"{counted(len(found.files))}, {frames}, {_describe_speakers(speaker_of)}")
 
 
 @command.command(
@@ -174,31 +180,32 @@ def apply(
     found = collection.find(features)
     document = normalise.load(path, "cmvn", found)
     utterances = found.utterances_with_speakers()
-    who = _speakers(found, utterances, utt2spk, mask, corpus)
+    speaker_of = _speakers(found, utterances, utt2spk, mask, corpus)
     if (
-        who
+        speaker_of
         and utt2spk is None
         and mask is None
-        and document["speakers"].keys().isdisjoint(who.values())
+        and document["speakers"].keys().isdisjoint(speaker_of.values())
     ):
         if document["speakers"]:
             warn(
                 f"{path} has none of these speakers, so its statistics of the whole corpus are used"
             )
-        who, corpus = {}, True
-    if who:
-        say(f"normalising {_some_of(who)}")
+        speaker_of, corpus = {}, True
+    if speaker_of:
+        say(f"normalising {_describe_speakers(speaker_of)}")
     elif document["speakers"] and not corpus:
         raise UsageError(f"{path}: say who speaks, with --utt2spk or --mask, or else give --corpus")
     else:
         say("normalising by the statistics of the whole corpus")
-    speaking = {utterance.target: who.get(utterance.target) for utterance in utterances}
+    speaking = {utterance.target: speaker_of.get(utterance.target) for utterance in utterances}
     step_of = {
         s: normalise.by_moments(document, s, not mean_only)
         for s in dict.fromkeys(speaking.values())
     }
     steps = {target: step_of[speaker] for target, speaker in speaking.items()}
-    if who:  # the journal then records whose statistics each utterance got
-        utterances = [u._replace(speaker=one_word(who[u.target])) for u in utterances]
-    config, replaces = normalise.record_of_cmvn(found, document, who, mean_only, out)
+    # The journal then records whose statistics each utterance was normalised with.
+    if speaker_of:
+        utterances = [u._replace(speaker=one_word(speaker_of[u.target])) for u in utterances]
+    config, replaces = normalise.record_of_cmvn(found, document, speaker_of, mean_only, out)
     apply_to(utterances, steps, config, out, jobs, force or replaces, quiet)

@@ -24,6 +24,8 @@ COMMANDS = (
 
 
 class _Commands(Group):
+    """The group of melfeat's commands, which imports each one only when it is needed."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

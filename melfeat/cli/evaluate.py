@@ -20,6 +20,7 @@ NEEDED = "kaldi_hmm_gmm", "kaldifst", "scipy", "threadpoolctl"
 
 
 def _decibels(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[float]:
+    """Parse the values of --snr into distinct numbers of decibels, with the highest first."""
     text = ",".join(texts)
     try:
         values = [float(part) for part in text.split(",")]
@@ -180,6 +181,7 @@ def command(**given: Any) -> None:
 
 
 def _check_corpus(given: dict[str, Any]) -> None:
+    """Raise a usage error if the options that describe the corpus are incomplete or conflict."""
     for name in "transcripts", "utt2spk", "word_penalty", "phone_penalty":
         if given[name] not in (None, ()) and not given["dictionary"]:
             option = f"--{name.replace('_', '-')}"
@@ -196,7 +198,7 @@ def _check_corpus(given: dict[str, Any]) -> None:
 
 
 def _check_plot(path: str, noises: Sequence[str]) -> None:
-    """Now, rather than after the long work."""
+    """Raise `UsageError` before the long run starts, if --plot cannot be carried out."""
     if not noises:
         raise UsageError("--plot draws accuracy against SNR, so it needs --noise")
     if not path.lower().endswith((".png", ".svg", ".pdf")):
@@ -205,6 +207,9 @@ def _check_plot(path: str, noises: Sequence[str]) -> None:
 
 
 def _check_csv(given: dict[str, Any]) -> None:
+    """Raise `UsageError` if the file of --csv cannot be written, is another option's file, or would
+    replace a file that is not a CSV file.
+    """
     _check_writable("--csv", path := given["csv"])
     inputs = [*given["transcripts"], *given["configs"], given["plot"]]
     inputs += [given[name] for name in ("dictionary", "utt2spk", "groups")]

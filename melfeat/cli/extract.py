@@ -42,7 +42,7 @@ from melfeat.text import decoded_as
 from melfeat.workers.dispatch import check_commands
 from melfeat.workers.task import Workers
 
-EXAMPLES = 5  # that a dry run shows of each kind
+EXAMPLES = 5  # the utterances that a dry run shows of each kind: new, current and failing
 LONGEST_NAME = 255  # bytes, in most file systems
 
 
@@ -201,9 +201,9 @@ def command(**given: Any) -> None:
     without unpacking them. Without -C, the features are MLPC. If you
     run the same command again, it does only what is missing or has changed.
     """
-    readings: dict[str, None] = {}  # how each list has been understood
+    explanations: dict[str, None] = {}  # how each list was interpreted, for a dry run
     about_audio: list[str] = []  # warnings that wait until the sources are known to be audio
-    inputs = _inputs(given, readings.setdefault)
+    inputs = _inputs(given, explanations.setdefault)
     configs = _configs(given, warn_about_audio=about_audio.append)
     wanted_speeds = speeds.parse(given["speeds"], given["paths"])
     out = output_folder(given["out"])
@@ -225,7 +225,8 @@ def command(**given: Any) -> None:
     )
     with Report(out if "" in configs else f"{out}/*", given["quiet"]) as report:
         archive_index.search_in(f"{out}/{name}" for name in configs)
-        plans: dict[object, Plan] = {}  # few keys have any bearing on a plan
+        # Few keys affect a plan, so configs that agree on those keys share one.
+        plans: dict[object, Plan] = {}
         surveys = []
         for_cepstra: dict[str, Config] = {}
         for name, config in configs.items():
@@ -260,15 +261,20 @@ def command(**given: Any) -> None:
             preview.warn_of_repeated_folders(out, surveys)
         if given["dry_run"]:
             _show_previews(surveys)
-            for reading in readings:
+            for reading in explanations:
                 click.echo(printable(reading))
         else:
             report.finish(report.summary(*extract(surveys, report)), RUN_AGAIN)
 
 
 def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
+    """Check the options that say where the audio is, and return them as `Inputs`.
+
+    `explain` will be called with a description of how each list was interpreted.
+    """
     lists = tuple(n if os.path.exists(n) else n.removeprefix("scp:") for n in given["lists"])
-    # A table is a manifest, so it may well come after -S.
+    # A Parquet or Arrow table is also a manifest, so it may be given with -S. Any table or archive
+    # that is given there is treated as a path.
     archives = tuple(
         path for path in lists if finding.has_archive_ending(path) and finding.archive_at(path)
     )
@@ -320,7 +326,7 @@ def _inputs(given: dict[str, Any], explain: Callable[[str], None]) -> Inputs:
 
 
 def _has_tables(path: str) -> bool:
-    """Whether a path is a Parquet or Arrow file, or a folder with one in it."""
+    """Return whether a path is a Parquet or Arrow file, or a folder with one in it."""
     files = (
         walk.walk(path, lambda name, _: finding.has_archive_ending(name))
         if os.path.isdir(path)
@@ -330,7 +336,11 @@ def _has_tables(path: str) -> bool:
 
 
 def _configs(given: dict[str, Any], **sources: Any) -> dict[str, Config]:
-    """Return the config of each subfolder of --each and --sweep, or else one under no name."""
+    """Load the config for each subfolder of --each and --sweep, and return them by its name.
+
+    Without those options there is one config, whose name is "". `sources` are the keyword arguments
+    for `load`.
+    """
     overrides = [assignment(text) for text in given["settings"]]
     for option, key in ("format", "output_format"), ("ext", "extension"):
         if given[option] is not None:
@@ -362,7 +372,10 @@ def _configs(given: dict[str, Any], **sources: Any) -> dict[str, Config]:
 
 
 def _layers(given: dict[str, Any]) -> list[tuple[str, list[Layer]]]:
-    """Return the name and layers of each config of --each, or else those of -C under no name."""
+    """Return the name and the layers of each config of --each.
+
+    Without --each, the result is the layers of -C under the name "".
+    """
     common = list(given["configs"])
     if not given["each"]:
         return [("", common)]
@@ -385,11 +398,13 @@ def _layers(given: dict[str, Any]) -> list[tuple[str, list[Layer]]]:
 
 
 def _holds_lp_cepstra(utterance: Utterance) -> bool:
+    """Return whether an utterance's source is an HTK file of LP cepstra."""
     kind = sniff.htk_kind(utterance.clip.own_file)
     return kind is not None and kind.base in ("LPCEPSTRA", "LPDELCEP")
 
 
 def _show_previews(surveys: list[Survey]) -> None:
+    """Print what a run would do for each output, as --dry-run asks."""
     from melfeat.jobs.preview import Headers, preview
 
     headers = Headers()
@@ -400,6 +415,8 @@ def _show_previews(surveys: list[Survey]) -> None:
 def _show_preview(
     survey: Survey, new: list[Utterance], current: list[Utterance], failing: list[Failure]
 ) -> None:
+    """Print how many of an output's utterances are new, up to date and failing, with examples."""
+
     def row(utterance: Utterance) -> str:
         speaker = f" (speaker {utterance.speaker})" if utterance.speaker else ""
         place = survey.layout.location(utterance) + "/" * survey.layout.shares_files

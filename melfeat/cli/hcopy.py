@@ -25,7 +25,7 @@ from melfeat.workers.task import Workers
 if TYPE_CHECKING:
     from melfeat.jobs.label_files import LabelPlaces
 
-LATEST = 1e18  # for -s, -e and -m
+LATEST = 1e18  # the limit for the times of -s, -e and -m, in units of 100 ns
 
 
 @click.command(
@@ -75,7 +75,8 @@ LATEST = 1e18  # for -s, -e and -m
 @click.option("-D", "display", is_flag=True, help="Print the settings.")
 @click.option("-V", "show_version", is_flag=True, help="Print the version.")
 @click.option("-T", "trace", default="0", metavar="N", help="If N is not 0, end with a summary.")
-@click.option("-t", hidden=True, expose_value=False)  # the width of HCopy's trace
+# HCopy's -t sets the line width of its trace. It is accepted and ignored.
+@click.option("-t", hidden=True, expose_value=False)
 @options.jobs
 @options.allow_commands
 @options.quiet
@@ -89,8 +90,8 @@ def command(**given: Any) -> None:
     typed = (pairs.Word("command line", word) for word in given["words"])
     to_copy = list(pairs.pairs(chain(typed, *map(pairs.list_words, scripts))))
     configs = (*filter(None, [os.environ.get("HCONFIG")]), *given["configs"])
-    loaded = _load(configs, given, to_copy)
-    edit = Edit(*_cut(given), label_options.read(given, loaded.hcopy_keys))
+    loaded = _load_config(configs, given, to_copy)
+    edit = Edit(*_cut_times(given), label_options.read(given, loaded.hcopy_keys))
     is_headerless = _is_headerless(given, loaded)
     if given["echo"]:
         click.echo(" ".join(["melfeat", *sys.argv[1:]]))
@@ -102,24 +103,28 @@ def command(**given: Any) -> None:
         if scripts or not (given["show_version"] or given["display"]):
             raise UsageError("nothing to do: give SRC TGT, or a list of them with -S")
         return
-    workers = Workers(1 if "-" in given["words"] else given["jobs"])  # they have no standard input
+    # Worker processes have no standard input, so with `-` the work is done in this process.
+    workers = Workers(1 if "-" in given["words"] else given["jobs"])
     other_inputs = (*map(locate, (*loaded.layers, *given["source_mlfs"])), *scripts)
     chosen = hcopy.CopyOptions(loaded.config, edit, _label_places(given, edit), is_headerless)
     with Report(quiet=given["quiet"]) as report:
         hcopy.copy(to_copy, chosen, workers, report, other_inputs)
-        is_watched = len(to_copy) > 1 and sys.stderr.isatty()
-        speaks = given["trace"].strip("0") or report.failures or is_watched
+        is_interactive = len(to_copy) > 1 and sys.stderr.isatty()
+        shows_summary = given["trace"].strip("0") or report.failures or is_interactive
         advice = "repair or replace the sources that failed, and copy them again"
-        report.finish(report.summary(len(to_copy)) if speaks else "", advice)
+        report.finish(report.summary(len(to_copy)) if shows_summary else "", advice)
 
 
-def _load(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) -> Loaded:
+def _load_config(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) -> Loaded:
+    """Load the configs with -F and --set applied, and refuse settings that hcopy cannot follow."""
     changes = htk.source_format(given["source_format"].upper()) if given["source_format"] else {}
     overrides = [Setting(*change, "-F") for change in changes.items()]
     overrides += map(assignment, given["settings"])
     try:
         loaded = load(configs, overrides, hcopy=True, from_cepstra=True)
-    except UsageError:  # perhaps about a key that stored features do not need
+    # The error may be about a key that stored features do not need. If all the sources are stored
+    # features, load the configs again without the keys for audio.
+    except UsageError:
         if not all(sniff.is_features(s.clip.own_file) for pair in to_copy for s in pair.sources):
             raise
         loaded = load(configs, overrides, hcopy=True, from_cepstra=True, from_audio=not to_copy)
@@ -136,7 +141,8 @@ def _load(configs: tuple[str, ...], given: dict[str, Any], to_copy: list[Pair]) 
     return loaded
 
 
-def _cut(given: dict[str, Any]) -> tuple[float, float, float]:
+def _cut_times(given: dict[str, Any]) -> tuple[float, float, float]:
+    """Check and return the start, end and margin that -s, -e and -m give, in units of 100 ns."""
     start, end, margin = given["start"], given["end"], given["margin"]
     if not abs(margin) < LATEST:
         raise UsageError(f"-m is {margin:g}, which is not a time; give it in units of 100 ns")
@@ -146,6 +152,10 @@ def _cut(given: dict[str, Any]) -> tuple[float, float, float]:
 
 
 def _is_headerless(given: dict[str, Any], loaded: Loaded) -> bool:
+    """Return whether -O or TARGETFORMAT asks for waveforms without a header.
+
+    Any format but HTK and NOHEAD is refused.
+    """
     key = loaded.hcopy_keys.get("TARGETFORMAT")
     name = (given["target_format"] or (key.value if key else "HTK")).upper()
     if name not in ("HTK", "NOHEAD"):
@@ -160,11 +170,12 @@ def _is_headerless(given: dict[str, Any], loaded: Loaded) -> bool:
 
 
 def _label_places(given: dict[str, Any], edit: Edit) -> "LabelPlaces | None":
+    """Return where labels are read from and written to, or None if labels are not turned on."""
     if not edit.labels:
         return None
     from melfeat.jobs.label_files import LabelPlaces
 
     names = "source_folder", "target_mlf", "target_folder"
     source_folder, target_mlf, target_folder = (given[n] and locate(given[n]) for n in names)
-    mlfs, ending = tuple(map(locate, given["source_mlfs"])), given["label_ending"] or "lab"
-    return LabelPlaces(mlfs, source_folder, target_mlf, target_folder, ending.removeprefix("."))
+    mlfs, extension = tuple(map(locate, given["source_mlfs"])), given["label_ending"] or "lab"
+    return LabelPlaces(mlfs, source_folder, target_mlf, target_folder, extension.removeprefix("."))

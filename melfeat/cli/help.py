@@ -11,26 +11,37 @@ from melfeat.errors import quoted, some_of, warn
 
 
 class CommandWithHelp(click.Command):
+    """A command whose --help groups its options under headings, and ends with examples."""
+
     def __init__(
         self, *, groups: Mapping[str, str], examples: Mapping[str, str], **rest: Any
     ) -> None:
-        """`groups` has each heading's options, and `examples` the command line for each task."""
+        """Make a command from click's usual arguments and the contents of its help.
+
+        `groups` maps each heading to its options, separated by spaces. `examples` maps each task to
+        its command line.
+        """
         super().__init__(**rest)
         self.groups, self.examples = groups, examples
         for parameter in self.params:
-            # Without a type that says so, a shell with our completion would offer no files.
+            # With our completion installed, a shell offers files only if the parameter's type asks
+            # for them.
             if parameter.type is click.STRING:
                 parameter.type = completion.TEXT_OR_PATH
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         given = list(args)
         rest = super().parse_args(ctx, args)
-        if not ctx.resilient_parsing:  # which is how a shell's completion parses
+        # Shell completion parses resiliently, and must print no warnings.
+        if not ctx.resilient_parsing:
             self.warn_of_dropped_values(ctx, given)
         return rest
 
     def warn_of_dropped_values(self, ctx: click.Context, args: list[str]) -> None:
-        """click keeps only the last value of an option that takes one. So parse again for all."""
+        """Warn if an option that takes one value was given several different ones.
+
+        click keeps only the last value, so the arguments are parsed again to collect them all.
+        """
         collecting = click.Command(self.name, add_help_option=False)
         single = []
         for parameter in self.get_params(ctx):
@@ -61,10 +72,13 @@ class CommandWithHelp(click.Command):
         with formatter.section("Examples"):
             for task, line in self.examples.items():
                 formatter.write_text(f"{task}:")
-                formatter.write(f"    melfeat {line}\n")  # never wrapped, so that it can be pasted
+                # The command line is never wrapped, so that it can be pasted.
+                formatter.write(f"    melfeat {line}\n")
 
 
 class Group(CommandWithHelp, click.Group):
+    """A group of commands whose --help lists the commands first, then options and examples."""
+
     command_class = CommandWithHelp
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

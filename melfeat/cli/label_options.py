@@ -47,13 +47,17 @@ _TURN_LABELS_ON = (
 
 
 def declare(function: Callable[..., None]) -> Callable[..., None]:
+    """Add all of HCopy's label options to a command, as a decorator."""
     for option in reversed(_OPTIONS):
         function = option(function)
     return function
 
 
 class CommandWithOptionalNumbers(CommandWithHelp):
-    """HCopy lets a whole number follow `-x NAME` and `-n I`. For click, it gets an option."""
+    """A command that accepts an optional whole number after `-x NAME` and `-n I`, as HCopy does.
+
+    click cannot parse that, so the number is rewritten as the hidden --occurrence or --last.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         options = (param for param in self.params if isinstance(param, click.Option))
@@ -69,7 +73,10 @@ class CommandWithOptionalNumbers(CommandWithHelp):
 
 
 def read(given: Mapping[str, Any], keys: Mapping[str, Assignment]) -> LabelOptions | None:
-    """None if no option turns labels on. `keys` are those of the HTK configs."""
+    """Return the label options from the command line and the HTK configs' `keys`.
+
+    The result is None if no option on the command line turns labels on.
+    """
     if all(given[name] in (None, ()) for name in _TURN_LABELS_ON.split()):
         return None
     for key in "HLABELFILTER", "HLABELOFILTER":
@@ -108,6 +115,7 @@ def read(given: Mapping[str, Any], keys: Mapping[str, Assignment]) -> LabelOptio
 
 
 def _selection(given: Mapping[str, Any]) -> Selection | None:
+    """Return which labels -x or -n selects for cutting, or None if neither is given."""
     name, first = given["label_name"], given["first"]
     if name is None and first is None:
         return None

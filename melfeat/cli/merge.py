@@ -32,7 +32,8 @@ def command(out: str, tag: str | None) -> None:
     out = output_folder(out)
     inside = output_folders_in(out) or sharded_subfolders(out, tag)
     report, files = Report(f"{out}/*" if inside else out), 0
-    of_other_jobs: dict[str, OfAnotherJob] = {}  # such as an earlier sweep over other values
+    # These subfolders belong to another job, such as an earlier sweep over other values.
+    of_other_jobs: dict[str, OfAnotherJob] = {}
     for folder in inside or [out]:
         prefix = f"{os.path.basename(folder)}: " if inside else ""
         try:

@@ -32,7 +32,10 @@ settings = click.option(
 
 
 def sweep(effect: str) -> Callable[[Command], Command]:
-    """Declare --sweep for a command. `effect` says what that does with each value."""
+    """Return the decorator that adds --sweep to a command.
+
+    `effect` starts the option's help, and says what the command does with each value.
+    """
     return click.option(
         "--sweep",
         "sweeps",

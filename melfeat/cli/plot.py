@@ -22,7 +22,7 @@ from melfeat.sources import finding
 from melfeat.sources.file import File
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
-MOST_SWEPT_PANELS = 40  # as many as there are styles of line
+MOST_SWEPT_PANELS = 40  # the number of different line styles
 
 
 @click.command(
@@ -90,7 +90,7 @@ def command(
     import_extra("matplotlib", "plot", "plot needs matplotlib")
     from melfeat.jobs import figure
 
-    if (ending := out.rpartition(".")[2].lower()) not in FORMATS:
+    if (extension := out.rpartition(".")[2].lower()) not in FORMATS:
         raise UsageError(f"{out}: the picture's ending must be one of {', '.join(FORMATS)}")
     times = figure.Interval(start, math.inf if end is None else end)
     if not 0 <= times.start < times.end:
@@ -107,8 +107,8 @@ def command(
     is_for_audio = bool(configs or settings or sweeps or at is not None)
     try:
         if id is not None or os.path.isdir(file) or file.endswith(".scp"):
-            _refuse_for_features(file, is_for_audio)
-            drawing = figure.of_features(title, _utterance(file, id), times)
+            _refuse_audio_options(file, is_for_audio)
+            drawing = figure.of_features(title, _load_utterance(file, id), times)
         else:
             source, member = finding.as_member(File(file), None)
             with closing(source.open()) as opened:
@@ -117,11 +117,11 @@ def command(
                     rate = opening.rate_of(sound, first)
                     drawing = figure.of_audio(title, sound, rate, loaded, times, at)
                 else:
-                    _refuse_for_features(file, is_for_audio)
+                    _refuse_audio_options(file, is_for_audio)
                     drawing = figure.of_features(title, feature_files.decode(binary), times)
     except (DataError, OSError) as error:
         raise DataError(f"{file}: {cause(error)}") from None
-    atomic.write_file(out, [figure.render(drawing, ending)])
+    atomic.write_file(out, [figure.render(drawing, extension)])
 
 
 def _requests(
@@ -135,13 +135,15 @@ def _requests(
     return {s.label(name): Request([path], overrides, s) for (name, path), s in grid}
 
 
-def _refuse_for_features(path: str, has_options_for_audio: bool) -> None:
+def _refuse_audio_options(path: str, has_options_for_audio: bool) -> None:
+    """Raise `UsageError` if options that need audio were given for stored features."""
     if has_options_for_audio:
         advice = "leave out -C, --set, --sweep and --at, which are for audio"
         raise UsageError(f"{path}: holds features; {advice}")
 
 
-def _utterance(path: str, id: str | None) -> feature_files.FeatureFile:
+def _load_utterance(path: str, id: str | None) -> feature_files.FeatureFile:
+    """Load the features of the utterance that has this id, from a folder, a list or a file."""
     by_id = {file.id: file for file in utterances_in(path)}
     if id is None or id not in by_id:
         example = next(iter(by_id), None) or "ID"

@@ -19,21 +19,29 @@ _bars: list[Any] = []
 
 
 def printable(text: str) -> str:
-    """Control characters in a file's name are shown, not obeyed."""
+    """Return text with its control characters escaped, so that a terminal does not act on them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def say(message: str) -> None:
+    """Print a message to standard error, above any progress bar."""
     line = printable(shortened(message))
-    with suppress(OSError):  # a full disk or a closed pipe must not stop the work
+    # A full disk or a closed pipe must not stop the work.
+    with suppress(OSError):
         if _bars:
             _bars[-1].write(line, sys.stderr)
         else:
-            print(f"{line}\n", end="", file=sys.stderr)  # in one piece, among threads
+            # The line and its newline are written in one piece, so that threads cannot interleave
+            # them.
+            print(f"{line}\n", end="", file=sys.stderr)
 
 
 def say_stopped() -> None:
-    """From a signal's handler, which may have interrupted a write to `sys.stderr` or to the bar."""
+    """Print that the run has been stopped by a signal.
+
+    This is called from the signal handler, which may have interrupted a write to `sys.stderr` or to
+    the progress bar. So it writes straight to the file descriptor.
+    """
     line = "melfeat: stopped; finished files are whole, and `extract` resumes if it is run again"
     erase_bar = "\r\x1b[K" if _bars else ""
     os.write(sys.stderr.fileno(), f"{erase_bar}{line}\n".encode())
@@ -51,40 +59,50 @@ def show(text: str) -> None:
 
 
 def _without_counts(message: str) -> str:
-    """Figures in brackets at a message's end differ from file to file."""
+    """Return a warning without the figures in brackets at its end, which vary between files."""
     return message.rpartition(" [")[0] if message.endswith((" frames]", " s]")) else message
 
 
 def warning(message: str, name: str = "") -> None:
-    """Each message once, with the first file that drew it."""
+    """Print a warning only once, with the name of the first file that caused it."""
     if _without_counts(message) not in _warned:
         _warned.add(_without_counts(message))
         say(f"melfeat: warning: {f'{name}: ' if name else ''}{message}")
 
 
 def _amount_of_audio(seconds: float) -> str:
+    """Format a length of audio in seconds, minutes or hours, whichever suits it."""
     if seconds < 60:
         return f"{seconds:.{1 if seconds >= 1 else 2}f} seconds"
     return f"{seconds / 60:.1f} minutes" if seconds < 3600 else f"{seconds / 3600:.2f} hours"
 
 
 def _duration(seconds: float) -> str:
+    """Format a number of seconds as H:MM:SS."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 class Report:
-    """Hears a run's `Progress`: a bar or a line a minute, failures as they come, and a summary."""
+    """Shows a run's progress, each failure as it happens, and a summary at the end.
+
+    It implements `Progress`. A terminal gets a progress bar, and a log gets one line a minute.
+    """
 
     def __init__(self, out: str | None = None, quiet: bool = False, unit: str = "file") -> None:
-        """`out` is the output folder, if the command has one, and `unit` is what is counted."""
+        """Start timing a run.
+
+        `out` is the output folder, if the command has one, and `unit` is the noun for what is
+        counted.
+        """
         self._unit = unit
         self.failures = 0
-        self._has_bad_files = False  # and not just failures that are the program's own
+        # This stays false while all the failures are the program's fault, and not the files'.
+        self._has_bad_files = False
         self._out, self._quiet = out, quiet
         self._done = self._total = 0
         self._ended = threading.Event()
-        self._warnings: Counter[str] = Counter()  # how many files drew each
+        self._warnings: Counter[str] = Counter()  # the number of files with each warning
         self._seconds = 0.0
         self._start = time.perf_counter()
 
@@ -97,6 +115,7 @@ class Report:
             _bars.pop().close()
 
     def begin(self, files: int) -> None:
+        """Start showing progress towards a total number of files, or of other units."""
         self._total, self._begun = files, time.perf_counter()
         if self._quiet:
             return
@@ -105,7 +124,8 @@ class Report:
         elif files > 1 or self._unit != "file":
             from tqdm import tqdm
 
-            tqdm.monitor_interval = 0  # no thread, since the workers are forked
+            # tqdm must not start its monitor thread, since the workers are forked.
+            tqdm.monitor_interval = 0
             _bars.append(tqdm(total=files, unit=self._unit, leave=False, miniters=1))
             if self._unit != "file":
                 threading.Thread(target=self._keep_the_clock_going, daemon=True).start()
@@ -117,13 +137,17 @@ class Report:
             bar.refresh()
 
     def advance(self, files: int, seconds: float) -> None:
+        """Count more files as done, which hold `seconds` of audio in all."""
         self._done += files
         self._seconds += seconds
         if _bars:
             _bars[-1].update(files)
 
     def _write_progress_lines(self) -> None:
-        """For a batch job's log. A thread of its own writes them also while a long file is read."""
+        """Print a line of progress every minute until the run ends, for a batch job's log.
+
+        This runs in a thread of its own, so that the lines also appear while a long file is read.
+        """
         while not self._ended.wait(PROGRESS_INTERVAL):
             done, elapsed = self._done, time.perf_counter() - self._begun
             line = f"melfeat: {done} of {counted(self._total, self._unit)} done"
@@ -135,20 +159,27 @@ class Report:
             say(line)
 
     def fail(self, name: str, reason: str) -> None:
+        """Count a file as failed, and print its name and the reason."""
         self.failures += 1
         self._has_bad_files |= NOT_THE_FILES_FAULT not in reason
         say(f"melfeat: failed: {name}: {reason}")
 
     def warn(self, name: str, message: str) -> None:
+        """Count a warning about a file, and print it if no earlier file had the same one."""
         self._warnings[_without_counts(message)] += 1
         warning(message, name)
 
     def advise(self, message: str) -> None:
-        if self._out:  # hcopy is often called once for each file, and would say it each time
+        """Print advice as a warning, but only for a command that has an output folder."""
+        # hcopy is often called once for each file, and would repeat the advice each time.
+        if self._out:
             warning(message)
 
     def summary(self, files: int, current: int = 0) -> str:
-        """Of `files` in all, `current` needed nothing."""
+        """Return the line that sums up a run: the files done, up to date and failed, and the speed.
+
+        `files` is the total, and `current` is how many of them were already up to date.
+        """
         elapsed = time.perf_counter() - self._start
         done = counted(max(0, files - current - self.failures))
         speed = f"{self._seconds / elapsed:.0f}x real time"
@@ -159,7 +190,11 @@ class Report:
         )
 
     def finish(self, line: str, after_failures: str = "") -> None:
-        """`after_failures` says what to do about the files that failed, if any did."""
+        """End the progress display, print the closing messages, and exit with 1 if anything failed.
+
+        `line` is printed last. `after_failures` says what to do about the files that failed, if any
+        did.
+        """
         self.__exit__()
         where = f"; {self._out}/{names.WARNINGS} names them" if self._out else ""
         for message, count in self._warnings.items():

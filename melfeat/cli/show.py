@@ -17,6 +17,7 @@ from melfeat.store import collection
 
 
 def _header(stored: FeatureFile) -> dict[str, object]:
+    """Return the fields that are printed as a feature file's header, by their names."""
     features, header = stored.features, stored.header
     shape = {"frames": features.frames, "values per frame": features.size}
     if not header:
@@ -43,7 +44,9 @@ def _header(stored: FeatureFile) -> dict[str, object]:
 @click.argument("files", nargs=-1, required=True, metavar="FILE|LIST|OUT...")
 @click.option("-z", "--header", is_flag=True, help="Print only the header.")
 @click.option("-r", "--raw", is_flag=True, help="Print only the values, in full precision.")
-@click.option("-h", is_flag=True, hidden=True, expose_value=False)  # HList's; we always print it
+# HList's -h asks for the header. It is accepted and ignored, since the header is printed by
+# default.
+@click.option("-h", is_flag=True, hidden=True, expose_value=False)
 @click.option(
     "-s",
     "--start",
@@ -96,6 +99,10 @@ def command(
 
 
 def utterances_in(argument: str) -> list[Listed]:
+    """Return the utterances that a command-line argument names.
+
+    It may be an output folder, a list, a feature file, or a part of a file as feats.scp spells it.
+    """
     if os.path.isdir(argument) or (argument.endswith(".scp") and os.path.isfile(argument)):
         found = collection.find(argument, may_have_moved=True)
         pairs = zip(found.files, found.utterances(), strict=True)
@@ -110,6 +117,7 @@ def utterances_in(argument: str) -> list[Listed]:
 
 
 def _show(title: str, stored: FeatureFile, frames: range, raw: bool) -> None:
+    """Print one utterance's header and a range of its frames, or with `raw` only their values."""
     if not raw:
         click.echo(click.format_filename(title))
         for name, value in _header(stored).items():
