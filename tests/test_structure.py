@@ -1,6 +1,7 @@
 """The package's imports point down its floors, and form no circle."""
 
 import ast
+import tomllib
 from graphlib import TopologicalSorter
 
 from helpers import ROOT
@@ -45,3 +46,9 @@ def test_imports_point_down():
 
 def test_imports_form_no_circle():
     assert len(list(TopologicalSorter(imports()).static_order())) > 200
+
+
+def test_an_installation_gets_every_package():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = (path.parent.relative_to(ROOT) for path in (ROOT / "melfeat").rglob("__init__.py"))
+    assert {".".join(path.parts) for path in found} == {*settings["packages"]} - {"melfeat.presets"}
