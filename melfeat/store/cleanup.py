@@ -1,4 +1,5 @@
-"""Clearing an output folder of what is outdated: old features, dead runs' files, and logs."""
+"""Deleting what is outdated in an output folder: old features, the temporary files of killed runs,
+and logs."""
 
 import os
 from collections.abc import Iterable
@@ -20,7 +21,11 @@ from melfeat.store.run import Run
 def remove_other_settings(
     folder: Folder, run: Run, wanted: Filter | None, current: list[Entry], plan: list[Utterance]
 ) -> None:
-    """Delete the features made with other settings, unless they are `current` or are sources."""
+    """Delete the features that were made with other settings.
+
+    The targets of the `current` entries are kept, and so is any file that the `plan` reads. If
+    `wanted` is given, only the targets that it accepts are deleted.
+    """
     if not (outdated := folder.entries_of_other_settings(wanted)):
         return
     for entry in current:
@@ -33,24 +38,34 @@ def remove_other_settings(
 
 
 def remove_unless_read(run: Run, paths: Iterable[str], plan: list[Utterance]) -> None:
-    """`paths` are below the output folder."""
+    """Delete the files at `paths`, except those that are sources of the `plan`.
+
+    The paths are relative to the output folder.
+    """
     sources = _sources_of(plan)
     for path in filterfalse(sources.covers, (f"{run.out}/{path}" for path in paths)):
         run.remove(path)
 
 
 def _sources_of(plan: list[Utterance]) -> InputGuard:
+    """Return a guard that recognises the source files of the plan."""
     return InputGuard().add({u.clip.source.file for u in plan} - {""})
 
 
 def _superseded(folder: Folder) -> list[StateFile]:
-    """A whole run replaces what any run has left; a shard, only what its own part has."""
+    """Return the state files that this run supersedes, not counting private folders.
+
+    A whole run supersedes what any run has left. A shard supersedes only the files of its own part.
+    """
     files = folder.state_files()
     return [file for file in files if file.ending != "run" and folder.part in (WHOLE, file.part)]
 
 
 def remove_stray_temporaries(folder: Folder, targets: Iterable[str]) -> None:
-    """Those that dead runs left beside the targets: on another file system, or by melfeat 1.0."""
+    """Delete the temporary files that killed runs have left beside the targets.
+
+    A run puts them there if a target is on another file system, and so did melfeat 1.0.
+    """
     starts = tuple({f"{atomic.PREFIX}{file.run}." for file in _superseded(folder) if file.run})
     if not starts:
         return
@@ -66,21 +81,24 @@ def compact_journals(
 ) -> set[str]:
     """Replace the logs, and the journals that this run supersedes, with one journal.
 
-    Returns the targets that it also keeps: those that are not `current`, but still exist.
+    The new journal also keeps earlier entries whose files still exist. Returns the targets of those
+    entries, except the ones that are `current`.
     """
     old, done = _superseded(folder), f"{folder.prefix}.done"
     ours = [file for file in old if file.settings == folder.settings]
     journals = [file for file in ours if file.is_journal]
     paths, kept = [file.path for file in journals], []
     if all(file.run == run.name for file in journals) and journal.count(paths) == len(current):
-        run.write(done, journal.joined(paths))  # a first run's logs say just what is current
+        # All the logs are this run's own, and they hold exactly the current entries.
+        run.write(done, journal.joined(paths))
     else:
         kept = _others_that_exist(folder, paths, current)
         run.write(done, journal.chunks([*current, *kept]))
     for file in old:
         if file.settings == folder.settings:
             keep = file.path == done or (file.ending == "json" and keep_reports)
-        else:  # the other shards, and then the merge, must still find those settings' features
+        else:
+            # The other shards, and then the merge, must still find those settings' features.
             keep = folder.part != WHOLE and file.is_journal
         if not keep:
             run.remove(file.path)
@@ -90,10 +108,13 @@ def compact_journals(
 
 
 def _others_that_exist(folder: Folder, journals: list[str], current: list[Entry]) -> list[Entry]:
-    """A shard also keeps the entries of files that it has superseded, for the merge to delete."""
+    """Return the entries in `journals` that are not `current`, but whose files still exist.
+
+    A shard also keeps the entries of packs that it has superseded, for the merge to delete.
+    """
     targets = {entry.utterance.target for entry in current}
     files = {entry.place.file.path for entry in current}
-    # A target that is a file of its own has superseded nothing: it was replaced.
+    # A target with a file of its own leaves no superseded file, since that was overwritten.
     replaced = targets if folder.part == WHOLE else targets & files
     others = journal.read(journals, lambda target: target not in replaced)
     exists = cache(os.path.exists)

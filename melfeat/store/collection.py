@@ -26,29 +26,32 @@ from melfeat.store.folder import Folder, output_folder_above, output_folders_in,
 from melfeat.store.lists import distinct_ids
 from melfeat.text import as_read, lines_of, one_word
 
-_ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # counted even if damaged
+_ENDINGS = ("htk", "mfc", "mfcc", "plp", "fbank", "fea")  # features, even if damaged
 _UNSAFE_IN_A_TARGET = re.compile(r"^/|\.(?=\./)|\0|%")
 
 
 class Collection(NamedTuple):
+    """A set of existing feature files, with what is known of the list or folder that has them."""
+
     root: str
     files: list[Listed]  # with absolute paths
-    config: Config | None  # if the root is an output folder
-    is_packed: bool  # utterances share files
+    config: Config | None  # None unless the root is an output folder
+    is_packed: bool  # whether utterances share files
     typed: list[str]  # each file's alias or path as the list has it, which is what HTK's masks see
-    is_list: bool  # and not a folder
+    is_list: bool  # whether a list was given, rather than a folder
     beside: str  # the folder that holds the list, and perhaps Kaldi's tables
     frame_table: str | None  # the utt2num_frames that goes with a feats.scp
 
     def below(self, file: Listed) -> str:
+        """Return a file's path relative to the root."""
         return file.path[len(self.root) :].lstrip("/")
 
     def ids(self) -> list[str]:
-        """One for each file, all different."""
+        """Return a unique utterance id for each file."""
         return distinct_ids([utterance.id for utterance in self.utterances()])
 
     def frame_counts(self) -> dict[str, int]:
-        """By id, as utt2num_frames states them."""
+        """Return the frame counts in utt2num_frames by id, or none if there is no such table."""
         if not self.frame_table:
             return {}
         rows = kaldi.table(lines_of(self.frame_table, is_comment=lambda line: False))
@@ -58,7 +61,10 @@ class Collection(NamedTuple):
         return {id: int(count) for id, (_, count) in rows.items()}
 
     def utterances_with_speakers(self) -> list[Utterance]:
-        """An utt2spk wins over the journal, since the user may have corrected it."""
+        """Return the `utterances`, with their speakers taken from the folder's utt2spk, if any.
+
+        That table takes precedence over the journal, since the user may have corrected it.
+        """
         utterances, home = self.utterances(), output_folder_above(self.root)
         folder = home.path if home else self.beside if self.is_packed else None
         if not (folder and os.path.isfile(path := f"{folder}/{names.SPEAKERS}")):
@@ -67,9 +73,10 @@ class Collection(NamedTuple):
         return [u._replace(speaker=table.get(u.id, u.speaker)) for u in utterances]
 
     def utterances(self) -> list[Utterance]:
-        """Each file as the source of an utterance, with the same place as its target.
+        """Return an utterance for each listed file, with that file as its source.
 
-        Ids and speakers come from the journal, where the list has none.
+        Its target is the file's path relative to the root, unless the files are packed. Ids and
+        speakers come from the journal, where the list has none.
         """
         home = output_folder_above(self.root)
         if self.is_packed:
@@ -87,10 +94,13 @@ class Collection(NamedTuple):
         return utterances
 
     def _packed_utterances(self, home: Folder | None) -> list[Utterance]:
-        """They have no files of their own, so their targets are named after their ids."""
+        """Return the utterances of a collection in which several share a file.
+
+        They have no files of their own, so their targets are named after their ids.
+        """
         known = _ids_and_speakers(home, lambda utterance: utterance.id)
         true_id = unescaping(known)
-        names = (one_word(f.id_without_ending) or self._nameless(f) for f in self.files)
+        names = (one_word(f.id_without_ending) or self._default_id(f) for f in self.files)
         utterances, ending_of = [], cache(lambda path: os.path.splitext(path)[1] or ".htk")
         for id, file in zip(distinct_ids([*map(true_id, names)]), self.files, strict=True):
             speaker = known[id][1] if id in known else None
@@ -100,26 +110,28 @@ class Collection(NamedTuple):
             utterances.append(Utterance(id, clip, target, speaker))
         return utterances
 
-    def _nameless(self, file: Listed) -> str:
+    def _default_id(self, file: Listed) -> str:
+        """Make an id for a line that has none, from its path and the start of its range."""
         name = id_from_target(self.below(file))
         return f"{name}-{file.span.start:g}" if file.span else name
 
 
 def _may_stand_for(listed: str, id: str) -> bool:
-    """Whether a line's id, if it has one, is this one as a list spells it."""
+    """Return whether the id on a list's line is empty, or is `id` as a list would spell it."""
     return (
         not listed or as_alias(listed) == as_alias(id) or as_alias(listed) == as_read(as_alias(id))
     )
 
 
 def _escaped(character: re.Match[str]) -> str:
+    """Return a matched character in percent-encoding."""
     return f"%{ord(character[0]):02X}"
 
 
 def _ids_and_speakers(
     home: Folder | None, key: Callable[[Utterance], str]
 ) -> dict[str, tuple[str, str | None]]:
-    """As the latest entry with each key has them."""
+    """Map each `key` in a folder's journal to the id and speaker of its latest entry."""
     found: dict[str, tuple[str, str | None]] = {}
     latest: dict[str, tuple[int, bool]] = {}
 
@@ -134,7 +146,7 @@ def _ids_and_speakers(
 
 
 def _share_files(files: list[Listed]) -> bool:
-    """Whether any file holds more than one utterance."""
+    """Return whether any file holds more than one utterance."""
     if files[0].span and f"/{names.PACKS}/{names.PACK_PREFIX}" in files[0].path:
         return True
     places = {(file.path, file.span, file.offset) for file in files}
@@ -146,11 +158,16 @@ def _share_files(files: list[Listed]) -> bool:
 
 
 def _is_features(name: str, path: str) -> bool:
+    """Return whether a file holds features, judging by its extension or else by its content."""
     return name.rpartition(".")[2].lower() in _ENDINGS or sniff.is_features(path)
 
 
 def find(path: str, may_have_moved: bool = False) -> Collection:
-    """`may_have_moved` looks in the output folder itself, wherever its list says that it is."""
+    """Return the features at a path, which may be a folder, a list or a single feature file.
+
+    With `may_have_moved`, an output folder's files are taken from the folder itself, even if its
+    list names them at an earlier location.
+    """
     path = absolute(path)
     is_folder = os.path.isdir(path)
     root = path if is_folder else os.path.dirname(path)
@@ -187,7 +204,8 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
         return Collection(
             above, files, None, _share_files(files), typed, not is_folder, root, frames
         )
-    for spelling in _parents(common):  # the list may name the folder through other links
+    # The list may name the folder through other symbolic links.
+    for spelling in _parents(common):
         if os.path.realpath(spelling) == os.path.realpath(root):
             return Collection(
                 spelling, files, config, config.pack, typed, not is_folder, root, frames
@@ -197,6 +215,7 @@ def find(path: str, may_have_moved: bool = False) -> Collection:
 
 
 def _parents(path: str) -> Iterator[str]:
+    """Yield a path, and then each folder above it."""
     yield path
     while path != (path := os.path.dirname(path)):
         yield path

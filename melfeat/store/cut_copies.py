@@ -1,8 +1,8 @@
 """A folder's own copies of the manifests that its cuts came from.
 
 A merge, a retry and `--add` all write cuts.jsonl.gz anew, and the user's manifests may be gone or
-changed by then. `.melfeat/cuts` has each under its digest. `order.json` has their order, and the
-folder at which the relative paths of each start.
+changed by then. `.melfeat/cuts` holds each copy, named by its digest. `order.json` records their
+order, and the folder against which the relative paths of each are resolved.
 """
 
 import hashlib
@@ -21,11 +21,13 @@ ORDER_VERSION = 2  # version 1 has only the digests
 
 
 def keep(run: Run, manifest: CutList) -> None:
+    """Copy a manifest into the output folder, unless an intact copy is already there."""
     if not find(run.out, manifest.digest):
         run.write(_path(run.out, manifest.digest), _checked(manifest))
 
 
 def _checked(manifest: CutList) -> Iterator[bytes]:
+    """Yield a manifest's bytes, and raise DataError at the end if they do not match its digest."""
     total = hashlib.sha256()
     with suppress(FileNotFoundError):
         for chunk in manifest.chunks():
@@ -37,7 +39,7 @@ def _checked(manifest: CutList) -> Iterator[bytes]:
 
 
 def find(out: str, digest: str, folder: str = "") -> CutList | None:
-    """None if the copy is missing or damaged."""
+    """Return the copy of the manifest with this digest, or None if it is missing or damaged."""
     copy = CutList(_path(out, digest), digest, folder=folder)
     with suppress(OSError):
         if digest_of(copy.chunks()) == digest:
@@ -46,7 +48,8 @@ def find(out: str, digest: str, folder: str = "") -> CutList | None:
 
 
 def recorded(out: str) -> list[tuple[str, str]]:
-    """Return the digest and folder of each manifest behind the last list, the earliest first."""
+    """Return the digest and folder of each manifest that the last list was made from, the earliest
+    first."""
     path = _path(out, names.CUT_ORDER)
     try:
         record = json.loads(read_bytes(path) or b"")
@@ -60,7 +63,7 @@ def recorded(out: str) -> list[tuple[str, str]]:
 
 
 def keep_only(run: Run, manifests: Iterable[CutList]) -> None:
-    """Record these copies, and delete the others."""
+    """Record the order of these manifests, and delete the copies of all others."""
     listed = [{"digest": manifest.digest, "folder": manifest.folder} for manifest in manifests]
     if kept := [each["digest"] for each in listed]:
         record = {"format_version": ORDER_VERSION, "manifests": listed}

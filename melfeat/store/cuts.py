@@ -27,12 +27,12 @@ from melfeat.transforms.cuts import rate_and_samples
 _to_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
-class _CannotBeWhole(Exception):
-    pass
+class _IncompleteList(Exception):
+    """A complete cuts.jsonl.gz cannot be written. The message says why."""
 
 
 def why_lhotse_cannot_load(config: Config) -> str | None:
-    """Why lhotse could not use such features, if it could not."""
+    """Return why lhotse could not use features made with this config, or None if it could."""
     if config.output_format == "htk":
         return "lhotse does not read HTK files; give --format kaldi"
     if not config.analyses or (config.snip_edges and not config.padding):
@@ -41,11 +41,16 @@ def why_lhotse_cannot_load(config: Config) -> str | None:
 
 
 def warn_of_absence(reason: object) -> None:
+    """Warn that cuts.jsonl.gz is not written, and why."""
     warn(f"{names.CUTS} is not written: {reason}")
 
 
 def prepare(run: Run, manifests: Iterable[CutList], force: bool) -> None:
-    """At the start of a run, while the manifests are still those that it has read."""
+    """Copy the manifests into the output folder. With `force`, also delete a cuts.jsonl.gz that
+    melfeat did not write.
+
+    Call this at the start of a run, while the manifests are still those that it has read.
+    """
     for manifest in manifests:
         cut_copies.keep(run, manifest)
     if force and protection.is_users_cut_list(run.out):
@@ -53,31 +58,39 @@ def prepare(run: Run, manifests: Iterable[CutList], force: bool) -> None:
 
 
 def write(run: Run, layout: Layout, entries: list[Entry], listing: ListingOptions) -> None:
-    """The list is whole, or else absent."""
+    """Write cuts.jsonl.gz for these entries, and delete the manifest copies no longer needed.
+
+    If the list cannot be complete, this warns and leaves no list of melfeat's in the folder.
+    """
     places = cut_copies.recorded(run.out) if listing.add else []
     places += [(digest, listing.cuts_folder) for digest in listing.cuts]
-    manifests = _in_force([*filter(None, (cut_copies.find(run.out, *each) for each in places))])
+    manifests = _with_overridden_ids(
+        [*filter(None, (cut_copies.find(run.out, *each) for each in places))]
+    )
     cuts = {entry.utterance.id: entry for entry in entries if entry.utterance.clip.cut}
     try:
         if not cuts or why_lhotse_cannot_load(layout.folder.config):
             protection.remove_cut_list(run)
         elif protection.is_users_cut_list(run.out):
-            raise _CannotBeWhole("the one that is there was not made by melfeat; move it")
+            raise _IncompleteList("the one that is there was not made by melfeat; move it")
         elif any(entry.utterance.clip.speed for entry in cuts.values()):
-            raise _CannotBeWhole("--speeds makes no cuts; lhotse's perturb_speed does")
+            raise _IncompleteList("--speeds makes no cuts; lhotse's perturb_speed does")
         else:
             lines = _lines(layout, manifests, cuts, may_be_outdated=listing.add)
             run.write(f"{run.out}/{names.CUTS}", _gzipped(lines))
             if other := next((e.utterance.id for e in entries if not e.utterance.clip.cut), None):
                 warn(f"{names.CUTS} lacks the utterances that are no cuts, such as {other}")
-    except _CannotBeWhole as reason:
+    except _IncompleteList as reason:
         warn_of_absence(reason)
         protection.remove_cut_list(run)
     cut_copies.keep_only(run, (manifest for manifest, _ in manifests))
 
 
 def move(run: Run, former: str) -> None:
-    """Rewrite our list of cuts for a folder that was at `former`, which ends in a slash."""
+    """Rewrite the paths in melfeat's cuts.jsonl.gz after the output folder has been moved.
+
+    `former` is the folder's old path, and ends in a slash.
+    """
     path, out = f"{run.out}/{names.CUTS}", _as_unicode(run.out)
 
     def moved(cut: Item) -> str:
@@ -85,7 +98,8 @@ def move(run: Run, former: str) -> None:
         if features["storage_type"] == "numpy_files":
             features["storage_path"] = out
         elif (place := features["storage_path"]).startswith(before := _as_unicode(former)):
-            is_done = place.startswith(f"{out}/") and len(out) >= len(before)  # by a killed run
+            # A run that was killed may already have rewritten the path.
+            is_done = place.startswith(f"{out}/") and len(out) >= len(before)
             features["storage_path"] = place if is_done else f"{out}/{place.removeprefix(before)}"
         return _to_json(cut)
 
@@ -96,7 +110,10 @@ def move(run: Run, former: str) -> None:
 
 
 def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
-    """Of a list that we wrote: each cut's id, with the file and any offset of its features."""
+    """Yield the id, feature file and byte offset of each cut in a list that melfeat wrote.
+
+    The offset is None for a NumPy file.
+    """
     for _, cut in CutList(path).items():
         features = cut["features"]
         place = as_text(features["storage_path"])
@@ -106,8 +123,11 @@ def places_in(path: str) -> Iterator[tuple[str, str, int | None]]:
             yield cut["id"], *(scp.with_offset(place) or (place, None))
 
 
-def _in_force(manifests: list[CutList]) -> list[tuple[CutList, set[str]]]:
-    """Each with its ids that a later one has too. One that has no others is left out."""
+def _with_overridden_ids(manifests: list[CutList]) -> list[tuple[CutList, set[str]]]:
+    """Return each manifest with the ids of its cuts that a later manifest overrides.
+
+    A manifest whose cuts are all overridden is left out.
+    """
     if len(manifests) == 1:
         return [(manifests[0], set())]
     found, later = [], set[str]()
@@ -129,7 +149,12 @@ def _lines(
     entries: dict[str, Entry],
     may_be_outdated: bool,
 ) -> Iterator[str]:
-    """Earlier manifests are outdated if a killed run has made features from a newer one."""
+    """Yield a line of JSON for each cut that has an entry, with its features added.
+
+    With `may_be_outdated`, a cut is skipped unless the entry was made from its audio. That is
+    needed because a killed run may have made features from a newer manifest than the recorded ones.
+    Raises `_IncompleteList` at the end if an entry has no cut.
+    """
     describe, missing, repeated = _Describer(layout), set(entries), []
     for manifest, replaced in manifests:
         for cut in _cuts_in(manifest):
@@ -141,7 +166,7 @@ def _lines(
                 missing.discard(id)
                 yield _to_json(cut | {"features": describe(cut, entry)})
     if missing:
-        raise _CannotBeWhole(
+        raise _IncompleteList(
             f"the folder has no manifest whose cut {min(missing)} has that utterance's audio; "
             "correct the manifests if need be, and give them with -S"
         )
@@ -153,10 +178,11 @@ def _lines(
 
 
 def _is_made_from(clip: Clip, cut: Item, folder: str) -> bool:
-    """Whether a clip is the audio of this cut, whose relative paths start at the folder."""
+    """Return whether a clip is the audio of a cut, whose paths are relative to `folder`."""
     listed = lhotse.line_of(cut, "", folder or "/").clip
     ours, its = clip.key, Clip(*finding.as_member(*listed.recording), listed.transforms).key
-    if folder:  # an archive that is gone cannot be told from a folder, but the names are the same
+    # A missing archive cannot be distinguished from a folder, so compare the names too.
+    if folder:
         return ours == its or (ours.source.is_archive and str(ours) == str(its))
     # Release 1.3 did not record the folder, so only the end of a path can be compared.
     path = its.source.file
@@ -165,7 +191,7 @@ def _is_made_from(clip: Clip, cut: Item, folder: str) -> bool:
 
 
 class _Describer:
-    """Gives lhotse's `features` of a cut."""
+    """A callable that builds the `features` field of a cut, as lhotse expects it."""
 
     def __init__(self, layout: Layout) -> None:
         from melfeat.pipeline.features import vector_size
@@ -183,7 +209,7 @@ class _Describer:
         expected = (round(duration * rate) + shift // 2) // shift
         if frames < expected - 1:
             found = f"{entry.utterance.id} has {frames} frames, and lhotse needs {expected}"
-            raise _CannotBeWhole(f"{found}; choose a config that has a frame for every shift")
+            raise _IncompleteList(f"{found}; choose a config that has a frame for every shift")
         return {
             "type": self._type,
             "num_frames": frames,
@@ -198,8 +224,11 @@ class _Describer:
         }
 
     def _shift(self, rate: float, cuts_rate: int) -> tuple[int, int]:
-        """In samples at a rate. lhotse takes that rate for the audio's too, so it is the cut's own
-        where the shift is a whole number there."""
+        """Return the frame shift in samples, and the sample rate at which those are counted.
+
+        lhotse assumes that the audio has that rate too. So it is the cut's own rate if the shift is
+        a whole number of samples there, and otherwise the rate of the analysis.
+        """
         shift, analysed = self._config.frame_and_shift(rate)[1], round(rate)
         if analysed != cuts_rate:
             warn(
@@ -211,6 +240,7 @@ class _Describer:
         return shift * cuts_rate // analysed, cuts_rate
 
     def _storage(self, cut: Item, entry: Entry) -> Item:
+        """Return the fields that tell lhotse where a cut's features are stored."""
         out, file = self._layout.folder.path, self._layout.locate(entry)
         if file.offset is None:
             kind, path, key = "numpy_files", out, _as_unicode(file.path)
@@ -220,12 +250,15 @@ class _Describer:
 
 
 def _as_unicode(path: str) -> str:
-    """In any locale."""
+    """Return a path with its bytes decoded as UTF-8, whatever the locale."""
     return path if path.isascii() else os.fsencode(path).decode(errors="surrogateescape")
 
 
 def _type_of(config: Config) -> str:
-    """By this name lhotse looks up how to mix features. It refuses to mix those of other names."""
+    """Return the name of the feature type that lhotse is given for this config.
+
+    lhotse looks up how to mix features by this name, and refuses to mix types it does not know.
+    """
     is_changed = config.normalise_mean or config.normalise_variance or config.reads_statistics
     has_more = config.c0 or config.energy or config.pitch or config.deltas
     if config.method == "fbank" and config.use_power and not (is_changed or has_more):
@@ -237,7 +270,10 @@ def _type_of(config: Config) -> str:
 
 
 def _gzipped(lines: Iterable[str]) -> Iterator[bytes]:
-    """By hand, since Python's gzip cannot write the comment by which we know the file."""
+    """Yield the lines as a gzip stream, whose header has a comment that marks it as melfeat's.
+
+    The stream is assembled here because Python's gzip module cannot write a comment.
+    """
     packer, crc, size = zlib.compressobj(3, wbits=-15), 0, 0
     yield protection.CUT_LIST_START
     lines = iter(lines)

@@ -8,10 +8,10 @@ from melfeat.crc import crc32
 from melfeat.inputs.fingerprint import Fingerprint
 from melfeat.nfs import retry_if_stale
 
-# Goes up whenever a release corrects some results; see `jobs/corrections.py`.
+# The revision is raised whenever a release corrects some results; see `jobs/corrections.py`.
 REVISION = 6
 
-# A file's size, and its time in nanoseconds. While they stay, it is taken to be unchanged.
+# A file's size and modification time in nanoseconds. If both are the same, it counts as unchanged.
 FileState = tuple[int, int]
 
 
@@ -30,22 +30,22 @@ class Summary(NamedTuple):
 class StoredFile(NamedTuple):
     """A file of features, as it was written."""
 
-    path: str  # below the output folder
+    path: str  # relative to the output folder
     size: int
     modified: int  # in nanoseconds
     crc: int
 
 
 class Place(NamedTuple):
-    """Where an utterance's bytes are."""
+    """The file that holds an utterance's features, and their range of bytes in it."""
 
     file: StoredFile
     start: int = 0
-    size: int | None = None  # None if the file is all its own
+    size: int | None = None  # in bytes; None if the utterance has the whole file to itself
 
 
 class Entry(NamedTuple):
-    """Says: the features in this place came from the source with this fingerprint."""
+    """A record that the features in a place were made from the source with a fingerprint."""
 
     utterance: Utterance
     fingerprint: Fingerprint
@@ -57,7 +57,7 @@ Entries = dict[str, list[Entry]]  # by target; a file that was made again has se
 
 
 def state_of(path: str) -> FileState | None:
-    """None if there is no such file."""
+    """Return a file's size and modification time, or None if it is missing or out of reach."""
     try:
         status = retry_if_stale(lambda: os.stat(path))
     except (OSError, ValueError):
@@ -66,6 +66,7 @@ def state_of(path: str) -> FileState | None:
 
 
 def crc_of(path: str) -> int:
+    """Return the CRC-32 of a file's content."""
     crc = 0
     with open(path, "rb") as file:
         while block := file.read(1 << 20):
@@ -74,5 +75,8 @@ def crc_of(path: str) -> int:
 
 
 def recency(entry: Entry) -> tuple[int, bool]:
-    """Sorts the latest entry last. Of two for one file, that is the one that names its source."""
+    """Return a sort key that puts the latest entry last.
+
+    Of two entries for the same file, the one that names its source counts as later.
+    """
     return entry.place.file.modified, entry.utterance.clip.source.is_known

@@ -5,9 +5,9 @@ shard such as `3of8`. RUN and PARCEL are random.
 
     SETTINGS.PART.RUN.run/       the private folder of a run that has not ended; see `owner`
     SETTINGS.PART.RUN.PARCEL.log  the journal of one parcel of that run
-    SETTINGS.PART.done           the journal that finished runs have folded their logs into
+    SETTINGS.PART.done           the journal that finished runs have merged their logs into
     SETTINGS.PART.json           a shard's report
-    SETTINGS.PART.idle           a digest of a finished run, by which a rerun sees that all is done
+    SETTINGS.PART.idle           a finished run's stamp, which shows a rerun that all is done
 """
 
 import hashlib
@@ -30,25 +30,28 @@ WHOLE = "all"
 
 
 def digest(text: str) -> str:
+    """Return the first 16 hexadecimal digits of a text's SHA-256."""
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 
 def recorded(path: str) -> Config | None:
-    """The settings of an output folder; None if it is not one."""
+    """Return the settings recorded in an output folder, or None if the path is not one."""
     record = os.path.join(path, names.RECORD)
     try:
         data = read_bytes(record, CONFIG_BYTES)
-    except OSError as error:  # not the record's fault, so --force must not be the advice
+    except OSError as error:
+        # The record itself may be intact, so the error must not lead to advice to use --force.
         raise DataError(f"{record}: cannot be read just now: {cause(error)}") from None
     return None if data is None else load_record(record, data)
 
 
 def _with_resampler(config: Config, source: Config) -> Config:
+    """Return `config` with the resampler settings of `source`."""
     return replace(config, resampler=source.resampler, soxr_for_speeds=source.soxr_for_speeds)
 
 
 class StateFile(NamedTuple):
-    """Something in `.melfeat`, and what its name says."""
+    """A file or private folder in `.melfeat`, with the fields of its name."""
 
     path: str
     settings: str
@@ -62,7 +65,7 @@ class StateFile(NamedTuple):
 
 
 class Folder:
-    """An output folder, as seen by a run that has these settings and does this part."""
+    """An output folder, as seen by a run with a given config and part (all, or one shard)."""
 
     def __init__(self, path: str, config: Config, part: str = WHOLE) -> None:
         self.path, self.config, self.part = path, config, part
@@ -74,6 +77,7 @@ class Folder:
         self.prefix = f"{self.state}/{self.settings}.{part}"
 
     def state_files(self) -> list[StateFile]:
+        """Return the files and private folders that runs have left in `.melfeat`, sorted."""
         try:
             found = sorted(retry_if_stale(lambda: os.listdir(self.state)))
         except (FileNotFoundError, NotADirectoryError):
@@ -87,16 +91,26 @@ class Folder:
         return files
 
     def is_sibling(self, file: StateFile) -> bool:
-        """Whether a file is another shard's of the same split, and so no concern of this run."""
+        """Return whether a state file belongs to another shard of the same split and settings.
+
+        Such shards may run at the same time as this one.
+        """
         same_split = self.part != WHOLE and file.part.split("of")[1:] == self.part.split("of")[1:]
         return same_split and file.settings == self.settings and file.part != self.part
 
     def entries(self, wanted: Callable[[str], bool] | None = None) -> Entries:
-        """What the journals know of files made with these settings."""
+        """Return the journal entries of the features made with this config, by target.
+
+        If `wanted` is given, only the targets that it accepts are included.
+        """
         return journal.read(self._journals(ours=True), wanted)
 
     def go_through_entries(self, take: Callable[[Entry], None]) -> None:
-        """Without holding them all in memory. On NFS, `take` may get some twice."""
+        """Call `take` on each journal entry made with this config, without holding them all in
+        memory.
+
+        After a stale file handle on NFS the reading starts again, so `take` may get some twice.
+        """
 
         def go_through() -> None:
             for entry in chain.from_iterable(map(journal.entries_in, self._journals(ours=True))):
@@ -105,9 +119,11 @@ class Folder:
         retry_if_stale(go_through)
 
     def entries_of_other_settings(self, wanted: Callable[[str], bool] | None = None) -> Entries:
+        """Return the journal entries of the features made with any other config, by target."""
         return journal.read(self._journals(ours=False), wanted)
 
     def _journals(self, ours: bool) -> list[str]:
+        """Return the paths of this config's journals if `ours`, or else those of all others."""
         files = self.state_files()
         return [f.path for f in files if f.is_journal and (f.settings == self.settings) == ours]
 
@@ -121,18 +137,19 @@ class Folder:
         return retry_if_stale(first_rate)
 
     def is_used(self) -> bool:
-        """Whether melfeat has written here before."""
+        """Return whether melfeat has written into this folder before."""
         record = read_bytes(f"{self.path}/{names.RECORD}", CONFIG_BYTES)
         return b"format_version" in (record or b"") or any(f.is_journal for f in self.state_files())
 
     def has_users_config(self) -> bool:
-        """Whether the file with our record's name is a config that somebody wrote by hand."""
+        """Return whether the folder's melfeat.yaml is a user's own config, and not a record."""
         record = read_bytes(f"{self.path}/{names.RECORD}", CONFIG_BYTES) or b""
         return bool(record.strip(b"\0")) and b"format_version" not in record
 
     def conflict(self) -> str | None:
-        """How the folder's settings differ from ours, if they do."""
-        has_others = bool(self._journals(ours=False))  # a run writes the record before these
+        """Describe how the folder's recorded settings conflict with this config, or return None."""
+        # A run writes the record before any journal, so a journal shows that there was a record.
+        has_others = bool(self._journals(ours=False))
         try:
             old = recorded(self.path)
         except UsageError as error:
@@ -147,10 +164,11 @@ class Folder:
         return "; ".join(differences) or self._edited_record(has_others)
 
     def predates_resampler(self) -> bool:
-        """Whether we resample with sinc, and the record is from a release that had only soxr.
+        """Return whether this config resamples with sinc, while the folder's record is from a
+        release that had only soxr.
 
-        That is no conflict: it is what the same Kaldi conf meant then. The record is brought up to
-        date, and the fingerprints tell which features have to be made again.
+        That is no conflict, because the same Kaldi conf meant soxr in that release. The record is
+        brought up to date, and the fingerprints show which features have to be made again.
         """
         if self.config.resampler != "sinc":
             return False
@@ -158,13 +176,18 @@ class Folder:
         return b"format_version" in record and b"\nresampler:" not in record
 
     def _edited_record(self, has_others: bool) -> str | None:
-        """--force removes the list before it changes the record, so it never leaves this state."""
+        """Return a message if the record was edited after the features were made, or else None.
+
+        The sign is a list whose journals all belong to other settings. --force never leaves that
+        state, since it removes the list before it changes the record.
+        """
         has_list = has_others and os.path.exists(f"{self.path}/{names.LIST}")
         if has_list and not self._journals(ours=True):
             return f"its {names.RECORD} has been edited since"
         return None
 
     def require_same_settings(self, advice: str = "--force replaces it") -> None:
+        """Raise UsageError, with the advice, if the folder was made with other settings."""
         if conflict := self.conflict():
             advice = (
                 f"Move its {names.RECORD}, or choose another -o"
@@ -175,7 +198,7 @@ class Folder:
 
 
 def output_folder_above(path: str) -> Folder | None:
-    """The nearest output folder that is this path or holds it."""
+    """Return the nearest output folder at or above a path, or None if there is none."""
     while not os.path.isdir(os.path.join(path, names.STATE)):
         if path == (path := os.path.dirname(path)):
             return None
@@ -184,9 +207,10 @@ def output_folder_above(path: str) -> Folder | None:
 
 
 def as_recorded_if_its_own(path: str, config: Config) -> Config:
-    """Return a config that was taken from this very folder with `sample_rate` as on record there.
+    """Return the config, with the recorded `sample_rate` if it was loaded from this same folder.
 
-    Taking it fixed that key, which would otherwise count as a change of the folder's settings.
+    Loading a config from a folder sets that key to the rate of the folder's audio, which would
+    otherwise count as a change of the folder's settings.
     """
     source, rate = config.made_from or ("", 0)
     is_its_own = source and os.path.realpath(source) == os.path.realpath(path)

@@ -38,14 +38,15 @@ _CHUNK = 1024  # entries
 _UNRECORDED = Clip(Unknown("a source that melfeat 1.0 did not record"))
 _OF_A_WHOLE_FILE = {"source": File.kind}
 
-Filter = Callable[[str], bool]  # of targets
+Filter = Callable[[str], bool]  # accepts or rejects a target
 
 
-# Reads an utterance and its warnings from its id, its target, and its path and details.
+# A function that parses an utterance and its warnings from an id, a target, a path and details.
 _DetailsReader = Callable[[str, str, str, str], tuple[Utterance, tuple[str, ...]]]
 
 
 def to_line(entry: Entry) -> str:
+    """Serialise an entry as a line of the journal, without the line break."""
     utterance, (source_size, source_time, name, scripts), summary, (file, start, length) = entry
     frames, rate, channels, seconds, warnings, made_with, revision = summary
     path, details = spelling.spell(utterance)
@@ -64,12 +65,14 @@ def to_line(entry: Entry) -> str:
 
 
 def _from_words(id: str, target: str, path: str, words: str) -> tuple[Utterance, tuple[str, ...]]:
+    """Parse an utterance and its warnings from the details of a version 4 line."""
     details = spelling.from_words(words)
     warnings = tuple(details["warnings"].split("\0")) if "warnings" in details else ()
     return spelling.read(id, target, spelling.unescape(path), details), warnings
 
 
 def _from_json(id: str, target: str, _: str, text: str) -> tuple[Utterance, tuple[str, ...]]:
+    """Parse an utterance and its warnings from the JSON details of a version 2 or 3 line."""
     *details, warnings = json.loads(text)
     return old_spelling.read(id, target, details), tuple(warnings)
 
@@ -77,7 +80,7 @@ def _from_json(id: str, target: str, _: str, text: str) -> tuple[Utterance, tupl
 def from_line(
     line: str, wanted: Filter | None = None, read_details: _DetailsReader = _from_words
 ) -> Entry | None:
-    """Return the entry of a line, or None if its target is not `wanted`."""
+    """Parse a line of the journal into an entry. Return None if its target is not `wanted`."""
     fields = line.split("\t", 17)
     if wanted and not wanted(fields[-1]):
         return None
@@ -106,17 +109,20 @@ def from_line(
 
 @lru_cache(1024)
 def _pack(name: str, size: int, modified: int, crc: int) -> StoredFile:
-    """One object for all its utterances, to spare memory."""
+    """Return a pack's `StoredFile`, which is cached so that its entries share one object."""
     return StoredFile(f"{names.PACKS}/{name}", size, modified, crc)
 
 
 def from_line_of_version_3(line: str, wanted: Filter | None = None) -> Entry | None:
-    """Read a line whose details are JSON."""
+    """Parse a line of a version 3 journal, whose details are JSON."""
     return from_line(line, wanted, _from_json)
 
 
 def from_line_of_version_2(line: str, wanted: Filter | None = None) -> Entry | None:
-    """It lacks the first three fields. An entry without a source was carried over from 1.0."""
+    """Parse a line of a version 2 journal, which lacks the first three fields.
+
+    An entry without a source was carried over from melfeat 1.0, and so gets revision 1.
+    """
     entry = from_line_of_version_3(f"2\t\t0\t{line}", wanted)
     if entry and not entry.utterance.clip.source.is_known:
         return entry._replace(summary=entry.summary._replace(revision=1))
@@ -124,8 +130,10 @@ def from_line_of_version_2(line: str, wanted: Filter | None = None) -> Entry | N
 
 
 def from_line_of_version_1(line: str, wanted: Filter | None = None) -> Entry | None:
-    """Of SIZE:TIME:NAME SIZE:TIME CRC FRAMES RATE TARGET. It has a CRC of the source's name, but
-    not the name, and its id always followed from the target."""
+    """Parse a line of a version 1 journal: SIZE:TIME:NAME SIZE:TIME CRC FRAMES RATE TARGET.
+
+    It has a CRC of the source's name, but not the name. Its id is derived from the target.
+    """
     source, file, crc, frames, rate, target = line.split(" ", 5)
     if wanted and not wanted(target):
         return None
@@ -148,18 +156,22 @@ _BY_HEADER = {b"melfeat journal %d\n" % version: parse for version, parse in PAR
 
 
 def encode(entries: Iterable[Entry]) -> bytes:
+    """Serialise entries as lines of the journal, without the header."""
     return os.fsencode("\n".join([*map(to_line, entries), ""]))
 
 
 def chunks(entries: list[Entry]) -> Iterator[bytes]:
-    """A whole journal."""
+    """Yield the bytes of a complete journal that holds these entries, starting with its header."""
     yield HEADER
     for start in range(0, len(entries), _CHUNK):
         yield encode(entries[start : start + _CHUNK])
 
 
 def joined(logs: list[str]) -> Iterator[bytes]:
-    """One journal with the whole lines of these logs, which this version has written."""
+    """Yield the bytes of one journal that holds the complete lines of all the logs.
+
+    The logs must be of the current version, since their lines are copied without being parsed.
+    """
     yield HEADER
     for path in logs:
         data = read_bytes(path) or b""
@@ -167,12 +179,15 @@ def joined(logs: list[str]) -> Iterator[bytes]:
 
 
 def count(logs: list[str]) -> int:
-    """Of the entries in such logs."""
+    """Return the number of complete entries in logs of the current version."""
     return sum(lines.count(b"\n") for lines in joined(logs)) - 1
 
 
 def read(paths: Iterable[str], wanted: Filter | None = None) -> Entries:
-    """The entries of these journals; if given, only those whose target is `wanted`."""
+    """Return the entries of the journals at `paths`, by target.
+
+    If `wanted` is given, only the targets that it accepts are included.
+    """
     entries: Entries = {}
     for path in paths:
         for entry in retry_if_stale(partial(_read_all, path, wanted)):
@@ -185,8 +200,11 @@ def _read_all(path: str, wanted: Filter | None) -> list[Entry]:
 
 
 def entries_in(path: str, wanted: Filter | None = None) -> Iterator[Entry]:
-    """A damaged line is passed over; that only means that its file is made again."""
-    # The journal may be gone because another run has just folded it into its own.
+    """Yield the entries of one journal, or only those whose target is `wanted`.
+
+    A damaged line is skipped, which only means that its features are made again.
+    """
+    # The journal may be gone because another run has just merged it into its own.
     with suppress(FileNotFoundError), open(path, "rb") as file:
         header = file.readline()
         if not (parse := _BY_HEADER.get(header)):
@@ -194,7 +212,7 @@ def entries_in(path: str, wanted: Filter | None = None) -> Iterator[Entry]:
                 raise UsageError(f"{path}: written by a newer melfeat; upgrade this one")
             return
         while lines := file.readlines(1 << 16):
-            # What follows the last line break is nothing, or a line that a kill has torn.
+            # What follows the last line break is nothing, or a line truncated by a kill.
             for line in os.fsdecode(b"".join(lines)).split("\n")[:-1]:
                 try:
                     entry = parse(line, wanted)
@@ -205,4 +223,5 @@ def entries_in(path: str, wanted: Filter | None = None) -> Iterator[Entry]:
 
 
 def _stays_inside(target: str) -> bool:
+    """Return whether a target is a valid relative path that cannot leave the output folder."""
     return "/../" not in f"/{target}/" and target[:1] not in "/" and "\0" not in target

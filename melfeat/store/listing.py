@@ -1,11 +1,14 @@
-"""What the command line says of how an output folder's lists are to be written."""
+"""The options that decide how an output folder's lists are written."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 
 class ListingOptions(NamedTuple):
-    """A shard's report holds this too, so that the merge writes what one run would have."""
+    """The command-line options that affect an output folder's lists.
+
+    A shard's report holds them too, so that the merge writes what a single run would have.
+    """
 
     aliases: bool = False
     add: bool = False  # keep the utterances of earlier runs

@@ -41,7 +41,10 @@ def write_all(
     style: ListStyle,
     listing: ListingOptions,
 ) -> None:
-    """`entries` are sorted by target. feats.scp comes last, since Make takes it for the end."""
+    """Write all the lists and tables of an output folder, from entries sorted by target.
+
+    feats.scp is written last, since Make takes it as the sign that the run has finished.
+    """
     config, by_id = layout.folder.config, _in_kaldis_order(entries)
     _outdate_statistics(run, entries)
     _write_failures(run, sorted(failures, key=lambda failure: failure.utterance.target))
@@ -57,26 +60,26 @@ def write_all(
 
 
 def write_features(run: Run, files: Iterable[Listed], style: ListStyle, config: Config) -> None:
-    """Write feats.scp, with a line for each of these files below the folder."""
+    """Write feats.scp, with a line for each file. Their paths are relative to the folder."""
     lines = feature_lists.lines(run.out, files, style, config.output_format == "htk")
     run.write(f"{run.out}/{names.LIST}", _encoded(lines))
     run.remove(_hidden(run.out, names.LIST))
 
 
 def has_features(out: str) -> bool:
-    """Whether the folder's list, also one that has been withdrawn, has any lines."""
+    """Return whether the folder's feats.scp, or a withdrawn one, has any lines."""
     states = map(state_of, (f"{out}/{names.LIST}", _hidden(out, names.LIST)))
     return any(state and state[0] for state in states)
 
 
 def _has_cuts(out: str, entries: list[Entry]) -> bool:
-    """Now, or in the last list."""
+    """Return whether any entry is one of lhotse's cuts, or an earlier run has left cuts here."""
     paths = _hidden(out, names.CUT_COPIES), f"{out}/{names.CUTS}"
     return any(map(os.path.exists, paths)) or any(e.utterance.clip.cut for e in entries)
 
 
 def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
-    """With distinct ids, and sorted by their bytes."""
+    """Return the entries with their ids made unique, and sorted by the bytes of those ids."""
     ids = distinct_ids([entry.utterance.id for entry in entries])
     renamed = (
         e if id is e.utterance.id else e._replace(utterance=e.utterance._replace(id=id))
@@ -88,8 +91,11 @@ def _in_kaldis_order(entries: list[Entry]) -> list[Entry]:
 
 
 def warn_of_outdated_files(out: str) -> None:
-    """Of those that no run renews: an utt2spk that the user has corrected, and the statistics that
-    `cmvn stats --format kaldi` is usually told to write beside the features."""
+    """Warn if a file that no run updates has fallen behind the folder's features.
+
+    There are two such files: an utt2spk that the user has corrected, and the statistics that `cmvn
+    stats --format kaldi` is usually told to write beside the features.
+    """
     speakers, statistics = f"{out}/{names.SPEAKERS}", f"{out}/{names.STATISTICS}"
     ours, theirs = read_bytes(copy := _hidden(out, names.SPEAKERS)), read_bytes(speakers)
     is_corrected = theirs is not None and theirs != ours
@@ -99,7 +105,7 @@ def warn_of_outdated_files(out: str) -> None:
     if not (made := state_of(statistics)):
         return
     tables = filter(None, map(state_of, (f"{out}/{names.FRAMES}", speakers)))
-    # A file that is moved into place keeps its time of modification, but not its time of change.
+    # A file that is moved into place keeps its mtime, but gets a new ctime.
     was_moved_in = is_corrected and os.path.getctime(speakers) > os.path.getctime(statistics)
     if was_moved_in or any(modified > made[1] for _, modified in tables):
         advice = "run `melfeat cmvn stats` again"
@@ -107,12 +113,16 @@ def warn_of_outdated_files(out: str) -> None:
 
 
 def _first_words(table: bytes | None) -> set[bytes]:
+    """Return the keys of a Kaldi table, which are the first words of its lines."""
     return set(re.findall(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*(\S+)", table or b""))
 
 
 def _outdate_statistics(run: Run, entries: list[Entry]) -> None:
-    """Touch utt2num_frames for the changes that leave no newer table: features that are made
-    again with the same lengths, and speakers that are no longer known."""
+    """Touch utt2num_frames if the CMVN statistics are outdated in a way that no table would show.
+
+    `warn_of_outdated_files` compares the statistics' time with those of the tables. But no table
+    gets newer if features are made again with the same lengths, or if the speakers are dropped.
+    """
     if not (made := state_of(f"{run.out}/{names.STATISTICS}")):
         return
     had_speakers = os.path.exists(_hidden(run.out, names.SPEAKERS))
@@ -123,6 +133,7 @@ def _outdate_statistics(run: Run, entries: list[Entry]) -> None:
 
 
 def _write_failures(run: Run, failures: list[Failure]) -> None:
+    """Write failed.scp, the reasons and the record of failures, or delete them if none failed."""
     if not failures:
         run.remove(f"{run.out}/{names.FAILED}")
         run.remove(f"{run.out}/{names.REASONS}")
@@ -136,11 +147,14 @@ def _write_failures(run: Run, failures: list[Failure]) -> None:
 
 
 def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
+    """Write Kaldi's tables: of frame counts, speakers, the originals of speed-perturbed utterances,
+    durations and the frame shift."""
     frames = (f"{entry.utterance.id} {entry.summary.frames}" for entry in entries)
     run.write(f"{run.out}/{names.FRAMES}", _encoded(frames))
     spoken, corrected = [e.utterance for e in entries if e.utterance.speaker], {}
     if not _write_if_ours(run, names.SPEAKERS, (f"{u.id} {u.speaker}" for u in spoken)) and spoken:
-        with suppress(UsageError):  # spk2utt must agree with the user's utt2spk
+        # The utt2spk is the user's own, and spk2utt must agree with it.
+        with suppress(UsageError):
             corrected = kaldi.read_utt2spk(f"{run.out}/{names.SPEAKERS}")
     ids_of = defaultdict(list)
     for utterance in spoken:
@@ -160,7 +174,7 @@ def _write_tables(run: Run, config: Config, entries: list[Entry]) -> None:
 
 
 def _seconds(summary: Summary, config: Config) -> float:
-    """Where the audio's length is not on record, the time that the frames cover."""
+    """Return an utterance's duration: as recorded, or else the time that its frames cover."""
     if summary.seconds:
         return summary.seconds
     shift = config.shift_ms_at(summary.rate)
@@ -169,7 +183,10 @@ def _seconds(summary: Summary, config: Config) -> float:
 
 
 def distinct_ids(ids: list[str]) -> list[str]:
-    """A plain list may hold `a b.htk` and `a_b.htk`, which have one id. The second gets `~2`."""
+    """Return the ids made unique, by appending `~2`, `~3` and so on to repeated ones.
+
+    For example, a plain list may hold `a b.htk` and `a_b.htk`, which have the same id.
+    """
     if len(taken := set(ids)) == len(ids):
         return ids
     result, last_number = [], dict[str, int]()
@@ -183,6 +200,7 @@ def distinct_ids(ids: list[str]) -> list[str]:
 
 
 def remove_all(run: Run) -> None:
+    """Delete all the lists and tables that melfeat has written in the output folder."""
     for name in names.LISTS:
         if name in _COPIED:
             _write_if_ours(run, name, [])
@@ -195,14 +213,17 @@ def remove_all(run: Run) -> None:
 
 
 def withdraw(run: Run) -> None:
-    """Hide a feats.scp that is no longer right. `--add` can still see what it listed."""
+    """Move an outdated feats.scp into `.melfeat`, where `--add` can still read it.
+
+    utt2num_frames and melfeat's cuts.jsonl.gz are deleted.
+    """
     run.move(f"{run.out}/{names.LIST}", _hidden(run.out, names.LIST))
     run.remove(f"{run.out}/{names.FRAMES}")
     protection.remove_cut_list(run)
 
 
 def last_list(out: str) -> list[Listed]:
-    """The lines of the folder's list, also if it has been withdrawn."""
+    """Return the lines of the folder's feats.scp or of a withdrawn one; none if it has neither."""
     for listed in f"{out}/{names.LIST}", _hidden(out, names.LIST):
         try:
             return feature_lists.read(listed)
@@ -213,11 +234,15 @@ def last_list(out: str) -> list[Listed]:
 
 
 def _hidden(out: str, name: str) -> str:
+    """Return the path of a file in the output folder's `.melfeat`."""
     return f"{out}/{names.STATE}/{name}"
 
 
 def _write_if_ours(run: Run, name: str, lines: Iterable[str]) -> bool:
-    """False if the file is the user's. Without any lines, there is to be no such file."""
+    """Write a table unless the user has made or edited that file, in which case return False.
+
+    A copy in `.melfeat` shows what melfeat last wrote. If there are no lines, the file is deleted.
+    """
     path, copy, data = f"{run.out}/{name}", _hidden(run.out, name), b"".join(_encoded(lines))
     present = read_bytes(path)
     if present == (data or None):
@@ -229,7 +254,8 @@ def _write_if_ours(run: Run, name: str, lines: Iterable[str]) -> bool:
             warn(f"{path} was not written by melfeat, so it is left as it is; see {copy}")
             run.write(copy, [data])
         return False
-    run.remove(path)  # first, so that a kill never leaves it different from the copy
+    # The file is removed first, so that a kill never leaves it different from the copy.
+    run.remove(path)
     if data:
         run.write(copy, [data])
         run.write(path, [data])
@@ -239,6 +265,7 @@ def _write_if_ours(run: Run, name: str, lines: Iterable[str]) -> bool:
 
 
 def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
+    """Yield the lines as chunks of bytes, with any line break inside a line escaped."""
     lines = iter(lines)
     while some := [line.replace("\n", "\\n") for line in itertools.islice(lines, 4096)]:
         yield os.fsencode("\n".join(some) + "\n")

@@ -25,11 +25,14 @@ class _Settings:
 
     def __init__(self, folder: str, config: Config) -> None:
         self._folder, self._config = folder, config
-        self._checked: FileState | None = None  # the record's state when it last said the same
+        self._checked: FileState | None = None  # the record's state at the last good check
 
     def check(self) -> None:
-        """Fail if the settings are others now. Call it after a file has been opened, since a run
-        records its settings before it replaces any features."""
+        """Raise DataError if the folder's settings have changed since it was opened.
+
+        Call this after opening a file, since a run records its settings before it replaces any
+        features.
+        """
         if (state := state_of(f"{self._folder}/{names.RECORD}")) == self._checked:
             return
         if recorded(self._folder) not in (None, self._config):
@@ -41,7 +44,10 @@ class _Settings:
 
 
 class FeatureMapping(Mapping[str, Array]):
-    """It keeps no file open, so it can be pickled, and used in forked or spawned processes."""
+    """A read-only mapping from utterance ids to their features, which are read on demand.
+
+    It keeps no file open, so it can be pickled, and used in forked or spawned processes.
+    """
 
     def __init__(self, path: str) -> None:
         self._path = absolute(path)
@@ -67,19 +73,20 @@ class FeatureMapping(Mapping[str, Array]):
 
     def __getitem__(self, id: str) -> Array:
         """Read an utterance's features now, as float32 (frames, size)."""
-        return np.asarray(self._as_listed(id).whole(), np.float32)
+        return np.asarray(self._open_checked(id).whole(), np.float32)
 
     def read(self, id: str, start: int | None = None, stop: int | None = None) -> Array:
         """Return `self[id][start:stop]`, and read only those frames from the file.
 
-        An HTK file's checksum is not checked, since that would take all of it.
+        An HTK file's checksum is not checked, since that would mean reading the whole file.
         """
-        features = self._as_listed(id, is_sampled=True)
+        features = self._open_checked(id, is_sampled=True)
         if not (frames := range(features.frames)[start:stop]):
             return np.empty((0, features.size), np.float32)
         return np.require(features.rows(frames.start, frames.stop), np.float32, "W")
 
-    def _as_listed(self, id: str, is_sampled: bool = False) -> Features:
+    def _open_checked(self, id: str, is_sampled: bool = False) -> Features:
+        """Open an utterance's features, and check that they have the listed number of frames."""
         features, listed = self._open(id, is_sampled), self._listed_frames(id)
         if listed not in (None, features.frames):
             file, found = self._files[id], f"has {features.frames} frames, but {listed} are listed"
@@ -102,12 +109,18 @@ class FeatureMapping(Mapping[str, Array]):
         return f"<features of {counted(len(self), 'utterance')}>"
 
     def num_frames(self, id: str) -> int:
-        """Only if neither the list nor utt2num_frames has the count is the file opened."""
+        """Return the number of frames of an utterance.
+
+        Its file is opened only if neither the list nor utt2num_frames has the count.
+        """
         frames = self._listed_frames(id)
         return self._open(id).frames if frames is None else frames
 
     def _open(self, id: str, is_sampled: bool = False) -> Features:
-        """A pack's checksum is left to `verify`, since checking it would read the whole pack."""
+        """Open an utterance's features, following them if a later run has moved them to a new pack.
+
+        A pack's checksum is left to `verify`, since checking it would read the whole pack.
+        """
         while True:
             file = self._moved.get(id) or self._files[id]
             try:
@@ -123,8 +136,11 @@ class FeatureMapping(Mapping[str, Array]):
                 return stored.features
 
     def _find_again(self, id: str, before: Listed) -> bool:
-        """A later run may have joined packs. Takes the new places from the list, if the features
-        still have the same settings, and says whether this utterance has a new one."""
+        """Read the list again, and return whether an utterance has moved from its place `before`.
+
+        A later run may have joined packs. The new places are adopted only if the features still
+        have the same settings.
+        """
         if not self._is_packed:
             return False
         try:
@@ -138,8 +154,9 @@ class FeatureMapping(Mapping[str, Array]):
 
 
 def open_features(folder_or_list: str | os.PathLike[str]) -> FeatureMapping:
-    """The features of an output folder, of any other folder, or of a list, by utterance id.
+    """Return a mapping from utterance ids to the features in a folder or a list.
 
-    Nothing is read but the list, until an utterance is asked for.
+    The folder may be an output folder or any other. Nothing is read but the list, until an
+    utterance is asked for.
     """
     return FeatureMapping(os.fspath(folder_or_list))

@@ -13,43 +13,49 @@ from melfeat.formats import scp
 from melfeat.formats.feature_lists import Listed, as_alias
 from melfeat.text import words_of
 
-# What stands between an id and its pack's name, in Kaldi's list and in HTK's.
-_JOINT = re.compile(rf"(?a)(?:^\S+( )|(\.\w+=))(/.*/{names.PACKS}/)(?={names.PACK_PREFIX})")
+# This matches the text between an id and its pack's name, in Kaldi's list and in HTK's.
+_SEPARATOR = re.compile(rf"(?a)(?:^\S+( )|(\.\w+=))(/.*/{names.PACKS}/)(?={names.PACK_PREFIX})")
 
 
 class PackIndex(Mapping[str, Listed]):
+    """A mapping from the ids in a packed output folder to their places in the packs."""
+
     def __init__(self, folder: str) -> None:
-        """Raises ValueError or OSError if the lists are not as melfeat writes them."""
-        self._packs = f"{folder}/{names.PACKS}"  # wherever the list says that the folder is
+        """Read a folder's lists. Raise ValueError or OSError unless they are in melfeat's form."""
+        # The folder may have been moved, so the path that its list gives is ignored.
+        self._packs = f"{folder}/{names.PACKS}"
         self._places: dict[str, str] = {}  # each a pack's name, with an offset or a range
         self._frames: dict[str, int | None] = {}  # only for Kaldi, whose list has no lengths
-        joint, lines = "", 0
+        separator, lines = "", 0
         for text in _blocks(f"{folder}/{names.LIST}"):
-            if text[0] == '"' and text.count('"') == 2 * text.count("\n"):  # for a folder's spaces
+            # The lines are quoted if the folder's path has spaces.
+            if text[0] == '"' and text.count('"') == 2 * text.count("\n"):
                 text = text.replace('"', "")
-            if not joint and (match := _JOINT.search(text.partition("\n")[0])):
-                joint = "".join(filter(None, match.groups()))
-            *cells, _ = text.replace(joint or "\0", "\n").split("\n")
+            if not separator and (match := _SEPARATOR.search(text.partition("\n")[0])):
+                separator = "".join(filter(None, match.groups()))
+            *cells, _ = text.replace(separator or "\0", "\n").split("\n")
             count = text.count("\n")
-            ranges = 0 if joint.startswith(" ") else count
+            ranges = 0 if separator.startswith(" ") else count
             if len(cells) != 2 * count or text.count("]\n") != ranges or "\r" in text:
                 raise ValueError
             self._places.update(zip(cells[::2], cells[1::2], strict=True))
             lines += count
         if not lines or len(self._places) < lines:
             raise ValueError
-        read_table = self._read_frames if joint[0] == " " else self._restore_ids
+        read_table = self._read_frames if separator[0] == " " else self._restore_ids
         read_table(_blocks(f"{folder}/{names.FRAMES}"))
 
     def _read_frames(self, table: Iterator[str]) -> None:
-        self._frames = dict.fromkeys(self._places)  # so that each id is in memory only once
+        """Read the frame counts from the blocks of utt2num_frames."""
+        # Reusing the keys keeps each id in memory only once.
+        self._frames = dict.fromkeys(self._places)
         for words in map(words_of, table):
             if not "".join(counts := words[1::2]).isdigit():
                 raise ValueError
             self._frames.update(zip(words[::2], map(int, counts), strict=True))
 
     def _restore_ids(self, table: Iterator[str]) -> None:
-        """HTK's list spells some ids otherwise."""
+        """Replace the escaped aliases of an HTK list with the true ids from utt2num_frames."""
         blocks = (text for text in table if re.search(r"""[=\[\]",']|\n-""", f"\n{text}"))
         if ids := {as_alias(id): id for text in blocks for id in words_of(text)[::2]}:
             self._places = {ids.get(alias, alias): place for alias, place in self._places.items()}
@@ -71,7 +77,7 @@ class PackIndex(Mapping[str, Listed]):
         return id in self._places
 
     def frames(self, id: str) -> int | None:
-        """None if the lists do not say."""
+        """Return an utterance's number of frames, or None if the lists do not give it."""
         if self._frames:
             return self._frames.get(id)
         first, _, last = self._places[id].partition("[")[2].partition(",")
@@ -79,7 +85,7 @@ class PackIndex(Mapping[str, Listed]):
 
 
 def _blocks(path: str) -> Iterator[str]:
-    """Of whole lines."""
+    """Yield a file's text in large blocks, each of which ends with a line break."""
     with open(path, "rb") as file:
         while block := file.read(1 << 18) + file.readline():
             yield os.fsdecode(block if block.endswith(b"\n") else block + b"\n")

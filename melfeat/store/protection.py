@@ -15,7 +15,8 @@ from melfeat.store.run import Run
 
 _NPY_OF_A_FLOAT_MATRIX = re.compile(rb"'descr': '.f\d'.*'shape': \(\d+, \d+\)")
 
-# How the lists start that a run replaces. A user's own file may have one of their names.
+# These patterns match the start of each list that a run replaces. They are needed because a user's
+# own file may have the same name.
 _FIRST_LINES = {
     names.LIST: rb"",
     names.FRAMES: rb"\S+\s+\d+\s|\0",
@@ -23,12 +24,16 @@ _FIRST_LINES = {
     names.REASONS: rb"(/|.* from ).*: ",
 }
 _GZIP = b"\x1f\x8b"
-# A gzip header with a comment, which tells our list of cuts from one that lhotse has written.
+# The comment in this gzip header distinguishes melfeat's list of cuts from one of lhotse's.
 CUT_LIST_START = _GZIP + b"\x08\x10\0\0\0\0\0\xffwritten by melfeat\0"
 
 
 def is_users_cut_list(out: str) -> bool:
-    """Where we have written one, what is no gzip file at all is taken for its ruin."""
+    """Return whether the folder has a cuts.jsonl.gz that melfeat did not write.
+
+    If melfeat has written one here before, a file that is not gzip at all counts as a damaged copy
+    of that.
+    """
     head = sniff.read_head(f"{out}/{names.CUTS}")[0][: len(CUT_LIST_START)]
     if CUT_LIST_START.startswith(head):
         return False
@@ -37,7 +42,10 @@ def is_users_cut_list(out: str) -> bool:
 
 
 def check_cut_list(out: str, manifests: list[str], may_have_users: bool) -> None:
-    """Before a run on these manifests of lhotse's."""
+    """Raise UsageError if writing cuts.jsonl.gz would replace one of the input manifests.
+
+    A list that melfeat did not write is refused too, unless `may_have_users`.
+    """
     if InputGuard().add(manifests).covers(path := f"{out}/{names.CUTS}"):
         raise overwrite_error(path)
     if is_users_cut_list(out) and not may_have_users:
@@ -45,13 +53,16 @@ def check_cut_list(out: str, manifests: list[str], may_have_users: bool) -> None
 
 
 def remove_cut_list(run: Run) -> None:
+    """Delete the folder's cuts.jsonl.gz, if melfeat wrote it."""
     if not is_users_cut_list(run.out):
         run.remove(f"{run.out}/{names.CUTS}")
 
 
 def may_be_our_file(path: str) -> bool:
-    """Whether a file that a journal names, but that has changed, may be overwritten. A crash or
-    a bad disk can leave any bytes in it, but not text or audio."""
+    """Return whether a file that a journal names, but that has changed, may be overwritten.
+
+    A crash or a bad disk can leave any bytes in it, but not text or audio.
+    """
     head, size = sniff.read_head(path)
     content = sniff.identify(head, size)
     if isinstance(content, Container):
@@ -60,7 +71,7 @@ def may_be_our_file(path: str) -> bool:
 
 
 def is_leftover(path: str, sizes: list[int]) -> bool:
-    """Whether a file is blank, or is the start of an HTK file that had one of these sizes."""
+    """Return whether a file is blank, or is a truncated HTK file that had one of the `sizes`."""
     head, size = sniff.read_head(path)
     if header := htk_header.parse(head, size):
         return size < header.file_size and header.file_size in sizes
@@ -68,7 +79,7 @@ def is_leftover(path: str, sizes: list[int]) -> bool:
 
 
 def _is_features(path: str, writes_waveforms: bool) -> bool:
-    """Whether a file that no journal names holds features, beyond doubt."""
+    """Return whether a file that no journal names holds features, beyond doubt."""
     head, size = sniff.read_head(path)
     content = sniff.identify(head, size)
     if content is FeatureFormat.NPY:
@@ -80,7 +91,10 @@ def _is_features(path: str, writes_waveforms: bool) -> bool:
 
 
 def _is_left_by_a_crash(path: str) -> bool:
-    """A power loss can take a file's entry in the journal, and its content or the end of it."""
+    """Return whether a file may be features that a crash damaged: it is blank, or starts as HTK's.
+
+    A power failure can lose a file's journal entry, together with all or the end of its content.
+    """
     head, size = sniff.read_head(path)
     if sniff.has_audio_ending(path) or not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
@@ -88,14 +102,16 @@ def _is_left_by_a_crash(path: str) -> bool:
 
 
 def check_targets(folder: Folder, changed: list[str], unknown: list[str], force: bool) -> None:
-    """Refuse to go on if a run would replace what is not features, or unasked another program's.
+    """Raise UsageError if a run would replace a file that must be kept.
 
-    These targets exist and would be written: `changed` are in a journal, and `unknown` are not.
+    That is any file that does not hold features and, without `force`, the features or lists in a
+    folder that melfeat has never used. `changed` and `unknown` are the existing targets that the
+    run would write: the former are in a journal, and the latter are not.
     """
     changed, unknown = ([f"{folder.path}/{t}" for t in targets] for targets in (changed, unknown))
     has_failures = os.path.exists(f"{folder.state}/{names.FAILURES}")
     starts = {name: sniff.read_head(f"{folder.path}/{name}")[0] for name in _FIRST_LINES}
-    # Asked last, because another shard writes the record before any file that was seen here.
+    # This is checked last, because another shard writes the record before any file seen above.
     is_used = folder.is_used()
     for path in changed:
         if not may_be_our_file(path):
@@ -118,10 +134,12 @@ def check_targets(folder: Folder, changed: list[str], unknown: list[str], force:
 
 
 def _not_ours(path: str) -> UsageError:
+    """Return the error for a list or config that melfeat did not write."""
     return UsageError(f"{path} was not made by melfeat; move it, or choose another -o")
 
 
 def _not_features(path: str) -> UsageError:
+    """Return the error for an existing target that does not hold features."""
     what = "is audio" if sniff.is_audio(path) else "exists and does not hold features"
     return data_loss_error(
         path, f"this target {what}", "choose another -o or --ext, or move that file"

@@ -25,23 +25,26 @@ def random_name() -> str:
 class Run(NamedTuple):
     """The right to write into an output folder. `owner.claim` grants it, and workers get a copy."""
 
-    out: str
-    prefix: str  # of its files in `.melfeat`
+    out: str  # the output folder
+    prefix: str  # how the paths of its files in `.melfeat` start
     name: str
 
     @property
     def private(self) -> str:
+        """The path of the run's private folder."""
         return f"{self.prefix}.{self.name}.run"
 
     def scratch(self) -> str:
-        """A new path in the private folder."""
+        """Return a new path for a temporary file in the private folder."""
         return f"{self.private}/{random_name()}{atomic.SUFFIX}"
 
     def check(self) -> None:
+        """Raise `LostFolder` if the private folder is gone, so that the run may no longer write."""
         if not os.path.isdir(self.private):
             raise self.lost()
 
     def lost(self) -> LostFolder:
+        """Return the error which says that the run has lost its output folder."""
         return LostFolder(
             f"{self.out}: another run has taken this folder over, or it was deleted; "
             "check that no two jobs share an -o"
@@ -49,7 +52,8 @@ class Run(NamedTuple):
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
-        """Turn the errors that come of having lost the folder into `LostFolder`."""
+        """Raise `LostFolder` in place of an OSError that is due to the private folder being
+        gone."""
         try:
             yield
         except OSError as error:
@@ -58,7 +62,7 @@ class Run(NamedTuple):
             raise
 
     def rename_into_place(self, temporary: str, path: str) -> None:
-        """Rename a whole file out of the private folder."""
+        """Move a finished file from the private folder to `path`, making any missing folders."""
         try:
             try:
                 os.replace(temporary, path)
@@ -72,7 +76,7 @@ class Run(NamedTuple):
             self._copy_across(temporary, path)
 
     def _copy_across(self, temporary: str, path: str) -> None:
-        """Into a subfolder on another file system, which no rename can reach."""
+        """Move a file into a subfolder on another file system, which no rename can reach."""
         import shutil
 
         name = f"{atomic.PREFIX}{self.name}.{random_name()}{atomic.SUFFIX}"
@@ -80,13 +84,17 @@ class Run(NamedTuple):
         try:
             with if_stopped(lambda: atomic.remove(beside)):
                 shutil.copy2(temporary, beside)
-                os.unlink(temporary)  # fails if the folder is no longer ours
+                # This fails if the run has lost the folder, and so prevents the rename.
+                os.unlink(temporary)
                 os.replace(beside, path)
         finally:
             atomic.remove(beside)
 
     def write(self, path: str, chunks: Chunks) -> None:
-        """Replace a list or a record durably. One that already says this keeps its time."""
+        """Write a list or a record atomically, and sync it to the disk.
+
+        A file that already has this content is left alone, and so keeps its modification time.
+        """
         temporary = self.scratch()
         with self.explaining_errors():
             with atomic.created(temporary) as descriptor:
@@ -109,7 +117,8 @@ class Run(NamedTuple):
                 os.link(temporary, path)
             except FileExistsError:
                 pass
-            except OSError:  # the file system has no hard links; `owner` compares again
+            except OSError:
+                # The file system has no hard links. `owner` compares the settings again afterwards.
                 if not os.path.exists(path):
                     self.rename_into_place(temporary, path)
 
@@ -134,6 +143,8 @@ class Run(NamedTuple):
 
 
 def _same_bytes(first: str, second: str) -> bool:
+    """Return whether two files can both be read, and have the same content."""
+
     def compare() -> bool:
         with open(first, "rb") as one, open(second, "rb") as other:
             while block := one.read(1 << 20):

@@ -24,11 +24,13 @@ from melfeat.store.entry import Entry, crc_of, state_of
 from melfeat.store.folder import Folder, digest
 from melfeat.store.listing import ListingOptions
 
-REPORT_VERSION = 4  # each has the journal's lines of the same version
+REPORT_VERSION = 4  # a report holds journal lines of the same version
 MAX_SHARDS = 100_000
 
 
 class Shard(NamedTuple):
+    """One of the parts into which `--shard I/N` splits a run."""
+
     number: int  # from 1
     total: int
 
@@ -42,14 +44,17 @@ class Shard(NamedTuple):
 
     @property
     def part(self) -> str:
+        """The shard's name in the names of state files, such as `3of8`."""
         return f"{self.number}of{self.total}"
 
     def pick(self, plan: list[Utterance]) -> list[Utterance]:
-        """Deal out the recordings, each with all its segments, to the shard that has fewest.
+        """Return the utterances of the plan that are this shard's to make, sorted by target.
 
-        Only the targets' names decide, so repairing a source moves nothing. Their digests shuffle
-        them, so that no rhythm in the corpus gives one shard all the long files. Archives are dealt
-        out whole, if there are enough of them.
+        Each recording goes, with all its segments, to the shard that has the fewest utterances so
+        far. The order depends on the targets' names and not on the audio, so repairing a source
+        moves nothing. The names are shuffled by their digests, so that no regular pattern in the
+        corpus gives one shard all the long files. Archives are assigned whole, if there are at
+        least as many of them as shards.
         """
         archives = {u.clip.source for u in plan if u.clip.source.is_archive}
         whole = archives if len(archives) >= self.total else set()
@@ -73,7 +78,10 @@ def digest_of_targets(plan: list[Utterance]) -> str:
 
 
 def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
-    """A digest of all that a list says. It is a sum, so the shards' add up to the whole plan's."""
+    """Return a hash of the utterances' ids, targets, clips, speakers and warp factors.
+
+    It is a sum over the utterances, so the shards' values add up to that of the whole plan.
+    """
     texts = (
         frozen_spellings.shard_input(u.id, u.target, str(u.clip), u.speaker, u.warp)
         for u in utterances
@@ -83,7 +91,10 @@ def sum_of_inputs(utterances: Iterable[Utterance]) -> int:
 
 
 def crcs_of_lists(paths: Iterable[str], out: str) -> dict[str, int]:
-    """Of those that can be read again later. The merge itself rewrites failed.scp."""
+    """Return the CRC of each input list that can be read again later, by its absolute path.
+
+    The output folder's failed.scp is left out, since the merge itself rewrites it.
+    """
     files = (
         absolute(path) for path in paths if os.path.isfile(path) and not path.startswith("/dev/")
     )
@@ -91,34 +102,40 @@ def crcs_of_lists(paths: Iterable[str], out: str) -> dict[str, int]:
 
 
 def utterances_of(finished: list[Entry], failed: list[Failure]) -> list[Utterance]:
+    """Return the utterances of the finished entries, followed by those of the failures."""
     return [entry.utterance for entry in finished] + [failure.utterance for failure in failed]
 
 
 class ShardReport(NamedTuple):
-    """What a shard saw and did."""
+    """A shard's record of its inputs and results, which the merge reads."""
 
     shard: Shard
-    targets: str  # a digest of the whole plan's; for a long list, of its text
+    targets: str  # a digest of the whole plan's targets; for a long list, of its text
     all_inputs: int | None  # `sum_of_inputs` of the whole plan; None for a long list, and in 1.0
     own_inputs: int  # the same, of this shard's part
-    tag: str | None  # tells one submission of a job array from another
+    tag: str | None  # distinguishes one submission of a job array from another
     lists: dict[str, int]  # the CRC of each list that the plan came from
     listing: ListingOptions
     finished: list[Entry]
     failed: list[Failure]
 
     def encode(self) -> bytes:
+        """Serialise the report as JSON."""
         content = self._asdict() | {
             "listing": self.listing._asdict(),
             "finished": [journal.to_line(entry) for entry in self.finished],
             "failed": [failed_list.as_json(failure) for failure in self.failed],
         }
         text = json.dumps({"format_version": REPORT_VERSION, **content}, ensure_ascii=False)
-        return os.fsencode(text)  # names as their bytes
+        # File names keep their own bytes, even if those are not valid UTF-8.
+        return os.fsencode(text)
 
 
 def read_reports(folder: Folder) -> list[ShardReport]:
-    """Those made with the folder's settings, the latest last. A damaged one counts as missing."""
+    """Return the shards' reports that were made with the folder's settings, the latest last.
+
+    A damaged report counts as missing.
+    """
     found = []
     for file in folder.state_files():
         if file.ending != "json" or file.settings != folder.settings:
@@ -137,6 +154,7 @@ def read_reports(folder: Folder) -> list[ShardReport]:
 
 
 def _decode(content: dict[str, Any]) -> ShardReport:
+    """Build a report from its parsed JSON, of version 2 or later."""
     return ShardReport(
         Shard(*content["shard"]),
         content["targets"],
@@ -151,8 +169,11 @@ def _decode(content: dict[str, Any]) -> ShardReport:
 
 
 def _from_version_1(content: dict[str, Any]) -> ShardReport:
+    """Build a report from the parsed JSON that melfeat 1.0 wrote."""
+
     def utterance(target: str, source: str, span: list[Any] | None) -> Utterance:
-        is_command = source.endswith("|")  # where it ran was not recorded
+        # Version 1 did not record the folder in which a command ran, so the current one is used.
+        is_command = source.endswith("|")
         found = Command(source[:-1], os.getcwd()) if is_command else File(source)
         return Utterance(
             id_from_target(target), Clip.of(found, trim=Span(*span) if span else None), target

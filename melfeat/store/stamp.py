@@ -1,5 +1,8 @@
-"""Seeing that a rerun has nothing to do, without reading the journal, which would take most of
-its time. A whole run that ends without failures leaves a digest of all that it saw and wrote."""
+"""The stamp, by which a rerun detects that it has nothing to do without reading the journal.
+
+Reading the journal would take most of such a rerun's time. So a whole run that ends without
+failures, and without --add, leaves a digest of its inputs and outputs in `.melfeat/*.idle`.
+"""
 
 import hashlib
 import marshal
@@ -26,15 +29,18 @@ def is_unchanged(
     sources: list[Fingerprint],
     files: dict[str, FileState],
 ) -> bool:
-    """Whether the last run ended with just these, and no run has begun since."""
-    at_rest = [f"{folder.prefix}.done", f"{folder.prefix}.idle"]
-    if [file.path for file in folder.state_files()] != at_rest or folder.conflict():
+    """Return whether the last run ended with exactly these options, utterances, sources and feature
+    files, and no run has begun since."""
+    expected_paths = [f"{folder.prefix}.done", f"{folder.prefix}.idle"]
+    if [file.path for file in folder.state_files()] != expected_paths or folder.conflict():
         return False
-    return read_bytes(at_rest[1]) == _digest(folder, listing, utterances, sources, files)
+    return read_bytes(expected_paths[1]) == _digest(folder, listing, utterances, sources, files)
 
 
 def record(folder: Folder, run: Run, listing: ListingOptions, listed: list[Entry]) -> None:
-    files = layout_of(folder).stat_files([], InputGuard())  # the shared ones
+    """Write the stamp of a run that has finished with the `listed` entries."""
+    # Given no utterances, this finds only the files that utterances share, which are the packs.
+    files = layout_of(folder).stat_files([], InputGuard())
     files.update((file.path, (file.size, file.modified)) for file in (e.place.file for e in listed))
     utterances, sources = [e.utterance for e in listed], [e.fingerprint for e in listed]
     run.write(f"{folder.prefix}.idle", [_digest(folder, listing, utterances, sources, files)])
@@ -47,11 +53,14 @@ def _digest(
     sources: Sequence[Fingerprint],
     files: dict[str, FileState],
 ) -> bytes:
+    """Return the content of a stamp: a hash of the arguments, of melfeat's version, and of the
+    sizes and times of the folder's record and lists."""
     lists = [state_of(f"{folder.path}/{name}") for name in (names.RECORD, *names.LISTS)]
     total = hashlib.sha256(os.fsencode(f"{__version__} {REVISION} {folder.path} {listing} {lists}"))
     texts = chain((f"{u.id} {u.speaker} {u.target}" for u in utterances), files)
     numbers: Iterable[int] = chain.from_iterable(chain(sources, files.values()))
-    while text := "\n".join(islice(texts, 4096)):  # in pieces, to spare memory
+    # The data is hashed in pieces, to save memory.
+    while text := "\n".join(islice(texts, 4096)):
         total.update(os.fsencode(text))
     while some := list(islice(numbers, 4096)):
         total.update(marshal.dumps(some, 2))

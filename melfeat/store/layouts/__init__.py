@@ -7,10 +7,10 @@ from melfeat.store.layouts.packs import Packs
 
 
 def layout_of(folder: Folder) -> Layout:
-    """The one that the folder's settings choose."""
+    """Return the layout that the folder's settings choose."""
     return Packs(folder) if folder.config.pack else FilePerUtterance(folder)
 
 
 def every_layout(folder: Folder) -> list[Layout]:
-    """For clearing up, since the folder may have had other settings before."""
+    """Return a layout of each kind, for cleaning up a folder that may have had other settings."""
     return [FilePerUtterance(folder), Packs(folder)]

@@ -51,7 +51,10 @@ class FilePerUtterance(Layout):
         return [path.removeprefix(above) for path in paths]
 
     def remove(self, run: Run, entries: Entries) -> None:
-        """Whole or cut short. A file that someone has since put in the place of one stays."""
+        """Delete the entries' files, if they are intact, truncated or blank.
+
+        A different file that someone has since put at the same path is kept.
+        """
         for target, known in entries.items():
             ours = [entry for entry in known if entry.place.size is None]
             path, sizes = f"{run.out}/{target}", [entry.place.file.size for entry in ours]
@@ -61,4 +64,5 @@ class FilePerUtterance(Layout):
     def compact(
         self, run: Run, listed: list[Entry], to_delete: Container[str]
     ) -> tuple[list[Entry], set[str]]:
+        """Return the entries unchanged, since separate files need no compacting."""
         return listed, set()

@@ -21,12 +21,16 @@ from melfeat.store.run import Run, random_name
 
 
 def _as_one_file(utterance: Utterance, features: Features, config: Config) -> Chunks:
+    """Encode features as a complete file: at once if they are short, and otherwise lazily."""
     chunks = feature_files.encode(features, config, utterance.id)
     return [b"".join(chunks)] if features.frames < EAGER_FRAMES else chunks
 
 
 class FileWriter:
-    """Logs each file's entry just before the file gets its name."""
+    """A `Writer` that stores each utterance as a file of its own in an output folder.
+
+    It logs each file's entry just before it renames the file into place.
+    """
 
     def __init__(self, config: Config, run: Run) -> None:
         self._config, self._run = config, run
@@ -80,15 +84,16 @@ class FileWriter:
 
     def close(self) -> None:
         os.close(self._log)
-        with suppress(OSError):  # whatever is left goes with the run's private folder
+        # Whatever is left is deleted later, with the run's private folder.
+        with suppress(OSError):
             os.rmdir(self._folder)
 
 
 class LooseFiles(NamedTuple):
-    """HCopy's way: each target is a file anywhere, and nothing else is written."""
+    """A `Writer` that works as HCopy does: each target is any path, and no journal is kept."""
 
     config: Config
-    is_headerless: bool  # for waveforms: their bare samples
+    is_headerless: bool  # whether waveforms are written as bare samples
 
     def location(self, utterance: Utterance) -> str:
         return utterance.target

@@ -38,30 +38,41 @@ EAGER_FRAMES = 4096  # longer features are encoded while they are written
 
 
 class Writer(Protocol):
-    """Stores one parcel of utterances, in a worker. Each is stored whole or not at all."""
+    """An object that stores one parcel's utterances, in a worker.
+
+    Each utterance is stored completely or not at all.
+    """
 
     def location(self, utterance: Utterance) -> str:
-        """Where the utterance goes, for a message."""
+        """Return the path that an utterance is written to, for use in a message."""
 
-    def encode(self, utterance: Utterance, features: "Features") -> Chunks: ...
+    def encode(self, utterance: Utterance, features: "Features") -> Chunks:
+        """Serialise an utterance's features as the chunks of bytes that `write` takes."""
 
     def encode_batch(
         self, utterances: list[Utterance], batch: "FeatureBatch"
     ) -> list[Chunks] | None:
-        """Return what `encode` would for each, or None if they have to be encoded one by one."""
+        """Serialise a batch at once, with the same result for each utterance as `encode`.
+
+        Returns None if they have to be encoded one by one.
+        """
 
     def write(
         self, utterance: Utterance, source: Fingerprint, summary: Summary, chunks: Chunks
-    ) -> None: ...
+    ) -> None:
+        """Store an utterance's encoded features, with its journal entry if a journal is kept."""
 
     def finish(self) -> dict[str, Place]:
-        """After the last write. By target, the place of each utterance in the output folder."""
+        """Complete the writing, and return the utterances' places in the folder, by target."""
 
     def close(self) -> None: ...
 
 
 class Layout(ABC):
-    """It looks at each file only once, so take a new one after files may have changed."""
+    """A way of arranging features in the files of an output folder.
+
+    It caches each file's size and time, so make a new one after files may have changed.
+    """
 
     shares_files: ClassVar[bool]  # whether a file holds all the utterances of a parcel
 
@@ -71,59 +82,77 @@ class Layout(ABC):
 
     @staticmethod
     @abstractmethod
-    def open_writer(config: Config, run: Run) -> Writer: ...
+    def open_writer(config: Config, run: Run) -> Writer:
+        """Return a new writer, for one parcel."""
 
     @abstractmethod
     def location(self, utterance: Utterance) -> str:
-        """The file or subfolder that the utterance goes to."""
+        """Return the path of the file or subfolder that an utterance is stored in."""
 
     @abstractmethod
     def stat_files(self, utterances: list[Utterance], sources: InputGuard) -> dict[str, FileState]:
-        """The files that these utterances have to themselves, and all that utterances share, by
-        their paths below the folder. Refuses a target that is one of the `sources`."""
+        """Return the size and time of the existing feature files, by their relative paths.
+
+        These are the files that the `utterances` have to themselves, and all the shared files.
+        Raises UsageError if a target is one of the `sources`.
+        """
 
     @abstractmethod
-    def list_style(self, aliases: bool) -> ListStyle: ...
+    def list_style(self, aliases: bool) -> ListStyle:
+        """Return the style of the lines of feats.scp, given whether aliases were asked for."""
 
     @abstractmethod
     def first_frame(self, entry: Entry) -> int:
-        """The utterance's, among the frames of its HTK file."""
+        """Return the index of an utterance's first frame within its HTK file."""
 
     @abstractmethod
     def targets_in(self, listed: list[Listed], known: Entries) -> list[str]:
-        """The target of the utterance that each line of the folder's list stands for."""
+        """Return the target of the utterance that each line of the folder's list stands for."""
 
     @abstractmethod
     def remove(self, run: Run, entries: Entries) -> None:
-        """Delete now what can be deleted of these entries. Some may be another layout's."""
+        """Delete the features of these entries, where that can be done without harming others.
+
+        Entries that belong to another layout are ignored.
+        """
 
     @abstractmethod
     def compact(
         self, run: Run, listed: list[Entry], to_delete: Container[str]
     ) -> tuple[list[Entry], set[str]]:
-        """Before a new list is written. Returns its entries with any new places, and the files
-        that can go once it is in place. The `to_delete` targets need not be kept."""
+        """Reclaim wasted space in the folder, before a new list is written.
+
+        Returns the `listed` entries with any new places, and the files that can be deleted once the
+        new list is in place. The features of the `to_delete` targets need not be kept.
+        """
 
     def confirm(self, entries: Sequence[Entry]) -> Entry | None:
-        """The latest of one utterance's entries whose file is still as the entry says."""
+        """Return the latest of an utterance's entries whose file is unchanged, or None.
+
+        If the file was only copied or touched, the result has its new modification time.
+        """
         for entry in sorted(entries, key=recency, reverse=True) if len(entries) > 1 else entries:
             place = entry.place
-            if (file := self._as_it_is(place.file)) == place.file:
+            if (file := self._confirm_file(place.file)) == place.file:
                 return entry
             if file:
                 return entry._replace(place=place._replace(file=file))
         return None
 
     def locate(self, entry: Entry) -> Listed:
-        """Its line in a list, with a path below the folder."""
+        """Return an entry as a line of a list, with a path relative to the output folder."""
         id, place = entry.utterance.id, entry.place
-        if self.folder.config.output_format == "kaldi":  # a matrix follows its id and a space
+        # In a Kaldi archive, a matrix follows its id and a space.
+        if self.folder.config.output_format == "kaldi":
             return Listed(place.file.path, id, None, place.start + len(os.fsencode(id)) + 1)
         first = self.first_frame(entry)
         return Listed(place.file.path, id, Span(first, first + entry.summary.frames))
 
-    def _as_it_is(self, file: StoredFile) -> StoredFile | None:
-        """None if it is gone or has changed. A file that was only copied or touched is read."""
+    def _confirm_file(self, file: StoredFile) -> StoredFile | None:
+        """Return a file's record with its present time, or None if it is gone or has changed.
+
+        If only its time differs, as after a copy, the file is read to check its CRC.
+        """
         if file.path not in self._states:
             self._states[file.path] = state_of(f"{self.folder.path}/{file.path}")
         size, modified = self._states[file.path] or (None, 0)

@@ -1,4 +1,4 @@
-"""Writing packs.
+"""Writing packs, the files that hold the features of many utterances.
 
 A pack is written in the run's private folder, and renamed into place when it is whole. It never
 changes after that. So a list can name only whole data, and a kill costs only the open packs.
@@ -28,12 +28,14 @@ from melfeat.store.layouts.interface import EAGER_FRAMES
 from melfeat.store.run import Run, random_name
 
 PACK_BYTES = 1 << 30
-PACK_SECONDS = 30  # of work, which a kill would cost
+PACK_SECONDS = 30  # the longest that a pack stays open, which limits the work lost in a kill
 BUFFER_BYTES = 1 << 18
 HTK_LIMIT = 2**31 - 1  # bytes; HTK seeks with 32-bit numbers
 
 
 class _OpenPack:
+    """A pack that is still being written, in the run's private folder."""
+
     def __init__(self, run: Run, ending: str, header: Header | None) -> None:
         self.name, self.path = f"{names.PACK_PREFIX}{random_name()}.{ending}", run.scratch()
         self.file = open(self.path, "x+b", BUFFER_BYTES)  # noqa: SIM115
@@ -46,7 +48,7 @@ class _OpenPack:
     def append(
         self, utterance: Utterance, source: Fingerprint, summary: Summary, body: Chunks
     ) -> None:
-        """If this fails, the next utterance takes the same place."""
+        """Append an utterance's bytes. If that fails, the next utterance overwrites them."""
         if not self._is_at_end:
             self.file.seek(self.size)
         self._is_at_end = False
@@ -55,6 +57,7 @@ class _OpenPack:
         self.size, self._is_at_end = self.size + size, True
 
     def complete(self, with_checksum: bool) -> list[Entry]:
+        """Write any HTK header and checksum, and return the entries of the pack's utterances."""
         self.file.flush()
         os.ftruncate(descriptor := self.file.fileno(), self.size)
         if header := self.header:
@@ -77,14 +80,21 @@ class _OpenPack:
 
 @lru_cache
 def _without_rows(rest_of_header: bytes, order: str) -> Header:
+    """Parse an HTK header that lacks its first four bytes, the row count, and give it no rows."""
     return Header.unpack(bytes(4) + rest_of_header, order)
 
 
 class PackWriter:
-    """Logs a pack's entries just before the pack gets its name."""
+    """A `Writer` that appends utterances to packs.
+
+    It logs a pack's entries just before it renames the pack into place.
+    """
 
     def __init__(self, config: Config, run: Run, is_durable: bool = False) -> None:
-        """`is_durable` waits for the disk, as befits data whose other copy is to be deleted."""
+        """Make a writer, which syncs each pack to the disk if `is_durable`.
+
+        That is needed for data whose other copy is about to be deleted.
+        """
         self._config, self._run, self._is_durable = config, run, is_durable
         self._format = FeatureFormat(config.output_format)
         self._ending = config.extension or self._format.ending
@@ -97,7 +107,10 @@ class PackWriter:
         return f"{self._run.out}/{names.PACKS}"
 
     def encode(self, utterance: Utterance, features: Features) -> Chunks:
-        """For HTK, the first chunk is the header that the utterance would have on its own."""
+        """Serialise an utterance's features for `write`.
+
+        For HTK, the first chunk is the header that the utterance would have in a file of its own.
+        """
         if self._format is FeatureFormat.HTK:
             chunks: Chunks = htk.encode(features, False, False, self._config.output_byte_order)
         else:
@@ -136,14 +149,17 @@ class PackWriter:
         return self._places
 
     def close(self) -> None:
-        """An open pack goes with the run's private folder."""
+        """Abandon any open pack. Its file is deleted later, with the run's private folder."""
         if self._pack:
             with suppress(OSError):
                 self._pack.file.close()
         self._pack = None
 
     def _publish(self) -> None:
-        """A failure concerns every utterance in the pack, so it is kept for `finish`."""
+        """Complete the open pack, log its entries, and rename it into place.
+
+        A failure concerns every utterance in the pack, so it is saved for `finish` to raise.
+        """
         pack, run = self._pack, self._run
         self._pack = None
         if not pack:
@@ -164,6 +180,7 @@ class PackWriter:
             self._failure = error
 
     def _log(self, entries: list[Entry]) -> None:
+        """Write a pack's entries to a new log in `.melfeat`."""
         run = self._run
         with atomic.created(temporary := run.scratch()) as log:
             atomic.write_chunks(log, journal.chunks(entries))
@@ -173,9 +190,12 @@ class PackWriter:
 def copy_into_new_packs(
     config: Config, run: Run, packs: dict[str, list[Entry]]
 ) -> dict[str, Place]:
-    """The new place of each of these packs' entries, by target."""
+    """Copy the given entries of each pack into new packs, and return their places by target.
+
+    If the copying fails, this warns and returns no places. A damaged pack raises DataError.
+    """
     for path, entries in packs.items():
-        _check_whole(f"{run.out}/{path}", entries[0].place.file.crc)
+        _check_crc(f"{run.out}/{path}", entries[0].place.file.crc)
     try:
         with closing(PackWriter(config, run, is_durable=True)) as writer:
             for path, entries in packs.items():
@@ -190,13 +210,18 @@ def copy_into_new_packs(
             return writer.finish()
     except LostFolder:
         raise
-    except (OSError, DataError) as error:  # the disk may lack room for the copy
+    except (OSError, DataError) as error:
+        # The disk may lack room for the copy, and the old packs are still usable.
         warn(f"{counted(len(packs), 'small or outdated pack')} could not be joined: {cause(error)}")
         return {}
 
 
-def _check_whole(path: str, crc: int) -> None:
-    """A copy would give damaged data a new checksum that fits."""
+def _check_crc(path: str, crc: int) -> None:
+    """Raise DataError unless a pack has the recorded CRC.
+
+    Without this check, a copy would give damaged data a new, valid checksum.
+    """
     if crc_of(path) != crc:
-        os.utime(path)  # so that the next run reads it, and finds the same
+        # A new modification time makes the next run check the CRC, and find the damage too.
+        os.utime(path)
         raise DataError(f"{path} is damaged; extract again, which makes its utterances anew")

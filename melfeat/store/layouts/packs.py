@@ -1,8 +1,8 @@
 """The layout with many utterances in each file, which is called a pack.
 
 A pack never changes once it has its name. `compact` keeps the packs few and full: it copies what is
-still needed of the poor ones into new ones. The old ones are deleted only after the new list is in
-place, so a kill at any point leaves a list that names whole data.
+still needed from small or wasteful packs into new ones. The old ones are deleted only after the new
+list is in place, so a kill at any point leaves a list that names complete data.
 """
 
 import os
@@ -27,7 +27,7 @@ from melfeat.store.layouts.interface import Layout, Writer
 from melfeat.store.run import Run
 
 MOST_WASTE = 0.2  # the share of a pack that may be superseded
-# A pack is small if it is below both. The frames are two hours at the usual frame shift.
+# A pack is small if it is below both limits. The frames make two hours at the usual frame shift.
 SMALL_FRAMES, SMALL_UTTERANCES = 720_000, 1000
 MOST_SMALL_PACKS = 4
 _OVERHEAD = 14  # bytes of HTK's header and checksum
@@ -38,7 +38,7 @@ class Packs(Layout):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._as_it_is = cache(self._as_it_is)  # type: ignore[method-assign]
+        self._confirm_file = cache(self._confirm_file)  # type: ignore[method-assign]
 
     @staticmethod
     def open_writer(config: Config, run: Run) -> Writer:
@@ -62,19 +62,25 @@ class Packs(Layout):
         return (start - htk_header.SIZE) // (size // entry.summary.frames)
 
     def targets_in(self, listed: list[Listed], known: Entries) -> list[str]:
-        """A line is known by its id. If the journal lacks that, the id stands for the target."""
+        """Return the target of each line of the list, by looking its id up in the journal.
+
+        If the journal lacks an id, the id itself is used as the target.
+        """
         entries = sorted(chain.from_iterable(known.values()), key=recency)
         targets = {entry.utterance.id: entry.utterance.target for entry in entries}
         true_id = unescaping(targets)
         return [targets.get(true_id(file.id_without_ending), file.id) for file in listed]
 
     def remove(self, run: Run, entries: Entries) -> None:
-        """Nothing, since their packs hold others too. `compact` finds the waste."""
+        """Do nothing, since a pack holds other utterances too. `compact` reclaims the space."""
 
     def compact(
         self, run: Run, listed: list[Entry], to_delete: Container[str]
     ) -> tuple[list[Entry], set[str]]:
-        """Utterances of earlier runs that are not `listed` are kept too."""
+        """Rewrite small and wasteful packs, and return the updated entries and unneeded packs.
+
+        Utterances of earlier runs are kept even if they are not `listed`, unless in `to_delete`.
+        """
         if not (present := set(self._present())):
             return listed, set()
         targets, unlisted, needed = {entry.utterance.target for entry in listed}, [], set()
@@ -83,31 +89,37 @@ class Packs(Layout):
         ).values():
             if entry := self.confirm(known):
                 unlisted.append(entry)
-            else:  # its pack is damaged, but there is nothing better
+            else:
+                # The pack is damaged, but it is kept because there is no better copy.
                 needed.add(max(known, key=recency).place.file.path)
-        if poor := _poor_packs(chain(listed, unlisted), present):
+        if to_rewrite := _packs_to_rewrite(chain(listed, unlisted), present):
             from melfeat.store.layouts.pack_writer import copy_into_new_packs
 
-            moved = copy_into_new_packs(self.folder.config, run, poor)
+            moved = copy_into_new_packs(self.folder.config, run, to_rewrite)
             listed, unlisted = (
                 [e._replace(place=moved.get(e.utterance.target, e.place)) for e in entries]
                 for entries in (listed, unlisted)
             )
         needed |= {entry.place.file.path for entry in chain(listed, unlisted)}
-        return listed, self._superseded(present - needed, set(poor), listed)
+        return listed, self._superseded(present - needed, set(to_rewrite), listed)
 
     def _present(self) -> list[str]:
+        """Return the paths of the packs that exist, relative to the output folder."""
         with suppress(FileNotFoundError, NotADirectoryError):
             found = sorted(os.listdir(f"{self.folder.path}/{names.PACKS}"))
             pattern = rf"{names.PACK_PREFIX}[0-9a-f]{{16}}\..+"
             return [f"{names.PACKS}/{name}" for name in found if re.fullmatch(pattern, name)]
         return []
 
-    def _superseded(self, spare: set[str], moved: set[str], listed: list[Entry]) -> set[str]:
-        """Those of the `spare` packs that are known to be ours, and to hold nothing of value."""
-        if not spare:
-            return spare
-        if unknown := spare - moved:
+    def _superseded(self, candidates: set[str], moved: set[str], listed: list[Entry]) -> set[str]:
+        """Return which of the unneeded `candidates` are safe to delete, and warn of the others.
+
+        A pack is safe to delete if its utterances have just been `moved`, if a journal names it, or
+        if all its utterances in the last list have been made again.
+        """
+        if not candidates:
+            return candidates
+        if unknown := candidates - moved:
             journals = (file.path for file in self.folder.state_files() if file.is_journal)
             entries = chain.from_iterable(map(journal.entries_in, journals))
             unknown -= {entry.place.file.path for entry in entries}
@@ -119,11 +131,13 @@ class Packs(Layout):
                 f"{counted_are(len(unknown), 'pack')} in no list or journal, such as {example}; "
                 "such packs are left"
             )
-        return spare - unknown
+        return candidates - unknown
 
     def _replaced_in_list(self, listed: list[Entry]) -> set[str]:
-        """The packs of the last list whose utterances have all been made again. In a folder that
-        was copied without its journal, only the list shows that they are ours."""
+        """Return the packs of the last list whose utterances have all been made again.
+
+        In a folder that was copied without its journal, only the list shows that melfeat made them.
+        """
         try:
             files = feature_lists.read(f"{self.folder.path}/{names.LIST}")
         except UsageError:
@@ -133,23 +147,28 @@ class Packs(Layout):
         return {f"{names.PACKS}/{os.path.basename(f.path)}" for f in files if f.path not in needed}
 
 
-def _poor_packs(entries: Iterable[Entry], present: set[str]) -> dict[str, list[Entry]]:
-    """Those with too much waste, and the small ones if they are too many; each with its entries."""
+def _packs_to_rewrite(entries: Iterable[Entry], present: set[str]) -> dict[str, list[Entry]]:
+    """Return the packs that should be rewritten, each with its entries.
+
+    These are the packs with too much wasted space, and the small ones if there are too many.
+    """
     packs: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
         if entry.place.file.path in present:
             packs[entry.place.file.path].append(entry)
-    poor = {path for path, held in packs.items() if _is_wasteful(held)}
+    to_rewrite = {path for path, held in packs.items() if _is_wasteful(held)}
     small = {path for path, held in packs.items() if _is_small(held)}
     if len(small) > MOST_SMALL_PACKS:
-        poor |= small
-    return {path: held for path, held in packs.items() if path in poor}
+        to_rewrite |= small
+    return {path: held for path, held in packs.items() if path in to_rewrite}
 
 
 def _is_wasteful(held: list[Entry]) -> bool:
+    """Return whether the entries that are still needed fill too little of their pack."""
     used = _OVERHEAD + sum(entry.place.size or 0 for entry in held)
     return used < (1 - MOST_WASTE) * held[0].place.file.size
 
 
 def _is_small(held: list[Entry]) -> bool:
+    """Return whether a pack with these entries has both few utterances and few frames."""
     return len(held) < SMALL_UTTERANCES and sum(e.summary.frames for e in held) < SMALL_FRAMES
