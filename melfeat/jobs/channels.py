@@ -13,12 +13,15 @@ from melfeat.errors import MelfeatError
 from melfeat.inputs.fingerprint import Fingerprinter
 from melfeat.store.folder import Folder
 
-PROBES_AT_ONCE = 8  # commands, each of which has to run once just to show its header
+PROBES_AT_ONCE = 8  # how many source commands run at once, just to read their headers
 
 
 def split_channels(folder: Folder, utterances: list[Utterance]) -> Iterator[Utterance]:
-    """An utterance that names its channel stays as it is. So does one that cannot be opened,
-    which then fails under its own id, and one of lhotse's cuts."""
+    """Yield an utterance for each channel of each of the given utterances.
+
+    Three kinds are yielded unchanged: one that names its channel, one of lhotse's cuts, and one
+    that cannot be opened, which then fails under its own id.
+    """
     unsplit = list(filter(_may_be_split, utterances))
     counts = _counts_in_journal(folder, unsplit)
     if unknown := list({u.clip.recording: None for u in unsplit if u.clip.recording not in counts}):
@@ -31,18 +34,23 @@ def split_channels(folder: Folder, utterances: list[Utterance]) -> Iterator[Utte
 
 
 def _may_be_split(utterance: Utterance) -> bool:
+    """Return whether an utterance has a known source, names no channel, and is not a cut."""
     clip = utterance.clip
     return clip.source.is_known and not (clip.channel or clip.cut)
 
 
 def _one_channel(utterance: Utterance, channel: int) -> Utterance:
+    """Return the utterance for one channel, with `-CHANNEL` added to its id and target."""
     name, ending = os.path.splitext(utterance.target)
     target, id = f"{name}-{channel}{ending}", f"{utterance.id}-{channel}"
     return utterance._replace(id=id, target=target, clip=utterance.clip.with_channel(channel))
 
 
 def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Recording, int]:
-    """So that a rerun need not open the audio."""
+    """Return the channel counts that the journal has for unchanged recordings.
+
+    With these, a rerun need not open the audio.
+    """
     firsts = {first.target: first for first in (_one_channel(u, 1) for u in utterances)}
     fingerprint, counts = Fingerprinter(folder.config), {}
     for target, entries in folder.entries(firsts.__contains__).items():
@@ -53,6 +61,7 @@ def _counts_in_journal(folder: Folder, utterances: list[Utterance]) -> dict[Reco
 
 
 def _probe(folder: Folder, recordings: list[Recording]) -> dict[Recording, int]:
+    """Read each recording's channel count from its header. It is 0 if that cannot be read."""
     from melfeat.clips.reading import ClipReader
 
     def counts(clips: list[Clip]) -> dict[Recording, int]:

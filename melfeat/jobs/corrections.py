@@ -25,9 +25,14 @@ _RELEASE_1_2, _RELEASE_1_3 = 2, 5  # their revisions
 
 
 def is_corrected(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """Whether the code that made the entry got this utterance wrong. Its source may be opened."""
+    """Return whether a later release has corrected the result in this entry, so that it must be
+    made again.
+
+    The utterance's source may be opened to find out.
+    """
     revision = entry.summary.revision
-    if revision >= REVISION or config.applied:  # such features follow those that they are made from
+    # Features with a step applied, such as CMVN, are made again when their inputs are.
+    if revision >= REVISION or config.applied:
         return False
     # 1.3 did not look inside archives, and so passed all that 1.2 had made from them as right.
     if revision == _RELEASE_1_3 and utterance.clip.member and not entry.summary.made_with:
@@ -39,6 +44,7 @@ def is_corrected(config: Config, utterance: Utterance, entry: Entry) -> bool:
 
 @contextmanager
 def _opened(clip: Clip) -> Iterator[Binary]:
+    """Open the bytes of a clip's recording, for the duration of the context."""
     with closing(clip.source.open()) as source:
         yield source.read(clip.member)
 
@@ -53,13 +59,18 @@ def _head(clip: Clip) -> bytes:
 
 
 def _has_a_rounded_period(config: Config, utterance: Utterance, entry: Entry) -> bool:
+    """Return whether an HTK file made from audio had its frame period rounded up, where it should
+    be truncated."""
     period = (config.shift_ms or 0) * 1e4
     is_fractional = config.output_format == "htk" and round(period) != int(period + 1e-6)
     return is_fractional and not sniff.htk_kind(utterance.clip.own_file)
 
 
 def _kept_stored_deltas(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """They must be computed afresh when a static value is dropped."""
+    """Return whether a conversion dropped c0 or the energy, but kept the source's stored deltas.
+
+    Deltas must be computed afresh when a static value is dropped.
+    """
     if not (config.deltas and (kind := sniff.htk_kind(utterance.clip.own_file))):
         return False
     return kind.has("D") and (
@@ -68,13 +79,19 @@ def _kept_stored_deltas(config: Config, utterance: Utterance, entry: Entry) -> b
 
 
 def _is_speex(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """PyAV before 16 decoded it at twice its length, and nothing recorded which PyAV it was."""
+    """Return whether the source is Speex in Ogg.
+
+    PyAV before 16 decoded that at twice its length, and the version of PyAV was not recorded.
+    """
     head = _head(utterance.clip)
     return head.startswith(b"OggS") and b"Speex   " in head
 
 
 def _is_misread_ogg(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """libsndfile went by granule positions that were off, or a channel was taken in Ogg's order."""
+    """Return whether the source is an Ogg file that was decoded wrongly.
+
+    Either libsndfile trusted wrong granule positions, or a channel was counted in Ogg's order.
+    """
     if config.source_command or not _head(utterance.clip).startswith(b"OggS"):
         return False
     from melfeat.audio.containers import ogg
@@ -84,7 +101,7 @@ def _is_misread_ogg(config: Config, utterance: Utterance, entry: Entry) -> bool:
         with _opened(utterance.clip) as file:
             timing = ogg.timing_of(file, config)
     except (DataError, OSError):
-        return True  # making it again will say what is wrong
+        return True  # Making the features again will report what is wrong.
     if not timing:
         return False
     index = channel_index(utterance.clip.channel or config.channel)
@@ -93,10 +110,14 @@ def _is_misread_ogg(config: Config, utterance: Utterance, entry: Entry) -> bool:
 
 
 def _is_padded_gsm(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """libsndfile made 320 samples of noise from the byte that pads it."""
+    """Return whether the source is a GSM WAV file that ends in a padding byte.
+
+    libsndfile decoded that byte as 320 samples of noise.
+    """
     head = _head(utterance.clip)
+    # The four bytes are GSM's format tag, and a channel count of one.
     if not head.startswith(b"RIFF") or b"\x31\0\x01\0" not in head or config.source_command:
-        return False  # that is GSM's tag, and one channel
+        return False
     from melfeat.audio.containers import wav
 
     with suppress(DataError, OSError), _opened(utterance.clip) as file:
@@ -105,15 +126,19 @@ def _is_padded_gsm(config: Config, utterance: Utterance, entry: Entry) -> bool:
 
 
 def _has_a_misread_range(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """A range with an approximate end could lose its start, and in samples its end too."""
+    """Return whether the clip is a range with an approximate end that may have been misread.
+
+    Such a range could lose its start and, if it was given in samples, its end too.
+    """
     trim = utterance.clip.trim
     return trim is not None and trim.mark == ABOUT and bool(trim.start or not trim.seconds)
 
 
 def _may_have_other_columns(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """1.3 did not record which columns it took of a Kaldi matrix that starts its file.
+    """Return whether melfeat 1.3 may have taken other columns of a Kaldi matrix than those wanted.
 
-    Only a list can say which are wanted. So an entry that `--add` merely keeps stays as it is.
+    That release did not record which columns it took of a matrix that starts its file. Only a list
+    can say which are wanted, so an entry that `--add` merely keeps stays as it is.
     """
     is_listed_now = utterance is not entry.utterance
     was_converted_by_1_3 = entry.summary.made_with and not entry.summary.seconds
@@ -123,7 +148,7 @@ def _may_have_other_columns(config: Config, utterance: Utterance, entry: Entry) 
 
 
 def _may_be_part_of_a_recording(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """Whether a command read a damaged file, of which a part could pass for the whole."""
+    """Return whether a command read a damaged file, so that its output may have been incomplete."""
     clip, source = utterance.clip, utterance.clip.source
     if clip.segment or not (isinstance(source, Command) or config.source_command):
         return False
@@ -139,7 +164,10 @@ def _may_be_part_of_a_recording(config: Config, utterance: Utterance, entry: Ent
 
 
 def _was_not_read_as_by_sox(config: Config, utterance: Utterance, entry: Entry) -> bool:
-    """Whether melfeat obeyed a rate that SoX ignores, or counted Ogg's channels in WAV's order."""
+    """Return whether melfeat read the file of a SoX pipe differently from SoX itself.
+
+    Either it obeyed a rate that SoX ignores, or it counted Ogg's channels in WAV's order.
+    """
     if not isinstance(pipe := utterance.clip.source, Pipe):
         return False
     if not (re.search(" --?r", pipe.script) or sniff.read_head(pipe.path)[0].startswith(b"OggS")):
@@ -155,10 +183,10 @@ def _was_not_read_as_by_sox(config: Config, utterance: Utterance, entry: Entry) 
         now = parsed.transforms_for(file)
         ignored = parsed.stated_rates - {t.rate for t in now if isinstance(t, Relabel)}
         return any(isinstance(t, Reorder) for t in now) or bool(audio and ignored - {audio.rate})
-    return True  # making it again will say what is wrong
+    return True  # Making the features again will report what is wrong.
 
 
-# Each with the first revision that is right.
+# Each pair is the first revision that is correct, and a test for the results that were wrong.
 _CORRECTIONS: list[tuple[int, Callable[[Config, Utterance, Entry], bool]]] = [
     (2, _has_a_rounded_period),
     (2, _kept_stored_deltas),

@@ -27,7 +27,7 @@ WORD_PENALTY, PHONE_PENALTY = -60.0, -10.0
 
 
 class Experiment(NamedTuple):
-    """The command's options. None leaves one to its default."""
+    """The options of `melfeat evaluate`. None leaves an option at its default."""
 
     folders: Sequence[str]
     pattern: str | None = None
@@ -61,12 +61,15 @@ class Experiment(NamedTuple):
 
 
 def evaluate(request: Experiment, progress: Progress) -> Iterator[str]:
-    """Paragraphs of Markdown, as soon as each is known."""
+    """Run a recognition experiment, and yield each paragraph of its Markdown report when ready.
+
+    Any CSV file or plot is written at the end.
+    """
     fronts, conditions = _front_ends(request), _conditions(request)
     speech, trial = prepare(request)
     if request.sweeps:
         _refuse_impossible_rows(fronts, speech[0].rate)
-    _warn_of_oddities(speech, trial.lexicon, fronts)
+    _warn_of_unsuitable_speech(speech, trial.lexicon, fronts)
     groups = corpus.grouped(speech, request.groups) if request.groups else {"": speech}
     folds = {group: folds_of(members, request) for group, members in groups.items()}
     results: dict[str, Scores] = {}
@@ -87,6 +90,7 @@ def evaluate(request: Experiment, progress: Progress) -> Iterator[str]:
 
 
 def prepare(request: Experiment) -> tuple[list[Speech], Trial]:
+    """Load the speech of an experiment, and return it with the `Trial` that is to recognise it."""
     if request.dictionary:
         speech, trial = _continuous(request, transcripts.Dictionary(request.dictionary))
     else:
@@ -94,7 +98,8 @@ def prepare(request: Experiment) -> tuple[list[Speech], Trial]:
         words = (each.words[0] for each in speech)
         lexicon = Lexicon.of_whole_words(words, request.states or WORD_STATES)
         trial = Trial(lexicon, request.mixtures or WORD_GAUSSIANS)
-    if request.amr:  # or the coded speech would differ most by its lack of high frequencies
+    # Without downsampling, the coded speech would differ mostly by its lack of high frequencies.
+    if request.amr:
         speech = corpus.at_rate(speech, min(speech[0].rate, bitstream.RATE))
     if request.trim:
         speech = [corpus.trimmed(each, request.trim) for each in speech]
@@ -109,7 +114,10 @@ def prepare(request: Experiment) -> tuple[list[Speech], Trial]:
 def _continuous(
     request: Experiment, dictionary: transcripts.Dictionary
 ) -> tuple[list[Speech], Trial]:
-    """The vocabulary is the words of the transcripts, however many more the dictionary has."""
+    """Load transcribed continuous speech, and return it with a `Trial` that uses phone models.
+
+    The vocabulary is the words of the transcripts, however many more the dictionary has.
+    """
     beside = [os.path.join(folder, "text") for folder in request.folders]
     if not (request.transcripts or all(map(os.path.isfile, beside))):
         raise UsageError("--dictionary needs --transcripts, unless FOLDER has Kaldi's file `text`")
@@ -129,13 +137,17 @@ def _continuous(
 
 
 def folds_of(speech: list[Speech], request: Experiment) -> list[Fold]:
+    """Split the speech by speaker into folds for training and testing.
+
+    With `develop`, the usual test speakers are left out, and the others are split again.
+    """
     if request.develop:
         speech = corpus.split(speech, request.every)[0].train
     return corpus.split(speech, request.every, request.rotate)
 
 
 def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
-    """By the name of each row."""
+    """Return the front ends to compare, by the names of their rows in the tables."""
     overrides, names = list(map(assignment, request.settings)), dict.fromkeys(request.configs)
     grid = product(names, sweep.grid(request.sweeps, len(names)))
     configs = load_outputs({s.label(name): Request([name], overrides, s) for name, s in grid})
@@ -156,9 +168,11 @@ def _front_ends(request: Experiment) -> dict[str, FrontEnd]:
 
 
 def _refuse_impossible_rows(fronts: dict[str, FrontEnd], rate: int) -> None:
+    """Raise UsageError if a front end cannot analyse audio at this sample rate."""
     for name, front in fronts.items():
         try:
-            with collected_warnings():  # they come again with the speech
+            # Warnings are dropped here, since they are repeated when the speech is analysed.
+            with collected_warnings():
                 if not front.config.bitstream:
                     cached_extractor(front.config, rate)
         except DataError as error:
@@ -166,14 +180,19 @@ def _refuse_impossible_rows(fronts: dict[str, FrontEnd], rate: int) -> None:
 
 
 def _conditions(request: Experiment) -> list[Condition]:
+    """Return the test conditions: clean speech and each noise at each SNR, for each coding."""
     if request.amr:
-        amr_codec.stock_library()  # refuse now, if it is missing
+        # This raises an error at once if the AMR library is missing.
+        amr_codec.stock_library()
     noises = [("", math.inf), *product(dict.fromkeys(request.noises), request.snrs)]
     codings = ["", "matched", "mismatched"] if request.amr else [""]
     return [Condition(noise, snr, coding) for coding in codings for noise, snr in noises]
 
 
-def _warn_of_oddities(speech: list[Speech], lexicon: Lexicon, fronts: dict[str, FrontEnd]) -> None:
+def _warn_of_unsuitable_speech(
+    speech: list[Speech], lexicon: Lexicon, fronts: dict[str, FrontEnd]
+) -> None:
+    """Warn if the vocabulary has only one word, or utterances have fewer frames than states."""
     if len(lexicon.pronunciations) == 1:
         warn(f"{speech[0].words[0]} is the only word, so no other can be recognised")
     configs, rate = {name: front.config for name, front in fronts.items()}, speech[0].rate
@@ -189,6 +208,8 @@ def _warn_of_oddities(speech: list[Speech], lexicon: Lexicon, fronts: dict[str, 
 
 
 def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:
+    """Warn of the phones that occur in a fold's test speech, but not in its training speech."""
+
     def phones(speech: list[Speech]) -> set[str]:
         words = {word for each in speech for word in each.words}
         return {phone for word in words for said in lexicon.pronunciations[word] for phone in said}
@@ -200,6 +221,8 @@ def _warn_of_unheard_phones(folds: list[Fold], lexicon: Lexicon) -> None:
 
 
 def _test_speakers(folds: list[Fold]) -> str:
+    """Return a paragraph that names the test speakers, and counts the test and training data."""
+
     def words_in(speech: list[Speech]) -> str:
         return counted(sum(len(each.words) for each in speech), "word")
 

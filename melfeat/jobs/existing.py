@@ -29,25 +29,35 @@ _UNRECORDED = Clip(Unknown("an unrecorded source"))
 
 
 class ExistingUtterances:
-    """Without --add there are none. Those that are also in the new plan are only in `targets`."""
+    """The utterances that a folder already lists, classified by whether `--add` can keep them.
+
+    Without --add there are none. One that is also in the new plan appears only in `targets`.
+    """
 
     def __init__(
         self, layout: Layout, listing: ListingOptions, entries: Entries, plan: list[Utterance]
     ) -> None:
-        """Refuses a plan that would put other audio into a file that is listed."""
-        self.kept: list[Entry] = []  # the file is whole; the source is unchanged or out of reach
+        """Read the folder's last list, and classify its utterances.
+
+        Raises UsageError if the plan would put other audio into a file that is listed.
+        """
+        self.kept: list[Entry] = []  # the file is intact; the source is unchanged or out of reach
         self.unchecked: list[str] = []  # the targets of those kept whose source is out of reach
         self.stale: list[Utterance] = []  # the source has changed, or the file is damaged
         self.lost: list[Failure] = []  # the file is damaged, and cannot be made again
         listed = lists.last_list(layout.folder.path) if listing.add else []
-        has_aliases = bool(listed and listed[0].span)  # a list that is added to keeps them
+        # A list that has aliases keeps them when it is added to.
+        has_aliases = bool(listed and listed[0].span)
         self.style = layout.list_style(listing.aliases or has_aliases)
         self.targets = dict.fromkeys(layout.targets_in(listed, entries) if listed else ())
         if listed:
-            self._sort(layout, entries, {utterance.target: utterance for utterance in plan})
+            self._classify(layout, entries, {utterance.target: utterance for utterance in plan})
 
     def check_clashes(self, plan: list[Utterance], out: str) -> None:
-        """Among these and the plan's utterances: of ids, of files, and of targets with sources."""
+        """Raise UsageError if the existing and the planned utterances clash.
+
+        Two may not share a file, or an id if the list shows ids, and no target may be a source.
+        """
         everything = [*(entry.utterance for entry in self.kept), *self.stale, *plan]
         if self.style is not ListStyle.PATHS:
             clashes.check_ids(everything, self.style.escape_id)
@@ -57,7 +67,8 @@ class ExistingUtterances:
             guard.check(f"{out}/{utterance.target}")
         clashes.check_files_differ(everything, out)
 
-    def _sort(self, layout: Layout, entries: Entries, planned: dict[str, Utterance]) -> None:
+    def _classify(self, layout: Layout, entries: Entries, planned: dict[str, Utterance]) -> None:
+        """Put each listed utterance that is not `planned` into `kept`, `stale` or `lost`."""
         config = layout.folder.config
         fingerprint = Fingerprinter(config)
         for target in self.targets:
@@ -94,7 +105,8 @@ class ExistingUtterances:
 
 
 def _has_left_its_archive(entry: Entry, fingerprint: Fingerprinter) -> bool:
-    """Whether another download has taken the name of the archive that had the entry's audio.
+    """Return whether an entry's audio is gone from its archive or table, as when another download
+    has taken that file's name.
 
     A row of a table is known only by its number, so in a changed table it cannot be trusted.
     """
@@ -105,7 +117,7 @@ def _has_left_its_archive(entry: Entry, fingerprint: Fingerprinter) -> bool:
 
 
 def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) -> bool:
-    """Whether the new utterance is the old one again, though its audio may have been edited."""
+    """Return whether a new utterance has an entry's source, even if the audio has been edited."""
     if entry.utterance.clip == new.clip:
         return True
     if not entry.utterance.clip.source.is_known:
@@ -123,7 +135,11 @@ def _is_same_source(entry: Entry, new: Utterance, fingerprint: Fingerprinter) ->
 
 
 def _is_same_file(old: str, then: Fingerprint, new: str) -> bool:
-    """By way of a link; or moved, which leaves its name, size and time as they were."""
+    """Return whether the path `new` is the file that was at `old` with the fingerprint `then`.
+
+    It may be a link to that file. Or the file may have been moved, which preserves its name, size
+    and modification time.
+    """
     if os.path.exists(old):
         return os.path.samefile(old, new)
     is_alike = state_of(new) == (then.size, then.modified)

@@ -22,8 +22,9 @@ from melfeat.workers.task import Output, Pool, Progress, RunContext, Task
 
 
 def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
-    """Several folders share one pass over the audio. A usage error leaves all as it was.
+    """Make the missing features of each surveyed output folder, and write its lists.
 
+    Several folders share one pass over the audio. A usage error leaves everything as it was.
     Returns how many utterances were this run's part, and how many of those were up to date.
     """
     to_do, untouched, refused = [], 0, 0
@@ -39,13 +40,15 @@ def extract(surveys: list[Survey], progress: Progress) -> tuple[int, int]:
             refused += len(survey.failed)
         else:
             to_do.append(survey)
-    to_do.sort(key=lambda survey: survey.folder.path)  # so two runs never wait for each other
+    # Folders are claimed in a fixed order, so that two runs cannot deadlock.
+    to_do.sort(key=lambda survey: survey.folder.path)
     with ExitStack() as stack:
         workers = surveys[0].options.workers
         pool = stack.enter_context(
             dispatch.open_pool([t for s in to_do for t in s.tasks], workers, len(to_do))
         )
-        runs = [_claim(survey, stack) for survey in to_do]  # nothing has been written before this
+        # Nothing has been written before this point.
+        runs = [_claim(survey, stack) for survey in to_do]
         up_to_date = untouched + sum(len(survey.finished) for survey in to_do)
         others = sum(len(survey.tasks) + len(survey.failed) for survey in to_do)
         archive_index.forget()
@@ -68,7 +71,10 @@ def _warn_of_missing_audio(survey: Survey) -> None:
 
 
 def _is_complete_but_read_only(survey: Survey) -> bool:
-    """Such as an archived folder of melfeat 1.0, whose records cannot be brought up to date."""
+    """Return whether a folder is read-only, and already lists exactly the features wanted.
+
+    An example is an archived folder of melfeat 1.0, whose records cannot be brought up to date.
+    """
     out = survey.folder.path
     if survey.tasks or survey.failed or survey.options.shard or os.access(out, os.W_OK):
         return False
@@ -80,17 +86,21 @@ def _is_complete_but_read_only(survey: Survey) -> bool:
 
 
 def _claim(survey: Survey, stack: ExitStack) -> Run:
-    """Own the folder until the stack closes, and delete what is outdated."""
+    """Take ownership of the folder until the stack closes, and delete what is outdated in it."""
     folder, options = survey.folder, survey.options
-    may_replace_settings = options.force and not options.listing.add  # --add would lose its files
+    # With --add, replacing the settings would lose the files that are to be kept.
+    may_replace_settings = options.force and not options.listing.add
     run, met_other_runs = stack.enter_context(owner.claim(folder, may_replace_settings))
     if met_other_runs or survey.is_out_of_date():
         survey.scan()
     if options.shard and _finds_list_outdated(survey):
         lists.withdraw(run)
-    if survey.replaces_files:  # a kill would else leave old cuts that name other audio's features
+    # Otherwise a kill could leave old cuts that point to the features of other audio.
+    if survey.replaces_files:
         protection.remove_cut_list(run)
-    for ending in "json", "idle":  # only now, as these say that this run's part was finished
+    # The report and the stamp say that this part is finished, so they are removed only once the
+    # folder has been claimed.
+    for ending in "json", "idle":
         run.remove(f"{folder.prefix}.{ending}")
     for path, index in archive_index.files_to_save(folder.path):
         run.write(path, [index])
@@ -106,22 +116,26 @@ def _claim(survey: Survey, stack: ExitStack) -> Run:
 
 
 def _finds_list_outdated(survey: Survey) -> bool:
-    """For a shard. One that has been merged answers only for its own part of the list."""
+    """Return whether a shard should withdraw the folder's feats.scp as outdated.
+
+    A shard that has already been merged checks only its own part of the list.
+    """
     folder = survey.folder
     if not os.path.exists(f"{folder.path}/{names.LIST}"):
         return False
     killed_runs = (file for file in folder.state_files() if file.part == WHOLE and file.run)
     if survey.tasks or survey.failed or any(file.is_journal for file in killed_runs):
-        return True  # files are about to change, or have changed since the list was written
+        return True  # Files are about to change, or have changed since the list was written.
     if os.path.exists(f"{folder.prefix}.json"):
-        return False  # its report is still there, so the list is that of its merge
+        return False  # The shard's report is still there, so the list came from its merge.
     # The list is another run's, so check all of it, as --add would.
     listed = ExistingUtterances(survey.layout, ListingOptions(add=True), folder.entries(), [])
     return bool(listed.stale or listed.lost)
 
 
 def _dispatch(surveys: list[Survey], runs: list[Run], pool: Pool, progress: Progress) -> None:
-    """Make what is missing. Each task ends among its survey's finished, or its failed."""
+    """Run the tasks of all the surveys, and add each result to its survey's `finished` or
+    `failed`."""
     tasks: list[Task] = []
     outputs = []
     for number, (survey, run) in enumerate(zip(surveys, runs, strict=True)):
@@ -142,7 +156,7 @@ def _dispatch(surveys: list[Survey], runs: list[Run], pool: Pool, progress: Prog
 
 
 def _publish(survey: Survey, run: Run, progress: Progress) -> None:
-    """Write the lists, or leave that to the merge."""
+    """Write a folder's lists and its stamp or, for a shard, write the report for the merge."""
     folder, listing = survey.folder, survey.options.listing
     mismatches = sample_rate_mismatches(survey.finished, survey.existing)
     for utterance, reason in mismatches:
@@ -151,7 +165,8 @@ def _publish(survey: Survey, run: Run, progress: Progress) -> None:
         _write_report(survey, survey.options.shard, run)
         return
     if survey.finds_no_audio() and lists.has_features(folder.path):
-        _warn_of_missing_audio(survey)  # commands had to be run to find that out
+        # The scan could not detect this, because the sources' commands had to be run first.
+        _warn_of_missing_audio(survey)
         return
     failed = survey.failed + mismatches
     listed = publish(folder, run, listing, survey.finished, failed, survey.existing)
@@ -160,6 +175,7 @@ def _publish(survey: Survey, run: Run, progress: Progress) -> None:
 
 
 def _write_report(survey: Survey, shard: shards.Shard, run: Run) -> None:
+    """Compact a shard's journals, and write its report for the merge."""
     plan, options = survey.plan.utterances, survey.options
     survey.finished.sort(key=lambda entry: entry.utterance.target)
     survey.failed.sort(key=lambda failure: failure.utterance.target)

@@ -27,7 +27,8 @@ LONGEST = 10**8  # samples of all channels together, since a picture is made in 
 DEPTH_DB = 65  # of the spectrogram, below its peak
 SHORT_LABEL, LINE_CHARACTERS = 12, 110  # what fits beside a panel, and across the picture
 
-matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})  # a $ in a name is text
+# Maths parsing is turned off, so that a $ in a name is drawn as it is.
+matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9})
 
 
 class Interval(NamedTuple):
@@ -37,7 +38,8 @@ class Interval(NamedTuple):
     end: float = math.inf
 
     def bounds(self, length: int, rate: float) -> tuple[int, int]:
-        """Of `length` samples or frames, the first to draw and the one after the last."""
+        """Return the first index to draw and the one after the last, out of `length` samples or
+        frames at `rate` per second."""
         first, stop = (round(min(time * rate, length)) for time in self)
         if first == stop:
             problem = f"nothing lies between --start and --end; it lasts {length / rate:g} s"
@@ -50,17 +52,19 @@ def _decibels(power: Array) -> Array:
 
 
 def _panels(title: str, heights: list[float], for_text: float = 0) -> tuple[Figure, list[Axes]]:
-    """Make a figure of panels with these heights in inches, and with that much room for text."""
+    """Make a figure of panels with these heights, and `for_text` more for text, all in inches."""
     figure = Figure(figsize=(9, 0.5 + sum(heights) + for_text), layout="constrained")
     figure.suptitle(title.encode(errors="replace").decode())
     return figure, list(figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
 
 
 def _colour_scale(axes: Axes, label: str) -> None:
+    """Draw a labelled colour bar to the right of a panel's image."""
     axes.figure.colorbar(axes.images[0], cax=axes.inset_axes((1.01, 0, 0.015, 1)), label=label)
 
 
 def _waveform(axes: Axes, samples: Array, rate: float, start: float) -> None:
+    """Draw the samples as a band between their minimum and maximum in each column."""
     starts = np.arange(0, len(samples), len(samples) // COLUMNS + 1)
     low, high = (end.reduceat(samples, starts) / 32768 for end in (np.minimum, np.maximum))
     axes.fill_between(start + starts / rate, low, high, color="0.2", linewidth=0.5)
@@ -68,6 +72,7 @@ def _waveform(axes: Axes, samples: Array, rate: float, start: float) -> None:
 
 
 def _spectrogram(axes: Axes, samples: Array, rate: float, start: float) -> None:
+    """Draw a spectrogram of the samples, in dB below its peak."""
     length = min(int(rate * 0.02), len(samples))
     shift = max(length // 8, len(samples) // COLUMNS, 1)
     frames = reference.windowed(Frames(samples, Framing(np.hanning(length), shift, 0.97)))
@@ -81,7 +86,10 @@ def _spectrogram(axes: Axes, samples: Array, rate: float, start: float) -> None:
 
 
 def _features(axes: Axes, name: str, features: Features, start: float, step: float) -> None:
-    """Each value about its own mean and on its own scale, or c0 would drown the rest."""
+    """Draw features as a heat map, from the time `start` and with frames `step` apart.
+
+    Each dimension is standardised on its own, or c0 would drown the rest.
+    """
     drawn = range(0, features.frames, features.frames // COLUMNS + 1)
     x = np.concatenate([features.rows(frame, frame + 1) for frame in drawn], dtype=np.float64)
     if not np.isfinite(x).all():
@@ -95,7 +103,11 @@ def _features(axes: Axes, name: str, features: Features, start: float, step: flo
 
 
 def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: float) -> None:
-    """The frame whose middle is nearest. As a density without pre-emphasis, so configs compare."""
+    """Draw a config's spectral envelope for the frame whose middle is nearest to the time `at`.
+
+    The first call also draws the frame's spectrum. Both are shown as power densities with the
+    pre-emphasis undone, so that configs can be compared.
+    """
     framing, rate = extractor.framing, extractor.rate
     number = round((at * rate - extractor.edges.first_middle) / framing.shift)
     samples = np.concatenate([*extractor.edges.padded([samples])])
@@ -120,11 +132,13 @@ def _envelope(axes: Axes, name: str, extractor: Extractor, samples: Array, at: f
             label="spectrum",
         )
         axes.set_xlim(0, rate / 2)
-    if extractor.config.method != "pitch":  # which says nothing of the envelope
+    # The pitch method has no spectral envelope.
+    if extractor.config.method != "pitch":
         draw(*envelope(frame, extractor.config, rate), linewidth=1.5, label=name)
 
 
 def _blocks_of(sound: Audio, rate: float, times: Interval) -> list[Array]:
+    """Read the blocks of samples in an interval. Raise DataError if they are too many to draw."""
     bounds = (0, None) if times == Interval() else times.bounds(sound.length, rate)
     blocks, size = [], 0
     for block in sound.blocks(*bounds):
@@ -136,6 +150,7 @@ def _blocks_of(sound: Audio, rate: float, times: Interval) -> list[Array]:
 
 
 def _extractor(name: str, config: Config, rate: float) -> Extractor:
+    """Make the extractor for a config and issue its warnings. An error is prefixed with `name`."""
     try:
         extractor = Extractor(config, rate)
     except DataError as error:
@@ -153,7 +168,11 @@ def of_audio(
     times: Interval,
     at: float | None,
 ) -> Figure:
-    """The part to draw is cut out first, and then analysed as a segment would be."""
+    """Return a figure of the audio's waveform, its spectrogram and its features under each config.
+
+    If `at` is given, a last panel shows the spectral envelopes at that time. The part to draw is
+    cut out first, and then analysed as a segment would be.
+    """
     blocks = _blocks_of(sound, rate, times)
     extractors = {name: _extractor(name, config, rate) for name, config in configs.items()}
     coded = {name: extractor.compute(blocks) for name, extractor in extractors.items()}
@@ -169,7 +188,8 @@ def of_audio(
     heights = [0.8, 1.5, *[1.1] * len(configs), *[3.0] * (at is not None)]
     legend_rows = math.ceil((len(configs) + 1) / columns) if at is not None else 0
     figure, panels = _panels(title, heights, 0.25 * has_titles * len(configs) + 0.2 * legend_rows)
-    colours = [name.replace("tab:gray", "black") for name in TABLEAU_COLORS]  # the spectrum is grey
+    # Black replaces grey, which is the colour of the spectrum.
+    colours = [name.replace("tab:gray", "black") for name in TABLEAU_COLORS]
     if at is not None:
         lines = [line for line in ("-", "--", ":", "-.") for _ in colours]
         panels[-1].set_prop_cycle(color=4 * colours, linestyle=lines)
@@ -201,11 +221,13 @@ def of_audio(
 
 
 def of_features(title: str, stored: FeatureFile, times: Interval) -> Figure:
+    """Return a figure that shows the features of a stored file as a heat map."""
     features = stored.features
     if not features.frames:
         raise DataError("holds no frames")
     figure, (axes,) = _panels(f"{title}: {stored.describe()}", [3.0])
-    step = features.period / 1e7 or 1  # only HTK files have a period, so others go by frames
+    # Only HTK files have a frame period, so the others are drawn against frame numbers.
+    step = features.period / 1e7 or 1
     first, stop = times.bounds(features.frames, 1 / step)
     _features(axes, "value", features.cut(first, stop), first * step, step)
     axes.set_xlabel("seconds" if features.period else "frames")
@@ -213,8 +235,10 @@ def of_features(title: str, stored: FeatureFile, times: Interval) -> Figure:
 
 
 def render(figure: Figure, ending: str) -> bytes:
+    """Return a figure as the bytes of an image, in the format of the file extension `ending`."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        # A name may have characters that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(picture, format=ending, dpi=110)
     return picture.getvalue()

@@ -40,7 +40,10 @@ def copy(
     progress: Progress,
     other_inputs: Iterable[str],
 ) -> None:
-    """`other_inputs` are the configs, lists and MLFs, which no target may replace either."""
+    """Convert the sources of each pair into its target file, with any editing and labels.
+
+    `other_inputs` are the configs, lists and MLFs. As with the sources, no target may replace them.
+    """
     config = options.config
     if config.pack:
         raise UsageError("pack is for `melfeat extract`; hcopy writes a file for each target")
@@ -79,17 +82,19 @@ def copy(
 
 
 def _in_archive(source: Utterance) -> Utterance:
-    """Return a source whose path leads through an archive as that archive's member."""
+    """Return a source as an archive's member if its path leads into one, or else unchanged."""
     recording = finding.as_member(*source.clip.recording)
     if not recording[0].is_archive:
         return source
     clip = Clip(*recording, source.clip.transforms)
-    with suppress(DataError, OSError):  # which reading it will meet again
+    # Any error occurs again, and is reported, when the member is read.
+    with suppress(DataError, OSError):
         clip = clip.located()
     return source._replace(clip=clip)
 
 
 def _editing(pair: Pair, edit: Edit, labels: "LabelFiles | None") -> Step | None:
+    """Return the step that cuts, joins and labels a pair's sources, or None if none is needed."""
     if len(pair.sources) == 1 and not any(edit):
         return None
     from melfeat.workers.editing import edited
@@ -98,18 +103,20 @@ def _editing(pair: Pair, edit: Edit, labels: "LabelFiles | None") -> Step | None
 
 
 def _statistics_files(config: Config, pairs: list[Pair]) -> set[str]:
+    """Return the paths of the mean and variance files that the sources are normalised with."""
     paths: set[str] = set()
     if config.reads_statistics:
         from melfeat.inputs.masks import statistics_files
 
         for source in (source for pair in pairs for source in pair.sources):
-            with suppress(DataError):  # no mask matches, which the worker will report
+            # If no mask matches, the worker will report that.
+            with suppress(DataError):
                 paths.update(filter(None, statistics_files(config, source)))
     return paths
 
 
 def _size(source: Utterance, guard: InputGuard) -> int:
-    """The guard gets to know the source, also if it is missing."""
+    """Return the size of a source's file, or 0 if it is missing, and add the file to the guard."""
     try:
         return guard.stat(source.clip.source.file).st_size
     except OSError:
@@ -118,14 +125,14 @@ def _size(source: Utterance, guard: InputGuard) -> int:
 
 
 def _check_targets(utterances: list[Utterance], guard: InputGuard, config: Config) -> None:
-    """Refuses any target that would cost the user a file."""
+    """Raise UsageError if a target would overwrite an input, an audio file or another target."""
     targets: dict[int | str, Utterance] = {}
     for utterance in utterances:
         target = utterance.target
         if target.count("/") > MOST_FOLDERS:
             raise UsageError(f"{quoted(target)}: has more than the limit of {MOST_FOLDERS} folders")
         if not (exists := os.path.isfile(target)) and os.path.exists(target):
-            continue  # such as /dev/null
+            continue  # The target is not a regular file; it may be /dev/null, for example.
         if guard.covers(target):
             raise overwrite_error(target)
         if (other := targets.setdefault(identity(target), utterance)) is not utterance:
@@ -137,10 +144,13 @@ def _check_targets(utterances: list[Utterance], guard: InputGuard, config: Confi
 
 
 def _target_is_audio(utterance: Utterance, config: Config) -> bool:
-    """Of a target that exists. Headerless audio shows only by having the source's ending."""
+    """Return whether an utterance's existing target is an audio file that must be kept.
+
+    Headerless audio can be recognised only by having the same file extension as the source.
+    """
     target, content = utterance.target, sniff.peek(utterance.target)
     if config.source_format == "raw" and ending(utterance.clip.own_file) == ending(target):
         return bool(os.path.getsize(target)) and not content
     if content is sniff.HTK_WAVEFORM and not config.analyses:
-        return False  # what this very command wrote the last time
+        return False  # This same command may have written it the last time.
     return sniff.has_audio_ending(target) and isinstance(content, sniff.Container)

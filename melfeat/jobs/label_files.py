@@ -18,6 +18,8 @@ _ELSEWHERE = "write them to another folder with -l, or to an MLF with -i"
 
 
 class LabelPlaces(NamedTuple):
+    """HCopy's options for where labels are read from and written to."""
+
     source_mlfs: tuple[str, ...] = ()  # -I
     source_folder: str | None = None  # -L
     target_mlf: str | None = None  # -i
@@ -26,8 +28,13 @@ class LabelPlaces(NamedTuple):
 
 
 class LabelFiles:
+    """The label files of one `hcopy` run: it finds the sources' and writes the targets'."""
+
     def __init__(self, places: LabelPlaces, pairs: list[Pair], guard: InputGuard) -> None:
-        """The guard has the run's other inputs, which no label may replace."""
+        """Locate all the labels, and check that writing them would overwrite nothing needed.
+
+        `guard` holds the run's other inputs, which no label file may replace.
+        """
         self._places, self._pairs = places, pairs
         masters = MasterLabelFiles(places.source_mlfs)
         own = {s.name: self._path(s.name, places.source_folder) for p in pairs for s in p.sources}
@@ -46,9 +53,11 @@ class LabelFiles:
         self._check(guard.add(self._targets))
 
     def of_sources(self, pair: Pair) -> tuple[LabelText, ...]:
+        """Return the labels of each of a pair's sources, as an MLF's text or a file's path."""
         return tuple(self._sources[source.name] for source in pair.sources)
 
     def store(self, target: str, text: str) -> None:
+        """Write a target's label file or, if there is a target MLF, keep the text for `finish`."""
         if self._places.target_mlf:
             self._texts[target] = text
             return
@@ -59,21 +68,24 @@ class LabelFiles:
             raise DataError(f"that would overwrite a source's own labels, {path}; {_ELSEWHERE}")
 
     def finish(self) -> None:
-        """The MLF has the targets that were written, in the order of the list."""
+        """Write the target MLF, if any, with the stored labels in the order of the list."""
         if (path := self._places.target_mlf) and self._texts:
             atomic.write_file(atomic.STDOUT if path == "-" else absolute(path), self._entries())
 
     def _entries(self) -> Iterator[bytes]:
+        """Yield the bytes of the target MLF: its header, and then each target's entry."""
         yield f"{mlf.HEADER}\n".encode()
         for target, name in self._targets.items():
             if target in self._texts:
                 yield mlf.entry(name, self._texts[target])
 
     def _path(self, name: str, folder: str | None) -> str:
+        """Return the path of the label file for a data file: in `folder`, or else beside it."""
         above, bare = os.path.split(name)
         return os.path.join(folder or above, f"{without_ending(bare)}.{self._places.ending}")
 
     def _check(self, guard: InputGuard) -> None:
+        """Raise UsageError if the targets' labels would overwrite a needed file, or each other."""
         if path := self._places.target_mlf:
             if os.path.isdir(path):
                 raise UsageError(f"-i {path}: is a folder; -i names an MLF, and -l a folder")

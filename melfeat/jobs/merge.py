@@ -20,17 +20,17 @@ from melfeat.store.shards import ShardReport
 
 
 class NothingToMerge(UsageError):
-    """The folder was made by a whole run."""
+    """The folder has no shards to merge, since a run without --shard made it."""
 
 
 class OfAnotherJob(DataError):
-    """No shard with the tag that was asked for has been in the folder, whose list is finished."""
+    """The folder has a finished list, but no report from a shard with the requested tag."""
 
 
 def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
-    """What is now listed, and what has failed.
+    """Write a folder's lists from its shards' reports, and return the listed entries and failures.
 
-    Writes nothing unless every shard's report is there, and is still true.
+    Nothing is written unless every shard's report is there, and is still true.
     """
     if not (config := recorded(path)):
         raise UsageError(
@@ -38,7 +38,8 @@ def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
             "give the folder that the shards had as -o"
         )
     folder = Folder(path, config)
-    _complete_reports(folder, tag)  # before the claim, which would wait for unfinished shards
+    # The reports are checked before the claim too, since that would wait for unfinished shards.
+    _complete_reports(folder, tag)
     with owner.claim(folder, force=False) as (run, _):
         reports, layout = _complete_reports(folder, tag), layout_of(folder)
         _follow_moves(layout, reports)
@@ -53,18 +54,20 @@ def merge(path: str, tag: str | None) -> tuple[list[Entry], list[Failure]]:
             layout, listing, folder.entries() if listing.add else {}, plan
         )
         existing.check_clashes(plan, path)
-        odd = sample_rate_mismatches(finished, existing)
-        _check_current(layout, reports, deleted={utterance.target for utterance, _ in odd})
+        mismatches = sample_rate_mismatches(finished, existing)
+        _check_current(layout, reports, deleted={utterance.target for utterance, _ in mismatches})
 
         cleanup.remove_stray_temporaries(folder, (utterance.target for utterance in plan))
         cleanup.remove_other_settings(folder, run, None, [*finished, *existing.kept], plan)
-        failed += odd + existing.lost + [Failure(utterance, STALE) for utterance in existing.stale]
+        failed += (
+            mismatches + existing.lost + [Failure(utterance, STALE) for utterance in existing.stale]
+        )
         listed = publish(folder, run, listing, finished, failed, existing, keep_reports=True)
     return listed, failed
 
 
 def sharded_subfolders(path: str, tag: str | None) -> list[str]:
-    """Return the subfolders with shards to merge, of a folder whose own features have none."""
+    """Return the output subfolders that have shards to merge; none if the folder itself has any."""
 
     def has_shards(folder: str) -> bool:
         reports = (
@@ -77,10 +80,13 @@ def sharded_subfolders(path: str, tag: str | None) -> list[str]:
 
 
 def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
-    """One for each shard, all on the inputs that the latest saw. The latest comes last."""
+    """Return one report for each shard, all made from the same inputs, with the latest last.
+
+    Raises an error if a shard has not finished, or ran on other inputs than the latest one.
+    """
     reports = shards.read_reports(folder)
-    is_at_rest = not any(file.run for file in folder.state_files())
-    is_finished = is_at_rest and os.path.exists(f"{folder.path}/{names.LIST}")
+    has_no_unfinished_run = not any(file.run for file in folder.state_files())
+    is_finished = has_no_unfinished_run and os.path.exists(f"{folder.path}/{names.LIST}")
     if tag is not None:
         reports = [report for report in reports if report.tag == tag]
         if not reports:
@@ -106,7 +112,10 @@ def _complete_reports(folder: Folder, tag: str | None) -> list[ShardReport]:
 
 
 def _follow_moves(layout: Layout, reports: list[ShardReport]) -> None:
-    """An earlier merge may have moved utterances, as the journal then says."""
+    """Update the reports' entries with their present places, which the journal has.
+
+    An earlier merge may have moved utterances into new packs.
+    """
     gone = []
     for entries in (report.finished for report in reports):
         for number, entry in enumerate(entries):
@@ -124,16 +133,17 @@ def _follow_moves(layout: Layout, reports: list[ShardReport]) -> None:
 
 
 def _check_current(layout: Layout, reports: list[ShardReport], deleted: Container[str]) -> None:
-    """Every list, source and file must be as its report says.
+    """Raise DataError unless every input list, source and feature file is as the reports say.
 
-    An earlier merge may have `deleted` some files, because they are not to be listed.
+    The files of the `deleted` targets may be missing. They are not to be listed, so an earlier
+    merge may have deleted them.
     """
     for path, crc in reports[-1].lists.items():
         if os.path.isfile(path) and crc_of(path) != crc:
             raise DataError(f"{path} has changed since the shards read it; run them again")
     folder = layout.folder
     fingerprint = Fingerprinter(folder.config)
-    faults: dict[int, str] = {}  # the first of each shard
+    faults: dict[int, str] = {}  # the first fault of each shard
     out_of_reach: dict[int, str] = {}
     any_in_reach = False
     for report in reports:
@@ -159,5 +169,6 @@ def _check_current(layout: Layout, reports: list[ShardReport], deleted: Containe
 
 
 def _missing(folder: Folder, which: list[str], why: str) -> DataError:
+    """Return the error that names the shards which must be run before the merge, and why."""
     shown = " ".join(which)
     return DataError(f"{folder.path}: missing shards: {shown} ({why}); run them, then merge again")

@@ -38,7 +38,7 @@ Document = dict[str, Any]
 
 
 def _first(found: Collection) -> Features:
-    """The first file, which stands for the kind and size of all."""
+    """Return the features of the first file, whose kind and size stand for the whole corpus."""
     try:
         features = feature_files.load_listed(found.files[0]).features
     except DataError as error:
@@ -49,7 +49,7 @@ def _first(found: Collection) -> Features:
 
 
 def _describe(found: Collection) -> Document:
-    """What a corpus must share with the statistics that are applied to it."""
+    """Return the kind, size and settings that a corpus must share with its statistics."""
     first, settings = _first(found), None
     if found.config and found.config.method not in ("same", "anon", "user"):
         changes = found.config.changes(Config()).items()
@@ -59,13 +59,18 @@ def _describe(found: Collection) -> Document:
 
 
 def _finite(block: Array) -> Array:
+    """Return a block unchanged, or raise DataError if it holds a NaN or an infinity."""
     if not np.isfinite(block).all():
         raise DataError("holds values that are not finite")
     return block
 
 
 def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[int, Array]]:
-    """(Place in the list, frames). One bad file spoils statistics, so all such are named."""
+    """Yield each block of frames in the corpus, after the index of its file in the list.
+
+    One bad file would spoil the statistics. So each is reported, and DataError is raised at the
+    end.
+    """
     progress.begin(len(found.files))
     usual, bad, reader = None, 0, feature_files.ListReader()
     for number, file in enumerate(found.files):
@@ -90,7 +95,10 @@ def _blocks(found: Collection, progress: Progress) -> Iterator[tuple[int, Array]
 
 
 def gather_moments(found: Collection, speakers: list[str | None], progress: Progress) -> Document:
-    """`speakers` has one for each line of the list."""
+    """Return the CMVN statistics of a corpus: its mean and variance, and those of each speaker.
+
+    `speakers` gives the speaker of each line of the list, or None.
+    """
     groups: dict[str | None, Moments] = {}
     for number, x in _blocks(found, progress):
         moments = Moments.of([x])
@@ -104,7 +112,11 @@ def gather_moments(found: Collection, speakers: list[str | None], progress: Prog
 
 
 def learn_codebooks(found: Collection, size: int, progress: Progress) -> Document:
-    """On the static cepstra and c0: a channel shifts those, and normalised energy not at all."""
+    """Learn HSBR's codebooks from an even sample of a corpus's frames, and return their document.
+
+    Only the static cepstra and c0 are used, since a channel shifts those, but not the normalised
+    energy.
+    """
     first = _first(found)
     width = Columns.of(first).statics - first.kind.has("E")
     most = min(CODEBOOK_FRAMES, CODEBOOK_VALUES // width)
@@ -120,18 +132,24 @@ def learn_codebooks(found: Collection, size: int, progress: Progress) -> Documen
 
 
 def check_replaceable(path: str, start: bytes, what: str = "such") -> None:
-    """`start` is a pattern for how a file with `what` statistics starts."""
+    """Raise UsageError if a file has content that does not begin with the pattern `start`.
+
+    `what` names the expected kind of statistics in the message.
+    """
     if (head := sniff.read_head(path)[0][:99].lstrip()) and not re.match(start, head, re.S):
         raise not_statistics(path, what)
 
 
 def not_statistics(path: str, what: str = "such") -> UsageError:
+    """Return the error for an output file that exists, and holds something other than
+    statistics."""
     return data_loss_error(
         path, f"exists, and does not hold {what} statistics", "choose another name"
     )
 
 
 def save(path: str, type: str, document: Document) -> None:
+    """Write statistics as JSON. Only a file with statistics of the same `type` may be replaced."""
     if os.path.isdir(path):
         advice = "name a file" + ", or give --format htk or kaldi" * (type == "cmvn")
         raise UsageError(f"{path}: is a folder; {advice}")
@@ -141,7 +159,7 @@ def save(path: str, type: str, document: Document) -> None:
 
 
 def load(path: str, type: str, found: Collection) -> Document:
-    """Stored statistics, checked against the corpus that they are for."""
+    """Read a JSON file of statistics, and check that they suit the corpus `found`."""
     try:
         document: Document = json.loads(read_whole(path, longest_line=LIST_BYTES))
         if document["format_version"] != STATISTICS_VERSION:
@@ -172,19 +190,22 @@ def load(path: str, type: str, found: Collection) -> Document:
 
 
 def _check_numbers(document: Document) -> None:
+    """Raise ValueError unless the statistics have the right shapes, finite values and no negative
+    variance."""
     size = document["size"]
     if document["type"] == "cmvn":
         rows = [document["corpus"], *document["speakers"].values()]
         tables = [np.array([(row["mean"], row["variance"]) for row in rows], float)]
-        sound = tables[0].shape[1:] == (2, size) and bool((tables[0][:, 1] >= 0).all())
+        is_valid = tables[0].shape[1:] == (2, size) and bool((tables[0][:, 1] >= 0).all())
     else:
         tables = [np.array(codebook, float) for codebook in document["codebooks"]]
-        sound = all(t.ndim == 2 and 0 < t.shape[1] == tables[0].shape[1] <= size for t in tables)
-    if not (tables and sound and all(np.isfinite(table).all() for table in tables)):
+        is_valid = all(t.ndim == 2 and 0 < t.shape[1] == tables[0].shape[1] <= size for t in tables)
+    if not (tables and is_valid and all(np.isfinite(table).all() for table in tables)):
         raise ValueError
 
 
 def _checked(features: Features, kind: str, size: int) -> Features:
+    """Check the kind and size of features, and return them with a lazy check for finite values."""
     if features.size != size or str(features.kind) not in (kind, "USER"):
         raise DataError(f"{features.kind} of {features.size} values, not {kind} of {size}")
     return features.map(_finite)
@@ -193,6 +214,7 @@ def _checked(features: Features, kind: str, size: int) -> Features:
 def _normalise(
     moments: Moments, variance: bool, kind: str, size: int, stored: Analysed, _: Analyser
 ) -> Analysed:
+    """Subtract the stored mean from an utterance's features, and scale them too if `variance`."""
     features = _checked(stored.features, kind, size)
     return stored._replace(features=features.map(moments.normaliser(True, variance).apply))
 
@@ -200,13 +222,14 @@ def _normalise(
 def _remove_bias(
     codebooks: list[Array], kind: str, size: int, stored: Analysed, _: Analyser
 ) -> Analysed:
+    """Estimate an utterance's channel bias with the codebooks, and subtract it."""
     features = _checked(stored.features, kind, size)
     subtract = partial(bias.subtract, bias.estimate(features.blocks, codebooks))
     return stored._replace(features=features.map(subtract))
 
 
 def by_moments(document: Document, speaker: str | None, variance: bool) -> Step:
-    """With one speaker's statistics, or the corpus's."""
+    """Return a step that applies CMVN with a speaker's statistics, or for None the corpus's."""
     row = document["corpus"] if speaker is None else document["speakers"].get(speaker)
     if not row:
         advice = "gather this corpus's own, or give --corpus to use the corpus-wide ones"
@@ -216,12 +239,16 @@ def by_moments(document: Document, speaker: str | None, variance: bool) -> Step:
 
 
 def by_codebooks(document: Document) -> Step:
+    """Return a step that removes each utterance's bias by HSBR, with the document's codebooks."""
     codebooks = [np.array(codebook, float) for codebook in document["codebooks"]]
     return partial(_remove_bias, codebooks, document["kind"], document["size"])
 
 
 def record(found: Collection, step: str, inputs: object) -> Config:
-    """The settings of the new folder: those of the old, and what was applied."""
+    """Return the settings to record for the features that result from applying `step` to a corpus.
+
+    They are the corpus's own settings, with the step's name and a digest of its `inputs` added.
+    """
     config = found.config
     if not config:
         stored = feature_files.load_listed(found.files[0])
@@ -241,18 +268,20 @@ def record(found: Collection, step: str, inputs: object) -> Config:
 def record_of_cmvn(
     found: Collection, document: Document, who: dict[str, str], mean_only: bool, out: str
 ) -> tuple[Config, bool]:
-    """The settings of the folder `out`, and whether they may replace those that it has.
+    """Return the settings for the output of `cmvn apply`, and whether they may replace those that
+    the folder `out` has.
 
-    They say whether speakers are used, but not who speaks where, so that the corpus may grow.
-    Releases up to 1.2 recorded that too. Such a record stays while it is true, and is replaced
-    once the corpus has grown.
+    `who` gives each target's speaker. The settings say whether speakers are used, but not which
+    utterance has which, so that the corpus may grow. Releases up to 1.2 recorded that too. Such a
+    record stays while it is true, and is replaced once the corpus has grown.
     """
 
     def with_speakers(speakers: object) -> Config:
         return record(found, "cmvn", [document, speakers, mean_only])
 
     settings = with_speakers("by speaker" if who else {})
-    with suppress(UsageError):  # an unreadable record, which the run itself will report
+    # If the record is unreadable, the run itself will report that.
+    with suppress(UsageError):
         if who and (present := recorded(out)) and present != settings:
             if present == with_speakers(who):
                 return present, False

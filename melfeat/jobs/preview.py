@@ -13,18 +13,21 @@ from melfeat.errors import DataError, MelfeatError, UsageError, cause, collected
 from melfeat.jobs.survey import Survey
 from melfeat.store.folder import output_subfolders, recorded
 
-SAMPLED_RECORDINGS = 5  # whose rates stand for those of a corpus
+SAMPLED_RECORDINGS = 5  # how many recordings' sample rates stand for those of a corpus
 
 
 class Headers:
-    """What the headers of recordings say. Each is read only once for configs that decode alike."""
+    """A cache of recordings' headers, each of which is read once for configs that decode alike."""
 
     def __init__(self) -> None:
         self._known: dict[object, dict[Recording, float | str]] = {}
 
     def rates_or_faults(self, config: Config, clips: list[Clip]) -> list[float | str]:
-        """Return each one's sample rate, or what is wrong with it. It is 0 for stored features, and
-        for what cannot be looked at without running a command or using up a pipe."""
+        """Return each clip's sample rate, or a message that says why it cannot be read.
+
+        The rate is 0 for stored features, and for audio whose header cannot be read without running
+        a command or consuming a pipe.
+        """
         from melfeat.clips.reading import ClipReader, decoding_of
 
         known = self._known.setdefault(decoding_of(config), {})
@@ -43,7 +46,7 @@ class Headers:
 def preview(
     survey: Survey, headers: Headers
 ) -> tuple[list[Utterance], list[Utterance], list[Failure]]:
-    """Return the new utterances, the current ones, and those that are already seen to fail."""
+    """Return the utterances that a run would make, those up to date, and those known to fail."""
     survey.scan()
     new, failing = [], list(survey.failed)
     utterances = [task.utterance for task in survey.tasks]
@@ -71,7 +74,8 @@ def refuse_impossible_configs(surveys: Iterable[Survey]) -> None:
         faults = []
         for rate in sorted(rates):
             try:
-                with collected_warnings():  # they come again with each file
+                # Warnings are dropped here, since they are repeated for each file.
+                with collected_warnings():
                     Extractor(config, rate)
             except DataError as error:
                 faults.append(error)
@@ -84,7 +88,8 @@ def warn_of_repeated_folders(out: str, surveys: Iterable[Survey]) -> None:
     folders = {survey.folder.path: survey.folder.config for survey in surveys}
     new = {config.values(): path for path, config in folders.items() if not os.path.exists(path)}
     for path in output_subfolders(out) if new else ():
-        with suppress(MelfeatError):  # a record that cannot be read is no concern of this run
+        # A record that cannot be read is no concern of this run.
+        with suppress(MelfeatError):
             if path not in folders and (old := recorded(path)) and (twin := new.get(old.values())):
                 advice = "give the sweeps in the same order as then, and spell their values alike"
                 warn(f"{twin} has the same settings as {path}, from an earlier run; {advice}")
@@ -92,7 +97,7 @@ def warn_of_repeated_folders(out: str, surveys: Iterable[Survey]) -> None:
 
 
 def _first_few(utterances: list[Utterance]) -> list[Clip]:
-    """Return a clip of each of the first recordings; of an archive, those that it has first."""
+    """Return one clip from each of the first few recordings; for an archive, in stored order."""
     clips: Iterable[Clip] = (utterance.clip for utterance in utterances)
     if utterances and (source := utterances[0].clip.source).is_archive:
         clips = in_stored_order(clip for clip in clips if clip.source == source)
@@ -101,5 +106,5 @@ def _first_few(utterances: list[Utterance]) -> list[Clip]:
 
 
 def _is_pipe(path: str) -> bool:
-    """Whether reading this path would use up what it holds."""
+    """Return whether a path is neither a regular file nor a folder, so reading may consume it."""
     return not os.path.isfile(path) and not os.path.isdir(path)

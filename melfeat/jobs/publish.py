@@ -18,10 +18,10 @@ from melfeat.store.shards import utterances_of
 
 
 def sample_rate_mismatches(finished: list[Entry], existing: ExistingUtterances) -> list[Failure]:
-    """The files that differ from the folder's sample rate.
+    """Return a failure for each utterance whose sample rate differs from the folder's.
 
-    That is the rate of the files that were listed before, if any are kept. Otherwise it is the
-    rate of most files, and in a tie that of the first.
+    The folder's rate is that of the files that were listed before, if any are kept. Otherwise it is
+    the rate of most files, and in a tie that of the first.
     """
     entries = [entry for entry in (*finished, *existing.kept) if entry.summary.rate]
     if len({entry.summary.rate for entry in entries}) < 2:
@@ -53,7 +53,10 @@ def publish(
     existing: ExistingUtterances,
     keep_reports: bool = False,
 ) -> list[Entry]:
-    """Returns what is now listed. An entry whose utterance is among the `failed` is not."""
+    """Write a folder's lists, delete its outdated features, and compact its packs and journals.
+
+    Returns the listed entries: the finished and the kept ones, except any among the `failed`.
+    """
     failed_targets = {utterance.target for utterance, _ in failed}
     listed = [e for e in (*finished, *existing.kept) if e.utterance.target not in failed_targets]
     listed.sort(key=lambda entry: entry.utterance.target)
@@ -64,7 +67,7 @@ def publish(
             "the source is out of reach, or melfeat 1.0 did not record it"
         )
     unrepaired = _unrepaired_failures(folder, listed, failed) if listing.add else []
-    # Features of what a source used to be are deleted. If it is merely away, they are kept.
+    # The old features of a failed source are deleted, unless the source is merely unavailable.
     fingerprint = Fingerprinter(folder.config)
     to_delete = {
         utterance.target
@@ -95,7 +98,10 @@ def publish(
 def _unrepaired_failures(
     folder: Folder, listed: list[Entry], failed: list[Failure]
 ) -> list[Failure]:
-    """Those that this run has not tried again. They stay in failed.scp, or they would be lost."""
+    """Return the failures of earlier runs that this run has not tried again, and warn of them.
+
+    They must stay in failed.scp, or they would be forgotten.
+    """
     if not (failures := read_record(folder.path)):
         return []
     tried = utterances_of(listed, failed)

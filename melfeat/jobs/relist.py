@@ -23,7 +23,8 @@ def relist(path: str) -> int:
     if not (config := recorded(path)):
         raise UsageError(f"{path}: not an output folder: it has no {names.RECORD}")
     folder = Folder(path, config)
-    _listed(folder)  # before the claim, which writes
+    # The folder is checked before the claim too, since claiming writes to it.
+    _listed(folder)
     with owner.claim(folder, force=False) as (run, _):
         former, files = _listed(folder)
         if os.path.exists(f"{path}/{names.CUTS}") and not protection.is_users_cut_list(path):
@@ -37,7 +38,10 @@ def relist(path: str) -> int:
 
 
 def _listed(folder: Folder) -> tuple[str, list[Listed]]:
-    """Return where the folder was, with a slash at the end; and its files, by their paths in it."""
+    """Return the folder's former path, ending in a slash, and its list with relative paths.
+
+    Raises DataError if a listed file is missing, or does not have the size in the journal.
+    """
     out = folder.path
     if not os.path.exists(f"{out}/{names.LIST}"):
         raise DataError(f"{out}: has no {names.LIST}: its run, or the merge, has not finished")
@@ -62,17 +66,18 @@ def _listed(folder: Folder) -> tuple[str, list[Listed]]:
 
 
 def _as_it_was_given(out: str, file: Listed, style: ListStyle) -> Listed:
-    """Return a line of the list as `feature_lists.lines` takes it."""
+    """Return a parsed line of the list in the form that `feature_lists.lines` takes."""
     if style is ListStyle.RANGES:
         return file._replace(id=file.id_without_ending)
-    if style is ListStyle.ALIASES and not file.span:  # which its former path could not have
+    # The folder's former path may not have allowed a range on this line, so count the frames.
+    if style is ListStyle.ALIASES and not file.span:
         frames = feature_files.load(f"{out}/{file.path}", checks_sum=False).features.frames
         return file._replace(span=Span(0, frames))
     return file
 
 
 def _move_statistics(run: Run, former: str) -> None:
-    """Renew the list that `cmvn stats --format kaldi` has written beside the features, if any."""
+    """Update the paths in any list that `cmvn stats --format kaldi` wrote beside the features."""
     path = f"{run.out}/{names.STATISTICS_LIST}"
     before, now = (os.fsencode(f" {place}{names.STATISTICS}:") for place in (former, f"{run.out}/"))
     if before in (text := read_bytes(path) or b""):

@@ -1,4 +1,4 @@
-"""`melfeat.extract_file`"""
+"""`melfeat.extract_file`, which computes the features of one audio file in memory."""
 
 import io
 import os
@@ -45,13 +45,14 @@ def extract_file(
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
     for message in dict.fromkeys(warnings):
-        if not isinstance(message, Advice):  # which would come again with every call
+        # Advice is dropped, since it would be repeated with every call.
+        if not isinstance(message, Advice):
             warn(f"{name}: {message}")
     return np.require(values, np.float32, "W")
 
 
 def _clip_of(given: object) -> tuple[str, Clip]:
-    """Return what a message calls the caller's audio, and its clip."""
+    """Return a name for messages and a clip, given a path, bytes or a binary file object."""
     if isinstance(given, str | os.PathLike):
         path = os.fsdecode(given)
         return path, Clip(*finding.as_member(File(absolute(path)), None))

@@ -1,7 +1,7 @@
 """Deciding whether stored features are still what a run would make of their utterance.
 
-A rerun, `--add` and the merge all ask `is_stale`. Whether the stored file is still whole is another
-question, which the folder's layout answers.
+A rerun, `--add` and the merge all ask `is_stale`. Whether the stored file is still intact is
+another question, which the folder's layout answers.
 """
 
 from contextlib import suppress
@@ -16,7 +16,10 @@ from melfeat.store.entry import Entry
 
 
 def is_stale(config: Config, entry: Entry, utterance: Utterance, now: Fingerprint) -> bool:
-    """Whether the utterance, whose fingerprint is `now`, would not give the entry's features."""
+    """Return whether an entry's features differ from what a run would make of the utterance.
+
+    `now` is the utterance's present fingerprint.
+    """
     is_same_audio = (
         entry.fingerprint == now
         or _was_whole_anyway(config, entry, utterance)
@@ -31,23 +34,24 @@ def is_stale(config: Config, entry: Entry, utterance: Utterance, now: Fingerprin
 
 
 def has_gone_stale(config: Config, entry: Entry, fingerprinter: Fingerprinter) -> bool | None:
-    """Ask `is_stale` about the entry's own utterance. None if the source is out of reach."""
+    """Return whether an entry is stale for its own utterance; None if its source is unreachable."""
     now = fingerprinter.retake(entry.utterance, entry.fingerprint)
     return None if now is None else is_stale(config, entry, entry.utterance, now)
 
 
 def _was_whole_anyway(config: Config, entry: Entry, utterance: Utterance) -> bool:
-    """Whether the entry has the whole recording, and the utterance only adds its length to that."""
+    """Return whether the entry covers a whole recording, and the utterance differs only by a trim
+    that covers all of it too."""
     clip, summary = utterance.clip, entry.summary
     trim, seconds = clip.trim, summary.seconds * (clip.speed or 1)
     if not (trim and trim.seconds and seconds) or clip.segment:
         return False
     whole = utterance._replace(clip=clip.with_trim(None))
-    return trim.reaches_end_of(seconds, summary.rate) and _fits(config, whole, entry)
+    return trim.reaches_end_of(seconds, summary.rate) and _matches_fingerprint(config, whole, entry)
 
 
 def _was_not_resampled(config: Config, entry: Entry, utterance: Utterance) -> bool:
-    """Whether the entry is from a release that had only soxr, but is right for sinc too.
+    """Return whether the entry is from a release that had only soxr, but is right for sinc too.
 
     A Kaldi conf that allows resampling now means sinc. That changes nothing for audio which is at
     the config's rate already.
@@ -56,14 +60,16 @@ def _was_not_resampled(config: Config, entry: Entry, utterance: Utterance) -> bo
         return False
     if utterance.clip.source.is_command or config.source_command:
         return False
-    if not _fits(replace(config, resampler="soxr"), utterance, entry):
+    if not _matches_fingerprint(replace(config, resampler="soxr"), utterance, entry):
         return False
     from melfeat.clips.reading import rate_of
 
-    with suppress(MelfeatError, OSError):  # making it again will say what is wrong
+    # If the audio cannot be read, making the features again will report why.
+    with suppress(MelfeatError, OSError):
         return rate_of(utterance.clip, config) == entry.summary.rate
     return False
 
 
-def _fits(config: Config, utterance: Utterance, entry: Entry) -> bool:
+def _matches_fingerprint(config: Config, utterance: Utterance, entry: Entry) -> bool:
+    """Return whether the utterance has the entry's fingerprint under this config."""
     return Fingerprinter(config).retake(utterance, entry.fingerprint) == entry.fingerprint

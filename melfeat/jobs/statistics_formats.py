@@ -17,7 +17,7 @@ from melfeat.text import one_word
 
 
 def as_file_names(speakers: dict[str, str]) -> dict[str, str]:
-    """HTK names a file after each speaker."""
+    """Convert the speaker of each target into the name that HTK gives its file of statistics."""
     if not speakers:
         raise UsageError("--format htk writes a file for each speaker: give --mask or --utt2spk")
     names = {target: masks.file_name(speaker) for target, speaker in speakers.items()}
@@ -31,7 +31,10 @@ def as_file_names(speakers: dict[str, str]) -> dict[str, str]:
 
 
 def save_htk(folder: str, document: Document) -> None:
-    """As `HCompV -c FOLDER -q nmv` does. Each file serves for both means and variances."""
+    """Write a file of statistics for each speaker, as `HCompV -c FOLDER -q nmv` does.
+
+    Each file serves for both means and variances.
+    """
     speakers = document["speakers"]
     clashes.check_files_differ(
         (Utterance(s, Clip(Unknown(s)), s) for s in speakers), os.path.abspath(folder)
@@ -44,13 +47,20 @@ def save_htk(folder: str, document: Document) -> None:
         atomic.write_file(os.path.join(folder, speaker), [data])
 
 
-def kaldis_speakers(utterances: list[Utterance], is_manifest: bool) -> dict[str, str]:
-    """Where none are known, Kaldi's recipes take each utterance for a speaker."""
-    return {utterance.target: "global" if is_manifest else utterance.id for utterance in utterances}
+def kaldis_speakers(utterances: list[Utterance], is_global: bool) -> dict[str, str]:
+    """Return a speaker for each target, for Kaldi's statistics of a corpus without speakers.
+
+    As in Kaldi's recipes, each utterance is its own speaker. If `is_global` is true, all have
+    the one speaker "global" instead.
+    """
+    return {utterance.target: "global" if is_global else utterance.id for utterance in utterances}
 
 
 def save_kaldi(path: str, document: Document) -> None:
-    """As compute-cmvn-stats does. `path` is a folder, or the name of the list or the archive."""
+    """Write the speakers' statistics as a Kaldi archive and list, as compute-cmvn-stats does.
+
+    `path` is a folder, or the name of the list or of the archive.
+    """
     stem, ending = os.path.splitext(path := absolute(path))
     stem = stem if ending in (".scp", ".ark") else os.path.join(path, "cmvn")
     archive, listed = f"{stem}.ark", f"{stem}.scp"
@@ -66,13 +76,17 @@ def save_kaldi(path: str, document: Document) -> None:
         )
         lines.append(os.fsencode(f"{key} {archive}:{offset + len(os.fsencode(key)) + 1}\n"))
         offset += len(entries[-1])
-    atomic.remove(listed)  # first, so that no list goes with another archive's offsets
+    # The list is removed first, so that its offsets never point into another archive.
+    atomic.remove(listed)
     atomic.write_file(archive, entries)
     atomic.write_file(listed, lines)
 
 
 def _holds_kaldi_statistics(path: str) -> bool:
-    """Of an archive or a list. Such a matrix has two rows, and ends in 0."""
+    """Return whether a Kaldi archive or list holds CMVN statistics, judging by its first matrix.
+
+    Such a matrix has two rows, and ends in 0.
+    """
     try:
         first = (feature_files.contents if sniff.peek(path) else feature_lists.read)(path)[0]
         if first.offset is not None and not os.path.exists(first.path):
@@ -84,5 +98,6 @@ def _holds_kaldi_statistics(path: str) -> bool:
 
 
 def save_varscale(path: str, document: Document) -> None:
+    """Write HTK's file of target variances (VARSCALEFN), with every variance 1."""
     check_replaceable(path, b"<VARSCALE>")
     atomic.write_file(path, [cepsnorm.encode_unit_variances(document["size"])])

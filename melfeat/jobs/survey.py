@@ -1,4 +1,4 @@
-"""What one output folder needs, from one `stat` of each source and each file of features.
+"""Finding out what one output folder needs, from one `stat` of each source and feature file.
 
 A survey raises every usage error, and writes nothing.
 """
@@ -28,6 +28,8 @@ from melfeat.workers.task import Step, Task, Workers
 
 
 class Options(NamedTuple):
+    """The options of a run that are not part of its config."""
+
     workers: Workers = Workers()
     shard: Shard | None = None
     tag: str | None = None  # goes into a shard's report
@@ -38,18 +40,23 @@ class Options(NamedTuple):
 
 
 class Survey:
-    """`scan` sorts this run's utterances into the `finished`, the `failed` and the `tasks`.
+    """The state of one output folder in a run: which utterances are done, failed or to be made.
 
-    The run then moves each task to one of the other two, and publishes those.
+    `scan` divides the run's utterances into `finished`, `failed` and `tasks`. The run then moves
+    each task to one of the other two, and publishes those.
     """
 
-    layout: Layout  # these two come from the latest look
+    # These two are set by the latest `scan`.
+    layout: Layout
     existing: ExistingUtterances
 
     def __init__(
         self, out: str, config: Config, plan: Plan, options: Options, prefix: str = ""
     ) -> None:
-        """`prefix` tells the folder from the others of --each, in messages."""
+        """Check the folder's settings, and choose the utterances that this run is to make.
+
+        `prefix` starts the folder's messages, to distinguish it from the others of --each.
+        """
         if not (options.force or options.listing.add) and _has_misread_confs(out, config):
             warn(f"{out}: an earlier release misread these confs, so its features are made again")
             options = options._replace(force=True)
@@ -59,10 +66,10 @@ class Survey:
             self._plan_cut_list()
         self.text_crcs = shards.crcs_of_lists(plan.text_files if options.shard else (), out)
         self._journals = self._journals_of_other_runs()
-        self.part = plan.utterances  # those that are this run's to make
+        self.part = plan.utterances  # the utterances that this run is to make
         if options.shard and not plan.is_part:
             self.part = options.shard.pick(plan.utterances)
-        self.utterances = self.part  # the same, but one for each channel if the config says so
+        self.utterances = self.part  # the same, but split by channel if the config says so
         if config.channel == "each" and not options.steps and self.utterances:
             from melfeat.jobs.channels import split_channels
 
@@ -73,11 +80,13 @@ class Survey:
         self.replaces_files = False  # whether any task's target is a file that exists
 
     def _plan_cut_list(self) -> None:
+        """Decide whether the run can write cuts.jsonl.gz, and set the plan and options to match."""
         from melfeat.store import cuts
 
         manifests, options = self.plan.cut_lists, self.options
         reason = cuts.why_lhotse_cannot_load(self.folder.config)
-        may_have_users = options.force or reason is not None  # it is then replaced, or left alone
+        # A user's own list is no obstacle if --force replaces it, or if no list will be written.
+        may_have_users = options.force or reason is not None
         protection.check_cut_list(self.folder.path, [m.path for m in manifests], may_have_users)
         if reason:
             cuts.warn_of_absence(reason)
@@ -88,8 +97,12 @@ class Survey:
             self.options = options._replace(listing=listing)
 
     def scan(self, may_stop_early: bool = False) -> bool:
-        """Whether there is anything to write. If it may, it stops before it reads the journal when
-        nothing at all has changed since the last run."""
+        """Compare the sources and feature files with the journal, and fill in `finished`, `failed`
+        and `tasks`.
+
+        Returns whether the run must go on. That is False only if `may_stop_early` is set and the
+        stamp shows that nothing has changed since the last run; nothing is filled in then.
+        """
         folder, listing, utterances = self.folder, self.options.listing, self.utterances
         self.layout = layout_of(folder)
         sources, files = self._stat(utterances)
@@ -98,7 +111,8 @@ class Survey:
             if stamp.is_unchanged(folder, listing, utterances, found, files):
                 return False
         everything = self.plan.utterances
-        if folder.config.channel == "each":  # only this run's part has been split into channels
+        # Only this run's part has been split into channels.
+        if folder.config.channel == "each":
             split = {utterance.clip.recording for utterance in utterances}
             everything = utterances + [u for u in everything if u.clip.recording not in split]
         is_part = self.options.shard and not listing.add
@@ -109,31 +123,38 @@ class Survey:
         renewed, refused = self._renewals()
         if renewed:
             sources, files = self._stat(utterances := utterances + renewed)
-        self._sort(utterances, sources, files, entries)
+        self._classify(utterances, sources, files, entries)
         self.failed += refused
         if self.tasks and not self.options.steps:
             dispatch.check_config(folder.config, self.tasks[0].utterance)
         return True
 
     def finds_no_audio(self) -> bool:
-        """Whether the latest look found none of the sources, as on a machine that lacks them."""
+        """Return whether nothing succeeded and no source is available, as on a machine without
+        them."""
         if self.finished or self.tasks or not self.failed:
             return False
         fingerprint = Fingerprinter(self.folder.config)
         return all(map(fingerprint.is_unavailable, self.plan.utterances))
 
     def is_out_of_date(self) -> bool:
-        """Whether any run but a sibling shard has written into the folder meanwhile."""
+        """Return whether a run other than a sibling shard has changed the folder's journals since
+        this survey was created."""
         return self._journals_of_other_runs() != self._journals
 
     def _journals_of_other_runs(self) -> list[tuple[str, FileState | None]]:
+        """Return the path and state of each journal in the folder, except those of sibling
+        shards."""
         files = (file for file in self.folder.state_files() if not self.folder.is_sibling(file))
         return [(file.path, state_of(file.path)) for file in files if file.is_journal]
 
     def _stat(
         self, utterances: list[Utterance]
     ) -> tuple[list[Fingerprint | OSError], dict[str, FileState]]:
-        """Each one's source, and the files that may hold their features."""
+        """Return each utterance's fingerprint or error, and the states of the feature files.
+
+        It also warns of the commands whose audio cannot be watched for changes.
+        """
         fingerprint = Fingerprinter(self.folder.config)
         sources: list[Fingerprint | OSError] = []
         for utterance in utterances:
@@ -152,8 +173,9 @@ class Survey:
         return sources, files
 
     def _renewals(self) -> tuple[list[Utterance], list[Failure]]:
-        """The stale utterances of earlier runs that are made again, and those that cannot be."""
-        if self.options.shard:  # the merge reports them
+        """Return the stale utterances of earlier runs to make again, and failures for the rest."""
+        # A shard leaves these utterances for the merge to report.
+        if self.options.shard:
             return [], []
         renewed, refused = [], list(self.existing.lost)
         for utterance in self.existing.stale:
@@ -163,14 +185,17 @@ class Survey:
                 refused.append(Failure(utterance, f"{STALE} with --allow-commands"))
         return renewed, refused
 
-    def _sort(
+    def _classify(
         self,
         utterances: list[Utterance],
         sources: list[Fingerprint | OSError],
         files: dict[str, FileState],
         entries: Entries,
     ) -> None:
-        """Empties `entries` as it goes. Refuses to replace a file that must be kept."""
+        """Put each utterance into `finished`, `failed` or `tasks`, and take it out of `entries`.
+
+        Raises UsageError if a task would replace a file that must be kept.
+        """
         self.finished, self.failed, self.tasks = [], [], []
         steps, changed, unknown = self.options.steps or {}, [], set()
         for utterance, source in zip(utterances, sources, strict=True):
@@ -197,7 +222,7 @@ class Survey:
     def _up_to_date(
         self, utterance: Utterance, source: Fingerprint, known: list[Entry]
     ) -> Entry | None:
-        """Return one of its target's `known` entries whose file would come out the same now."""
+        """Return an entry for the utterance if one of the `known` ones is current and intact."""
         fitting = [e for e in known if not is_stale(self.folder.config, e, utterance, source)]
         if not (entry := self.layout.confirm(fitting)):
             return None
@@ -207,7 +232,10 @@ class Survey:
 
 
 def _located(utterance: Utterance) -> Utterance | Failure:
-    """Return an utterance with its place in its archive, so that no worker has to look for that."""
+    """Return an utterance with its position in its archive, or a failure if it is not found there.
+
+    No worker then has to search the archive. Any other utterance is returned unchanged.
+    """
     if not utterance.clip.source.is_archive:
         return utterance
     try:
@@ -217,7 +245,7 @@ def _located(utterance: Utterance) -> Utterance | Failure:
 
 
 def _has_misread_confs(out: str, config: Config) -> bool:
-    """Whether a folder has the settings that an earlier release made of the same Kaldi confs."""
+    """Return whether a folder was made by an earlier release that misread the same Kaldi confs."""
     if not config.formerly or (folder := Folder(out, config.formerly)).conflict():
         return False
     revisions: set[int] = set()
@@ -226,6 +254,7 @@ def _has_misread_confs(out: str, config: Config) -> bool:
 
 
 def _open_folder(out: str, config: Config, options: Options) -> Folder:
+    """Return the run's `Folder`, after checking its path, its settings and any statistics paths."""
     if os.path.exists(out) and not os.path.isdir(out):
         raise UsageError(f"{out}: not a folder; choose another -o")
     if config.reads_statistics:

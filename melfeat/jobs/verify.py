@@ -23,6 +23,8 @@ from melfeat.workers.task import Progress
 
 
 class _Checker:
+    """Checks the files of a collection one by one, also against the journal if there is one."""
+
     def __init__(self, found: Collection) -> None:
         self._found, self._reader = found, feature_files.ListReader()
         self._crc_of = cache(crc_of) if found.is_packed else crc_of
@@ -33,6 +35,8 @@ class _Checker:
             folder.go_through_entries(lambda e: known.add((e.place.file.path, e.place.file.crc)))
 
     def check(self, file: Listed) -> FeatureFile:
+        """Load and return a listed file. Raise DataError if it is unreadable, is empty, holds
+        values that are not finite, or has a CRC that the journal lacks."""
         stored = self._reader.load(file)
         features = stored.features
         if not features.frames:
@@ -47,6 +51,7 @@ class _Checker:
 
 
 def _faults(found: Collection, progress: Progress) -> Iterator[tuple[str, str]]:
+    """Yield a name and a reason for each fault in a collection's files and lists."""
     described, checker = {}, _Checker(found)
     frames: list[int | None] = []
     for file in found.files:
@@ -67,11 +72,14 @@ def _faults(found: Collection, progress: Progress) -> Iterator[tuple[str, str]]:
 
 
 def _fault_in_counts(found: Collection, frames: list[int | None]) -> str | None:
-    """`frames` are those of the listed utterances, as far as they could be read."""
+    """Describe how utt2num_frames disagrees with the files, or return None if it agrees.
+
+    `frames` has the frame count of each listed utterance, or None if it could not be read.
+    """
     counts, faults = found.frame_counts(), []
     ids = found.ids()
     if not found.config and counts.keys().isdisjoint(ids):
-        return None  # another program's table, which names them in its own way
+        return None  # The table is another program's, which names the utterances in its own way.
     for id, count in zip(ids, frames, strict=True):
         if (stated := counts.pop(id if id in counts else as_read(id), None)) is None:
             faults.append(f"it lacks {id}")
@@ -83,13 +91,17 @@ def _fault_in_counts(found: Collection, frames: list[int | None]) -> str | None:
 
 
 def _fault_in_cuts(found: Collection) -> str | None:
-    """Each cut of a list that we wrote must lead lhotse to features that are listed here."""
+    """Describe what is wrong with a cuts.jsonl.gz that melfeat wrote, or return None.
+
+    Each of its cuts must point to features that are in the collection.
+    """
     path = f"{found.root}/{names.CUTS}"
     if not os.path.exists(path) or protection.is_users_cut_list(found.root):
         return None
     from melfeat.store import cuts
 
-    real_path = lru_cache(1024)(os.path.realpath)  # many may share a pack
+    # Paths are cached, since many utterances may share a pack.
+    real_path = lru_cache(1024)(os.path.realpath)
     listed, count = {(real_path(file.path), file.offset) for file in found.files}, 0
     try:
         for id, file, offset in cuts.places_in(path):
@@ -102,7 +114,8 @@ def _fault_in_cuts(found: Collection) -> str | None:
 
 
 def verify(path: str, progress: Progress) -> int:
-    """Reports each fault, and returns the number of utterances."""
+    """Check the features at a path, report each fault to `progress`, and return the number of
+    utterances."""
     collections = [collection.find(place) for place in _places(path)]
     progress.begin(sum(len(found.files) for found in collections))
     for found in collections:
@@ -116,9 +129,10 @@ def verify(path: str, progress: Progress) -> int:
 
 
 def _places(path: str) -> list[str]:
-    """A folder that holds nothing but output folders, as --each makes it, stands for those.
+    """Return the folders or lists that have to be verified for a path.
 
-    One with a list of its own stands for itself, and for any output folders in it too.
+    A folder that holds nothing but output folders, as --each makes it, stands for those. One with a
+    list of its own stands for itself, and for any output folders in it too.
     """
     if not (inside := output_folders_in(path)):
         return [path, *output_subfolders(path)]
