@@ -1,4 +1,4 @@
-"""From an utterance to its features."""
+"""Reading an utterance, and computing its features."""
 
 import os
 from collections.abc import Iterator
@@ -33,11 +33,13 @@ class AudioFacts(NamedTuple):
     rate: float  # at which it was analysed, to six digits; 0 if unknown
     channels: int = 1  # of the recording
     seconds: float = 0  # 0 if unknown
-    period: float = 0  # of the frames, where the features' whole number may not be exact
+    period: float = 0  # the exact frame period; that of the features is a whole number
     made_with: str = MELFEAT
 
 
 class Analysed(NamedTuple):
+    """An utterance's features, with what is known of the audio that they came from."""
+
     features: Features
     audio: AudioFacts
     labels: str | None = None  # the text of the target's labels, which only hcopy makes
@@ -47,12 +49,13 @@ class ShortSignal(NamedTuple):
     """An utterance that has been read, and is short enough to be analysed in a batch."""
 
     extractor: Extractor
-    pieces: list[Array]  # of its samples in one channel, resampled and padded
+    pieces: list[Array]  # its samples in one channel, resampled and padded
     audio: AudioFacts
 
 
 @lru_cache
 def _made_with(decoder: str, uses_soxr: bool) -> str:
+    """Return the versions of melfeat, the decoder and any soxr, as the journal records them."""
     return ", ".join(filter(None, [MELFEAT, with_soxr(decoder) if uses_soxr else decoder]))
 
 
@@ -67,14 +70,15 @@ class Analyser:
             from melfeat.workers.stored_statistics import StoredStatistics
 
             self._statistics = StoredStatistics(config)
-            if config.mean_dir:  # the speaker's mean takes the place of the utterance's
+            # The speaker's mean takes the place of the utterance's.
+            if config.mean_dir:
                 self._config = replace(config, normalise_mean=False)
         self._channel = Channel(config.channel, "htk" if config.has_htk_scale else None)
         self._extractors: dict[tuple[float, float | None, float | None], Extractor] = {}
         self._origin = lru_cache(_origin)
 
     def analyse(self, utterance: Utterance) -> Analysed:
-        """Return an utterance's finished features, computed on their own."""
+        """Return an utterance's finished features, computed without batching."""
         analysed = self.read(utterance, may_be_batched=False)
         assert isinstance(analysed, Analysed)
         return self.normalised(analysed, utterance)
@@ -100,6 +104,7 @@ class Analyser:
 
     @property
     def has_statistics(self) -> bool:
+        """True if the config normalises features with stored means or variances."""
         return self._statistics is not None
 
     def normalised(self, analysed: Analysed, utterance: Utterance) -> Analysed:
@@ -111,6 +116,10 @@ class Analyser:
     def _from_audio(
         self, trimmed: Audio, utterance: Utterance, may_be_batched: bool
     ) -> Analysed | ShortSignal:
+        """Apply a clip's remaining transforms to its audio, and analyse it.
+
+        If it is short and `may_be_batched`, its prepared samples are returned instead.
+        """
         _, channel, cut, speed = utterance.clip.parts()
         if cut:
             audio = applying.apply((Channel(channel or self._config.channel), *cut), trimmed)
@@ -139,7 +148,9 @@ class Analyser:
         )
 
     def _extractor(self, rate: float, warp: float | None, speed: float | None) -> Extractor:
-        key = rate, warp, speed  # which spares hashing the whole config
+        """Return the cached extractor for a sample rate, a warp factor and a speed."""
+        # This key avoids hashing the whole config for each utterance.
+        key = rate, warp, speed
         if not (extractor := self._extractors.get(key)):
             if len(self._extractors) == KEPT_EXTRACTORS:
                 self._extractors.clear()
@@ -148,6 +159,7 @@ class Analyser:
         return extractor
 
     def _from_lsfs(self, lsfs: Features, utterance: Utterance) -> Analysed:
+        """Compute features from the line spectral frequencies of an AMR bitstream."""
         from melfeat.config.bitstream import RATE
         from melfeat.pipeline import bitstream
 
@@ -158,6 +170,7 @@ class Analyser:
         return Analysed(features, AudioFacts(RATE, seconds=features.seconds))
 
     def _convert(self, features: Features, utterance: Utterance) -> Analysed:
+        """Trim stored features, and convert them to the kind that the config asks for."""
         from melfeat.pipeline.convert import convert
 
         if utterance.warp:
@@ -165,7 +178,8 @@ class Analyser:
         clip = utterance.clip
         origin = self._origin(os.path.dirname(clip.source.file)) if clip.source.file else None
         rate = origin.rate if origin else 0
-        if not features.period:  # a bare matrix: only its folder knows what it is
+        # A bare matrix has no header, so its kind and period come from its output folder.
+        if not features.period:
             config = origin.config if origin else Config(method="user")
             if config.method not in ("same", "anon"):
                 features = features._replace(kind=kind_of(config))
@@ -184,7 +198,7 @@ def _samples_of(mono: Audio, lengths: list[int]) -> Iterator[Array]:
 
 
 def _origin(path: str) -> "Origin | None":
-    """Return what the nearest output folder at or above this path says of its features."""
+    """Return the config and sample rate of the nearest output folder at or above a path, if any."""
     from melfeat.pipeline.conversions import Origin
     from melfeat.store.folder import output_folder_above
 

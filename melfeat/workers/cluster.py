@@ -19,7 +19,7 @@ from melfeat.workers.worker import work
 PATIENCE = 15  # seconds until a silent scheduler counts as gone
 POLL = 0.5  # seconds between counts of the workers
 EXPECTED_THREADS = 32  # parcels are cut for at least this many, since more workers may join
-PROGRESS_TOPIC = "melfeat-progress"  # under which the scheduler passes on the workers' events
+PROGRESS_TOPIC = "melfeat-progress"  # the topic of the workers' progress events
 
 
 def _work(context: RunContext, parcel: Parcel) -> Outcome:
@@ -32,16 +32,25 @@ def _work(context: RunContext, parcel: Parcel) -> Outcome:
 
 
 class Cluster:
-    """A `Pool`. The scheduler itself moves a dead worker's parcel, until it has killed several."""
+    """A `Pool` that runs parcels on a Dask cluster.
+
+    The scheduler itself retries a dead worker's parcel, until that has killed several workers.
+    """
 
     def __init__(self, address: str, limit: int | None) -> None:
+        """Connect to the scheduler at `address`, and wait until it has a worker.
+
+        `limit` is the most threads that the run should keep busy, or None for all.
+        """
         distributed = import_extra("distributed", "cluster", "--scheduler needs Dask")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong
+        # Dask's logging is silenced, since melfeat reports the errors itself.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._address, self._limit = address, limit
         self._killed: type[Exception] = distributed.KilledWorker
-        self._workers: dict[str, int] = {}  # the threads of each
+        self._workers: dict[str, int] = {}  # thread counts, by the worker's address
         self._counted = -POLL
-        self._refusal: type[MelfeatError] = UsageError  # until the run starts to write
+        # A bad installation is a usage error only until the run starts to write.
+        self._refusal: type[MelfeatError] = UsageError
         try:
             self._client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -67,7 +76,8 @@ class Cluster:
             raise
         except Exception as error:
             self._counted = -POLL
-            self._count_threads()  # if the scheduler is gone, that is the thing to say
+            # If the scheduler is gone, this raises an error that says so instead.
+            self._count_threads()
             problem = f"a worker failed ({cause(error)})"
             need = f"melfeat {__version__}, and the audio and output folder at the same paths"
             raise DataError(f"--scheduler {self._address}: {problem}; each needs {need}") from None
@@ -79,6 +89,10 @@ class Cluster:
     def _map(
         self, context: RunContext, waiting: deque[Parcel], on_progress: OnProgress
     ) -> Iterator[tuple[Parcel, Outcome]]:
+        """Submit the parcels as threads become free, and yield each with its outcome.
+
+        A parcel that kills its workers is halved and retried, until a single task is to blame.
+        """
         under_way: dict[str, tuple[Any, Parcel]] = {}  # by the key of each future
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         news: queue.SimpleQueue[Any] = queue.SimpleQueue()  # the workers' events, with their times
@@ -86,9 +100,10 @@ class Cluster:
         while waiting or under_way:
             while not news.empty():
                 _, (key, done, seconds) = news.get()
-                if key in under_way:  # and is neither late, nor another run's
+                # Events that come late, or from another run, are ignored.
+                if key in under_way:
                     on_progress(under_way[key][1], done, seconds)
-            # Two for each thread, so that none waits for us between its parcels.
+            # Each thread gets two parcels, so that it never waits for its next one.
             threads = self._count_threads()
             room = 2 * min(threads, self._limit or threads)
             while waiting and len(under_way) < room:
@@ -101,8 +116,10 @@ class Cluster:
                 outcome = future.result(timeout=PATIENCE / 3)
             except queue.Empty:
                 continue
-            except TimeoutError:  # the worker left before it had handed over the result
-                if future.status == "error":  # or else the parcel itself timed out
+            except TimeoutError:
+                # Either the parcel itself raised this error, or its worker left before it had
+                # handed over the result.
+                if future.status == "error":
                     raise
                 future.add_done_callback(ended.put)
                 continue
@@ -117,13 +134,17 @@ class Cluster:
                 waiting.extend(parcel[half] for half in halves(len(parcel)))
 
     def _check_installed(self, who: str, run: Callable[..., Any]) -> None:
-        """Dask's own way to report a missing package is a traceback, or a worker that dies."""
+        """Raise an error unless the scheduler or workers that `run` reaches have this melfeat
+        version.
+
+        Dask itself would report a missing package by a traceback, or by a worker that dies.
+        """
         try:
             answer = run(pkgutil.resolve_name, "melfeat:__version__")
         except (ImportError, AttributeError):
             answer = None
         except (OSError, RuntimeError, ValueError, KeyError):
-            # It has left, or may not run functions. Its first parcel will tell.
+            # It has left, or may not run functions. Its first parcel will show any problem.
             return
         for theirs in answer.values() if isinstance(answer, dict) else [answer]:
             if theirs != __version__:
@@ -132,10 +153,15 @@ class Cluster:
                 raise self._refusal(f"--scheduler {self._address}: {who} {found}; {advice}")
 
     def _count_threads(self) -> int:
+        """Return the number of threads in the cluster, and check any workers that have joined.
+
+        The scheduler is asked at most once in `POLL` seconds. Raises DataError if it is gone.
+        """
         if time.monotonic() - self._counted >= POLL:
             try:
                 workers: dict[str, int] = self._client.nthreads()
-            except Exception as error:  # Dask raises many kinds when its connection breaks
+            except Exception as error:
+                # Dask raises many kinds of error when its connection breaks.
                 advice = "start it again and repeat the command, which resumes"
                 problem = f"the scheduler is gone ({cause(error)[:100]}); {advice}"
                 raise DataError(f"--scheduler {self._address}: {problem}") from None

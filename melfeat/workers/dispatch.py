@@ -21,17 +21,18 @@ from melfeat.workers.task import (
     Workers,
 )
 
-# Below both, starting a pool takes longer than the work.
+# Below both of these limits, starting a pool takes longer than the work.
 SMALL_RUN_FILES, SMALL_RUN_BYTES = 500, 8 << 20
 
 
 def check_commands(config: Config, allowed: bool) -> None:
+    """Raise UsageError if the config has a source command, and commands are not allowed."""
     if config.source_command and not allowed:
         raise UsageError("HWAVEFILTER (source_command) runs only with --allow-commands")
 
 
 def check_config(config: Config, first: Utterance) -> None:
-    """Refuse now what would fail for every file."""
+    """Raise an error before any work starts if the config would fail for every file."""
     from melfeat.pipeline.extractor import cached_extractor
     from melfeat.pipeline.framing import NO_SHIFT
 
@@ -47,14 +48,15 @@ def check_config(config: Config, first: Utterance) -> None:
         "anon",
     ):
         try:
-            with collected_warnings():  # they come again with each file
+            # Warnings are dropped here, since they are repeated for each file.
+            with collected_warnings():
                 cached_extractor(config, rate)
         except DataError as error:
             raise UsageError(str(error)) from None
 
 
 class InProcess:
-    """The `Pool` that does the work itself."""
+    """A `Pool` that runs the parcels one after another, in this process."""
 
     size = 1
 
@@ -72,7 +74,10 @@ class InProcess:
 def open_pool(
     tasks: list[Task], workers: Workers, outputs: int = 1
 ) -> AbstractContextManager[Pool]:
-    """Choose where to run the tasks, which are for so many output folders."""
+    """Open the pool that suits the tasks: this process, local processes, or a Dask cluster.
+
+    `outputs` is the number of output folders, each of which needs open files.
+    """
     size = _local_workers(tasks, workers)
     if size > 1 or outputs > 1:
         from melfeat.workers.open_files import raise_limit_for
@@ -90,6 +95,7 @@ def open_pool(
 
 
 def _local_workers(tasks: list[Task], workers: Workers) -> int:
+    """Return how many local processes to use. 1 means that none needs to be started."""
     if len(tasks) < 2 or workers.scheduler:
         return 1
     if workers.size:
@@ -104,14 +110,16 @@ def _local_workers(tasks: list[Task], workers: Workers) -> int:
 def run(
     context: RunContext, tasks: list[Task], pool: Pool, progress: Progress
 ) -> Iterator[tuple[Parcel, Outcome]]:
-    """In any order. `progress` hears of all warnings and failures.
+    """Run the tasks on a pool, and yield each parcel with its outcome, in any order.
 
-    To spare memory, this empties `tasks`, and each parcel once it has been yielded.
+    All warnings and failures are reported to `progress`. To save memory, this empties `tasks`, and
+    each parcel once it has been yielded.
     """
     progress.begin(len(tasks))
     to_do = parcels(context, tasks, pool.size)
     tasks.clear()
-    counted: dict[int, tuple[int, float]] = {}  # of each parcel that is under way, by its identity
+    # This holds the tasks and seconds reported so far for each running parcel, by its `id`.
+    counted: dict[int, tuple[int, float]] = {}
 
     def on_progress(parcel: Parcel, done: int, seconds: float) -> None:
         done_before, seconds_before = counted.get(id(parcel), (0, 0))

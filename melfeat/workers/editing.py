@@ -27,7 +27,11 @@ def edited(
     first: Analysed,
     analyser: Analyser,
 ) -> Analysed:
-    """A `Step`. The `others` follow the first source; `texts` are the labels of all, or none."""
+    """Cut each source as `edit` says, and return the joined features and labels.
+
+    With its first three arguments bound, this is a `Step`. `others` are the sources that follow
+    `first`. `texts` holds the labels of every source, or is empty.
+    """
     sources = [first, *(_read_joined(other, analyser) for other in others)]
     pieces: list[Features] = []
     joined: Transcription = []
@@ -55,6 +59,7 @@ def edited(
 
 
 def _read_joined(source: Utterance, analyser: Analyser) -> Analysed:
+    """Analyse a source that follows a `+`, and name it in any error."""
     try:
         return analyser.analyse(source)
     except (MelfeatError, OSError) as error:
@@ -64,7 +69,10 @@ def _read_joined(source: Utterance, analyser: Analyser) -> Analysed:
 def _cut(
     features: Features, period: float, start: float, end: float, margin: float
 ) -> tuple[Features, tuple[float, float]]:
-    """An end of 0 is the last frame's, and a negative one counts back from there."""
+    """Return the frames from `start` to `end`, with a margin, and the times actually used.
+
+    An `end` of 0 means the end of the features, and a negative one counts back from there.
+    """
     length = features.frames * period
     start = max(0.0, start - margin)
     end = min(
@@ -80,7 +88,10 @@ def _cut(
 
 
 def _within(alternative: list[Label], start: float, end: float, period: float) -> list[Label]:
-    """A label that sticks out by more than a frame is dropped whole. None is clipped."""
+    """Return the labels that lie between `start` and `end`, with times relative to `start`.
+
+    A label that sticks out by more than a frame is dropped whole, rather than clipped.
+    """
     return [
         _moved(label, -start)
         for label in alternative
@@ -90,12 +101,16 @@ def _within(alternative: list[Label], start: float, end: float, period: float) -
 
 
 def _moved(label: Label, by: float, levels: int | None = None) -> Label:
+    """Return a label shifted in time, but not below 0, and with at most `levels` names if given."""
     start, end = (None if time is None else max(0.0, time + by) for time in label[:2])
     return Label(start, end, label.names[: levels or None])
 
 
 def _at_level(alternative: list[Label], level: int) -> list[Label]:
-    """A label of a higher level lasts until that level's next name."""
+    """Return the labels of one level of a transcription, counted from 1.
+
+    A label of a higher level lasts until that level's next name.
+    """
     result: list[Label] = []
     for start, end, names in alternative:
         if len(names) >= level:
@@ -106,6 +121,7 @@ def _at_level(alternative: list[Label], level: int) -> list[Label]:
 
 
 def _select(alternative: list[Label], selection: Selection) -> tuple[float, float]:
+    """Return the start and end times of the labels that -n or -x selects."""
     candidates = _at_level(alternative, selection.level)
     what = f"labels at level {selection.level}" if selection.level > 1 else "labels"
     if selection.name is not None:
@@ -126,6 +142,10 @@ def _select(alternative: list[Label], selection: Selection) -> tuple[float, floa
 
 
 def _read(text: LabelText, options: LabelOptions) -> Transcription:
+    """Parse a source's labels, and keep the alternative and level that the options choose.
+
+    Triphone contexts are stripped too, if the options say so.
+    """
     if text.lines is not None:
         lines = text.lines.split("\n")
     else:
@@ -150,12 +170,14 @@ def _read(text: LabelText, options: LabelOptions) -> Transcription:
 
 
 def _without_context(label: Label) -> Label:
-    """a-b+c becomes b."""
+    """Strip the triphone context from a label's names, so that a-b+c becomes b."""
     names = (Name(re.sub(r"^[^-]*-|\+[^+]*$", "", text) or text, s) for text, s in label.names)
     return label._replace(names=tuple(names))
 
 
 def _text(transcription: Transcription, options: LabelOptions) -> str:
+    """Serialise a target's labels in the format that the options choose, and warn if it has
+    none."""
     if not any(transcription):
         warn("its target has no labels: there were none, or none lies inside the cut")
         transcription = transcription[:1]

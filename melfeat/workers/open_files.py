@@ -5,9 +5,9 @@ import resource
 from melfeat.errors import UsageError, warn
 
 SPARE = 24  # for the standard streams, the libraries, and the files that are being read
-FOR_EACH_WORKER = (
-    4  # in the parent: its pipe, its outcome, and two by which each sees the other end
-)
+# For each worker, the parent holds its pipe, its file of outcomes, and two descriptors by which
+# each process notices that the other has exited.
+FOR_EACH_WORKER = 4
 FOR_EACH_OUTPUT = 2  # its lock, and in a worker its open log or pack
 READ_AHEAD = 64  # the small files that a worker opens together
 
@@ -25,7 +25,8 @@ def raise_limit_for(workers: int, outputs: int) -> int:
     limit = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
     try:
         resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
-    except (OSError, ValueError):  # macOS has a ceiling below its hard limit
+    except (OSError, ValueError):
+        # On macOS there is a ceiling below the hard limit.
         limit = soft
     problem = f"a process may open only {limit} files here (ulimit -n)"
     if outputs > 1 and limit < fixed:

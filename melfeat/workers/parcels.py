@@ -7,14 +7,21 @@ from operator import attrgetter
 from melfeat.sources.interface import Source
 from melfeat.workers.task import Parcel, RunContext, Task
 
-# The most files and bytes of audio in a parcel; and in one whose utterances share a file.
+# These are the most files and bytes of audio in a parcel. The second pair applies if the parcel's
+# utterances share a file.
 MOST, MOST_SHARING = (512, 64 << 20), (20_000, 1 << 30)
-FOR_EACH_WORKER = 12  # parcels, if they are not too large: so that all workers end together
-MANY_FILES = 2000  # for each worker. With fewer, one shared file for each is enough
+# Each worker gets about this many parcels, or more if they are large, so that all end together.
+FOR_EACH_WORKER = 12
+# With at least this many files for each worker, each writes two packs instead of one.
+MANY_FILES = 2000
 
 
 def parcels(context: RunContext, tasks: list[Task], workers: int) -> list[Parcel]:
-    """A recording's segments are in order, and stay together unless it is large and can seek."""
+    """Divide the tasks into parcels of similar size, for a given number of workers.
+
+    A recording's segments are kept in order. They stay in one parcel, unless the recording is large
+    and seekable.
+    """
     outputs, recordings = len(context.outputs), _by_recording(tasks)
     sizes = [sum(task.size for task in group) for group in recordings]
     if any(output.shares_files for output in context.outputs):
@@ -31,7 +38,8 @@ def parcels(context: RunContext, tasks: list[Task], workers: int) -> list[Parcel
     filled = most_bytes
     for group, size in zip(recordings, sizes, strict=True):
         if workers > 1 and size > most_bytes and _can_divide(context, group):
-            # No more parts than that, since each has to open the recording and check it.
+            # There are only about two parts for each worker, since each has to open the recording
+            # and check it.
             result += _divided(group, max(most_bytes, size // (2 * workers)))
             filled = most_bytes
             continue
@@ -63,6 +71,8 @@ def _by_recording(tasks: list[Task]) -> list[list[Task]]:
 
 
 def _can_divide(context: RunContext, group: list[Task]) -> bool:
+    """Return whether a recording's tasks can go to several workers: they must cover different
+    segments, and the audio must be seekable."""
     first, last = group[0].utterance.clip, group[-1].utterance.clip
     if first.trim == last.trim or first.source.is_sequential:
         return False
@@ -72,7 +82,10 @@ def _can_divide(context: RunContext, group: list[Task]) -> bool:
 
 
 def _divided(group: list[Task], part_bytes: int) -> Iterator[Parcel]:
-    """The channels and outputs of one segment stay together."""
+    """Yield a recording's tasks as parcels of about `part_bytes` of audio each.
+
+    The channels and outputs of one segment stay together.
+    """
     part: Parcel = []
     filled = 0
     for _, same_span in groupby(group, lambda task: task.utterance.clip.trim):

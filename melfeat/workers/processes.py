@@ -2,7 +2,7 @@
 
 A worker may be killed at any moment, so the workers share no queue and no lock. Each has a pipe of
 its own, which carries only messages of a few bytes; the system writes those whole or not at all.
-An outcome can be large, so it goes into a nameless file, which the parent reads once the worker
+An outcome can be large, so it goes into an unnamed file, which the parent reads once the worker
 has said that it is complete. The pools of joblib and of the standard library send results through
 one shared pipe, and wait forever for the rest of a result whose worker was killed.
 """
@@ -36,12 +36,13 @@ class _Order(NamedTuple):
     tasks: range
 
     def of(self, parcels: list[Parcel]) -> Parcel:
+        """Return the tasks that this order covers."""
         whole = parcels[self.parcel]
         return whole if len(self.tasks) == len(whole) else whole[self.tasks.start : self.tasks.stop]
 
 
 class _Partway(NamedTuple):
-    """How far a worker has come with its parcel."""
+    """A worker's report of its progress: the tasks done in its parcel, and their audio's length."""
 
     done: int
     seconds: float
@@ -56,8 +57,11 @@ class Processes:
     def map(
         self, context: RunContext, parcels: list[Parcel], on_progress: OnProgress
     ) -> Iterator[tuple[Parcel, Outcome]]:
-        """A parcel whose worker died is tried again while nothing else runs, since memory may have
-        been short. If that worker dies too, the parcel is halved until the culprit is found."""
+        """Run the parcels in worker processes, and yield each with its outcome, in any order.
+
+        A parcel whose worker died is tried again while nothing else runs, since memory may have
+        been short. If that worker dies too, the parcel is halved until the task at fault is found.
+        """
         orders = [_Order(number, range(len(parcel))) for number, parcel in enumerate(parcels)]
         fatal = yield from _run(context, parcels, orders, self.size, on_progress)
         while fatal := (yield from _run(context, parcels, fatal, 1, on_progress)):
@@ -76,7 +80,10 @@ def _run(
     size: int,
     on_progress: OnProgress,
 ) -> Generator[tuple[Parcel, Outcome], None, list[_Order]]:
-    """Returns the orders whose workers died."""
+    """Run the orders on up to `size` processes, and yield the tasks of each with their outcome.
+
+    The generator's return value is the orders whose workers died.
+    """
     waiting, fatal = deque(orders), []
     busy: dict[object, _Process] = {}  # by its pipe
     while waiting or busy:
@@ -88,7 +95,9 @@ def _run(
             worker = busy[pipe]
             order, outcome = worker.order, worker.receive()
             if isinstance(outcome, _Partway):
-                if len(order.tasks) == len(parcels[order.parcel]):  # a part is counted at its end
+                # Progress is reported only for whole parcels. A part of one is counted when it
+                # ends.
+                if len(order.tasks) == len(parcels[order.parcel]):
                     on_progress(parcels[order.parcel], *outcome)
                 continue
             if outcome and waiting:
@@ -112,17 +121,21 @@ class _Process:
 
     def __init__(self, context: RunContext, parcels: list[Parcel]) -> None:
         self.pipe, their_end = multiprocessing.Pipe()
-        self._outcomes = _nameless_file()
+        self._outcomes = _anonymous_file()
         starter = multiprocessing.get_context(_START_METHOD)
         self._process = starter.Process(  # type: ignore[attr-defined]
             target=_serve, args=(their_end, self._outcomes, context, parcels)
         )
-        with their_end:  # the worker then holds the only copy, so its death closes the pipe
+        # Once the parent closes this end, the worker has the only copy, so its death closes the
+        # pipe.
+        with their_end:
             self._process.start()
 
     def give(self, order: _Order) -> None:
+        """Send the worker its next order."""
         self.order = order
-        with suppress(OSError):  # it has died, as `receive` will find
+        # If the worker has died, `receive` will find that out.
+        with suppress(OSError):
             self.pipe.send(order)
 
     def receive(self) -> Outcome | _Partway | None:
@@ -141,13 +154,17 @@ class _Process:
         return outcome
 
     def dismiss(self) -> None:
+        """Terminate the worker, and close its pipe and its file of outcomes."""
         self._process.terminate()
         self.pipe.close()
         self._outcomes.close()
 
 
-def _nameless_file() -> Connection:
-    """As a `Connection`, which a spawned worker can inherit too. On Linux it lies in memory."""
+def _anonymous_file() -> Connection:
+    """Return an anonymous temporary file, which on Linux is held in memory.
+
+    It is wrapped in a `Connection`, so that a spawned worker can inherit it too.
+    """
     if hasattr(os, "memfd_create"):
         with suppress(OSError):
             return Connection(os.memfd_create("melfeat"))
@@ -156,6 +173,7 @@ def _nameless_file() -> Connection:
 
 
 def _rewound(file: Connection) -> Connection:
+    """Seek to the start of a file, and return it."""
     os.lseek(file.fileno(), 0, os.SEEK_SET)
     return file
 
@@ -163,30 +181,37 @@ def _rewound(file: Connection) -> Connection:
 def _serve(
     pipe: Connection, outcomes: Connection, context: RunContext, parcels: list[Parcel]
 ) -> None:
-    """A worker's whole life. The parent alone answers Ctrl-C, and no worker outlives it."""
+    """Run a worker's main loop: receive an order, carry it out, and send back the outcome.
+
+    Only the parent handles Ctrl-C, and no worker outlives it.
+    """
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # even if the parent ignores it
+        # SIGTERM must end a worker, even if the parent ignores that signal.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         stopping.handle_signals()
         threading.Thread(target=_leave_with_parent, daemon=True).start()
         while True:
             order: _Order = pipe.recv()
             _rewound(outcomes).send(_outcome_of(context, order.of(parcels), pipe))
-            pipe.send(None)  # which says that the outcome is complete
+            pipe.send(None)  # This tells the parent that the outcome is complete.
     finally:
         os._exit(1)
 
 
 def _outcome_of(context: RunContext, parcel: Parcel, pipe: Connection) -> Outcome | Exception:
+    """Run a parcel, sending progress through the pipe, and return its outcome or its error."""
     try:
         return work(context, parcel, lambda *partway: pipe.send(partway))
     except (MelfeatError, OSError, MemoryError) as error:
         return error
-    except Exception as error:  # which may not survive pickling
+    except Exception as error:
+        # An unexpected exception may not survive pickling, so only its description is sent.
         return MelfeatError(program_fault(error))
 
 
 def _leave_with_parent() -> None:
+    """Wait until the parent process ends, then clean up and exit."""
     parent = multiprocessing.parent_process()
     assert parent
     wait([parent.sentinel])

@@ -17,11 +17,16 @@ from melfeat.pipeline.moments import Normaliser, deviation_of
 
 
 class StoredStatistics:
+    """A normaliser that uses the HTK files of means and variances that a config names."""
+
     def __init__(self, config: Config) -> None:
         self._config, self._read = config, lru_cache(64)(cepsnorm.read)
 
     def apply(self, features: Features, utterance: Utterance) -> Features:
-        """Features that already have _Z keep their mean, as in HCopy."""
+        """Return features normalised with the stored statistics of the utterance's speaker.
+
+        Features that already have _Z keep their mean, as in HCopy.
+        """
         if features.kind.base == "WAVEFORM":
             return features
         config = self._config
@@ -45,7 +50,11 @@ class StoredStatistics:
     def _vector(
         self, path: str, tag: str, most: int, kind: Kind | None = None, may_lack: str = ""
     ) -> Array:
-        """It covers the first columns of a vector of this `kind` and size."""
+        """Read and check the vector with this `tag` in a file of statistics.
+
+        It may have up to `most` values, which apply to the first columns of a frame. If `kind` is
+        given, the file must be for that kind, though it may omit the qualifiers in `may_lack`.
+        """
         stored = self._read(path)
         if tag not in stored.vectors:
             raise DataError(f"{path}: has no <{tag}>")

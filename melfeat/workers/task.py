@@ -13,14 +13,15 @@ from melfeat.store.layouts.interface import Writer
 if TYPE_CHECKING:
     from melfeat.workers.analyser import Analysed, Analyser
 
-USUAL_RATE = 16000
+USUAL_RATE = 16000  # in Hz; assumed when a segment's size is estimated
 
-# What follows the analysis, such as CMVN or HCopy's cutting. It may read further sources.
+# A step is a function that follows the analysis, such as CMVN or HCopy's cutting. It may read
+# further sources.
 Step = Callable[["Analysed", "Analyser"], "Analysed"]
 
 
 class Task(NamedTuple):
-    """One utterance to make."""
+    """One utterance whose features are to be made, for one output."""
 
     utterance: Utterance
     fingerprint: Fingerprint
@@ -42,7 +43,7 @@ class Task(NamedTuple):
 
 
 Parcel = list[Task]  # what one worker is given at a time
-# Hears how far a parcel has come: how many of its tasks are done, and their seconds of audio.
+# This callback is given a parcel, how many of its tasks are done, and their seconds of audio.
 OnProgress = Callable[[Parcel, int, float], None]
 
 
@@ -50,9 +51,9 @@ class Output(NamedTuple):
     """What to compute, and where to store it. A run has several only with --each or --sweep."""
 
     config: Config
-    open_writer: Callable[[], Writer]  # in a worker, once for each parcel
-    shares_files: bool = False  # a parcel then makes one file, so parcels should be few
-    prefix: str = ""  # tells it from the others in messages
+    open_writer: Callable[[], Writer]  # called in a worker, once for each parcel
+    shares_files: bool = False  # if so, a parcel makes one file, so parcels should be few
+    prefix: str = ""  # distinguishes it from the other outputs in messages
 
 
 class RunContext(NamedTuple):
@@ -63,22 +64,23 @@ class RunContext(NamedTuple):
     version: str = __version__
 
     def label(self, task: Task) -> str:
+        """Return the name by which messages refer to a task."""
         return self.outputs[task.output].prefix + task.utterance.label
 
 
 class Outcome(NamedTuple):
-    """What came of a parcel. The keys are the tasks' places in it."""
+    """The results of a parcel. Each dictionary is keyed by a task's index in the parcel."""
 
-    stored: dict[int, tuple[Summary, Place]]  # in an output folder
+    stored: dict[int, tuple[Summary, Place]]  # the utterances stored in an output folder
     errors: dict[int, str]
     warnings: dict[int, list[str]]
-    labels: dict[int, str]  # the text of each target's
-    advice: set[str]  # on what makes the worker's installation slow
+    labels: dict[int, str]  # the text of each target's labels
+    advice: set[str]  # messages on what makes the worker's installation slow
     seconds: float = 0  # of audio
 
 
 def halves(count: int) -> tuple[slice, slice]:
-    """Return the two halves of so many tasks, whose worker died.
+    """Return two slices that halve `count` tasks, to retry them after their worker has died.
 
     To try each task alone instead would read a compressed archive once for each of its members.
     """
@@ -86,20 +88,20 @@ def halves(count: int) -> tuple[slice, slice]:
 
 
 def worker_died() -> Outcome:
-    """The outcome of a parcel of one task whose worker died."""
+    """Return the outcome for a parcel of one task whose worker died."""
     cause = "the worker died on this file: out of memory, or a crash"
     return Outcome({}, {0: f"{cause}; try it alone, with more memory"}, {}, {}, set())
 
 
 class Workers(NamedTuple):
-    """What the user asked for."""
+    """The workers that the user asked for: how many, and the address of any Dask scheduler."""
 
     size: int | None = None
     scheduler: str | None = None
 
 
 class Pool(Protocol):
-    """Somewhere to run parcels."""
+    """A set of workers that runs parcels."""
 
     @property
     def size(self) -> int:
@@ -117,14 +119,19 @@ class Pool(Protocol):
 
 
 class Progress(Protocol):
-    """Hears how a run goes."""
+    """The receiver of a run's progress, failures and warnings."""
 
-    def begin(self, files: int) -> None: ...
+    def begin(self, files: int) -> None:
+        """Start counting towards a total of `files`."""
 
-    def advance(self, files: int, seconds: float) -> None: ...
+    def advance(self, files: int, seconds: float) -> None:
+        """Count more files as done, with their seconds of audio. Both may be negative."""
 
-    def fail(self, name: str, reason: str) -> None: ...
+    def fail(self, name: str, reason: str) -> None:
+        """Report that the named utterance or file has failed."""
 
-    def warn(self, name: str, message: str) -> None: ...
+    def warn(self, name: str, message: str) -> None:
+        """Report a warning about the named utterance or file."""
 
-    def advise(self, message: str) -> None: ...
+    def advise(self, message: str) -> None:
+        """Report advice that concerns the installation, and no particular file."""

@@ -41,11 +41,15 @@ np.empty(24 << 20, np.uint8)
 
 
 def work(
-    context: RunContext, tasks: Parcel, tell: Callable[[int, float], object] = lambda *_: None
+    context: RunContext,
+    tasks: Parcel,
+    report_progress: Callable[[int, float], object] = lambda *_: None,
 ) -> Outcome:
-    """Do some tasks. A bad file fails alone; only a full disk or a lost output folder ends all.
+    """Run a parcel's tasks, and return their outcome.
 
-    While tasks are left, it calls `tell` now and then with how many are done, and their seconds.
+    A bad file fails alone; only a full disk or a lost output folder ends the whole parcel. While
+    tasks are left, `report_progress` is called at intervals with how many are done, and their
+    seconds of audio.
     """
     if context.version != __version__:
         raise DataError(
@@ -56,16 +60,17 @@ def work(
     with ExitStack() as stack:
         stack.callback(listener.reset, listener.set(tally.warn))
         workers = _open_workers(context, tally, stack)
-        told = time.monotonic()
+        last_report = time.monotonic()
         for number, task in enumerate(tasks):
-            is_late = time.monotonic() - told >= PROGRESS_SECONDS
-            may_block = not task.fingerprint.size  # as a named pipe does
+            is_late = time.monotonic() - last_report >= PROGRESS_SECONDS
+            # A source without a size may be a named pipe, and reading that may block.
+            may_block = not task.fingerprint.size
             if is_late or may_block or tally.holds_too_much():
                 for worker in workers.values():
                     worker.flush()
             if is_late and tally.done:
-                tell(tally.done, max(worker.seconds for worker in workers.values()))
-                told = time.monotonic()
+                report_progress(tally.done, max(worker.seconds for worker in workers.values()))
+                last_report = time.monotonic()
             is_needed_again = number + 1 < len(tasks) and _is_a_variant(tasks[number + 1], task)
             workers[task.output].take(number, is_needed_again)
         for worker in workers.values():
@@ -74,13 +79,14 @@ def work(
 
 
 def _is_a_variant(task: Task, before: Task) -> bool:
-    """Whether it needs the same samples, for another output, channel or speed."""
+    """Return whether a task needs the same samples as the one before it, for another output,
+    channel or speed."""
     clip, other = task.utterance.clip, before.utterance.clip
     return clip.shares_samples_with(other) and (task.output != before.output or clip != other)
 
 
 class _Tally:
-    """What has come of the tasks so far."""
+    """The results of a parcel's tasks so far, and counts of what is waiting in batches."""
 
     def __init__(self, tasks: Parcel) -> None:
         self.tasks = tasks
@@ -89,16 +95,21 @@ class _Tally:
         self.done = self.open_batches = self.waiting_samples = 0
 
     def holds_too_much(self) -> bool:
+        """Return whether so many batches or samples are waiting that they should be flushed."""
         return self.open_batches >= MOST_OPEN_BATCHES or self.waiting_samples > MOST_WAITING_SAMPLES
 
     def warn(self, message: str) -> None:
+        """Record a warning for the current task, or advice for the whole parcel."""
         if isinstance(message, Advice):
             self.outcome.advice.add(message)
         elif message not in (warnings := self.outcome.warnings.setdefault(self.current, [])):
             warnings.append(message)
 
     def fail(self, number: int, error: Exception, place: str = "") -> None:
-        """Record why a task failed, or end all the work. `place` is where it was being written."""
+        """Record why a task failed, or raise an error if the disk is full or the folder is lost.
+
+        `place` is the path that was being written, if any.
+        """
         if isinstance(error, LostFolder):
             raise error
         where = f"cannot write {place}: " if place else ""
@@ -106,7 +117,8 @@ class _Tally:
             reason = str(error)
         elif isinstance(error, MemoryError):
             reason = "out of memory; allow more, or lower -j"
-        elif not isinstance(error, OSError):  # the user is told, and the other files are still done
+        elif not isinstance(error, OSError):
+            # This is a bug in melfeat. It is reported, and the other files are still done.
             reason = program_fault(error)
         elif error.errno in (errno.ENOSPC, errno.EDQUOT):
             where = where or f"{self.tasks[number].utterance.clip}: cannot write in TMPDIR: "
@@ -136,7 +148,10 @@ def _open_workers(context: RunContext, tally: _Tally, stack: ExitStack) -> dict[
 
 
 def _is_a_resampled_cut(clip: Clip) -> bool:
-    """Whether it may be a cut at another speed, whose samples overlap those of its other speeds."""
+    """Return whether a clip is a cut with a resampling step.
+
+    It may then be one speed of a cut, whose samples overlap those of the other speeds.
+    """
     return any(isinstance(step, Resample) for step in clip.cut)
 
 
@@ -149,16 +164,19 @@ class _Waiting(NamedTuple):
 
 
 class _Encoded(NamedTuple):
+    """An utterance's serialised features and their summary, ready to be written."""
+
     summary: Summary
     chunks: Chunks
 
 
 class _Worker:
-    """Does the tasks of one output."""
+    """The part of a worker that analyses and writes a parcel's tasks for one output."""
 
     def __init__(self, output: Output, analyser: Analyser, tally: _Tally) -> None:
         self._analyser, self._tally, self._tasks = analyser, tally, tally.tasks
-        self._waiting: dict[tuple[Extractor, int], _Waiting] = {}  # also by the samples' type
+        # The batches are keyed by their extractor and the size of a sample in bytes.
+        self._waiting: dict[tuple[Extractor, int], _Waiting] = {}
         self._written: dict[int, Summary] = {}
         self.seconds = 0.0
         self.writer = output.open_writer()
@@ -174,7 +192,8 @@ class _Worker:
         if isinstance(result, ShortSignal):
             self._add(number, result)
         else:
-            self.flush()  # so that a pack has its utterances in the order of the tasks
+            # Waiting signals are written first, so that a pack keeps the order of the tasks.
+            self.flush()
             self._write(self._encode_each({number: result}))
 
     def flush(self) -> None:
@@ -186,20 +205,24 @@ class _Worker:
             self._tally.waiting_samples -= signals.size
             try:
                 encoded |= self._encode_batch(extractor.of_batch(signals), tasks)
-            except Exception as error:  # no signal can cause this, so it concerns them all
+            except Exception as error:
+                # No single signal can cause this error, so all in the batch fail.
                 for number in tasks:
                     self._tally.fail(number, error)
         self._write(encoded)
 
     def finish(self) -> None:
+        """Write whatever is still waiting, and add each stored task's place to the outcome."""
         self.flush()
         places = self.writer.finish()
-        shared: dict[Summary, Summary] = {}  # equal ones, to spare the parent's memory
+        # Equal summaries share one object, to save memory in the parent.
+        shared: dict[Summary, Summary] = {}
         for number, summary in self._written.items():
             if place := places.get(self._tasks[number].utterance.target):
                 self._tally.outcome.stored[number] = shared.setdefault(summary, summary), place
 
     def _add(self, number: int, signal: ShortSignal) -> None:
+        """Add a short signal to its extractor's batch. If that is full, flush and start another."""
         extractor, pieces, facts = signal
         waiting = self._waiting.get(key := (extractor, pieces[0].itemsize))
         if not (waiting and (added := waiting.signals.add(pieces))):
@@ -217,7 +240,7 @@ class _Worker:
     def _encode_batch(
         self, batch: FeatureBatch, facts: dict[int, AudioFacts]
     ) -> dict[int, _Encoded]:
-        """Encode a batch in one go, unless its utterances need further steps of their own."""
+        """Encode a batch's features: all at once, unless they need further steps of their own."""
         tasks = [self._tasks[number] for number in facts]
         has_more_steps = self._analyser.has_statistics or any(task.step for task in tasks)
         utterances = [task.utterance for task in tasks]
@@ -232,7 +255,7 @@ class _Worker:
         }
 
     def _encode_each(self, results: dict[int, Analysed]) -> dict[int, _Encoded]:
-        """Take each result through its last steps, and encode it. Those that fail are left out."""
+        """Normalise each result, apply its task's step, and encode it. Failures are left out."""
         encoded = {}
         for number, analysed in results.items():
             self._tally.current, task = number, self._tasks[number]
@@ -252,10 +275,13 @@ class _Worker:
         return encoded
 
     def _summary(self, number: int, frames: int, audio: AudioFacts) -> Summary:
+        """Return the summary of a task's features, with the warnings that it has had so far."""
         warnings = tuple(self._tally.outcome.warnings.get(number, ()))
         return Summary(frames, audio.rate, audio.channels, audio.seconds, warnings, audio.made_with)
 
     def _write(self, encoded: dict[int, _Encoded]) -> None:
+        """Write encoded features in the order of their tasks, and record each success or
+        failure."""
         for number in sorted(encoded):
             self._tally.current, task = number, self._tasks[number]
             summary, chunks = encoded[number]
