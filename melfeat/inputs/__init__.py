@@ -1,1 +1,1 @@
-"""From folders and lists to utterances."""
+"""Turning the folders, lists and manifests that a run is given into utterances."""

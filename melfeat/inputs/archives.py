@@ -1,4 +1,4 @@
-"""From the archives and tables that a run names to their utterances."""
+"""Finding the utterances in the archives and the Parquet or Arrow tables that a run names."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,10 @@ from melfeat.sources.interface import Member
 
 
 def list_side_by_side(named: list[NamedArchive], threads: int | None) -> None:
-    """Make the indexes of several compressed archives at once, since each takes a whole reading."""
+    """Index the compressed archives in parallel threads.
+
+    Indexing one means decompressing all of it. Nothing is done unless there are at least two.
+    """
     archives = {n.source for n in named if isinstance(n.source, Archive) and n.source.is_sequential}
     if len(archives) < 2 or threads == 1:
         return
@@ -28,7 +31,8 @@ def list_side_by_side(named: list[NamedArchive], threads: int | None) -> None:
     from melfeat.cpus import usable_cpus
 
     def make_index(archive: Archive) -> None:
-        with suppress(DataError, OSError):  # which `utterances_in` meets again
+        # `utterances_in` will meet the same error, and report it.
+        with suppress(DataError, OSError):
             archive.index()
 
     with ThreadPoolExecutor(threads or usable_cpus()) as pool:
@@ -38,7 +42,10 @@ def list_side_by_side(named: list[NamedArchive], threads: int | None) -> None:
 def utterances_in(
     named: NamedArchive, planner: Planner, patterns: Sequence[str], options: ListOptions
 ) -> list[Utterance]:
-    """Return an archive's or a table's utterances. One that cannot be read fails as a whole."""
+    """Return the utterances in an archive or a table.
+
+    If it cannot be read, the result is a single utterance that fails with the reason.
+    """
     source, patterns = named.source, () if named.is_matched else patterns
     try:
         if isinstance(source, Archive):
@@ -52,7 +59,7 @@ def utterances_in(
             wanted = (not path or matches(os.path.basename(path), path) for path in paths)
             found = list(map(planner.from_line, compress(lines, wanted)))
     except (DataError, OSError) as error:
-        return [_failing(planner, source.path, _why_unreadable(source.path, error))]
+        return [_failing_utterance(planner, source.path, _why_unreadable(source.path, error))]
     if not found:
         why = "nothing in it matches --pattern" if patterns else "holds no audio"
         if isinstance(source, Archive) and any(map(finding.has_archive_ending, source.index())):
@@ -64,7 +71,10 @@ def utterances_in(
 def _members(
     archive: Archive, named: NamedArchive, planner: Planner, patterns: Sequence[str]
 ) -> Iterator[Utterance]:
-    """Yield what a walk would find in the folder that the archive was unpacked into."""
+    """Yield an utterance for each wanted member of an archive.
+
+    These are the files that a walk would find if the archive were unpacked into a folder.
+    """
     index, start = archive.index(), f"{named.inside}/" if named.inside else ""
     if named.inside in index and start:
         yield planner.from_file(Clip(archive, Member(path=named.inside)), None, named.typed)
@@ -78,7 +88,7 @@ def _members(
         is_wanted = matches(parts[-1], f"/{path}") if patterns else index[path].is_audio
         if is_wanted and (".." in parts or "\0" in path):
             reason = "its path leads out of the archive, so no name is safe for its features"
-            yield _failing(planner, f"{archive.path}/{path}", reason)
+            yield _failing_utterance(planner, f"{archive.path}/{path}", reason)
         elif is_wanted and path and not any(part[0] == "." for part in parts):
             found.append((path, below))
     top = f"{archive.path}/{named.inside}".rstrip("/")
@@ -87,11 +97,13 @@ def _members(
         yield planner.from_file(Clip(archive, Member(path=path)), top, typed)
 
 
-def _failing(planner: Planner, path: str, reason: str) -> Utterance:
+def _failing_utterance(planner: Planner, path: str, reason: str) -> Utterance:
+    """Return an utterance that stands for an archive or member, and fails with `reason`."""
     return planner.from_line(failing_line(path, id_for_archive(path), reason))
 
 
 def _why_unreadable(path: str, error: Exception) -> str:
+    """Return the reason to report for an archive or table that could not be read."""
     if sniff.read_head(path)[0].startswith(sniff.LFS_POINTER):
         return "is only a Git LFS pointer; `git lfs pull` fetches the file"
     if finding.whole_of(path):

@@ -14,7 +14,11 @@ from melfeat.stopping import if_stopped
 
 
 def build_plan(utterances: Iterable[Utterance], ids: str = "path") -> list[Utterance]:
-    """Sorted by target. An utterance that is given twice counts once. `ids` is as in --ids."""
+    """Return the utterances sorted by target, with repetitions removed.
+
+    Raises UsageError if two different ones have the same target. `ids` is the value of --ids, which
+    only affects the advice in that error.
+    """
     plan: dict[str, Utterance] = {}
     for utterance in utterances:
         other = plan.setdefault(utterance.target, utterance)
@@ -24,9 +28,11 @@ def build_plan(utterances: Iterable[Utterance], ids: str = "path") -> list[Utter
 
 
 def _check_is_the_same(first: Utterance, second: Utterance, ids: str) -> None:
-    """Refuse two utterances that have one target, unless the second only repeats the first."""
+    """Raise UsageError for two utterances with one target, unless the second repeats the first."""
     if first.clip != second.clip and first.clip.key != second.clip.key:
-        raise clash_error(first, second, f"{second.target}; {_way_out(first, second, ids)}")
+        raise clash_error(
+            first, second, f"{second.target}; {_advice_for_clash(first, second, ids)}"
+        )
     for what, one, other in (
         ("speakers", first.speaker, second.speaker),
         ("warp factors", first.warp, second.warp),
@@ -38,7 +44,8 @@ def _check_is_the_same(first: Utterance, second: Utterance, ids: str) -> None:
             )
 
 
-def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
+def _advice_for_clash(first: Utterance, second: Utterance, ids: str) -> str:
+    """Return advice on how to keep apart two utterances that would have the same target."""
     one, other = first.clip.name, second.clip.name
     (source, member), (other_source, other_member) = first.clip.recording, second.clip.recording
     if isinstance(source, Table):
@@ -71,11 +78,15 @@ def _way_out(first: Utterance, second: Utterance, ids: str) -> str:
 
 
 def clash_error(first: Utterance, second: Utterance, what: str) -> UsageError:
+    """Return the error for two utterances that would both become `what`, such as one file."""
     return UsageError(f"{first.clip} and {second.clip} would both become {what}")
 
 
 def check_ids(plan: Iterable[Utterance], spell: Callable[[str], str]) -> None:
-    """`spell` gives an id as the list will have it."""
+    """Raise UsageError if two utterances would have the same id in the output list.
+
+    `spell` returns an id as that list will write it.
+    """
     seen: dict[str, Utterance] = {}
     for utterance in plan:
         if (other := seen.setdefault(spell(utterance.id), utterance)) is not utterance:
@@ -83,8 +94,11 @@ def check_ids(plan: Iterable[Utterance], spell: Callable[[str], str]) -> None:
 
 
 def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
-    """Two different targets can be one file: through a linked folder, or because the file system
-    ignores case or the spelling of accents, as those of macOS and Windows do."""
+    """Raise UsageError if two different targets in the folder `out` are really the same file.
+
+    That can happen through a linked folder, or because the file system ignores case or the Unicode
+    form of accents, as those of macOS and Windows do.
+    """
     real_folder = cache(lambda folder: os.path.realpath(os.path.join(out, folder)).rstrip("/"))
 
     def real_path(target: str) -> str:
@@ -101,10 +115,10 @@ def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
         other_path, why = real_path(other.target), "through a link"
         if other_path != path:
             folder = _nearest_folder(os.path.commonpath([path, other_path]))
-            case = folder, path.lower() == other_path.lower()
-            if case not in verdicts:
-                verdicts[case] = _are_one_file(folder, path, other_path)
-            if not verdicts[case]:
+            question = folder, path.lower() == other_path.lower()
+            if question not in verdicts:
+                verdicts[question] = _are_one_file(folder, path, other_path)
+            if not verdicts[question]:
                 continue
             why = "on this file system; rename one, or write to another file system"
         both = f"{other.target} and {utterance.target} are one file {why}"
@@ -112,19 +126,24 @@ def check_files_differ(plan: Iterable[Utterance], out: str) -> None:
 
 
 def _folded(path: str) -> str:
+    """Return a path in a form that ignores case and the Unicode form of accents."""
     import unicodedata
 
     return unicodedata.normalize("NFD", path).casefold()
 
 
 def _nearest_folder(path: str) -> str:
+    """Return the path if it is an existing folder, or else its nearest ancestor that is."""
     while not os.path.isdir(path):
         path = os.path.dirname(path)
     return path
 
 
 def _are_one_file(folder: str, first: str, second: str) -> bool:
-    """Try the two names in a temporary folder, since no system call tells."""
+    """Return whether the file system of `folder` takes two paths below it for the same file.
+
+    No system call answers this, so the two names are tried in a temporary folder.
+    """
     import tempfile
 
     try:
@@ -133,4 +152,5 @@ def _are_one_file(folder: str, first: str, second: str) -> bool:
             os.makedirs(os.path.join(trial, os.path.relpath(first, folder)))
             return os.path.exists(os.path.join(trial, os.path.relpath(second, folder)))
     except OSError:
-        return False  # then no feature file can be written there either
+        # No feature file can be written there either, so none can be overwritten.
+        return False

@@ -13,13 +13,14 @@ from melfeat.nfs import read_bytes
 from melfeat.sources.command import size_and_time
 from melfeat.sources.interface import Source, State
 
-SCRIPT_BYTES = 1 << 20  # up to here a script counts by its content, and beyond by size and time
+# A script of up to this size is compared by its content, and a larger one by size and time.
+SCRIPT_BYTES = 1 << 20
 
 
 class Fingerprint(NamedTuple):
-    """The state of an utterance's source, with a CRC of which clip it is.
+    """The state of an utterance's source, with a CRC that identifies its clip.
 
-    Journals store it, so a change in how it is computed makes every feature again that it concerns.
+    Journals store it, so a change in how it is computed makes all the affected features stale.
     """
 
     size: int
@@ -29,7 +30,10 @@ class Fingerprint(NamedTuple):
 
 
 class Fingerprinter:
-    """Takes the fingerprints of many utterances. It is the `Observer` of their sources."""
+    """A callable that takes the fingerprints of many utterances, and caches what they share.
+
+    It is also the `Observer` of their sources.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config, self._reads_statistics = config, config.reads_statistics
@@ -37,15 +41,20 @@ class Fingerprinter:
             frozen_spellings.resamplers(config.resampler, has_soxr_too)
             for has_soxr_too in (False, True)
         ]
-        self._contents: dict[str, bytes] = {}  # the CRC of each script and file of statistics
-        self._commands: dict[Source, State] = {}  # which are slow to look at
-        self._last: tuple[Source, State] | None = None  # segments usually come in a row
-        self.guard = InputGuard()  # of the files seen so far
+        self._content_crcs: dict[str, bytes] = {}  # the CRC of each script and file of statistics
+        # The states of commands are cached, because they are slow to find.
+        self._commands: dict[Source, State] = {}
+        # The last source's state is cached, because a recording's segments are usually adjacent.
+        self._last: tuple[Source, State] | None = None
+        self.guard = InputGuard()  # guards the files seen so far
         self.stat = self.guard.stat
-        self.unwatched: list[Utterance] = []  # those seen so far whose command names no audio
+        self.unwatched: list[Utterance] = []  # those seen whose command names no audio file
 
     def __call__(self, utterance: Utterance) -> Fingerprint:
-        """Raises OSError if the source, or a file of statistics, is not there."""
+        """Return an utterance's fingerprint.
+
+        Raises OSError if its source, or a file of statistics that it needs, is missing.
+        """
         clip = utterance.clip
         statistics = self._crcs_of_statistics(utterance) if self._reads_statistics else b""
         resamplers = self._resamplers[self._config.soxr_for_speeds and bool(clip.speed)]
@@ -58,9 +67,10 @@ class Fingerprinter:
         return Fingerprint(size, modified, name, scripts_crc)
 
     def retake(self, utterance: Utterance, then: Fingerprint) -> Fingerprint | None:
-        """Take an earlier run's fingerprint again. Returns None if nobody can tell from here.
+        """Return an utterance's present fingerprint, to compare with an earlier run's, `then`.
 
-        That run may have had another working folder, another PATH, or another machine.
+        Returns None if this process cannot tell whether the source has changed. The earlier run may
+        have had another working folder, another PATH, or another machine.
         """
         try:
             now = self(utterance)
@@ -71,7 +81,7 @@ class Fingerprinter:
         return None if now != then and self._was_unwatched(utterance) else now
 
     def is_unavailable(self, utterance: Utterance) -> bool:
-        """Whether its audio, or its speaker's statistics, cannot be found just now."""
+        """Return whether an utterance's audio, or its speaker's statistics, cannot be found."""
         try:
             self(utterance)
         except OSError:
@@ -81,17 +91,25 @@ class Fingerprinter:
         )
 
     def crc_of_scripts(self, paths: list[str]) -> int:
-        """Return a CRC of their content, so that a new checkout of a script makes nothing again."""
-        marks = (
-            self._content(path) if os.path.getsize(path) <= SCRIPT_BYTES else size_and_time(path)
+        """Return one CRC of the content of all the scripts.
+
+        Content is used rather than times, so that a new checkout of a script makes no features
+        stale. Only a file of more than `SCRIPT_BYTES` counts by its size and time.
+        """
+        states = (
+            self._content_crc(path)
+            if os.path.getsize(path) <= SCRIPT_BYTES
+            else size_and_time(path)
             for path in paths
         )
-        return zlib.crc32(b"".join(marks))
+        return zlib.crc32(b"".join(states))
 
     def _was_unwatched(self, latest: Utterance) -> bool:
+        """Return whether the utterance just fingerprinted has a command that names no audio."""
         return self.unwatched[-1:] == [latest]
 
     def _state_of(self, source: Source) -> State:
+        """Return a source's state, including that of the scripts of any `source_command`."""
         if source.is_command:
             if source not in self._commands:
                 self._commands[source] = source.state(self)
@@ -113,12 +131,13 @@ class Fingerprinter:
         try:
             paths = list(filter(None, statistics_files(self._config, utterance)))
         except DataError:
-            return b"none"  # the worker will say that no mask matches
-        return b"".join(map(self._content, paths))
+            return b"none"  # The worker will report that no mask matches.
+        return b"".join(map(self._content_crc, paths))
 
-    def _content(self, path: str) -> bytes:
-        if path not in self._contents:
+    def _content_crc(self, path: str) -> bytes:
+        """Return the CRC of a file's content as four bytes. Each file is read only once."""
+        if path not in self._content_crcs:
             if not os.path.isfile(path):
                 raise OSError(f"{path}: no such file")
-            self._contents[path] = zlib.crc32(read_bytes(path) or b"").to_bytes(4)
-        return self._contents[path]
+            self._content_crcs[path] = zlib.crc32(read_bytes(path) or b"").to_bytes(4)
+        return self._content_crcs[path]

@@ -1,4 +1,4 @@
-"""Everything on `extract`'s command line that says what to read, turned into one plan."""
+"""Turning all the inputs on `extract`'s command line into one plan of utterances."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class Inputs(NamedTuple):
+    """The arguments of `extract` that say what to read."""
+
     paths: tuple[str, ...]  # files and folders
     patterns: tuple[str, ...]
     lists: tuple[str, ...]
@@ -37,7 +39,7 @@ class Inputs(NamedTuple):
     threads: int | None = None  # for listing archives; None is as many as there are cores
 
     def text_files(self) -> tuple[str, ...]:
-        """The lists and tables that the plan depends on."""
+        """Return the paths of all the lists and Kaldi tables that the plan depends on."""
         segments = (any_list.segments_of(path, self.list_options) for path in self.lists)
         tables = [self.utt2spk] if self.utt2spk else map(_utt2spk_beside, self.lists)
         factors = self.warp_table or warps.beside(self.lists)
@@ -46,21 +48,30 @@ class Inputs(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The utterances that a run is to make, and what they were read from."""
+
     utterances: list[Utterance]  # sorted by target
-    # Set if they are only a shard's part of a long list, or of many archives. It is the same in all
-    # the shards of a job: the list's first utterance, or one that stands for the archives.
+    # This is set if `utterances` is only a shard's part of a long list, or of many archives. It is
+    # the same in all the shards of a job: the list's first utterance, or a placeholder that stands
+    # for the archives.
     first_of_list: Utterance | None = None
     text_files: tuple[str, ...] = ()  # the lists and tables that it was read from
-    corpus: Corpus | None = None  # for such a part, the slow way to all the list's utterances
+    corpus: Corpus | None = None  # for a shard's part, returns all the utterances, slowly
     speeds: tuple[float, ...] = ()  # as --speeds gave them
-    cut_lists: tuple["CutList", ...] = ()  # those of its lists that are lhotse's
+    cut_lists: tuple["CutList", ...] = ()  # the lists that are lhotse's manifests
 
     @property
     def is_part(self) -> bool:
+        """Whether only one shard's part of the inputs has been planned."""
         return self.first_of_list is not None
 
 
 def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
+    """Read all the inputs, and return the plan of their utterances.
+
+    With `shard`, which is (number, total), a long list or a set of many archives is planned only in
+    part; see `Plan.is_part`.
+    """
     found: list[CutList] = []
     options = inputs.list_options._replace(found_cuts=found.append)
     plan = _plan(inputs._replace(list_options=options), planner, shard)
@@ -68,6 +79,7 @@ def gather(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> P
 
 
 def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Plan:
+    """Return the plan of all the inputs, or of only a shard's part where that can be found."""
     if shard and len(inputs.lists) == 1 and not inputs.paths:
         from melfeat.inputs.lists import long_lists
 
@@ -81,7 +93,7 @@ def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Pl
             own += _in_archives(named, inputs, planner)
             first = planner.from_line(part.first)
             return Plan(_finished(own, inputs, planner, corpus), first, inputs.text_files(), corpus)
-    found, named = _look_through(inputs, planner)
+    found, named = _collect_inputs(inputs, planner)
     if shard and not found and len({each.source for each in named}) >= shard[1]:
         return _part_of_archives(named, inputs, planner, *shard)
     found += _in_archives(named, inputs, planner)
@@ -96,28 +108,37 @@ def _plan(inputs: Inputs, planner: Planner, shard: tuple[int, int] | None) -> Pl
 def _part_of_archives(
     named: list[NamedArchive], inputs: Inputs, planner: Planner, number: int, total: int
 ) -> Plan:
-    """Plan a shard that opens only its own archives, which are dealt out in order of path."""
+    """Return the plan of a shard that opens only its own archives.
+
+    The archives are assigned to the shards round-robin, in the order of their paths.
+    """
     own = set(sorted({each.source.path for each in named})[number - 1 :: total])
     found = _in_archives([each for each in named if each.source.path in own], inputs, planner)
     corpus = cache(lambda: _in_archives(named, inputs, planner))
     options = inputs.list_options
     asked = sorted((each.source.path, each.inside) for each in named)
-    of_all = f"{asked} {inputs.patterns} {planner.naming} {options.columns} {options.time_unit}"
-    first = Utterance("", Clip(Unknown(of_all)), "")
+    description = (
+        f"{asked} {inputs.patterns} {planner.naming} {options.columns} {options.time_unit}"
+    )
+    first = Utterance("", Clip(Unknown(description)), "")
     return Plan(_finished(found, inputs, planner, corpus), first, inputs.text_files(), corpus)
 
 
 def _finished(
     utterances: Iterable[Utterance], inputs: Inputs, planner: Planner, corpus: Corpus | None = None
 ) -> list[Utterance]:
+    """Return the utterances checked for clashes, sorted, and with the speakers of any --utt2spk."""
     plan = build_plan(utterances, planner.naming.ids)
     if inputs.utt2spk:
-        who = speakers.from_table(inputs.utt2spk, plan, corpus)
-        return [u._replace(speaker=speaker) for u, speaker in zip(plan, who, strict=True)]
+        their_speakers = speakers.from_table(inputs.utt2spk, plan, corpus)
+        return [
+            u._replace(speaker=speaker) for u, speaker in zip(plan, their_speakers, strict=True)
+        ]
     return plan
 
 
 def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
+    """Return the plan with a copy of each utterance at each of the `wanted` speeds."""
     if not wanted and not any(utterance.clip.speed for utterance in plan.utterances):
         return plan
     speeds.refuse_copies(plan.utterances, wanted)
@@ -131,19 +152,26 @@ def at_speeds(plan: Plan, wanted: tuple[float, ...]) -> Plan:
 
 
 def _has_cuts(plan: Plan) -> bool:
-    """Also from a failed.scp. lhotse's recordings do not count, as they have no supervisions."""
+    """Return whether a plan has lhotse's cuts, from a manifest or from a failed.scp.
+
+    lhotse's recordings do not count, as they have no supervisions.
+    """
     if plan.cut_lists:
         return any(manifest.has_cuts for manifest in plan.cut_lists)
     return any(utterance.clip.cut for utterance in plan.utterances)
 
 
 def check_list_is_spared(inputs: Inputs, out: str) -> None:
+    """Raise UsageError if one of the input lists is the list that the run will write in `out`."""
     if InputGuard().add(inputs.lists).covers(listed := f"{out}/{names.LIST}"):
         raise overwrite_error(listed)
 
 
-def _look_through(inputs: Inputs, planner: Planner) -> tuple[list[Utterance], list[NamedArchive]]:
-    """Return the utterances of all the files, folders and lists, and the archives among them."""
+def _collect_inputs(inputs: Inputs, planner: Planner) -> tuple[list[Utterance], list[NamedArchive]]:
+    """Return the utterances of all the files, folders and lists, and the archives that they name.
+
+    The archives are not yet listed.
+    """
     found: list[Utterance] = []
     named: list[NamedArchive] = []
     for path in inputs.paths:
@@ -152,13 +180,14 @@ def _look_through(inputs: Inputs, planner: Planner) -> tuple[list[Utterance], li
     for path in inputs.lists:
         options = inputs.list_options
         if (options.columns or options.time_unit) and _names_tables(path, options):
-            options = options._replace(columns=(), time_unit=None)  # which are for those tables
+            # These options are meant for the tables that the list names, and not for the list.
+            options = options._replace(columns=(), time_unit=None)
         found += _from_lines(any_list.read(path, options), path, inputs, planner, named)
     return found, named
 
 
 def _names_tables(path: str, options: ListOptions) -> bool:
-    """Whether a list starts with the path of a Parquet or Arrow file."""
+    """Return whether a list starts with the path of a Parquet or Arrow file."""
     first = "".join(islice(stream_lines(path), 1)) if any_list.can_be_read_again(path) else ""
     table = os.path.join(options.audio_dir or "", kaldi.unquoted(first.strip()))
     return first.isprintable() and isinstance(finding.archive_at(table), Table)
@@ -183,6 +212,7 @@ def _from_lines(
 
 
 def _in_archives(named: list[NamedArchive], inputs: Inputs, planner: Planner) -> list[Utterance]:
+    """Return the utterances in the named archives and tables, with the speakers of any utt2spk."""
     if not named:
         return []
     from melfeat.inputs import archives
@@ -197,13 +227,20 @@ def _in_archives(named: list[NamedArchive], inputs: Inputs, planner: Planner) ->
 
 
 def _utt2spk_beside(path: str) -> str | None:
-    is_ours = os.path.basename(path) == names.FAILED  # which has its speakers in its lines
-    beside = kaldi.beside(path, names.SPEAKERS) if os.path.isfile(path) and not is_ours else None
+    """Return the path of the utt2spk file in the folder of a list, if there is one to use."""
+    # failed.scp has its speakers in its own lines, and so needs no table.
+    is_retry_list = os.path.basename(path) == names.FAILED
+    beside = (
+        kaldi.beside(path, names.SPEAKERS) if os.path.isfile(path) and not is_retry_list else None
+    )
     return beside if beside and os.path.isfile(beside) else None
 
 
 def warn_of_guessed_text(plan: Plan, decoding: Decoding) -> None:
-    """Text in another code page is garbled by the guess, which matters only in ids and speakers."""
+    """Warn once if an id or a speaker comes from a list whose encoding had to be guessed.
+
+    A wrong guess garbles the text, which matters only in ids and speakers.
+    """
     for utterance in plan.utterances if decoding.guessed else ():
         for what, text in ("id", utterance.id), ("speaker", utterance.speaker or ""):
             if path := decoding.guess_in(text):
@@ -218,7 +255,11 @@ def warn_of_guessed_text(plan: Plan, decoding: Decoding) -> None:
 def _with_speakers(
     utterances: list[Utterance], utt2spk: str, corpus: Corpus | None
 ) -> list[Utterance]:
-    """Nobody asked for this table, so it may well be about something else."""
+    """Return the utterances with missing speakers filled in from a utt2spk beside their list.
+
+    The user did not ask for this table, so it may be about other utterances. Its faults therefore
+    give only warnings.
+    """
     try:
         table = kaldi.read_utt2spk(utt2spk, utterances)
     except UsageError as error:

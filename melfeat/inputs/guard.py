@@ -9,7 +9,10 @@ from melfeat.paths import absolute
 
 
 def identity(path: str) -> int | str:
-    """The same for all the names of a file. For one that does not exist, its absolute path."""
+    """Return a value that is equal for all the names of one file.
+
+    It is the device and inode number, or the absolute path if the file does not exist.
+    """
     try:
         return _inode(os.stat(path))
     except OSError:
@@ -17,34 +20,39 @@ def identity(path: str) -> int | str:
 
 
 def _inode(status: os.stat_result) -> int:
+    """Return a file's device and inode number as one integer."""
     return status.st_dev << 64 | status.st_ino
 
 
 class InputGuard:
-    """Knows the files that a run reads."""
+    """The set of files that a run reads, and therefore must not overwrite."""
 
     def __init__(self, names: Iterable[str] = ()) -> None:
-        """Guards these absolute paths as they are spelt, without a look at their files."""
+        """Guard the absolute paths in `names` as they are spelt, without calling `stat`."""
         self._guarded: set[int | str] = set(names)
 
     def stat(self, path: str) -> os.stat_result:
-        """Look at a file that is to be read, and guard it from now on."""
+        """Return the `os.stat` of an input file, and guard that file from now on."""
         status = os.stat(path)
         self._guarded.add(_inode(status))
         return status
 
     def add(self, paths: Iterable[str]) -> "InputGuard":
-        """Guard these files, whether they exist yet or not."""
+        """Guard the files at `paths`, whether they exist yet or not, and return this guard."""
         self._guarded.update(map(identity, paths))
         return self
 
     def covers(self, path: str) -> bool:
+        """Return whether a path names one of the guarded files."""
         with suppress(OSError):
             return _inode(os.stat(path)) in self._guarded
         return absolute(path) in self._guarded
 
     def check(self, target: str, status: os.stat_result | None = None) -> None:
-        """Refuse a target by its absolute path, or by the `status` of the file that is there."""
+        """Raise UsageError if writing `target` would overwrite a guarded file.
+
+        The target is compared by its absolute path, and by the `status` of any file that is there.
+        """
         if target in self._guarded or (status and _inode(status) in self._guarded):
             raise overwrite_error(target)
 
@@ -56,5 +64,6 @@ def overwrite_error(target: str) -> UsageError:
 
 
 def data_loss_error(path: str, problem: str, advice: str) -> UsageError:
-    """For a file that is not read, but does not hold what the command writes either."""
+    """Return the error for a file that is no input, but whose content would be lost if the command
+    replaced it."""
     return UsageError(f"{path}: {problem}; it would be lost, so {advice}")

@@ -1,4 +1,4 @@
-"""What a line of any list says of an utterance. The planner fills in the rest."""
+"""What a line of any list says about an utterance, and the parsing of its path or command."""
 
 import os
 import re
@@ -14,40 +14,48 @@ from melfeat.sources.file import File, member_at
 from melfeat.sources.unknown import Unknown
 from melfeat.transforms import Trim
 
-# After a path: fairseq's :offset:length, and WeNet's ,start,end.
+# This matches a range after a path: fairseq's :offset:length, or WeNet's ,start,end.
 RANGE = re.compile(r":([0-9]{1,15}):([0-9]{1,15})$|,([0-9]{1,9}\.?[0-9]*),([0-9]{1,9}\.?[0-9]*)$")
 
 
 class Line(NamedTuple):
+    """What one line of a list or manifest says about an utterance. The planner fills in the
+    rest."""
+
     origin: str  # the list and line number
     clip: Clip  # a file's path may be relative
     id: str = ""
-    alias: str = ""  # HTK's, which is an id with or without a file's ending
+    alias: str = ""  # HTK's alias: an id with or without a file extension
     target: str = ""
     speaker: str | None = None
     name: str = ""  # the alias or path as it was typed
-    suffix: str = ""  # tells the parts of a file apart, where the id comes from the file's name
+    suffix: str = ""  # distinguishes the parts of a file, in an id made from its name
     warp: float | None = None
-    is_id_exact: bool = False  # it may hold white space that is not ASCII, as in Kaldi
-    is_target_exact: bool = False  # it is below the output folder, and any backslash is a letter
-    corpus: str | None = None  # the folder below which its path is its id, if there is no --root
-    is_only_a_path: bool = False  # in a plain list, where that may be an archive to look into
+    is_id_exact: bool = False  # the id may hold non-ASCII white space, as in Kaldi
+    # Whether the target is already relative to the output folder, with any backslash literal.
+    is_target_exact: bool = False
+    corpus: str | None = None  # the id is the path below this folder, if there is no --root
+    is_only_a_path: bool = False  # the line is a bare path, which may name an archive to open
 
 
 def failing_line(origin: str, id: str, reason: str) -> Line:
-    """Return the line of an utterance that cannot be made, which need not stop the others."""
+    """Return a line whose utterance will fail with `reason`, without stopping the others."""
     return Line(origin, Clip(Unknown(origin, reason)), id)
 
 
 def command_in(text: str, folder: str) -> Command:
-    """Return the command that a list gives with its last |. It runs where its paths start."""
+    """Return the source for a command in a list, whose `text` ends in |.
+
+    It will run in `folder`, where the list's relative paths start, or else in the working folder.
+    """
     return Command(text[:-1], os.path.realpath(folder) if folder else os.getcwd())
 
 
 def clip_of(text: str, folder: str, origin: str) -> Clip:
-    """Read a path, Kaldi's `archive:offset`, or a command that ends in |.
+    """Parse a path, Kaldi's `archive:offset`, or a command that ends in |, into a clip.
 
-    A path may end in a range, as Kaldi, fairseq or WeNet write it. It starts at the folder.
+    A path may end in a range, as Kaldi, fairseq or WeNet write it. A relative path starts at
+    `folder`.
     """
     if text.endswith("|"):
         return Clip(command_in(text, folder))
@@ -62,28 +70,33 @@ def clip_of(text: str, folder: str, origin: str) -> Clip:
     if match[3]:
         return Clip.of(file, trim=Trim(float(match[3]), float(match[4]), True, AT_MOST))
     offset, length = int(match[1]), int(match[2])
-    if file.path.lower().endswith(".zip"):  # these count bytes, and the others samples
+    # fairseq's offset and length count bytes in a ZIP file, and samples in any other file.
+    if file.path.lower().endswith(".zip"):
         return Clip(file, member_at(offset, length))
     return Clip.of(file, trim=Trim(offset, offset + length, False, AT_MOST))
 
 
 def file_in(path: str, folder: str) -> File:
-    """Return the file that a list means by this path. A relative one starts at the folder."""
+    """Return the file that a path in a list refers to. A relative path starts at `folder`."""
     path = scp.locate(path, folder)
     return File(os.path.join(folder, path) if folder else path)
 
 
 def is_present(clip: Clip) -> bool:
-    """Whether the clip is in a file that exists, or seems to be in an archive that does."""
+    """Return whether a clip's file exists, or seems to be a member of an archive that exists."""
     return os.path.isfile(clip.source.file) or finding.may_be_a_member(clip.source.file)
 
 
 def names_a_file(text: str, folder: str = "") -> bool:
+    """Return whether a text from a list, with any range or offset, refers to an existing file."""
     return is_present(clip_of(text, folder, quoted(text)))
 
 
 def suffix_of(clip: Clip) -> str:
-    """Return what ends the id of a part of a file, where the list gives it no id."""
+    """Return the suffix, made of channel, offset and range, that distinguishes a part of a file.
+
+    It is appended to the id if the list gives none.
+    """
     trim, channel, _, _ = clip.parts()
     suffix = f"-{channel}" if channel else ""
     if clip.member and clip.member.size:

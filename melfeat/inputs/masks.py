@@ -16,7 +16,7 @@ from melfeat.inputs.wildcards import Wildcard
 
 @lru_cache
 def _parts(mask: str) -> list[re.Pattern[str] | Wildcard]:
-    """Return the mask's stars, and an expression for each stretch between them."""
+    """Parse a mask into its stars and a regular expression for each stretch between them."""
     assert mask.count("*") <= MAX_STARS
     wild = {"?": ".", "%": "(.)"}
     return [
@@ -28,7 +28,10 @@ def _parts(mask: str) -> list[re.Pattern[str] | Wildcard]:
 
 
 def capture(mask: str, names: Iterable[str]) -> str | None:
-    """Return what the %s match in the first of the names that the whole mask fits."""
+    """Return the characters that a mask's % signs match, in the first of `names` that it fits.
+
+    The mask must match a whole name. Returns None if it fits none.
+    """
     parts = _parts(mask)
     if not (texts := next(filter(None, (wildcards.match(parts, name) for name in names)), None)):
         return None
@@ -38,12 +41,15 @@ def capture(mask: str, names: Iterable[str]) -> str | None:
 
 
 def file_name(speaker: str) -> str:
-    """Of a speaker's statistics. HTK takes only what follows a slash, and drops a last dot."""
+    """Return the name of the file that holds a speaker's statistics.
+
+    As in HTK, only what follows the last slash is kept, and a final dot is dropped.
+    """
     return speaker.rpartition("/")[2].removesuffix(".")
 
 
 class StatisticsFiles(NamedTuple):
-    """Those that normalise one utterance."""
+    """The paths of the files of statistics that normalise one utterance."""
 
     means: str | None
     variances: str | None
@@ -51,17 +57,22 @@ class StatisticsFiles(NamedTuple):
 
 
 def statistics_files(config: Config, utterance: Utterance) -> StatisticsFiles:
-    means = _file(config.mean_dir, config.mean_path_mask, config.mean_mask, utterance)
-    variances = _file(
+    """Return the paths of the means and variances that the config selects for an utterance."""
+    means = _statistics_path(config.mean_dir, config.mean_path_mask, config.mean_mask, utterance)
+    variances = _statistics_path(
         config.variance_dir, config.variance_path_mask, config.variance_mask, utterance
     )
     return StatisticsFiles(means, variances, config.variance_target)
 
 
-def _file(
+def _statistics_path(
     folder: str | None, path_mask: str | None, mask: str | None, utterance: Utterance
 ) -> str | None:
-    """FOLDER/[SUBFOLDER/]SPEAKER. Without a mask, the speaker is the utterance's own."""
+    """Return the path of an utterance's statistics, FOLDER/[SUBFOLDER/]SPEAKER, or None without a
+    folder.
+
+    The masks give SUBFOLDER and SPEAKER. Without `mask`, the speaker is the utterance's own.
+    """
     if not folder:
         return None
     parts = [_captured(mask, utterance) if mask else utterance.speaker]
@@ -70,11 +81,15 @@ def _file(
     if None in parts:
         raise DataError(f"who speaks is not known, so {folder} needs its mask, such as CMEANMASK")
     path = os.path.join(folder, *(str(part).rpartition("/")[2] for part in parts))
-    return path[:-1] if path.endswith(".") and not os.path.isfile(path) else path  # see `file_name`
+    # HTK drops a final dot from the name; see `file_name`.
+    return path[:-1] if path.endswith(".") and not os.path.isfile(path) else path
 
 
 def _captured(mask: str, utterance: Utterance) -> str:
-    """HCopy tries only the name as typed. `extract` then tries the id and the whole path."""
+    """Return what a mask captures from an utterance's name, or raise DataError if it does not fit.
+
+    As in HCopy, the name as typed is tried first. For `extract`, the id and the whole path follow.
+    """
     names = [utterance.name, *([utterance.id, utterance.clip.name] if utterance.id else [])]
     if (captured := capture(mask, filter(None, names))) is None:
         raise DataError(f"the mask {quoted(mask)} does not match {utterance.name or utterance.id}")

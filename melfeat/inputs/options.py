@@ -1,4 +1,4 @@
-"""What the command line says of how to read lists, and what their readers tell it in return."""
+"""The command line's options for reading lists."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,10 +8,14 @@ if TYPE_CHECKING:
 
 
 class ListOptions(NamedTuple):
+    """Options for reading lists, and callbacks through which the readers report what they find."""
+
     syntax: str = "auto"  # or htk, kaldi or manifest
-    segments: str | None = None  # None takes the file beside a wav.scp, as Kaldi does; "" none
+    # The path of a segments file. None takes the one beside a wav.scp, as Kaldi does, and "" takes
+    # none.
+    segments: str | None = None
     audio_dir: str | None = None  # where relative paths start
     columns: tuple[str, ...] = ()  # each ROLE=NAME, for a manifest
     time_unit: str | None = None  # of a manifest's times
-    explain: Callable[[str], None] | None = None  # is told how each list has been understood
-    found_cuts: Callable[["CutList"], None] | None = None  # is given each of lhotse's manifests
+    explain: Callable[[str], None] | None = None  # called with a description of each list
+    found_cuts: Callable[["CutList"], None] | None = None  # called with each lhotse manifest

@@ -34,7 +34,7 @@ def compiled(pattern: str) -> Callable[[str], Fields | None]:
 
 
 class SpeakerPattern:
-    """That of `extract --speaker-pattern`."""
+    """The pattern of `extract --speaker-pattern`, which finds the speaker in a path."""
 
     def __init__(self, pattern: str) -> None:
         self._option = f"--speaker-pattern {quoted(pattern)}"
@@ -44,7 +44,11 @@ class SpeakerPattern:
         self._drops_ending = pattern.endswith("{speaker}")
 
     def speaker_in(self, path: str, corpus: str | None) -> str:
-        """The pattern must fit the path below the corpus, or else the path's last few parts."""
+        """Return the part of a path that {speaker} matches.
+
+        The pattern must fit the path below `corpus`, or else the path's last few components. Raises
+        UsageError if it does not.
+        """
         name = without_ending(path) if self._drops_ending else path
         parts = name.split("/")
         below = [name.removeprefix(f"{corpus}/")] if corpus else []

@@ -1,4 +1,4 @@
-"""From the files, folders and lists on the command line to utterances."""
+"""Giving an id, a target and a speaker to each file, or line of a list, that a run is given."""
 
 import os
 import sys
@@ -28,7 +28,7 @@ from melfeat.sources.pipe import without_running
 from melfeat.sources.table import Table
 from melfeat.text import one_word, unpacked_name
 
-# An alias loses one of these endings. Any other dot is part of the id.
+# These file extensions are removed from an alias. Any other dot is part of the id.
 _KNOWN_ENDINGS = sniff.AUDIO_ENDINGS | {
     "htk",
     "ark",
@@ -58,11 +58,11 @@ class NamedArchive(NamedTuple):
     """An archive or a table whose audio is wanted. `archives.py` finds its utterances."""
 
     source: Archive | Table
-    typed: str  # its path as the user has it
+    typed: str  # its path as the user typed it
     inside: str = ""  # the folder or the file in it, if not all is wanted
-    is_in_folder: bool = False  # only its folder was named
-    is_matched: bool = False  # --pattern chose it, and so does not choose among its members
-    utt2spk: str | None = None  # beside the list that names it
+    is_in_folder: bool = False  # it was found in a folder, and not named itself
+    is_matched: bool = False  # --pattern selected it, and so does not filter its members
+    utt2spk: str | None = None  # the table beside the list that names it
 
 
 class Planner:
@@ -75,16 +75,21 @@ class Planner:
         pattern = naming.speaker_pattern
         self._speaker_pattern = None if pattern is None else SpeakerPattern(pattern)
         self._ending = "." + (config.extension or FeatureFormat(config.output_format).ending)
-        self._resolved = lru_cache(16)(_resolved)  # segments of one recording share the result
+        # The cache lets the segments of one recording share one result.
+        self._resolved = lru_cache(16)(_resolved)
         self._last: tuple[Source | None, Member | None, Recording] = None, None, (File(""), None)
-        self._opens_archives = not config.source_command  # which is given the files as they are
+        # A source_command is given each file as it is, even an archive.
+        self._opens_archives = not config.source_command
         self._finds_speakers = bool(naming.speaker_folder or self._speaker_pattern)
         self._averages = config.channel == "mean"
-        # All that it takes from the config.
+        # This is all that a planner takes from the config.
         self.settings = self._keeps_names, self._ending, self._averages, self._opens_archives
 
     def from_path(self, path: str, patterns: Sequence[str]) -> Iterator[Utterance | NamedArchive]:
-        """Yield what a file or a folder on the command line holds. Archives are not yet opened."""
+        """Yield the utterances and archives in a file or folder that the command line names.
+
+        The members of the archives are not yet listed.
+        """
         full = absolute(path)
         if os.path.isdir(path):
             yield from self._from_folder(path, full, patterns)
@@ -107,7 +112,8 @@ class Planner:
         return found and NamedArchive(found[0], path, inside=found[1])
 
     def archive_named_by(self, line: Line) -> NamedArchive | None:
-        """Return the archive or table that a line of a plain list is, if it has such an ending."""
+        """Return the archive or table that a line of a plain list names, if it has the file
+        extension of one."""
         path = line.clip.source.file
         named = self.archive_named(path) if finding.has_archive_ending(path) else None
         return named if named and not named.inside else None
@@ -115,6 +121,10 @@ class Planner:
     def _from_folder(
         self, path: str, full: str, patterns: Sequence[str]
     ) -> Iterator[Utterance | NamedArchive]:
+        """Yield the utterances of a folder's audio files, or its archives if it has no such files.
+
+        `path` is the folder as it was typed, and `full` is its absolute path.
+        """
         wanted = walk.matching(patterns) if patterns else walk.is_audio
         downloads = Downloads()
         found = list(walk.walk(full, wanted, self._out, downloads.note))
@@ -137,58 +147,73 @@ class Planner:
         is_plain = self.naming == Naming() and not self._keeps_names
         for file, below in found if patterns else walk.without_second_choices(found):
             if is_plain:
-                yield self._named(Clip(File(file)), below, None)
+                yield self._named_after_path(Clip(File(file)), below, None)
             else:
                 yield self.from_file(Clip(File(file)), full, os.path.join(path, below))
 
     def from_file(self, clip: Clip, folder: str | None, typed: str) -> Utterance:
-        """Return the utterance of a file that was found in this folder, or was named by itself."""
-        path, corpus = _seen_from(clip, self._root or folder)
+        """Return the utterance for a file or an archive's member.
+
+        `folder` is the folder whose search found it, or None if it was named directly.
+        """
+        path, corpus = _path_and_corpus(clip, self._root or folder)
         place = self._relative_path(path, corpus)
-        return self._as_typed(self._named(clip, place, self._speaker(path, corpus)), typed)
+        return self._with_typed_name(
+            self._named_after_path(clip, place, self._speaker(path, corpus)), typed
+        )
 
     def from_line(self, line: Line) -> Utterance:
-        """A line of a list. An id that the list gives is kept as it is spelt."""
+        """Return the utterance for a line of a list.
+
+        An id that the list gives is kept as it is spelt, except for white space.
+        """
         clip, speaker = self._clip_of(line), line.speaker
         if speaker:
             speaker = one_word(speaker) if line.is_id_exact else _as_speaker(speaker)
-        path, root = _seen_from(clip, self._root or line.corpus)
+        path, root = _path_and_corpus(clip, self._root or line.corpus)
         if path and self._finds_speakers:
-            seen = (path, root) if root else _seen_from(clip, self.naming.audio_dir)
+            seen = (path, root) if root else _path_and_corpus(clip, self.naming.audio_dir)
             speaker = self._speaker(*seen) or speaker
         given = line.id or _without_known_ending(line.alias.replace("\\", "/"))
         if line.target:
-            target = line.target if line.is_target_exact else self._inside(line.target)
-            target = self._checked(target, line)
+            target = line.target if line.is_target_exact else self._relative_to_output(line.target)
+            target = self._checked_target(target, line)
             name = os.path.basename(target) if self.naming.ids == "stem" else self._flat(target)
             id = line.id or id_from_target(name)
         elif given:
             name = self._flat(given.replace("\\", "/"))
-            target, id = self._checked(name + self._ending, line), given
+            target, id = self._checked_target(name + self._ending, line), given
         else:
             name = without_ending(self._relative_path(path or line.clip.name, root)) + line.suffix
             target, id = name + self._ending, id_from_name(name)
-        id = (one_word(id) if line.is_id_exact else "_".join(id.split())) or "_"  # for the tables
-        if self._speaker_pattern and not path and clip.source.is_known:  # a command, or a pipe
+        # An id in Kaldi's tables must be one word, and cannot be empty.
+        id = (one_word(id) if line.is_id_exact else "_".join(id.split())) or "_"
+        # A command or a pipe has no path, so the pattern is matched against its id.
+        if self._speaker_pattern and not path and clip.source.is_known:
             speaker = self._speaker_pattern.speaker_in(id, None)
-        if speed := clip.speed:  # `speeds.copies` gives the prefix back
+        if speed := clip.speed:  # `speeds.copies` adds the prefix again.
             id, speaker = original_name(id, speed), speaker and original_name(speaker, speed)
-        return self._as_typed(Utterance(id, clip, target, speaker, line.warp), line.name)
+        return self._with_typed_name(Utterance(id, clip, target, speaker, line.warp), line.name)
 
     def _clip_of(self, line: Line) -> Clip:
-        """Return a line's clip as it is to be read, whatever the working folder is by then."""
+        """Return a line's clip as it is to be read, independent of the working folder."""
         clip = line.clip
         if self._averages and clip.channel == "mean":
             clip = clip.with_channel(None)
         if clip.source.is_command and not self._allow_commands:
             return self._as_a_pipe(clip, line.origin)
         given, member, transforms = clip
-        if given is not self._last[0] or member is not self._last[1]:  # segments come in a row
+        # The segments of a recording are adjacent, so the last result can often be reused.
+        if given is not self._last[0] or member is not self._last[1]:
             self._last = given, member, self._resolved(given, member, self._opens_archives)
         source, its_member = self._last[2]
         return clip if source is given else Clip(source, its_member, transforms)
 
     def _as_a_pipe(self, clip: Clip, origin: str) -> Clip:
+        """Return a command's clip as one of the usual pipes, which melfeat does without running it.
+
+        Raises UsageError if the command is not such a pipe.
+        """
         from melfeat.sources.usual_pipes import Unsupported
 
         command = clip.source
@@ -207,17 +232,20 @@ class Planner:
                 f"{quoted(str(word))}"
             ) from None
 
-    def _as_typed(self, utterance: Utterance, name: str) -> Utterance:
-        """Only a mask needs the name, and it would make every journal larger."""
+    def _with_typed_name(self, utterance: Utterance, name: str) -> Utterance:
+        """Return the utterance with its name as it was typed, if the config reads statistics.
+
+        Only the masks that find those statistics need the name, and it makes every journal larger.
+        """
         return utterance._replace(name=name) if self._keeps_names else utterance
 
-    def _named(self, clip: Clip, place: str, speaker: str | None) -> Utterance:
-        """An utterance that takes its id from `place`, which is the end of its file's path."""
+    def _named_after_path(self, clip: Clip, place: str, speaker: str | None) -> Utterance:
+        """Return an utterance whose id and target come from `place`, the end of its file's path."""
         name = without_ending(place)
         return Utterance(id_from_name(name), clip, name + self._ending, speaker)
 
     def _relative_path(self, path: str, corpus: str | None) -> str:
-        """The part of a file's path that names its utterance."""
+        """Return the part of a file's path that names its utterance."""
         if not corpus or self.naming.ids == "stem":
             return os.path.basename(path)
         if not is_within(os.path.dirname(path), corpus):
@@ -227,9 +255,11 @@ class Planner:
         return self._flat(path[len(corpus) :].lstrip("/"))
 
     def _flat(self, name: str) -> str:
+        """Return a name with its slashes replaced by underscores, if --ids is flat."""
         return name.replace("/", "_") if self.naming.ids == "flat" else name
 
     def _speaker(self, path: str, corpus: str | None) -> str | None:
+        """Return a file's speaker by --speaker-pattern or --speaker-folder, if one is given."""
         if self._speaker_pattern:
             speaker = self._speaker_pattern.speaker_in(path, corpus and absolute(corpus))
             return _as_speaker(speaker)
@@ -248,14 +278,20 @@ class Planner:
             )
         return _as_speaker(speaker)
 
-    def _inside(self, target: str) -> str:
-        """A list's target may start at the output folder, or be a path that leads into it."""
+    def _relative_to_output(self, target: str) -> str:
+        """Return a list's target relative to the output folder.
+
+        The list may give it so already, or as a path that leads into that folder.
+        """
         target = target.replace("\\", "/")
         inside = os.path.relpath(absolute(target), self._out)
         return inside if inside.split("/")[0] != ".." else target
 
-    def _checked(self, target: str, line: Line) -> str:
-        if "/" not in target and target not in _NO_TARGETS:  # as most are
+    def _checked_target(self, target: str, line: Line) -> str:
+        """Return a target in normal form, or raise UsageError if it is not a permitted path inside
+        the output folder."""
+        # Most targets are plain file names, and need no further check.
+        if "/" not in target and target not in _NO_TARGETS:
             return target
         parts = os.path.normpath(target).split("/")
         if ".." in target.split("/") or parts[0] in _NO_TARGETS or target[-1] == "/":
@@ -271,15 +307,17 @@ def _without_known_ending(alias: str) -> str:
 
 
 def _resolved(source: Source, member: Member | None, opens_archives: bool) -> Recording:
+    """Return a recording by its absolute path, and as an archive's member if it is inside one."""
     source = source.resolved()
     return finding.as_member(source, member) if opens_archives else (source, member)
 
 
-def _seen_from(clip: Clip, corpus: str | None) -> tuple[str, str | None]:
-    """Return the path that names a clip, and the corpus's folder as that path spells it.
+def _path_and_corpus(clip: Clip, corpus: str | None) -> tuple[str, str | None]:
+    """Return the path from which a clip gets its name, and the corpus folder, spelt so that the two
+    can be compared.
 
-    A folder may be named by a path through the archive, or as if the archive had been unpacked:
-    where it lies, or in the working folder.
+    For a member of an archive, the corpus folder may be given as a path through the archive, or as
+    if the archive had been unpacked in its own folder or in the working folder.
     """
     source, member = clip.source, clip.member
     if not (corpus and member and source.is_archive):
@@ -293,5 +331,5 @@ def _seen_from(clip: Clip, corpus: str | None) -> tuple[str, str | None]:
 
 
 def _as_speaker(speaker: str) -> str:
-    """Interned, since many utterances have it."""
+    """Return a speaker's name as one word. It is interned, since many utterances share it."""
     return sys.intern("_".join(speaker.split()))

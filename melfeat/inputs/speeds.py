@@ -14,7 +14,11 @@ SPEED = real(0.5, 2)
 
 
 def parse(texts: tuple[str, ...], paths: tuple[str, ...]) -> tuple[float, ...]:
-    """What each --speeds says. Numbers after a space would have been taken for `paths`."""
+    """Parse the values of all --speeds options into sorted, distinct speeds.
+
+    `paths` are the command's other arguments. A number among them was probably meant as a speed,
+    but typed after a space, and is refused.
+    """
     if not texts:
         return ()
     text = ",".join(texts)
@@ -32,7 +36,10 @@ def stray_numbers(paths: tuple[str, ...]) -> list[str]:
 
 
 def refuse_copies(utterances: list[Utterance], speeds: tuple[float, ...]) -> None:
-    """Of a list that has an utterance beside its copy, as Kaldi's perturbed folders do."""
+    """Raise UsageError if the list already has an utterance and its copy at one of the speeds.
+
+    Kaldi's speed-perturbed data folders have such pairs.
+    """
     prefixes = tuple(prefix_of(speed) for speed in speeds if speed != 1)
     if named := [u.id for u in utterances if not u.clip.speed and u.id.startswith(prefixes)]:
         ids = {utterance.id for utterance in utterances}
@@ -43,31 +50,35 @@ def refuse_copies(utterances: list[Utterance], speeds: tuple[float, ...]) -> Non
 
 
 def prefix_of(speed: float | None) -> str:
+    """Return the prefix, such as `sp0.9-`, of the names of a copy at this speed; "" for None."""
     return f"sp{speed!r}".removesuffix(".0") + "-" if speed else ""
 
 
 def original_name(name: str, speed: float | None) -> str:
-    """The id or speaker that a copy at this speed is named after."""
+    """Return a copy's id or speaker without the prefix of its speed."""
     return name.removeprefix(prefix_of(speed))
 
 
 def copies(utterance: Utterance, speeds: tuple[float, ...]) -> Iterator[Utterance]:
-    """This comes last in planning, so that speakers and warp factors go by the original's names.
+    """Yield a copy of an utterance at each of the speeds.
+
+    This comes last in planning, so that speakers and warp factors go by the original's names.
 
     An utterance that has a speed already, from a line of failed.scp, keeps that and its target.
     """
     if utterance.clip.speed:
-        yield _named(utterance)
+        yield _with_prefixed_names(utterance)
         return
     for speed in speeds or (1,):
         if speed == 1:
             yield utterance
         else:
             clip, target = utterance.clip.with_speed(speed), prefix_of(speed) + utterance.target
-            yield _named(utterance._replace(clip=clip, target=target))
+            yield _with_prefixed_names(utterance._replace(clip=clip, target=target))
 
 
-def _named(copy: Utterance) -> Utterance:
+def _with_prefixed_names(copy: Utterance) -> Utterance:
+    """Return a copy with the prefix of its speed added to its id and its speaker."""
     prefix = prefix_of(copy.clip.speed)
     speaker = copy.speaker and sys.intern(prefix + copy.speaker)
     return copy._replace(id=prefix + copy.id, speaker=speaker)

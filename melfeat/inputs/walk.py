@@ -12,16 +12,22 @@ from melfeat.errors import UsageError, cause, warn
 from melfeat.names import STATE
 from melfeat.paths import ending, without_ending
 
-Filter = Callable[[str, str], bool]  # of a file's name and path
+Filter = Callable[[str, str], bool]  # takes a file's name and its path
 
 
 def is_audio(name: str, path: str) -> bool:
+    """Return whether a file is audio, by its name or, if that is not decisive, by its first
+    bytes."""
     by_name = sniff.is_audio_by_name(name)
     return sniff.is_audio(path) if by_name is None else by_name
 
 
 def without_second_choices(found: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Of talk.mp4 and talk.wav, which would get one target, only the second is wanted."""
+    """Return the files without those, such as talk.mp4, that have an audio file of the same stem,
+    such as talk.wav.
+
+    The two would get the same target. Each file is (path, path below the folder).
+    """
     others = [
         file for file in found if file[1].rpartition(".")[2].lower() not in sniff.AUDIO_ENDINGS
     ]
@@ -35,13 +41,19 @@ def without_second_choices(found: list[tuple[str, str]]) -> list[tuple[str, str]
 
 
 def _has_audio(folder: str) -> bool:
-    """By the endings of the first few files, so that a large output folder costs little."""
+    """Return whether any of a folder's first 100 files has an audio file extension.
+
+    The limit keeps the check cheap for a large output folder.
+    """
     names = (name for _, _, files in os.walk(folder) for name in files)
     return any(map(sniff.has_audio_ending, islice(names, 100)))
 
 
 def matching(patterns: Sequence[str]) -> Filter:
-    """Shell patterns, in any case, on a file's name or, if they have a slash, its path's end."""
+    """Return a filter that accepts the files that match any of the shell patterns, ignoring case.
+
+    A pattern is matched against the file's name or, if it has a slash, the end of its path.
+    """
     ends = [f"*/{pattern.lower()}" for pattern in patterns if "/" in pattern]
     names = [pattern.lower() for pattern in patterns]
     return lambda name, path: (
@@ -53,10 +65,11 @@ def matching(patterns: Sequence[str]) -> Filter:
 def walk(
     root: str, wanted: Filter, avoid: str = "", pass_over: Callable[[str, str], None] | None = None
 ) -> Iterator[tuple[str, str]]:
-    """(path, path below root) of each wanted file, outside hidden folders and output folders.
+    """Yield (path, path below root) for each wanted file in a tree of folders.
 
-    Each folder is read once, under its real name if it has one below the root. `pass_over` is
-    called with the same pair for each of the other files.
+    Hidden files and folders, output folders and the folder `avoid` are skipped. Each folder is read
+    once, under its real name if it has one below the root. `pass_over` is called with the same pair
+    for each file that is not wanted.
     """
     above = os.path.realpath(root) + "/"
     seen = {os.path.realpath(avoid)} - {above[:-1]} if avoid else set()
@@ -86,11 +99,12 @@ def walk(
                 add((entry.path, f"{below}{name}/"))
             elif is_file or (entry.is_symlink() and not _is_special(entry)):
                 if wanted(name, entry.path):
-                    yield entry.path, below + name  # a dangling link too, so that it fails by name
+                    # A dangling link is yielded too, so that it fails with an error that names it.
+                    yield entry.path, below + name
                 elif pass_over:
                     pass_over(entry.path, below + name)
 
 
 def _is_special(link: os.DirEntry[str]) -> bool:
-    """Whether a link leads to a named pipe or a device, which might never end or never answer."""
+    """Return whether a link leads to a named pipe or a device, whose reading might never end."""
     return os.path.exists(link) and not os.path.isfile(link)

@@ -16,12 +16,17 @@ from melfeat.text import unpacked_name
 
 
 class WarpTable(NamedTuple):
+    """The path of a table of warp factors, and whether it is spk2warp or utt2warp."""
+
     path: str
     is_by_speaker: bool
 
 
 def beside(lists: Iterable[str]) -> WarpTable | None:
-    """The table in the Kaldi data folder of a wav.scp. As in Kaldi, spk2warp comes first."""
+    """Return the table of warp factors in the Kaldi data folder of a wav.scp among `lists`, if any.
+
+    As in Kaldi, spk2warp is preferred to utt2warp.
+    """
     for path in lists:
         for name in ("spk2warp", "utt2warp") if kaldi.is_wav_scp(path) else ():
             if table := kaldi.beside(path, name):
@@ -36,7 +41,11 @@ def for_config(
     lists: Iterable[str],
     config: Config,
 ) -> list[Utterance]:
-    """The plan with its factors. A table that was not `given` counts only for Kaldi's filters."""
+    """Return the plan with each utterance's warp factor, checked against the config.
+
+    The table is the `given` one, or else one found beside `lists`. One that was only found is
+    applied only to Kaldi's filterbank.
+    """
     table = given or beside(lists)
     if table and not given and config.filter_layout != "kaldi":
         if config.uses("vtln_factor"):
@@ -59,6 +68,7 @@ def for_config(
 def _with_factors(
     plan: list[Utterance], corpus: Corpus | None, table: WarpTable
 ) -> list[Utterance]:
+    """Return the plan with each utterance's warp factor taken from the table."""
     rows, type = kaldi.table_for(table.path, plan), KEYS["vtln_factor"].type
     for origin, value in rows.values():
         try:
@@ -74,6 +84,8 @@ def _with_factors(
 
 
 def _warped(utterance: Utterance, factor: str | None, table: WarpTable) -> Utterance:
+    """Return an utterance with its warp factor, or raise UsageError if the table has none for
+    it."""
     if not utterance.clip.source.is_known:
         return utterance
     if table.is_by_speaker and not utterance.speaker:

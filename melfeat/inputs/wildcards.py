@@ -1,6 +1,7 @@
-"""Matching a text against a pattern with wildcards, in a time that grows only with their lengths.
+"""Matching a text against a pattern with wildcards, in polynomial time.
 
-A regular expression would give the same match, but can take time to the power of its stars.
+A regular expression would give the same match, but its time can grow exponentially with the number
+of stars.
 """
 
 import re
@@ -9,21 +10,25 @@ from enum import Enum, auto
 
 
 class Wildcard(Enum):
-    ANYTHING = auto()  # as much as possible
+    """The kinds of wildcard, which differ in what text they match."""
+
+    ANYTHING = auto()  # any text, as long as possible
     NAME = auto()  # the same, without a slash
     FOLDERS = auto()  # the same, ending in a slash; or nothing
-    FIELD = auto()  # as little as possible, but something, without a slash
+    FIELD = auto()  # non-empty text without a slash, as short as possible
 
 
 def match(parts: Sequence[re.Pattern[str] | Wildcard], text: str) -> list[str] | None:
-    """Return what each part matches if together they match the whole text.
+    """Return the text that each part matches, or None unless together they match the whole text.
 
     A part that is no wildcard must match a fixed number of characters.
     """
-    # For each part, the places at which it has ended already. No way on from those has worked.
+    # For each part, this marks the positions at which it has already ended without the rest
+    # matching.
     tried = [bytearray(len(text) + 1) for _ in parts]
 
     def from_part(number: int, start: int) -> list[str] | None:
+        """Return what the parts from `number` on match in `text[start:]`, or None."""
         if number == len(parts):
             return [] if start == len(text) else None
         for end in _ends(parts[number], text, start, tried[number]):
@@ -38,7 +43,7 @@ def match(parts: Sequence[re.Pattern[str] | Wildcard], text: str) -> list[str] |
 def _ends(
     part: re.Pattern[str] | Wildcard, text: str, start: int, tried: bytearray
 ) -> Iterator[int]:
-    """Yield the untried places at which a part may end, in the order in which it prefers them."""
+    """Yield the untried positions at which a part may end, with its preferred one first."""
     if not isinstance(part, Wildcard):
         if found := part.match(text, start):
             yield found.end()

@@ -1,4 +1,4 @@
-"""Lists of sources: telling which kind a list is, and reading it."""
+"""Recognising which kind a list of sources is, and reading it."""
 
 import os
 import re
@@ -25,11 +25,11 @@ from melfeat.text import (
     words_of,
 )
 
-_TELLING_LINES = 100  # the first so many tell HTK's kind of list from Kaldi's
+_SAMPLED_LINES = 100  # the lines that are examined to distinguish HTK's lists from Kaldi's
 
 
 class Style(NamedTuple):
-    """What the first lines of a list without a header tell."""
+    """How a list without a header is to be parsed, as judged from its first lines."""
 
     is_kaldi: bool
     folder: str  # where its relative paths start
@@ -38,11 +38,14 @@ class Style(NamedTuple):
 
 
 def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # noqa: B008
-    """Lines may be parsed only as they are taken, to spare memory."""
-    is_ours = (
+    """Read a list or manifest of any kind, and return its lines.
+
+    To save memory, the lines may be parsed only as they are iterated over.
+    """
+    is_failed_scp = (
         options.syntax in ("auto", "htk") and not options.segments and failed.is_retry_list(path)
     )
-    if is_ours:
+    if is_failed_scp:
         options = options._replace(syntax="htk")
     if may_be_a_manifest(options):
         from melfeat.inputs.manifests import cut_files, cut_lists
@@ -60,7 +63,7 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
 
         return manifest.read(path, text, options)
     style = style_of(path, text, options)
-    if is_ours:
+    if is_failed_scp:
         unparsed_lines = _without_comments(path, enumerate(text, 1), style.folder)
         return failed.read(path, unparsed_lines, style.folder)
     lines = parse(path, enumerate(text, 1), style)
@@ -72,24 +75,30 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
 
 
 def can_be_read_again(path: str) -> bool:
+    """Return whether a list is a regular file, and not a pipe that can be read only once."""
     return os.path.isfile(path) and not path.startswith("/dev/") and path != "-"
 
 
 def may_be_a_manifest(options: ListOptions) -> bool:
+    """Return whether the options allow a list to be read as a manifest."""
     return not options.segments and options.syntax in ("auto", "manifest")
 
 
 def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
+    """Return whether a list is to be read as a manifest with columns, given its first lines."""
     if not may_be_a_manifest(options):
         return False
     if options.syntax == "auto" and _starts_with_its_folder(text):
         return False
-    from melfeat.inputs.manifests import manifest  # only now, as most runs never need it
+    # This is imported late, since most runs never need it.
+    from melfeat.inputs.manifests import manifest
 
     return manifest.is_manifest(path, text, options)
 
 
 def style_of(path: str, text: list[str], options: ListOptions) -> Style:
+    """Work out whether a list without a header is Kaldi's, fairseq's or plain, where its paths
+    start, and which segments file cuts it."""
     if options.columns or options.time_unit:
         raise UsageError(
             f"{path}: --column and --time-unit are for a manifest with a header; "
@@ -126,7 +135,10 @@ def _warn_of_unused_segments(path: str) -> None:
 
 
 def parse(path: str, numbered: Numbered, style: Style) -> Iterable[Line]:
-    """Some or all of a list's lines. Those of a wav.scp are whole recordings."""
+    """Parse some or all of the numbered lines of a list without a header.
+
+    The lines of a wav.scp give whole recordings; no segments are applied here.
+    """
     after_folder = (line for line in numbered if line[0] > 1 or not style.has_folder_line)
     lines = _without_comments(path, after_folder, style.folder)
     if style.is_kaldi:
@@ -135,17 +147,25 @@ def parse(path: str, numbered: Numbered, style: Style) -> Iterable[Line]:
 
 
 def _without_comments(path: str, lines: Numbered, folder: str) -> Iterator[tuple[str, str]]:
+    """Return (origin, line) for the lines that are neither blank nor comments.
+
+    A line that starts with # is kept if its first word names a file.
+    """
     return content_lines(path, lines, lambda line: not scp.is_present(line.split()[0], folder))
 
 
 def segments_of(path: str, options: ListOptions) -> str | None:
+    """Return the path of the segments file that goes with a list, or None if there is none."""
     if options.segments is None and kaldi.is_wav_scp(path):
         return kaldi.beside(path, "segments")
     return options.segments or None
 
 
 def _starts_with_its_folder(lines: list[str]) -> bool:
-    """As fairseq's lists do, whose other lines are a path, a tab and a number of samples."""
+    """Return whether a list's first line is the folder of its audio, as in fairseq's lists.
+
+    Their other lines are a path, a tab and a number of samples.
+    """
     first, second = (line.strip() for line in [*lines[:2], "", ""][:2])
     if not re.fullmatch(r"[^\t#][^\t]*", first) or not re.fullmatch(r"[^\t]+\t[0-9]+", second):
         return False
@@ -153,7 +173,10 @@ def _starts_with_its_folder(lines: list[str]) -> bool:
 
 
 class _Sign(Enum):
-    """What one line says about its list. Kaldi's `id path` and HTK's `source target` look alike."""
+    """The evidence that one line gives of its list's kind.
+
+    Kaldi's `id path` and HTK's `source target` look alike.
+    """
 
     KALDI = auto()
     HTK = auto()
@@ -162,9 +185,12 @@ class _Sign(Enum):
 
 
 def _looks_like_kaldi(path: str, lines: Iterable[str], folder: str) -> bool:
-    """The clear lines decide. In a tie, as when no audio is found, a line that starts like an id
-    weighs as much as two that start like paths, and so does the name wav.scp."""
-    signs = Counter(_sign_of(line, folder) for line in islice(lines, _TELLING_LINES))
+    """Return whether a list's first lines look more like a Kaldi wav.scp than like an HTK list.
+
+    The unambiguous lines decide. In a tie, as when no audio is found, a line that starts like an id
+    weighs as much as two that start like paths, and so does the name wav.scp.
+    """
+    signs = Counter(_sign_of(line, folder) for line in islice(lines, _SAMPLED_LINES))
     if signs[_Sign.KALDI] != signs[_Sign.HTK]:
         return signs[_Sign.KALDI] > signs[_Sign.HTK]
     like_kaldi = signs[_Sign.STARTS_LIKE_AN_ID] + kaldi.is_wav_scp(path)
@@ -172,7 +198,7 @@ def _looks_like_kaldi(path: str, lines: Iterable[str], folder: str) -> bool:
 
 
 def _sign_of(line: str, folder: str) -> _Sign:
-    """Mostly by which of its words names a file."""
+    """Return which kind of list a line suggests, mostly by which of its words names a file."""
     first, *rest = words_of(line, 1)
     if not rest or first[0] in "\"'" or names_a_file(line, folder) or names_a_file(first, folder):
         return _Sign.HTK
@@ -187,6 +213,6 @@ def _sign_of(line: str, folder: str) -> _Sign:
         return _Sign.KALDI
     if htk.has_details(line):
         return _Sign.HTK
-    if re.search(f"\t{htk.NUMBER}$", line):  # a length
+    if re.search(f"\t{htk.NUMBER}$", line):  # A length follows the path.
         return _Sign.HTK
     return _Sign.STARTS_LIKE_A_PATH if "/" in first else _Sign.STARTS_LIKE_AN_ID

@@ -11,12 +11,13 @@ from melfeat.inputs.line import Line, clip_of, names_a_file, suffix_of
 from melfeat.transforms import Transforms, cuts
 
 NUMBER = r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?"
-# What may follow `source target`.
+# This matches a key=value detail, which may follow `source target`.
 DETAIL = (
     r"(id|speaker|name|cut)=.+|channel=(?:[1-9][0-9]{0,3}|mean)"
     r"|(?:warp|speed)=(0\.[5-9][0-9]*|1\.[0-9]+|2\.0)"
 )
-# A line that ends so has the exact spelling of `clips/spelling.py`, and these details too.
+# A line with this ending has the exact spelling of `clips/spelling.py`, and may also have the
+# details of `_EXACT_DETAIL`.
 _EXACT_ENDING = re.compile(r" source=[a-z]+$")
 _EXACT_DETAIL = (
     r"(?:offset|size)=[0-9]{1,18}|columns=[0-9]{1,18}:[0-9]{1,18}|channel=[1-9][0-9]{0,4}"
@@ -25,17 +26,22 @@ _EXACT_DETAIL = (
 
 
 def without_length(line: str, folder: str = "") -> str:
-    """A length beside each path, as many tools write it, is no name for a feature file."""
+    """Return a line without the length that many tools write after each path.
+
+    The number would otherwise be taken for the name of a feature file.
+    """
     if not (line[-1:].isdigit() or line.endswith('"')) or names_a_file(line, folder):
         return line
     path, tab, last = line.rpartition("\t")
-    if tab and re.fullmatch(r'"?\d[\d.,\s]*"?', last):  # perhaps with its thousands set apart
+    # After a tab, the number may have thousands separators.
+    if tab and re.fullmatch(r'"?\d[\d.,\s]*"?', last):
         return path.rstrip()
     match = re.fullmatch(rf'(.*?\S)\s*[\s,;]"?{NUMBER}"?', line[:4096])
     return match[1] if match else line
 
 
 def read_line(origin: str, line: str, folder: str) -> Line:
+    """Parse one line of an HTK list: a source, and perhaps a target and key=value details."""
     if _EXACT_ENDING.search(line):
         return exact_line(origin, _read_exactly(origin, line))
     line = without_length(line.strip(), folder)
@@ -73,17 +79,18 @@ def read_line(origin: str, line: str, folder: str) -> Line:
 
 
 def has_details(line: str) -> bool:
-    """Whether a line ends in one of melfeat's own details, which no other kind of list has."""
+    """Return whether a line ends in one of melfeat's key=value details, as no other list's do."""
     return "=" in line and bool(re.search(f" (?:{DETAIL})$", line) or _EXACT_ENDING.search(line))
 
 
 def exact_line(origin: str, utterance: Utterance) -> Line:
-    """Return the line that the planner turns into this very utterance."""
+    """Return the line that the planner turns into exactly this utterance."""
     id, clip, target, speaker, warp, name = utterance
     return Line(origin, clip, id, "", target, speaker, name, "", warp, True, True)
 
 
 def _read_exactly(origin: str, line: str) -> Utterance:
+    """Parse a line in the exact spelling of `clips/spelling.py`, or raise UsageError."""
     try:
         text, target, *words = scp.words(line, origin)
         if not all(re.fullmatch(f"{DETAIL}|{_EXACT_DETAIL}", word) for word in words):
@@ -110,6 +117,7 @@ def _read_exactly(origin: str, line: str) -> Utterance:
 
 
 def _cut(name: str, text: str, origin: str) -> Transforms:
+    """Parse the value of a `cut=` detail into transforms, or raise UsageError."""
     try:
         return cuts.parse(name, text)
     except DataError as error:
@@ -120,7 +128,10 @@ def _cut(name: str, text: str, origin: str) -> Transforms:
 
 
 def _is_a_path_with_spaces(line: str, folder: str) -> bool:
-    """It needs no quotes if the whole line, with or without an alias and range, names a file."""
+    """Return whether a whole line is one unquoted path with spaces.
+
+    It is if the line, with or without an alias and a range, names a file.
+    """
     if len(line.split()) == 1 or has_details(line):
         return False
     bare = line.partition("=")[2].partition("[")[0]

@@ -21,16 +21,22 @@ from melfeat.text import (
     words_of,
 )
 
-_number = lru_cache(1 << 16)(float)  # times recur, and then share their memory
+# Times recur in a segments file, so the cache lets equal ones share their memory.
+_number = lru_cache(1 << 16)(float)
 
 
 class Row(NamedTuple):
+    """A line of a Kaldi table, without its id."""
+
     origin: str
     value: str  # what follows the id
 
 
 def table(lines: Iterable[tuple[str, str]], may_repeat: bool = False) -> dict[str, Row]:
-    """Return a table's rows by their first words. `may_repeat` lets a line stand twice."""
+    """Parse (origin, line) pairs of a Kaldi table into rows, keyed by their first words.
+
+    A repeated key raises UsageError, unless `may_repeat` is true and the values are equal.
+    """
     rows: dict[str, Row] = {}
     for origin, line in lines:
         name, value = _id_and_value(origin, line)
@@ -55,12 +61,15 @@ def _given_twice(id: str, origin: str, first_origin: str) -> UsageError:
 
 
 def id_of(line: str) -> str:
-    """Empty for a blank line."""
+    """Return the first word of a table's line, or "" for a blank line."""
     return "".join(words_of(line, 1)[:1])
 
 
 def lines_starting_with(path: str, ids: Container[str]) -> list[tuple[int, str]]:
-    """With their numbers. The rest of the table is never held in memory."""
+    """Return (line number, line) for each line of a table whose first word is in `ids`.
+
+    The rest of the table is never held in memory.
+    """
     numbered = enumerate(stream_lines(path), 1)
     lines = [line for line in numbered if id_of(line[1]) in ids]
     refuse_control_characters(path, lines)
@@ -68,7 +77,11 @@ def lines_starting_with(path: str, ids: Container[str]) -> list[tuple[int, str]]
 
 
 def table_for(path: str, utterances: list[Utterance] | None) -> dict[str, Row]:
-    """Of a large table that is mostly about others, only what concerns these utterances."""
+    """Read a Kaldi table, and return its rows by their first words.
+
+    If the table is much larger than `utterances` need, only the rows for their names and speakers
+    are kept.
+    """
     size = os.path.getsize(path) if os.path.isfile(path) else 0
     if utterances is None or size < max(1 << 20, 200 * len(utterances)):
         return table(lines_of(path), may_repeat=True)
@@ -82,6 +95,7 @@ def unquoted(value: str) -> str:
 
 
 def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
+    """Yield a line for each whole recording in a parsed wav.scp."""
     for id, (origin, value) in wav_scp.items():
         clip = clip_of(unquoted(value.strip()), folder, origin)
         if clip.trim and (fault := span_fault(clip.trim)):
@@ -91,9 +105,10 @@ def recordings(wav_scp: dict[str, Row], folder: str) -> Iterator[Line]:
 
 
 def segments(lines: Iterable[tuple[str, str]], wav_scp: Iterable[Line]) -> Iterator[Line]:
-    """Read the lines of a segments file, of which there may be millions, one by one.
+    """Yield a line for each segment in a segments file, cut from the recordings of `wav_scp`.
 
-    A line that cannot be parsed stops the run. One that makes no sense fails alone.
+    There may be millions, so they are parsed one by one. A line that cannot be parsed stops the
+    run. If it is only invalid, as with an unknown recording, just its own utterance fails.
     """
     recordings, origins = {line.id: line for line in wav_scp}, dict[str, str]()
     for origin, line in lines:
@@ -116,6 +131,7 @@ def segments(lines: Iterable[tuple[str, str]], wav_scp: Iterable[Line]) -> Itera
 
 
 def _seconds(text: str, origin: str) -> float:
+    """Parse a time in seconds, or raise UsageError."""
     try:
         if math.isfinite(seconds := _number(text)):
             return seconds
@@ -125,7 +141,10 @@ def _seconds(text: str, origin: str) -> float:
 
 
 def _channel(text: str, origin: str) -> int:
-    """Kaldi counts channels from 0, and we from 1. Telephone corpora call them A and B."""
+    """Parse the channel of a segment, and return its number counted from 1.
+
+    Kaldi counts channels from 0, and telephone corpora call them A and B.
+    """
     if text.upper() in ("A", "B"):
         return "AB".index(text.upper()) + 1
     if not (text.isascii() and text.isdigit() and len(text) < 5):
@@ -134,9 +153,12 @@ def _channel(text: str, origin: str) -> int:
 
 
 def beside(path: str, name: str) -> str | None:
-    """The table of this name in the folder of a list, gzipped or not."""
+    """Return the path of the table `name`, gzipped or not, in the folder of the list at `path`.
+
+    Returns None if there is none.
+    """
     tables = (os.path.join(os.path.dirname(path), name + ending) for ending in ("", ".gz"))
-    # Nobody has asked for it, so a named pipe there must not make the run wait.
+    # The user did not ask for this table, so a named pipe there must not block the run.
     return next((t for t in tables if os.path.isfile(t) or os.path.isdir(t)), None)
 
 
@@ -145,6 +167,10 @@ def is_wav_scp(path: str) -> bool:
 
 
 def read_utt2spk(path: str, utterances: list[Utterance] | None = None) -> dict[str, str]:
+    """Read a utt2spk file, and return the speakers by utterance id.
+
+    With `utterances`, the lines of a large table that are about others may be left out.
+    """
     rows = table_for(path, utterances)
     for origin, speaker in rows.values():
         if len(words_of(speaker)) != 1:

@@ -26,17 +26,23 @@ from melfeat.sources import finding
 from melfeat.text import content_lines, refuse_control_characters, stream_lines, words_of
 
 LONG = 50_000  # lines. Shards that disagree on this cannot be merged, so it must not change.
-HEAD = 1000  # lines, which tell what kind of list it is
+HEAD = 1000  # the number of lines from which the kind of list is recognised
 
 
 class Part(NamedTuple):
+    """The lines of a list that belong to one shard."""
+
     lines: list[Line]
-    first: Line  # of the whole list, as every shard reads it
+    first: Line  # the whole list's first line, which is the same for every shard
 
 
 def read_part(path: str, options: ListOptions, number: int, total: int) -> Part | None:
-    """None if the list is short, or must be read whole: a pipe can be read only once, a JSON
-    value may span many lines, and stored features might be overwritten."""
+    """Return the part of a long list that belongs to shard `number` of `total`.
+
+    Returns None if the list is short, or must be read whole. That is so for a pipe, which can be
+    read only once; for JSON whose values span many lines; and for a list of stored features, which
+    might be overwritten.
+    """
     segments = any_list.segments_of(path, options)
     is_in_files = all(map(any_list.can_be_read_again, [path, segments or path]))
     if not is_in_files or not _is_long(segments or path):
@@ -54,6 +60,8 @@ def read_part(path: str, options: ListOptions, number: int, total: int) -> Part 
 
 
 def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> Part | None:
+    """Return a shard's part of a plain list, a wav.scp or its segments file."""
+
     def parse(numbered: list[tuple[int, str]]) -> list[Line]:
         if not style.segments:
             return list(any_list.parse(path, numbered, style))
@@ -67,25 +75,30 @@ def _part_of_list(path: str, style: any_list.Style, number: int, total: int) -> 
         divided, recording_of = style.segments, _second_word
     if not (first := parse(list(enumerate(islice(stream_lines(divided), HEAD), 1)))):
         return None
-    is_own = _own(map(recording_of, stream_lines(divided)), number, total)
+    is_own = _shard_mask(map(recording_of, stream_lines(divided)), number, total)
     own = list(compress(enumerate(stream_lines(divided), 1), is_own))
     refuse_control_characters(divided, own)
     return Part(parse(own), first[0])
 
 
 def _part_of_cuts(cuts: CutList, options: ListOptions, number: int, total: int) -> Part | None:
+    """Return a shard's part of a lhotse manifest, or None if that is one JSON array."""
     if cuts.is_an_array():
         return None
-    own = cut_lists.lines(cuts, options, _own(cuts.sources(), number, total))
+    own = cut_lists.lines(cuts, options, _shard_mask(cuts.sources(), number, total))
     return Part(list(own), next(cut_lists.lines(cuts, options)))
 
 
 def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | None:
-    """What its columns mean depends on all its rows. So that all shards agree on that, each keeps
-    the same sample of them: the first ones, and the first of each further kind."""
-    starts = array("q")  # the line of each row
+    """Return a shard's part of a manifest with columns, or None if it must be read whole.
+
+    What the columns mean depends on all the rows. So that all shards agree on it, each keeps the
+    same sample of rows: the first ones, and the first of each further kind.
+    """
+    starts = array("q")  # the line on which each row starts
 
     def recordings() -> Iterator[str]:
+        """Yield each row's recording, and fill `starts` and `sample` on the way."""
         kinds, kind_of = set[object](), _kinds_of_rows(manifest)
         for row in manifest.rows(stream_lines(manifest.path)):
             if (kind := kind_of(row)) not in kinds and len(kinds) < HEAD:
@@ -98,8 +111,9 @@ def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | Non
     try:
         sample = list(islice(manifest.rows(stream_lines(manifest.path)), HEAD))
         paths = manifest.roles(sample)["path"]
-        is_own = _own(recordings(), number, total)
-    except UsageError:  # JSON that is not one object a line; or a fault, which will come again
+        is_own = _shard_mask(recordings(), number, total)
+    except UsageError:
+        # This is JSON without one object on each line, or a fault that a whole reading will report.
         return None
     has_shared_lines = not manifest.header and any(a == b for a, b in pairwise(starts))
     if has_shared_lines or manifest.roles(sample)["path"] != paths:
@@ -109,10 +123,13 @@ def _part_of_manifest(manifest: Manifest, number: int, total: int) -> Part | Non
 
 
 def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
-    """Rows differ in kind by their columns, their channels, and how their times are written."""
+    """Return a function that gives a row's kind, for choosing a sample of a manifest's rows.
+
+    Rows differ in kind by their columns, their channels, and how their times are written.
+    """
 
     @cache
-    def telling(names: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    def channel_and_time_columns(names: tuple[str, ...]) -> tuple[list[str], list[str]]:
         found = columns.candidates(names, manifest.chosen)
         channels = [c.name for role in ("channel", "channel0") for c in found.get(role, ())]
         times = [c.name for role in columns.TIMES for c in found.get(role, ())]
@@ -120,7 +137,7 @@ def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
 
     def kind_of(row: Record) -> object:
         kind = names = tuple(values := row.values)
-        channels, times = telling(names)
+        channels, times = channel_and_time_columns(names)
         for name in channels:
             kind += (values[name],)
         for name in times:
@@ -134,14 +151,15 @@ def _kinds_of_rows(manifest: Manifest) -> Callable[[Record], object]:
 
 
 def _is_long(path: str) -> bool:
+    """Return whether a file has more than `LONG` lines."""
     return any(True for _ in islice(stream_lines(path), LONG, None))
 
 
-def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
-    """Return for each recording whether it is this shard's.
+def _shard_mask(recordings: Iterable[str], number: int, total: int) -> bytes:
+    """Return a byte for each recording, which is 1 if it belongs to shard `number` of `total`.
 
-    They are shuffled by their CRCs, and cut into equal parts. The members of an archive stay
-    together, if there are at least as many archives as shards.
+    The recordings are ordered by their CRCs, and cut into equal parts. The members of an archive
+    stay together, if there are at least as many archives as shards.
     """
     import numpy as np
 
@@ -161,7 +179,10 @@ def _own(recordings: Iterable[str], number: int, total: int) -> bytes:
 
 
 def _id_or_member(line: str) -> str:
-    """Return what stands for the recording of a line of wav.scp."""
+    """Return the key by which a line of wav.scp is assigned to a shard.
+
+    That is its path if it names a member of an archive, and otherwise its id.
+    """
     id, *source = words_of(line, 1) or [""]
     return source[0] if source and "/" in line and finding.archive_in(source[0]) else id
 
@@ -171,4 +192,6 @@ def _second_word(line: str) -> str:
 
 
 def _without_alias_and_range(line: str) -> str:
+    """Return the path in an HTK line such as `alias=path[0,99]`, or the whole line if it has no
+    range."""
     return line.partition("[")[0].rpartition("=")[2] if "[" in line else line

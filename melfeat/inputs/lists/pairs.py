@@ -1,4 +1,4 @@
-"""HCopy's command line and lists: src [+ src]... tgt, again and again."""
+"""Parsing HCopy's command line and script files, which repeat `src [+ src]... tgt`."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -14,12 +14,16 @@ from melfeat.text import lines_of
 
 
 class Word(NamedTuple):
-    origin: str  # where it stands
+    """A word of HCopy's command line or of a script file."""
+
+    origin: str  # where it was read, for messages
     text: str
 
 
 class Pair(NamedTuple):
-    sources: tuple[Utterance, ...]  # to be joined. They have names, but no ids
+    """One target of HCopy, and the sources that are concatenated to make it."""
+
+    sources: tuple[Utterance, ...]  # they have names, but no ids
     typed_target: str
 
     @property
@@ -28,6 +32,8 @@ class Pair(NamedTuple):
 
 
 def list_words(path: str) -> Iterator[Word]:
+    """Yield the words of an HCopy script file. Raises UsageError for an unquoted path with
+    spaces."""
     for origin, line in lines_of(path):
         words = scp.words(line, origin)
         # One stray word would swap sources and targets.
@@ -38,6 +44,7 @@ def list_words(path: str) -> Iterator[Word]:
 
 
 def pairs(words: Iterable[Word]) -> Iterator[Pair]:
+    """Group HCopy's words into pairs of sources and target, and yield each pair."""
     parts: list[Utterance] = []
     origin, joining = "", False
     for origin, word in words:

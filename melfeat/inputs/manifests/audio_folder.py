@@ -1,4 +1,4 @@
-"""Where the relative paths of a manifest start."""
+"""Finding the folder at which the relative paths of a manifest start."""
 
 import os
 
@@ -9,8 +9,11 @@ from melfeat.paths import absolute
 
 
 def find(manifest: str, paths: list[str], dialect: Dialect) -> str:
-    """The tool's own place, if any of these first `paths` is there. Otherwise the place that has
-    most of them: the working folder, the manifest's, or `clips` beside it."""
+    """Return the folder at which a manifest's relative paths start, judged from its first `paths`.
+
+    It is the folder that the dialect's tool uses, if any of the files is there. Otherwise it is the
+    one that has most of them: the working folder, the manifest's, or `clips` beside it.
+    """
     beside, relative = os.path.dirname(manifest), [p for p in paths if not p.startswith(("/", "~"))]
     places = dict.fromkeys(
         absolute(place) for place in (".", beside, os.path.join(beside, "clips"))
@@ -35,5 +38,6 @@ def find(manifest: str, paths: list[str], dialect: Dialect) -> str:
 
 
 def _differ(path: str, folder: str, other: str) -> bool:
+    """Return whether a relative path leads to different files from the two folders."""
     first, second = (os.path.realpath(os.path.join(place, path)) for place in (folder, other))
     return first != second

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from melfeat.errors import UsageError, quoted
 
-# For each role, the best name first. Names are compared without case, spaces and punctuation.
+# These are the usual names for each role, with the best first. Names are compared without case,
+# spaces and punctuation.
 _NAMES = {
     "path": "audiofilepath audiopath wavpath wavfilename audiofilename filepath wav path audiofile "
     "wavfile audio filename file clip recording soundfile",
@@ -26,7 +27,7 @@ _UNITS = {
     **dict.fromkeys(["sample", "samples"], "samples"),
 }
 _TIME_WORDS = "|".join(name for role in TIMES for name in _NAMES[role].split())
-# Such as `segment_start`, `Start time (ms)` or ELAN's `Begin Time - ss.msec`.
+# This matches names such as `segment_start`, `Start time (ms)` or ELAN's `Begin Time - ss.msec`.
 _TIME_NAME = f"(?:seg|segment|utt|clip|time)?({_TIME_WORDS})(?:time)?(?:in)?({'|'.join(_UNITS)})?"
 _TEXT_NAMES = "sentence", "text", "transcript", "transcription", "wrd", "words", "comment", "notes"
 
@@ -37,20 +38,26 @@ class Column(NamedTuple):
 
 
 def plain(name: str) -> str:
+    """Return a column's name in lower case, without spaces and punctuation, for comparing."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
 @lru_cache(1024)
 def is_path(name: str) -> bool:
+    """Return whether a name is one of the usual names for a column of audio paths."""
     return plain(name) in _NAMES["path"].split()
 
 
 def is_free_text(name: str) -> bool:
+    """Return whether a name is one of the usual names for a column of transcripts or comments."""
     return plain(name) in _TEXT_NAMES
 
 
 def chosen_by(options: Iterable[str]) -> dict[str, str]:
-    """From each `--column ROLE=NAME`. An empty name says that no column has the role."""
+    """Parse the `--column ROLE=NAME` options into column names by role.
+
+    An empty name says that no column has the role.
+    """
     chosen = {}
     for option in options:
         role, equals, name = option.partition("=")
@@ -65,7 +72,11 @@ def chosen_by(options: Iterable[str]) -> dict[str, str]:
 
 
 def candidates(header: Sequence[str], chosen: dict[str, str]) -> dict[str, list[Column]]:
-    """For each role that some column may have, those columns, the best first."""
+    """Return, for each role, the columns of a header that may have it, with the best first.
+
+    Roles without any are left out. `chosen` has the names that --column gave, which override the
+    usual ones.
+    """
     by_name: dict[str, Column] = {}
     for name in header:
         time = re.fullmatch(_TIME_NAME, plain(name))
@@ -74,7 +85,8 @@ def candidates(header: Sequence[str], chosen: dict[str, str]) -> dict[str, list[
         if time:
             by_name.setdefault(time[1], column)
     usual = {role: names.split() for role, names in _NAMES.items()}
-    if "onset" in by_name:  # its offset is then where a sound ends
+    # Beside an onset, an offset is where a sound ends.
+    if "onset" in by_name:
         usual["start"].remove("offset")
         usual["end"].append("offset")
     taken = {plain(name) for name in chosen.values()}

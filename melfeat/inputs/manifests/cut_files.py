@@ -17,29 +17,32 @@ from melfeat.inputs.manifests.dialects.lhotse import Item
 from melfeat.inputs.manifests.records import json_fault
 from melfeat.text import LONGEST_JSON_LINE, opened, read_whole, whole_lines
 
-_HEAD = 1 << 20  # bytes, in which the first object of an array has to end
+_HEAD = 1 << 20  # the bytes within which the first object of an array has to end
 _EXPECTED = "expected one of lhotse's cuts or recordings"
 _SOURCE = re.compile(rb'"source":\s*"([^"]*)')
 
 
 class CutList(NamedTuple):
-    """A manifest of cuts or of recordings."""
+    """One of lhotse's manifests, of cuts or of recordings."""
 
     path: str
     digest: str = ""  # of its bytes when it was found
     has_cuts: bool = True  # or else recordings
-    content: bytes | None = None  # if the path cannot be read again, as a pipe cannot
+    content: bytes | None = None  # kept if the path cannot be read again, as for a pipe
     folder: str = ""  # where its relative paths start; empty if that is not known
 
     def chunks(self) -> Iterable[bytes]:
-        """Its bytes, packed or not."""
+        """Return the manifest's bytes in chunks, without decompressing a compressed file."""
         return _chunks(self.path) if self.content is None else [self.content]
 
     def items(self, wanted: Iterable[int] | None = None) -> Iterator[tuple[str, Item]]:
-        """Each after its file and line. If given, `wanted` says of each line whether to read it."""
+        """Yield (origin, JSON object) for each cut or recording, where the origin is `path:line`.
+
+        If `wanted` is given, it has a flag for each line, which says whether to read it.
+        """
         lines = enumerate(self._lines(), 1)
         for number, line in lines if wanted is None else compress(lines, wanted):
-            if line.lstrip().startswith(b"["):  # a .json file is one array
+            if line.lstrip().startswith(b"["):  # A .json file is one array.
                 text = self.content or read_whole(self.path)
                 if not text.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"["):
                     raise UsageError(f"{self.path}:{number}: {_EXPECTED}")
@@ -50,15 +53,22 @@ class CutList(NamedTuple):
                 yield _item(f"{self.path}:{number}", _decoded(line, self.path, number))
 
     def sources(self) -> Iterator[str]:
-        """For each line, a text that all the cuts of its recording share, found without parsing."""
+        """Return, for each line, a text that all the cuts of one recording share.
+
+        It is the first `source` in the line, which is found without parsing the JSON.
+        """
         matches = map(_SOURCE.search, self._lines())
         return (os.fsdecode(match[1]) if match else "" for match in matches)
 
     def is_an_array(self) -> bool:
+        """Return whether the manifest is one JSON array, rather than an object on each line."""
         return next(filter(bytes.strip, self._lines())).lstrip().startswith(b"[")
 
     def _lines(self) -> Iterator[bytes]:
-        """Not through `text`, which would take characters out of the transcripts."""
+        """Yield the manifest's lines as bytes, decompressed and without byte order marks.
+
+        They are not decoded by `melfeat.text`, which would take characters out of the transcripts.
+        """
         source: AbstractContextManager[IO[bytes]]
         source = opened(self.path) if self.content is None else io.BytesIO(self.content)
         try:
@@ -71,7 +81,7 @@ class CutList(NamedTuple):
 
 
 def in_file(path: str) -> CutList | None:
-    """None unless it is a regular file with one of lhotse's manifests in UTF-8."""
+    """Return the lhotse manifest in a regular file, or None if the file is not one in UTF-8."""
     with suppress(OSError), opened(path) as file:
         if _starts_like_json(head := file.read(256)):
             head += file.read(_HEAD) + file.readline(LONGEST_JSON_LINE)
@@ -81,7 +91,7 @@ def in_file(path: str) -> CutList | None:
 
 
 def in_text(path: str, lines: list[str]) -> CutList | None:
-    """For a list that has had to be read whole."""
+    """Return the lhotse manifest in a list that has been read whole, or None if it is not one."""
     if not _starts_like_json(os.fsencode("".join(lines[:30])[:256])):
         return None
     if not lhotse.fits(first := _first_value("\n".join(lines[:10_000]))):
@@ -91,7 +101,10 @@ def in_text(path: str, lines: list[str]) -> CutList | None:
 
 
 def refuse_lhotses_others(path: str, lines: list[str]) -> None:
-    """Those of its manifests that cannot be read, and would else be taken for another kind."""
+    """Raise UsageError for the lhotse manifests that are not supported: YAML, and supervisions.
+
+    They would otherwise be taken for another kind of list.
+    """
     if path.endswith((".yaml", ".yml")) and "sampling_rate: " in "".join(lines[:1000]):
         raise UsageError(f"{path}: lhotse's YAML is not read; save it as cuts.jsonl.gz")
     if lines[0].startswith("{") and lhotse.is_supervision(_first_value(lines[0])):
@@ -102,6 +115,7 @@ def refuse_lhotses_others(path: str, lines: list[str]) -> None:
 
 
 def digest_of(chunks: Iterable[bytes]) -> str:
+    """Return the first 32 hexadecimal digits of the SHA-256 of the chunks."""
     total = hashlib.sha256()
     for chunk in chunks:
         total.update(chunk)
@@ -119,9 +133,12 @@ def _starts_like_json(head: bytes) -> bool:
 
 
 def _first_value(text: str) -> Item:
-    """Of JSON lines or an array. It is empty unless that is an object, and may be lhotse's."""
+    """Return the first object of JSON lines or of a JSON array.
+
+    The result is empty if that value is no object, or if the text cannot be lhotse's.
+    """
     if not any(word in text for word in lhotse.TELLING_WORDS):
-        return {}  # another tool's first value may be its whole manifest, and slow to parse
+        return {}  # Another tool's first value may be its whole manifest, and slow to parse.
     with suppress(ValueError, RecursionError):
         value = json.JSONDecoder(strict=False).raw_decode(text.lstrip("\ufeff[ \t\r\n"))[0]
         return value if isinstance(value, dict) else {}
@@ -129,6 +146,7 @@ def _first_value(text: str) -> Item:
 
 
 def _decoded(data: bytes, path: str, line: int) -> list[object]:
+    """Parse UTF-8 JSON that starts on a line of the manifest, or raise UsageError."""
     try:
         value: list[object] = json.loads(data.decode())
     except json.JSONDecodeError as error:
@@ -144,6 +162,7 @@ def _decoded(data: bytes, path: str, line: int) -> list[object]:
 
 
 def _item(origin: str, value: object) -> tuple[str, Item]:
+    """Return (origin, value), or raise UsageError if the value is not a JSON object."""
     if not isinstance(value, dict):
         raise UsageError(f"{origin}: {_EXPECTED}")
     return origin, value

@@ -19,6 +19,10 @@ _TRIM_FIRST = (
 def lines(
     found: CutList, options: ListOptions, wanted: Iterable[int] | None = None
 ) -> Iterator[Line]:
+    """Yield a line for each cut in a lhotse manifest.
+
+    If `wanted` is given, it has a flag for each line of the file, which says whether to read it.
+    """
     if options.columns or options.time_unit:
         raise UsageError(
             f"{found.path}: lhotse's manifests have no columns; leave out --column and --time-unit"

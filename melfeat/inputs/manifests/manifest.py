@@ -43,7 +43,10 @@ _UNITS = {"s": "seconds", "ms": "milliseconds", "samples": "samples"}
 
 
 def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
-    """Whether the text is a manifest, or something says that it should be. Its start tells."""
+    """Return whether a list is to be read as a manifest with columns.
+
+    The options, the file extension and the first lines of `text` decide.
+    """
     chosen = columns.chosen_by(options.columns)
     if chosen or options.syntax == "manifest" or _is_json(path, text):
         return True
@@ -56,6 +59,7 @@ def _is_json(path: str, text: list[str]) -> bool:
 
 
 def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
+    """Parse the whole text of a manifest, and return a line for each row."""
     manifest = Manifest(path, text, options)
     if manifest.header:
         rows = list(manifest.rows(text))
@@ -65,19 +69,21 @@ def read(path: str, text: list[str], options: ListOptions) -> list[Line]:
 
 
 class Manifest:
+    """A CSV, TSV or JSON manifest, which is parsed into rows and then interpreted as lines."""
+
     def __init__(self, path: str, head: list[str], options: ListOptions) -> None:
-        """`head` is its first lines, or all."""
+        """Recognise the syntax, and find any header, in `head`: the first lines, or all of them."""
         self.path, self._options, self.chosen = path, options, columns.chosen_by(options.columns)
-        self.header, self._delimiter = None, ""  # for JSON
+        self.header, self._delimiter = None, ""  # These stay empty for JSON.
         if _is_json(path, head):
             return
         is_table = ending(unpacked_name(path)) in ("csv", "tsv") or options.syntax == "manifest"
         if not (header := _header(head, self.chosen, is_table or bool(self.chosen))):
             raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
         self.header, self._delimiter = header, header.delimiter
-        if (
-            header.line >= 0 and '"' not in head[header.line]
-        ):  # or a spreadsheet has saved it again, with quotes
+        # Quotes in the header show that a spreadsheet has saved the file again, so the tool's own
+        # rules for quoting do not apply.
+        if header.line >= 0 and '"' not in head[header.line]:
             dialect = self._dialect(header.names, None)
             column = header.names.index(dialect.loose_text) if dialect.loose_text else None
             self.header = header._replace(has_quotes=dialect.has_quotes, text_column=column)
@@ -87,12 +93,16 @@ class Manifest:
         return dialects.recognise(Clues(file_name, self._delimiter, names, first))
 
     def rows(self, text: Iterable[str], only: Container[int] | None = None) -> Iterator[Record]:
-        """One by one, which for JSON needs an object on each line."""
+        """Yield the manifest's rows one by one. For JSON, that needs an object on each line.
+
+        If `only` is given, just the rows that start on those line numbers are parsed.
+        """
         if self.header:
             return records.from_table(self.path, self.header, text, only)
         return records.from_json_lines(self.path, self.chosen.get("path", ""), text, only)
 
     def roles(self, sample: list[Record]) -> dict[str, Column]:
+        """Return the column for each role, such as path or start, judged from a sample of rows."""
         names = list({name: None for row in sample for name in row.values})
         found = columns.candidates(names, self.chosen)
         if "path" not in found:
@@ -108,12 +118,16 @@ class Manifest:
 
         best = {role: candidates[0] for role, candidates in found.items()}
         roles = best | {"path": max(found["path"], key=audio_files)}
-        return self._as_its_tool_has_them(roles, names, sample)
+        return self._adjusted_to_dialect(roles, names, sample)
 
-    def _as_its_tool_has_them(
+    def _adjusted_to_dialect(
         self, roles: dict[str, Column], names: list[str], sample: list[Record]
     ) -> dict[str, Column]:
-        """Unless rows share a file: they then need their times, and are not just that tool's."""
+        """Return the roles adjusted to the columns that the manifest's own tool reads.
+
+        Other columns of times and channels are dropped, unless several rows share a file. Such rows
+        need their times, and show that the manifest is not purely that tool's.
+        """
         dialect = self._dialect(names, sample[0])
         if not dialect.own_columns:
             return roles
@@ -130,8 +144,8 @@ class Manifest:
         ignored = [role for role in others if role not in own and role not in self.chosen]
         if "start" in self.chosen and "duration" in ignored:
             ignored.remove("duration")
-        if said := [role for role in ignored if role != "duration"]:
-            options = " ".join(f"--column {role}={quoted(roles[role].name)}" for role in said)
+        if to_warn_of := [role for role in ignored if role != "duration"]:
+            options = " ".join(f"--column {role}={quoted(roles[role].name)}" for role in to_warn_of)
             warn(
                 f"{self.path}: as in {dialect.name}, some columns play no part; {options} uses them"
             )
@@ -140,10 +154,12 @@ class Manifest:
     def lines(
         self, rows: list[Record], sample: list[Record], held: Mapping[int, Clip] | None = None
     ) -> list[Line]:
-        """The `sample` decides what the columns mean. It is all the rows, or else the first ones
-        and one of each kind; see `long_lists`.
+        """Return a line for each of the rows.
 
-        `held` has the clips of the rows that hold their own audio, by their lines."""
+        The `sample` decides what the columns mean. It is all the rows, or else the first ones and
+        one of each kind; see `long_lists`. `held` has the clips of the rows that hold their own
+        audio, by line number.
+        """
         held = held or {}
         names = list({name: None for row in sample[:SAMPLE] for name in row.values})
         dialect, roles = self._dialect(names, sample[0]), self.roles(sample)
@@ -203,7 +219,11 @@ class Manifest:
 
 
 def _clip_in(path: str, folder: str, tries_others: bool, origin: str) -> Clip:
-    """Read a cell as a path, which may lead into an archive or have a range. It is no command."""
+    """Parse a cell as a path, which may lead into an archive or have a range, but is no command.
+
+    With `tries_others`, a file that is not in `folder` is looked for in the working folder, and a
+    leading ~ is expanded.
+    """
     if path.endswith("|"):
         return Clip(File(os.path.join(folder, path)))
     clip = clip_of(path, folder, origin)
@@ -217,13 +237,15 @@ def _clip_in(path: str, folder: str, tries_others: bool, origin: str) -> Clip:
 
 
 def recording_in(cell: str) -> str:
-    """The same text for all the rows of one file, as far as that can be seen in one cell."""
+    """Return a path cell without its range or placeholder, so that rows of one file get one
+    text."""
     if cell[-1:].isdigit() and ".zip:" not in cell.lower():
         cell = RANGE.sub("", cell)
     return cell.partition("/")[2] if cell.startswith(("{", "$")) else cell
 
 
 def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
+    """Return a list's header, or None. If `is_table` is true, title lines may stand above it."""
     if header := synthesis.header_for(text):
         return header
     header = records.find_header(text, chosen, records.TITLE_LINES + 1 if is_table else 1)
@@ -233,7 +255,8 @@ def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.
 
 
 def _has_columns(text: list[str]) -> bool:
-    """Whether a .csv or .tsv file without a header that we know cannot be a plain list either."""
+    """Return whether a .csv or .tsv file without a known header has too many columns, or too few
+    paths, to be a plain list."""
     line = next(filter(str.strip, text), "").strip()
     if os.path.exists(line) or line.startswith("#"):
         return False
@@ -252,8 +275,10 @@ def _no_path_column(path: str, names: str, chosen: dict[str, str]) -> UsageError
 
 
 def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: list[Line]) -> None:
-    """Rows that all reach to the end of one file, but differ in some number, were most likely
-    meant to be segments, by columns whose names we do not know."""
+    """Warn if rows seem to be segments whose columns of times were not recognised.
+
+    The sign is that several rows run to the end of one file, but differ in some unused number.
+    """
     used = {column.name for column in roles.values()}
     first_of: dict[object, Record] = {}
     for row, line in zip(rows, lines, strict=True):
@@ -278,13 +303,18 @@ def _warn_of_unused_times(rows: list[Record], roles: dict[str, Column], lines: l
 
 
 def _cell(row: Record, roles: dict[str, Column], role: str) -> str:
+    """Return a row's value in the column that has a role, or "" if there is none."""
     return row.values.get(roles[role].name, "") if role in roles else ""
 
 
 def _channel_reader(
     path: str, rows: list[Record], roles: dict[str, Column]
 ) -> Callable[[Record], int | str | None]:
-    """Channels count from 1, unless one of them is 0 or the column is known to start at 0."""
+    """Return a function that gives a row's channel: a number from 1, "mean", or None.
+
+    The manifest is taken to count from 1, unless a channel is 0 or the column is known to start at
+    0.
+    """
     role = "channel0" if "channel0" in roles else "channel"
     if role not in roles:
         return lambda row: None
@@ -308,7 +338,11 @@ def _channel_reader(
 
 
 def _with_distinct_names(lines: list[Line]) -> list[Line]:
-    """Name the rows without an id after their file, and if they share it, also after their part."""
+    """Return the lines with a suffix for each that has no id and shares its file with another.
+
+    Such a row is named after its file, and the suffix says which part of it the row is. A failing
+    row without an id is named after its origin.
+    """
     if all(line.id for line in lines):
         return lines
     parts = {_part_of(line.clip) for line in lines if not line.id}
@@ -339,5 +373,8 @@ def _part_of(clip: Clip) -> Clip:
 
 
 def _file_of(clip: Clip) -> object:
-    """Return what a row is named after. The members of fairseq's ZIP have the archive's name."""
+    """Return the file that a row without an id is named after.
+
+    The members of fairseq's ZIP files are named after the archive.
+    """
     return clip.source if clip.member and clip.member.size else clip.recording

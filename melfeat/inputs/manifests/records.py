@@ -15,38 +15,45 @@ from melfeat.inputs.manifests import columns
 from melfeat.text import as_text
 
 DELIMITERS = "\t,;|"
-TITLE_LINES = 30  # the most that may stand above the header
-CELL_LINES = 100  # the most that one quoted cell may span
+TITLE_LINES = 30  # the most lines that may stand above the header
+CELL_LINES = 100  # the most lines that one quoted cell may span
 _DECODER, _VALUE_START = json.JSONDecoder(strict=False), re.compile(r"[^\s,]")
 
 
 class Record(NamedTuple):
-    line: int  # where it starts, from 1
+    """One row of a manifest, with its values as text by column name."""
+
+    line: int  # the line on which it starts, from 1
     origin: str
     values: dict[str, str]
     fault: str | None = None
-    is_keyed: bool = False  # in JSON, it stands under its id
+    is_keyed: bool = False  # in JSON, the row is the value of a key that is its id
     is_nested: bool = False  # in JSON, its audio is an object with a `file`
 
 
 class TableHeader(NamedTuple):
+    """The header of a CSV or TSV table, and the rules for splitting its rows."""
+
     line: int  # from 0; -1 if the table has none
     delimiter: str
     names: list[str]
     path_column: int
     has_quotes: bool = True  # a cell may be quoted
-    text_column: int | None = None  # one that may hold delimiters and line breaks, without quotes
+    text_column: int | None = None  # a column that may hold unquoted delimiters and line breaks
 
 
 def find_header(lines: list[str], chosen: dict[str, str], search: int) -> TableHeader | None:
-    """Of the first `search` lines, the one that names a column of paths and the most others."""
+    """Return the header of a table, or None if its first `search` lines have none.
+
+    It is the line that names a column of paths and the most other known columns.
+    """
     best, most = None, 0
     for number, line in enumerate(lines[:search]):
         for delimiter in DELIMITERS:
             names = _quoted_cells(line, delimiter) or _plain_cells(line, delimiter)
             is_data = any(map(_is_audio_name, names))
             if best and is_data:
-                return best  # the rows have begun
+                return best  # The rows of data have begun.
             found = {} if is_data else columns.candidates(names, chosen)
             if "path" in found and (score := 100 * len(found) + len(names)) > most:
                 path_column = names.index(found["path"][0].name)
@@ -57,7 +64,11 @@ def find_header(lines: list[str], chosen: dict[str, str], search: int) -> TableH
 def from_table(
     path: str, header: TableHeader, lines: Iterable[str], only: Container[int] | None = None
 ) -> Iterator[Record]:
-    """`lines` are all the file's. If given, `only` has the numbers of those that start the rows."""
+    """Yield a record for each row of a CSV or TSV table.
+
+    `lines` are all the lines of the file. If `only` is given, just the rows that start on those
+    line numbers are parsed.
+    """
     _, delimiter, names, _, has_quotes, text_column = header
     number, width = header.line + 1, len(names)
     rest, ahead = islice(lines, number, None), deque[str]()
@@ -77,7 +88,7 @@ def from_table(
             ahead.popleft()
             number, used = number + 1, used - 1
         if not any(cells) or cells == names or (len(cells) == 1 and cells[0].startswith("#")):
-            continue  # the header comes again where manifests were joined
+            continue  # The header recurs where manifests were concatenated.
         fault = None
         if len(cells) > width and any(cells[width:]) and not columns.is_free_text(names[-1]):
             fault = f"the row has {len(cells)} cells, but the header has {width}"
@@ -87,13 +98,18 @@ def from_table(
 def _row_with_loose_text(
     line: str, ahead: Iterable[str], header: TableHeader, column: int
 ) -> tuple[list[str], int]:
-    """A row that lacks cells goes on in the next lines. Surplus cells belong to the text."""
+    """Return the cells of a row whose text `column` has unquoted delimiters or line breaks, and the
+    number of lines that the row takes.
+
+    A row that lacks cells continues in the lines `ahead`. Surplus cells belong to the text.
+    """
     delimiter, width, used = header.delimiter, len(header.names), 1
     for more in ahead:
         lacking = width - 1 - line.count(delimiter)
-        # Where paths have no ending, only the number of cells tells the next row from the rest.
-        is_rest = _is_a_row(line, header) or more.count(delimiter) <= lacking
-        if lacking <= 0 or not is_rest or _is_a_row(more, header):
+        # If paths have no file extension, only the number of cells distinguishes the next row from
+        # the continuation of this one.
+        is_continuation = _is_a_row(line, header) or more.count(delimiter) <= lacking
+        if lacking <= 0 or not is_continuation or _is_a_row(more, header):
             break
         line, used = f"{line}\n{more}", used + 1
     cells = _plain_cells(line, delimiter)
@@ -102,10 +118,10 @@ def _row_with_loose_text(
 
 
 def _row_with_quotes(line: str, ahead: Iterable[str], header: TableHeader) -> tuple[list[str], int]:
-    """The cells of the row that starts with this line, and how many lines it takes.
+    """Return the cells of a row that has quotes, and the number of lines that the row takes.
 
-    Excel quotes a cell that holds a quote, a delimiter or a line break. Many scripts quote
-    nothing, so there a quote is a letter like any other. We take the reading that fits the header.
+    Excel quotes a cell that holds a quote, a delimiter or a line break. Many scripts quote nothing,
+    so there a quote is an ordinary character. We take the reading that fits the header.
     """
     delimiter, width = header.delimiter, len(header.names)
     plain = _plain_cells(line, delimiter)
@@ -122,6 +138,7 @@ def _row_with_quotes(line: str, ahead: Iterable[str], header: TableHeader) -> tu
 
 
 def _is_a_row(line: str, header: TableHeader) -> bool:
+    """Return whether a line starts a row, as an audio file's name in the path column shows."""
     cells = _plain_cells(line, header.delimiter)
     return len(cells) > header.path_column and _is_audio_name(cells[header.path_column].strip('"'))
 
@@ -131,11 +148,12 @@ def _is_audio_name(cell: str) -> bool:
 
 
 def _plain_cells(line: str, delimiter: str) -> list[str]:
+    """Split a line into stripped cells, with quotes as ordinary characters."""
     return [*map(str.strip, line.split(delimiter))]
 
 
 def _quoted_cells(text: str, delimiter: str) -> list[str] | None:
-    """None unless its quotes follow the rules of CSV."""
+    """Split a row into cells by the rules of CSV, or return None if its quotes break them."""
     try:
         rows = csv.reader(
             [text.rstrip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True
@@ -146,6 +164,7 @@ def _quoted_cells(text: str, delimiter: str) -> list[str] | None:
 
 
 def is_json(lines: list[str]) -> bool:
+    """Return whether the lines start like a JSON object, or an array of objects."""
     start = "".join(lines[:TITLE_LINES])[:4096]
     return bool(re.match(r'\s*(\[\s*)?\{\s*"', start))
 
@@ -153,16 +172,20 @@ def is_json(lines: list[str]) -> bool:
 def from_json_lines(
     path: str, paths: str, lines: Iterable[str], only: Container[int] | None = None
 ) -> Iterator[Record]:
-    """Of a file in which no value goes on to the next line. `only` is as in `from_table`."""
+    """Yield the records of a JSON file in which no value continues on the next line.
+
+    `paths` is as in `from_json`, and `only` as in `from_table`.
+    """
     for number, line in enumerate(lines, 1):
         if only is None or number in only:
             yield from from_json(path, paths, line, number)
 
 
 def from_json(path: str, paths: str, text: str, line: int = 1) -> Iterator[Record]:
-    """An object on each line; an array; or an object with one for each id.
+    """Yield a record for each row of a JSON manifest.
 
-    `paths` is the name that the user has given for the audio's entry, if any.
+    The text may have an object on each line, an array of objects, or one object with an entry for
+    each id. `paths` is the key that the user has named for the audio's path, if any.
     """
     at = 0
     while start := _VALUE_START.search(text, at):
@@ -183,11 +206,12 @@ def from_json(path: str, paths: str, text: str, line: int = 1) -> Iterator[Recor
 
 
 def json_fault(error: json.JSONDecodeError) -> str:
+    """Return the message for a JSON syntax error, without its position."""
     return "not valid JSON: " + error.msg.removesuffix(" starting at").removesuffix(" at")
 
 
 def _objects_in(origin: str, value: Any, paths: str) -> Iterator[tuple[str, Any, bool]]:
-    """One for each row, after its origin; and whether it stood under its id."""
+    """Yield (origin, object, whether it was keyed by its id) for each row in a JSON value."""
     if isinstance(value, dict) and paths not in value and not any(map(columns.is_path, value)):
         lists = [item for item in value.values() if isinstance(item, list)]
         if value and all(isinstance(item, dict) for item in value.values()):
@@ -203,7 +227,10 @@ def _objects_in(origin: str, value: Any, paths: str) -> Iterator[tuple[str, Any,
 
 
 def _values_of(origin: str, value: Any, paths: str) -> tuple[dict[str, str], bool]:
-    """With those of the entry for the audio, if that is an object; and whether it has a `file`."""
+    """Return a JSON row's values as text, and whether its audio is an object with a `file`.
+
+    If the entry for the audio is an object, its values are merged into the row's.
+    """
     if not isinstance(value, dict):
         raise UsageError(f"{origin}: expected an object with named values")
     values = {name: as_text(item) for name, item in value.items()}

@@ -17,16 +17,17 @@ from melfeat.sources.table import Table, own_path
 from melfeat.text import as_text
 
 _ANY_TABLE = Dialect("a table", lambda _: True)
-# As in its metadata.csv, any times only say where a row's clip came from.
+# As in Hugging Face's metadata.csv, any times only say where a row's clip came from.
 _HUGGING_FACE = Dialect(
     "Hugging Face's data set", lambda _: True, own_columns={"path": ()}, audio_folder=""
 )
 
 
 def read(table: Table, options: ListOptions, must_hold_audio: bool) -> list[Line]:
-    """Return a line for each row. Raises DataError if the file is cut off or damaged.
+    """Return a line for each row of a table. Raises DataError if the file is truncated or damaged.
 
-    A table without a column of audio is a manifest of paths, unless it `must_hold_audio`.
+    A table without a column of audio is read as a manifest of paths, or gives no lines if
+    `must_hold_audio` is true.
     """
     if is_numbered := columns.chosen_by(options.columns).get("id") == "#":
         options = options._replace(columns=(*options.columns, "id="))
@@ -37,7 +38,7 @@ def read(table: Table, options: ListOptions, must_hold_audio: bool) -> list[Line
         audio = _audio_column(table.path, file.schema, marked, chosen)
         if must_hold_audio and not audio:
             return []
-        groups = list(file.rows(_with_roles(table.path, file.schema, audio, chosen), audio))
+        groups = list(file.rows(_columns_with_roles(table.path, file.schema, audio, chosen), audio))
     table = Table(table.path, audio or "")
     stated = [path for group in groups for path in group.paths]
     names = _names_of_rows(table, [""] * len(stated) if is_numbered else stated)
@@ -58,7 +59,7 @@ def read(table: Table, options: ListOptions, must_hold_audio: bool) -> list[Line
 
 
 class _TableManifest(Manifest):
-    """A manifest whose rows have been read already, and whose maker is known."""
+    """A manifest whose rows have been read already, and whose dialect is known."""
 
     def __init__(self, path: str, options: ListOptions, dialect: Dialect) -> None:
         self.path, self._options, self.chosen = path, options, columns.chosen_by(options.columns)
@@ -71,7 +72,7 @@ class _TableManifest(Manifest):
 def _audio_column(
     path: str, schema: Any, marked: list[str] | None, chosen: Mapping[str, str]
 ) -> str | None:
-    """Return the column that holds the audio files; None if the rows can only name theirs."""
+    """Return the name of the column that holds audio files, or None if rows have only paths."""
     if len(set(schema.names)) < len(schema.names):
         raise UsageError(f"{path}: two of its columns have one name; rename one")
     possible = [field.name for field in schema if table_files.holds_bytes(field.type)]
@@ -88,12 +89,18 @@ def _audio_column(
 
 
 def _plain_columns(schema: Any) -> list[str]:
+    """Return the names of the columns that are neither nested nor binary."""
     is_nested = table_files.pa.types.is_nested
     return [f.name for f in schema if not (is_nested(f.type) or table_files.holds_bytes(f.type))]
 
 
-def _with_roles(path: str, schema: Any, audio: str | None, chosen: dict[str, str]) -> list[str]:
-    """Return the other columns that may have a role. No more are read, since they may be large."""
+def _columns_with_roles(
+    path: str, schema: Any, audio: str | None, chosen: dict[str, str]
+) -> list[str]:
+    """Return the names of the columns, apart from the audio, that may have a role such as id.
+
+    No others are read, since they may be large. Raises UsageError if a required column is missing.
+    """
     names = _plain_columns(schema)
     found = columns.candidates(names, chosen)
     if audio:
@@ -111,7 +118,11 @@ def _with_roles(path: str, schema: Any, audio: str | None, chosen: dict[str, str
 
 
 def _names_of_rows(table: Table, stated: list[str]) -> list[str]:
-    """Return the path that names each row: that of its audio, unless it is missing or repeated."""
+    """Return the path that names each row.
+
+    It is the `stated` path of the row's audio. A row without one is named by its number, and so are
+    all the rows if any path is repeated.
+    """
     paths = list(map(own_path, stated))
     are_distinct = len(set(filter(None, paths))) == sum(map(bool, paths))
     return [

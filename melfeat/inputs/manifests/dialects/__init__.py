@@ -1,6 +1,6 @@
 """The tools whose manifests are recognised. Each has its own rules for paths and times.
 
-`lhotse` is not among those with columns: `../cut_lists.py` asks it before any of them.
+`lhotse` is not registered here, since it has no columns. `lists/any_list.py` tries it first.
 """
 
 from melfeat.inputs.manifests.dialects import (
@@ -18,6 +18,10 @@ _KNOWN = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain, synthesi
 
 
 def recognise(clues: Clues) -> Dialect:
-    """Any other manifest is read as a spreadsheet's, by what its columns and numbers suggest."""
+    """Return the dialect of the first tool that fits a manifest.
+
+    If none does, the default dialect reads it as a spreadsheet, by what its columns and numbers
+    suggest.
+    """
     other = Dialect("a table" if clues.delimiter else "JSON", lambda _: True)
     return next((tool.DIALECT for tool in _KNOWN if tool.DIALECT.fits(clues)), other)

@@ -1,4 +1,4 @@
-"""Common Voice: TSV without any quoting, so a sentence's own tabs and line breaks stand bare."""
+"""Common Voice: TSV without any quoting, even where a sentence has tabs or line breaks."""
 
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 

@@ -1,5 +1,7 @@
-"""lhotse: a cut or a recording on each line, as nested JSON. It has no columns, so unlike the other
-dialects it turns each object into lines itself. `inputs/manifests/cut_files.py` reads the file.
+"""lhotse's manifests, which have a cut or a recording on each line, as nested JSON.
+
+They have no columns, so unlike the other dialects this module turns each object into lines itself.
+`inputs/manifests/cut_files.py` reads the file.
 
 A cut's times are those after its recording's transforms. lhotse maps them back to the file, reads
 that span, transforms it, and makes the result as long as the cut says. Relative paths start at the
@@ -21,18 +23,21 @@ from melfeat.transforms.cuts import RATE, STEPS
 
 Item = dict[str, Any]
 
-# The JSON of any recording, cut or supervision has one of these.
+# The JSON text of any recording, cut or supervision contains one of these strings.
 TELLING_WORDS = '"sources"', 'Cut"', '"recording_id"'
 _CUTS = "MonoCut", "MultiCut", "MixedCut", "PaddingCut"
 _OF_ANY_SUPERVISION = {"id", "recording_id", "start", "duration"}
 _OF_SOME_SUPERVISIONS = {"channel", "text", "language", "speaker", "gender", "custom", "alignment"}
 _SECONDS, _CHANNEL = real(0, 1e8), whole(0, 9999)
 _LONG_CUT, _MANY_SUPERVISIONS = 60, 5  # the first in seconds
-_SAME_LENGTH = 0.001  # seconds: a cut so near its recording's duration is read to the very end
+# A cut whose duration is within so many seconds of its recording's is read to the very end.
+_SAME_LENGTH = 0.001
 
 
 def fits(item: Item) -> bool:
-    if is_recording(item):  # other manifests list the sources of a mixture
+    """Return whether a JSON object is one of lhotse's cuts or recordings."""
+    # Other tools' manifests also have `sources`, for the parts of a mixture.
+    if is_recording(item):
         return any(
             isinstance(s, dict) and "source" in s and "channels" in s for s in item["sources"]
         )
@@ -49,14 +54,19 @@ def is_supervision(item: Item) -> bool:
 
 
 def is_to_be_trimmed(cut: Item) -> bool:
-    """Whether a cut is so long, with so many supervisions, that training will take only parts."""
+    """Return whether a cut is so long, with so many supervisions, that training will use only parts
+    of it."""
     supervisions, duration = cut.get("supervisions"), cut.get("duration")
     has_many = isinstance(supervisions, list) and len(supervisions) >= _MANY_SUPERVISIONS
     return has_many and isinstance(duration, int | float) and duration > _LONG_CUT
 
 
 def cuts_in(item: Item) -> list[Item]:
-    """A cut itself. For a recording, a cut of each channel, named as by lhotse's `to_mono`."""
+    """Return the cuts that a manifest's object stands for.
+
+    A cut stands for itself. A recording gives a cut for each channel, named as by lhotse's
+    `to_mono`.
+    """
     if not is_recording(item):
         return [item]
     listed = (source.get("channels") for source in item["sources"] if isinstance(source, dict))
@@ -77,21 +87,25 @@ def cuts_in(item: Item) -> list[Item]:
 
 
 def id_of(cut: Item) -> str:
-    """The utterance's: the cut's own, as far as a table and a path below the folder can hold it."""
+    """Return the id of a cut's utterance.
+
+    It is the cut's own id, changed only as far as a Kaldi table and a path below the output folder
+    require.
+    """
     id = one_word(as_text(cut.get("id")))
     parts = id.replace("\\", "/").split("/")
     return id if {"", ".", ".."}.isdisjoint(parts) else "_".join(parts)
 
 
 def line_of(cut: Item, origin: str, folder: str) -> Line:
-    """A cut that cannot be made fails alone."""
+    """Return the line for a cut. If the cut is invalid or unsupported, only its utterance fails."""
     id = id_of(cut)
     if not id or "\0" in id:
         return failing_line(origin, f"cut-{origin.rpartition(':')[2]}", "the cut has no id")
     try:
         recording = _recording(cut)
         source, channel = _source(recording, cut, folder)
-        span, transforms = _stretch(cut, recording, source.name(None))
+        span, transforms = _span_and_transforms(cut, recording, source.name(None))
         speaker = _speaker(cut)
     except DataError as error:
         return failing_line(origin, id, str(error))._replace(is_id_exact=True)
@@ -100,6 +114,7 @@ def line_of(cut: Item, origin: str, folder: str) -> Line:
 
 
 def _recording(cut: Item) -> Item:
+    """Return a cut's recording, or raise DataError if it has none or is of an unsupported type."""
     match cut.get("type"):
         case "MixedCut" | "PaddingCut" as kind:
             raise DataError(
@@ -114,7 +129,10 @@ def _recording(cut: Item) -> Item:
 
 
 def _source(recording: Item, cut: Item, folder: str) -> tuple[Source, int | None]:
-    """The one that has the cut's channel; and which that is, from 1, if it has several."""
+    """Return the source that holds a cut's channel, and the number of that channel in it, from 1.
+
+    The number is None if the source has only one channel.
+    """
     channels = cut["channel"] if isinstance(cut.get("channel"), list) else [cut.get("channel")]
     if len(channels) != 1:
         raise DataError(f"the cut has {len(channels)} channels; split it with lhotse's to_mono")
@@ -126,6 +144,7 @@ def _source(recording: Item, cut: Item, folder: str) -> tuple[Source, int | None
 
 
 def _audio(source: Item, folder: str) -> Source:
+    """Return the file or command that one of a recording's `sources` names, or raise DataError."""
     kind, text = source.get("type"), source.get("source")
     if kind == "url":
         raise DataError(f"its source is the URL {quoted(text)}; download it, and name the file")
@@ -140,8 +159,13 @@ def _audio(source: Item, folder: str) -> Source:
     return file_in(as_text(text), folder)
 
 
-def _stretch(cut: Item, recording: Item, source_name: str) -> tuple[Span | None, Transforms]:
-    """Return what to read of the file, to the sample as lhotse does, and what to do with it."""
+def _span_and_transforms(
+    cut: Item, recording: Item, source_name: str
+) -> tuple[Span | None, Transforms]:
+    """Return the span of its file that a cut needs, and the transforms to apply to that span.
+
+    The span agrees with lhotse's to the sample. It is None for the whole file.
+    """
     rate, steps = _value(recording, "sampling_rate", RATE), []
     start, duration = _value(cut, "start", _SECONDS), _value(cut, "duration", _SECONDS)
     if not (samples := _samples(duration, rate)):
@@ -149,7 +173,8 @@ def _stretch(cut: Item, recording: Item, source_name: str) -> tuple[Span | None,
     is_to_the_end = abs(duration - _value(recording, "duration", _SECONDS)) <= _SAME_LENGTH
     source_rate = rate
     transforms = _objects(recording, "transforms")
-    check_count(len(transforms), "transforms")  # before their speeds can overflow the times
+    # This is checked first, because the speeds of too many transforms could overflow the times.
+    check_count(len(transforms), "transforms")
     for transform in reversed(transforms):
         name, arguments = transform.get("name"), transform.get("kwargs")
         if not isinstance(name, str) or name not in STEPS:
@@ -166,7 +191,9 @@ def _stretch(cut: Item, recording: Item, source_name: str) -> tuple[Span | None,
         else:
             value = _value(arguments, "factor", STEPS[name])
         if name == "Speed":
-            start, duration = (_before(value, _samples(t, rate)) / rate for t in (start, duration))
+            start, duration = (
+                _samples_before(value, _samples(t, rate)) / rate for t in (start, duration)
+            )
         steps.append((name, value))
     changes = cuts.transforms_of(source_name, source_rate, steps[::-1], samples)
     if is_to_the_end and not start:
@@ -177,22 +204,27 @@ def _stretch(cut: Item, recording: Item, source_name: str) -> tuple[Span | None,
 
 
 def _samples(seconds: float, rate: int) -> int:
+    """Convert seconds to a number of samples, rounding halves up as lhotse does."""
     return math.floor(round(seconds * rate, 8) + 0.5)
 
 
-def _before(speed: float, samples: int) -> int:
-    """How many they were before the change of speed. Above speed 1, lhotse rounds halves down."""
+def _samples_before(speed: float, samples: int) -> int:
+    """Return how many samples there were before a change of speed that gave `samples`.
+
+    Above speed 1, lhotse rounds halves down.
+    """
     exact = round(samples * speed, 8)
     return math.ceil(exact - 0.5) if speed > 1 else math.floor(exact + 0.5)
 
 
 def _speaker(cut: Item) -> str | None:
-    """Only if all the supervisions that name one agree."""
+    """Return a cut's speaker if all the supervisions that name one agree, and otherwise None."""
     speakers = {as_text(each.get("speaker")) for each in _objects(cut, "supervisions")} - {""}
     return speakers.pop() if len(speakers) == 1 else None
 
 
 def _value(item: object, name: str, type: Type) -> Any:
+    """Return the entry `name` of a JSON object, checked against `type`, or raise DataError."""
     value = item.get(name) if isinstance(item, dict) else None
     try:
         return type.read(value)
@@ -202,6 +234,7 @@ def _value(item: object, name: str, type: Type) -> Any:
 
 
 def _objects(item: Item, name: str) -> list[Item]:
+    """Return the list of objects in the entry `name`, which may be absent, or raise DataError."""
     values = item.get(name) or []
     if not isinstance(values, list) or not all(isinstance(value, dict) for value in values):
         raise DataError(f"its {name} are {quoted(values)}, but must be a list of objects")

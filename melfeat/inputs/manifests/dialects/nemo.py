@@ -23,7 +23,11 @@ def _fits(clues: Clues) -> bool:
 
 
 def _span(times: Times, row: Record) -> Span | None:
-    """Without an offset, the duration is nearly always the file's own, and often rounded."""
+    """Return the span of a row as NeMo reads it, or None for the whole file.
+
+    Without an offset, the duration is nearly always the file's own, and often rounded. So the span
+    is then marked as approximate.
+    """
     if span := times.span(row):
         return span._replace(mark=AT_MOST) if times.value(row, "end") is None else span
     duration = times.value(row, "duration") if times.name_of("duration") == "duration" else None

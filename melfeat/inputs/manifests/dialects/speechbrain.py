@@ -28,7 +28,10 @@ def _fits(clues: Clues) -> bool:
 
 
 def _with_options(row: Record, paths: str) -> Record:
-    """Older manifests have such options as `start:0 stop:16000` in a column like `wav_opts`."""
+    """Return a row with the start and stop from its column of options added to its values.
+
+    Older manifests have options such as `start:0 stop:16000` in a column like `wav_opts`.
+    """
     if not (text := row.values.get(column := f"{paths}_opts")):
         return row
     options = {name: value for name, _, value in (word.partition(":") for word in text.split())}
@@ -39,8 +42,11 @@ def _with_options(row: Record, paths: str) -> Record:
 
 
 def _unit(times: Times, sample: list[Record]) -> str | None:
-    """A few recipes put seconds into the same columns. Their numbers then show it. Milliseconds
-    are left in doubt."""
+    """Return the unit of `start` and `stop`, judged from a sample of rows, or None if in doubt.
+
+    It is normally samples, but a few recipes put seconds into the same columns, which their numbers
+    then show. Numbers that look like milliseconds give None.
+    """
     is_nested = any(row.is_nested for row in sample)
     if times.name_of("end") not in (("stop", "") if is_nested else ("stop",)):
         return None
@@ -55,7 +61,8 @@ def _unit(times: Times, sample: list[Record]) -> str | None:
     is_in_seconds = times.name_of("duration") == "duration"
     rates = [length / duration for length, duration in durations if duration and is_in_seconds]
     if has_fractions or (lengths and max(lengths) <= LONGEST_UTTERANCE):
-        if rates and min(rates) > 2:  # as when a spreadsheet writes 16000 as 16.000
+        # This happens when a spreadsheet writes 16000 as 16.000.
+        if rates and min(rates) > 2:
             raise UsageError(
                 f"{sample[0].origin}: start and stop fit the duration neither as samples nor as "
                 "seconds; save them as plain whole numbers, or give --time-unit"
@@ -67,11 +74,12 @@ def _unit(times: Times, sample: list[Record]) -> str | None:
 
 
 def _span(times: Times, row: Record) -> Span | None:
+    """Return the span of a row as SpeechBrain reads it, or None for the whole file."""
     if times.unit != "samples" or times.name_of("end") not in ("stop", ""):
         return times.span(row)
     start, stop = times.value(row, "start"), times.value(row, "end")
     if start is None and not row.is_nested and "start" in row.values:
-        return times.span(row)  # which knows whether a blank start is a fault
+        return times.span(row)  # It decides whether a blank start is a fault.
     if stop is None or stop == start:
         return times.between(start, -1, row) if start else None
     return times.between(start or 0, stop, row)._replace(mark=AT_MOST)

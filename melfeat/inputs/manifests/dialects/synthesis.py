@@ -11,14 +11,15 @@ from melfeat.audio import sniff
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 from melfeat.inputs.manifests.records import TableHeader
 
-_TELLING_LINES = 100
+_SAMPLED_LINES = 100
 _PATH = "audio path"  # the name that the first column gets
 
 
 def header_for(lines: list[str]) -> TableHeader | None:
-    """Return the header that such a list would have before its first line, if it is one."""
-    said = (line.strip() for line in lines if line.strip() and line[0] != "#")
-    rows = [line.split("|") for line in islice(said, _TELLING_LINES)]
+    """Return a made-up header for a synthesiser's list, or None if the lines are not such a
+    list."""
+    content = (line.strip() for line in lines if line.strip() and line[0] != "#")
+    rows = [line.split("|") for line in islice(content, _SAMPLED_LINES)]
     if not rows or not _is_a_row(rows[0]):
         return None
     rows = list(filter(_is_a_row, rows))
@@ -29,7 +30,10 @@ def header_for(lines: list[str]) -> TableHeader | None:
 
 
 def _is_a_row(cells: list[str]) -> bool:
-    """A line of wav.scp may have a | after a file's name too, but it has words before that."""
+    """Return whether the cells of a line, split at |, are an audio file's path and then text.
+
+    A line of wav.scp may have a | after a file's name too, but it has words before that name.
+    """
     path = cells[0].strip()
     if len(cells) < 2 or "." not in path or not sniff.has_audio_ending(path):
         return False
@@ -38,7 +42,10 @@ def _is_a_row(cells: list[str]) -> bool:
 
 
 def _speakers_column(rows: list[list[str]], last: int) -> int | None:
-    """Return the second column or the last, if it holds numbers, or else names that are no text."""
+    """Return the index of the column of speakers, which is the second or the last, or None.
+
+    A column of numbers is preferred, and then one of single words that look like names.
+    """
     columns = {n: [row[n].strip() for row in rows] for n in (1, last)}
     for n, cells in columns.items():
         if all(cell.isascii() and cell.isdigit() for cell in cells):

@@ -11,6 +11,7 @@ def _fits(clues: Clues) -> bool:
 
 
 def _span(times: Times, row: Record) -> Span | None:
+    """Return the span of a row, whose end may lie past the end of the recording."""
     span = times.span(row)
     return span and span._replace(mark=AT_MOST)
 
