@@ -25,7 +25,7 @@ class Clip(NamedTuple):
     transforms: Transforms = ()
 
     def __str__(self) -> str:
-        """Describe it, as in /data/call.sph[1.5s,2.5s] (channel 2). Fingerprints hold this text."""
+        """Return a text such as /data/call.sph[1.5s,2.5s] (channel 2). Fingerprints cover it."""
         name = self.source.name(self.member)
         if not self.transforms:
             return name
@@ -34,7 +34,7 @@ class Clip(NamedTuple):
 
     @property
     def key(self) -> "Clip":
-        """What is equal for two clips just if they are the same audio.
+        """A normal form of the clip, which is equal for two clips just if they are the same audio.
 
         Whether a range may pass the end is left out, since that only allows what would have failed.
         """
@@ -49,12 +49,13 @@ class Clip(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Its recording's, such as a path, a place in an archive, or a command."""
+        """The name of the clip's recording, such as a path, a place in an archive, or a command."""
         return self.source.name(self.member)
 
     @property
     def own_file(self) -> str:
-        """The path of the file that is its whole recording; empty if there is no such file."""
+        """The path of the file that is the clip's whole recording, or "" if there is no such
+        file."""
         return self.source.file if self.name == self.source.file else ""
 
     @property
@@ -64,17 +65,18 @@ class Clip(NamedTuple):
 
     @property
     def segment(self) -> Trim | None:
-        """Its trim, unless that only states a length, and so is most likely the whole recording."""
+        """The clip's trim, or None if that only states a length of what is likely the whole
+        file."""
         return segment_of(self.trim)
 
     @property
     def channel(self) -> int | str | None:
-        """A number from 1, or "mean". None leaves the choice to the config."""
+        """The clip's channel: a number from 1, or "mean". None leaves the choice to the config."""
         return self.parts()[1]
 
     @property
     def cut(self) -> Transforms:
-        """The transforms that make it one of lhotse's cuts; empty if it is none."""
+        """The transforms that make the clip one of lhotse's cuts; empty if it is not one."""
         return self.parts()[2] if len(self.transforms) > 1 else ()
 
     @property
@@ -84,12 +86,13 @@ class Clip(NamedTuple):
         return last.speed if isinstance(last, Resample) and not last.resampler else None
 
     def parts(self) -> tuple[Trim | None, int | str | None, Transforms, float | None]:
-        """Return its trim, its channel, its cut and its speed, as `of` takes them."""
+        """Return the clip's trim, channel, cut and speed, as `of` takes them."""
         if not (rest := self.transforms):
             return None, None, (), None
         trim = channel = speed = None
         if isinstance(rest[0], Trim):
-            if len(rest) == 1:  # a plain segment, of which there may be millions
+            # This is a fast path for plain segments, of which there may be millions.
+            if len(rest) == 1:
                 return rest[0], None, (), None
             trim, rest = rest[0], rest[1:]
         if rest and isinstance(rest[0], Channel):
@@ -108,7 +111,7 @@ class Clip(NamedTuple):
         cut: Transforms = (),
         speed: float | None = None,
     ) -> "Clip":
-        """Make a clip with these transforms, in their proper order."""
+        """Return a clip with the given transforms, in their proper order."""
         transforms: Transforms = (trim,) if trim else ()
         if channel:
             transforms += (Channel(channel),)
@@ -130,16 +133,20 @@ class Clip(NamedTuple):
         return Clip.of(self.source, self.member, trim, channel, cut, speed)
 
     def located(self) -> "Clip":
-        """Return it with its member's place. Raises DataError or OSError if that cannot be read."""
+        """Return the clip with its member's place in the source filled in.
+
+        Raises DataError or OSError if the member cannot be read.
+        """
         return Clip(self.source, self.source.locate(self.member), self.transforms)
 
     def order_in_source(self) -> tuple[object, ...]:
-        """Return what sorts the located clips of one source in the order of their audio."""
+        """Return a key that sorts the located clips of one source in the order of their audio."""
         member, (trim, channel, _, _) = self.member, self.parts()
         return (member.place or (), member[:4]) if member else (), trim or (), str(channel)
 
     def shares_samples_with(self, other: "Clip") -> bool:
-        """Whether both start from the same stretch of one recording, and differ only after that."""
+        """Return whether two clips have the same recording and trim, whatever is done after
+        that."""
         return self[:2] == other[:2] and self.trim == other.trim
 
 
@@ -147,7 +154,8 @@ def in_stored_order(clips: Iterable[Clip]) -> list[Clip]:
     """Return the clips source by source, in an order in which no archive has to be read twice."""
 
     def order(clip: Clip) -> tuple[object, ...]:
-        with suppress(DataError, OSError):  # which reading it will meet again
+        # Reading the clip will meet the same error, and report it.
+        with suppress(DataError, OSError):
             return clip.located().order_in_source()
         return ()
 

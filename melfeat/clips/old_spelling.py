@@ -13,8 +13,11 @@ from melfeat.transforms import Trim, cuts
 
 
 def read(id: str, target: str, details: list[Any]) -> Utterance:
-    """Return the utterance. Raises ValueError, TypeError or LookupError if the list is damaged."""
-    # The lists of 1.2 end after the warp factor.
+    """Return the utterance that an earlier release stored as this list of details.
+
+    Raises ValueError, TypeError or LookupError if the list is damaged.
+    """
+    # The lists of release 1.2 end after the warp factor.
     padded: list[Any] = [*details, None, None]
     recording, span, channel, speaker, name, warp, speed, cut = padded[:8]
     source, member = _recording(*recording)
@@ -29,6 +32,7 @@ def _trim(start: float, stop: float, seconds: bool = False, mark: str = "") -> T
 
 
 def _recording(kind: str, *fields: Any) -> tuple[Source, Member | None]:
+    """Return the source and member that were stored as a kind and its fields."""
     if kind == "file":
         return _file(*fields)
     first, second = fields
@@ -42,5 +46,6 @@ def _recording(kind: str, *fields: Any) -> tuple[Source, Member | None]:
 def _file(
     path: str, offset: int = 0, size: int = 0, columns: str = "", pipe: str = ""
 ) -> tuple[Source, Member | None]:
+    """Return the source and member for the stored fields of a file, or of a pipe that reads one."""
     source = Pipe(script=pipe, path=path) if pipe else File(path)
     return source, member_at(offset, size, columns)

@@ -36,7 +36,7 @@ def decoding_of(config: Config) -> tuple[object, ...]:
 
 
 class _Attempt(Generic[Result]):
-    """Work that is done once for several clips. Each meets the same warnings, and any error."""
+    """The cached outcome of work that is done once for several clips, with its warnings."""
 
     def __init__(self, work: Callable[[], Result]) -> None:
         self._error: Exception | None = None
@@ -47,6 +47,7 @@ class _Attempt(Generic[Result]):
                 self._error = error
 
     def result(self) -> Result:
+        """Repeat the work's warnings, and then return its result or raise its error."""
         for message in self._warnings:
             warn(message)
         if self._error:
@@ -55,19 +56,19 @@ class _Attempt(Generic[Result]):
 
 
 class ClipReader:
-    """Reads one clip after another, and keeps what the next may need too.
+    """A reader of one clip after another, which caches what the next clip may need too.
 
-    That is the open source, for its next member; the decoder, for the recording's next segment;
-    and, if it is asked to, the samples themselves. So clips should come in their audio's order.
+    It keeps the open source, for its next member; the decoder, for the recording's next segment;
+    and, on request, the samples themselves. So clips should come in the order of their audio.
     """
 
     def __init__(
         self, config: Config, working_folder: str | None = None, segments_overlap: bool = False
     ) -> None:
-        """`working_folder` is where any source_command runs.
+        """Make a reader that runs any source_command in `working_folder`.
 
-        `segments_overlap` says that successive segments may be nearly alike, as the speeds of one
-        of lhotse's cuts are.
+        `segments_overlap` says that successive segments may cover nearly the same samples, as the
+        copies of one of lhotse's cuts at several speeds do.
         """
         self._config, self._working_folder = config, working_folder
         self._segments_overlap = segments_overlap
@@ -90,12 +91,15 @@ class ClipReader:
         if not (kept and kept[0].shares_samples_with(clip)):
             if not is_needed_again:
                 return self._trimmed(clip)
-            kept = clip, _Attempt(lambda: _kept(self._trimmed(clip)))
+            kept = clip, _Attempt(lambda: _cached(self._trimmed(clip)))
         self._samples = kept if is_needed_again else None
         return kept[1].result()
 
     def header(self, clip: Clip) -> Audio | None:
-        """Open a clip's recording without its warnings. Returns None for stored features."""
+        """Open a clip's recording, to learn its rate and channels, with warnings suppressed.
+
+        Returns None if it holds stored features.
+        """
         with collected_warnings():
             return None if isinstance(content := self.decode(clip), Features) else content
 
@@ -110,14 +114,17 @@ class ClipReader:
         return self._source[1].read(clip.member)
 
     def _filtered(self, clip: Clip) -> OpenSource:
+        """Return the output of the config's source_command for a clip's recording."""
         from melfeat.sources import filters
 
         folder = self._working_folder or os.getcwd()
         return filters.output_for(clip.name, str(self._config.source_command), folder)
 
     def _trimmed(self, clip: Clip) -> Content:
+        """Return a clip's audio after its trim, reusing the decoder of the previous segment."""
         if not (trim := clip.trim):
-            if clip.source.is_command:  # as in Kaldi, it runs for each line that has it
+            # As in Kaldi, a command runs again for each line that has it.
+            if clip.source.is_command:
                 self.close()
             self._recording = None
             return self.decode(clip)
@@ -129,9 +136,11 @@ class ClipReader:
         return content if isinstance(content, Features) else applying.trimmed(content, trim)
 
     def _for_segments(self, clip: Clip) -> Content:
+        """Open a clip's whole recording so that several segments can be cut from it."""
         if isinstance(content := self.decode(clip), Features):
             return content
-        if not content.length:  # what cannot seek is decoded here, into a table
+        # Asking for the length decodes all of a recording that cannot seek.
+        if not content.length:
             raise DataError("holds no samples")
         if self._segments_overlap and content.can_seek:
             from melfeat.audio.overlapping import OverlapCache
@@ -157,6 +166,7 @@ class ClipReader:
 
 
 def _stored_features(file: Binary, source: Source, columns: str) -> Features:
+    """Decode a feature file, and keep only the range `columns` if one is given."""
     if source.transforms(file) is not None:
         raise DataError("holds features, but its pipe needs audio; give the file alone")
     features = feature_files.decode(file).features
@@ -165,7 +175,9 @@ def _stored_features(file: Binary, source: Source, columns: str) -> Features:
     return kaldi.columns_of(features, columns) if columns else features
 
 
-def _kept(content: Content) -> Content:
+def _cached(content: Content) -> Content:
+    """Return audio wrapped in a cache so that it can be read again, or stored features
+    unchanged."""
     from melfeat.audio.kept import CachedAudio
 
     return content if isinstance(content, Features) else CachedAudio(content)
@@ -178,9 +190,10 @@ def rate_of(clip: Clip, config: Config) -> float:
 
 
 def can_seek(clip: Clip, config: Config) -> bool:
-    """Whether a segment of its recording can be read without decoding what comes before."""
+    """Return whether a segment of a clip's recording can be read without decoding what precedes
+    it."""
     if clip.source.is_command or config.source_command:
         return False
     with suppress(MelfeatError, OSError), closing(ClipReader(config)) as reader:
         return (audio := reader.header(clip)) is not None and audio.can_seek
-    return False  # the worker will say what is wrong with it
+    return False  # The worker will report what is wrong with it.

@@ -1,4 +1,5 @@
-"""A clip's one spelling, from which it is read back exactly, whatever files exist.
+"""The one serialised form of a clip, its spelling, which is read back exactly, whatever files
+exist.
 
 It is the source's own text, such as a path, and then words of the form key=value:
 
@@ -43,7 +44,8 @@ _ESCAPES = re.compile(r"(?:%[0-9A-F]{2})+")
 
 
 def spell(utterance: Utterance) -> tuple[str, Details]:
-    """Return the text and the details of an utterance, which are all but its id and its target."""
+    """Serialise an utterance, apart from its id and target, as its source's text and named
+    details."""
     _, clip, _, speaker, warp, name = utterance
     text, of_source = clip.source.spelling()
     details = dict(of_source)
@@ -76,7 +78,10 @@ def spell(utterance: Utterance) -> tuple[str, Details]:
 
 
 def read(id: str, target: str, text: str, details: Mapping[str, str]) -> Utterance:
-    """Return the utterance that `spell` gave these for. Raises ValueError or KeyError."""
+    """Rebuild an utterance from the text and details that `spell` returned.
+
+    Raises ValueError or KeyError if they are invalid.
+    """
     get = details.get
     of_source = tuple((key, details[key]) for key in details.keys() - _NOT_OF_A_SOURCE)
     source = _source(details["source"], text, of_source)
@@ -95,12 +100,14 @@ def read(id: str, target: str, text: str, details: Mapping[str, str]) -> Utteran
         float(speed) if speed else None,
     )
     speaker, warp = get("speaker"), get("warp")
-    speaker = sys.intern(speaker) if speaker else None  # many utterances have the same
+    speaker = sys.intern(speaker) if speaker else None  # Many utterances share one.
     return Utterance(id, clip, target, speaker, float(warp) if warp else None, get("name", ""))
 
 
-@lru_cache(256)  # the segments of a recording then share one object
+# The cache lets the segments of a recording share one object.
+@lru_cache(256)
 def _source(kind: str, text: str, details: tuple[tuple[str, str], ...]) -> Source:
+    """Rebuild a source from its spelling. Raises ValueError if it has details of another kind."""
     source = KINDS[kind].from_spelling(text, dict(details))
     if source.spelling()[1].keys() != dict(details).keys():
         raise ValueError
@@ -108,6 +115,7 @@ def _source(kind: str, text: str, details: tuple[tuple[str, str], ...]) -> Sourc
 
 
 def _trim(text: str) -> Trim:
+    """Parse the value of a `trim=` detail, such as 1.5s:<2.5s or 0:16000."""
     start, stop = text.split(":")
     mark = stop[0] if stop[0] in "<~" else ""
     if start.endswith("s") and stop.endswith("s"):
@@ -116,7 +124,7 @@ def _trim(text: str) -> Trim:
 
 
 def as_words(details: Mapping[str, str]) -> str:
-    """Return the details as words with a space between them."""
+    """Return the details as escaped key=value words, separated by spaces."""
     words = " ".join([f"{key}={value}" for key, value in details.items()])
     if words.count(" ") < len(details) and "%" not in words and words.isprintable():
         return words
@@ -124,13 +132,13 @@ def as_words(details: Mapping[str, str]) -> str:
 
 
 def from_words(words: str) -> Details:
-    """Read what `as_words` wrote. Raises ValueError."""
+    """Parse the key=value words that `as_words` wrote. Raises ValueError if one has no =."""
     details = dict([word.split("=", 1) for word in words.split(" ")])
     return {key: unescape(value) for key, value in details.items()} if "%" in words else details
 
 
 def escape(text: str, also: str = "%") -> str:
-    """Replace each byte of what is not printable, of %, and of the character `also`, as URLs do."""
+    """Return a text with unprintable characters, % and the character `also` percent-encoded."""
     if text.isprintable() and "%" not in text and also not in text:
         return text
     return "".join(
@@ -142,6 +150,7 @@ def escape(text: str, also: str = "%") -> str:
 
 
 def unescape(text: str) -> str:
+    """Return a text with the percent-encoding of `escape` undone."""
     if "%" not in text:
         return text
     return _ESCAPES.sub(lambda run: os.fsdecode(bytes.fromhex(run[0].replace("%", ""))), text)

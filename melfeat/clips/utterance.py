@@ -11,6 +11,8 @@ _AWKWARD_IN_AN_ID = re.compile(r"""[\s=\[\]"']""")
 
 
 class Utterance(NamedTuple):
+    """A clip, with its id and speaker, and the feature file that is to be made from it."""
+
     id: str  # in Kaldi's tables and HTK's aliases; it has no white space
     clip: Clip
     target: str  # the feature file: below the output folder, or anywhere for `hcopy`
@@ -20,13 +22,19 @@ class Utterance(NamedTuple):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """What a table may call it: its id, or else its file's name, with or without folders."""
+        """The names that a table such as utt2spk may use for the utterance, with the best first.
+
+        They are its id and its target's name, with and then without folders.
+        """
         by_file = id_from_target(self.target)
         return self.id, by_file, self.id.rpartition("/")[2], by_file.rpartition("/")[2]
 
     @property
     def label(self) -> str:
-        """How a message names it. A segment or a command says little without what it is for."""
+        """The text that names the utterance in messages.
+
+        A segment or a command says little alone, so its id or target is added.
+        """
         clip = self.clip
         trim, channel, cut, speed = clip.parts()
         if cut:
@@ -39,12 +47,14 @@ class Utterance(NamedTuple):
 
 
 class Failure(NamedTuple):
+    """An utterance whose features could not be made, and the reason."""
+
     utterance: Utterance
     reason: str
 
 
 def fault_in_names(utterance: Utterance) -> str | None:
-    """Return why no list can hold an utterance, if none can.
+    """Return why an utterance's target, id or speaker cannot be stored, or None if all can.
 
     Every utterance is checked here before its features are made, wherever its names came from.
     """
@@ -55,7 +65,8 @@ def fault_in_names(utterance: Utterance) -> str | None:
         and len(together) < LONGEST_NAME // 4
         and together.count("/") <= MOST_FOLDERS
     ):
-        return None  # as for nearly all, of which there may be millions
+        # This is a fast path for nearly all utterances, of which there may be millions.
+        return None
     for what, name in ("name", target), ("id", id), ("speaker", speaker or ""):
         if fault := fault_in_name(name):
             return f"its {what} {fault}; rename it"
@@ -63,7 +74,8 @@ def fault_in_names(utterance: Utterance) -> str | None:
 
 
 def id_from_name(name: str) -> str:
-    """Return the id of an utterance that has only a file's name, without its ending, to go by."""
+    """Return the id for a file's name without its extension, by replacing white space, quotes,
+    brackets and = with underscores."""
     return _AWKWARD_IN_AN_ID.sub("_", name)
 
 
@@ -73,5 +85,8 @@ def id_from_target(target: str) -> str:
 
 
 def id_for_archive(path: str) -> str:
-    """Return the id under which an archive fails as a whole. It never names any features."""
+    """Return the id under which the failure of a whole archive is reported.
+
+    No features are ever stored under it.
+    """
     return id_from_name(re.sub(r"[/\\:\0-\x1f]", "-", path)[-200:]).lstrip("-.")
