@@ -18,4 +18,4 @@ _ALL: list[type[Source]] = [
     Table,
     Unknown,
 ]
-KINDS = {source.kind: source for source in _ALL}  # by the name that journals and lists give them
+KINDS = {source.kind: source for source in _ALL}  # by the name used in journals and lists

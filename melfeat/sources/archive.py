@@ -22,15 +22,15 @@ from melfeat.sources.interface import Member, Observer, Source, State
 
 MOST_EXPANDED = 1 << 30  # bytes of a compressed member, which is held in memory
 MOST_MEMBERS = 20_000_000
-MOST_LINKS = 40  # that may follow each other, as in Linux
+MOST_LINKS = 40  # the longest chain of symbolic links that is followed, as in Linux
 
 
 class ArchiveEntry(NamedTuple):
     """A file or a link, as the archive describes it."""
 
     path: str
-    offset: int = 0  # where the archive has it
-    size: int = 0  # once it is unpacked
+    offset: int = 0  # its position in the archive
+    size: int = 0  # in bytes, once it is unpacked
     head: Callable[[], bytes] = bytes  # reads its first bytes
     link: str = ""  # where it leads, if it is a link
     is_hard_link: bool = False  # `link` then starts at the archive's top
@@ -39,7 +39,7 @@ class ArchiveEntry(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Archive(Source):
-    """A kind of archive adds `fits`, `contents` and `open`."""
+    """The base class of tar and ZIP sources. A subclass adds `fits`, `contents` and `open`."""
 
     is_archive = True
 
@@ -48,11 +48,11 @@ class Archive(Source):
     @classmethod
     @abstractmethod
     def fits(cls, path: str, head: bytes) -> bool:
-        """Whether a file that starts with these bytes is an archive of this kind."""
+        """Return whether a file that starts with the bytes `head` is an archive of this kind."""
 
     @abstractmethod
     def contents(self) -> Iterator[ArchiveEntry]:
-        """Yield its files and links. Raises DataError if the archive is cut off or damaged."""
+        """Yield the archive's files and links. Raises DataError if it is truncated or damaged."""
 
     @property
     def file(self) -> str:
@@ -79,7 +79,10 @@ class Archive(Source):
         return cls(text)
 
     def index(self) -> Index:
-        """Return its members by their paths. Raises DataError or OSError if it cannot be read."""
+        """Return the archive's members by their paths.
+
+        Raises DataError or OSError if it cannot be read.
+        """
         return archive_index.index_of(self.path, lambda: _index_of(self.contents()))
 
     def locate(self, member: Member | None) -> Member:
@@ -102,7 +105,10 @@ def normal_path(path: str) -> str:
 
 
 def _index_of(contents: Iterator[ArchiveEntry]) -> Index:
-    """As in unpacking, a later member replaces an earlier one of the same path."""
+    """Build the index of an archive from its entries, with links resolved.
+
+    As in unpacking, a later member replaces an earlier one of the same path.
+    """
     index: Index = {}
     symbolic: dict[str, str] = {}
     for count, found in enumerate(contents):
@@ -129,7 +135,10 @@ def _index_of(contents: Iterator[ArchiveEntry]) -> Index:
 
 
 def _end_of_links(path: str, symbolic: dict[str, str]) -> str:
-    """Follow symbolic links. One that leaves the archive ends at a path that no member has."""
+    """Return the path at the end of a chain of symbolic links in an archive.
+
+    A link that leaves the archive gives "/", which no member has.
+    """
     for _ in range(MOST_LINKS):
         if path not in symbolic:
             break
@@ -140,6 +149,7 @@ def _end_of_links(path: str, symbolic: dict[str, str]) -> str:
 
 
 def _through_link(path: str, target: IndexEntry | None, link: str) -> IndexEntry:
+    """Return the index entry for a link to `target`, or one with a fault if there is no target."""
     is_audio = sniff.is_audio_by_name(os.path.basename(path))
     if target:
         return target._replace(is_audio=target.is_audio if is_audio is None else is_audio)
@@ -148,7 +158,7 @@ def _through_link(path: str, target: IndexEntry | None, link: str) -> IndexEntry
 
 
 def expanded(stream: IO[bytes], size: int, name: str, step: int = 1 << 20) -> Binary:
-    """Read a compressed member of so many bytes into memory, so many at a time."""
+    """Read the `size` bytes of a decompressed member into memory, `step` bytes at a time."""
     if size > MOST_EXPANDED:
         raise DataError(
             f"it expands to {size >> 20} MiB, and the limit for a compressed member is "

@@ -1,7 +1,7 @@
-"""What an archive holds, remembered for as long as the archive has the same size and time.
+"""A cache of each archive's index, which is valid while the archive keeps its size and time.
 
-To list a compressed tar is to read all of it. So a run lists an archive only once, and leaves the
-index in its output folder, where the next run finds it.
+Listing a compressed tar means reading all of it. So a run lists an archive only once, and leaves
+the index in its output folder, where the next run finds it.
 """
 
 import json
@@ -22,7 +22,7 @@ class IndexEntry(NamedTuple):
 
     offset: int
     size: int
-    is_audio: bool  # by its ending, or else by its first bytes
+    is_audio: bool  # judged by its file extension, or else by its first bytes
     fault: str  # why it cannot be read, if it cannot
 
 
@@ -30,10 +30,12 @@ Index = dict[str, IndexEntry]  # by the files' paths in the archive
 
 
 class _Known(NamedTuple):
+    """A cached index, with the size and time that its archive had."""
+
     size: int
     modified: int
     members: Index
-    fault: str = ""  # of the whole archive
+    fault: str = ""  # why the whole archive cannot be read, if it cannot
 
 
 _known: dict[str, _Known] = {}  # by the archive's path
@@ -41,18 +43,21 @@ _output_folders: list[str] = []
 
 
 def search_in(output_folders: Iterable[str]) -> None:
-    """From now on, look in these folders for the indexes that earlier runs have left."""
+    """Set the output folders in which to look for the indexes that earlier runs have saved."""
     _output_folders[:] = output_folders
 
 
 def forget() -> None:
-    """Free the memory of the indexes that have been saved, once all tasks have their places."""
+    """Drop the cached indexes to free their memory, but remember which archives are unreadable.
+
+    This is called once all tasks have their members' places.
+    """
     for path in [path for path, known in _known.items() if not known.fault]:
         del _known[path]
 
 
 def index_of(path: str, make: Callable[[], Index]) -> Index:
-    """Return an archive's index, and call `make` only if none is known that is still true."""
+    """Return an archive's index, and call `make` only if no cached or saved one is still valid."""
     status = os.stat(path)
     state = status.st_size, status.st_mtime_ns
     if not (known := _known.get(path)) or (known.size, known.modified) != state:
@@ -68,20 +73,24 @@ def index_of(path: str, make: Callable[[], Index]) -> Index:
 
 
 def files_to_save(out: str) -> Iterator[tuple[str, bytes]]:
-    """Yield the path in an output folder, and the content, of each index that is known."""
+    """Yield (path, content) for the file in the output folder `out` that saves each cached
+    index."""
     for path, (size, modified, index, fault) in _known.items():
         if not fault:
             members = [[name, s.offset, s.size, s.is_audio, s.fault] for name, s in index.items()]
             record = {"format_version": INDEX_VERSION, "archive": [path, size, modified]}
             text = json.dumps(record | {"members": members}, ensure_ascii=False)
-            yield _place(out, path), os.fsencode(text)
+            yield _index_path(out, path), os.fsencode(text)
 
 
 def _saved(path: str, size: int, modified: int) -> Index | None:
-    """An index that is damaged, or of another version, counts as missing."""
+    """Return the index that an earlier run saved for an archive of this size and time, or None.
+
+    An index that is damaged, or of another version, counts as missing.
+    """
     for out in _output_folders:
         with suppress(OSError, ValueError, TypeError, LookupError):
-            record = json.loads(os.fsdecode(read_bytes(_place(out, path)) or b""))
+            record = json.loads(os.fsdecode(read_bytes(_index_path(out, path)) or b""))
             if (record["format_version"], record["archive"]) == (
                 INDEX_VERSION,
                 [path, size, modified],
@@ -93,7 +102,8 @@ def _saved(path: str, size: int, modified: int) -> Index | None:
     return None
 
 
-def _place(out: str, path: str) -> str:
+def _index_path(out: str, path: str) -> str:
+    """Return the path at which the output folder `out` keeps the index of the archive at `path`."""
     import hashlib
 
     digest = hashlib.sha256(os.fsencode(path)).hexdigest()[:16]

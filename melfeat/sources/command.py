@@ -11,12 +11,12 @@ from melfeat import frozen_spellings
 from melfeat.sources.interface import Member, Observer, OpenSource, Source, State
 from melfeat.sources.pipe import without_running
 
-GUESSED_SIZE = 1 << 20  # of a command's output
+GUESSED_SIZE = 1 << 20  # of a command's output, in bytes
 
 
 @dataclass(frozen=True, slots=True)
 class Command(Source):
-    """It writes one recording to its standard output."""
+    """A shell command that writes one recording to its standard output."""
 
     kind = "command"
     is_command = True
@@ -32,7 +32,7 @@ class Command(Source):
         return frozen_spellings.command(self.script)
 
     def state(self, observer: Observer) -> State:
-        """Its output is taken to change when a file that it names does."""
+        """Return the command's state, which changes when a file that the command names does."""
         from melfeat.sources.named_files import named_by
 
         files, scripts, has_audio = named_by(self.script, self.folder)
@@ -45,7 +45,10 @@ class Command(Source):
         return Output(self.script, self.folder)
 
     def key(self, member: Member | None) -> tuple[Source, Member | None]:
-        """One of the usual pipes gives the same audio whether it is run or not."""
+        """Return the equivalent `Pipe` if the command is one of the usual pipes, or else itself.
+
+        Such a pipe gives the same audio whether it is run or not.
+        """
         with suppress(ValueError):
             return without_running(self.script, self.folder)
         return self, member
@@ -61,5 +64,6 @@ class Command(Source):
 
 
 def size_and_time(path: str) -> bytes:
+    """Return a file's size and modification time as bytes, for use in a CRC."""
     status = os.stat(path)
     return frozen_spellings.file_state(status.st_size, status.st_mtime_ns)

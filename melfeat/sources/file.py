@@ -12,7 +12,7 @@ from melfeat.sources.interface import Member, Observer, OpenSource, Source, Stat
 
 @dataclass(frozen=True, slots=True)
 class File(Source):
-    """It may also hold stored features, which are then converted."""
+    """A file of audio, or of stored features that are to be converted."""
 
     kind = "file"
 
@@ -54,6 +54,8 @@ def member_at(offset: int, size: int = 0, columns: str = "") -> Member | None:
 
 
 class _OpenFile:
+    """The `OpenSource` of a file, which is opened when it is first read."""
+
     def __init__(self, path: str) -> None:
         self._path = path
         self._file: Binary | None = None

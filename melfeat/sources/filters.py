@@ -18,5 +18,5 @@ def state_of(source: Source, template: str, observer: Observer) -> State:
 
 
 def output_for(name: str, template: str, folder: str) -> OpenSource:
-    """Return what the filter makes of the recording of this name."""
+    """Return an open source whose bytes are the filter's output for the recording `name`."""
     return shell.Output(shell.with_file(template), folder, name)

@@ -16,18 +16,18 @@ from melfeat.transforms import Transforms
 
 
 class Member(NamedTuple):
-    """Which of the recordings in an archive is meant."""
+    """The identity of one recording in a source that holds several, such as an archive."""
 
     offset: int = 0  # of its first byte, as a list gives it; or a row's number
-    size: int = 0  # in bytes; 0 if its own header has to tell
+    size: int = 0  # in bytes; 0 if its own header gives the size
     columns: str = ""  # Kaldi's first:last, if it holds features and only some are wanted
     path: str = ""  # in an archive that names its members
-    # Where the source has it just now, and its bytes. That is no part of which audio it is.
+    # Its present offset and size in the source. This is not part of the audio's identity.
     place: tuple[int, int] | None = None
 
 
 class State(NamedTuple):
-    """What shows that a source has changed, without reading its audio."""
+    """The metadata that shows whether a source has changed, without reading its audio."""
 
     size: int
     modified: int  # a file's time in nanoseconds; for a command, a CRC of its files' states
@@ -36,7 +36,8 @@ class State(NamedTuple):
 
 
 class Observer(Protocol):
-    """Looks at files on behalf of a source, and remembers which files the run reads."""
+    """An object that examines files on behalf of a source, and records which files the run
+    reads."""
 
     def stat(self, path: str) -> os.stat_result: ...
 
@@ -47,24 +48,29 @@ class OpenSource(Protocol):
     """A source that is being read. Its members are asked for in the order of their places."""
 
     def read(self, member: Member | None) -> Binary:
-        """Return a member's bytes, or all of them. They can be read until the next call."""
+        """Return the bytes of a member, or of the whole source for None.
+
+        They can be read until the next call.
+        """
 
     def close(self) -> None: ...
 
 
 class Source(ABC):
+    """Something from which recordings are read, such as a file, a command or an archive."""
+
     __slots__ = ()
 
     kind: ClassVar[str]  # its name in journals and lists, which must never change
     is_command: ClassVar[bool] = False  # reading it runs programs, so it needs --allow-commands
-    is_known: ClassVar[bool] = True
+    is_known: ClassVar[bool] = True  # false only for `Unknown`
     is_archive: ClassVar[bool] = False  # it has many members with paths, and a shard gets it whole
-    endings: ClassVar[str] = ""  # of the files of such a kind, with | between them
+    endings: ClassVar[str] = ""  # the file extensions of this kind, with | between them
 
     @property
     @abstractmethod
     def file(self) -> str:
-        """The path of the file that it reads, which no run may replace. Empty if there is none."""
+        """The path of the file that the source reads, which no run may replace; "" if none."""
 
     @abstractmethod
     def name(self, member: Member | None) -> str:
@@ -72,19 +78,24 @@ class Source(ABC):
 
     @abstractmethod
     def state(self, observer: Observer) -> State:
-        """Return the source's present state. Raises OSError if it is out of reach."""
+        """Return the source's present state. Raises OSError if it cannot be accessed."""
 
     @abstractmethod
-    def open(self) -> OpenSource: ...
+    def open(self) -> OpenSource:
+        """Return an object from which the bytes of the source's members can be read."""
 
     @abstractmethod
     def spelling(self) -> tuple[str, Mapping[str, str]]:
-        """Return a text and any named details, from which `from_spelling` makes it again."""
+        """Serialise the source as a text and named details, from which `from_spelling` rebuilds
+        it."""
 
     @classmethod
     @abstractmethod
     def from_spelling(cls, text: str, details: Mapping[str, str]) -> Self:
-        """Raises ValueError or KeyError if they spell no such source."""
+        """Rebuild a source from the text and details that `spelling` returned.
+
+        Raises ValueError or KeyError if they describe no source of this kind.
+        """
 
     @property
     def is_sequential(self) -> bool:
@@ -92,11 +103,14 @@ class Source(ABC):
         return False
 
     def locate(self, member: Member | None) -> Member | None:
-        """Return a member with its place. Raises DataError or OSError if it cannot be read."""
+        """Return a member with its `place` filled in, if this kind of source has places.
+
+        Raises DataError or OSError if the member cannot be read.
+        """
         return member
 
     def holds(self, member: Member | None) -> bool:
-        """Whether this member can be found in it. The source itself is taken to be there."""
+        """Return whether the source has this member. The source itself is assumed to exist."""
         try:
             self.locate(member)
         except (DataError, OSError):
@@ -104,7 +118,7 @@ class Source(ABC):
         return True
 
     def path_of(self, member: Member | None) -> str:
-        """Return the path from which a recording may take its id and speaker, if it has one."""
+        """Return the path from which a recording may take its id and speaker, or "" if none."""
         return ""
 
     def resolved(self) -> "Source":
@@ -112,13 +126,16 @@ class Source(ABC):
         return self
 
     def key(self, member: Member | None) -> tuple["Source", Member | None]:
-        """Return a recording in the form that all other ways to name the same audio have too."""
+        """Return a recording in a normal form, which all ways to name the same audio share."""
         return self.resolved(), member._replace(place=None) if member and member.place else member
 
     def decoding(self, config: Config) -> Config:
-        """Return the config by which its bytes are decoded."""
+        """Return the config with which the source's bytes are to be decoded."""
         return config
 
     def transforms(self, file: Binary) -> Transforms | None:
-        """Return what the source itself does to its file's samples; None if it gives its bytes."""
+        """Return the transforms that the source itself applies to its file's samples.
+
+        Returns None if it passes on the file's bytes unchanged, as all but a pipe do.
+        """
         return None

@@ -10,7 +10,7 @@ from melfeat.sources.interface import Member, Observer, OpenSource, Source, Stat
 
 @dataclass(frozen=True, slots=True)
 class InMemory(Source):
-    """The content of one audio file. It is its own `OpenSource`."""
+    """The bytes of one audio file, held in memory. The object is its own `OpenSource`."""
 
     kind = "memory"
 

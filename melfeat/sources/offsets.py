@@ -7,8 +7,11 @@ from melfeat.formats.signatures import refuse_vectors
 
 
 def member(archive: Binary, offset: int, size: int) -> Binary:
-    """Kaldi stores a WAV file as it is. ESPnet stores other formats behind their length. Only
-    fairseq's lists give the `size`, of a file in an uncompressed ZIP."""
+    """Return the bytes of the recording, or stored features, at an offset in an archive.
+
+    Kaldi stores a WAV file as it is, and ESPnet stores other formats after their length. Only
+    fairseq's lists give the `size`, for a file in an uncompressed ZIP; otherwise it is 0.
+    """
     if size:
         archive.require(offset + size)
         return archive.part(offset, size)
@@ -17,7 +20,7 @@ def member(archive: Binary, offset: int, size: int) -> Binary:
         size = 8 + int.from_bytes(head[4:8], "little")
     elif head.startswith(b"AUDIO") and len(head) > 5:
         offset, size = offset + 6 + head[5], int.from_bytes(head[6 : 6 + head[5]], "little")
-    elif kaldi.starts_at(archive, offset):  # stored features
+    elif kaldi.starts_at(archive, offset):  # The member holds stored features.
         return kaldi.member(archive, offset)
     else:
         refuse_vectors(head)

@@ -1,5 +1,8 @@
-"""One of Kaldi's usual pipes as a source. Nothing is run: melfeat reads the pipe's file, and does
-the programs' work itself. `usual_pipes.py` says which commands those are."""
+"""One of Kaldi's usual pipes as a source.
+
+Nothing is run: melfeat reads the pipe's file, and does the programs' work itself. `usual_pipes.py`
+says which commands are the usual pipes.
+"""
 
 import os
 import re
@@ -20,7 +23,10 @@ from melfeat.transforms import Transforms
 
 @dataclass(frozen=True, slots=True)
 class Pipe(Source):
-    """Its file is watched and guarded as any other is."""
+    """A command whose work melfeat does itself, on one input file.
+
+    That file is checked for changes, and guarded against overwriting, as any other is.
+    """
 
     kind = "pipe"
 
@@ -51,7 +57,10 @@ class Pipe(Source):
         return cls(script, usual_pipes.parse(script).path)
 
     def decoding(self, config: Config) -> Config:
-        """Only the command says how its file is read, and the user's config does not."""
+        """Return the config with which the pipe's file is decoded.
+
+        The command decides the file's format. Of the user's config, only `ignore_length` is kept.
+        """
         from melfeat.sources import usual_pipes
 
         if config.bitstream:
@@ -66,12 +75,15 @@ class Pipe(Source):
 
 @lru_cache(8)
 def _config(headerless: tuple[str, float] | None, ignore_length: bool) -> Config:
+    """Return a config for decoding a pipe's file. `headerless` is a raw file's byte order and
+    rate."""
     if headerless:
         return Config(source_format="raw", byte_order=headerless[0], source_rate=headerless[1])
     return Config(ignore_length=ignore_length)
 
 
-@lru_cache(16)  # the segments of a recording then share the result
+# The cache lets the segments of a recording share one result.
+@lru_cache(16)
 def without_running(script: str, folder: str) -> tuple[Pipe, Member | None]:
     """Return the source and member that give a command's audio without running it.
 
@@ -82,7 +94,8 @@ def without_running(script: str, folder: str) -> tuple[Pipe, Member | None]:
 
     parsed = usual_pipes.parse(script)
     path = absolute(os.path.join(folder, parsed.path))
-    if re.search(r"[*?\[]", parsed.path) and not os.path.exists(path):  # SoX would look for matches
+    # SoX would expand the wildcards in such a name.
+    if re.search(r"[*?\[]", parsed.path) and not os.path.exists(path):
         raise usual_pipes.Unsupported(parsed.path)
     if parsed.offset is None:
         return Pipe(parsed.with_file(path), path), None

@@ -2,7 +2,7 @@
 
 `set -o pipefail` will not do. Debian's sh lacks it, and it also reports a command that was only cut
 short because the next had read enough, as `head` does. So each command before a | gets a check
-here, which notes its failure unless nothing was reading its output any longer.
+here, which records its failure unless nothing was reading its output any longer.
 """
 
 import re
@@ -10,7 +10,8 @@ import shlex
 import sys
 from collections.abc import Iterator
 
-# The script's standard input is the file for the notes. A pipe without a reader polls as an error.
+# The script's standard input is the file in which failures are recorded. A pipe without a reader
+# polls as an error.
 _HAS_NO_READER = (
     "import select; p = select.poll(); p.register(1, 0); raise SystemExit(not p.poll(0))"
 )
@@ -29,9 +30,10 @@ _PRECEDES_A_COMMAND = "then", "else", "elif", "do", "!"
 
 
 def reporting_failures(script: str) -> str:
-    """Return a script that does the same, and writes a line for each such failure to its input.
+    """Return a script rewritten to record the failure of any command that writes into a pipe.
 
-    The line has the exit status and the command's first word.
+    For each failure, it writes a line with the exit status and the command's first word to the file
+    that is its standard input.
     """
     insertions: list[tuple[int, str]] = []
     for start, bar in _commands_before_bars(script):
@@ -43,9 +45,9 @@ def reporting_failures(script: str) -> str:
 
 
 def _commands_before_bars(script: str) -> list[tuple[int, int]]:
-    """Return where each command that writes into a pipe starts, and where its | stands.
+    """Return (its start, the position of its |) for each command that writes into a pipe.
 
-    None are returned for a script that is too intricate, as one with `case` is.
+    The list is empty for a script that is too intricate to parse, such as one with `case`.
     """
     found: list[tuple[int, int]] = []
     enclosing: list[int] = []  # the starts of the compound commands that are open
@@ -67,12 +69,14 @@ def _commands_before_bars(script: str) -> list[tuple[int, int]]:
                 start = at if token == "for" else None
             elif start is None and token not in _PRECEDES_A_COMMAND:
                 start = at
-    except (ValueError, IndexError):  # the shell will say what is wrong with it
+    # The shell will report the syntax error.
+    except (ValueError, IndexError):
         return []
     return [] if enclosing else found
 
 
 def _tokens(script: str) -> Iterator[tuple[int, str]]:
+    """Yield (position, token) for each word and operator of a script, or raise ValueError."""
     at, end = 0, len(script.rstrip())
     while at < end:
         if not (match := _TOKEN.match(script, at)):

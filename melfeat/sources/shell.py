@@ -17,7 +17,7 @@ from melfeat.sources import pipelines
 from melfeat.sources.interface import Member
 from melfeat.sources.named_files import named_by
 
-_MESSAGE_BYTES = 4096  # that are read from the end of a command's standard error
+_MESSAGE_BYTES = 4096  # the bytes that are read from the end of a command's standard error
 
 
 class Output:
@@ -37,7 +37,8 @@ class Output:
 
 
 def with_file(template: str) -> str:
-    """HWAVEFILTER with each lone `$` as the shell's first argument, whatever quotes surround it.
+    """Return an HWAVEFILTER command with each lone `$` replaced by the shell's first argument,
+    whatever quotes surround it.
 
     The file's name is passed beside the command, so the shell never parses it.
     """
@@ -55,7 +56,7 @@ def with_file(template: str) -> str:
 
 
 def _run(script: str, folder: str, *arguments: str) -> Binary:
-    """Run a script, and return what it writes, in a nameless file.
+    """Run a shell script, and return its standard output in an anonymous temporary file.
 
     It writes into a pipe, as under Kaldi and HTK. In a file, SoX would go back and correct the
     length in its header, which would hide that its input ended early.
@@ -82,19 +83,19 @@ def _run(script: str, folder: str, *arguments: str) -> Binary:
         failures.seek(0)
         status, _, name = os.fsdecode(failures.readline(200)).strip().partition(" ")
         errors.seek(max(0, errors.tell() - _MESSAGE_BYTES))
-        said = errors.read().decode(errors="replace").strip()
+        tail = errors.read().decode(errors="replace").strip()
         if status or shell.wait():
-            last = said.rpartition("\n")[2][-300:]
+            last = tail.rpartition("\n")[2][-300:]
             who = f"{name} in its pipe" if status else "the command"
             reason = f"{who} ended with status {status or shell.returncode}: {last}"
             raise DataError(reason.removesuffix(": "))
-        if "Premature EOF" in said or "sox FAIL" in said:
-            _check_inputs(arguments or named_by(script, folder).files, folder, "sox FAIL" in said)
+        if "Premature EOF" in tail or "sox FAIL" in tail:
+            _check_inputs(arguments or named_by(script, folder).files, folder, "sox FAIL" in tail)
         return Binary.adopt(out)
 
 
 def _save_output(shell: subprocess.Popen[bytes], out: IO[bytes]) -> None:
-    """Copy a script's output until the script ends, though it may leave a process running."""
+    """Copy a script's output until the script ends, even if it leaves a process running."""
     assert shell.stdout
     pipe = select.poll()
     pipe.register(shell.stdout, select.POLLIN)
@@ -112,10 +113,10 @@ def _save_output(shell: subprocess.Popen[bytes], out: IO[bytes]) -> None:
 
 
 def _check_inputs(paths: Iterable[str], folder: str, are_decoded: bool) -> None:
-    """Fail if one of these files is cut off or damaged.
+    """Raise DataError if one of a command's input files is truncated or damaged.
 
-    SoX says so, but ends with status 0. It says the same of a placeholder in a header, or of a tag
-    after a FLAC stream, so the files themselves have to tell.
+    SoX reports such damage, but ends with status 0. It reports the same for a placeholder length in
+    a header, or a tag after a FLAC stream, so the files themselves have to be checked.
     """
     for path in (os.path.join(folder, path) for path in paths):
         if reason := damage_in(path, are_decoded):

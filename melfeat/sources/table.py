@@ -14,18 +14,24 @@ from melfeat.sources.interface import Member, Observer, OpenSource, Source, Stat
 
 @dataclass(frozen=True, slots=True)
 class Table(Source):
-    """A member's offset is the number of its row, from 0, and its path is what names that row."""
+    """A Parquet or Arrow file with a column of audio.
+
+    A member's offset is the number of its row, from 0, and its path is the name of that row.
+    """
 
     kind = "table"
     endings = "parquet|arrow|feather"
     is_archive = True
 
     path: str
-    column: str = ""  # which has the audio; empty until the table's columns have been read
+    column: str = ""  # the column of audio; empty until the table's columns have been read
 
     @classmethod
     def fits(cls, path: str, head: bytes) -> bool:
-        """An Arrow stream has no signature, but the one that `datasets` writes names its maker."""
+        """Return whether a file that starts with the bytes `head` is a Parquet or Arrow file.
+
+        An Arrow stream has no signature, but one that `datasets` wrote has "huggingface" in it.
+        """
         is_stream = head.startswith(b"\xff\xff\xff\xff") and b"huggingface" in head
         return head.startswith((b"PAR1", b"ARROW1")) or is_stream
 
@@ -54,14 +60,16 @@ class Table(Source):
         return cls(text, details["column"])
 
     def numbered_path(self, row: int) -> str:
-        """Return what names a row that has no path of its own."""
+        """Return a name, made of the table's name and the row's number, for a row without a
+        path."""
         return f"{without_ending(os.path.basename(self.path))}-{row}.audio"
 
 
 def own_path(stated: str) -> str:
-    """Return what names a row whose audio states this path, or nothing if that cannot.
+    """Return the name of a row whose audio has the `stated` path, or "" if that is unusable.
 
-    An absolute path or a URL is from the machine that made the table, so only its end counts.
+    An absolute path or a URL is from the machine that made the table, so only its last component is
+    kept.
     """
     stated = stated.replace("\\", "/")
     path = normal_path(stated)
@@ -75,6 +83,8 @@ def own_path(stated: str) -> str:
 
 
 class _OpenTable:
+    """The `OpenSource` of a table, which checks that each row still has the planned audio."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
 

@@ -22,7 +22,7 @@ _STREAM_ENDS = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 class Rows(NamedTuple):
-    """What a group of rows says, apart from the audio's bytes."""
+    """The content of a group of rows, apart from the audio's bytes."""
 
     cells: dict[str, list[Any]]  # by column
     paths: list[str]  # of each row's audio; empty where it states none
@@ -32,6 +32,7 @@ class Rows(NamedTuple):
 
 @contextmanager
 def explaining_errors() -> Iterator[None]:
+    """Turn pyarrow's errors into a DataError that says the table is truncated or damaged."""
     try:
         yield
     except (MelfeatError, MemoryError):
@@ -44,7 +45,10 @@ def explaining_errors() -> Iterator[None]:
 
 
 def open_table(path: str, maps: bool = False) -> "ParquetFile | ArrowFile":
-    """Open a table. If it `maps` an Arrow file, only the parts that are looked at are read."""
+    """Open a Parquet or Arrow file.
+
+    With `maps`, an Arrow file is memory-mapped, so that only the parts that are used are read.
+    """
     head, _ = sniff.read_head(path)
     if head.startswith(b"PAR1") or (path.endswith(".parquet") and not head.startswith(b"ARROW1")):
         return ParquetFile(path)
@@ -53,15 +57,16 @@ def open_table(path: str, maps: bool = False) -> "ParquetFile | ArrowFile":
 
 
 def holds_bytes(type: Any) -> bool:
-    """Whether a column of this type can hold audio files: as they are, or each with its path."""
+    """Return whether a column of this type can hold audio files: it is binary, or a struct with
+    binary `bytes`."""
     if pa.types.is_struct(type):
         return type.get_field_index("bytes") >= 0 and holds_bytes(type.field("bytes").type)
     return "binary" in str(type) and not pa.types.is_nested(type)
 
 
 def marked_as_audio(schema: Any) -> list[str] | None:
-    """Return the columns that Hugging Face's `datasets` has marked as audio; None if it did not
-    write the table."""
+    """Return the columns that Hugging Face's `datasets` has marked as audio, or None if that
+    library did not write the table."""
     if not (text := (schema.metadata or {}).get(b"huggingface")):
         return None
     with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -78,16 +83,20 @@ def _parts(audio: Any) -> dict[str, Any]:
 
 
 def _paths(parts: dict[str, Any], rows: int) -> list[str]:
+    """Return the path that each row's audio states, or "" where it states none."""
     return [*map(as_text, parts["path"].to_pylist())] if "path" in parts else [""] * rows
 
 
 def _are_present(array: Any) -> list[bool]:
+    """Return, for each value of an Arrow array, whether it is not null."""
     if array.null_count in (0, len(array)):
         return [not array.null_count] * len(array)
     return [value.is_valid for value in array]
 
 
 class ParquetFile:
+    """A Parquet file that is read one row group at a time."""
+
     def __init__(self, path: str) -> None:
         self._file = import_module("pyarrow.parquet").ParquetFile(
             pa.OSFile(os.fsencode(path)),
@@ -109,7 +118,11 @@ class ParquetFile:
         return self._file.read_row_group(group, columns, use_threads=False)
 
     def rows(self, columns: list[str], audio: str | None) -> Iterator[Rows]:
-        """The audio's bytes are read only if the file does not say which rows lack them."""
+        """Yield, for each row group, the values of `columns` and the metadata of the `audio`
+        column.
+
+        The audio's bytes are read only if the file's statistics do not say which rows lack them.
+        """
         is_struct = audio and pa.types.is_struct(self.schema.field(audio).type)
         of_bytes = f"{audio}.bytes" if is_struct else audio
         for number, group in enumerate(self._groups):
@@ -133,7 +146,8 @@ class ParquetFile:
             yield Rows(cells, paths, has_bytes, size // max(count, 1))
 
     def group_with(self, row: int, column: str) -> tuple[int, Any] | None:
-        """Return where the group with this row starts, and one of that group's columns."""
+        """Return (number of its first row, its `column`) for the row group that has `row`, or
+        None."""
         first = 0
         for number, group in enumerate(self._groups):
             if row < first + group.num_rows:
@@ -143,11 +157,14 @@ class ParquetFile:
 
 
 class ArrowFile:
-    """Arrow's stream, or its file format, which is a stream between a signature and a footer."""
+    """An Arrow stream or file that is read one batch of rows at a time.
+
+    Arrow's file format is a stream between a signature and a footer.
+    """
 
     def __init__(self, file: Any, has_footer: bool) -> None:
         self._file, self._has_footer = file, has_footer
-        # A stream that is cut off between two batches would else pass for a shorter one.
+        # A stream that is truncated between two batches would otherwise pass for a shorter one.
         end = file.read_at(8, file.size() - 8) if file.size() >= 8 else b""
         if not has_footer and end != _STREAM_ENDS and not end.endswith(bytes(4)):
             raise DataError("the table is cut off; download or copy it again")
@@ -164,6 +181,7 @@ class ArrowFile:
         self.schema, self._next_row = reader.schema, 0
 
     def rows(self, columns: list[str], audio: str | None) -> Iterator[Rows]:
+        """Yield, for each batch, the values of `columns` and the metadata of the `audio` column."""
         end = self._file.tell()
         for batch in self._batches:
             count, parts = batch.num_rows, _parts(batch.column(audio)) if audio else {}
@@ -178,25 +196,30 @@ class ArrowFile:
             raise DataError("the table is cut off or damaged; download or copy it again")
 
     def group_with(self, row: int, column: str) -> tuple[int, Any] | None:
-        """Return where the batch with this row starts, and one of that batch's columns."""
+        """Return (number of its first row, its `column`) for the batch that has `row`, or None."""
         if row < self._next_row:
             self._start_again()
         for batch in self._batches:
             first, self._next_row = self._next_row, self._next_row + batch.num_rows
             if row < self._next_row:
                 return first, batch.column(column)
-            del batch  # so that only one is in memory
+            del batch  # This keeps only one batch in memory at a time.
         return None
 
 
 class _AudioColumn:
-    """Holds the group of rows that was asked for last, since its next rows usually follow."""
+    """A table's column of audio, which caches the last group of rows that was read.
+
+    The next rows that are asked for are usually in the same group.
+    """
 
     def __init__(self, path: str, column: str) -> None:
         self._table, self._column = open_table(path), column
         self._rows, self._parts = range(0), dict[str, Any]()
 
     def row(self, row: int) -> tuple[bytes | None, str]:
+        """Return the bytes of a row's audio, or None if it has none, and the path that it
+        states."""
         if row not in self._rows:
             self._rows, self._parts = range(0), {}
             pa.default_memory_pool().release_unused()
@@ -216,7 +239,11 @@ class _AudioColumn:
 
 @lru_cache(1)
 def _audio_column(path: str, column: str, *state: int) -> _AudioColumn:
-    """The `state` names the process and the thread too, which must not share an open file."""
+    """Return a table's open column of audio, from a cache.
+
+    `state` is only a part of the cache's key. Besides the file's size and time, it has the process
+    and the thread, since those must not share an open file.
+    """
     return _AudioColumn(path, column)
 
 
@@ -228,5 +255,5 @@ def audio_in_row(path: str, column: str, row: int) -> tuple[bytes | None, str]:
         with explaining_errors():
             return _audio_column(path, column, *state).row(row)
     except DataError:
-        _audio_column.cache_clear()  # where its reader now stands is not known
+        _audio_column.cache_clear()  # The reader's position is unknown after an error.
         raise

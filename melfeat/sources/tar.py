@@ -17,9 +17,10 @@ from melfeat.sources.interface import Member, OpenSource
 
 BLOCK = 512
 LONGEST_HEADER = 1 << 20  # bytes of a long name, or of a member's extended attributes
-SURE_BYTES, MOST_RATIO = 8 << 30, 200  # of an expanded archive, and that over its own size
+# An archive may expand to SURE_BYTES plus MOST_RATIO times its own size.
+SURE_BYTES, MOST_RATIO = 8 << 30, 200
 MOST_PADDING = (1 << 17) + 2 * BLOCK  # zeros at the end, as `tar -b 256` may write them
-# The start of a compressed file, and the module that reads it.
+# This maps the signature of a compressed file to the module that reads it.
 _COMPRESSIONS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
 _DOWNLOAD_AGAIN = "download or copy it again"
 
@@ -88,7 +89,10 @@ def _starts_with_a_header(head: bytes) -> bool:
 
 
 def _compression_of(head: bytes) -> str | None:
-    if _starts_with_a_header(head):  # whose first bytes are a name, and may be any
+    """Return the module that decompresses a file with these first bytes, or None for no
+    compression."""
+    # A tar header starts with a member's name, which may look like any signature.
+    if _starts_with_a_header(head):
         return None
     return next((name for start, name in _COMPRESSIONS.items() if head.startswith(start)), None)
 
@@ -102,7 +106,10 @@ def _stream(path: str) -> IO[bytes]:
 
 @contextmanager
 def _explaining_errors() -> Iterator[None]:
-    """Turn a decompressor's errors into ours. Those of the system have an error number."""
+    """Turn a decompressor's errors into DataError, with advice.
+
+    Errors of the operating system, which have an error number, pass unchanged.
+    """
     from lzma import LZMAError
 
     try:
@@ -117,8 +124,11 @@ def _explaining_errors() -> Iterator[None]:
 
 
 class _Headers:
-    """The stream, as `tarfile` is given it. That takes a header which is damaged or missing for the
-    archive's end, so the last block that it has read is checked here."""
+    """A wrapper round the stream that `tarfile` reads, which remembers the last block read.
+
+    `tarfile` takes a damaged or missing header for the end of the archive, so that block is checked
+    here.
+    """
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
@@ -134,7 +144,11 @@ class _Headers:
         return self._last
 
     def check_is_the_end(self, may_be: bool = True) -> None:
-        """Fail unless only a few zeros are left. This also reaches a compressed file's checksum."""
+        """Raise an error unless the archive properly ends here, with only a few zeros left.
+
+        Reading them also verifies a compressed file's checksum. If `may_be` is false, `tarfile` has
+        failed already, so an error is always raised.
+        """
         place = self.tell() - len(self._last)
         if not place and self._last.strip(b"\0") and not _starts_with_a_header(self._last):
             found = "text, perhaps an error page" if sniff.is_text(self._last) else "something else"
@@ -150,6 +164,8 @@ class _Headers:
 
 
 class _PlainTar:
+    """The `OpenSource` of an uncompressed tar, whose members are read in place."""
+
     def __init__(self, tar: Tar) -> None:
         self._tar, self._file = tar, Binary.open(tar.path, is_sampled=True)
         self.close = self._file.close
@@ -161,11 +177,15 @@ class _PlainTar:
 
 
 class _CompressedTar:
-    """To go back to an earlier member, it has to start again from the beginning."""
+    """The `OpenSource` of a compressed tar, whose members are decompressed into memory.
+
+    To go back to an earlier member, it has to start again from the beginning.
+    """
 
     def __init__(self, tar: Tar) -> None:
         self._tar, self._stream = tar, _stream(tar.path)
-        self._last: tuple[tuple[int, int], Binary] | None = None  # a link may lead to it again
+        # The last member is cached, since a link may lead to it again.
+        self._last: tuple[tuple[int, int], Binary] | None = None
         self.close = self._stream.close
 
     def read(self, member: Member | None) -> Binary:

@@ -1,4 +1,4 @@
-"""What stands in for a source that cannot be found out, as for a faulty line of a list."""
+"""A placeholder for a source that cannot be determined, as for a faulty line of a list."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from melfeat.sources.interface import Member, Observer, OpenSource, Source, Stat
 
 @dataclass(frozen=True, slots=True)
 class Unknown(Source):
-    """Its utterance fails with this reason, and the others go on."""
+    """A source that cannot be read. Its utterance fails with `reason`, and the others go on."""
 
     kind = "unknown"
     is_known = False

@@ -31,7 +31,7 @@ _READERS: dict[str, Callable[[list[str]], Program]] = {
     "sph2pipe": decoders.sph2pipe,
     "wav-copy": decoders.wav_copy,
 }
-# Text that every shell takes as it stands: nothing in it is expanded, redirected or run.
+# This matches text that every shell takes literally: nothing is expanded, redirected or run.
 _LITERAL = r"""[^ \t\n|&;<>()$`\\"'*?\[{]++|\\.|'[^']*'|"[^"$`\\]*\""""
 _TOKEN = re.compile(
     rf"[ \t]*(?:2> ?/dev/null(?![^ \t|])|(\|)|(?![~#])((?:{_LITERAL})++)(?![^ \t|])|([^ \t]+))"
@@ -39,6 +39,8 @@ _TOKEN = re.compile(
 
 
 class ParsedPipe(NamedTuple):
+    """One of the usual pipes, as the words and the meaning of each of its programs."""
+
     words: list[list[str]]  # of each program
     programs: list[Program]
 
@@ -49,28 +51,29 @@ class ParsedPipe(NamedTuple):
 
     @property
     def offset(self) -> int | None:
-        """Where the audio starts, if the input is Kaldi's archive:offset."""
+        """The byte at which the audio starts, if the input is Kaldi's archive:offset; else None."""
         place = _name(self.words[0]) == "wav-copy" and scp.with_offset(self.file)
         return place[1] if place else None
 
     @property
     def path(self) -> str:
-        """The input without any offset."""
+        """The path of the pipe's input, without any offset."""
         return self.file if self.offset is None else self.file.rpartition(":")[0]
 
     @property
     def transforms(self) -> Transforms:
-        """What the pipe does to a file of plain samples."""
+        """The pipe's transforms for a file whose format needs no special treatment."""
         return _joined(self.programs)
 
     @property
     def stated_rates(self) -> set[float]:
-        """The rates that its programs are told their inputs have, whether they obey or not."""
+        """The sample rates that the programs' options state for their inputs, even if ignored."""
         as_written = _joined([_program(tuple(words)) for words in self.words])
         return {each.rate for each in as_written if isinstance(each, Relabel)}
 
     def transforms_for(self, file: Binary) -> Transforms:
-        """Return what the pipe does to this file, since its programs treat some formats apart."""
+        """Return the pipe's transforms for this file. SoX and FFmpeg treat some formats
+        specially."""
         first = 1 if _name(self.words[0]) == "cat" else 0  # the program that decodes
         if first == len(self.programs) or self.programs[0].headerless:
             return self.transforms
@@ -89,9 +92,10 @@ class ParsedPipe(NamedTuple):
         return " | ".join(map(shlex.join, [[program, *words], *self.words[1:]]))
 
 
-@lru_cache(16)  # opening a pipe asks for several of its parts
+# The result is cached, because opening one pipe parses its script several times.
+@lru_cache(16)
 def parse(script: str) -> ParsedPipe:
-    """Read a command that is given without its last |.
+    """Parse a command, which is given without its last |, as one of the usual pipes.
 
     Raises Unsupported if it is not one of the usual pipes, and DataError if it lacks its file or
     passes a limit.
@@ -118,10 +122,12 @@ def parse(script: str) -> ParsedPipe:
 
 
 def _name(words: list[str]) -> str:
+    """Return the name of a command's program, without its folder."""
     return os.path.basename(words[0])
 
 
 def _joined(programs: list[Program]) -> Transforms:
+    """Return the transforms of all the programs, in their order."""
     return tuple(each for program in programs for each in program.transforms)
 
 
@@ -134,17 +140,25 @@ def _type_of(file: Binary) -> str:
 
 
 def _into_oggs_order(file: Binary) -> Transforms:
-    """Return what undoes melfeat's reordering of surround Ogg, which SoX leaves as it is stored."""
+    """Return the transform that puts surround Ogg's channels back into their stored order.
+
+    melfeat's decoder reorders them, but SoX does not. The result is empty for any other file.
+    """
     if file.head.startswith(b"OggS"):
         from melfeat.audio.containers import ogg
 
-        with suppress(DataError):  # which decoding reports
+        # Decoding the file will meet the same error, and report it.
+        with suppress(DataError):
             if (timing := ogg.timing_of(file, Config())) and (order := timing.codec.channel_order):
                 return (Reorder(tuple(map(order.index, range(len(order))))),)
     return ()
 
 
 def _split(script: str) -> list[list[str]]:
+    """Split a script into the unquoted words of each program.
+
+    Raises Unsupported if it has any shell syntax but |, quoting and 2>/dev/null.
+    """
     programs: list[list[str]] = [[]]
     for bar, word, other in _TOKEN.findall(script):
         if other:
@@ -158,8 +172,10 @@ def _split(script: str) -> list[list[str]]:
     return programs
 
 
-@lru_cache(64)  # the later programs of a list's lines are often alike
+# The cache helps because the later programs of a list's lines are often identical.
+@lru_cache(64)
 def _program(words: tuple[str, ...]) -> Program:
+    """Parse the words of one program with the reader for its name, or raise Unsupported."""
     path, *arguments = words
     if "=" in path or not (read := _READERS.get(os.path.basename(path))):
         raise Unsupported(path)

@@ -17,7 +17,7 @@ from melfeat.sources.interface import Member, OpenSource
 if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
-HELD_BYTES = 32 << 20  # an uncompressed member that is larger is read where it lies
+HELD_BYTES = 32 << 20  # an uncompressed member that is larger is read in place
 _STORED, _DEFLATED = 0, 8  # the usual methods of compression
 _IS_ENCRYPTED, _HAS_UTF8_NAME = 0x1, 0x800  # among a member's flags
 
@@ -50,7 +50,10 @@ class Zip(Archive):
 
 
 def _path_of(info: "ZipInfo") -> str:
-    """Return a member's path. macOS writes UTF-8 without saying so, and Windows backslashes."""
+    """Return a member's path, correctly decoded and with forward slashes.
+
+    macOS writes UTF-8 without setting its flag, and Windows writes backslashes.
+    """
     name = info.filename
     if not info.flag_bits & _HAS_UTF8_NAME:
         with suppress(UnicodeError):
@@ -59,6 +62,7 @@ def _path_of(info: "ZipInfo") -> str:
 
 
 def _head(archive: "ZipFile", info: "ZipInfo") -> bytes:
+    """Return the first bytes of a member, or none if it cannot be read."""
     with suppress(DataError), _explaining_errors(), archive.open(info) as stream:
         return stream.read(sniff.HEAD_BYTES)
     return b""
@@ -70,9 +74,14 @@ def _directory(path: str) -> tuple["ZipFile", dict[int, "ZipInfo"]]:
     return _read_directory(path, status.st_size, status.st_mtime_ns, os.getpid())
 
 
-@lru_cache(2)  # a large directory takes longer to read than a parcel of its members
+# The directory is cached, since a large one takes longer to read than a parcel of its members.
+@lru_cache(2)
 def _read_directory(path: str, *state: int) -> tuple["ZipFile", dict[int, "ZipInfo"]]:
-    """The `state` has the process's id too, since forked workers must not share an open file."""
+    """Open a ZIP file, check its directory, and return the file and its members by their offsets.
+
+    `state` is only a part of the cache's key. Besides the file's size and time, it has the
+    process's id, since forked workers must not share an open file.
+    """
     import zipfile
 
     try:
@@ -92,6 +101,7 @@ def _read_directory(path: str, *state: int) -> tuple["ZipFile", dict[int, "ZipIn
 
 @contextmanager
 def _explaining_errors() -> Iterator[None]:
+    """Turn the errors of `zipfile` and its decompressors into DataError, with advice."""
     from lzma import LZMAError
     from zipfile import BadZipFile
 
@@ -109,6 +119,8 @@ def _explaining_errors() -> Iterator[None]:
 
 
 class _OpenZip:
+    """The `OpenSource` of a ZIP file, which verifies the CRC of each member that it reads."""
+
     def __init__(self, source: Zip) -> None:
         self._source = source
         self._file: Binary | None = None
@@ -118,7 +130,8 @@ class _OpenZip:
         archive, members = _directory(self._source.path)
         if not (info := members.get(offset)) or info.file_size != size:
             raise DataError("the archive has changed while it was read; run the command again")
-        with _explaining_errors(), archive.open(info) as stream:  # which checks the CRC at the end
+        # zipfile checks the member's CRC when the stream reaches its end.
+        with _explaining_errors(), archive.open(info) as stream:
             if info.compress_type != _STORED or size <= HELD_BYTES:
                 # With other methods, zipfile expands all that it has read, however much that is.
                 step = BLOCK_BYTES if info.compress_type in (_STORED, _DEFLATED) else 1 << 12
@@ -126,7 +139,8 @@ class _OpenZip:
             while stream.read(BLOCK_BYTES):
                 pass
         self._file = self._file or Binary.open(self._source.path, is_sampled=True)
-        header = self._file.read(offset, 30)  # it ends with the lengths of a name and of extras
+        # The local header ends with the lengths of the name and the extra field that follow it.
+        header = self._file.read(offset, 30)
         start = offset + 30 + sum(int.from_bytes(header[n : n + 2], "little") for n in (26, 28))
         return at_offset(self._file.part(start, size, name), member)
 

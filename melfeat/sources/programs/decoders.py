@@ -17,16 +17,19 @@ _SPH2PIPE_FORMATS = {
 
 
 def cat(arguments: list[str]) -> Program:
+    """Parse the arguments of `cat`, which must have only one file."""
     return Program(only_file(arguments), None, None)
 
 
 def wav_copy(arguments: list[str]) -> Program:
+    """Parse the arguments of Kaldi's `wav-copy INPUT -`."""
     if arguments[-1:] != ["-"] or len(arguments) > 2:
         raise Unsupported("wav-copy")
     return Program(only_file(arguments[:-1]), None, "wav")
 
 
 def flac(arguments: list[str]) -> Program:
+    """Parse the arguments of `flac`, which must decode one file to its standard output."""
     options, files = getopt.gnu_getopt(
         arguments, "cds", ["stdout", "decode", "silent", "totally-silent"]
     )
@@ -37,7 +40,7 @@ def flac(arguments: list[str]) -> Program:
 
 
 def sph2pipe(arguments: list[str]) -> Program:
-    """Read sph2pipe's arguments. Its -p changes nothing, since melfeat always gives 16 bits."""
+    """Parse sph2pipe's arguments. Its -p changes nothing, since melfeat always gives 16 bits."""
     pairs, files = getopt.gnu_getopt(arguments, "pf:c:t:s:")
     options = dict(pairs)
     if len(options) < len(pairs) or {"-t", "-s"} <= set(options):

@@ -12,7 +12,7 @@ from melfeat.sources.programs.words import (
 )
 from melfeat.transforms import Channel, Resample, Round, Transform
 
-OPUS_RATE = 48000  # at which FFmpeg always decodes it
+OPUS_RATE = 48000  # the rate at which FFmpeg always decodes Opus
 
 _FLAGS_WITHOUT_EFFECT = [
     "-nostdin",
@@ -42,7 +42,7 @@ _PICKING_FILTER = r"pan=(?:mono|1c) *\| *c0 *= *c([0-9]+)|channelmap=(?:map=)?([
 
 
 def read(arguments: list[str]) -> Program:
-    """Read `[options] -i INPUT [options] -`."""
+    """Parse FFmpeg's arguments, of the form `[options] -i INPUT [options] -`."""
     if arguments[-1:] not in (["-"], ["pipe:"], ["pipe:1"], ["/dev/stdout"]):
         raise Unsupported("ffmpeg without the output -")
     words = iter(word for word in arguments[:-1] if word not in _FLAGS_WITHOUT_EFFECT)
@@ -63,12 +63,14 @@ def read(arguments: list[str]) -> Program:
     if given.get("-f") != "wav":
         raise Unsupported(f"-f {given['-f']}" if "-f" in given else "ffmpeg without -i and -f wav")
     file = STANDARD_INPUT if given["-i"] in ("pipe:", "pipe:0") else given["-i"]
-    if re.match(r"[\w+.-]+:", file):  # a protocol, such as http: or concat:
+    # Such a name starts with a protocol, such as http: or concat:.
+    if re.match(r"[\w+.-]+:", file):
         raise Unsupported(file)
     return Program(file, None, "wav", (*_transforms(given), Round(always=True)))
 
 
 def _transforms(given: dict[str, str]) -> list[Transform]:
+    """Return the choice of channel and the resampling that FFmpeg's output options ask for."""
     channels = [_picked("-map_channel", given["-map_channel"])] if "-map_channel" in given else []
     rates = [given["-ar"]] if "-ar" in given else []
     for filter in given["-af"].split(",") if "-af" in given else ():
@@ -85,13 +87,17 @@ def _transforms(given: dict[str, str]) -> list[Transform]:
 
 
 def _picked(option: str, text: str) -> Channel:
+    """Return the channel that the value of -map_channel or of an -af filter picks."""
     if not (match := re.fullmatch(_PICKING_FILTER if option == "-af" else _MAP_CHANNEL, text)):
         raise Unsupported(f"{option} {text}")
     return Channel(whole(option, match[match.lastindex or 1], 0, 1023) + 1, "ffmpeg")
 
 
 def after_opus(program: Program) -> Program:
-    """Return what the program does to an Opus file, which melfeat may decode at a lower rate."""
+    """Return the program adjusted for an Opus input, so that it gives 48 kHz unless it resamples.
+
+    FFmpeg always decodes Opus at that rate, but melfeat may decode it at a lower one.
+    """
     if any(isinstance(each, Resample) for each in program.transforms):
         return program
     return program._replace(transforms=(Resample(OPUS_RATE), *program.transforms))

@@ -30,15 +30,16 @@ from melfeat.transforms import (
     Trim,
 )
 
-# SoX takes the rate and the channels of these from the file, whatever -r and -c say.
+# SoX takes the rate and the channels of these formats from the file, whatever -r and -c say.
 SELF_DESCRIBED = "flac", "mp3", "ogg"
 MOST_GAIN = 1000
 
-# The types of file that have a header, which melfeat goes by. Each has its name in a pipe.
+# These are the types of file that have a header, from which melfeat takes the format. Each of SoX's
+# names is mapped to the one used for `Program.takes` and `Program.gives`.
 _TYPES = {"wavpcm": "wav", "nist": "sph", "aif": "aiff", "vorbis": "ogg"} | {
     name: name for name in ("wav", "flac", "sph", "aiff", "au", "mp3", "ogg")
 }
-_HEADERLESS = r"[su][bwl]|[suf][0-9]+|al|la|lu|vox"  # endings that tell SoX how to read a file
+_HEADERLESS = r"[su][bwl]|[suf][0-9]+|al|la|lu|vox"  # file extensions of SoX's raw formats
 _LONG_OPTIONS = {
     "type": "t",
     "rate": "r",
@@ -53,24 +54,29 @@ _MEAN = Channel("mean", "sox")
 
 
 class _Effects(NamedTuple):
-    """What one run of SoX does. All its changes of rate and speed come down to one resampling."""
+    """The effects of one run of SoX, with all changes of rate and speed merged into one
+    resampling."""
 
     channel: int | str | None = None  # from 1, or "mean"
-    before: Transforms = ()  # the resampling
+    before: Transforms = ()  # those before the resampling
     decimation: int = 1
     speed: float = 1
     rate: float | None = None  # None keeps the input's
-    after: Transforms = ()
+    after: Transforms = ()  # those after the resampling
 
     def then(self, *more: Transform) -> "_Effects":
+        """Return the effects with more transforms added, after the resampling if it has a rate
+        yet."""
         if self.rate:
             return self._replace(after=(*self.after, *more))
         return self._replace(before=(*self.before, *more))
 
     def averaged(self) -> "_Effects":
+        """Return the effects with the channels averaged before the resampling."""
         return self._replace(channel="mean", before=(*self.before, _MEAN))
 
     def transforms(self, volume: float) -> Iterator[Transform]:
+        """Yield the effects as transforms, in order. `volume` is the input's factor from -v."""
         if isinstance(self.channel, int):
             yield Channel(self.channel, "sox")
         yield Gain(volume, clips=True)
@@ -81,9 +87,10 @@ class _Effects(NamedTuple):
 
 
 def read(arguments: list[str]) -> Program:
-    """Read `[options] INPUT [options] - [effects]`."""
+    """Parse SoX's arguments, of the form `[options] INPUT [options] - [effects]`."""
     source, file, arguments = _sox_file(arguments)
-    if file == STANDARD_INPUT and not arguments:  # so that is the output, and the input is missing
+    # A lone - is the output, so the input is missing.
+    if file == STANDARD_INPUT and not arguments:
         raise lacks_its_file()
     target, output, words = _sox_file(arguments)
     if output != "-" or "v" in target:
@@ -113,7 +120,10 @@ def read(arguments: list[str]) -> Program:
 
 
 def without_stated_format(program: Program) -> Program:
-    """Drop what -r and -c say of the input, as SoX does if that is `SELF_DESCRIBED`."""
+    """Return the program without the rate and channels that -r and -c state for its input.
+
+    SoX ignores those if the input's format is in `SELF_DESCRIBED`.
+    """
     kept = (each for each in program.transforms if not isinstance(each, Expect | Relabel))
     return program._replace(transforms=tuple(kept))
 
@@ -135,6 +145,7 @@ def _raw_byte_order(options: dict[str, str], file: str) -> str | None:
 
 
 def _refuse_byte_order(options: dict[str, str]) -> None:
+    """Raise Unsupported if the options have -B or -L, which set a byte order."""
     if letters := sorted({"B", "L"} & set(options)):
         raise Unsupported(f"-{letters[0]}")
 
@@ -154,7 +165,7 @@ def _sox_file(arguments: list[str]) -> tuple[dict[str, str], str, list[str]]:
 
 
 def _effects(words: list[str]) -> _Effects:
-    """Read the effects. Those that change the rate must come in the order of `_Effects`."""
+    """Parse SoX's effects. Those that change the rate must come in the order of `_Effects`."""
     effects = _Effects()
     while words:
         is_at_its_rate = (effects.speed, effects.rate) == (1, None)
@@ -178,7 +189,9 @@ def _effects(words: list[str]) -> _Effects:
                 positions = list(takewhile(lambda word: not word[:1].isalpha(), rest))
                 rest = rest[len(positions) :]
                 effects = effects.then(*_trims(positions, 1 if effects.rate else effects.speed))
-            case ["dither", *rest]:  # SoX adds the same by itself, and melfeat never does
+            # This effect is ignored. SoX would add the same dither by itself, and melfeat never
+            # dithers here.
+            case ["dither", *rest]:
                 pass
             case _:
                 raise Unsupported(words[0])
@@ -187,7 +200,7 @@ def _effects(words: list[str]) -> _Effects:
 
 
 def _volume(gain: str, unit: str) -> Gain:
-    """Read the effect `vol`. A negative amplitude or power also inverts the signal."""
+    """Parse the effect `vol` into a gain. A negative amplitude or power also inverts the signal."""
     if match := re.fullmatch(rf"([+-]?{NUMBER})(?i:(dB))?", gain):
         value = float(match[1])
         if match[2] or unit == "dB":
@@ -200,9 +213,10 @@ def _volume(gain: str, unit: str) -> Gain:
 
 
 def _trims(positions: list[str], speed: float) -> list[Trim]:
-    """Read the effect `trim`: a start, and perhaps a length or an =end. SoX rounds each on its own.
+    """Parse the positions of the effect `trim`: a start, and perhaps a length or an =end.
 
-    After `speed`, its times are those of the faster or slower audio.
+    SoX rounds each on its own, so each becomes a trim of its own. After the effect `speed`, the
+    times are those of the faster or slower audio.
     """
     if not 1 <= len(positions) <= 2:
         raise Unsupported(" ".join(["trim", *positions]))
@@ -215,7 +229,7 @@ def _trims(positions: list[str], speed: float) -> list[Trim]:
 
 
 def _position(text: str, speed: float) -> tuple[float, bool]:
-    """Return a position such as 1:02.5 or 8000s, and whether it is in seconds."""
+    """Parse a position such as 1:02.5 or 8000s, and return it with whether it is in seconds."""
     if text.endswith("s"):
         return whole("trim", text[:-1], 0, 10**12), False
     if len(parts := text.split(":")) > 3:
