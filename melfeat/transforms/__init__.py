@@ -12,10 +12,10 @@ from melfeat.errors import DataError
 from melfeat.formats.scp import Span as Trim
 
 MOST_TRANSFORMS = 100  # of one cut, or of one pipe
-SLOWEST, FASTEST = 0.01, 100  # the product of their speeds, after any one of them
+SLOWEST, FASTEST = 0.01, 100  # limits on the product of their speeds, after each of them
 
-# `Trim` keeps only a range of the samples. It is the range of a list, as that stands; its mark says
-# how the ends are rounded.
+# `Trim` keeps only a range of the samples. It is the same class as the range in a list, `Span`,
+# whose mark says how the ends are rounded.
 __all__ = ["Channel", "Expect", "Fit", "Gain", "Relabel", "Reorder", "Resample", "Round", "Trim"]
 __all__ += ["Transform", "Transforms", "check_count", "check_speeds"]
 
@@ -24,8 +24,9 @@ class Channel(NamedTuple):
     """Keep one channel, or the mean of all."""
 
     which: int | str  # a number from 1, or a word that the key `channel` takes
-    # HTK truncates the mean of 16-bit samples, and SoX sums in float32. For sph2pipe, a mono file
-    # has any channel that is asked for. FFmpeg averages no more than two.
+    # The tool whose rules apply. HTK truncates the mean of 16-bit samples, and SoX sums in float32.
+    # For sph2pipe, a mono file has any channel that is asked for. For FFmpeg, the mean of more than
+    # two channels is refused.
     tool: Literal["htk", "sox", "sph2pipe", "ffmpeg"] | None = None
 
 
@@ -39,7 +40,7 @@ class Gain(NamedTuple):
     """Multiply every sample by a factor."""
 
     factor: float
-    clips: bool = False  # at full scale, before and after, as SoX does
+    clips: bool = False  # whether to clip at full scale, before and after, as SoX does
 
 
 class Resample(NamedTuple):
@@ -55,7 +56,7 @@ class Resample(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """Make the audio exactly so long, by cutting it short or by reflecting its end."""
+    """Give the audio an exact number of samples, by truncating it or by reflecting its end."""
 
     samples: int
 
@@ -63,7 +64,7 @@ class Fit(NamedTuple):
 class Round(NamedTuple):
     """End a run of SoX or FFmpeg: clip, and round to 16 bits if its input had as many."""
 
-    always: bool = False  # also if the input had more
+    always: bool = False  # round even if the input had more than 16 bits
 
 
 class Relabel(NamedTuple):
@@ -84,7 +85,10 @@ Transforms = tuple[Transform, ...]
 
 
 def check_count(count: int, what: str) -> None:
-    """Refuse more steps than the limit. `what` names them, in the plural."""
+    """Raise DataError if `count` is more than `MOST_TRANSFORMS`.
+
+    `what` names the things that were counted, in the plural.
+    """
     if count > MOST_TRANSFORMS:
         raise DataError(
             f"it has {count} {what}, and the limit is {MOST_TRANSFORMS}; "
@@ -93,8 +97,11 @@ def check_count(count: int, what: str) -> None:
 
 
 def check_speeds(transforms: Sequence[Transform]) -> None:
-    """Refuse changes of speed that multiply beyond the limits, since each makes more samples."""
-    speed, rate = 1.0, None  # the rate is known only once a transform has set it
+    """Raise DataError if the changes of speed ever multiply to a factor outside the limits.
+
+    Each slowing down makes more samples, so their number would otherwise be unbounded.
+    """
+    speed, rate = 1.0, None  # The rate is known only once a transform has set it.
     for transform in transforms:
         match transform:
             case Relabel():

@@ -1,4 +1,5 @@
-"""Doing transforms: each takes an `Audio`, and returns another that is computed as it is read."""
+"""Applying transforms. Each takes an `Audio`, and returns another that is computed as it is
+read."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -25,8 +26,9 @@ from melfeat.transforms import (
     Trim,
 )
 
-# Seconds by which the audio may differ from the length that it is fitted to: at most, as in lhotse;
-# and without a warning, since the decoders of MP3 differ by as much.
+# These are the seconds by which audio may differ from the length that it is fitted to. The first is
+# the limit, as in lhotse. Up to the second there is no warning, since MP3 decoders differ by as
+# much.
 MOST_MISMATCH, USUAL_MISMATCH = 0.5, 0.1
 
 Blocks = Iterable[Array]  # each is (time, channels)
@@ -60,7 +62,10 @@ def apply(transforms: Transforms, audio: Audio) -> Audio:
 
 
 class _View:
-    """Another `Audio`, or a part of it, in which each sample may be changed on its own."""
+    """A lazy view of another `Audio`, or of a part of it, that can seek if the original can.
+
+    An optional `change` is applied to each block, and must treat each sample independently.
+    """
 
     def __init__(
         self,
@@ -87,7 +92,8 @@ class _View:
 
 
 class _Watched(_View):
-    """Notes whether the samples that pass have 16 bits, which only their blocks show."""
+    """A view that records whether the samples that pass are 16-bit, which only their blocks
+    show."""
 
     has_16_bits = False
 
@@ -98,7 +104,7 @@ class _Watched(_View):
 
 
 class _Streamed(Sequential):
-    """Another `Audio` after a change that has to go through it from its start."""
+    """Another `Audio` after a change that has to process it sequentially from its start."""
 
     def __init__(
         self,
@@ -116,10 +122,12 @@ class _Streamed(Sequential):
 
 
 def trimmed(audio: Audio, trim: Trim) -> Audio:
+    """Return the part of the audio that a trim selects."""
     return _View(audio, part=range(*trim.bounds(audio.length, audio.rate)))
 
 
 def in_one_channel(audio: Audio, channel: Channel) -> Audio:
+    """Return the audio as mono, by picking or averaging channels as the transform's tool does."""
     which, tool = channel
     if audio.channels == 1 and (which == 1 or isinstance(which, str) or tool == "sph2pipe"):
         return audio
@@ -129,7 +137,7 @@ def in_one_channel(audio: Audio, channel: Channel) -> Audio:
             return (x[:, None] for x in signal.mono_blocks(blocks, which, tool == "htk"))
 
         return _Streamed(audio, mono, channels=1)
-    # A program in a pipe does not look at the samples, so nothing is checked or warned of here.
+    # A program in a pipe does not inspect the samples, so they are not checked here either.
     if which == "mean":
         if tool == "ffmpeg" and audio.channels > 2:
             raise DataError(
@@ -148,7 +156,8 @@ def _mean_in_float32(block: Array) -> Array:
 
 
 def _amplified(gain: Gain, block: Array) -> Array:
-    """Return float32, unless the block is int16 and no value changes."""
+    """Return a block multiplied by a gain, as float32, or unchanged if it is int16 and the gain
+    1."""
     is_int16 = block.dtype.kind == "i"
     if is_int16 and gain.factor == 1:
         return block
@@ -161,6 +170,7 @@ def _amplified(gain: Gain, block: Array) -> Array:
 
 
 def _resampled(audio: Audio, change: Resample) -> Audio:
+    """Return the audio after a transform's decimation, change of speed and change of rate."""
     rate, speed, resampler, decimation, filter_rate = change
     assert resampler, "the analysis does this change of speed"
     new_rate = rate or audio.rate
@@ -187,6 +197,7 @@ def _resampled(audio: Audio, change: Resample) -> Audio:
 
 
 def _decimated(blocks: Blocks, factor: int) -> Iterator[Array]:
+    """Yield the blocks with only every `factor`th sample kept, counting across blocks."""
     seen = 0
     for block in blocks:
         yield np.ascontiguousarray(block[-seen % factor :: factor])
@@ -194,13 +205,18 @@ def _decimated(blocks: Blocks, factor: int) -> Iterator[Array]:
 
 
 def _fitted(samples: int, rate: float, blocks: Blocks) -> Iterator[Array]:
+    """Yield the blocks truncated, or padded by reflection, to exactly `samples` samples.
+
+    Raises DataError if the audio's length is off by more than `MOST_MISMATCH` seconds.
+    """
     most, seen = math.ceil(MOST_MISMATCH * rate), 0
     last = np.empty((0, 1), np.int16)  # enough of the end to reflect
     for block in blocks:
         if seen < samples and len(block):
             yield block[: samples - seen]
             last = block if len(block) > most else np.concatenate([last[-most:], block])
-        elif seen > samples + most:  # there is no need to make the rest, which may be very long
+        # Failing at once avoids computing the rest, which may be very long.
+        elif seen > samples + most:
             raise DataError(
                 f"the cut has {samples / rate:g} s, but its audio more than {seen / rate:g} s; "
                 "correct the manifest"
@@ -227,6 +243,7 @@ def _rounded(rounding: Round, sox_input: _Watched, block: Array) -> Array:
 
 
 def _check(audio: Audio, expected: Expect) -> None:
+    """Raise DataError if the audio's sample rate or number of channels is not the expected one."""
     if expected.rate not in (None, audio.rate):
         found = f"it is at {audio.rate:g} Hz, but the manifest says {expected.rate}"
         raise DataError(f"{found}; correct that")

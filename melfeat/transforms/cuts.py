@@ -25,17 +25,19 @@ Step = tuple[str, float]  # one of those names, with a factor or the new rate
 
 
 def transforms_of(name: str, source_rate: int, steps: Sequence[Step], samples: int) -> Transforms:
-    """Return the transforms of a cut that has so many samples after its steps.
+    """Return the transforms for a cut with lhotse's `steps` and a final length of `samples`.
 
-    `name` is the recording's, and `source_rate` is what the manifest states for it. Raises
-    DataError if the steps pass a limit.
+    `name` is the recording's name, and `source_rate` is the rate that the manifest states for it.
+    Raises DataError if the steps pass a limit.
     """
     check_count(len(steps), "transforms")
     return *_before_fit(name.lower().endswith(".opus"), source_rate, tuple(steps)), Fit(samples)
 
 
-@lru_cache(256)  # most cuts of a manifest have the same, and then share them in memory
+# Most cuts of a manifest have the same steps, so the cache lets them share one tuple.
+@lru_cache(256)
 def _before_fit(is_opus: bool, source_rate: int, steps: tuple[Step, ...]) -> Transforms:
+    """Return all of a cut's transforms except the final `Fit` to its length."""
     # Opus has no rate of its own, so lhotse decodes it at whichever the manifest states.
     transforms: list[Transform] = [Resample(source_rate) if is_opus else Expect(source_rate)]
     rates = [source_rate, *(int(value) for name, value in steps if name == "Resample")]
@@ -64,7 +66,10 @@ def spell(cut: Transforms) -> str:
 
 
 def parse(name: str, text: str) -> Transforms:
-    """Read what `spell` wrote for the recording of this name. Raises ValueError."""
+    """Parse the text that `spell` wrote into the transforms of a cut of the recording `name`.
+
+    Raises ValueError if the text is malformed.
+    """
     first, *middle, last = text.split(",")
     if not (re.fullmatch(r"[0-9]+Hz", first) and re.fullmatch(r"[0-9]+samples", last)):
         raise ValueError
@@ -77,6 +82,7 @@ def parse(name: str, text: str) -> Transforms:
 
 
 def _as_lhotse_has_them(cut: Transforms) -> tuple[int, list[Step], int]:
+    """Convert a cut's transforms back to its source's rate, lhotse's steps and its length."""
     first, *middle, last = cut
     assert isinstance(first, (Expect, Resample)) and first.rate and isinstance(last, Fit)
     steps: list[Step] = []
