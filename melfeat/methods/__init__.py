@@ -1,4 +1,7 @@
-"""One module for each method in `config.methods`. `interface` says what such a module holds."""
+"""The analysis methods, one module for each.
+
+`config.methods` lists them, and `interface` says what such a module defines.
+"""
 
 from importlib import import_module
 
@@ -8,7 +11,10 @@ from melfeat.methods.interface import Method, PredictiveMethod
 
 
 def find(name: str) -> Method | None:
-    """None for the methods that analyse nothing, such as `waveform`, and for `pitch`."""
+    """Import and return the method of this name.
+
+    Return None for `pitch`, and for the methods that analyse nothing, such as `waveform`.
+    """
     if "framing" not in used_by(name, "plain"):
         return None
     method: Method = import_module(f"melfeat.methods.{name.replace('-', '_')}").METHOD
@@ -16,6 +22,6 @@ def find(name: str) -> Method | None:
 
 
 def predictor_of(config: Config) -> str:
-    """Which of `predictors` the config's method uses."""
+    """Return the name of the function in `predictors` that the config's method uses."""
     method = find(config.method)
     return (isinstance(method, PredictiveMethod) and method.predictor) or config.predictor

@@ -15,7 +15,10 @@ from melfeat.methods.interface import SpectralMethod
 
 
 def edges(rate: float) -> Array:
-    """0, the centres below Nyquist (100, 200 ... 1000 Hz, then steps of 10%), and one more."""
+    """Return the filters' edges in Hz: 0, every centre below Nyquist, and one edge more.
+
+    The centres are 100, 200 ... 1000 Hz, and then rise in steps of 10%.
+    """
     hz = [0.0]
     while hz[-1] < rate / 2:
         hz.append(hz[-1] + 100 if hz[-1] < 1000 else hz[-1] * 1.1)
@@ -23,12 +26,15 @@ def edges(rate: float) -> Array:
 
 
 def filterbank(rate: float, length: int) -> dsp.Spectrum:
+    """Return HSLPC's triangular filters on the power spectrum, for frames of `length` samples."""
     bins = np.fft.rfftfreq(fft_size(length), 1 / rate)
     return dsp.Spectrum(triangles(edges(rate), bins), power=True, exact=True)
 
 
 def bands(config: Config, rate: float) -> Iterator[tuple[Array, dsp.Matrix, int]]:
-    """For each band: its filters, the matrix from all filters to its lags, and its cepstra."""
+    """Yield for each subband a mask of its filters, the matrix from all the filters' outputs to its
+    autocorrelation lags, and its number of cepstra.
+    """
     centres = edges(rate)[1:-1]
     for level, (order, count) in enumerate(config.levels):
         width = rate / 2 / 2**level
@@ -39,16 +45,18 @@ def bands(config: Config, rate: float) -> Iterator[tuple[Array, dsp.Matrix, int]
                 raise DataError(
                     f"levels: at {rate:g} Hz the band {band} holds no filter; use fewer levels"
                 )
-            lags = min(order, 2 * n - 1) + 1  # beyond 2n - 1 the system is singular
+            # Beyond order 2n - 1 the system is singular.
+            lags = min(order, 2 * n - 1) + 1
             weights = np.zeros((lags, len(centres)))
             weights[:, inside] = cosines(lags, n) / n
             yield inside, dsp.Matrix(weights), count
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:
+    """Return the function from frames to the liftered cepstra of all subbands, concatenated."""
     exact_bank, parts = filterbank(rate, length), list(bands(config, rate))
     weights = np.concatenate([lifter(config, count)[1:, None] for *_, count in parts])
-    # A last row gives the mean power of the bins, on which the FFT's rounding depends.
+    # An extra row gives the mean power of the bins, on which the FFT's rounding error depends.
     filters, bins = exact_bank.weights.shape
     with_mean = np.vstack([exact_bank.weights, np.full(bins, 1 / bins)])
     banks = [dsp.Spectrum(with_mean, power=True, exact=exact) for exact in (False, True)]

@@ -9,10 +9,12 @@ from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
+    """Return the function from all-pole models to their predictor coefficients."""
     return lambda model: model[1:] / model[0]
 
 
 def to_model(a: Array) -> Array:
+    """Return the all-pole models, of gain 1, that have these predictor coefficients."""
     return np.vstack([np.ones(a.shape[1]), a])
 
 

@@ -1,4 +1,4 @@
-"""LP cepstrum: the cepstrum of G / A."""
+"""LP cepstrum: the cepstrum of the all-pole model G / A(z)."""
 
 import numpy as np
 
@@ -10,13 +10,17 @@ from melfeat.methods.interface import PredictiveMethod
 
 
 def from_model(config: Config, rate: float) -> Stage:
+    """Return the function from all-pole models to their cepstra, liftered and in stored order."""
     arranged = arrange(config)
     return lambda model: arranged(dsp.cepstrum(model, config.num_ceps))
 
 
 def to_model(config: Config, cepstra: Array) -> Array:
-    """The recursion backwards, from as many liftered cepstra as the order is to be:
-    a[n] = -c[n] - sum (n - i) a[i] c[n - i] / n, over i from 1 to n - 1."""
+    """Return the all-pole models, of gain 1 and order p, that have the liftered cepstra c1..cp.
+
+    This inverts the cepstral recursion:
+    a[n] = -c[n] - sum (n - i) a[i] c[n - i] / n, over i from 1 to n - 1.
+    """
     order = len(cepstra)
     c = np.vstack([np.zeros(cepstra.shape[1]), cepstra]) / lifter(config, order)[:, None]
     a = np.ones_like(c)

@@ -10,6 +10,7 @@ from melfeat.methods.interface import LogMelMethod
 
 
 def dct(config: Config) -> dsp.Matrix:
+    """Return the matrix from log filter outputs to cepstra, liftered and in stored order."""
     n = config.num_filters
     basis = cosines(config.num_ceps + 1, n)
     if config.orthonormal_dct:

@@ -1,5 +1,6 @@
-"""HTK's and Kaldi's PLP: the LP cepstrum of the mel spectrum, weighted and compressed as loudness
-is."""
+"""PLP, as in HTK and Kaldi: the LP cepstrum of the mel spectrum, after equal-loudness weighting and
+power-law compression.
+"""
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from melfeat.methods.interface import SpectralMethod
 
 
 def equal_loudness(hz: Array) -> Array:
+    """Return the weights of the equal-loudness curve at these frequencies."""
     s = hz**2
     return np.asarray((s / (s + 1.6e5)) ** 2 * (s + 1.44e6) / (s + 9.61e6))
 
 
 def lags(config: Config, rate: float) -> dsp.Matrix:
-    """From the n compressed outputs to an autocorrelation.
+    """Return the matrix from the filters' compressed outputs to autocorrelation lags.
 
-    The equal-loudness weights, then the inverse real DFT with the first and last value repeated.
+    It applies the equal-loudness weights, repeats the first and last value, and takes the inverse
+    real DFT.
     """
     n = config.num_filters
     inverse = np.cos(np.pi * np.outer(range(config.order + 1), range(n + 2)) / (n + 1)) / (n + 1)
@@ -30,9 +33,11 @@ def lags(config: Config, rate: float) -> dsp.Matrix:
 
 
 def prepare(config: Config, rate: float, length: int) -> Analysis:
+    """Return the function from frames to their PLP cepstra."""
     bank, to_lags = melspec.filterbank(config, rate, length), lags(config, rate)
     weights = layout(config)
-    weights[:, 0] *= 2  # this c0 is the log of the error power, not of the gain
+    # PLP's c0 is the logarithm of the error power G^2, not of the gain G.
+    weights[:, 0] *= 2
     arranged = dsp.Matrix(weights)
 
     def analyse(frames: Frames) -> Array:

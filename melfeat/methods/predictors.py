@@ -1,4 +1,4 @@
-"""Three ways from frames to an all-pole model (see `dsp.reference` for its layout)."""
+"""Three estimators of a frame's all-pole model. `dsp.reference` says how a model is stored."""
 
 import math
 from functools import partial
@@ -14,30 +14,38 @@ from melfeat.methods.common import Analysis, fft_size, warping_factor
 
 
 def plain(config: Config, rate: float, length: int) -> Analysis:
-    """The autocorrelation method."""
+    """Return the function from frames to all-pole models, by the autocorrelation method."""
     return lambda frames: dsp.durbin(dsp.autocorrelation(frames, 0.0, config.order + 1))
 
 
 def mel(config: Config, rate: float, length: int) -> Analysis:
-    """Mel-LP (Matsumoto 1998): prediction with all-pass sections in place of delays."""
+    """Return the function from frames to Mel-LP models (Matsumoto 1998).
+
+    Mel-LP is linear prediction with all-pass sections in place of delays.
+    """
     algorithms = warped_lags.algorithms(config, warping_factor(config.alpha, rate), length)
     return precision.cheapest_accurate([_by_durbin(lags, limit) for lags, limit in algorithms])
 
 
 def sps(config: Config, rate: float, length: int) -> Analysis:
-    """SPS-LP (Alatwi, So and Paliwal): prediction from the smoothed periodogram."""
+    """Return the function from frames to SPS-LP models (Alatwi, So and Paliwal).
+
+    SPS-LP is linear prediction from the smoothed periodogram.
+    """
     size = fft_size(length + 1)
     weights = smoothed_lags(config.order, rate, size) / length
 
-    def way(exact: bool, limit: float) -> precision.Algorithm:
+    def algorithm(exact: bool, limit: float) -> precision.Algorithm:
         bank = dsp.Spectrum(weights, power=True, exact=exact, exact_sums=True)
         return _by_durbin(partial(dsp.spectrum, bank=bank), limit)
 
     limit = precision.float32_limit(config, precision.tolerance(config, config.num_ceps), size)
-    return precision.cheapest_accurate([way(False, limit), way(True, math.inf)])
+    return precision.cheapest_accurate([algorithm(False, limit), algorithm(True, math.inf)])
 
 
 def _by_durbin(lags: Analysis, limit: float) -> precision.Algorithm:
+    """Return the algorithm that fits models to the result of `lags` by Durbin's recursion."""
+
     def analyse(frames: Frames) -> tuple[Array, Array]:
         model = dsp.durbin(r := lags(frames))
         return model, precision.condition(r[0], model)
@@ -46,7 +54,10 @@ def _by_durbin(lags: Analysis, limit: float) -> precision.Algorithm:
 
 
 def smoothed_lags(order: int, rate: float, size: int) -> Array:
-    """Eq. 8 and eq. 10 as one matrix, from bins 0..size/2 to lags 0..order."""
+    """Return the matrix from periodogram bins 0..size/2 to the smoothed spectrum's lags 0..order.
+
+    It combines the smoothing and the inverse DFT, eq. 8 and eq. 10 of the SPS-LP paper.
+    """
     half = size // 2
     weights = np.zeros((order + 1, half + 1))
     for k in range(half + 1):
@@ -54,16 +65,18 @@ def smoothed_lags(order: int, rate: float, size: int) -> Array:
         reach = bandwidth / 2 * size / rate
         offsets = np.arange(-int(reach), int(reach) + 1)
         triangle = 1 - np.abs(offsets) / reach
-        bins = np.abs((k + offsets + half) % size - half)  # the spectrum is even and periodic
+        # The spectrum is even and periodic, so bins beyond either end are mirrored back.
+        bins = np.abs((k + offsets + half) % size - half)
         low = bins.min()
         smoothing = np.bincount(bins - low, triangle / triangle.sum())
         inverse_dft = np.cos(2 * np.pi * k * np.arange(order + 1) / size) / size
-        twice = 2 if 0 < k < half else 1  # bin size - k is the same
+        twice = 2 if 0 < k < half else 1  # to count the mirror image, bin size - k
         weights[:, low : low + len(smoothing)] += np.outer(twice * inverse_dft, smoothing)
     return weights
 
 
 def choose(name: str, config: Config, rate: float, length: int) -> Analysis:
+    """Return the named predictor's function from frames to models, after checking the order."""
     if config.order >= length:
         raise DataError(
             f"order is {config.order}, but a frame has only {length} samples; "

@@ -1,4 +1,4 @@
-"""SPS-LPCC (Alatwi, So and Paliwal): the SPS-LP envelope every half Bark, its log, a DCT."""
+"""SPS-LPCC (Alatwi, So and Paliwal): the DCT of the log SPS-LP envelope at every half Bark."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from melfeat.methods.interface import PredictiveMethod
 
 
 def sample_points(rate: float) -> Array:
-    """The frequencies in Hz at 0.5, 1.0 ... Bark; the last is held at Nyquist."""
+    """Return the frequencies in Hz at 0.5, 1.0 ... Bark, with the last one clipped to Nyquist."""
     barks = np.arange(1, int(np.ceil(2 * bark(np.array(rate / 2)))) + 1) / 2
     low, high = np.zeros(len(barks)), np.full(len(barks), rate / 2)
     for _ in range(60):
@@ -20,10 +20,12 @@ def sample_points(rate: float) -> Array:
 
 
 def from_model(config: Config, rate: float) -> Stage:
+    """Return the function from all-pole models to the cepstra of their Bark-sampled envelopes."""
     phases = np.outer(2 * np.pi * sample_points(rate) / rate, np.arange(config.order + 1))
     points = len(phases)
     response = dsp.Matrix(np.concatenate([np.cos(phases), np.sin(phases)]))
-    # Eq. 12, whose printed 2 pi (r + 1/2) / R would fold the spectrum in half. ln P = -ln |B|^2.
+    # This is eq. 12, with ln P = -ln |B|^2. The paper prints 2 pi (r + 1/2) / R in the cosine,
+    # which would fold the spectrum in half.
     dct = dsp.Matrix(layout(config) @ cosines(config.num_ceps + 1, points) / -points)
 
     def cepstra(model: Array) -> Array:

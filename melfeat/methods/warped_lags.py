@@ -1,4 +1,4 @@
-"""Mel-LP's warped autocorrelation, and the ways to compute it.
+"""Mel-LP's warped autocorrelation, and the algorithms that compute it.
 
 Its definition is Matsumoto's eq. 11: r_w[m] = sum_n x[n] y_m[n], where y_m is the frame after m
 all-pass sections. By Parseval's theorem that is the mean of |X|^2 cos(m w~) over an FFT's bins,
@@ -16,15 +16,16 @@ from melfeat.dsp import Array
 from melfeat.methods import precision
 from melfeat.methods.common import Analysis
 
-# Ascending. Sizes with a single factor of 3 or 5 are nearly as quick as powers of two.
+# The sizes ascend. Those with a single factor of 3 or 5 are nearly as quick as powers of two.
 FFT_SIZES = [odd << doublings for doublings in range(3, 11) for odd in (5, 6, 8)]
-USUAL_CONDITION = 1e5  # that of nearly all frames of speech is lower
+USUAL_CONDITION = 1e5  # an upper bound on the condition of nearly all frames of speech
 
 
 def algorithms(config: Config, alpha: float, length: int) -> Iterator[tuple[Analysis, float]]:
-    """Yield the ways from frames to the lags that Durbin's recursion takes, cheapest first.
+    """Yield the algorithms that compute Mel-LP's lags from frames, cheapest first.
 
-    Each comes with the condition up to which it is accurate. The last is the all-pass chain.
+    Each is a function, paired with the condition up to which it is accurate (see `precision`). The
+    last is the all-pass chain, which has no limit.
     """
     weights = _weights(config, alpha)
     rows = weights.shape[1]
@@ -34,6 +35,7 @@ def algorithms(config: Config, alpha: float, length: int) -> Iterator[tuple[Anal
     tolerance = precision.tolerance(config, config.num_ceps)
 
     def aliasing_limit(size: int) -> float:
+        """Return the condition up to which the aliasing of an FFT of this size is tolerable."""
         return tolerance / (aliasing(alpha, rows - 1, size - length) * stretch**2)
 
     for exact in False, True:
@@ -50,7 +52,7 @@ def algorithms(config: Config, alpha: float, length: int) -> Iterator[tuple[Anal
 
 
 def from_chain(weights: Array, alpha: float) -> Analysis:
-    """Return the function from frames to `weights` times r_w, by the definition."""
+    """Return the function from frames to `weights` times r_w, by the chain of all-pass sections."""
     matrix, rows = dsp.Matrix(weights), weights.shape[1]
     return lambda frames: dsp.multiply(matrix, dsp.autocorrelation(frames, alpha, rows))
 
@@ -65,9 +67,9 @@ def from_spectrum(weights: Array, alpha: float, size: int, exact: bool) -> Analy
 
 
 def _warped_cosines(alpha: float, rows: int, size: int) -> Array:
-    """Return cos(m w~) at each bin, for m < rows, by turning through the angle w~ again and again.
+    """Return cos(m w~) at each FFT bin, for m < rows, by repeated rotation through the angle w~.
 
-    That avoids the arctangent in `warp`, which NumPy rounds differently on some processors.
+    That avoids the arctangent in `common.warp`, which NumPy rounds differently on some processors.
     """
     omega = np.linspace(0, np.pi, size // 2 + 1)
     norm = 1 + alpha**2 - 2 * alpha * np.cos(omega)
@@ -82,7 +84,7 @@ def _warped_cosines(alpha: float, rows: int, size: int) -> Array:
 
 
 def aliasing(alpha: float, sections: int, zeros: int) -> float:
-    """Bound the error of r_w, as a share of r_w[0], from an FFT that appends so many zeros.
+    """Return a bound on r_w's aliasing error, relative to r_w[0], in an FFT padded with `zeros`.
 
     The error is at most the sum of |h[n]| over n > zeros, h being the sections' response to an
     impulse. On a circle of radius p between |alpha| and 1, a section's gain is at most
@@ -95,14 +97,17 @@ def aliasing(alpha: float, sections: int, zeros: int) -> float:
 
 
 def _sizes_cheaper_than_the_chain(alpha: float, rows: int, length: int, exact: bool) -> list[int]:
-    """Return the FFT sizes that hold a frame and cost less, by the compiled core's own times."""
+    """Return the FFT sizes that are longer than a frame and faster than the all-pass chain.
+
+    The costs are estimates, based on timings of the compiled core.
+    """
     chain = length * (12 + (10 if alpha else 3) * rows)
     costs = {size: (1 + exact) * size * (2 * math.log2(size) + rows) for size in FFT_SIZES}
     return [size for size, cost in costs.items() if size > length and cost < 0.8 * chain]
 
 
 def _weights(config: Config, alpha: float) -> Array:
-    """Return the matrix from r_w to the lags: eq. 12, and then the lag window."""
+    """Return the matrix from r_w to the predictor's lags: eq. 12, and then the lag window."""
     lags = config.order + 1
     if config.weighted:
         weights = np.eye(lags)
