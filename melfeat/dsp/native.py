@@ -1,20 +1,23 @@
-"""The primitives of `reference`, on the compiled core. Arrays must be C-contiguous."""
+"""The primitives on the compiled core. Arrays must be C-contiguous.
+
+Each public function is documented under the same name in `reference`, except `decode_flac`.
+"""
 
 import numpy as np
 
 from melfeat.dsp import _core
 from melfeat.dsp.tables import Array, Frames, Logarithm, Matrix, Polyphase, Spectrum
 
-# The maps, numbered as in core.h.
+# These are the operations of `_core.map`, numbered as in core.h.
 _MULTIPLY, _LOG, _POWER, _DURBIN, _CEPSTRUM, _REFLECTION, _LINE_COSINES, _SQUARED_NORM = range(8)
 
 
-def _framed(frames: Frames, exact: bool) -> tuple[tuple[object, ...], int]:
-    """Return the core's description of frames, and their count."""
+def _frame_arguments(frames: Frames, exact: bool) -> tuple[tuple[object, ...], int]:
+    """Return the arguments that describe frames to the core, and the number of frames wanted."""
     samples, framing, first, _, chosen, numbers = frames
     window = framing.window if exact else framing.window32
     steps = framing.shift, framing.preemphasis, framing.dither, framing.remove_dc
-    described = (
+    arguments = (
         samples,
         samples.itemsize == 2,
         first,
@@ -24,10 +27,11 @@ def _framed(frames: Frames, exact: bool) -> tuple[tuple[object, ...], int]:
         *steps,
         framing.is_gaussian,
     )
-    return described, framing.count(len(samples)) if chosen is None else len(chosen)
+    return arguments, framing.count(len(samples)) if chosen is None else len(chosen)
 
 
 def _map(operation: int, x: Array, rows: int, *arguments: object) -> Array:
+    """Run one of the core's per-frame operations on the block `x`, and return `rows` rows."""
     out = np.empty((rows, x.shape[1]))
     _core.map(operation, x, len(x), out, rows, *arguments)
     return out
@@ -40,19 +44,20 @@ def channel_mean(samples: Array, truncates: bool) -> Array:
 
 
 def energy(frames: Frames) -> Array:
-    described, count = _framed(frames, False)
-    _core.energy(*described, out := np.empty((1, count)))
+    arguments, count = _frame_arguments(frames, False)
+    _core.energy(*arguments, out := np.empty((1, count)))
     return out
 
 
 def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
-    described, count = _framed(frames, True)
-    _core.autocorrelation(*described, alpha, rows, out := np.empty((rows, count)))
+    arguments, count = _frame_arguments(frames, True)
+    _core.autocorrelation(*arguments, alpha, rows, out := np.empty((rows, count)))
     return out
 
 
 def spectrum(frames: Frames, bank: Spectrum) -> Array:
-    return _spectrum(frames, bank, Logarithm(floor=0))  # which the core takes for none
+    # A floor of 0 tells the core to take no logarithm.
+    return _spectrum(frames, bank, Logarithm(floor=0))
 
 
 def log_spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
@@ -60,7 +65,11 @@ def log_spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
 
 
 def _spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
-    (described, count), matrix = _framed(frames, bank.exact), bank.matrix
+    """Run the core's spectrum kernel, for both `spectrum` and `log_spectrum`.
+
+    If `frames.raw_energy` is an empty list and the bank is float32, append the raw energy to it.
+    """
+    (arguments, count), matrix = _frame_arguments(frames, bank.exact), bank.matrix
     tables = bank.twiddles, matrix.bands, matrix.weights, bank.wide_weights, logarithm
     if logarithm.as_features:
         outputs: list[Array] = [np.empty((count, matrix.rows), np.float32)]
@@ -69,7 +78,7 @@ def _spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
     if frames.raw_energy == [] and not bank.exact:
         outputs.append(np.empty((1, count)))
         frames.raw_energy.append(outputs[1])
-    _core.spectrum(*described, bank.exact, bank.power, bank.offset, *tables, *outputs)
+    _core.spectrum(*arguments, bank.exact, bank.power, bank.offset, *tables, *outputs)
     return outputs[0].T if logarithm.as_features else outputs[0]
 
 
@@ -186,8 +195,9 @@ def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
 def decode_flac(data: memoryview, longest_frame: int, out: Array) -> tuple[int, int, int]:
     """Decode the FLAC frames at the start of the data into `out`, int16 (time, channels).
 
-    It stops at the first frame that is cut off, damaged, unusual, out of sequence or too long for
-    `out`. Returns the stream's number for the first sample, and the counts of samples and bytes.
-    This primitive has no twin in NumPy; libsndfile does its job where the core is missing.
+    Return the position of the first sample in the stream, the number of samples decoded, and the
+    number of bytes consumed. Decoding stops at the first frame that is truncated, damaged,
+    unsupported, out of sequence or too long for `out`. This primitive has no NumPy version;
+    libsndfile does its job where the core is missing.
     """
     return _core.decode_flac(data, out.shape[1], longest_frame, out)

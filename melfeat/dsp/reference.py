@@ -14,15 +14,15 @@ from melfeat.dsp.tables import Array, Frames, Logarithm, Matrix, Polyphase, Spec
 
 VANISHED = 1e-12  # error power, as a share of r[0], at which Durbin's recursion stops
 LEAST_POWER = 1e-12  # the floor of G^2
-LEAST_RANGE = 1e-30  # of a column to compress; below it, A would overflow
+LEAST_RANGE = 1e-30  # the least range of a column to compress; below it, HTK's A would overflow
 CHECKSUM_MODULUS = 36897
 
 
 def channel_mean(samples: Array, truncates: bool) -> Array:
     """Average the channels of int16 or float32 samples (time, channels), with float64 sums.
 
-    If it `truncates`, the mean of 16-bit values is cut toward zero, also where they come as floats,
-    and the type stays. Otherwise the result is float32 of full scale 1.
+    With `truncates`, the mean of 16-bit values is truncated towards zero, even if they come as
+    floats, and the type is kept. Otherwise the result is float32 of full scale 1.
     """
     total, channels = sum(samples.T[1:], samples[:, 0].astype(np.float64)), samples.shape[1]
     if not truncates:
@@ -40,7 +40,11 @@ def channel_mean(samples: Array, truncates: bool) -> Array:
 
 
 def noise(numbers: Array, length: int, is_gaussian: bool) -> Array:
-    """Uniform in +-1, or Gaussian of variance 1: a hash of the frame's and the sample's number."""
+    """Return dither noise (frames, length) for the frames that have these numbers.
+
+    It is uniform in +-1, or Gaussian of variance 1. Each value is a hash of the frame's number and
+    the sample's, so it is the same on every run.
+    """
     number = (numbers + 1).astype(np.uint32)
     h = number[:, None] * np.uint32(0x9E3779B1) + np.arange(length, dtype=np.uint32)
     h = (h ^ h >> 16) * np.uint32(0x85EBCA6B)
@@ -54,7 +58,10 @@ def noise(numbers: Array, length: int, is_gaussian: bool) -> Array:
 
 
 def windowed(frames: Frames) -> Array:
-    """(frames, length): x[n] = w[n] (s[n] - k s[n-1]) on the 16-bit scale, with s[-1] = s[0]."""
+    """Return the frames (frames, length) after dither, DC removal, pre-emphasis and windowing.
+
+    x[n] = w[n] (s[n] - k s[n-1]) on the 16-bit scale, with s[-1] = s[0].
+    """
     samples, framing, first, _, chosen, numbers = frames
     signal = samples.astype(np.float64) * (1 if samples.dtype == np.int16 else 32768)
     s = np.lib.stride_tricks.sliding_window_view(signal, framing.length)[:: framing.shift]
@@ -68,21 +75,25 @@ def windowed(frames: Frames) -> Array:
     return np.asarray((s - framing.preemphasis * previous) * framing.window)
 
 
-def _products(weights: Array, vectors: Array) -> Array:
-    """The block of weights (rows, n) times each of vectors (frames, n)."""
+def _matrix_product(weights: Array, vectors: Array) -> Array:
+    """Return the block (rows, frames) of `weights` (rows, n) times `vectors` (frames, n)."""
     return np.ascontiguousarray(np.einsum("tn,mn->tm", np.ascontiguousarray(vectors), weights).T)
 
 
 def energy(frames: Frames) -> Array:
-    """(1, frames): sum x[n]^2."""
+    """Return each windowed frame's energy, sum x[n]^2, as a block of one row."""
     return np.asarray(np.square(windowed(frames)).sum(axis=1)[None])
 
 
 @lru_cache(8)
 def _all_pass_lags(alpha: float, rows: int, length: int) -> Spectrum:
-    """By Parseval, sum_n x[n] (h * x)[n] is the mean of |X|^2 Re H, if the DFT does not wrap."""
+    """Return the weights that turn a frame's power spectrum into its warped autocorrelation.
+
+    By Parseval, sum_n x[n] (h * x)[n] is the mean of |X|^2 Re H, if the DFT does not wrap around.
+    """
     size = 2 << (length - 1).bit_length()
-    responses = [[1.0] + [0.0] * (length - 1)]  # all of each h that reaches a frame's own samples
+    # Only the first `length` values of each impulse response h affect a frame's own samples.
+    responses = [[1.0] + [0.0] * (length - 1)]
     while len(responses) < rows:
         state, response = 0.0, []
         for sample in responses[-1]:
@@ -95,27 +106,36 @@ def _all_pass_lags(alpha: float, rows: int, length: int) -> Spectrum:
 
 
 def autocorrelation(frames: Frames, alpha: float, rows: int) -> Array:
-    """r[m] = sum_n x[n] y_m[n], y_m being x after m sections (z^-1 - alpha) / (1 - alpha z^-1)."""
+    """Return lags 0 to rows - 1 of each frame's autocorrelation, warped unless alpha is 0.
+
+    r[m] = sum_n x[n] y_m[n], y_m being x after m sections (z^-1 - alpha) / (1 - alpha z^-1).
+    """
     return spectrum(frames, _all_pass_lags(alpha, rows, frames.framing.length))
 
 
 def spectrum(frames: Frames, bank: Spectrum) -> Array:
-    """W P or W sqrt(P), for P = |X|^2 + offset. X is the frame's DFT from 0 Hz to Nyquist."""
+    """Return the bank's weighted sums of each frame's power or magnitude spectrum.
+
+    They are W P or W sqrt(P), for P = |X|^2 + offset. X is the frame's DFT from 0 Hz to Nyquist.
+    """
     bins = np.fft.rfft(windowed(frames), bank.size)
     power = bins.real**2 + bins.imag**2 + bank.offset
-    return _products(bank.weights, power if bank.power else np.sqrt(power))
+    return _matrix_product(bank.weights, power if bank.power else np.sqrt(power))
 
 
 def log_spectrum(frames: Frames, bank: Spectrum, logarithm: Logarithm) -> Array:
-    """Return `log` of `spectrum`, for a bank that is all float32 and a floor of 1e-30 or more."""
+    """Return the floored and scaled logarithm of `spectrum`, as `log` defines it.
+
+    The bank must be all float32, and the floor at least 1e-30.
+    """
     block = log(spectrum(frames, bank), logarithm.floor, logarithm.factor, logarithm.offset)
     return frames_of(block).T if logarithm.as_features else block
 
 
 def resample(samples: Array, filter: Polyphase) -> Array:
-    """y[t outputs + p] = sum_j w[p, j] x[t shift + starts[p] + j], for each whole frame t.
+    """Resample with a polyphase filter, and return float32 samples of full scale 1.
 
-    The result is float32 of full scale 1.
+    y[t outputs + p] = sum_j w[p, j] x[t shift + starts[p] + j], for each whole input frame t.
     """
     x = samples.astype(np.float64) / (32768 if samples.dtype == np.int16 else 1)
     starts = np.arange(filter.count(len(x)))[:, None] * filter.shift + filter.starts
@@ -126,17 +146,17 @@ def resample(samples: Array, filter: Polyphase) -> Array:
 
 
 def multiply(matrix: Matrix, x: Array) -> Array:
-    """W x."""
-    return _products(matrix.dense, x.T)
+    """Return the matrix product W x, for a block x."""
+    return _matrix_product(matrix.dense, x.T)
 
 
 def log(x: Array, floor: float, factor: float = 1, offset: float = 0) -> Array:
-    """factor ln max(x, floor) + offset."""
+    """Return factor * ln(max(x, floor)) + offset."""
     return np.asarray(factor * np.log(np.maximum(x, floor)) + offset)
 
 
 def power(x: Array, floor: float, exponent: float) -> Array:
-    """max(x, floor) ^ exponent."""
+    """Return max(x, floor) ^ exponent."""
     return np.asarray(np.maximum(x, floor) ** exponent)
 
 
@@ -146,22 +166,28 @@ def squared_norm(x: Array) -> Array:
 
 
 def durbin(r: Array) -> Array:
-    """The model of order len(r) - 1. A frame keeps a lower one if its error power vanishes."""
+    """Return the all-pole models of order len(r) - 1 for the lags r, by Durbin's recursion.
+
+    A frame stays at a lower order if its error power vanishes.
+    """
     a = np.zeros(r.shape)
     a[0] = 1
-    error, going = r[0], r[0] > 0
+    error, active = r[0], r[0] > 0
     for i in range(1, len(r)):
         residue = sum(a[j] * r[i - j] for j in range(i))
-        k = -residue / np.where(going, error, 1)
-        going = going & (error + k * residue > r[0] * VANISHED)
-        k = np.where(going, k, 0)
+        k = -residue / np.where(active, error, 1)
+        active = active & (error + k * residue > r[0] * VANISHED)
+        k = np.where(active, k, 0)
         error = error + k * residue
         a[1 : i + 1] += k * a[i - 1 :: -1]
     return np.asarray(a / np.sqrt(np.maximum(error, LEAST_POWER)))
 
 
 def cepstrum(model: Array, count: int) -> Array:
-    """c_0 = ln G, and c_m = -a_m - sum_{k<m} (k/m) c_k a_{m-k} up to m = count."""
+    """Return the cepstra c_0..c_count of all-pole models.
+
+    c_0 = ln G, and c_m = -a_m - sum_{k<m} (k/m) c_k a_{m-k}.
+    """
     a, order = model / model[0], len(model) - 1
     c = np.empty((count + 1, model.shape[1]))
     c[0] = -np.log(model[0])
@@ -172,7 +198,10 @@ def cepstrum(model: Array, count: int) -> Array:
 
 
 def reflection(model: Array) -> Array:
-    """k_1..k_p with HTK's sign, k_1 = r[1] / r[0]: Durbin's recursion run backwards."""
+    """Return the models' reflection coefficients k_1..k_p, by Durbin's recursion run backwards.
+
+    They have HTK's sign: k_1 = r[1] / r[0].
+    """
     a = model / model[0]
     for i in range(len(a) - 1, 1, -1):
         a[1:i] = (a[1:i] - a[i] * a[i - 1 : 0 : -1]) / np.maximum(1 - a[i] ** 2, VANISHED)
@@ -180,14 +209,14 @@ def reflection(model: Array) -> Array:
 
 
 def line_cosines(k: Array) -> Array:
-    """The cosines of the line spectral frequencies, descending, from reflection coefficients."""
+    """Return the line spectral frequencies' cosines, descending, from reflection coefficients."""
     before = np.vstack([np.full(k.shape[1], -1), k[:-1]])  # k_0 = -1
     p, q = (1 - before) * (1 + k), ((1 + before) * (1 - k))[1:]
     return np.sort(np.concatenate([_split_roots(p), _split_roots(q)]), axis=0)[::-1].copy()
 
 
 def _split_roots(steps: Array) -> Array:
-    """The cos w at which a split Levinson recursion ends in 0.
+    """Return cos w for each root w of the polynomial that a split Levinson recursion ends with.
 
     With x = 2 cos(w/2), P and Q obey F_{n+1} = x F_n - steps[n] F_{n-1}, so the x^2 are the
     eigenvalues of a symmetric tridiagonal matrix: real, and found however close they lie.
@@ -201,11 +230,12 @@ def _split_roots(steps: Array) -> Array:
 
 
 def nccf(samples: Array, shift: int, window: int, lags: range, ballasts: Array) -> Array:
-    """The normalised cross-correlation of each frame's first `window` samples with later ones.
+    """Return the normalised cross-correlation of each frame's first `window` samples at each lag.
 
-    With x less the mean of those, it is sum x[n] x[n+lag] / sqrt(sum x[n]^2 sum x[n+lag]^2 + b),
-    or 0 for 0 / 0. The block has the lags with each frame's ballast for b, and then with 0. The
-    samples are float32, and keep their scale.
+    With x the frame minus the mean of that window, it is
+    sum x[n] x[n+lag] / sqrt(sum x[n]^2 sum x[n+lag]^2 + b), or 0 for 0 / 0. The block has all the
+    lags with each frame's ballast for b, and then all again with b = 0. The samples are float32,
+    and are not rescaled.
     """
     view = np.lib.stride_tricks.sliding_window_view
     x = view(samples.astype(np.float64), window + lags[-1])[::shift]
@@ -218,28 +248,30 @@ def nccf(samples: Array, shift: int, window: int, lags: range, ballasts: Array) 
 
 
 def lag_costs(matrix: Matrix, weights: Array, x: Array) -> Array:
-    """float32 (frames, rows): 1 - v + weights v, with v = W x.
+    """Return the pitch tracker's cost of each lag in each frame, as float32 (frames, rows).
 
-    W has at least 16 rows, and from one to the next neither end of the band moves left.
+    The cost is 1 - v + weights v, with v = W x. W must have at least 16 rows, and from one row to
+    the next neither end of the band may move left.
     """
     v = frames_of(multiply(matrix, x))
     return np.asarray(1 - v + weights * v)
 
 
 @lru_cache(1)
-def _steps(states: int, penalty: float) -> Array:
+def _transition_costs(states: int, penalty: float) -> Array:
+    """Return the float32 matrix of penalty (i - j)^2, the cost of a step from state j to i."""
     numbers = np.arange(states, dtype=np.float32)
     return np.asarray(np.square(numbers[:, None] - numbers) * np.float32(penalty))
 
 
 def viterbi(costs: Array, penalty: float, start: Array) -> Array:
-    """The total cost of the cheapest path into each state: at the `start`, and after each frame.
+    """Return the total cost of the cheapest path into each state, at `start` and after each frame.
 
     `costs` are (frames, states), with at least 16 states, and a step from j to i costs
-    penalty (i - j)^2. Each frame's least total is taken off. All is rounded to float32 as in Kaldi,
-    because in a pause that rounding decides the path.
+    penalty (i - j)^2. Each frame's least total is subtracted. Everything is rounded to float32 as
+    in Kaldi, because in a pause that rounding decides the path.
     """
-    steps, totals = _steps(len(start), penalty), [start]
+    steps, totals = _transition_costs(len(start), penalty), [start]
     for cost in costs:
         sums = (steps + totals[-1][:, None]).min(axis=0) + cost
         totals.append(sums - sums.min())
@@ -247,25 +279,28 @@ def viterbi(costs: Array, penalty: float, start: Array) -> Array:
 
 
 def trace_back(totals: Array, penalty: float, last: int) -> Array:
-    """int32: a state for each row of `viterbi`'s totals, on the cheapest path that ends in `last`.
-    In a tie, it comes from the lower state."""
-    steps, path = _steps(totals.shape[1], penalty), [last]
+    """Return the cheapest path that ends in `last`: an int32 state for each row of `totals`.
+
+    The totals are those of `viterbi`. In a tie, the path comes from the lower state.
+    """
+    steps, path = _transition_costs(totals.shape[1], penalty), [last]
     for row in totals[-2::-1]:
         path.append((steps[path[-1]] + row).argmin())
     return np.array(path[::-1], np.int32)
 
 
 def frames_of(block: Array) -> Array:
-    """A block as features are stored: float32 (frames, size)."""
+    """Convert a block (size, frames) to the form of stored features, float32 (frames, size)."""
     return block.T.astype(np.float32, order="C")
 
 
 def deltas(statics: Array, windows: Array, simple: bool, offsets: Array | None = None) -> Array:
-    """float32 (frames, size), followed by one order of differences for each window W (int32).
+    """Return the float32 statics (frames, size) with their deltas appended as further columns.
 
-    d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or if simple (x[t+W] - x[t-W]) / 2W.
-    The edge frames are repeated. In a batch, those are each utterance's own: `offsets` (intp) has
-    their first rows, and then the number of rows.
+    There is one order of deltas for each window W in `windows` (int32):
+    d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or if `simple`, (x[t+W] - x[t-W]) / 2W.
+    The edge frames are repeated. In a batch, each utterance has its own edges: `offsets` (intp)
+    holds each one's first row, and then the total number of rows.
     """
     if offsets is not None:
         return np.concatenate(
@@ -282,7 +317,10 @@ def deltas(statics: Array, windows: Array, simple: bool, offsets: Array | None =
 
 
 def compression(features: Array) -> Array:
-    """(2, size): HTK's A and B, such that A x - B spans +-32767. A constant column has A = 1."""
+    """Return HTK's compression table (2, size): each column's scale A and offset B.
+
+    A x - B spans +-32767. A constant column has A = 1.
+    """
     low, high = np.array([features.min(axis=0), features.max(axis=0)], np.float64)
     constant = high - low < LEAST_RANGE
     scale = 2 * 32767 / np.where(constant, 1, high - low)
@@ -291,37 +329,44 @@ def compression(features: Array) -> Array:
 
 
 def quantise(features: Array, table: Array, dtype: np.dtype[np.int16]) -> Array:
-    """A x - B, halves rounded away from zero, as int16 of either byte order."""
+    """Compress features as HTK does, to A x - B in int16 of either byte order.
+
+    `table` holds A and B, from `compression`. Halves are rounded away from zero.
+    """
     x = features * table[0] - table[1]
     return np.asarray(np.copysign(np.minimum(np.abs(x) + 0.5, 32767), x).astype(dtype))
 
 
 def extent(features: Array) -> tuple[float, float]:
-    """The least of some float32 values and their range, which Kaldi never lets be 0."""
+    """Return the minimum and the range of float32 values. As in Kaldi, the range is never 0."""
     least, most = features.min(), features.max()
     with np.errstate(all="ignore"):
         return float(least), float((most if most > least else least + 1 + abs(least)) - least)
 
 
 def words_of(values: Array, least: float, span: float) -> Array:
-    """Kaldi's 16-bit scale for a matrix of this extent."""
+    """Quantise values to Kaldi's 16-bit words, with `least` as 0 and `least + span` as 65535."""
     return np.asarray((values - least) / span * 65535 + np.float64(0.499), np.int32)
 
 
 def values_of(words: Array, least: float, span: float, top: int = 65535) -> Array:
+    """Convert Kaldi's quantised words, from 0 to `top`, back to float32 values."""
     return np.asarray(least + np.float32(span) * np.float32(1 / top) * words.astype(np.float32))
 
 
 def quantile_bytes(features: Array, least: float, span: float) -> bytearray:
-    """Kaldi's compression: each column's four quantiles as words, and then each column's bytes.
+    """Compress features as Kaldi does, and return the matrix's bytes without its header.
 
-    The bytes are linear between the quantiles, which become 0, 64, 192 and 255.
+    Each column's four quantiles come first, as 16-bit words, and then each column's values, a byte
+    each. The bytes are linear between the quantiles, which become 0, 64, 192 and 255.
     """
     columns, quarter, ranks = np.ascontiguousarray(features.T), len(features) // 4, np.arange(4)
     words = words_of(np.sort(columns)[:, [0, quarter, 3 * quarter, -1]], least, span)
-    words = np.maximum.accumulate(np.minimum(words - ranks, 65532), 1) + ranks  # all different
+    # The four quantiles must increase strictly.
+    words = np.maximum.accumulate(np.minimum(words - ranks, 65532), 1) + ranks
     quantiles, total = values_of(words, least, span), np.full(columns.shape, 0.5, np.float32)
-    widths = np.maximum(np.diff(quantiles), np.finfo(np.float32).tiny)  # float32 may merge two
+    # Two quantiles may still be equal in float32, so the widths have a floor.
+    widths = np.maximum(np.diff(quantiles), np.finfo(np.float32).tiny)
     for interval, steps in enumerate((64, 128, 63)):
         width = widths[:, interval, None]
         total += np.clip(columns - quantiles[:, interval, None], 0, width) / width * steps
@@ -332,7 +377,7 @@ def compressed_matrices(features: Array, offsets: Array) -> bytearray:
     """Compress each utterance of a batch as Kaldi does, and return their bytes end to end.
 
     Each has its `extent` as two float32, its rows and columns as two int32, and then its
-    `quantile_bytes`. If any extent is not finite, there are no bytes.
+    `quantile_bytes`. If any extent is not finite, the result is empty.
     """
     out = bytearray()
     for x in np.split(features, offsets[1:-1]):
@@ -344,6 +389,9 @@ def compressed_matrices(features: Array, offsets: Array) -> bytearray:
 
 
 def checksum(body: memoryview, big_endian: bool, carry: int) -> int:
-    """HTK's checksum: c = (65536 c + word) mod 36897 over the 16-bit words, from c = carry."""
+    """Return HTK's checksum of the body, continuing from `carry`.
+
+    It is c = (65536 c + word) mod 36897 over the 16-bit words, starting with c = carry.
+    """
     words = np.frombuffer(body, ">u2" if big_endian else "<u2").astype(">u2")
     return (int.from_bytes(words.tobytes()) + (carry << 16 * len(words))) % CHECKSUM_MODULUS

@@ -1,4 +1,4 @@
-"""What the primitives are given: prepared once per configuration, then used for every block."""
+"""The primitives' inputs: frames, and tables that are built once and used for every block."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,11 +11,12 @@ Array = np.ndarray[Any, np.dtype[Any]]
 
 
 def whole_frames(samples: int, length: int, shift: int) -> int:
+    """Return how many whole frames of this length and shift fit into so many samples."""
     return max(0, (samples - length) // shift + 1)
 
 
 class Framing:
-    """How samples become frames: dither, DC removal, pre-emphasis, window."""
+    """The settings for framing samples: shift, dither, DC removal, pre-emphasis and window."""
 
     def __init__(
         self,
@@ -33,29 +34,33 @@ class Framing:
         self.preemphasis = preemphasis
         self.dither = dither
         self.remove_dc = remove_dc
-        self.is_gaussian = is_gaussian  # the dither; otherwise it is uniform
+        self.is_gaussian = is_gaussian  # whether the dither is Gaussian, or else uniform
 
     def count(self, samples: int) -> int:
-        """The number of whole frames in so many samples."""
+        """Return the number of whole frames in so many samples."""
         return whole_frames(samples, self.length, self.shift)
 
 
 class Frames(NamedTuple):
-    """All whole frames of `samples`, which are int16, or float32 of full scale 1."""
+    """All the whole frames of `samples`, which are int16, or float32 of full scale 1."""
 
     samples: Array
     framing: Framing
-    first: int = 0  # the number of frame 0 in its recording; it seeds the dither
-    # A primitive may put here what it finds on the way: the energy before pre-emphasis and window.
+    first: int = 0  # the number of frame 0 in its recording, which seeds the dither
+    # If this is an empty list, a primitive may append the frames' energy before pre-emphasis and
+    # windowing, which saves computing it separately.
     raw_energy: list[Array] | None = None
-    chosen: Array | None = None  # if set, only the frames at these places (intp) are wanted
-    numbers: Array | None = (
-        None  # if set, the number (intp) of the frame at each place, not `first`
-    )
+    # If this is set, only the frames at these indices (intp) are analysed.
+    chosen: Array | None = None
+    # If this is set, it gives each frame's number (intp) in its recording, and `first` is ignored.
+    numbers: Array | None = None
 
 
 class Matrix:
-    """A matrix, also stored as each row's band from its first non-zero value to its last."""
+    """A matrix, stored both densely and as bands.
+
+    A row's band runs from its first non-zero value to its last.
+    """
 
     def __init__(self, dense: Array, dtype: type = np.float64) -> None:
         self.dense = np.array(dense, np.float64)
@@ -69,6 +74,7 @@ class Matrix:
 
     @cached_property
     def transposed32(self) -> Array:
+        """The dense matrix's transpose, as C-contiguous float32."""
         return self.dense.T.astype(np.float32, order="C")
 
 
@@ -88,7 +94,7 @@ class Spectrum:
         self.exact = exact
         self.offset = offset
         self.size = 2 * (weights.shape[1] - 1)
-        # The compiled FFT yields twice the spectrum.
+        # The compiled FFT gives 2 X, so the weights undo that factor.
         self.matrix = Matrix(weights / (4 if power else 2), np.float64 if exact else np.float32)
         self.wide_weights = self.matrix.dense.T.copy() if exact_sums and not exact else None
         twiddles = np.exp(-2j * np.pi * np.arange(self.size) / self.size)
@@ -96,18 +102,23 @@ class Spectrum:
 
 
 class Logarithm(NamedTuple):
-    """The function factor ln max(x, floor) + offset."""
+    """The parameters of the function factor * ln(max(x, floor)) + offset."""
 
     floor: float
     factor: float = 1
     offset: float = 0
-    # For values that are final: in place of a block, give the transpose of its `frames_of`.
+    # If this is true, the result is rounded and laid out as stored features are. It is then the
+    # transpose of `frames_of(block)`, in place of the block.
     as_features: bool = False
 
 
 class Polyphase:
-    """A resampling filter. For every `shift` samples it makes `outputs`, of which there are at
-    least 16. The p-th is weights[p] times the samples from starts[p] on, in a frame of `length`."""
+    """A polyphase resampling filter.
+
+    It reads input frames of `length` samples, `shift` apart, and makes `outputs` samples, at least
+    16, from each. Output p is the dot product of weights[p] and the frame's samples from starts[p]
+    on.
+    """
 
     def __init__(self, weights: Array, starts: Array, shift: int) -> None:
         self.weights, self.starts, self.shift = weights, starts, shift
@@ -118,5 +129,5 @@ class Polyphase:
         self.weights32 = (weights / 32768).astype(np.float32)
 
     def count(self, samples: int) -> int:
-        """The number of whole frames in so many samples."""
+        """Return the number of whole input frames in so many samples."""
         return whole_frames(samples, self.length, self.shift)

@@ -1,6 +1,6 @@
-/* The mean of the channels of samples (time, channels). Plain loops, which compilers vectorise. */
+/* Averaging the channels of samples (time, channels), in plain loops that compilers vectorise. */
 
-/* The whole number nearest to x, for |x| < 2^51. Unlike rint, this needs no library. */
+/* Return the integer nearest to x, for |x| < 2^51. Unlike rint, this needs no library. */
 INLINE double nearest_whole(double x) { return x + 0x1.8p52 - 0x1.8p52; }
 
 INLINE double towards_zero(double x) {
@@ -17,7 +17,7 @@ INLINE void mean_of_int16(const int16_t *in, isize count, isize channels, int tr
     }
 }
 
-/* Floats are truncated only at those times at which every channel has a 16-bit value. */
+/* Average float channels. The mean is truncated only where every channel has a 16-bit value. */
 INLINE void mean_of_floats(const float *in, isize count, isize channels, int truncates, float *out) {
     for (isize t = 0; t < count; t++) {
         double total = -0.0, fractions = 0;
@@ -38,7 +38,8 @@ INLINE void mean_of(const void *in, int is_int16, isize count, isize channels, i
     else mean_of_floats(in, count, channels, 0, out);
 }
 
-/* The result is int16 if that is what is truncated, and otherwise float32 of full scale 1. */
+/* Average the channels. The result is int16 if int16 samples are truncated, and otherwise float32
+ * of full scale 1. */
 static void channel_mean(const void *in, int is_int16, isize count, isize channels, int truncates,
                          void *out) {
     if (channels == 2) mean_of(in, is_int16, count, 2, truncates, out);

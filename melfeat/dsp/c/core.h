@@ -1,7 +1,7 @@
-/* What module.c, which talks to Python, shares with the kernels, which do not.
+/* The declarations shared by module.c, which talks to Python, and the kernels, which do not.
  *
- * A block is a C-contiguous float64 array (rows, frames): row m holds value m of every frame,
- * so one load fills a vector with one frame per lane. ../reference.py defines each kernel. */
+ * A block is a C-contiguous float64 array (rows, frames): row m holds value m of every frame, so
+ * one load fills a vector with one frame per lane. ../reference.py defines each kernel. */
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -13,30 +13,34 @@
 typedef ptrdiff_t isize;
 
 enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
-enum { MARGIN = 16 }; /* vectors to either side of a frame, which the all-pass sections pass over */
-enum { LAGS_TOGETHER = 7 }; /* of the NCCF, since each step on one waits for the step before */
-enum { ABREAST = 3 }; /* vectors that a map works on together, since each step waits for the last */
-enum { STRETCH = 32 }; /* states, whose cheapest steps the Viterbi search finds together */
+/* The all-pass sections run over up to this many vectors on either side of a frame. */
+enum { MARGIN = 16 };
+/* The NCCF computes this many lags together, since each step on one lag waits for the step before. */
+enum { LAGS_TOGETHER = 7 };
+/* A map works on this many vectors together, since each step on one waits for the step before. */
+enum { ABREAST = 3 };
+/* The Viterbi search finds the cheapest steps into this many states together. */
+enum { STRETCH = 32 };
 
 typedef struct {
     const char *samples; /* int16, or float32 of full scale 1 */
-    int is_int16, remove_dc, is_gaussian; /* the last is the dither's distribution */
+    int is_int16, remove_dc, is_gaussian; /* is_gaussian: the dither's distribution */
     isize count, first, length, shift; /* first: the number of frame 0 in its recording */
-    const isize *chosen;               /* if set, the `count` frames that are wanted, among all */
-    const isize *numbers;              /* if set, the number of each among all, in place of `first` */
+    const isize *chosen;               /* if set, the indices of the `count` frames to analyse */
+    const isize *numbers;              /* if set, every frame's number, in place of `first` */
     double preemphasis, dither;
     const void *window; /* in the kernel's precision */
 } Frames;
 
 typedef struct {
     isize rows;
-    const int32_t (*bands)[2]; /* each row's first non-zero column, and how many follow */
+    const int32_t (*bands)[2]; /* each row's first non-zero column, and its band's length */
     const void *weights;       /* those columns, row after row, in the kernel's precision */
 } Matrix;
 
 typedef struct { /* factor ln max(x, floor) + offset */
     double floor, factor, offset;
-    int as_features; /* a spectrum then writes it as float32 (frames, rows), and not as a block */
+    int as_features; /* if set, a spectrum writes float32 (frames, rows) in place of a block */
 } Logarithm;
 
 typedef struct {
@@ -45,9 +49,10 @@ typedef struct {
     double offset;
     const void *twiddles; /* exp(-2 pi i k / size) for k < size, in the kernel's precision */
     Matrix matrix;
-    const double *wide_weights; /* float32 only: if set, the dense transpose to use for the matrix */
-    const Logarithm *logarithm; /* float32 only: if set, it is taken of the result */
-    double *raw_energy; /* if set, it takes each frame's, which spares framing them again */
+    const double *wide_weights; /* float32 only: if set, the matrix's dense float64 transpose */
+    const Logarithm *logarithm; /* float32 only: if set, the logarithm to take of the result */
+    /* If this is set, it receives each frame's raw energy, which saves framing them again. */
+    double *raw_energy;
 } Spectrum;
 
 enum { MULTIPLY, LOG, POWER, DURBIN, CEPSTRUM, REFLECTION, LINE_COSINES, SQUARED_NORM };
@@ -69,7 +74,8 @@ typedef struct { /* a run of FLAC frames that has been decoded */
     isize samples, bytes;
 } FlacRun;
 
-/* The values in a row of the FLAC decoder's scratch space: a frame, and room to round it up. */
+/* Return the length of a row of the FLAC decoder's scratch space: the longest frame, and room to
+ * round it up to whole vectors. */
 static inline isize flac_row(const FlacStream *stream) { return stream->longest_frame + WIDEST / 4; }
 
 typedef struct {

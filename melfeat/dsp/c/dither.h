@@ -3,8 +3,8 @@
 #define words NAMED(words)
 typedef uint32_t words __attribute__((vector_size(LANES * 4)));
 
-/* Add the noise to `count` samples, whose hashes start from `seed`. The steps are taken for all of
- * them in turn, since each waits long for the one before.
+/* Add noise to `count` samples, whose hashes start from `seed`. Each step is done for all the
+ * samples before the next step, since it has a long latency.
  * The sum of a hash's four bytes is nearly Gaussian; a cubic gives it variance 1 and kurtosis 3. */
 INLINE void NAMED(add_noise)(int count, int is_gaussian, words seed, real size, vec *x) {
     typedef int32_t signed_words __attribute__((vector_size(LANES * 4)));
@@ -51,7 +51,7 @@ INLINE vec NAMED(add_dither_as)(int is_gaussian, const Frames *f, isize t, vec *
     return sum;
 }
 
-/* Add dither to frames t ..., and return the sum of x[n] - x[0]. */
+/* Add dither to the LANES frames from t on, and return the sum of x[n] - x[0]. */
 OUTLINE vec NAMED(add_dither)(const Frames *f, isize t, vec *x) {
     return f->is_gaussian ? NAMED(add_dither_as)(1, f, t, x) : NAMED(add_dither_as)(0, f, t, x);
 }

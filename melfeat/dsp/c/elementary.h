@@ -1,10 +1,12 @@
 /* ln and exp on whole vectors, to about 1e-14. Unlike libm's, they are the same everywhere. */
 
-enum { TOGETHER = 8 }; /* vectors, since each step on one waits for the step before */
+/* This many vectors are processed together, since each step on one waits for the step before. */
+enum { TOGETHER = 8 };
 
 INLINE vec at_least(vec x, double floor) { return choose((bits)(x < floor), splat(floor), x); }
 
-/* For normal x = 2^e m > 0, with m within a factor sqrt 2 of 1 and s = (m - 1) / (m + 1):
+/* Replace `count` vectors by their natural logarithms.
+ * For normal x = 2^e m > 0, with m within a factor sqrt 2 of 1 and s = (m - 1) / (m + 1):
  * ln x = e ln 2 + 2 (s + s^3 / 3 + s^5 / 5 ...). */
 INLINE void logarithms(int count, vec *x) {
     vec e[TOGETHER], s[TOGETHER], square[TOGETHER], series[TOGETHER];
@@ -20,7 +22,8 @@ INLINE void logarithms(int count, vec *x) {
     UNROLL for (int i = 0; i < count; i++) x[i] = mad(e[i], splat(LN2), s[i] * series[i]);
 }
 
-/* For |x| < 700 and the whole number e nearest x / ln 2: exp x = 2^e sum (x - e ln 2)^k / k!. */
+/* Return exp x, for |x| < 700.
+ * With e the integer nearest x / ln 2: exp x = 2^e sum (x - e ln 2)^k / k!. */
 INLINE vec exponential(vec x) {
     vec shifted = mad(x, splat(1 / LN2), splat(0x1.8p52)); /* e is in its low bits */
     vec rest = mad(shifted - 0x1.8p52, splat(-LN2), x), series = {0};

@@ -14,7 +14,7 @@ INLINE complex NAMED(rotate)(complex z, const real w[2]) { /* z w */
     return (complex){mad(z.re, re, -(z.im * im)), mad(z.re, im, z.im * re)};
 }
 
-/* The 4-point DFT of z[0], z[q], z[2q], z[3q], in the order 0, 2, 1, 3.
+/* Put into y the 4-point DFT of z[0], z[q], z[2q], z[3q], in the order 0, 2, 1, 3.
  * If the last of them is known to be zero, it is not read. */
 INLINE void NAMED(butterfly)(const complex *z, isize q, int ends_in_zero, complex y[4]) {
     complex a = z[0], b = z[q], c = z[2 * q];
@@ -26,14 +26,14 @@ INLINE void NAMED(butterfly)(const complex *z, isize q, int ends_in_zero, comple
     y[3] = (complex){t.re - v.im, t.im + v.re};
 }
 
-/* The first butterfly of a radix-4 step on 4 q points, whose twiddles are all 1. */
+/* Do the first butterfly of a radix-4 step on 4 q points. Its twiddles are all 1. */
 INLINE void NAMED(first_butterfly)(const complex *z, isize q, complex *out) {
     complex y[4];
     NAMED(butterfly)(z, q, 0, y);
     UNROLL for (int i = 0; i < 4; i++) out[i * q] = y[i];
 }
 
-/* Butterfly j of that step, with its twiddles. */
+/* Do butterfly j of a radix-4 step on 4 q points, and apply its twiddles. */
 INLINE void NAMED(later_butterfly)(const complex *z, isize q, isize j, int ends_in_zero,
                                    const real (*w)[2], isize step, complex *out) {
     complex y[4];
@@ -44,7 +44,7 @@ INLINE void NAMED(later_butterfly)(const complex *z, isize q, isize j, int ends_
     out[j + 3 * q] = NAMED(rotate)(y[3], w[3 * j * step]);
 }
 
-/* One radix-4 step of decimation in frequency on 4 q points; w[j step] = exp(-2 pi i j / 4q).
+/* Do one radix-4 step of decimation in frequency on 4 q points; w[j step] = exp(-2 pi i j / 4q).
  * The last `zeros` points, fewer than q, are taken to be zero and are not read. */
 INLINE void NAMED(split)(complex *z, isize q, isize zeros, const real (*w)[2], isize step) {
     isize j = 1;
@@ -53,7 +53,7 @@ INLINE void NAMED(split)(complex *z, isize q, isize zeros, const real (*w)[2], i
     for (; j < q; j++) NAMED(later_butterfly)(z, q, j, 1, w, step, z);
 }
 
-/* So many 2-point DFTs, side by side. */
+/* Do the 2-point DFTs of `count` adjacent pairs. */
 INLINE void NAMED(pairs)(complex *z, int count) {
     UNROLL for (int i = 0; i < 2 * count; i += 2) {
         complex a = z[i], b = z[i + 1];
@@ -67,7 +67,7 @@ INLINE void NAMED(fft_of_8)(complex *z, const real (*w)[2], isize step) {
     NAMED(pairs)(z, 4);
 }
 
-/* Two radix-4 steps, between which as many points as fit stay in registers. */
+/* Do a 16-point FFT in two radix-4 steps, between which as many points as fit stay in registers. */
 INLINE void NAMED(fft_of_16)(complex *z, const real (*w)[2], isize step) {
     complex y[16];
     NAMED(first_butterfly)(z, 4, y);
@@ -75,21 +75,22 @@ INLINE void NAMED(fft_of_16)(complex *z, const real (*w)[2], isize step) {
     UNROLL for (int i = 0; i < 16; i += 4) NAMED(butterfly)(y + i, 1, 0, z + i);
 }
 
-/* With a constant step, the twiddles need no arithmetic to be found. */
+/* Do a 64-point FFT. If `step` is a constant, the twiddles' offsets are constants too. */
 INLINE void NAMED(fft_of_64)(complex *z, const real (*w)[2], isize step) {
     NAMED(split)(z, 16, 0, w, step);
     for (int i = 0; i < 64; i += 16) NAMED(fft_of_16)(z + i, w, 4 * step);
 }
 
-/* For n a power of two; in bit-reversed order. Depth first, to stay in cache.
- * `zeros` is as for `split`, and must be 0 unless n exceeds 64. */
+/* Do the FFT of n points, n being a power of two, and leave the result in bit-reversed order. The
+ * recursion is depth first, to stay in cache. `zeros` is as for `split`, and must be 0 unless n
+ * exceeds 64. */
 static void NAMED(binary_fft)(complex *z, isize n, isize zeros, const real (*w)[2], isize step) {
     if (n > 64 || n == 32) {
         NAMED(split)(z, n / 4, zeros, w, step);
         for (isize i = 0; i < n; i += n / 4)
             if (n == 32) NAMED(fft_of_8)(z + i, w, 4 * step);
             else NAMED(binary_fft)(z + i, n / 4, 0, w, 4 * step);
-    } else if (n == 64 && step == 8) NAMED(fft_of_64)(z, w, 8); /* in the usual FFT of 512 samples */
+    } else if (n == 64 && step == 8) NAMED(fft_of_64)(z, w, 8); /* the step in a 512-sample FFT */
     else if (n == 64) NAMED(fft_of_64)(z, w, step);
     else if (n == 16) NAMED(fft_of_16)(z, w, step);
     else if (n == 8) NAMED(fft_of_8)(z, w, step);
@@ -97,10 +98,11 @@ static void NAMED(binary_fft)(complex *z, isize n, isize zeros, const real (*w)[
     else if (n == 2) NAMED(pairs)(z, 1);
 }
 
-/* One step of decimation in frequency on p q points, for an odd p. Of the p points x[i] = z[j + i q],
- * let s[i] = x[i] + x[p-i] and d[i] = x[i] - x[p-i]. With sums over i = 1 .. (p-1) / 2, and t = 2 pi / p:
+/* Do one step of decimation in frequency on p q points, for an odd p. Of the p points
+ * x[i] = z[j + i q], let s[i] = x[i] + x[p-i] and d[i] = x[i] - x[p-i]. With sums over
+ * i = 1 .. (p-1) / 2, and t = 2 pi / p:
  * y[r] and y[p-r] = x[0] + sum s[i] cos(t i r) -+ i sum d[i] sin(t i r).
- * `spare` takes p points. If p is a constant, they stay in registers. */
+ * `spare` needs room for p points. If p is a constant, they stay in registers. */
 INLINE void NAMED(odd_split)(complex *z, isize p, isize q, const real (*w)[2], isize step,
                              complex *spare) {
     isize half = p / 2;
@@ -131,7 +133,7 @@ INLINE void NAMED(odd_split)(complex *z, isize p, isize q, const real (*w)[2], i
 }
 
 #if BITS == 32
-/* The least odd prime that divides n, or 1. */
+/* Return the least odd prime that divides n, or 1 if there is none. */
 static isize odd_factor(isize n) {
     n >>= __builtin_ctzll((unsigned long long)n);
     for (isize p = 3; p * p <= n; p += 2)
@@ -139,7 +141,7 @@ static isize odd_factor(isize n) {
     return n;
 }
 
-/* place[k] = where `fft` leaves the k-th of its n results. */
+/* Set place[k] to the index at which `fft` leaves the k-th of its n results. */
 static void find_places(isize n, int32_t *place) {
     isize p = odd_factor(n), q = n / p;
     place[0] = 0;
@@ -153,8 +155,8 @@ static void find_places(isize n, int32_t *place) {
 }
 #endif
 
-/* The DFT of any n points; w[j step] = exp(-2 pi i j / n). The odd factors are split off first.
- * `spare` takes n points. */
+/* Do the DFT of any n points; w[j step] = exp(-2 pi i j / n). The odd factors are split off first.
+ * `spare` needs room for n points. */
 static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step, complex *spare) {
     isize p = odd_factor(n), q = n / p;
     if (p == 1) {
@@ -170,7 +172,7 @@ static void NAMED(fft)(complex *z, isize n, const real (*w)[2], isize step, comp
         else NAMED(fft)(z + r * q, q, w, p * step, spare);
 }
 
-/* The DFT of the n points that `length` real values and zeros after them make, taken in pairs. */
+/* Pad `length` real values with zeros to 2 n, and do their DFT as n complex points. */
 INLINE void NAMED(padded_fft)(vec *x, isize length, isize n, const real (*w)[2], complex *spare) {
     isize unread = n > 64 && (n & (n - 1)) == 0 ? MIN(n - (length + 1) / 2, n / 4 - 1) : 0;
     memset(x + length, 0, (size_t)(2 * (n - unread) - length) * sizeof(vec));

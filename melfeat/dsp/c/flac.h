@@ -6,7 +6,8 @@
 #include "flac_bits.h"
 #include "flac_frame.h"
 
-/* Whether a prediction always fits in 32 bits, as it does in nearly every file. */
+/* Return whether the subframe's predictions always fit in 32 bits, as they do in nearly every
+ * file. */
 static int fits_in_lane(const Subframe *subframe) {
     int64_t total = 0;
     for (int j = 0; j < subframe->order; j++)
@@ -29,7 +30,8 @@ static void predict_alone(Subframe *subframe, isize length) {
 }
 
 /* Turn the values of LANES subframes into samples, with `taps` coefficients for each. Squares of
- * LANES values are transposed on the way in and out, so each row needs that much spare room. */
+ * LANES by LANES values are transposed as they are loaded and stored, so each row needs spare room
+ * for LANES values. */
 INLINE void predict_with(int taps, const Subframe *subframes, isize length) {
     bits coefficient[MAX_FLAC_ORDER] = {{0}}, history[MAX_FLAC_ORDER + LANES] = {{0}};
     bits *x = history + taps; /* the square's samples, after as many earlier ones as are needed */
@@ -45,7 +47,8 @@ INLINE void predict_with(int taps, const Subframe *subframes, isize length) {
             square[lane] = *(const unaligned *)(subframes[lane].values + n);
         transpose32(square);
         UNROLL for (int i = 0; i < LANES; i++) {
-            bits sum = {0}, value = (bits)square[i]; /* unsigned, since sums may wrap in bad data */
+            /* The arithmetic is unsigned, since sums may wrap in bad data. */
+            bits sum = {0}, value = (bits)square[i];
             UNROLL for (int j = taps - 1; j >= 0; j--) sum += coefficient[j] * x[i - 1 - j];
             if (n < taps) sum &= (bits)(order <= (int32_t)n + i);
             x[i] = (value >> 1 ^ -(value & 1)) + (bits)((ints)sum >> shift);
@@ -62,12 +65,12 @@ OUTLINE void predict(const Subframe *subframes, isize length) {
     int order = 0;
     for (int lane = 0; lane < LANES; lane++) order = MAX(order, subframes[lane].order);
     if (order <= 8) predict_with(8, subframes, length); /* the most at flac's default level */
-    else if (order <= 12) predict_with(12, subframes, length); /* and at its highest */
+    else if (order <= 12) predict_with(12, subframes, length); /* the most at its highest level */
     else predict_with(MAX_FLAC_ORDER, subframes, length);
 }
 
-/* Give the samples back their wasted bits, and write the channels in turn. Returns 0 if a sample
- * is too large, either for its subframe or for 16 bits.
+/* Restore the samples' wasted bits, and write the channels interleaved. Return 0 if a sample is too
+ * large, either for its subframe or for 16 bits.
  * The side is left - right, and the mid is their sum >> 1, whose lost bit is the side's lowest. */
 INLINE int write_as(int layout, const Subframe *a, const Subframe *b, isize length, int16_t *out) {
     uint32_t excess = 0, half_a = 1u << (a->width - 1), half_b = 1u << (b->width - 1);
@@ -100,7 +103,7 @@ static int write_frame(const FlacHeader *header, const Subframe *its, int16_t *o
     }
 }
 
-/* Decode the frames at the start of the data, for as long as each is whole and sound, follows on
+/* Decode the frames at the start of the data, for as long as each is complete and valid, follows on
  * from the one before, and fits into the `room` that `out` has, in samples per channel.
  * Scratch: flac_row(stream) vectors. */
 static FlacRun decode_flac(const FlacStream *stream, const uint8_t *data, isize size, int16_t *out,
@@ -126,7 +129,8 @@ static FlacRun decode_flac(const FlacStream *stream, const uint8_t *data, isize 
             parsed += header->length, ends[count] = in.at / 8;
             longest = MAX(longest, header->length);
         }
-        for (int lane = count * channels; lane < LANES; lane++) /* what a refused frame has left */
+        /* Clear the unused lanes, in which a rejected frame may have left its order and shift. */
+        for (int lane = count * channels; lane < LANES; lane++)
             subframes[lane].order = subframes[lane].shift = 0;
         predict(subframes, longest);
 

@@ -17,7 +17,7 @@ INLINE uint64_t big_endian_word(const uint8_t *bytes) {
     return __builtin_bswap64(word);
 }
 
-/* The next PEEKED bits or more, with the first of them at the top. */
+/* Return the next PEEKED bits or more, with the first at the top, without consuming them. */
 INLINE uint64_t peek(const BitReader *in) {
     isize byte = in->at >> 3;
     uint64_t word = 0;
@@ -29,7 +29,7 @@ INLINE uint64_t peek(const BitReader *in) {
 
 INLINE int is_past_end(const BitReader *in) { return in->at > 8 * in->size; }
 
-/* A field of 0 to 32 bits. */
+/* Read a field of 0 to 32 bits. */
 INLINE uint32_t read_unsigned(BitReader *in, int count) {
     uint64_t word = peek(in) >> 32 >> (32 - count);
     in->at += count;
@@ -41,7 +41,7 @@ INLINE int32_t read_signed(BitReader *in, int count) {
     return (int32_t)((read_unsigned(in, count) ^ sign) - sign);
 }
 
-/* Count the zeros before the next one, and pass over both. */
+/* Return the number of 0 bits before the next 1 bit, and consume them and the 1. */
 static isize read_unary(BitReader *in) {
     isize start = in->at;
     while (!peek(in) && !is_past_end(in)) in->at += PEEKED;
@@ -66,7 +66,7 @@ INLINE isize read_rice_groups(int group, BitReader *in, int k, isize count, int3
         int64_t left = held - group * (k + 1);
         UNROLL for (int i = 0; i < group; i++) {
             uint64_t zeros = word ? (uint64_t)__builtin_clzll(word) : 64;
-            uint64_t code = word >> ((63 - k - zeros) & 63); /* its one, and then the low bits */
+            uint64_t code = word >> ((63 - k - zeros) & 63); /* the 1 bit, then the low bits */
             values[done + i] = (int32_t)(zeros * step + (code ^ step));
             word = word << (k + 1) << (zeros & 63);
             left -= (int64_t)zeros;
@@ -78,10 +78,10 @@ INLINE isize read_rice_groups(int group, BitReader *in, int k, isize count, int3
     return done;
 }
 
-/* Read `count` Rice codes with a parameter of up to 30. Returns 0 if a value exceeds 32 bits. */
+/* Read `count` Rice codes with a parameter of up to 30. Return 0 if a value exceeds 32 bits. */
 OUTLINE int read_rice(BitReader *in, int k, isize count, int32_t *values) {
     for (isize done = 0; done < count && !is_past_end(in); done++) {
-        /* A code has k + 2 bits or so, and a group should seldom be too long. */
+        /* A code has about k + 2 bits. The groups are sized so that they seldom exceed one load. */
         if (k <= 6) done += read_rice_groups(6, in, k, count - done, values + done);
         else if (k <= 10) done += read_rice_groups(4, in, k, count - done, values + done);
         else done += read_rice_groups(3, in, k, count - done, values + done);
@@ -93,7 +93,7 @@ OUTLINE int read_rice(BitReader *in, int k, isize count, int32_t *values) {
     return 1;
 }
 
-/* Whether bytes that end in their CRC-8 are sound: that is, a multiple of x^8 + x^2 + x + 1. */
+/* Return whether bytes that end in their CRC-8 are valid: a multiple of x^8 + x^2 + x + 1. */
 static int passes_crc8(const uint8_t *bytes, isize count) {
     unsigned rest = 0;
     for (isize i = 0; i < count; i++) {
@@ -103,7 +103,7 @@ static int passes_crc8(const uint8_t *bytes, isize count) {
     return rest == 0;
 }
 
-/* Whether bytes that end in their CRC-16 are sound: that is, a multiple of x^16 + x^15 + x^2 + 1.
+/* Return whether bytes that end in their CRC-16 are valid: a multiple of x^16 + x^15 + x^2 + 1.
  *
  * That polynomial is (x + 1) (x^15 + x + 1). The first factor divides whatever has an even number
  * of ones. Modulo the second, x^15 = x + 1, and so x^60 = x^4 + 1: a remainder of 60 bits can take

@@ -1,7 +1,7 @@
 /* Parsing one FLAC frame of 16-bit mono or stereo (RFC 9639, section 9).
  *
- * Every function here returns 0 for what is damaged or unusual, and leaves the verdict to its
- * caller's other decoder. */
+ * The parsers here return 0 for anything damaged or unsupported. The caller then falls back on
+ * libsndfile, which decides whether the file is really damaged. */
 
 enum { MAX_FLAC_ORDER = 32 };
 enum { MONO = 0, LEFT_RIGHT = 1, LEFT_SIDE = 8, SIDE_RIGHT = 9, MID_SIDE = 10 };
@@ -21,11 +21,12 @@ typedef struct {
     int width, wasted; /* a sample has `width` bits, and then `wasted` zeros that are not stored */
 } Subframe;
 
-/* Rice codes hold 0, -1, 1, -2 ... as 0, 1, 2, 3 ... */
+/* Rice codes hold signed values folded: 0, -1, 1, -2 ... as 0, 1, 2, 3 ... */
 INLINE int32_t folded(int32_t x) { return (int32_t)((uint32_t)x << 1) ^ x >> 31; }
 INLINE int32_t unfolded(int32_t x) { return (int32_t)((uint32_t)x >> 1) ^ -(x & 1); }
 
-/* The number of a frame or of a sample. It is coded as UTF-8 codes a character, in up to 7 bytes. */
+/* Read the number of a frame or of a sample. It is coded like a UTF-8 character, in up to 7
+ * bytes. */
 static int read_coded_number(BitReader *in, int64_t *number) {
     int ones = __builtin_clzll(~peek(in) | 1);
     if (ones == 1 || ones > 7) return 0;
@@ -41,7 +42,8 @@ static int read_coded_number(BitReader *in, int64_t *number) {
 static int read_header(BitReader *in, const FlacStream *stream, FlacHeader *header) {
     isize start = in->at / 8;
     if (read_unsigned(in, 15) != 0x7FFC) return 0;
-    int counts_samples = (int)read_unsigned(in, 1); /* if not, it counts frames of one length */
+    /* The header numbers either the first sample, or the frame among frames of equal length. */
+    int counts_samples = (int)read_unsigned(in, 1);
     int length_code = (int)read_unsigned(in, 4), rate_code = (int)read_unsigned(in, 4);
     int layout = header->layout = (int)read_unsigned(in, 4);
     int width_code = (int)read_unsigned(in, 4); /* 16 bits, or the stream's; then a reserved 0 */
@@ -55,7 +57,8 @@ static int read_header(BitReader *in, const FlacStream *stream, FlacHeader *head
     else if (length_code <= 5) header->length = 144 << length_code;
     else if (length_code <= 7) header->length = read_unsigned(in, length_code == 6 ? 8 : 16) + 1;
     else header->length = 1 << length_code;
-    in->at += rate_code == 12 ? 8 : rate_code > 12 ? 16 : 0; /* the stream's own rate counts */
+    /* Skip the frame's sample rate, since only the stream's is used, and then the CRC-8. */
+    in->at += rate_code == 12 ? 8 : rate_code > 12 ? 16 : 0;
     in->at += 8;
     return header->length <= stream->longest_frame && !is_past_end(in) &&
            passes_crc8(in->data + start, in->at / 8 - start);
@@ -65,7 +68,7 @@ static void read_plain_values(BitReader *in, int width, isize count, int32_t *va
     for (isize n = 0; n < count; n++) values[n] = folded(read_signed(in, width));
 }
 
-/* The residuals come in 2^n partitions, each with a Rice parameter of its own. */
+/* Read the residuals. They come in 2^n partitions, each with a Rice parameter of its own. */
 static int read_residuals(BitReader *in, isize length, Subframe *subframe) {
     int coding = (int)read_unsigned(in, 2), halvings = (int)read_unsigned(in, 4);
     int parameter_bits = 4 + coding, escape = (1 << parameter_bits) - 1;
@@ -89,7 +92,9 @@ static int read_coefficients(BitReader *in, Subframe *subframe) {
 }
 
 static int read_subframe(BitReader *in, isize length, int width, Subframe *subframe) {
-    enum { CONSTANT = 0, VERBATIM = 1, FIXED = 8, LINEAR = 32 }; /* the last two plus an order */
+    /* The codes of FIXED and LINEAR subframes also hold the order, as an offset from these
+     * values. */
+    enum { CONSTANT = 0, VERBATIM = 1, FIXED = 8, LINEAR = 32 };
     static const int32_t DIFFERENCES[5][4] = {{0}, {1}, {2, -1}, {3, -3, 1}, {4, -6, 4, -1}};
     int kind = (int)read_unsigned(in, 7);
     isize wasted = read_unsigned(in, 1) ? read_unary(in) + 1 : 0;
@@ -112,13 +117,15 @@ static int read_subframe(BitReader *in, isize length, int width, Subframe *subfr
     return (is_fixed || read_coefficients(in, subframe)) && read_residuals(in, length, subframe);
 }
 
-/* Fills a subframe for each channel, whose `values` must have room for the stream's longest frame. */
+/* Read a frame into a subframe for each channel, and check its CRC. Each subframe's `values` must
+ * have room for the stream's longest frame. */
 static int read_frame(BitReader *in, const FlacStream *stream, FlacHeader *header,
                       Subframe *subframes) {
     isize start = in->at / 8;
     if (!read_header(in, stream, header)) return 0;
     int side = header->layout == SIDE_RIGHT ? 0 : header->layout >= LEFT_SIDE ? 1 : -1;
-    for (int channel = 0; channel < stream->channels; channel++) /* a difference has one more bit */
+    /* The side channel is a difference, so it has one more bit. */
+    for (int channel = 0; channel < stream->channels; channel++)
         if (!read_subframe(in, header->length, 16 + (channel == side), subframes + channel)) return 0;
     if (read_unsigned(in, (int)(-in->at & 7)) != 0) return 0;
     in->at += 16;

@@ -1,22 +1,22 @@
 /* Framing: samples -> dither -> DC removal -> pre-emphasis -> window. */
 #if BITS == 32
-/* The place among all the frames of the t-th that is wanted. Spare lanes repeat the last. */
+/* Return the index, among all frames, of the t-th frame to analyse. Spare lanes repeat the last. */
 INLINE isize frame_index(const Frames *f, isize t) {
     t = MIN(t, f->count - 1);
     return f->chosen ? f->chosen[t] : t;
 }
 
-/* What is done to the samples as they are gathered, which spares a pass over them. */
+/* These steps can be done while the samples are gathered, which saves a pass over them. */
 enum { ONLY_STORE, ALSO_SUM, EMPHASISE };
 #endif
 
-/* Sample i of the 16-bit samples in each lane. */
+/* Return the i-th of the 16-bit samples that are packed into each lane, as a float. */
 INLINE vec NAMED(sample_of)(vec packed, int i) {
 #if BITS == 32
     return __builtin_convertvector((ints)((bits)packed << 16 * (1 - i)) >> 16, vec);
 #else
-    /* Few processors convert 64-bit lanes. But put into the low bits of a big power of two, a
-     * sample becomes a number without that. */
+    /* Few processors can convert 64-bit integer lanes to floats. So the sample is put into the low
+     * bits of a large power of two, which is then subtracted. */
     const real zero = 0x1p52 + 32768;
     return (vec)((((bits)packed >> 16 * i) & 0xFFFF) ^ (bits)splat(zero)) - zero;
 #endif
@@ -50,8 +50,9 @@ INLINE vec NAMED(gather_as)(int step, int is_int16, const Frames *f, isize t, ve
     for (int lane = 0; lane < LANES; lane++)
         start[lane] = f->samples + frame_index(f, t + lane) * f->shift * (is_int16 ? 2 : 4);
     vec carry = {0};
-    /* If the tiles leave a rest, the last one overlaps. It goes first, since it lacks its carry,
-     * so that the tile before it overwrites the value that is wrong. */
+    /* If the length is no multiple of the tile, the last tile overlaps the one before. It lacks its
+     * carry, so its first value is wrong. It is gathered first, so that the tile before it
+     * overwrites that value. */
     int its_step = step == ALSO_SUM ? ONLY_STORE : step;
     if (length % tile) NAMED(gather_tile)(its_step, is_int16, f, start, length - tile, x, carry);
     for (; n + tile <= length; n += tile)
@@ -60,7 +61,7 @@ INLINE vec NAMED(gather_as)(int step, int is_int16, const Frames *f, isize t, ve
     return carry;
 }
 
-/* x[n] = sample n of frames t ..., on the 16-bit scale. */
+/* Set x[n] to sample n of the LANES frames from t on, on the 16-bit scale. */
 OUTLINE void NAMED(gather)(const Frames *f, isize t, vec *x) {
     if (f->is_int16) NAMED(gather_as)(ONLY_STORE, 1, f, t, x);
     else NAMED(gather_as)(ONLY_STORE, 0, f, t, x);
@@ -79,16 +80,19 @@ OUTLINE void NAMED(gather_and_emphasise)(const Frames *f, isize t, vec *x) {
 
 #include "dither.h"
 
-/* x[n] = the dithered samples of frames t ... Returns the mean that is to be taken off them. */
+/* Set x to the dithered samples of the LANES frames from t on. Return the mean to subtract from
+ * them, which is 0 without DC removal. */
 INLINE vec NAMED(read_frames)(const Frames *f, isize t, vec *x) {
-    vec sum = {0}; /* of differences from x[0], so that a constant frame becomes exactly 0 */
+    /* The sum is of differences from x[0], so that a constant frame becomes exactly 0. */
+    vec sum = {0};
     if (f->remove_dc && f->dither == 0) sum = NAMED(gather_and_sum)(f, t, x);
     else NAMED(gather)(f, t, x);
     if (f->dither != 0) sum = NAMED(add_dither)(f, t, x);
     return f->remove_dc ? x[0] + sum / (real)f->length : splat(0);
 }
 
-/* With s = x - mean, make x[n] = w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. Returns sum x[n]^2. */
+/* Apply the pre-emphasis and the window, and return sum x[n]^2.
+ * With s = x - mean, x[n] becomes w[n] (s[n] - k s[n-1]), with s[-1] = s[0]. */
 INLINE vec NAMED(emphasise)(const Frames *f, vec mean, vec *x) {
     const real *window = f->window;
     vec energy = {0}, previous = x[0] - mean, minus_k = splat((real)-f->preemphasis);
@@ -101,7 +105,7 @@ INLINE vec NAMED(emphasise)(const Frames *f, vec mean, vec *x) {
     return energy;
 }
 
-/* sum (x[n] - mean)^2. Four sums hide the adder's latency. */
+/* Return sum (x[n] - mean)^2. Four sums hide the adder's latency. */
 INLINE vec NAMED(raw_energy)(const vec *x, isize length, vec mean) {
     vec sum[4] = {{0}};
     isize n = 0;
@@ -111,7 +115,8 @@ INLINE vec NAMED(raw_energy)(const vec *x, isize length, vec mean) {
     return (sum[0] + sum[1]) + (sum[2] + sum[3]);
 }
 
-/* Take frames t ... through every step into x. If there is a block for their raw energy, fill it. */
+/* Put the LANES frames from t on into x, after every step of framing. If `raw_energy` is set, also
+ * write their raw energy to that block. */
 INLINE void NAMED(prepare_frames)(const Frames *f, isize t, vec *x, double *raw_energy) {
     if (!f->remove_dc && f->dither == 0 && !raw_energy) {
         NAMED(gather_and_emphasise)(f, t, x);
@@ -126,7 +131,7 @@ INLINE void NAMED(prepare_frames)(const Frames *f, isize t, vec *x, double *raw_
 }
 
 #if BITS == 32
-/* Scratch: length vectors. */
+/* Write each windowed frame's energy to a block of one row. Scratch: length vectors. */
 static void energy32(const Frames *f, double *out, void *scratch) {
     vec *x = scratch;
     for (isize t = 0; t < f->count; t += LANES) {

@@ -1,4 +1,4 @@
-/* Vectors of one frame per lane, and the ways into and out of them. */
+/* Vectors of one frame per lane, and the functions that transpose, multiply and store them. */
 typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
 typedef NAMED(whole) bits __attribute__((vector_size(VECTOR_BYTES)));
 
@@ -63,7 +63,7 @@ INLINE void NAMED(transpose)(vec v[LANES]) {
 #undef JOIN_HALVES
 }
 #else
-/* log2(LANES) perfect shuffles transpose a square of vectors. */
+/* Transpose a square of vectors, by log2(LANES) perfect shuffles. */
 INLINE void NAMED(transpose)(vec v[LANES]) {
     UNROLL for (int round = 1; round < LANES; round *= 2) {
         vec mixed[LANES];
@@ -76,7 +76,7 @@ INLINE void NAMED(transpose)(vec v[LANES]) {
 }
 #endif
 
-/* Write frames t ... of a block; lanes past its last frame are dropped. */
+/* Write the LANES frames from t on to a block; lanes past its last frame are dropped. */
 INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, double *block) {
     const real *restrict values = (const real *)x;
     double *restrict row = block + t;
@@ -89,8 +89,8 @@ INLINE void NAMED(store_block)(const vec *x, isize rows, isize frames, isize t, 
 }
 
 #if BITS == 32
-/* Write y as rows t ... of float32 (frames, size). The last square overlaps the one before,
- * and lanes past the last frame are dropped. */
+/* Write y as the LANES rows from t on of float32 (frames, size). The last square overlaps the one
+ * before, and lanes past the last frame are dropped. */
 INLINE void store_rows(const vec *y, isize size, isize frames, isize t, float *out) {
     for (isize i = 0; size < LANES && i < MIN(LANES, frames - t); i++)
         for (isize m = 0; m < size; m++) out[(t + i) * size + m] = y[m][i];
@@ -105,7 +105,7 @@ INLINE void store_rows(const vec *y, isize size, isize frames, isize t, float *o
 }
 #endif
 
-/* y = W x for a matrix whose rows are zero outside a band. Four sums hide the adder's latency. */
+/* Compute y = W x for a banded matrix. Four sums hide the adder's latency. */
 static void NAMED(multiply)(const Matrix *matrix, const vec *x, vec *y) {
     const real *w = matrix->weights;
     for (isize row = 0; row < matrix->rows; row++) {

@@ -1,16 +1,18 @@
-/* The cosines of the line spectral frequencies, as eigenvalues. ../reference.py says why they are.
+/* The cosines of the line spectral frequencies, found as eigenvalues. `_split_roots` in
+ * ../reference.py explains the matrix.
  *
- * A symmetric tridiagonal matrix has a[i] on its diagonal, and the root of b[i] to the left. */
-#define NEGLIGIBLE 1e-31 /* a b whose root is as small as the rounding of the a */
+ * A symmetric tridiagonal matrix has a[i] on its diagonal, and sqrt b[i] to the left of that. */
+#define NEGLIGIBLE 1e-31 /* the b[i] whose square root is as small as the rounding error of a[i] */
 
-/* The eigenvalue of rows m - 1 and m that is nearer to a[m]. */
+/* Return the eigenvalue of the 2 by 2 block in rows m - 1 and m that is nearer to a[m]. */
 INLINE vec wilkinson_shift(const vec *a, const vec *b, isize m) {
     vec half = (a[m - 1] - a[m]) * 0.5, root = root64(mad(half, half, b[m]));
     return a[m] - b[m] / (half + choose((bits)(half < 0), -root, root));
 }
 
-/* One QR step on rows 0 to m, in the lanes that are `going`. It is Pal, Walker and Kahan's form,
- * without roots: c and s are the squares of each rotation's cosine and sine. */
+/* Do one QR step on rows 0 to m, in the lanes that are set in `going`. It is Pal, Walker and
+ * Kahan's form, without square roots: c and s are the squares of each rotation's cosine and
+ * sine. */
 INLINE void qr_step(vec *a, vec *b, isize m, bits going) {
     vec shift = wilkinson_shift(a, b, m), gamma = a[0] - shift, p = gamma * gamma;
     vec c = splat(1), s = splat(0);
@@ -34,7 +36,7 @@ INLINE int any(bits which) {
     return found != 0;
 }
 
-/* Leaves the eigenvalues in a. About three steps part each from the rows above it. */
+/* Replace a by the matrix's eigenvalues. Each takes about three QR steps to deflate. */
 static void diagonalise(vec *a, vec *b, isize size) {
     for (isize m = size - 1; m > 0; m--)
         for (int steps = 0; steps < 100 && any((bits)(b[m] > NEGLIGIBLE)); steps++)
@@ -50,14 +52,16 @@ static void sort_descending(vec *x, isize count) {
         }
 }
 
-/* Step n of P's recursion if sign is 1, and of Q's if it is -1; 0 past the last. */
+/* Return coefficient n of the split Levinson recursion: P's if sign is 1, and Q's if it is -1. It
+ * is 0 past the last. */
 INLINE vec split_step(const vec *k, isize order, isize n, double sign) {
     if (n >= order) return splat(0);
     vec before = n ? k[n - 1] : splat(-1);
     return at_least((1 - sign * before) * (1 + sign * k[n]), 0);
 }
 
-/* From the reflection coefficients. b is scratch, for `order` vectors. */
+/* Compute the LSFs' cosines, descending, from the reflection coefficients k.
+ * b is scratch space for `order` vectors. */
 static void line_cosines(const vec *k, isize order, vec *cosines, vec *b) {
     vec *a = cosines;
     for (isize is_q = 0; is_q < 2; is_q++) {

@@ -11,7 +11,7 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-/* Framing and the FFT are compiled in both precisions; these names follow BITS. */
+/* Framing and the FFT are compiled in both precisions, so these names depend on BITS. */
 #define PASTE_(a, b) a##b
 #define PASTE(a, b) PASTE_(a, b)
 #define NAMED(name) PASTE(name, BITS)

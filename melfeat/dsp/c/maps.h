@@ -1,6 +1,6 @@
-/* The maps from one block to another. */
+/* The maps: operations that turn one block into another, frame by frame. */
 
-/* y = factor ln max(x, floor) + offset, or for POWER the exponential of that. */
+/* Compute y = factor ln max(x, floor) + offset for TOGETHER vectors, or for POWER exp y. */
 INLINE void each_of_few(const Map *job, const unaligned *in, unaligned *out) {
     vec x[TOGETHER];
     UNROLL for (int i = 0; i < TOGETHER; i++) x[i] = at_least(in[i], job->log.floor);
@@ -12,6 +12,7 @@ INLINE void each_of_few(const Map *job, const unaligned *in, unaligned *out) {
     UNROLL for (int i = 0; i < TOGETHER; i++) out[i] = x[i];
 }
 
+/* Apply LOG or POWER to each of `count` values. */
 static void each_value(const Map *job, const double *in, isize count, double *out) {
     isize t = 0;
     for (; t + TOGETHER * LANES <= count; t += TOGETHER * LANES)
@@ -22,7 +23,8 @@ static void each_value(const Map *job, const double *in, isize count, double *ou
     memcpy(out + t, rest, (size_t)(count - t) * sizeof(double));
 }
 
-/* y = W x, summed in the order of `multiply64`. Each weight is loaded once for all the vectors. */
+/* Compute y = W x, with the sums in the same order as in `multiply64`. Each weight is loaded once
+ * for all the vectors. */
 OUTLINE void multiply_abreast(const Matrix *matrix, Abreast x, Abreast y) {
     const double *w = matrix->weights;
     for (isize row = 0; row < matrix->rows; row++) {
@@ -53,7 +55,7 @@ static void line_cosines_abreast(Abreast k, isize order, Abreast cosines, vec *s
     }
 }
 
-/* Read frames t ... of a block; lanes past its last frame repeat it. */
+/* Read ABREAST * LANES frames of a block, from t on; lanes past its last frame repeat it. */
 INLINE void load_abreast(const double *row, isize rows, isize frames, isize t, Abreast x) {
     for (isize m = 0; m < rows; m++, row += frames)
         if (t + ABREAST * LANES <= frames) EACH x[m][v] = ((const unaligned *)(row + t))[v];
@@ -61,14 +63,15 @@ INLINE void load_abreast(const double *row, isize rows, isize frames, isize t, A
             for (int i = 0; i < ABREAST * LANES; i++) ((double *)x[m])[i] = row[MIN(t + i, frames - 1)];
 }
 
-/* Write frames t ... of a block; lanes past its last frame are dropped. */
+/* Write ABREAST * LANES frames of a block, from t on; lanes past its last frame are dropped. */
 INLINE void store_abreast(Abreast y, isize rows, isize frames, isize t, double *row) {
     for (isize m = 0; m < rows; m++, row += frames)
         if (t + ABREAST * LANES <= frames) EACH((unaligned *)(row + t))[v] = y[m][v];
         else memcpy(row + t, y[m], (size_t)(frames - t) * sizeof(double));
 }
 
-/* Scratch: ABREAST (rows_in + rows_out) + 3 rows_in vectors. */
+/* Apply the job's operation to every frame of a block.
+ * Scratch: ABREAST (rows_in + rows_out) + 3 rows_in vectors. */
 static void map(const Map *job, const double *in, double *out, void *scratch) {
     isize rows = job->rows_in;
     if (job->operation == LOG || job->operation == POWER) {

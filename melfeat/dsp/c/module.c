@@ -6,13 +6,15 @@
 
 #include "core.h"
 
-enum { LARGEST = 1 << 20 }; /* bounds every size argument, so that no product overflows */
+/* This bounds every size argument, so that no product overflows. */
+enum { LARGEST = 1 << 20 };
 
 static struct { const char *name; const Kernels *kernels; } variants[3];
 static int variant_count;
 static const Kernels *kernels;
 
-/* Run `call` without the GIL, with `scratch` pointing at `bytes` aligned bytes. */
+/* If `valid`, run `call` without the GIL, with `scratch` pointing at `bytes` aligned bytes.
+ * Otherwise raise ValueError. */
 #define RUN(valid, bytes, call)                                                        \
     do {                                                                               \
         void *scratch;                                                                 \
@@ -24,6 +26,7 @@ static const Kernels *kernels;
         }                                                                              \
     } while (0)
 
+/* Release the buffers, and return None, or NULL if an exception is set. */
 static PyObject *release(Py_buffer *buffers, int count) {
     while (count--) PyBuffer_Release(buffers + count);
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
@@ -38,7 +41,8 @@ static int within(isize value, isize least) { return least <= value && value <= 
     b, &f.is_int16, &f.first, b + 1, b + 2, b + 3, &f.shift, &f.preemphasis, &f.dither, \
         &f.remove_dc, &f.is_gaussian
 
-/* All the whole frames in a signal, of the length and shift that f has. */
+/* Point f at all the whole frames in a signal, given f's length and shift. Like the other fill_
+ * functions, return 0 if the sizes do not fit. */
 static int fill_samples(Frames *f, const Py_buffer *signal) {
     isize samples = signal->len / (f->is_int16 ? 2 : 4);
     f->samples = signal->buf;
@@ -61,7 +65,7 @@ static int fill_frames(Frames *f, const Py_buffer *b, isize precision, isize row
     return within(rows, 1) && out_bytes == rows * f->count * 8;
 }
 
-/* b[0] holds the bands and b[1] the weights. */
+/* Fill a matrix from its bands in b[0] and its weights in b[1]. */
 static int fill_matrix(Matrix *matrix, const Py_buffer *b, isize precision, isize columns) {
     isize weights = 0;
     *matrix = (Matrix){b[0].len / 8, b[0].buf, b[1].buf};
@@ -97,7 +101,7 @@ static PyObject *spectrum(PyObject *self, PyObject *args) {
     Py_buffer *twiddles = b + 4, *matrix = b + 5, *wide = b + 7, *out = b + 8, *raw_energy = b + 9;
     Frames f;
     Spectrum s;
-    Logarithm log; /* a floor of 0 means that none is taken */
+    Logarithm log; /* a floor of 0 means that no logarithm is taken */
     int exact;
     if (!PyArg_ParseTuple(args, FRAMES "ppdy*y*y*z*(dddp)w*|w*", FRAMES_ARGUMENTS, &exact, &s.power,
                           &s.offset, twiddles, matrix, matrix + 1, wide, &log.floor, &log.factor,
@@ -156,7 +160,7 @@ typedef struct {
     isize count, longest;
 } Batch;
 
-/* The offsets must rise from 0 to the number of rows, so that no utterance is empty. */
+/* Fill a batch. The offsets must rise strictly from 0 to `rows`, so that no utterance is empty. */
 static int fill_batch(Batch *batch, const isize *offsets, isize bytes, isize rows) {
     *batch = (Batch){offsets, bytes / (isize)sizeof(isize) - 1, 0};
     if (batch->count < 1 || offsets[0] != 0 || offsets[batch->count] != rows) return 0;
@@ -237,7 +241,7 @@ typedef struct {
     int32_t rows, columns;
 } Compressed;
 
-/* Returns whether every utterance's values were finite. */
+/* Compress each utterance of a batch as Kaldi does. Return whether all the values were finite. */
 static int compress_each(const float *in, const Batch *batch, isize size, uint8_t *out, void *scratch) {
     for (isize n = 0; n < batch->count; n++) {
         isize rows = batch->offsets[n + 1] - batch->offsets[n];
@@ -401,7 +405,8 @@ PyMODINIT_FUNC PyInit__core(void) {
     variant_count = 0;
 #ifdef __x86_64__
 #define HAS __builtin_cpu_supports
-    int has_bit_instructions = HAS("bmi") && HAS("bmi2"); /* every such processor has lzcnt too */
+    /* Every processor that has BMI and BMI2 has lzcnt too. */
+    int has_bit_instructions = HAS("bmi") && HAS("bmi2");
     if (has_bit_instructions && HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw") &&
         HAS("avx512vl"))
         offer("avx512", &kernels_avx512);

@@ -4,8 +4,8 @@ INLINE vec over_root(vec numerator, vec square) {
     return choose((bits)(square > 0), numerator / root32(square), splat(0));
 }
 
-/* energies[i] = sum x[i+n]^2 for n < window. They share their middle terms. Nothing is subtracted,
- * which would leave the rounding of a loud sound in the silence after it. */
+/* Set energies[i] = sum x[i+n]^2 over n < window. The sums share their middle terms. Nothing is
+ * subtracted, since that would leave the rounding error of a loud sound in the silence after it. */
 INLINE void sliding_energies(const vec *x, isize window, vec energies[LAGS_TOGETHER]) {
     enum { LAST = LAGS_TOGETHER - 1 };
     vec parts[4] = {{0}}, after = {0};
@@ -21,7 +21,8 @@ INLINE void sliding_energies(const vec *x, isize window, vec energies[LAGS_TOGET
     }
 }
 
-/* With x less the mean of its first `window` samples, and sums over n < window:
+/* Compute each frame's NCCF. With x the frame minus the mean of its first `window` samples, and
+ * sums over n < window:
  *   NCCF[lag] = sum x[n] x[n+lag] / sqrt(sum x[n]^2 sum x[n+lag]^2 + ballast).
  * The block has the lags with each frame's ballast, and then without. The samples have full scale 1
  * here, so that no product overflows. Scratch: length + LAGS_TOGETHER + 2 lags vectors. */
@@ -34,7 +35,8 @@ static void nccf(const Frames *f, isize window, isize first_lag, const double *b
         vec mean = {0}, energy = {0}, ballast = {0};
         for (int lane = 0; lane < LANES; lane++) ballast[lane] = (real)ballasts[MIN(t + lane, f->count - 1)];
         gather32(f, t, x);
-        for (isize n = 0; n < window; n++) mean += x[n] - x[0]; /* a constant becomes exactly 0 */
+        /* Summing differences from x[0] makes a constant frame exactly 0. */
+        for (isize n = 0; n < window; n++) mean += x[n] - x[0];
         mean = x[0] + mean / (real)window;
         for (isize n = 0; n < f->length; n++) x[n] = (x[n] - mean) * 0x1p-15f;
         for (isize n = 0; n < window; n++) energy = mad(x[n], x[n], energy);
@@ -54,11 +56,13 @@ static void nccf(const Frames *f, isize window, isize first_lag, const double *b
     }
 }
 
-/* cost = 1 - v + weight v, with v = W x, as float32 (frames, rows). Here the lanes are rows, since
- * the search needs them so; `transposed` is W as (columns, rows). Scratch: columns vectors. */
+/* Write each lag's cost, 1 - v + weight v with v = W x, as float32 (frames, rows). Here the lanes
+ * are rows, as the Viterbi search needs them. `transposed` is W as (columns, rows).
+ * Scratch: columns vectors. */
 static void lag_costs(const Matrix *matrix, const float *transposed, const float *weights, const double *block,
                       isize columns, isize frames, float *out, void *scratch) {
-    enum { FRAMES = 8 }; /* at once, which share each vector of W */
+    /* This many frames are done at once, and share each load of W. */
+    enum { FRAMES = 8 };
     float (*x)[FRAMES] = scratch;
     for (isize t = 0, rows = matrix->rows; t < frames; t += FRAMES) {
         for (isize m = 0; m < columns; m++)

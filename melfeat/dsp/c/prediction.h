@@ -7,7 +7,8 @@
 typedef vec (*Abreast)[ABREAST];
 #define EACH UNROLL for (int v = 0; v < ABREAST; v++)
 
-/* Durbin:  k = -(sum_j a_j r[i-j]) / E;  a_j += k a_{i-j};  a_i = k;  E *= 1 - k^2. */
+/* Compute the models from the lags r, by Durbin's recursion:
+ * k = -(sum_j a_j r[i-j]) / E;  a_j += k a_{i-j};  a_i = k;  E *= 1 - k^2. */
 OUTLINE void durbin(Abreast r, isize order, Abreast a) {
     vec error[ABREAST], sum[ABREAST], k[ABREAST];
     bits going[ABREAST];
@@ -38,7 +39,8 @@ INLINE void divide_by_first(Abreast b, isize order) {
     for (isize j = 1; j <= order; j++) EACH b[j][v] *= gain[v];
 }
 
-/* c_0 = ln G;  m c_m = -m a_m - sum_{k<m} k c_k a_{m-k}. Overwrites the model. */
+/* Compute the models' cepstra, and overwrite the models:
+ * c_0 = ln G;  m c_m = -m a_m - sum_{k<m} k c_k a_{m-k}. */
 OUTLINE void cepstrum(Abreast a, isize order, Abreast c, isize count) {
     vec sum[ABREAST];
     EACH sum[v] = a[0][v];
@@ -54,8 +56,8 @@ OUTLINE void cepstrum(Abreast a, isize order, Abreast c, isize count) {
     for (isize m = 1; m <= count; m++) EACH c[m][v] *= 1 / (double)m;
 }
 
-/* Durbin backwards, with HTK's sign:  k_i = -a_i;  a_j = (a_j + k_i a_{i-j}) / (1 - k_i^2).
- * Overwrites the model. */
+/* Compute the reflection coefficients, with HTK's sign, and overwrite the models. This is Durbin's
+ * recursion run backwards:  k_i = -a_i;  a_j = (a_j + k_i a_{i-j}) / (1 - k_i^2). */
 static void reflection(Abreast a, isize order, Abreast k) {
     vec scale[ABREAST];
     divide_by_first(a, order);

@@ -4,9 +4,10 @@
  * Here each lane holds a column. Two vectors of floats make one of words: the lower half of each
  * 32-bit lane comes from the first, and the upper half from the second. */
 
-/* scale = the least value and the range, which is not finite if any value is not. */
+/* Set `scale` to the minimum and the range. The range is not finite if any value is not. */
 static void extent(const float *in, isize count, float *scale) {
-    enum { COLUMNS = 4 * LANES }; /* several vectors, since each step waits for the one before */
+    /* Several vectors are done together, since each step on one waits for the step before. */
+    enum { COLUMNS = 4 * LANES };
     float low[COLUMNS], high[COLUMNS], nan_or_0[COLUMNS] = {0};
     for (int j = 0; j < COLUMNS; j++) low[j] = high[j] = in[0];
     for (; count >= COLUMNS; count -= COLUMNS, in += COLUMNS)
@@ -21,7 +22,8 @@ static void extent(const float *in, isize count, float *scale) {
 }
 
 typedef int16_t shorts __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
-enum { SIGNED = 32768 }; /* taken off each word, since AVX2 and SSE2 compare only signed ones */
+/* This is subtracted from each word, since AVX2 and SSE2 compare only signed words. */
+enum { SIGNED = 32768 };
 
 typedef struct {
     const float *values;
@@ -29,7 +31,8 @@ typedef struct {
     float least, range;
 } Features;
 
-/* Frame t from column j on. Spare lanes get later values, or the least if there are no more. */
+/* Load frame t from column j on. Spare lanes get later values, or the minimum if there are no
+ * more. */
 INLINE vec columns_from(const Features *x, isize t, isize j) {
     isize at = t * x->size + j, left = x->frames * x->size - at;
     if (__builtin_expect(left >= LANES, 1)) return *(const unaligned *)(x->values + at);
@@ -38,7 +41,8 @@ INLINE vec columns_from(const Features *x, isize t, isize j) {
     return last;
 }
 
-/* Kaldi adds 0.499 in float64 and truncates. That rounds up just the fractions above 0.501. */
+/* Quantise values to 16-bit words. Kaldi adds 0.499 in float64 and truncates, which rounds up only
+ * the fractions above 0.501. */
 INLINE bits words_of(const Features *x, vec values) {
     vec scaled = (values - x->least) / x->range * 65535.0f;
     ints whole = __builtin_convertvector(scaled, ints);
@@ -48,10 +52,10 @@ INLINE bits words_of(const Features *x, vec values) {
 INLINE shorts pair_of(bits lower, bits upper) { return (shorts)((lower & 0xFFFF) | upper << 16); }
 INLINE shorts choose_words(shorts which, shorts yes, shorts no) { return (yes & which) | (no & ~which); }
 
-/* found[i] = each lane's word at a quarter and at three quarters of the sorted order. Each is built
- * from its highest bit down, which needs only counts. Those vectorise; sorting does not. */
+/* Set `found` to each lane's words at a quarter and at three quarters of the sorted order. Each is
+ * built from its highest bit down, which needs only counting. That vectorises; sorting does not. */
 static void quartiles_of(const char *words, isize frames, isize stride, shorts found[2]) {
-    enum { COUNTABLE = 1 << 15 }; /* in 16 bits */
+    enum { COUNTABLE = 1 << 15 }; /* frames that a 16-bit counter can take */
     found[0] = found[1] = (shorts){0} + INT16_MIN;
     for (int bit = SIGNED; bit; bit >>= 1) {
         shorts tried[2] = {found[0] ^ (int16_t)bit, found[1] ^ (int16_t)bit};
@@ -74,10 +78,13 @@ static void quartiles_of(const char *words, isize frames, isize stride, shorts f
     }
 }
 
-/* found = the least word, the quartiles and the greatest, of 2 LANES columns from the j-th on. */
+/* Set `found` to the minimum, the quartiles and the maximum, as words, of the 2 * LANES columns
+ * from the j-th on. */
 static void quantiles_of(const Features *features, isize j, shorts found[4], char *words) {
-    const Features copy = *features, *x = &copy; /* which no store to `words` can change */
-    isize stride = 4 * MIN(x->size, LANES); /* the spare lanes of a narrow matrix overlap the next */
+    /* With a local copy, the compiler knows that no store to `words` changes it. */
+    const Features copy = *features, *x = &copy;
+    /* In a narrow matrix, a frame's spare lanes are overwritten by the next frame. */
+    isize stride = 4 * MIN(x->size, LANES);
     shorts least = (shorts){0} + INT16_MAX, most = (shorts){0} + INT16_MIN;
     for (isize t = 0; t < x->frames; t++) {
         bits lower = words_of(x, columns_from(x, t, j));
@@ -111,7 +118,8 @@ static void bytes_between(const Features *features, isize j, const vec q[4], uin
                 vec steps = choose(in_second & ~in_third, splat(128), choose(in_third, splat(63), splat(64)));
                 way = choose((bits)(way > 0), way, splat(0));
                 vec code = start + choose((bits)(way < width), way, width) / width * steps;
-                four |= (bits)__builtin_convertvector(code, ints) << 8 * i; /* the halves round it */
+                /* Truncation rounds here, since `start` includes 0.5. */
+                four |= (bits)__builtin_convertvector(code, ints) << 8 * i;
             }
             square[t / 4] = (vec)four;
         }
@@ -124,8 +132,8 @@ static void bytes_between(const Features *features, isize j, const vec q[4], uin
     }
 }
 
-/* out = four words for each column, then its bytes. Scratch: 4 min(size, 16) bytes a frame, and a
- * vector more. */
+/* Write four quantile words for each column, and then each column's bytes.
+ * Scratch: 4 min(size, 16) bytes a frame, and one vector more. */
 static void quantile_bytes(const float *in, isize frames, isize size, float least, float range,
                            uint8_t *out, void *scratch) {
     const Features x = {in, frames, size, least, range};
@@ -135,7 +143,8 @@ static void quantile_bytes(const float *in, isize frames, isize size, float leas
         if (!is_upper) quantiles_of(&x, j, found, scratch);
         vec q[4];
         ints last = (ints){0} - 1;
-        for (int i = 0; i < 4; i++) { /* the four must increase strictly */
+        /* The four quantiles must increase strictly. */
+        for (int i = 0; i < 4; i++) {
             ints word = (ints)(((bits)found[i] >> 16 * is_upper & 0xFFFF) ^ SIGNED);
             word = (ints)choose((bits)(word < 65532 + i), (vec)word, (vec)((ints){0} + 65532 + i));
             last = (ints)choose((bits)(word > last), (vec)word, (vec)(last + 1));

@@ -1,6 +1,7 @@
-/* Kernels on finished features, float32 (frames, size). Plain loops, which compilers vectorise. */
+/* Kernels on finished features, float32 (frames, size), in plain loops that compilers vectorise. */
 
-/* From a block to such features, by transposing squares. The last overlap the ones before. */
+/* Convert a block to float32 (frames, size), by transposing squares. The last squares overlap the
+ * ones before. */
 static void frames_of(const double *block, isize size, isize frames, float *out) {
     typedef float floats __attribute__((vector_size(LANES * 4), aligned(4)));
     if (size < LANES || frames < LANES) {
@@ -20,8 +21,9 @@ static void frames_of(const double *block, isize size, isize frames, float *out)
         }
 }
 
-/* d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or (x[t+W] - x[t-W]) / 2W, with the edge frames
- * repeated; each order is taken from the one before. Scratch: 2 (frames + W) size floats. */
+/* Write the statics, followed by `orders` orders of deltas, each taken from the order before:
+ * d[t] = sum_w w (x[t+w] - x[t-w]) / (2 sum w^2), or if `simple`, (x[t+W] - x[t-W]) / 2W.
+ * The edge frames are repeated. Scratch: 2 (frames + W) size floats. */
 static void deltas(const float *in, isize frames, isize size, const int32_t *windows, isize orders,
                    int simple, float *out, void *scratch) {
     size_t row = (size_t)size * sizeof(float);
@@ -47,7 +49,8 @@ static void deltas(const float *in, isize frames, isize size, const int32_t *win
     }
 }
 
-/* HTK's A and B, such that A x - B spans +-32767 in each column. A constant one has A = 1. */
+/* Compute HTK's A and B, such that A x - B spans +-32767 in each column. A constant column has
+ * A = 1. */
 static void compression(const float *in, isize frames, isize size, float *table) {
     float *restrict low = table, *restrict high = table + size;
     for (isize j = 0; j < size; j++) low[j] = high[j] = in[j];
@@ -63,7 +66,7 @@ static void compression(const float *in, isize frames, isize size, float *table)
     }
 }
 
-/* A x - B as int16, halves rounded away from zero. */
+/* Write A x - B as int16, with halves rounded away from zero. */
 static void quantise(const float *in, isize frames, isize size, const float *table, int swap,
                      uint16_t *restrict out) {
     for (isize t = 0; t < frames; t++, in += size, out += size)
@@ -75,8 +78,8 @@ static void quantise(const float *in, isize frames, isize size, const float *tab
         }
 }
 
-/* HTK's checksum, c = (65536 c + word) mod 36897, run down many columns at once: the body is a
- * number in base 65536, and only its remainder matters. */
+/* Return HTK's checksum, c = (65536 c + word) mod 36897. It can run down many columns at once,
+ * because the body is a number in base 65536, of which only the remainder matters. */
 static uint32_t checksum(const uint8_t *words, isize count, int big_endian, uint32_t carry) {
     enum { MODULUS = 36897, COLUMNS = 64 };
     uint32_t column[COLUMNS] = {0}, row_weight = 1;

@@ -1,8 +1,10 @@
 /* The spectrum of each frame, through a matrix: y = W P or y = W sqrt P, for P = |X|^2 + offset. */
 
-/* A real frame of M points is the n = M / 2 complex points z[j] = x[2j] + i x[2j+1]. With
+/* Turn the complex FFT's result into the real frame's power or magnitude spectrum.
+ *
+ * A real frame of M points is the n = M / 2 complex points z[j] = x[2j] + i x[2j+1]. With
  * E = Z[k] + conj Z[n-k] and O = -i w^k (Z[k] - conj Z[n-k]):
- * 2 X[k] = E + O and 2 X[n-k] = conj(E - O). The caller's weights take back the factor 2. */
+ * 2 X[k] = E + O and 2 X[n-k] = conj(E - O). The caller's weights undo the factor 2. */
 INLINE void NAMED(unpack)(int takes_root, const complex *z, const int32_t *place, const Spectrum *s,
                           vec *bins) {
     const real(*w)[2] = s->twiddles;
@@ -19,7 +21,7 @@ INLINE void NAMED(unpack)(int takes_root, const complex *z, const int32_t *place
     }
 }
 
-/* Write the matrix times the bins, or its logarithm, to frames t ... of a block. */
+/* Write the matrix times the bins, or its logarithm, to a block's LANES frames from t on. */
 INLINE void NAMED(store_result)(const Spectrum *s, const vec *bins, vec *y, isize frames, isize t,
                                 double *block) {
     isize rows = s->matrix.rows;
@@ -33,10 +35,11 @@ INLINE void NAMED(store_result)(const Spectrum *s, const vec *bins, vec *y, isiz
         NAMED(store_block)(y, rows, frames, t, block);
 }
 
-/* Scratch: 3 size + 2 rows vectors. */
+/* Write every frame's weighted spectrum, or its logarithm. Scratch: 3 size + 2 rows vectors. */
 static void NAMED(spectrum)(const Frames *f, const Spectrum *s, double *out, void *scratch) {
     isize n = s->size / 2, rows = s->matrix.rows;
-    vec *x = scratch, *bins = x + s->size, *y = bins + s->size; /* at first, the FFT has `bins` */
+    /* The FFT uses `bins` as its scratch space, before the spectrum is put there. */
+    vec *x = scratch, *bins = x + s->size, *y = bins + s->size;
     int32_t *place = (int32_t *)(y + 2 * rows);
     find_places(n, place);
     place[n] = 0; /* Z[n] = Z[0] */

@@ -1,6 +1,6 @@
-/* The cheapest path through a row of states, where a step from j to i costs penalty (i - j)^2.
- * Here the lanes are states. Totals are never negative, so they are in the order of their bits,
- * which are quicker to compare. */
+/* The cheapest path through a row of states, where a step from j to i costs penalty (i - j)^2. Here
+ * the lanes are states. Totals are never negative, so their bits can be compared as integers, which
+ * is quicker. */
 typedef int32_t ints __attribute__((vector_size(VECTOR_BYTES)));
 
 INLINE ints lesser(ints a, ints b) {
@@ -19,7 +19,7 @@ INLINE bits lane_numbers(void) {
     return numbers;
 }
 
-/* The least of the lanes, in every lane. */
+/* Return the minimum of the lanes, in every lane. */
 INLINE ints least_lane(ints x) {
     UNROLL for (uint32_t distance = LANES / 2; distance; distance /= 2) {
 #ifdef __clang__
@@ -33,14 +33,15 @@ INLINE ints least_lane(ints x) {
     return x;
 }
 
-/* Returns the table of penalty d^2, for d within states + STRETCH of 0. */
+/* Fill `space` with penalty d^2, for d within states + STRETCH of 0. Return the address of d =
+ * 0. */
 INLINE const float *step_costs(isize states, float penalty, float *space) {
     int32_t reach = (int32_t)states + STRETCH;
     for (int32_t d = -reach; d < reach; d++) space[reach + d] = (float)d * (float)d * penalty;
     return space + reach;
 }
 
-/* The first j with the least steps[j - i] + totals[j], which is known to lie from low to high. */
+/* Return the first j that minimises steps[j - i] + totals[j], given that it is from low to high. */
 INLINE isize best_predecessor(const float *steps, const float *totals, isize states, isize i, isize low, isize high) {
     ints least = (ints)splat(__builtin_inff()), best = {0};
     for (isize next = low; next <= high; next += LANES) {
@@ -52,7 +53,7 @@ INLINE isize best_predecessor(const float *steps, const float *totals, isize sta
     return least_lane(greater(best, (least != least_lane(least)) & ((int32_t)states - 1)))[0];
 }
 
-/* next[i] = min_j (steps[i - j] + totals[j]).
+/* Set next[i] = min_j (steps[i - j] + totals[j]).
  *
  * The best j never falls as i rises. So it is found for the first state of each stretch of states,
  * by halving the row again and again, and then bounds the search for the rest of the stretch. */
@@ -76,8 +77,8 @@ INLINE void cheapest_steps(const float *steps, const float *totals, isize states
     }
 }
 
-/* Each row of totals from the one before: its cheapest steps plus that frame's costs, less the least
- * of these. Scratch: 4 (states + STRETCH) words. */
+/* Compute each row of totals from the one before: its cheapest steps plus that frame's costs, minus
+ * the least of these sums. Scratch: 4 (states + STRETCH) words. */
 static void viterbi(const float *costs, isize frames, isize states, float penalty, float *totals, void *scratch) {
     isize *bounds = scratch;
     float *next = (float *)scratch + states + STRETCH;
@@ -98,7 +99,8 @@ static void viterbi(const float *costs, isize frames, isize states, float penalt
     }
 }
 
-/* path[t] = the best predecessor of path[t+1] by totals[t]. Scratch: 2 (states + STRETCH) words. */
+/* Set each path[t] to the best predecessor of path[t+1], by totals[t], from the end backwards.
+ * Scratch: 2 (states + STRETCH) words. */
 static void trace_back(const float *totals, isize frames, isize states, float penalty, int32_t *path, void *scratch) {
     const float *steps = step_costs(states, penalty, scratch);
     for (isize t = frames - 1; t >= 0; t--)

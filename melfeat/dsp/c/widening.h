@@ -4,7 +4,7 @@ typedef float half32 __attribute__((vector_size(VECTOR_BYTES / 2), may_alias));
 
 INLINE vec64 widen(const vec32 *x, int half) { return WIDEN(((const half32 *)x)[half]); }
 
-/* Write frames t ... of one row of a block; lanes past its last frame are dropped. */
+/* Write the LANES frames from t on to a block's row; lanes past its last frame are dropped. */
 INLINE void store_halves(const vec64 halves[2], isize frames, isize t, double *row) {
     if (t + LANES <= frames)
         UNROLL for (int half = 0; half < 2; half++) ((unaligned64 *)(row + t))[half] = halves[half];
@@ -13,9 +13,9 @@ INLINE void store_halves(const vec64 halves[2], isize frames, isize t, double *r
             row[t + lane] = halves[lane / (LANES / 2)][lane % (LANES / 2)];
 }
 
-enum { MOST_WIDE_ROWS = 6 }; /* in one pass: as many as the registers hold */
+enum { MOST_WIDE_ROWS = 6 }; /* the rows in one pass: as many as the registers hold */
 
-/* `count` rows of W x. The weights lie column after column, `rows` apart. */
+/* Write `count` rows of W x. The weights lie column after column, `rows` apart. */
 INLINE void wide_rows(int count, const double *weights, isize rows, isize columns, const vec32 *x,
                       isize frames, isize t, double *out) {
     vec64 sum[MOST_WIDE_ROWS][2] = {{{0}}};
@@ -28,11 +28,12 @@ INLINE void wide_rows(int count, const double *weights, isize rows, isize column
     UNROLL for (int m = 0; m < count; m++) store_halves(sum[m], frames, t, out + m * frames);
 }
 
-/* Write W x to frames t ... of a block, for a dense W that is given by its transpose. */
+/* Write W x to a block's LANES frames from t on, for a dense W given by its transpose. */
 OUTLINE void store_wide_product(const double *transposed, isize rows, isize columns, const vec32 *x,
                                 isize frames, isize t, double *block) {
     for (isize m = 0, passes = (rows + MOST_WIDE_ROWS - 1) / MOST_WIDE_ROWS; passes > 0; passes--) {
-        isize count = (rows - m) / passes; /* passes of equal size; a constant in each case */
+        /* The passes are of nearly equal size. ROWS makes that size a compile-time constant. */
+        isize count = (rows - m) / passes;
 #define ROWS(n) \
     if (count == n) wide_rows(n, transposed + m, rows, columns, x, frames, t, block + m * frames);
         ROWS(1) ROWS(2) ROWS(3) ROWS(4) ROWS(5) ROWS(6)
@@ -57,11 +58,11 @@ INLINE void split_logarithms(int count, float floor, vec32 *x, vec32 *e) {
     UNROLL for (int i = 0; i < count; i++) x[i] = s[i] * series[i];
 }
 
-/* Write factor ln max(x, floor) + offset to frames t ... of a block, or of float32 (frames, rows).
- * Overwrites 2 rows vectors at x.
+/* Write factor ln max(x, floor) + offset to the LANES frames from t on, either of a block or of
+ * float32 (frames, rows). This overwrites 2 * rows vectors at x.
  *
- * ln m is small, so float32 has it to 1e-7. But its sum with e ln 2 would be rounded to 1e-6, which
- * a DCT and a lifter then magnify. So only that sum is taken in float64. */
+ * ln m is small, so float32 holds it to 1e-7. But its sum with e ln 2 would be rounded to 1e-6,
+ * which a DCT and a lifter then magnify. So only that sum is taken in float64. */
 OUTLINE void store_logarithms(const Logarithm *log, vec32 *x, isize rows, isize frames, isize t,
                               void *out) {
     vec32 *e = x + rows;
