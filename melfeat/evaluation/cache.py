@@ -18,10 +18,15 @@ Result = TypeVar("Result")
 
 
 class Cache(NamedTuple):
+    """A folder of pickled function results. Without a folder, nothing is cached."""
+
     folder: str | None = None
 
     def call(self, function: Callable[..., Result], *arguments: object) -> Result:
-        """A result is found by its arguments' values, so changed features are never missed."""
+        """Return `function(*arguments)`, from the cache if it is there, and otherwise store it.
+
+        The key is a hash of the arguments' values, so changed features never get a stale result.
+        """
         if not self.folder:
             return function(*arguments)
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
@@ -29,13 +34,17 @@ class Cache(NamedTuple):
         with suppress(OSError, EOFError, pickle.UnpicklingError), open(path, "rb") as file:
             return cast(Result, pickle.load(file))
         result = function(*arguments)
-        atomic.write_file(own := f"{path}.{os.getpid()}", [pickle.dumps(result)])
-        os.replace(own, path)  # another process may be doing the same step
+        atomic.write_file(temporary := f"{path}.{os.getpid()}", [pickle.dumps(result)])
+        # The rename is atomic, which matters because another process may be doing the same step.
+        os.replace(temporary, path)
         return result
 
 
 def _digest(value: object) -> str:
-    """Of its content. A pickle would also depend on which of its parts are one object."""
+    """Return a SHA-1 hash of a value's content.
+
+    A hash of its pickle would also depend on which of its parts are the same object.
+    """
     total, waiting = hashlib.sha1(usedforsecurity=False), [value]
     while waiting:
         match item := waiting.pop():

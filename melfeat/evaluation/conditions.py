@@ -16,6 +16,8 @@ TALKERS = 6
 
 
 class Condition(NamedTuple):
+    """A test condition: the kind of noise, its SNR in dB, and the use of the AMR codec."""
+
     noise: str = ""
     snr: float = np.inf
     amr: str = ""  # "mismatched" codes the test speech, "matched" the training speech too
@@ -26,12 +28,12 @@ class Condition(NamedTuple):
 
 
 def noisy(fold: Fold, noise: str, snr: float, seed: int) -> list[Speech]:
-    """The test speech in noise. The SNR is that of each whole utterance."""
+    """Return the fold's test speech with noise added, at an SNR measured over each utterance."""
     if not noise:
         return fold.test
     result = []
     for u in fold.test:
-        # Seeded by the name, so an utterance meets the same noise whatever else is in the run.
+        # The name seeds the noise, so an utterance gets the same noise whatever else is in the run.
         rng = np.random.default_rng([seed, zlib.crc32(u.name.encode(errors="replace"))])
         size = len(u.samples)
         added = _babble(fold.train, size, rng) if noise == "babble" else rng.standard_normal(size)
@@ -45,11 +47,15 @@ def noisy(fold: Fold, noise: str, snr: float, seed: int) -> list[Speech]:
 
 
 def _rms(samples: Array) -> float:
+    """Return the samples' root mean square, or 1 for silence, so that it is safe to divide by."""
     return float(np.sqrt(np.mean(np.square(samples), dtype=float))) or 1.0
 
 
 def _babble(words: Sequence[Speech], size: int, rng: np.random.Generator) -> Array:
-    """Several streams of random utterances at one level, each entered at a random point."""
+    """Return `size` samples of babble noise, the sum of several streams of random utterances.
+
+    All the utterances are scaled to one level, and each stream starts at a random point.
+    """
     total = np.zeros(size)
     for _ in range(TALKERS):
         stream = np.zeros(0)
@@ -62,4 +68,5 @@ def _babble(words: Sequence[Speech], size: int, rng: np.random.Generator) -> Arr
 
 
 def through_amr(corpus: Sequence[Speech]) -> list[Speech]:
+    """Return the corpus with every utterance encoded and decoded by the AMR codec."""
     return [s._replace(samples=amr_codec.round_trip(s.samples, s.rate)) for s in corpus]

@@ -17,7 +17,7 @@ MARGIN = 5  # blocks of 10 ms that trimming leaves on each side
 
 
 class Speech(NamedTuple):
-    """An utterance, decoded."""
+    """An utterance's decoded samples, with its words and its speaker."""
 
     name: str  # its path below the corpus's folder, or its id
     words: Words
@@ -27,11 +27,14 @@ class Speech(NamedTuple):
 
 
 class Fold(NamedTuple):
+    """One division of a corpus into training and test utterances."""
+
     train: list[Speech]
     test: list[Speech]
 
 
 def at_rate(corpus: Iterable[Speech], rate: int) -> list[Speech]:
+    """Return the corpus with every utterance resampled to `rate`."""
     return [
         s
         if s.rate == rate
@@ -41,7 +44,10 @@ def at_rate(corpus: Iterable[Speech], rate: int) -> list[Speech]:
 
 
 def trimmed(speech: Speech, depth_db: float) -> Speech:
-    """Without the ends that stay `depth_db` below the loudest 10 ms."""
+    """Return the utterance without its leading and trailing silence, except for a short margin.
+
+    Silence is whatever stays `depth_db` below the loudest 10 ms.
+    """
     samples, block = speech.samples, max(speech.rate // 100, 1)
     energy = np.add.reduceat(np.square(samples), np.arange(0, len(samples), block))
     loud = np.flatnonzero(energy >= energy.max() * 10 ** (-depth_db / 10))
@@ -50,7 +56,10 @@ def trimmed(speech: Speech, depth_db: float) -> Speech:
 
 
 def grouped(corpus: Sequence[Speech], groups: str) -> dict[str, list[Speech]]:
-    """`groups` is a table such as Kaldi's spk2gender, or an HTK mask for the speakers' names."""
+    """Divide the corpus by its speakers' groups, and return each group's utterances by its name.
+
+    `groups` is a table such as Kaldi's spk2gender, or an HTK mask for the speakers' names.
+    """
     is_mask = "%" in groups and not os.path.exists(groups)
     table = {} if is_mask else kaldi.read_utt2spk(groups)
     found: dict[str, list[Speech]] = {}
@@ -63,7 +72,10 @@ def grouped(corpus: Sequence[Speech], groups: str) -> dict[str, list[Speech]]:
 
 
 def split(corpus: Sequence[Speech], every: int, rotate: bool = False) -> list[Fold]:
-    """Every n-th speaker, by name, tests. With `rotate` there are n folds, and each tests once."""
+    """Split the corpus into folds, in which one speaker in `every`, in order of name, is tested.
+
+    There is one fold, or with `rotate` there are `every` folds, which test each speaker once.
+    """
     speakers = sorted({speech.speaker for speech in corpus})
     if len(speakers) < every:
         problem = f"needs as many speakers, but the only ones are: {some_of(speakers)}"

@@ -28,17 +28,21 @@ from melfeat.sources.file import File
 
 
 def isolated_words(folders: Sequence[str], pattern: str) -> list[Speech]:
+    """Load a corpus of isolated words, taking each file's word and speaker from its path."""
     if any(pattern.count(field) != 1 for field in path_patterns.FIELDS):
         raise UsageError(f"--pattern {pattern!r} needs {{word}} and {{speaker}}, once each")
-    found = [item for folder in folders for item in _matching(folder, pattern)]
+    found = [item for folder in folders for item in _matching_files(folder, pattern)]
     return _decoded((utterance, (match["word"],)) for utterance, match in found)
 
 
 def continuous_speech(
     utterances: list[Utterance], transcripts: dict[str, Words], dictionary: Dictionary
 ) -> list[Speech]:
-    """Those of the utterances that have a transcript with words in it."""
-    ids = {u: id for u in utterances if (id := _id_among(transcripts, u))}
+    """Match utterances with their transcripts, and return them decoded.
+
+    Those without a transcript, or with no words in it, are left out with a warning.
+    """
+    ids = {u: id for u in utterances if (id := _transcript_id(transcripts, u))}
     if not ids:
         theirs, ours = quoted(next(iter(transcripts), "")), quoted(utterances[0].id)
         problem = f"no transcript fits any audio: their ids are like {theirs}"
@@ -55,8 +59,11 @@ def continuous_speech(
     return _decoded(said.items())
 
 
-def _id_among(transcripts: dict[str, Words], utterance: Utterance) -> str | None:
-    """Its own id, or else the longest end of its path, with or without the file's ending."""
+def _transcript_id(transcripts: dict[str, Words], utterance: Utterance) -> str | None:
+    """Return the id under which `transcripts` has this utterance, or None.
+
+    That is its own id, or else the longest tail of its path, with or without the file extension.
+    """
     parts = without_ending(utterance.target).split("/")
     ends = ("/".join(parts[start:]) for start in range(len(parts)))
     bare = utterance._replace(id=without_ending(utterance.target))
@@ -67,12 +74,15 @@ def _id_among(transcripts: dict[str, Words], utterance: Utterance) -> str | None
 def utterances_in(
     folder: str, pattern: str | None, utt2spk: str | None, allow_commands: bool
 ) -> list[Utterance]:
-    """Each with its speaker: by the pattern, by a table, or else by the folder that holds it."""
+    """Return the utterances in a folder of audio or a Kaldi data folder, with their speakers.
+
+    The speaker comes from the pattern, from a utt2spk table, or else from the file's parent folder.
+    """
     if pattern:
         if "{word}" in pattern or pattern.count("{speaker}") != 1:
             problem = "needs one {speaker} here, and no {word}, as in '{speaker}/*.flac'"
             raise UsageError(f"--pattern {pattern!r} {problem}")
-        return [utterance for utterance, _ in _matching(folder, pattern)]
+        return [utterance for utterance, _ in _matching_files(folder, pattern)]
     is_kaldi = os.path.exists(scp := os.path.join(folder, "wav.scp"))
     paths, lists = ((), (scp,)) if is_kaldi else ((folder,), ())
     naming = Naming(speaker_folder=None if is_kaldi or utt2spk else -1)
@@ -83,7 +93,8 @@ def utterances_in(
     return utterances
 
 
-def _matching(folder: str, pattern: str) -> list[tuple[Utterance, path_patterns.Fields]]:
+def _matching_files(folder: str, pattern: str) -> list[tuple[Utterance, path_patterns.Fields]]:
+    """Return an utterance, and the pattern's fields, for each audio file that fits the pattern."""
     fields_of = path_patterns.compiled(pattern)
     files = sorted(walk.walk(absolute(folder), lambda name, path: True))
     found = [
@@ -101,7 +112,7 @@ def _matching(folder: str, pattern: str) -> list[tuple[Utterance, path_patterns.
 
 
 def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
-    """In mono, at the lowest sample rate among them."""
+    """Decode the utterances to mono, at the lowest sample rate among them, dropping duplicates."""
     once = {u.clip.key: (u, words) for u, words in utterances}.values()
     with closing(ClipReader(Config())) as reader:
         decoded, faults = {}, []
@@ -120,6 +131,7 @@ def _decoded(utterances: Iterable[tuple[Utterance, Words]]) -> list[Speech]:
 
 
 def _read(reader: ClipReader, clip: Clip) -> tuple[Array, int]:
+    """Return a clip's mono samples, as floats of full scale 1, and its sample rate."""
     if isinstance(content := reader.read(clip), Features):
         raise DataError("holds features, but audio is needed")
     signal.check_rate(content.rate)

@@ -16,17 +16,21 @@ SPLIT = 0.2  # standard deviations by which the halves of a Gaussian move
 
 
 def powers_of(frames: Array) -> Array:
+    """Return [1, x, x^2] for each frame x."""
     return np.hstack([np.ones_like(frames[:, :1]), frames, np.square(frames)])
 
 
 def log_sum(densities: Array) -> Array:
-    """From log densities (frames, Gaussians, states) to those of the states."""
+    """Sum log densities (frames, Gaussians, states) over the Gaussians, in the log domain."""
     top = densities.max(axis=1)
     return np.asarray(top + np.log(np.exp(np.maximum(densities - top[:, None], -50)).sum(axis=1)))
 
 
 class Mixtures:
-    """`weights` is (Gaussians, states). The others have one more axis, for a frame's values."""
+    """The Gaussian mixtures of all the states.
+
+    `weights` is (Gaussians, states). `means` and `variances` are (Gaussians, states, values).
+    """
 
     def __init__(self, weights: Array, means: Array, variances: Array) -> None:
         self.weights, self.means = weights, means
@@ -34,26 +38,28 @@ class Mixtures:
 
     @classmethod
     def flat(cls, states: int, size: int) -> "Mixtures":
+        """Return the mixtures for a flat start: one Gaussian of mean 0 and variance 1 per state."""
         return cls(np.ones((1, states)), np.zeros((1, states, size)), np.ones((1, states, size)))
 
     @cached_property
-    def _table(self) -> Array:
+    def _coefficients(self) -> Array:
+        """Each Gaussian's weighted log density, as coefficients of the powers [1, x, x^2]."""
         spread = np.log(2 * np.pi * self.variances) + self.means**2 / self.variances
         constant = np.log(self.weights) - spread.sum(axis=-1) / 2
         return np.dstack([constant, self.means / self.variances, -0.5 / self.variances])
 
     def densities(self, powers: Array, states: list[int] | slice = slice(None)) -> Array:
-        """(frames, Gaussians, states): log densities, with the weights."""
-        table = self._table[:, states].astype(powers.dtype)
+        """Return the log of each Gaussian's weighted density, as (frames, Gaussians, states)."""
+        table = self._coefficients[:, states].astype(powers.dtype)
         flat = powers @ table.reshape(-1, table.shape[-1]).T
         return np.asarray(flat.reshape(len(powers), *table.shape[:2]))
 
     def likelihoods(self, powers: Array, states: list[int] | slice = slice(None)) -> Array:
-        """(frames, states), as logarithms."""
+        """Return each state's log-likelihood for each frame, as (frames, states)."""
         return log_sum(self.densities(powers, states))
 
     def split(self) -> "Mixtures":
-        """With each state's heaviest Gaussian in two halves, as HTK's recipes add one."""
+        """Return the mixtures with each state's heaviest Gaussian split in two, as in HTK."""
         heaviest = self.weights.argmax(axis=0), np.arange(self.weights.shape[1])
         weights, means = self.weights.copy(), self.means.copy()
         step = SPLIT * np.sqrt(self.variances[heaviest])
@@ -66,13 +72,14 @@ class Mixtures:
         )
 
     def reestimated(self, frames: Array, states: Array) -> "Mixtures":
-        """Kaldi's maximum-likelihood update, from frames and the state that each is in."""
+        """Return the mixtures after Kaldi's maximum-likelihood update, given each frame's state."""
         everything = kaldi_hmm_gmm.GmmUpdateFlags.kGmmAll
         model, sums = self._for_kaldi(), kaldi_hmm_gmm.AccumAmDiagGmm()
         sums.init(model, everything)
         for frame, state in zip(frames, states.tolist(), strict=True):
             sums.accumulate_for_gmm(model, frame, state, 1.0)
-        # Two half frames with each Gaussian's present mean and variance, so that none goes empty.
+        # Each Gaussian also gets two frames of weight 0.5 that have its present mean and variance,
+        # so that none is left without data.
         for side in self.means - np.sqrt(self.variances), self.means + np.sqrt(self.variances):
             for gaussian, state in np.ndindex(self.weights.shape):
                 sums.accumulate_for_gaussian(model, side[gaussian, state], state, gaussian, 0.5)
@@ -83,6 +90,7 @@ class Mixtures:
         return Mixtures(*(np.stack(each, axis=1).astype(float) for each in values))
 
     def _for_kaldi(self) -> kaldi_hmm_gmm.AmDiagGmm:
+        """Return the mixtures as Kaldi's acoustic model."""
         model = kaldi_hmm_gmm.AmDiagGmm()
         for state in range(self.weights.shape[1]):
             gmm = kaldi_hmm_gmm.DiagGmm(*self.means[:, state].shape)

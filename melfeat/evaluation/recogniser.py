@@ -16,24 +16,31 @@ Example = tuple[Words, Array]  # what is said, and its features
 
 
 class Recogniser(NamedTuple):
+    """A trained set of HMMs, with the normalisation of the features that they were trained on."""
+
     lexicon: Lexicon
-    centre: Array  # of the training frames
-    spread: Array
-    mixtures: Mixtures  # of frames that are centred and scaled by those two
+    centre: Array  # the training frames' mean
+    spread: Array  # their standard deviation
+    mixtures: Mixtures  # for frames that are normalised by `centre` and `spread`
     stay: Array  # each state's probability of repeating
-    frames: Array  # how many each state had in training
+    frames: Array  # each state's number of training frames
 
     def scaled(self, features: Array) -> Array:
+        """Return the features normalised by the training frames' mean and standard deviation."""
         return np.asarray((features - self.centre) / self.spread, np.float32)
 
     def powers(self, features: Array) -> Array:
+        """Return the powers [1, x, x^2] of the normalised features, which `Mixtures` takes."""
         return powers_of(self.scaled(features))
 
 
 def train(
     lexicon: Lexicon, examples: Sequence[Example], gaussians: int, iterations: int
 ) -> Recogniser:
-    """Viterbi training. States start with equal shares of the frames, and with one Gaussian."""
+    """Train a recogniser by Viterbi training, up to `gaussians` Gaussians per state.
+
+    The states start with equal shares of each utterance's frames, and with one Gaussian each.
+    """
     examples = [(words, x) for words, x in examples if len(x) >= len(lexicon.first_guess(words))]
     if not examples:
         raise DataError("no training utterance has as many frames as states; lower --states")
@@ -46,7 +53,8 @@ def train(
 
     paths = [_equal_shares(lexicon.first_guess(words), len(x)) for words, x in examples]
     models = _reestimated(models, frames, paths)
-    # Phones have further to go from their equal shares than the states of one word have.
+    # Equal shares are a worse first alignment for phones than for the states of a single word, so
+    # continuous speech gets twice the iterations at first.
     first_stage = iterations * (2 if lexicon.is_continuous else 1)
     for stage in range(gaussians):
         if stage:
@@ -57,10 +65,12 @@ def train(
 
 
 def _equal_shares(states: list[int], frames: int) -> Array:
+    """Return a state for each frame, dividing the frames equally among the states in order."""
     return np.array(states)[np.arange(frames) * len(states) // frames]
 
 
 def _aligned(models: Recogniser, said: list[Words], powers: list[Array]) -> list[Array]:
+    """Return each utterance's state for each frame, by forced alignment with its words."""
     network = Network(models.lexicon, models.stay)
     graph_of, states_of = cache(network.graph_of), cache(models.lexicon.possible_states)
     paths = []
@@ -68,12 +78,14 @@ def _aligned(models: Recogniser, said: list[Words], powers: list[Array]) -> list
         likelihoods = np.zeros((len(x), models.lexicon.size), np.float32)
         likelihoods[:, states_of(words)] = models.mixtures.likelihoods(x, states_of(words))
         path = network.best_path(graph_of(words), likelihoods)
-        assert path  # its first guess is one
+        # A path exists, since `train` keeps only utterances long enough for their first guess.
+        assert path
         paths.append(path.states)
     return paths
 
 
 def _reestimated(models: Recogniser, frames: Array, paths: list[Array]) -> Recogniser:
+    """Return the models with their mixtures and transitions re-estimated from these alignments."""
     states, size = np.concatenate(paths), models.lexicon.size
     counts = np.bincount(states, minlength=size)
     repeats = np.concatenate([path[1:][path[1:] == path[:-1]] for path in paths])
@@ -87,7 +99,11 @@ def _reestimated(models: Recogniser, frames: Array, paths: list[Array]) -> Recog
 def recognise(
     models: Recogniser, lexicon: Lexicon, penalty: float, utterances: Sequence[Array]
 ) -> list[Words]:
-    """Any word may follow any other. An utterance that is too short for all gets none."""
+    """Return the words recognised in each utterance's features.
+
+    In continuous speech any word may follow any other. An utterance that is too short for every
+    word gets no words.
+    """
     network = Network(lexicon, models.stay, penalty)
     graph = network.graph_without()
     likelihoods = (models.mixtures.likelihoods(models.powers(x)) for x in utterances)

@@ -1,4 +1,7 @@
-"""Tables and the picture. The unit is the speaker, whose words are not independent trials."""
+"""The tables and the plot of an evaluation's results.
+
+Statistics are taken over speakers, because one speaker's words are not independent trials.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,28 +14,34 @@ from melfeat.evaluation.trial import WORD, Scores, by_speaker
 
 
 def half_width(values: Array) -> float:
-    """Of Student's 95% interval for the mean; NaN for a single value."""
+    """Return half the width of Student's 95% interval for the mean, or NaN for a single value."""
     n = len(values)
     return float(stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n)) if n > 1 else np.nan
 
 
 def _margin(values: Array) -> str:
+    """Format the 95% interval as " ±1.2", or as nothing for a single value."""
     return f" ±{half_width(values):.1f}" if len(values) > 1 else ""
 
 
 def accuracy(speakers: Array) -> str:
+    """Format the mean of the speakers' accuracies, with its 95% interval."""
     return f"{speakers.mean():.1f}{_margin(speakers)}"
 
 
 def difference(speakers: Array, reference: Array) -> str:
-    """Paired by speaker; bold if the interval excludes zero. Equal gains give no interval."""
+    """Format the mean gain over `reference`, paired by speaker, with its 95% interval.
+
+    It is bold if the interval excludes zero, unless all the gains are equal, which leaves the
+    interval without width.
+    """
     gains = speakers - reference
     text = f"{round(gains.mean(), 1) + 0:+.1f}{_margin(gains)}"
     return f"**{text}**" if abs(gains.mean()) > half_width(gains) > 1e-9 else text
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
-    """Markdown, aligned so that it also reads in a terminal. The first row is the heading."""
+    """Format rows as a Markdown table, aligned for a terminal. The first row is the heading."""
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
     return "\n".join(
@@ -42,7 +51,10 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def comparison(scores: Scores) -> Iterator[str]:
-    """Paragraphs: for each measure a table, and another of the gains over its first row."""
+    """Yield the report's paragraphs: for each measure, a table of results and a table of gains.
+
+    The gains are over the first front end, and are left out if there is no other.
+    """
     names, conditions, measures = (list(dict.fromkeys(each)) for each in zip(*scores, strict=True))
     heading = ["", *map(str, conditions)]
     for measure in measures:
@@ -58,7 +70,10 @@ def comparison(scores: Scores) -> Iterator[str]:
 
 
 def plot(path: str, corpora: dict[str, Scores]) -> None:
-    """Accuracy against SNR: a row of panels per corpus, a panel per noise and use of AMR."""
+    """Plot word accuracy against SNR, and save the picture to `path`.
+
+    It has a row of panels for each corpus, and a panel for each noise and use of AMR.
+    """
     from matplotlib.figure import Figure
 
     keys = next(iter(corpora.values()))

@@ -10,23 +10,33 @@ import numpy as np
 from melfeat.dsp import Array
 from melfeat.evaluation.lexicon import SILENCE, Lexicon, Words
 
-BEAM = 200  # in continuous speech, paths this far below the best log-likelihood are dropped
+# In continuous speech, paths this far below the best log-likelihood are pruned.
+BEAM = 200
 NO_BEAM = 1e30
 
-Graph = Any  # an FST from states to words. Both are numbered from 1 there, as 0 is no label.
+# A graph is an FST from states to words. Both are numbered from 1 in it, since label 0 is epsilon.
+Graph = Any
 
 
 class Path(NamedTuple):
+    """A decoded path through a graph."""
+
     words: Words
     states: Array  # one for each frame
     prior: float  # the log probability of its transitions, with the penalties for its words
 
 
 class Network:
-    """Every word's states in a row. `graph_of` and `graph_without` say in which orders."""
+    """An FST with a chain of HMM states for each pronunciation of each word.
+
+    `graph_of` and `graph_without` restrict it to certain word sequences, for `best_path` to decode.
+    """
 
     def __init__(self, lexicon: Lexicon, stay: Array, penalty: float = 0) -> None:
-        """`stay` is each state's probability of repeating. `penalty` is added for each word."""
+        """Build the FST from a lexicon and each state's probability of repeating, `stay`.
+
+        `penalty` is added to a path's log probability for each word.
+        """
         self._words, self._is_continuous = list(lexicon.pronunciations), lexicon.is_continuous
         self._labels = {word: label for label, word in enumerate(self._words, 1)}
         chains = [
@@ -37,7 +47,8 @@ class Network:
         staying, leaving = (-np.log(stay)).tolist(), (-np.log1p(-stay)).tolist()
         arcs, node = [], 0
         for label, units in chains:
-            before, cost = 0, -penalty if label else 0  # every chain starts and ends at node 0
+            # Every chain starts and ends at node 0.
+            before, cost = 0, -penalty if label else 0
             for state in lexicon.states_of(units):
                 node += 1
                 arcs.append(f"{before} {node} {state + 1} {label} {cost + leaving[state]}")
@@ -48,14 +59,19 @@ class Network:
         kaldifst.arcsort(self._fst, sort_type="olabel")
 
     def graph_of(self, words: Words) -> Graph:
+        """Return the graph that accepts only this sequence of words, as forced alignment needs."""
         arcs = (f"{node} {node + 1} {self._labels[word]}" for node, word in enumerate(words))
         return self._restricted_to([*arcs, str(len(words))])
 
     def graph_without(self, strings: Collection[Words] = ()) -> Graph:
-        """Every string of words but these; for isolated words, every word but these."""
+        """Return the graph that accepts every sequence of words except `strings`.
+
+        For isolated words, it accepts every single word except those.
+        """
         starts = {words[:end] for words in strings for end in range(len(words) + 1)} | {()}
         nodes = {start: node for node, start in enumerate(sorted(starts))}
-        elsewhere = len(nodes)  # the node of a string that starts as none of them does
+        # A sequence goes to this node once it is no prefix of any excluded string.
+        elsewhere = len(nodes)
         lines = [
             f"{node} {nodes.get((*start, word), elsewhere)} {label}"
             for start, node in nodes.items()
@@ -68,13 +84,18 @@ class Network:
         return self._restricted_to([*lines, *map(str, [*ends, elsewhere])])
 
     def _restricted_to(self, acceptor: Iterable[str]) -> Graph:
+        """Compose the network with a word acceptor, given as lines of OpenFst's text format."""
         return kaldifst.compose(self._fst, kaldifst.compile("\n".join(acceptor), acceptor=True))
 
     def best_path(self, graph: Graph, likelihoods: Array) -> Path | None:
-        """For log-likelihoods (frames, states). None if the graph has no path of that length."""
+        """Return the graph's most likely path for log-likelihoods (frames, states).
+
+        Return None if the graph has no path of that many frames.
+        """
         if not graph.num_states:
             return None
-        # Isolated words have no model of silence, so the right word may start far behind.
+        # Isolated words are decoded without pruning: they have no model of silence, so the right
+        # word may start far behind.
         for beam in (BEAM, NO_BEAM) if self._is_continuous else (NO_BEAM,):
             decoder = kaldi_hmm_gmm.FasterDecoder(graph, kaldi_hmm_gmm.FasterDecoderOptions(beam))
             decoder.decode(kaldi_hmm_gmm.DecodableCtc(likelihoods))

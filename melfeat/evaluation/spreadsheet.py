@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from melfeat.evaluation.trial import Scores
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-# What a spreadsheet would take for a formula, a number, a date or a truth value, even in quotes.
+# This matches what a spreadsheet would parse as a formula, a number, a date or a truth value, even
+# in quotes.
 _NOT_TAKEN_FOR_TEXT = re.compile(
     rf"\s*[-=+@'].*|[\t\r].*|(?=.*\d)([\d\s.,:/()%$€£+-]|e|[ap]m|{_MONTH})+|true|false",
     re.IGNORECASE | re.DOTALL,
@@ -16,14 +17,15 @@ _NOT_TAKEN_FOR_TEXT = re.compile(
 
 
 def as_text(name: str) -> str:
-    """Return the name behind an apostrophe, the spreadsheets' mark of text, if it needs one."""
+    """Return the name, prefixed with an apostrophe if a spreadsheet would not read it as text."""
     return f"'{name}" if _NOT_TAKEN_FOR_TEXT.fullmatch(name) else name
 
 
 def encode(groups: Mapping[str, Scores]) -> bytes:
-    """Return a row for each config, condition and speaker, with a column for each measure in %.
+    """Return a CSV file with a row for each config, condition and speaker.
 
-    `groups` has the scores of each group of speakers by its name, which is empty if there is one.
+    It has a column for each measure, in %. `groups` holds each group of speakers' scores by the
+    group's name, which is empty if the speakers are not grouped.
     """
     rows: dict[tuple[object, ...], dict[str, float]] = {}
     for group, scores in groups.items():
@@ -41,5 +43,5 @@ def encode(groups: Mapping[str, Scores]) -> bytes:
     writer.writerows(
         [*key, *(f"{row[name]:.4f}" for name in measures)] for key, row in rows.items()
     )
-    # Without the mark at its start, Excel would read UTF-8 in the machine's own code page.
+    # Without a byte order mark, Excel would read UTF-8 in the machine's own code page.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace")

@@ -21,19 +21,22 @@ EPOCHS = 3
 COMPETITORS = 4
 SLOPE = 0.02
 SHARPNESS = 0.1
-STEP = 1.0  # at first; it falls to 0 over the epochs
+STEP = 1.0  # the initial step size, which falls to 0 over the epochs
 
 
 class Gradient(NamedTuple):
-    """In the terms in which steps are taken, which keep the parameters valid."""
+    """The loss's gradient, in a parametrisation in which any step keeps the mixtures valid."""
 
-    weights: Array  # by their logarithms, before they are scaled to a sum of 1
+    weights: Array  # with respect to their logarithms, before they are scaled to a sum of 1
     means: Array  # in units of their standard deviations
-    deviations: Array  # by their logarithms
+    deviations: Array  # with respect to their logarithms
 
 
 def train(models: Recogniser, examples: Sequence[Example], penalty: float) -> Recogniser:
-    """One step for each utterance, in an order that is shuffled alike on every run."""
+    """Return the models after further training of their mixtures for minimum string error.
+
+    Each epoch takes one step for each utterance, in a shuffled order that is the same on every run.
+    """
     network, mixtures = Network(models.lexicon, models.stay, penalty), models.mixtures
     random = np.random.default_rng(0)
     order = np.concatenate([random.permutation(len(examples)) for _ in range(EPOCHS)])
@@ -48,7 +51,7 @@ def train(models: Recogniser, examples: Sequence[Example], penalty: float) -> Re
 
 
 def rivals(network: Network, words: Words, likelihoods: Array) -> list[Path]:
-    """The true string's best path, and then those of the best other strings."""
+    """Return the true string's best path, followed by those of the best competing strings."""
     paths: list[Path] = []
     graph = network.graph_of(words)
     while path := network.best_path(graph, likelihoods):
@@ -62,6 +65,7 @@ def rivals(network: Network, words: Words, likelihoods: Array) -> list[Path]:
 def loss_and_gradient(
     mixtures: Mixtures, powers: Array, paths: list[Path]
 ) -> tuple[float, Gradient]:
+    """Return one utterance's loss and its gradient. The first of `paths` is the true string's."""
     densities, frames = mixtures.densities(powers), np.arange(len(powers))
     likelihoods = log_sum(densities)
     scores = np.array([likelihoods[frames, p.states].sum(dtype=float) + p.prior for p in paths])
@@ -87,6 +91,7 @@ def loss_and_gradient(
 
 
 def moved(mixtures: Mixtures, direction: Gradient, distance: float) -> Mixtures:
+    """Return the mixtures after a step of `distance` times the gradient `direction`."""
     weights = mixtures.weights * np.exp(distance * direction.weights)
     return Mixtures(
         weights / weights.sum(axis=0),

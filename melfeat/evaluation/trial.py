@@ -30,12 +30,14 @@ Scores = dict[tuple[str, Condition, str], dict[str, float]]
 
 
 class Trial(NamedTuple):
+    """The settings of the recogniser, with which `run` trains and tests front ends."""
+
     lexicon: Lexicon
     gaussians: int  # for each state
     iterations: int = 4  # at each number of Gaussians
-    word_penalty: float | None = 0  # None recognises no words
-    phone_penalty: float | None = None  # None recognises no phones
-    seed: int = 0  # of the noise
+    word_penalty: float | None = 0  # None skips word recognition
+    phone_penalty: float | None = None  # None skips phone recognition
+    seed: int = 0  # the random seed of the noise
     jobs: int = 1
     cache: Cache = Cache()
 
@@ -46,8 +48,13 @@ class Trial(NamedTuple):
         conditions: Sequence[Condition],
         on_trained: Callable[[], object] = lambda: None,
     ) -> Scores:
-        """Train and test, and call `on_trained` after each of the `trainings` with its tests."""
-        for front in fronts.values():  # fail, or warn, before the long work
+        """Train and test each front end on each fold, and return the scores in every condition.
+
+        `on_trained` is called whenever a set of models has been trained and tested. `trainings`
+        says how often that is.
+        """
+        # Try each front end on one utterance, so that it fails or warns before the long work.
+        for front in fronts.values():
             front.features(folds[0].train[:1])
         for fold in folds if not self.lexicon.is_continuous else ():
             if unseen := {s.words for s in fold.test} - {s.words for s in fold.train}:
@@ -57,7 +64,7 @@ class Trial(NamedTuple):
         jobs = (
             joblib.delayed(self._score)(name, front, fold.train, tests)
             for fold in folds
-            for tests in self._tests(fold, conditions)
+            for tests in self._test_sets(fold, conditions)
             for name, front in fronts.items()
         )
         scores: Scores = defaultdict(dict)
@@ -73,10 +80,14 @@ class Trial(NamedTuple):
         measures = dict.fromkeys(measure for _, _, measure in scores)
         return {key: scores[key] for key in product(fronts, conditions, measures)}
 
-    def _tests(
+    def _test_sets(
         self, fold: Fold, conditions: Sequence[Condition]
     ) -> Iterator[dict[Condition, Corpus]]:
-        """Those for the models of uncoded speech, and those for the models of coded speech."""
+        """Yield the test speech by condition, once for each set of models that must be trained.
+
+        The conditions for models of uncoded speech come first, and then the "matched" ones, whose
+        models are trained on AMR-coded speech. Noise is added here, but not the codec.
+        """
         kinds = dict.fromkeys((condition.noise, condition.snr) for condition in conditions)
         speech = {kind: noisy(fold, *kind, self.seed) for kind in kinds}
         for is_matched in sorted({condition.amr == "matched" for condition in conditions}):
@@ -87,7 +98,8 @@ class Trial(NamedTuple):
     def _score(
         self, name: str, front: FrontEnd, train: Corpus, tests: Mapping[Condition, Corpus]
     ) -> Scores:
-        # One thread, so that sums round alike for any number of jobs.
+        """Train one front end's models, and return their scores in each of the test conditions."""
+        # A single thread makes sums round the same for any number of jobs.
         with threadpool_limits(1), collected_warnings():
             is_coded = any(condition.amr == "matched" for condition in tests)
             models, codebooks = self._train(front, train, self._features(front, train, is_coded))
@@ -99,19 +111,21 @@ class Trial(NamedTuple):
             return scores
 
     def _features(self, front: FrontEnd, corpus: Corpus, is_coded: bool) -> list[Array]:
+        """Return each utterance's features, after AMR coding if `is_coded`."""
         if not is_coded:
             return front.features(corpus)
         if front.from_stream:
             return front.features(corpus, front.from_stream)
-        coded = {}  # speaker by speaker, so that the folds share what is cached
-        for speaker, own in _by_speaker(corpus).items():
-            coded[speaker] = iter(self.cache.call(through_amr, [corpus[i] for i in own]))
+        # The speech is coded speaker by speaker, so that the folds can share what is cached.
+        coded = {}
+        for speaker, indices in _indices_by_speaker(corpus).items():
+            coded[speaker] = iter(self.cache.call(through_amr, [corpus[i] for i in indices]))
         return front.features([next(coded[speech.speaker]) for speech in corpus])
 
     def _train(
         self, front: FrontEnd, corpus: Corpus, features: list[Array]
     ) -> tuple[Recogniser, list[Array]]:
-        """The models, and the codebooks for bias removal that go with them."""
+        """Train the models, and return them with their codebooks for bias removal."""
 
         def examples(codebooks: list[Array]) -> list[recogniser.Example]:
             said = (speech.words for speech in corpus)
@@ -128,15 +142,17 @@ class Trial(NamedTuple):
     def _test(
         self, models: Recogniser, corpus: Corpus, features: list[Array]
     ) -> Iterator[tuple[str, dict[str, float]]]:
-        """Each measure, with each speaker's result."""
-        speakers, said = _by_speaker(corpus), [speech.words for speech in corpus]
+        """Recognise the test speech, and yield each measure's name with each speaker's result."""
+        speakers, said = _indices_by_speaker(corpus), [speech.words for speech in corpus]
 
         def answers(lexicon: Lexicon, penalty: float) -> Iterator[tuple[Words, Words]]:
+            """Return what was said and what was recognised, for each utterance."""
             recognised = self.cache.call(recogniser.recognise, models, lexicon, penalty, features)
             return zip(said, recognised, strict=True)
 
         def totals(counts: list[Counts]) -> dict[str, Counts]:
-            return {s: scoring.total(counts[i] for i in own) for s, own in speakers.items()}
+            """Add up the utterances' counts for each speaker."""
+            return {s: scoring.total(counts[i] for i in indices) for s, indices in speakers.items()}
 
         if self.phone_penalty is not None:
             pairs = answers(self.lexicon.of_phones(), self.phone_penalty)
@@ -160,7 +176,8 @@ def trainings(
     return len(folds) * len({c.amr == "matched" for c in conditions}) * len(fronts)
 
 
-def _by_speaker(corpus: Corpus) -> dict[str, list[int]]:
+def _indices_by_speaker(corpus: Corpus) -> dict[str, list[int]]:
+    """Return the indices in the corpus of each speaker's utterances."""
     places = defaultdict(list)
     for place, speech in enumerate(corpus):
         places[speech.speaker].append(place)
@@ -168,11 +185,11 @@ def _by_speaker(corpus: Corpus) -> dict[str, list[int]]:
 
 
 def by_speaker(scores: Scores, name: str, conditions: Sequence[Condition], measure: str) -> Array:
-    """In the order of the speakers' names, and as the mean over the conditions."""
+    """Return a front end's score for each speaker, in order of name, averaged over `conditions`."""
     results = (scores[name, condition, measure] for condition in conditions)
     return np.asarray(np.mean([[each[s] for s in sorted(each)] for each in results], axis=0))
 
 
 def together(groups: Sequence[Scores]) -> Scores:
-    """The same tests, for the speakers of all the groups."""
+    """Merge the scores of several groups of speakers, which all had the same tests."""
     return {key: {s: v for scores in groups for s, v in scores[key].items()} for key in groups[0]}
