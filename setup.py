@@ -1,4 +1,4 @@
-"""What depends on the machine: the compiled core, and the libraries that only add speed."""
+"""The machine-dependent part of the build: the compiled core, and libraries that only add speed."""
 
 import os
 import platform
@@ -21,9 +21,10 @@ IS_FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
 
 
 def accelerators() -> list[str]:
-    """Those that have a wheel for this machine. melfeat gives the same results without them.
+    """Return the requirements for the speed-up libraries that have a wheel for this machine.
 
-    The choice is made here because a requirement's markers cannot tell glibc from musl.
+    melfeat gives the same results without them. The choice is made here because a requirement's
+    markers cannot distinguish glibc from musl.
     """
     has_wheels = (
         sys.implementation.name == "cpython"
@@ -44,17 +45,24 @@ def accelerators() -> list[str]:
     return found
 
 
-level = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2", "-ftree-vectorize", "-g0"]
+optimisation = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2", "-ftree-vectorize", "-g0"]
 core = Extension(
     "melfeat.dsp._core",
     sources=sorted(glob("melfeat/dsp/c/*.c")),
     depends=sorted(glob("melfeat/dsp/c/*.h")),
-    # No -march: the instruction set is chosen at run time. kernels.h says why contraction is off.
-    extra_compile_args=[*level, "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"],
+    # There is no -march, because the instruction set is chosen at run time. kernels.h says why
+    # contraction is off.
+    extra_compile_args=[
+        *optimisation,
+        "-ffp-contract=off",
+        "-fno-math-errno",
+        "-fno-trapping-math",
+    ],
     # Free-threaded Python has no stable ABI.
     define_macros=[] if IS_FREE_THREADED else [("Py_LIMITED_API", "0x030B0000")],
     py_limited_api=not IS_FREE_THREADED,
-    optional=True,  # without a compiler, melfeat runs on NumPy
+    # Without a compiler the install still succeeds, and melfeat runs on NumPy.
+    optional=True,
 )
 setup(
     ext_modules=[core],

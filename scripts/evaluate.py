@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The same as `melfeat evaluate`, which was this script in melfeat 1.0."""
+"""Run `melfeat evaluate`, which was this script in melfeat 1.0."""
 
 import sys
 
@@ -10,5 +10,6 @@ if __name__ == "__main__":
     sys.argv.insert(1, "evaluate")
     try:
         main()
-    except SystemExit as end:  # this script has always given 1 for a wrong config or pattern
+    # For compatibility with 1.0, a wrong config or pattern gives exit status 1.
+    except SystemExit as end:
         sys.exit(1 if isinstance(end.__context__, UsageError) else end.code)

@@ -35,7 +35,7 @@ in a table's corner is the one that `--only` takes.
 
 
 class Corpora:
-    """Each is loaded when a table first needs it."""
+    """The experiments' corpora, each loaded when a table first needs it."""
 
     def __init__(self, arabic: str, fsdd: str, an4: Sequence[str], **common: object) -> None:
         words = Experiment([arabic], "{word}/{speaker}_NO_*", trim=TRIM_DB, **common)
@@ -51,9 +51,10 @@ class Corpora:
             self._requests |= dict.fromkeys(["AN4", "AN4 men", "AN4 women"], strings)
             others = strings._replace(rotate=True)
             self._requests |= dict.fromkeys(["AN4 other men", "AN4 other women"], others)
-        self._load = cache(self._load_now)
+        self._load = cache(self._load_uncached)
 
-    def _load_now(self, name: str) -> tuple[list[Fold], Trial]:
+    def _load_uncached(self, name: str) -> tuple[list[Fold], Trial]:
+        """Load the named corpus, and return its folds and the trial to run on them."""
         speech, trial = prepare(request := self._requests[name])
         if sex := {"men": "m", "women": "f"}.get(name.split()[-1]):
             speech = corpus.grouped(speech, "%*")[sex]
@@ -61,6 +62,7 @@ class Corpora:
         return folds[:1] if "other" in name else folds, trial
 
     def score(self, table: Table) -> dict[str, Scores]:
+        """Train and test a table's front ends, and return the scores for each of its corpora."""
         fronts = {name: front for group in table.groups for name, front in group.items()}
         conditions = [c for column in table.columns.values() for c in column.conditions]
         is_of_phones = any(column.measure == PHONE for column in table.columns.values())
@@ -79,7 +81,10 @@ class Corpora:
 
 
 def _an4(folders: Sequence[str]) -> Experiment:
-    """The folders together hold its audio, an4.dic and the two transcriptions, at any depth."""
+    """Return the experiment on AN4, given the folders that hold the corpus.
+
+    Together they must hold its audio, an4.dic and the two transcriptions, at any depth.
+    """
 
     def find(pattern: str) -> list[str]:
         if found := sorted(str(path) for f in folders for path in Path(f).rglob(pattern)):
@@ -91,9 +96,13 @@ def _an4(folders: Sequence[str]) -> Experiment:
 
 
 def tabulate(name: str, table: Table, corpora: Mapping[str, Scores]) -> str:
-    """A group's first row holds accuracies; the others hold gains over it."""
+    """Format one table's scores as a Markdown section.
+
+    A group's first row holds accuracies, and its other rows hold gains over the first.
+    """
 
     def speakers(row: str) -> list[Array]:
+        """Return the speakers' scores in each column of this row."""
         columns = table.columns.values()
         return [by_speaker(scores, row, *c) for scores in corpora.values() for c in columns]
 

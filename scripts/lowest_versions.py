@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-TOOLS = "setuptools", "auvux-dsp"  # melfeat does not run on these
+# These are for building and benchmarking, and melfeat does not need them at run time.
+TOOLS = "setuptools", "auvux-dsp"
 
 declared = (ROOT / "setup.py").read_text() + (ROOT / "pyproject.toml").read_text()
 for name, version in dict(re.findall(r'"([\w-]+)>=([\w.]+)"', declared)).items():

@@ -14,10 +14,15 @@ import melfeat
 
 
 def measure(*arguments: object) -> tuple[float, int]:
+    """Run `melfeat extract` in one process, and return its seconds and peak MiB."""
     return timing.measure(MELFEAT, "extract", "-j1", *arguments)
 
 
 def long_recording(speech: np.ndarray) -> None:
+    """Print the peak memory for a three-hour recording, under several configs.
+
+    Also print whether the stored features equal those extracted in memory.
+    """
     samples, rows = np.resize(speech, 3 * 3600 * RATE), []
     soundfile.write("long.wav", samples, RATE)
     cases = {
@@ -46,6 +51,7 @@ def long_recording(speech: np.ndarray) -> None:
 
 
 def segments(speech: np.ndarray) -> None:
+    """Print how much longer FLAC and MP3 take in 200 segments than as one whole recording."""
     Path("segments").write_text("".join(f"u{i} r {6 * i} {6 * i + 6}\n" for i in range(200)))
     rows = []
     for ending in "flac", "mp3":

@@ -16,6 +16,8 @@ ROWS_IN_A_GROUP = 100  # as `datasets` writes audio
 
 
 def report(corpora: Corpora, rounds: int) -> None:
+    """Print the CPU time and peak memory for an hour of FLAC in each form of storage."""
+
     def command(source: Path) -> tuple[object, ...]:
         return MELFEAT, "extract", source, *TO_PACKS, "-o", corpora.new_output()
 
@@ -30,6 +32,7 @@ def report(corpora: Corpora, rounds: int) -> None:
 
 
 def _forms_of(folder: Path) -> dict[str, Path]:
+    """Pack a folder as tar, ZIP, tar.gz, Parquet and Arrow, and return each form's path by name."""
     forms = {"unpacked": folder}
     for name, format in ("tar", "tar"), ("ZIP", "zip"), ("tar.gz", "gztar"):
         forms[name] = Path(shutil.make_archive(str(folder), format, folder))
@@ -43,6 +46,7 @@ def _forms_of(folder: Path) -> dict[str, Path]:
 
 
 def _cpu_seconds(command: tuple[object, ...]) -> float:
+    """Run a command on one core, and return its user and system CPU time together."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     on_one_core(*command)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)

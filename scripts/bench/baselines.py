@@ -1,6 +1,6 @@
 """The least that a job could cost: small programs, each run in a process of its own."""
 
-# Reads each file, and writes as many bytes as its features have.
+# This reads each file, and writes as many bytes as its features have.
 PLAIN_LOOP = """import os, sys
 source, out, share = sys.argv[1], sys.argv[2], float(sys.argv[3])
 for folder in os.listdir(source):

@@ -19,6 +19,10 @@ torch.set_num_interop_threads(1)
 
 
 def make_cuts(manifest: str, cutting: str, *paths: str) -> None:
+    """Write lhotse's manifest of cuts for these files, at three speeds.
+
+    If `cutting` is "parts", each file is cut into windows of about five seconds.
+    """
     recordings = (lhotse.Recording.from_file(path, f"u{n:06}") for n, path in enumerate(paths))
     cuts = lhotse.CutSet.from_cuts(recording.to_cut() for recording in recordings)
     if cutting == "parts":
@@ -27,7 +31,10 @@ def make_cuts(manifest: str, cutting: str, *paths: str) -> None:
 
 
 def store(manifest: str, preset: str, stored: str, out: str) -> None:
-    """Prints the seconds from reading the cuts to having written them again."""
+    """Have lhotse compute and store the features of a manifest's cuts, and print the seconds taken.
+
+    The time runs from reading the cuts to having written them again.
+    """
     extractor = lhotse.WhisperFbank() if preset == "whisper" else lhotse.Fbank()
     writer = lhotse.LilcomChunkyWriter if stored == "lilcom" else lhotse.NumpyFilesWriter
     start = time.perf_counter()
@@ -38,7 +45,7 @@ def store(manifest: str, preset: str, stored: str, out: str) -> None:
 
 
 def in_memory(path: str, rounds: str) -> None:
-    """Prints each peer's time over melfeat's, as JSON."""
+    """Print lhotse's or librosa's time over melfeat's for each preset, in memory, as JSON."""
     sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
     import librosa
 

@@ -22,21 +22,23 @@ SPINS = 20_000
 
 
 def _peak(kernel: str, scratch: Path) -> Callable[[], object]:
+    """Compile peak.c for an instruction set, and return a call of its loop of multiply-adds."""
     (width, flag), library = WIDTHS[kernel], scratch / f"{kernel}.so"
     flags = ["-O3", "-shared", "-fPIC", "-mfma", "-ffp-contract=fast", flag, f"-DBYTES={width}"]
     run("cc", *flags, Path(__file__).with_name("peak.c"), "-o", library)
     return partial(ctypes.CDLL(str(library)).spin, ctypes.c_long(SPINS), ctypes.c_double(0.5))
 
 
-def _work(samples: np.ndarray) -> dict[str, tuple[Callable[[], object], int, int]]:
-    """A call, its additions, products and multiply-adds per frame, and their size in bytes."""
+def _workloads(samples: np.ndarray) -> dict[str, tuple[Callable[[], object], int, int]]:
+    """Return for each primitive a call to time, its operations per frame, and its floats' bytes."""
     frames = Frames(samples, Framing(np.hamming(400), 160, 0.97))
     bank = melspec.filterbank(load_config("mfcc"), RATE, 400)
     exact = dsp.Spectrum(bank.weights, power=True, exact=True)
     lags = warped_lags.from_spectrum(np.eye(13), 0.41, 512, exact=False)
     r, outputs = dsp.autocorrelation(frames, 0.0, 13), dsp.spectrum(frames, bank)
     model, dct = dsp.durbin(r), dsp.Matrix(np.ones((13, 26)))
-    # Framing; 256 radix-4 butterflies, 171 of them with twiddles; unpacking; the filters.
+    # The operations are those of framing, 256 radix-4 butterflies (171 of them with twiddles),
+    # unpacking and the filters.
     fft = 2 * 400 + 256 * 16 + 171 * 12 + 129 * 16 + len(bank.matrix.weights)
     return {
         "all-pass autocorrelation": (partial(dsp.autocorrelation, frames, 0.41, 14), 400 * 42, 8),
@@ -52,7 +54,8 @@ def _work(samples: np.ndarray) -> dict[str, tuple[Callable[[], object], int, int
 
 
 def report(samples: np.ndarray, rounds: int, scratch: Path) -> None:
-    work, frames = _work(samples), (len(samples) - 400) // 160 + 1
+    """Print each primitive's time per frame and share of the peak, for AVX-512 and AVX2."""
+    work, frames = _workloads(samples), (len(samples) - 400) // 160 + 1
     rows, head = {name: [name] for name in work}, ["primitive"]
     for kernel in (name for name in _core.available() if name in WIDTHS):
         _core.use(kernel)

@@ -13,7 +13,7 @@ from bench import baselines
 from bench.timing import MELFEAT, RATE, measure, race, ratio, run, table
 
 SHARDS = 10
-SEGMENTS = 1000  # of each recording. They last 50 ms, and have three frames
+SEGMENTS = 1000  # per recording; each lasts 50 ms and has three frames
 FEATURES = "-C", "kaldi-mfcc", "--set=dither=0", "--format=kaldi", "--pack", "-j1", "-q"
 OPEN = """import sys, melfeat
 features = melfeat.open_features(sys.argv[1])
@@ -22,7 +22,11 @@ sum(map(features.num_frames, features))
 
 
 def kaldi_folder(speech: np.ndarray, count: int) -> Path:
-    """Its wav.scp. The recordings are links to one file, and each has a speaker of its own."""
+    """Write a Kaldi data folder of `count` segments, and return the path of its wav.scp.
+
+    The recordings are links to one file, and each has a speaker of its own. The folder also lists
+    the segments as a CSV manifest, rows.csv.
+    """
     (data := Path(f"data{count}").resolve()).mkdir()
     soundfile.write(data / "audio.wav", np.resize(speech, SEGMENTS * RATE // 20), RATE)
     recordings = [f"talk{number:05}" for number in range(-(-count // SEGMENTS))]
@@ -44,8 +48,8 @@ def kaldi_folder(speech: np.ndarray, count: int) -> Path:
     return data / "wav.scp"
 
 
-def _steps(wav_scp: Path) -> dict[str, tuple[float, int]]:
-    """The seconds and the peak MiB of each."""
+def _measure_steps(wav_scp: Path) -> dict[str, tuple[float, int]]:
+    """Run each step of a large job on the corpus, and return its seconds and peak MiB by name."""
     extract = MELFEAT, "extract", "-S", wav_scp, *FEATURES, "-o"
     steps = {"one run": measure(*extract, "whole")}
     steps["the same again, with nothing to do"] = measure(*extract, "whole")
@@ -63,8 +67,11 @@ def _steps(wav_scp: Path) -> dict[str, tuple[float, int]]:
     return steps
 
 
-def _cuts(wav_scp: Path, count: int) -> dict[str, tuple[float, int]]:
-    """The same segments as lhotse's cuts, each of about 600 bytes."""
+def _measure_cuts(wav_scp: Path, count: int) -> dict[str, tuple[float, int]]:
+    """Extract the same segments from lhotse's cuts, and return the run's seconds and peak MiB.
+
+    Each cut takes about 600 bytes of the manifest.
+    """
     with gzip.open(manifest := wav_scp.with_name("cuts.jsonl.gz"), "wt", 1) as file:
         for number in range(count):
             name, part = f"talk{number // SEGMENTS:05}", number % SEGMENTS
@@ -82,8 +89,11 @@ def _cuts(wav_scp: Path, count: int) -> dict[str, tuple[float, int]]:
 
 
 def growth(speech: np.ndarray, counts: list[int]) -> None:
+    """Print each step's time and peak memory, for corpora of these numbers of segments."""
     lists = {count: kaldi_folder(speech, count) for count in counts}
-    steps = [_steps(wav_scp) | _cuts(wav_scp, count) for count, wav_scp in lists.items()]
+    steps = [
+        _measure_steps(wav_scp) | _measure_cuts(wav_scp, count) for count, wav_scp in lists.items()
+    ]
     rows = (
         [name, *(f"{each[name][0]:.1f} s, {each[name][1]} MiB" for each in steps)]
         for name in steps[0]
@@ -92,7 +102,7 @@ def growth(speech: np.ndarray, counts: list[int]) -> None:
 
 
 def against_reading(speech: np.ndarray, count: int, rounds: int = 3) -> None:
-    """Two steps that only read lists, beside the least that reading those would cost."""
+    """Print the time of `open_features` and of one shard, over that of just reading the lists."""
     wav_scp = kaldi_folder(speech, count)
     manifest, python = wav_scp.with_name("rows.csv"), (sys.executable, "-c")
     run(MELFEAT, "extract", "-S", wav_scp, *FEATURES, "-o", "packed")

@@ -24,16 +24,18 @@ KALDI_PIPES = {
 }
 FIVE_METHODS = "mlpc", "lpmc", "mfcc", "sps-lpcc", "hslpc"
 
-# What is compared, and the seconds that each of the two took in each round.
+# Each row says what is compared, and the seconds that each of the two sides took in each round.
 Rows = Iterator[tuple[str, np.ndarray, np.ndarray]]
 
 
 def extract(corpora: Corpora, *arguments: object, jobs: int = 1) -> Callable[[], object]:
+    """Return a call that runs `melfeat extract` into a new folder, on one core if `jobs` is 1."""
     start = run if jobs > 1 else on_one_core
     return lambda: start(MELFEAT, "extract", "-o", corpora.new_output(), "-j", jobs, *arguments)
 
 
 def _are_installed(*programs: str) -> bool:
+    """Return whether all the programs are on the PATH, and print a note if one is not."""
     for missing in (program for program in programs if not shutil.which(program)):
         print(f"{missing} is not on the PATH, so its rows are left out", file=sys.stderr)
         return False
@@ -41,6 +43,7 @@ def _are_installed(*programs: str) -> bool:
 
 
 def hcopy(corpora: Corpora, rounds: int) -> Rows:
+    """Yield the times of HTK's HCopy against those of `melfeat hcopy` and `melfeat extract`."""
     if not _are_installed("HCopy"):
         return
     corpus, mfcc = corpora.five_hours, ("-C", corpora.htk_config)
@@ -62,7 +65,10 @@ def hcopy(corpora: Corpora, rounds: int) -> Rows:
 def _against_kaldi(
     corpora: Corpora, kind: str, sources: Iterable[object], options: str, rounds: int
 ) -> Iterable[np.ndarray]:
-    """Both sides read one wav.scp and one conf, and write compressed archives with a list."""
+    """Time Kaldi and melfeat on the same job, and return each one's seconds in each round.
+
+    Both read the same wav.scp and conf, and write compressed archives with an scp list.
+    """
     (data := corpora.new_output()).mkdir()
     lines = (f"u{number:06} {source}\n" for number, source in enumerate(sources))
     (wav_scp := data / "wav.scp").write_text("".join(lines))
@@ -88,6 +94,7 @@ def _against_kaldi(
 
 
 def kaldi(corpora: Corpora, rounds: int) -> Rows:
+    """Yield Kaldi's times against melfeat's, for MFCC and fbank."""
     if not _are_installed("compute-mfcc-feats", "compute-fbank-feats", "copy-feats"):
         return
     for what, kind, corpus, options in (
@@ -101,6 +108,7 @@ def kaldi(corpora: Corpora, rounds: int) -> Rows:
 
 
 def pitch_and_plp(corpora: Corpora, rounds: int) -> Rows:
+    """Yield Kaldi's times against melfeat's, for pitch and PLP."""
     if _are_installed(
         "compute-kaldi-pitch-feats", "process-kaldi-pitch-feats", "compute-plp-feats"
     ):
@@ -110,7 +118,10 @@ def pitch_and_plp(corpora: Corpora, rounds: int) -> Rows:
 
 
 def perturbed(corpora: Corpora, rounds: int) -> Rows:
-    """The lines that Kaldi's scripts write for three speeds, and then for volumes too."""
+    """Yield Kaldi's times against melfeat's, for MFCC of speed- and volume-perturbed audio.
+
+    The wav.scp has the SoX pipes that Kaldi's scripts write for three speeds, and for volumes.
+    """
     if not _are_installed("compute-mfcc-feats", "copy-feats", "sox", "flac"):
         return
     speeds = 0.9, 1.1
@@ -136,7 +147,10 @@ def perturbed(corpora: Corpora, rounds: int) -> Rows:
 
 
 def lhotse(corpora: Corpora, rounds: int) -> Rows:
-    """lhotse times itself, so the seconds that it takes to import PyTorch do not count."""
+    """Yield lhotse's times against melfeat's, for the features of cuts at three speeds.
+
+    lhotse times itself, so the seconds that it takes to import PyTorch do not count.
+    """
     if not _are_installed("lhotse"):
         return
     for what, corpus, cutting, preset, stored in (
@@ -161,6 +175,7 @@ def lhotse(corpora: Corpora, rounds: int) -> Rows:
 
 
 def flac(corpora: Corpora, rounds: int) -> Rows:
+    """Yield the times of extracting MFCC from FLAC, against only decoding it with `flac -t`."""
     if _are_installed("flac"):
         runs = {
             "ours": extract(corpora, corpora.flac, "-C", "htk-mfcc"),
@@ -170,6 +185,7 @@ def flac(corpora: Corpora, rounds: int) -> Rows:
 
 
 def each(corpora: Corpora, rounds: int) -> Rows:
+    """Yield the times of five methods in one run with `--each`, against five separate runs."""
     together = extract(corpora, corpora.flac, *(f"--each={m}" for m in FIVE_METHODS))
     apart = {m: extract(corpora, corpora.flac, "-C", m) for m in FIVE_METHODS}
     took = race({"together": together, **apart}, rounds)
@@ -181,6 +197,7 @@ def each(corpora: Corpora, rounds: int) -> Rows:
 
 
 def short(corpora: Corpora, rounds: int) -> Rows:
+    """Yield melfeat's times on short files, against a plain loop that only reads and writes."""
     arguments = corpora.short, "-C", corpora.htk_config
     run(MELFEAT, "extract", *arguments, "-o", sizes := corpora.new_output())
     share = bytes_in(sizes, "*.htk") / bytes_in(corpora.short)
@@ -196,12 +213,15 @@ def short(corpora: Corpora, rounds: int) -> Rows:
 
 
 def two_cores(corpora: Corpora, rounds: int) -> Rows:
+    """Yield the times of ten hours of audio with one process, against two processes."""
     arguments = corpora.ten_hours, "-C", corpora.htk_config
     runs = {f"-j {jobs}": extract(corpora, *arguments, jobs=jobs) for jobs in (1, 2)}
     yield "ten hours: `-j 1` over `-j 2`", *race(runs, rounds).values()
 
 
 def start_up(corpora: Corpora, rounds: int) -> Rows:
+    """Yield the times of `melfeat hcopy` on one file, against those of only importing NumPy."""
+
     def copy() -> None:
         source = corpora.hour / "00000.wav"
         run(MELFEAT, "hcopy", "-C", corpora.htk_config, source, corpora.new_output())
@@ -228,6 +248,8 @@ RACES = {
 
 
 def report(corpora: Corpora, names: list[str], rounds: int) -> None:
+    """Run the named comparisons of `RACES`, and print their times and ratios as a table."""
+
     def rows() -> Iterator[list[object]]:
         for name in names:
             corpora.clear_outputs()

@@ -1,4 +1,4 @@
-"""What a user asks: hours of audio a minute on one core, and what 1,000 hours cost."""
+"""Throughput for users: hours of audio a minute on one core, and what 1,000 hours cost."""
 
 import numpy as np
 
@@ -24,11 +24,13 @@ STORAGE = {
 
 
 def report(corpora: Corpora, rounds: int) -> None:
+    """Print the tables of throughput and of the cost of 1,000 hours."""
     _speeds(corpora, rounds)
     _costs(corpora, rounds)
 
 
 def _speeds(corpora: Corpora, rounds: int) -> None:
+    """Print the hours of audio extracted in a minute on one core, by method and audio format."""
     inputs = {
         "WAV": (corpora.ten_hours,),
         "FLAC": (corpora.flac,),
@@ -49,6 +51,7 @@ def _speeds(corpora: Corpora, rounds: int) -> None:
 
 
 def _costs(corpora: Corpora, rounds: int) -> None:
+    """Print the minutes, files and gigabytes that 1,000 hours take, extrapolated from ten."""
     factor = 1000 / hours_in(corpora.ten_hours)
 
     def row(name: str) -> list[str]:

@@ -23,11 +23,14 @@ for preset in sys.stdin:
     print(min(times), flush=True)
 """
 
-# What is compared, and the seconds that the other and this checkout took in each round.
+# Each row says what is compared, and the seconds that the other installation and this checkout took
+# in each round.
 Rows = Iterator[tuple[str, np.ndarray, np.ndarray]]
 
 
 def _in_memory(pythons: list[Path], samples: Path, rounds: int) -> Rows:
+    """Yield both installations' times for each preset, on samples in memory."""
+
     def seconds(timer: subprocess.Popen[str], preset: str) -> float:
         print(preset, file=timer.stdin, flush=True)
         return float(timer.stdout.readline())
@@ -46,6 +49,8 @@ def _in_memory(pythons: list[Path], samples: Path, rounds: int) -> Rows:
 
 
 def _whole_runs(pythons: list[Path], corpora: Corpora, rounds: int) -> Rows:
+    """Yield both installations' times for whole runs of `melfeat extract` on compressed audio."""
+
     def extract(python: Path, *arguments: object) -> None:
         out = corpora.new_output()
         on_one_core(python.with_name("melfeat"), "extract", *TO_PACKS, *arguments, "-o", out)
@@ -64,7 +69,10 @@ def _whole_runs(pythons: list[Path], corpora: Corpora, rounds: int) -> Rows:
 
 
 def report(other: Path, corpora: Corpora, samples: Path, rounds: int) -> None:
-    """`other` is the Python of the other installation, and `samples` a NumPy file of speech."""
+    """Print this checkout's speed over that of another installation.
+
+    `other` is the Python of the other installation, and `samples` a NumPy file of speech.
+    """
     pythons = [other.absolute(), Path(sys.executable)]
     rows = (
         [what, ratio(old, new), "{:.2f} to {:.2f}".format(*np.quantile(old / new, [0.1, 0.9]))]

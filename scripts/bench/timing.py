@@ -1,4 +1,4 @@
-"""Speech to time things on, the stopwatch, and tables."""
+"""What the benchmarks share: loading speech, running and timing programs, and printing tables."""
 
 import itertools
 import os
@@ -21,7 +21,7 @@ from melfeat.inputs import walk
 
 RATE = 16000
 MELFEAT = str(Path(sys.executable).with_name("melfeat"))
-# In a small process of its own, since a child's peak starts from that of whoever forked it.
+# This runs in a small process of its own, since a child's peak memory starts from its parent's.
 MEASURE = """import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True)
@@ -30,6 +30,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 
 
 def machine() -> str:
+    """Return a line that gives the versions of melfeat and Python, and the processor."""
     info = Path("/proc/cpuinfo")
     name = info.exists() and re.search("model name.*: (.*)", info.read_text())
     processor = name[1] if name else platform.machine()
@@ -37,7 +38,10 @@ def machine() -> str:
 
 
 def load_speech(folder: Path) -> np.ndarray:
-    """From 20 seconds to 10 minutes of a folder's audio, joined, as int16 at 16 kHz."""
+    """Return a folder's audio joined end to end, as int16 at 16 kHz.
+
+    Reading stops once there are 10 minutes, and less than 20 seconds is repeated to that length.
+    """
     parts: list[np.ndarray] = []
     for path, _ in sorted(walk.walk(str(folder), walk.is_audio)):
         samples, rate = soundfile.read(path, dtype="int16", always_2d=True)
@@ -53,12 +57,16 @@ def load_speech(folder: Path) -> np.ndarray:
 def race(
     entrants: Mapping[str, Callable[[], object]], rounds: int, calls: int = 1
 ) -> dict[str, np.ndarray]:
-    """Each one's seconds in each round: the best of `calls` in a row, which warm the caches."""
+    """Time the entrants in turn, and return each one's seconds in each round.
+
+    A round's time is the best of `calls` consecutive calls, which warm the caches.
+    """
     seconds = {name: np.full(rounds, np.inf) for name in entrants}
     for turn in range(rounds):
         for name, entrant in entrants.items():
             if calls == 1:
-                os.sync()  # nobody pays for writing back another's files
+                # Flush first, so that no entrant pays for writing back another's files.
+                os.sync()
             for _ in range(calls):
                 start = time.perf_counter()
                 entrant()
@@ -67,12 +75,18 @@ def race(
 
 
 def ratio(a: np.ndarray, b: np.ndarray | float = 1.0) -> float:
-    """The median over the rounds, within which a busy spell slows both sides alike."""
+    """Return the median of a / b over the rounds.
+
+    Dividing within each round cancels other load on the machine, which slows both sides alike.
+    """
     return float(np.median(a / b))
 
 
 def run(*command: object, **options: object) -> str:
-    """Run a program as installed programs run, with their bytecode cached."""
+    """Run a program and return its output, or exit if it fails.
+
+    It runs as an installed program would, with its bytecode cached and no limit on threads.
+    """
     plain = {k: v for k, v in os.environ.items() if not k.endswith(("_THREADS", "BYTECODE"))}
     words = list(map(str, command))
     done = subprocess.run(words, env=plain, capture_output=True, text=True, **options)
@@ -88,24 +102,31 @@ def keep_to_one_core() -> None:
 
 
 def on_one_core(*command: object) -> str:
-    """Run a program so that the two sides of a pipe cannot work side by side."""
+    """Run a program on one core, and return its output.
+
+    The two sides of a pipe then cannot work in parallel.
+    """
     return run(*command, preexec_fn=keep_to_one_core)
 
 
 def in_lhotse(*arguments: object) -> str:
-    """A function of `in_lhotse.py`, on one core, in the Python of the `lhotse` on the PATH."""
+    """Run a function of `in_lhotse.py` on one core, and return what it prints.
+
+    It runs in the Python of the `lhotse` on the PATH.
+    """
     python = Path(str(shutil.which("lhotse"))).resolve().with_name("python")
     return on_one_core(python, Path(__file__).with_name("in_lhotse.py"), *arguments)
 
 
 def measure(*command: object) -> tuple[float, int]:
-    """A program's seconds, and its peak MiB."""
+    """Run a program, and return its wall-clock seconds and its peak memory in MiB."""
     os.sync()
     seconds, mib = run(sys.executable, "-c", MEASURE, *command).split()
     return float(seconds), round(float(mib))
 
 
 def table(title: str, head: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a Markdown table under a title, each row as soon as it is ready."""
     head = list(head)
     print(f"\n{title}\n")
     for row in itertools.chain([head, ["---"] * len(head)], rows):

@@ -32,12 +32,15 @@ WINDOW, FFT_SIZE = 240, 256
 
 
 class Encoded(NamedTuple):
+    """An utterance's AMR bitstream, with the LSPs that the encoder found before quantising them."""
+
     stream: bytes  # the frames, end to end
     lsps: Array  # the cosines of the unquantised LSFs, as fractions of 2^15; a row for each vector
 
 
 @cache
 def library() -> ctypes.CDLL:
+    """Compile the AMR encoder with our hooks in sps_encoder.c, and load it."""
     with tempfile.TemporaryDirectory() as folder:
         command = [
             os.environ.get("CC", "cc"),
@@ -56,7 +59,10 @@ def library() -> ctypes.CDLL:
 
 @cache
 def _smoothing() -> Array:
-    """(ORDER + 1, WINDOW): from an autocorrelation to the periodogram, and on to SPS-LP's lags."""
+    """Return the matrix (ORDER + 1, WINDOW) from a frame's autocorrelation to SPS-LP's lags.
+
+    It computes the periodogram, smooths it, and transforms it back.
+    """
     phases = np.outer(np.arange(FFT_SIZE // 2 + 1), np.arange(WINDOW)) * 2 * np.pi / FFT_SIZE
     periodogram = np.cos(phases) * np.where(np.arange(WINDOW), 2, 1)
     return np.ascontiguousarray(predictors.smoothed_lags(ORDER, RATE, FFT_SIZE) @ periodogram)
@@ -65,6 +71,7 @@ def _smoothing() -> Array:
 def encode(
     samples: Array, rate: int, sps: bool, mode: int = amr_lsfs.MODE_12_2, dtx: bool = False
 ) -> Encoded:
+    """Encode samples as AMR, with SPS-LP if `sps` and otherwise with the codec's own LP."""
     frames, rows = [], []
     lsps = np.zeros((2 if mode == amr_lsfs.MODE_12_2 else 1, ORDER), np.int16)
     hooks = _smoothing().ctypes if sps else None, lsps.ctypes
@@ -72,35 +79,39 @@ def encode(
     for frame in amr_codec.encoded_frames(library(), samples, rate, mode, dtx):
         frames.append(frame)
         rows.append(lsps.copy())
-        library().set_hooks(*hooks)  # the next frame's LSPs go to the same place
+        # The hook advances its pointer, so reset it for the next frame's LSPs.
+        library().set_hooks(*hooks)
     library().set_hooks(None, None)
     if not np.any(rows):
         raise UsageError("the encoder does not call our hooks; it needs opencore-amr without LTO")
     return Encoded(b"".join(frames), np.concatenate(rows))
 
 
-_known: dict[tuple[bytes, int, bool], Encoded] = {}
+_cache: dict[tuple[bytes, int, bool], Encoded] = {}
 
 
 class Client(NamedTuple):
-    """Its two methods give features from the LSFs before and after their quantisation."""
+    """An AMR encoder, with or without SPS-LP, whose LSFs are turned into features."""
 
     sps: bool
 
     def front_end(self, config: Config) -> FrontEnd:
+        """Return a front end that uses quantised LSFs for coded speech, and else unquantised."""
         return FrontEnd(config, extract=self.unquantised, from_stream=self.quantised)
 
     def unquantised(self, samples: Array, rate: int, config: Config) -> Array:
+        """Return the features of the encoder's LSFs before their quantisation."""
         lsfs = np.arccos(self._encoded(samples, rate).lsps / 32768)
         return bitstream.features_of(Features.of(lsfs, amr_lsfs.PERIOD, USER), config).whole()
 
     def quantised(self, samples: Array, rate: int, config: Config) -> Array:
+        """Return the features of the quantised LSFs in the encoder's bitstream."""
         frames = amr_frames.split(self._encoded(samples, rate).stream, amr_frames.NARROWBAND)
         return bitstream.features_of(amr_lsfs.of_frames(frames), config).whole()
 
     def _encoded(self, samples: Array, rate: int) -> Encoded:
-        """Each utterance is met many times, and encoding it is the slow part."""
+        """Encode the samples, with a cache, since each utterance recurs and encoding is slow."""
         key = hashlib.sha256(samples.tobytes()).digest(), rate, self.sps
-        if key not in _known:
-            _known[key] = encode(samples, rate, self.sps)
-        return _known[key]
+        if key not in _cache:
+            _cache[key] = encode(samples, rate, self.sps)
+        return _cache[key]

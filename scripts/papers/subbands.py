@@ -15,7 +15,10 @@ from melfeat.pipeline.framing import framing_for
 
 
 def with_balance(samples: Array, rate: int, config: Config) -> Array:
-    """Append the log ratio of the two bands' gains, which c1..cn leave out, and its deltas."""
+    """Return HSLPC features with the log ratio of the two bands' gains, and its deltas, appended.
+
+    The cepstra c1..cn leave the gains out.
+    """
     framing = framing_for(config, rate)
     power = dsp.spectrum(dsp.Frames(samples, framing, 0), hslpc.filterbank(rate, framing.length))
     *_, low, high = (
@@ -27,7 +30,7 @@ def with_balance(samples: Array, rate: int, config: Config) -> Array:
 
 
 def without_upper_band(samples: Array, rate: int, config: Config) -> Array:
-    """Drop the last band's cepstra and their deltas."""
+    """Return HSLPC features without the last band's cepstra and their deltas."""
     x = melfeat.extract(samples, rate, config)
     x = x.reshape(len(x), config.deltas + 1, -1)
     end = x.shape[2] - config.energy

@@ -12,28 +12,35 @@ from papers.sps_encoder import Client
 
 
 class Column(NamedTuple):
-    conditions: Sequence[Condition] = (Condition(),)  # it shows their mean
+    """A table's column: one measure, averaged over some conditions."""
+
+    conditions: Sequence[Condition] = (Condition(),)
     measure: str = WORD
 
 
 class Table(NamedTuple):
+    """One table's definition: its text, its rows' front ends, its columns and its corpora."""
+
     title: str
     text: str
-    groups: Sequence[Mapping[str, FrontEnd]]  # each is compared with its first member
+    groups: Sequence[Mapping[str, FrontEnd]]  # rows, each compared with the first of its group
     columns: Mapping[str, Column]
     corpora: Sequence[str] = ("Arabic", "FSDD")
 
 
 def front(preset: str, hsbr: bool = False, **settings: object) -> FrontEnd:
+    """Return the front end for a preset, with some of its settings overridden."""
     return FrontEnd(melfeat.load_config(preset, **settings), hsbr)
 
 
 def noises(names: Sequence[str], *snrs: float) -> dict[str, Column]:
+    """Return a column for clean speech, and one for each noise, averaged over the SNRs."""
     noisy = {name: Column([Condition(name, snr) for snr in snrs]) for name in names}
     return {"clean": Column(), **noisy}
 
 
 def white_noise(amr: str, *ranges: Sequence[int]) -> dict[str, Column]:
+    """Return a column for clean speech, and one for white noise over each range of SNRs."""
     noisy = {
         f"{snrs[0]} to {snrs[-1]} dB": Column([Condition("white", snr, amr) for snr in snrs])
         for snrs in ranges
@@ -42,7 +49,10 @@ def white_noise(amr: str, *ranges: Sequence[int]) -> dict[str, Column]:
 
 
 def matsumoto(method: str = "mlpc", order: int = 14, **settings: object) -> FrontEnd:
-    """As many cepstra as the order, and for MFCC one filter more."""
+    """Return a front end on the preset `matsumoto`, with as many cepstra as the order.
+
+    MFCC has one filter more than that.
+    """
     if method == "mfcc":
         settings.pop("alpha", None)
     own = {"num_filters": order + 1} if method == "mfcc" else {"order": order}
@@ -50,15 +60,19 @@ def matsumoto(method: str = "mlpc", order: int = 14, **settings: object) -> Fron
 
 
 def matsumoto_at_8k(method: str = "mlpc", **settings: object) -> FrontEnd:
+    """Return the `matsumoto` front end for 8 kHz, by default with a warping factor of 0.35."""
     return matsumoto(method, **{"sample_rate": 8000, "alpha": 0.35} | settings)
 
 
 def phones(title: str, text: str, groups: Sequence[Mapping[str, FrontEnd]]) -> Table:
+    """Return a table of phone recognition on AN4, for men, women and both."""
     columns = {"accuracy": Column(measure=PHONE), "correct": Column(measure=PHONES_CORRECT)}
     return Table(title, text, groups, columns, ["AN4 men", "AN4 women", "AN4 both"])
 
 
 def from_bitstream(amr: str, text: str) -> Table:
+    """Return one part of Alatwi's Table I, which compares features from the AMR encoder's LSFs."""
+
     def row(method: str, sps: bool) -> FrontEnd:
         return Client(sps).front_end(melfeat.load_config(method=method, bitstream=True, deltas=2))
 
@@ -74,6 +88,8 @@ def from_bitstream(amr: str, text: str) -> Table:
 
 
 def from_speech(amr: str, text: str) -> Table:
+    """Return one part of Alatwi's Table II, on features from uncoded or decoded speech."""
+
     def lp(method: str, **settings: object) -> FrontEnd:
         return front("alatwi", method=method, order=10, **settings)
 
@@ -90,6 +106,7 @@ def from_speech(amr: str, text: str) -> Table:
 
 
 def hslpc(label: str = "", **settings: object) -> dict[str, FrontEnd]:
+    """Return the front ends of HSLPC's three vectors, by row names that end in `label`."""
     return {
         f"({vector}){label}": front(f"hslpc-{vector.replace(',', '-')}", **settings)
         for vector in ("12,0,0", "0,6,6", "6,3,3")
@@ -97,13 +114,17 @@ def hslpc(label: str = "", **settings: object) -> dict[str, FrontEnd]:
 
 
 def string_training() -> list[dict[str, FrontEnd]]:
-    """The vectors against each other, and then each one's two ways of training."""
+    """Return the groups of rows that compare HSLPC's vectors under ML and under MSE training.
+
+    Two groups compare the vectors with each other, and three more compare each one's two trainings.
+    """
     ml = hslpc(", ML", hsbr=True)
     mse = {name.replace("ML", "MSE"): each._replace(mse=True) for name, each in ml.items()}
     return [ml, mse, *map(dict, zip(ml.items(), mse.items(), strict=True))]
 
 
 def hslpc_variants() -> dict[str, FrontEnd]:
+    """Return HSLPC's front ends and their variants, which show what the subband vectors lack."""
     (_, whole), *split = hslpc().items()
     variants = {
         "(12,0,0)": whole,
