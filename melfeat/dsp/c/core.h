@@ -15,7 +15,7 @@ typedef ptrdiff_t isize;
 enum { WIDEST = 64 }; /* bytes in the widest vector; the unit and alignment of scratch space */
 /* The all-pass sections run over up to this many vectors on either side of a frame. */
 enum { MARGIN = 16 };
-/* The NCCF computes this many lags together, since each step on one lag waits for the step before. */
+/* The NCCF computes this many lags together, since each step on one waits for the step before. */
 enum { LAGS_TOGETHER = 7 };
 /* A map works on this many vectors together, since each step on one waits for the step before. */
 enum { ABREAST = 3 };
