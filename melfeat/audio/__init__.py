@@ -1,1 +1,1 @@
-"""From an audio file to blocks of samples, with one module for each container."""
+"""Decoding audio files into blocks of samples, with one module for each container."""

@@ -1,4 +1,4 @@
-"""Finding out whether a file that some other program has read is cut off or damaged."""
+"""Finding out whether an audio file that another program has read is truncated or damaged."""
 
 from collections import deque
 from contextlib import closing
@@ -10,9 +10,10 @@ from melfeat.formats.binary import Binary
 
 
 def damage_in(path: str, is_decoded: bool = True, unless_it_lasts: float | None = None) -> str:
-    """Return what is wrong with an audio file; nothing if it is whole, or if melfeat cannot tell.
+    """Return how an audio file is truncated or damaged, or "" if no such fault can be found.
 
-    Only its header is checked if it is not to be decoded, or if that states this many seconds.
+    The file is opened but not decoded if `is_decoded` is false, or if it is seekable and its header
+    states a duration of `unless_it_lasts` seconds.
     """
     if not sniff.is_audio(path):
         return ""

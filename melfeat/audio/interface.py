@@ -23,20 +23,21 @@ class Audio(Protocol):
 
     @property
     def length(self) -> int:
-        """In samples per channel. Some codecs must decode everything to know it."""
+        """The number of samples per channel. Some codecs must decode everything to find it."""
 
     @property
     def can_seek(self) -> bool:
-        """Whether a range can be read without decoding what comes before it."""
+        """True if a range can be read without decoding what comes before it."""
 
     @property
     def decoder(self) -> str:
-        """The library that decodes it, with its version; empty for our own code."""
+        """The name and version of the library that decodes it; empty for melfeat's own code."""
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
-        """(time, channels): int16 where that holds the values, else float32 of full scale 1.
+        """Yield the samples from `start` to `stop`, in arrays of shape (time, channels).
 
-        A stop of None goes with a start of 0, and means the whole file.
+        They are int16 if that can hold the values, and otherwise float32 with a full scale of 1. A
+        stop of None means the whole file, and requires a start of 0.
         """
 
 
@@ -44,4 +45,4 @@ class ContainerReader(Protocol):
     """A module that reads one container. `sniff` names the module for each."""
 
     def open_audio(self, file: Binary, container: Container, config: Config) -> Audio:
-        """Check what can be checked without decoding."""
+        """Open a file as `Audio`, after checking all that can be checked without decoding it."""

@@ -1,4 +1,4 @@
-"""Decoding samples once for several configs, channels or speeds."""
+"""Caching decoded samples, so that several configs, channels or speeds need only one decoding."""
 
 from collections.abc import Iterator
 
@@ -10,9 +10,9 @@ from melfeat.pipeline.features import MEMORY_BYTES, nameless_file
 
 
 class CachedAudio:
-    """All the samples of another `Audio`, which can be gone through many times.
+    """A cache of all the samples of another `Audio`, which can be read many times.
 
-    What does not fit in memory waits in a nameless file.
+    What does not fit in memory is kept in an anonymous temporary file.
     """
 
     can_seek = False
@@ -20,20 +20,20 @@ class CachedAudio:
     def __init__(self, audio: Audio) -> None:
         self.rate, self.channels, self.decoder = audio.rate, audio.channels, audio.decoder
         self._held: list[Array] = []
-        self.length = self._spilt = size = 0
+        self.length = self._blocks_on_disk = size = 0
         for block in audio.blocks(0, None):
             self.length += len(block)
             if (size := size + block.nbytes) <= MEMORY_BYTES:
                 self._held.append(block)
                 continue
-            if not self._spilt:
+            if not self._blocks_on_disk:
                 self._file = nameless_file(owner=self)
             np.save(self._file, block)
-            self._spilt += 1
+            self._blocks_on_disk += 1
 
     def blocks(self, start: int, stop: int | None) -> Iterator[Array]:
         assert (start, stop) == (0, None), "a clip is trimmed before it is kept"
         yield from self._held
-        if self._spilt:
+        if self._blocks_on_disk:
             self._file.seek(0)
-            yield from (np.load(self._file) for _ in range(self._spilt))
+            yield from (np.load(self._file) for _ in range(self._blocks_on_disk))

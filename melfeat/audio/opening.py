@@ -15,19 +15,22 @@ from melfeat.formats.binary import Binary
 from melfeat.formats.signatures import FeatureFormat, refuse_vectors
 
 _HEADERLESS = Container("headerless audio", "containers.headerless")
-_SEARCHED_BYTES = 1 << 15  # for the first whole frame of a stream
+_SEARCHED_BYTES = 1 << 15  # how far to search for the first whole frame of a stream
 _CONVINCING_FRAMES = 8
 _LONGEST_FRAME = 2048  # bytes, in MP3 and in AAC of two channels
 
 
 @cache
 def _reader(container: Container) -> ContainerReader:
-    """Loaded on first use, since the codec libraries take long to start."""
+    """Import the module that reads a container.
+
+    This is put off until its first use, since the codec libraries are slow to load.
+    """
     return cast(ContainerReader, import_module(f"melfeat.audio.{container.module}"))
 
 
 def open_audio(file: Binary, config: Config) -> Audio | None:
-    """None if the file holds features."""
+    """Recognise a file's format and open it as `Audio`, or return None if it holds features."""
     if not file.size:
         raise DataError("empty")
     if config.source_format == "raw":
@@ -36,7 +39,7 @@ def open_audio(file: Binary, config: Config) -> Audio | None:
     if content is not sniff.WAV and _is_doubtful(file, content):
         if what := other_containers.describe(file.head):
             raise DataError(f"not one recording, but {what}")
-        file, content = _look_further(file) or (file, content)
+        file, content = _search_for_audio(file) or (file, content)
     if not content:
         refuse_vectors(file.head)
         raise DataError(_why_unknown(file))
@@ -46,15 +49,23 @@ def open_audio(file: Binary, config: Config) -> Audio | None:
 
 
 def _is_doubtful(file: Binary, content: object) -> bool:
-    """Any bytes can look like an HTK header, but would not also state the file's size."""
+    """Return whether a file's first bytes leave its format uncertain.
+
+    They do if they are unknown, an ID3 tag, or an HTK header that does not match the file's size.
+    Arbitrary bytes can look like an HTK header, but would not also state the right size.
+    """
     if content is sniff.HTK_WAVEFORM or content is FeatureFormat.HTK:
         header = htk_header.parse(file.head, file.size)
         return not header or header.file_size != file.size
     return content in (None, sniff.ID3)
 
 
-def _look_further(file: Binary) -> tuple[Binary, Container] | None:
-    """Audio that starts after tags, after padding, or after the rest of a frame that was cut."""
+def _search_for_audio(file: Binary) -> tuple[Binary, Container] | None:
+    """Search for audio that starts after tags, padding or a partial frame, or else go by the file
+    extension.
+
+    Returns the part of the file to decode and its container, or None if no audio is found.
+    """
     from melfeat.audio.containers import frame_sizes, tags
 
     after_tags = tags.end_of_tags(file)
@@ -62,7 +73,8 @@ def _look_further(file: Binary) -> tuple[Binary, Container] | None:
     for at in dict.fromkeys([after_tags, start]):
         content = sniff.identify(file.peek(at, sniff.HEAD_BYTES), file.size - at)
         if content is sniff.MP3 and at == after_tags:
-            return file, content  # its decoder passes over tags, which spares a copy
+            # The MP3 decoder skips tags itself, and giving it the whole file avoids a copy.
+            return file, content
         if isinstance(content, Container) and content not in (sniff.ID3, sniff.HTK_WAVEFORM):
             return file.part(at), content
     data = file.peek(start, _SEARCHED_BYTES)
@@ -80,7 +92,9 @@ def _look_further(file: Binary) -> tuple[Binary, Container] | None:
 
 
 def _is_one_stream(file: Binary, start: int, first: int, frame_size: FrameSize) -> bool:
-    """Whether a file is nothing but frames, after the rest of one and before any tag."""
+    """Return whether a file holds nothing but frames from `first` to its end or to a tag, with less
+    than one frame's bytes between `start` and `first`.
+    """
     at = first
     while size := frame_size(file.peek(at, 8), 0):
         at += size
@@ -90,6 +104,7 @@ def _is_one_stream(file: Binary, start: int, first: int, frame_size: FrameSize) 
 
 
 def _why_unknown(file: Binary) -> str:
+    """Return the error message for a file whose format was not recognised."""
     if file.head.startswith(sniff.LFS_POINTER):
         return "not audio, but a Git LFS pointer; `git lfs pull` fetches the file"
     if sniff.is_text(file.head) and file.head[:2] not in (b"\xff\xfe", b"\xfe\xff"):
@@ -102,7 +117,10 @@ def _why_unknown(file: Binary) -> str:
 
 
 def rate_of(audio: Audio, config: Config) -> float:
-    """The header's rate, unless the config overrides it."""
+    """Return the config's `source_rate` if it is set, and otherwise the header's sample rate.
+
+    Warns if the two differ by more than 1%.
+    """
     rate = config.source_rate or audio.rate
     if abs(rate - audio.rate) > audio.rate / 100:
         warn(

@@ -1,10 +1,12 @@
-"""Files that hold other files. Audio may lie inside, but none of them is one recording."""
+"""Recognising archives, compressed files and databases, which may hold audio but are not a
+recording.
+"""
 
 _NAMED = "; `melfeat extract FILE` reads the audio in it"
 _UNPACK = "; unpack it first"
 _EXPORT = "; save its audio as files, as a tar archive or as Parquet"
 
-# The place of each signature, the signature, and what to say of a file that has it.
+# Each entry has a signature's offset, the signature, and the message for a file that has it.
 _SIGNATURES = [
     (257, b"ustar", "a tar archive" + _NAMED),
     (0, b"PK\3\4", "a ZIP archive" + _NAMED),
@@ -28,5 +30,7 @@ _SIGNATURES = [
 
 
 def describe(head: bytes) -> str | None:
-    """Return what such a file is and what to do with it, if these are the first bytes of one."""
+    """Return which kind of archive, compressed file or database starts with `head`, and advice on
+    reading it. Return None for any other file.
+    """
     return next((what for at, start, what in _SIGNATURES if head.startswith(start, at)), None)

@@ -1,4 +1,4 @@
-"""Decoding only once what successive segments share, as the speeds of one cut do."""
+"""Decoding the overlap of successive segments only once, as for one cut at several speeds."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,16 @@ from melfeat.audio.interface import Audio
 from melfeat.dsp import Array
 from melfeat.pipeline.features import MEMORY_BYTES
 
-AHEAD = 4  # samples. The next speed's segment may end that much later, by rounding
+# This many extra samples are read, since rounding may make the next speed's segment end later.
+AHEAD = 4
 
 
 class OverlapCache:
-    """The `Audio` of another that can seek, for segments in the order of their starts. It holds
-    what it has decoded from the last segment's start on, if that fits in memory."""
+    """A wrapper of a seekable `Audio` that avoids decoding overlapping segments twice.
+
+    Segments should be read in the order of their starts. It caches the samples from the last
+    segment's start on, if they fit in memory.
+    """
 
     can_seek = True
 

@@ -1,4 +1,4 @@
-"""What the decoders that cannot seek to an exact sample have in common."""
+"""The base class of the decoders that cannot seek to an exact sample."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -10,7 +10,10 @@ from melfeat.pipeline.features import RowBuffer
 
 
 class Sequential(ABC):
-    """An `Audio` that is decoded once, into a temporary table, if ranges of it are asked for."""
+    """An `Audio` that can only be decoded from start to end.
+
+    If its length or a range is asked for, it is decoded once into a temporary buffer.
+    """
 
     rate: float
     channels: int
@@ -19,10 +22,11 @@ class Sequential(ABC):
 
     @abstractmethod
     def decode(self) -> Iterator[Array]:
-        """All of it, in blocks. It is called once."""
+        """Yield all the samples, in blocks. This is called only once."""
 
     @cached_property
     def _table(self) -> RowBuffer:
+        """All the decoded samples, in a buffer that spills to disk if they are many."""
         return RowBuffer(self.decode(), spill=True)
 
     @property

@@ -23,13 +23,15 @@ from melfeat.pipeline.features import Features, RowBuffer
 
 PERIOD = 100_000  # 10 ms, in units of 100 ns
 RADIANS = np.pi / 16384
-LEAST_GAP = 205  # 50 Hz, between neighbours
+LEAST_GAP = 205  # 50 Hz, the least distance between neighbouring LSFs
 MODE_7_40, MODE_12_2, COMFORT_NOISE, NO_DATA = 4, 7, 8, 15  # types of frame
 BLOCK_FRAMES = 8192
 
 
 class _Mode(NamedTuple):
-    name: str  # in the name of the table that orders its bits
+    """One of AMR-NB's bit rates, with the width in bits of each of its LSF indices."""
+
+    name: str  # as in the name of the table that orders its bits
     index_bits: tuple[int, ...]
 
 
@@ -46,7 +48,10 @@ _MODES = (
 
 
 def read(file: Binary, config: Config) -> Features:
-    """In radians, with two rows for each frame: its mid vector, and then its end vector."""
+    """Return the LSFs of an AMR-NB file as features, in radians.
+
+    Each frame of 20 ms gives two rows: the vector for its middle, and then that for its end.
+    """
     if not file.size:
         raise DataError("empty")
     if not file.head.startswith(b"#!AMR"):
@@ -58,6 +63,7 @@ def read(file: Binary, config: Config) -> Features:
 
 
 def of_frames(frames: Iterator[bytes]) -> Features:
+    """Dequantise the LSFs of AMR-NB frames into features, and warn of any frames without speech."""
     dequantiser = _Dequantiser()
     blocks = iter(lambda: list(islice(frames, BLOCK_FRAMES)), [])
     table = RowBuffer(map(dequantiser.rows, blocks), spill=True)
@@ -71,29 +77,37 @@ def of_frames(frames: Iterator[bytes]) -> Features:
     return Features(table.rows, ORDER, PERIOD, USER, table.read)
 
 
-def _times(a: Array | int, b: Array) -> Array:
-    """The product of a fraction of 2^15 and an integer, rounded down."""
+def _q15_product(a: Array | int, b: Array) -> Array:
+    """Multiply `b` by the Q15 fixed-point fraction `a`, rounding down."""
     return np.asarray(a * b >> 15)
 
 
 def _spaced(lsfs: Array) -> Array:
+    """Raise LSFs where necessary, so that each is at least `LEAST_GAP` above the one before."""
     least = LEAST_GAP * np.arange(1, ORDER + 1)
     return np.asarray(np.maximum.accumulate(np.maximum(lsfs - least, 0), axis=-1) + least)
 
 
 def _indices(bits: Array, widths: tuple[int, ...]) -> list[Array]:
-    """From (frames, bits), each with its high bit first."""
+    """Split an array of bits, (frames, bits), into integer fields of the given widths.
+
+    Each field has its most significant bit first.
+    """
     fields = np.split(bits[:, : sum(widths)], np.cumsum(widths[:-1]), axis=1)
     return [field @ (1 << np.arange(field.shape[1]))[::-1] for field in fields]
 
 
 def _bits(frames: list[bytes]) -> Array:
+    """Unpack the payloads of frames of equal size into an array of bits, (frames, bits)."""
     data = np.frombuffer(b"".join(frames), np.uint8).reshape(len(frames), -1)
     return np.unpackbits(data[:, 1:], axis=1)
 
 
 def _residuals(mode: int, indices: list[Array]) -> Array:
-    """(frames, vectors, ORDER). Only 12.2 kbit/s has two vectors."""
+    """Look up the LSF residuals for the codebook indices, as (frames, vectors, ORDER).
+
+    Only the mode of 12.2 kbit/s has two vectors in a frame; the others have one.
+    """
     tables = amr_tables.load()
     if mode == MODE_12_2:
         indices[2], is_negated = np.divmod(indices[2], 2)
@@ -108,16 +122,20 @@ def _residuals(mode: int, indices: list[Array]) -> Array:
 
 
 class _Dequantiser:
-    """What one frame leaves for the next. Its steps yield (frames, vectors, ORDER)."""
+    """A decoder of AMR-NB's LSFs, with the state that carries over from one frame to the next.
+
+    `_speech`, `_loss` and `_pause` return integer LSFs of shape (frames, vectors, ORDER).
+    """
 
     def __init__(self) -> None:
         self._tables = amr_tables.load()
-        self._mode: int | None = None  # None in a pause, in which a stream starts
+        self._mode: int | None = None  # None in a pause; a stream starts in one
         self._residual = np.zeros(ORDER, np.int64)
         self._end: Array | None = None  # the last end vector
-        self.paused = self.lost = 0  # frames
+        self.paused = self.lost = 0  # counts of frames
 
     def rows(self, frames: list[bytes]) -> Array:
+        """Return the LSFs of the next frames in radians, with two rows for each frame."""
         parts = []
         for header, run in groupby(frames, lambda frame: frame[0]):
             type = header >> 3 & 15
@@ -132,7 +150,11 @@ class _Dequantiser:
         return np.concatenate(parts).reshape(-1, ORDER)
 
     def _in_radians(self, vectors: Array) -> Array:
-        """A mid vector that is lacking lies halfway in the cosines, as the codec has it."""
+        """Convert LSFs to radians, with a mid vector and an end vector for each frame.
+
+        A missing mid vector is interpolated halfway between the cosines of the end vectors around
+        it, as the codec does.
+        """
         ends = vectors[:, -1]
         before = np.vstack([ends[0] if self._end is None else self._end, ends[:-1]])
         self._end = ends[-1]
@@ -142,13 +164,15 @@ class _Dequantiser:
         return np.stack([middles, ends * RADIANS], axis=1)
 
     def _prediction(self, residuals: Array) -> Array:
+        """Predict LSFs as their mean plus a fraction of the previous frame's residuals."""
         if self._mode == MODE_12_2:
-            return np.asarray(self._tables["mean_lsf_5"] + _times(21299, residuals))
+            return np.asarray(self._tables["mean_lsf_5"] + _q15_product(21299, residuals))
         return np.asarray(
-            self._tables["mean_lsf_3"] + _times(self._tables["pred_fac_3"], residuals)
+            self._tables["mean_lsf_3"] + _q15_product(self._tables["pred_fac_3"], residuals)
         )
 
     def _speech(self, mode: int, frames: list[bytes]) -> Array:
+        """Return the LSFs of consecutive speech frames of one mode."""
         places = np.argsort(self._tables[f"reorderBits_MR{_MODES[mode].name}"])
         residuals = _residuals(mode, _indices(_bits(frames)[:, places], _MODES[mode].index_bits))
         before = np.vstack([self._residual, residuals[:-1, -1]])
@@ -156,23 +180,26 @@ class _Dequantiser:
         return _spaced(residuals + self._prediction(before)[:, None])
 
     def _loss(self) -> Array:
-        """The last vector moves towards the mean."""
+        """Return the LSFs that conceal a lost frame: the last vector, moved towards the mean."""
         assert self._end is not None
         is_12_2 = self._mode == MODE_12_2
         mean = self._tables["mean_lsf_5" if is_12_2 else "mean_lsf_3"]
         kept, faded = (31128, 1639) if is_12_2 else (29491, 3277)
-        lsfs = _times(kept, self._end) + _times(faded, mean)
+        lsfs = _q15_product(kept, self._end) + _q15_product(faded, mean)
         self._residual = lsfs - self._prediction(self._residual)
         self.lost += 1
         return np.tile(_spaced(lsfs), (1, 2 if is_12_2 else 1, 1))
 
     def _pause(self, frame: bytes) -> Array:
-        """The last vector is held, until a frame of comfort noise brings a new one."""
+        """Return the LSFs for a frame in a pause: the last vector, unless the frame is comfort
+        noise that brings a new one.
+        """
         self._mode, self._residual = None, np.zeros(ORDER, np.int64)
         self.paused += 1
         lsfs = self._tables["mean_lsf_5"] if self._end is None else self._end
         is_intact_comfort_noise = frame[0] >> 2 == COMFORT_NOISE << 1 | 1
-        if is_intact_comfort_noise and (bits := _bits([frame]))[0, 35]:  # which marks an update
+        # Bit 35 of a comfort-noise frame says that it carries new parameters.
+        if is_intact_comfort_noise and (bits := _bits([frame]))[0, 35]:
             row, *indices = _indices(bits, (3, 8, 9, 9))
             start = (
                 self._tables["mean_lsf_3"] + self._tables["past_rq_init"].reshape(-1, ORDER)[row]

@@ -1,6 +1,7 @@
-"""The tables of AMR's LSF quantiser. melfeat holds no copy, and reads the installed library's.
+"""The tables of AMR's LSF quantiser, read from the installed opencore-amr library.
 
-They are found in its bytes by their checksums, so its format and its symbols do not matter.
+melfeat holds no copy. The tables are found among the library's bytes by their checksums, so its
+file format and its symbols do not matter.
 """
 
 import hashlib
@@ -18,7 +19,8 @@ LIBRARY = "libopencore-amrnb.a"
 VARIABLE = "MELFEAT_AMR_LIBRARY"
 _ADVICE = f"install Debian's libopencore-amrnb-dev, or set {VARIABLE} to the path of {LIBRARY}"
 
-# By opencore-amr's name: the number of 16-bit values, their sum, and the start of their SHA-256.
+# Each table, under opencore-amr's name for it, has its number of 16-bit values, their sum, and the
+# start of their SHA-256.
 _CHECKSUMS = {
     "dico1_lsf_3": (768, 381220, "73664a983255eaf1717174e0f2ac11c4"),
     "dico2_lsf_3": (1536, 44865, "98dd8b8f6ad5358f5cb011697dbf4ed5"),
@@ -46,6 +48,9 @@ _CHECKSUMS = {
 
 
 def library_path() -> str:
+    """Return the path of opencore-amr's library, from `MELFEAT_AMR_LIBRARY` or the usual
+    folders.
+    """
     if path := os.environ.get(VARIABLE):
         return path
     folders = "lib", "lib64", f"lib/{sysconfig.get_config_var('MULTIARCH')}"
@@ -58,6 +63,7 @@ def library_path() -> str:
 
 @cache
 def load() -> dict[str, Array]:
+    """Find every table in the library's file, and return them by name."""
     path = library_path()
     try:
         with open(path, "rb") as file:

@@ -1,1 +1,1 @@
-"""One module for each audio container, and what several of them share."""
+"""One module for each audio container, and the helpers that several of them share."""

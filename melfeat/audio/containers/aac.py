@@ -1,4 +1,4 @@
-"""AAC outside any container (ADTS): frames to the end, and no stated length."""
+"""Raw AAC (ADTS), which is a sequence of frames with no stated length."""
 
 from melfeat.audio.containers import lengths, tags
 from melfeat.audio.containers.frame_sizes import adts_frame
@@ -11,6 +11,7 @@ from melfeat.formats.binary import Binary
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check an ADTS file's frames for truncation and damage, and open it with PyAV."""
     stream, at = file.stream(), 0
     while at < file.size:
         stream.seek(at)
@@ -19,7 +20,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         if not size and (after := tags.skip(file, at)) > at:
             if after == file.size:
                 break
-            if header[0]:  # a tag that FFmpeg would trip over, and then more audio
+            # This is a tag that FFmpeg cannot skip, and more audio follows it.
+            if header[0]:
                 raise lengths.concatenation_error(container.name)
         if at + max(size, 7) > file.size:
             if not config.ignore_length:

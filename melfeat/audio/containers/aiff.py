@@ -13,6 +13,7 @@ from melfeat.formats.binary import Binary
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check the length of an AIFF file's sound chunk, and open the file for decoding."""
     sound_chunks = (chunk for chunk in chunks.walk(file, ">") if chunk.name in (b"SSND", b"BODY"))
     if not (sound := next(sound_chunks, None)):
         raise DataError(f"an AIFF file without a sound chunk among its first {chunks.MAX_CHUNKS}")

@@ -13,12 +13,14 @@ from melfeat.formats.binary import Binary
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check an AMR file's frames for truncation and damage, and open it with PyAV."""
     codec = codec_of(file)
     end = len(codec.magic) + sum(map(len, frames(file, codec, config)))
     return media.open_audio(file.part(0, end), container, config)
 
 
 def codec_of(file: Binary) -> Codec:
+    """Return an AMR file's codec, narrowband or wideband, and refuse concatenated files."""
     codec = next((c for c in (NARROWBAND, WIDEBAND) if file.head.startswith(c.magic)), None)
     if not codec:
         raise DataError(
@@ -30,6 +32,7 @@ def codec_of(file: Binary) -> Codec:
 
 
 def frames(file: Binary, codec: Codec, config: Config) -> Iterator[bytes]:
+    """Yield each complete frame of an AMR file, with its header byte, up to any ID3v1 tag."""
     stream, at = file.stream(), len(codec.magic)
     stream.seek(at)
     while header := stream.read(1):

@@ -16,8 +16,10 @@ _PACKET_START = b"\x82"  # says that two bytes of error correction follow
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check a WMA file for truncation, concatenation and damage, and open it with PyAV."""
     (header_size,) = _OBJECT.unpack(file.read(0, _OBJECT.size))
-    (data_size,) = _OBJECT.unpack(file.read(header_size, _OBJECT.size))  # next to 0 if streamed
+    # In a file that was written as a stream, the data object's stated size is close to 0.
+    (data_size,) = _OBJECT.unpack(file.read(header_size, _OBJECT.size))
     lengths.check_whole(file, header_size + data_size, config)
     if file.find(file.head[:16], header_size) is not None:
         raise lengths.concatenation_error(container.name)
@@ -26,7 +28,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 def _check_packets(file: Binary, data_start: int, data_size: int) -> None:
-    """All have one size and the same first byte. FFmpeg would pass over one that has not."""
+    """Raise DataError if a data packet does not start with the same byte as the first.
+
+    All packets have the same size. FFmpeg would silently skip a damaged one.
+    """
     first = data_start + _DATA_HEADER_BYTES
     count = int.from_bytes(file.peek(data_start + 40, 8), "little")
     size, rest = divmod(data_size - _DATA_HEADER_BYTES, count or 1)

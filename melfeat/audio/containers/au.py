@@ -13,10 +13,12 @@ _UNKNOWN_SIZE = b"\xff" * 4
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check the length that an AU file's header states, and open the file for decoding."""
     start, stated = struct.unpack(">II", file.read(4, 8))
     size = stated
     if lengths.is_placeholder(stated):
-        if file.find(bytes(file.read(0, 24)), 24) is not None:  # the same header again
+        # A second copy of the header means that files were concatenated.
+        if file.find(bytes(file.read(0, 24)), 24) is not None:
             raise lengths.concatenation_error(container.name)
     else:
         size = lengths.bytes_of_audio(file, container.name, start, stated, config)

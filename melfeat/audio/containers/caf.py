@@ -17,12 +17,14 @@ _EDIT_COUNT = 4  # the bytes that precede the samples in the data chunk
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check the length of a CAF file's data chunk, and open the file for decoding."""
     at = 8
     for _ in range(MAX_CHUNKS):
         name, stated = _CHUNK.unpack(file.read(at, _CHUNK.size))
         at += _CHUNK.size
         if name == b"data":
-            size = file.size - at  # a stated size of -1 means this
+            # A stated size of -1 means that the data goes on to the end of the file.
+            size = file.size - at
             if stated == _EDIT_COUNT and (
                 once := lengths.piped_through_libsndfile(file, at + stated)
             ):
@@ -37,6 +39,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 def _skip_chunks(file: Binary, at: int) -> int:
+    """Return the offset after any valid chunks that start at `at`."""
     while at + _CHUNK.size <= file.size:
         name, size = _CHUNK.unpack(file.read(at, _CHUNK.size))
         if not name.isalpha() or not 0 <= size <= file.size - at:

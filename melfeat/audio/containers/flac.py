@@ -1,7 +1,7 @@
 """FLAC. The compiled core decodes 16-bit mono and stereo, and libsndfile everything else.
 
-Both check each frame's CRCs. Wherever the core stops, at damage or at something unusual,
-libsndfile takes over and has the last word.
+Both check each frame's CRCs. If the core stops, at damage or at something unusual, libsndfile takes
+over, and either decodes the rest or reports the error.
 """
 
 from collections.abc import Iterator
@@ -21,13 +21,14 @@ _START = rb"fLaC[\0\x80]\0\0\x22"
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Open a FLAC file with the compiled core if that can decode it, and else with libsndfile."""
     if file.search(_START, 8, longest=8) is not None:
         raise lengths.concatenation_error(container.name)
     word = int.from_bytes(file.read(18, 8))
     rate, channels, bits = word >> 44, (word >> 41 & 7) + 1, (word >> 36 & 31) + 1
     samples = word % 2**36  # 0 means unknown
     stated_bytes = samples * channels * ((bits + 7) // 8)
-    # An encoder that reads a piped WAV believes its placeholder.
+    # An encoder that reads a WAV from a pipe copies the placeholder length from the WAV's header.
     is_placeholder = lengths.is_placeholder(stated_bytes) and stated_bytes > 100 * file.size
     is_length_false = config.ignore_length or is_placeholder
     is_usual = bits == 16 and channels <= 2 and samples and rate and not is_length_false
@@ -43,7 +44,8 @@ class _Flac:
     """The `Audio` of a file of 16-bit mono or stereo that states its length."""
 
     can_seek = True
-    decoder = ""  # where libsndfile takes over, the CRCs make sure that it gives the same samples
+    # No library is named: where libsndfile takes over, the CRCs ensure the same samples.
+    decoder = ""
 
     def __init__(self, file: Binary, rate: int, channels: int, length: int) -> None:
         from melfeat.audio.decoders.flac_frames import FlacFrames
@@ -61,6 +63,7 @@ class _Flac:
 
     @cached_property
     def _libsndfile(self) -> Audio:
+        """The same file opened with libsndfile, for when the compiled core stops early."""
         from melfeat.audio.decoders.sndfile import SndfileAudio
 
         return SndfileAudio(self._file.for_library(), "FLAC")

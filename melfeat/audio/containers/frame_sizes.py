@@ -1,10 +1,11 @@
-"""Formats that are only a row of frames, each of which starts with a signature and its size."""
+"""Frame sizes in the formats that are only a sequence of frames: MP3, ADTS and GSM."""
 
 from collections.abc import Callable
 
 GSM_FRAME = 33
 
-# From data and a place in it, the bytes in the frame that starts there; 0 if none does.
+# A function that takes data and an offset, and returns the size in bytes of the frame that starts
+# there, or 0 if none does.
 FrameSize = Callable[[bytes, int], int]
 
 _KILOBITS = (
@@ -14,7 +15,7 @@ _KILOBITS = (
 
 
 def mp3_frame(data: bytes, at: int) -> int:
-    """The `FrameSize` of MPEG layer III."""
+    """Return the size in bytes of the MPEG layer III frame at `at`, or 0 if none starts there."""
     word = int.from_bytes(data[at : at + 4])
     version, rate_index = word >> 19 & 3, word >> 10 & 3
     if word & 0xFFE60000 != 0xFFE20000 or version == 1 or rate_index == 3:
@@ -25,14 +26,16 @@ def mp3_frame(data: bytes, at: int) -> int:
 
 
 def adts_frame(data: bytes, at: int) -> int:
-    """The `FrameSize` of AAC outside any container."""
+    """Return the size in bytes of the AAC (ADTS) frame at `at`, or 0 if none starts there."""
     word = int.from_bytes(data[at : at + 6])
     size, rate_index = word >> 5 & 0x1FFF, word >> 26 & 15
     return size if word >> 32 & 0xFFF6 == 0xFFF0 and rate_index < 13 and size > 7 else 0
 
 
 def is_chain(data: bytes, at: int, frame_size: FrameSize, count: int) -> bool:
-    """Whether `count` frames of one version follow each other from `at` on."""
+    """Return whether `count` frames with the same first two bytes follow each other from `at`
+    on.
+    """
     signature = data[at : at + 2]
     for _ in range(count):
         if data[at : at + 2] != signature or not (size := frame_size(data, at)):
@@ -42,7 +45,9 @@ def is_chain(data: bytes, at: int, frame_size: FrameSize, count: int) -> bool:
 
 
 def find_chain(data: bytes, frame_size: FrameSize, count: int) -> int | None:
-    """Where the first such chain starts."""
+    """Return the offset of the first run of `count` consecutive frames, or None if there is
+    none.
+    """
     at = -1
     while (at := data.find(b"\xff", at + 1)) >= 0:
         if is_chain(data, at, frame_size, count):

@@ -11,6 +11,7 @@ from melfeat.formats.binary import Binary
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check that every GSM frame is complete and has its signature, and open the file with PyAV."""
     end, step = file.size - file.size % GSM_FRAME, 10_000 * GSM_FRAME
     if end < file.size and not config.ignore_length:
         raise lengths.truncation_error("it ends inside a GSM frame")

@@ -1,4 +1,4 @@
-"""Bare 16-bit samples, which only the config can describe."""
+"""Headerless 16-bit samples, whose rate and byte order come from the config."""
 
 from melfeat.audio import sniff
 from melfeat.audio.decoders.pcm import Coding, Pcm
@@ -10,6 +10,7 @@ from melfeat.formats.binary import Binary
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Pcm:
+    """Open a file as raw 16-bit mono samples, and warn if it seems to have a header after all."""
     content = sniff.identify(file.head, file.size)
     header = htk_header.parse(file.head, file.size)
     # Quiet samples can look like the start of an HTK file, but would not state its size.

@@ -9,8 +9,10 @@ from melfeat.formats.binary import Binary
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Pcm:
+    """Check the length that an HTK waveform's header states, and open its samples."""
     header = htk_header.parse(file.head, file.size)
-    assert header  # or it would not have been recognised
+    # The file was recognised by this header, so it must parse.
+    assert header
     size = lengths.bytes_of_audio(file, container.name, htk_header.SIZE, 2 * header.rows, config)
     coding = Coding("signed", 2, header.order)
     return Pcm(file, htk_header.SIZE, size // 2, 1, 1e7 / header.period, coding)

@@ -1,4 +1,4 @@
-"""Holding the length that a header states against the file."""
+"""Checking the length that an audio header states against the size of the file."""
 
 from collections.abc import Callable
 from itertools import product
@@ -15,16 +15,21 @@ _USUAL_FRAME_BYTES = 1, 2, 3, 4, 6, 8, 12, 16, 18, 24, 32  # one sample of all c
 
 
 def is_placeholder(size: int) -> bool:
-    """A writer to a pipe cannot go back to its header, so it states about the most it dares."""
+    """Return whether a header's size is one that writers use when they do not know the length.
+
+    A writer to a pipe cannot seek back to its header, so it states a size near 2 or 4 GiB.
+    """
     return (
         0x7F000000 <= size <= 0x7F00FFFF or 0x7FFF0000 <= size <= 0x80000000 or size >> 16 == 0xFFFF
     )
 
 
 def is_converted_placeholder(size: int, rate: int, frame_bytes: int) -> bool:
-    """Whether SoX would state this size after converting a stream that has FFmpeg's placeholder.
+    """Return whether SoX would state this size after converting a stream that has FFmpeg's
+    placeholder size.
 
-    It takes that for a true length, and scales it to the rate and the sample size of its output.
+    SoX takes the placeholder for a true length, and scales it to the rate and the sample size of
+    its output.
     """
     for old_rate, old_bytes in product(_USUAL_RATES, _USUAL_FRAME_BYTES):
         scaled = _FFMPEGS_PLACEHOLDER // old_bytes * rate / old_rate * frame_bytes
@@ -34,16 +39,22 @@ def is_converted_placeholder(size: int, rate: int, frame_bytes: int) -> bool:
 
 
 def truncation_error(what: str) -> DataError:
+    """Return the error for a truncated file. `what` says how the truncation shows."""
     return DataError(f"cut off: {what}; --set ignore_length=true reads what is there")
 
 
 def concatenation_error(name: str) -> DataError:
+    """Return the error for a file that is several files of the format `name`, concatenated."""
     return DataError(f"holds several {name} files, one after another; split or convert it")
 
 
 def piped_through_libsndfile(file: Binary, header_bytes: int) -> Binary | None:
-    """Where libsndfile cannot go back to its header, it writes it again: once before the samples,
-    and once after them. Returns the file with one header, if it is such a file."""
+    """Return a file without the extra headers that libsndfile writes to a pipe, or None if it has
+    none.
+
+    When libsndfile cannot seek back to its header, it writes it twice more: once before the
+    samples, and once after them.
+    """
     again = file.peek(header_bytes, 4), file.peek(max(0, file.size - header_bytes), 4)
     if file.size >= 3 * header_bytes and again == (file.head[:4],) * 2:
         return file.part(header_bytes, file.size - 2 * header_bytes)
@@ -51,6 +62,7 @@ def piped_through_libsndfile(file: Binary, header_bytes: int) -> Binary | None:
 
 
 def check_whole(file: Binary, end: int, config: Config) -> None:
+    """Raise a truncation error if the file ends before `end`, unless `ignore_length` is set."""
     if end > file.size and not config.ignore_length:
         raise truncation_error(f"it has {file.size} bytes, but its header needs {end}")
 
@@ -63,9 +75,12 @@ def bytes_of_audio(
     config: Config,
     skip_metadata: Callable[[int], int] = lambda at: at,
 ) -> int:
-    """How many bytes to read from `start` on, where the header has `stated` that many.
+    """Return how many bytes of audio to read from `start` on, given the size that the header
+    states.
 
-    `skip_metadata` passes over what the container allows behind the audio.
+    A truncated or concatenated file raises DataError, and unexplained bytes after the audio cause a
+    warning. With `ignore_length`, a file that is too short or too long is read to its end.
+    `skip_metadata` returns the offset after any metadata that the container allows after the audio.
     """
     file.require(start)
     end = start + stated

@@ -1,6 +1,6 @@
-"""MP3's frames. libsndfile stops at a length that it guesses, so we count them for it.
+"""MP3. libsndfile stops at a length that it guesses, so the frames are counted here.
 
-It stays the decoder even where a faster one is installed, since another would change the features.
+libsndfile decodes even if a faster decoder is installed, since another would change the features.
 """
 
 import os
@@ -23,17 +23,17 @@ LONGEST_FRAME = 1441
 _SEARCH = 1 << 14
 _BLOCK = 1 << 16
 _TAGS = b"TAG", b"APET", b"ID3"
-# After the side information, whose size depends on the stream.
+# A Xing or Info marker follows the frame's side information, whose size depends on the stream.
 _XING = re.compile(rb"(?:.{13}|.{21}|.{36})(?:Xing|Info)", re.DOTALL)
 
 
-def _stream(header: bytes) -> tuple[int, int, bool]:
-    """What frames must share: the version, the sample rate, and being mono."""
+def _stream_format(header: bytes) -> tuple[int, int, bool]:
+    """Return the header fields that all frames must share: version, sample rate, and being mono."""
     return header[1] & 0x18, header[2] & 0x0C, header[3] >= 0xC0
 
 
 def _next_pair(file: IO[bytes], at: int) -> int | None:
-    """Where two frames next follow each other."""
+    """Return the first offset from `at` on where two matching frames follow each other, or None."""
     while True:
         file.seek(at)
         data = file.read(_SEARCH + LONGEST_FRAME + 4)
@@ -43,7 +43,7 @@ def _next_pair(file: IO[bytes], at: int) -> int | None:
             if (
                 size
                 and mp3_frame(data, i + size)
-                and _stream(data[i:]) == _stream(data[i + size :])
+                and _stream_format(data[i:]) == _stream_format(data[i + size :])
             ):
                 return at + i
         if len(data) <= _SEARCH:
@@ -57,7 +57,7 @@ def _frame_size(header: bytes) -> int:
 
 
 def _frames_in_a_row(file: IO[bytes]) -> list[bytes]:
-    """The whole frames in the next block, up to anything else. Leaves the file after them."""
+    """Read up to a block of consecutive whole frames, and leave the file positioned after them."""
     block, at, frames = file.read(_BLOCK), 0, []
     while (size := _frame_size(block[at : at + 4])) and at + size <= len(block):
         frames.append(block[at : at + size])
@@ -67,7 +67,10 @@ def _frames_in_a_row(file: IO[bytes]) -> list[bytes]:
 
 
 def _frames(file: IO[bytes]) -> Iterator[list[bytes]]:
-    """All whole frames, many at a time, past tags, also those between files that were joined."""
+    """Yield all the whole frames of a file, many at a time.
+
+    Tags and padding are skipped, including those between concatenated files.
+    """
     started = False
     while True:
         if frames := _frames_in_a_row(file):
@@ -97,6 +100,7 @@ def _frames(file: IO[bytes]) -> Iterator[list[bytes]]:
 
 
 def _zeros_at(file: IO[bytes], at: int) -> int:
+    """Return the number of consecutive zero bytes that start at `at`."""
     file.seek(at)
     count = 0
     while (block := file.read(_SEARCH)) and not (rest := block.lstrip(b"\0")):
@@ -105,9 +109,10 @@ def _zeros_at(file: IO[bytes], at: int) -> int:
 
 
 def _stated_count(frame: bytes) -> int | None:
-    """If this is a Xing or Info frame, which holds no audio, the frames that it says follow.
+    """Return the number of frames that a Xing or Info frame says follow it, or None for any other
+    frame.
 
-    That is 0 if the last of its flags says that it has no count.
+    Such a frame holds no audio. The result is 0 if its flags say that it has no count.
     """
     if not (match := _XING.match(frame)):
         return None
@@ -116,10 +121,15 @@ def _stated_count(frame: bytes) -> int | None:
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> SndfileAudio:
-    first, count = b"", -1  # of the frames after the first
+    """Check and count an MP3 file's frames, and open it with libsndfile.
+
+    Unless the file states its count correctly, libsndfile gets a copy of only the audio frames.
+    """
+    # The count leaves out the first frame, as the count in a Xing frame does.
+    first, count = b"", -1
     for frames in _frames(file.stream()):
         first, count = first or frames[0], count + len(frames)
-        if {*map(_stream, {frame[:4] for frame in frames})} != {_stream(first)}:
+        if {*map(_stream_format, {frame[:4] for frame in frames})} != {_stream_format(first)}:
             raise DataError(
                 "joins MP3 streams of different sample rates or channels; "
                 "convert it to WAV at one rate"
@@ -137,6 +147,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> SndfileAud
             audio = list(filterfalse(_XING.match, frames))
             count += len(audio)
             copy.write(b"".join(audio))
-        copy.truncate((count + 2) * LONGEST_FRAME)  # with this hole, the guess is too long
+        # Extend the copy with zeros, so that libsndfile guesses a length that is too long rather
+        # than too short.
+        copy.truncate((count + 2) * LONGEST_FRAME)
         samples = count * (1152 if first[1] & 0x08 else 576)
         return SndfileAudio(os.dup(copy.fileno()), container.name, samples)

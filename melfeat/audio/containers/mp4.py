@@ -1,4 +1,4 @@
-"""MP4, M4A, 3GP and QuickTime: a row of boxes, each with its size and a name."""
+"""MP4, M4A, 3GP and QuickTime: a sequence of boxes, each with its size and a name."""
 
 import struct
 from itertools import pairwise
@@ -15,6 +15,7 @@ _NEEDED = b"moov", b"moof", b"mdat"  # the index, a fragment's index, and the au
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check an MP4 file's boxes for truncation and concatenation, and open it with PyAV."""
     at, has_index, fragments = 0, False, []
     while at + 8 <= file.size and not tags.is_padding_or_tag(file, at):
         size, name, long_size = struct.unpack(">I4sQ", file.peek(at, 16).ljust(16, b"\0"))
@@ -23,9 +24,10 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
             raise lengths.concatenation_error("MP4")
         has_index |= name == b"moov"
         if name == b"moof" and file.peek(at + 12, 4) == b"mfhd":
-            fragments.append(int.from_bytes(file.peek(at + 20, 4)))  # its number
+            fragments.append(int.from_bytes(file.peek(at + 20, 4)))  # the sequence number
         if size < 8 or (at + size > file.size and name not in _NEEDED):
-            break  # phones append data of their own
+            # Phones append data of their own, which is not a valid box.
+            break
         at += size
     if not has_index:
         raise DataError(f"cut off: this {container.name} file lacks the index that is written last")

@@ -1,8 +1,9 @@
-"""Ogg. libsndfile passes over a damaged page, or stops at it, without a word; so we check each.
+"""Ogg. Every page is checked here, since libsndfile silently skips a damaged one or stops at it.
 
 Each page has a granule position: the number of samples up to its end. libsndfile goes wrong unless
 these count from 0 without gaps, which they do not in a file that was cut, joined or copied from
-another container. It then gets a copy in which they do, and so gives the samples that FFmpeg gives.
+another container. It then reads the file with corrected positions, and so gives the samples that
+FFmpeg gives.
 """
 
 from typing import NamedTuple
@@ -18,24 +19,27 @@ from melfeat.formats.binary import Binary
 
 
 class Timing(NamedTuple):
-    """Of a stream of Opus or Vorbis."""
+    """The result of comparing an Opus or Vorbis stream's granule positions with its samples."""
 
     codec: Codec
     clock: Clock
-    granules: dict[Page, int]  # as libsndfile needs them; empty if it reads the file right
-    is_misread: bool  # without these, it would give other samples, and not just an error
+    granules: dict[Page, int]  # corrected positions for libsndfile; empty if it needs none
+    is_misread: bool  # True if, uncorrected, libsndfile gives wrong samples and not just an error
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Check an Ogg file's pages, correct their granule positions if necessary, and open it."""
     from melfeat.audio.decoders import sndfile
 
     pages, timing = _check_and_time(file, config)
-    if len({page.stream for page in pages}) > 1:  # with video or an index
+    # A file with several streams, such as video or an index, is left to PyAV.
+    if len({page.stream for page in pages}) > 1:
         from melfeat.audio.decoders import media
 
         return media.open_audio(file, container, config)
     granules, last = timing.granules if timing else {}, pages[-1]
-    if not last.ends_stream:  # Android's recorder leaves this flag out
+    # Android's recorder does not set the end-of-stream flag.
+    if not last.ends_stream:
         if last.ends_inside_packet and not config.ignore_length:
             raise lengths.truncation_error("its last Ogg page ends inside a packet")
         granules.setdefault(last, last.granule)
@@ -52,12 +56,16 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 def timing_of(file: Binary, config: Config) -> Timing | None:
-    """None unless it is one stream of Opus or Vorbis."""
+    """Return the `Timing` of an Ogg file, or None unless it is a single stream of Opus or
+    Vorbis.
+    """
     return _check_and_time(file, config)[1]
 
 
 def _check_and_time(file: Binary, config: Config) -> tuple[list[Page], Timing | None]:
-    """Check the pages and count their samples, in one pass over the file."""
+    """Check an Ogg file's pages and count their samples in one pass, and return the pages and any
+    `Timing`.
+    """
     pages: list[Page] = []
     headers: list[bytes] = []
     marks: list[tuple[Page, int]] = []  # each page on which audio ends, with the samples so far
@@ -80,6 +88,10 @@ def _check_and_time(file: Binary, config: Config) -> tuple[list[Page], Timing | 
 
 
 def _timing(codec: Codec, marks: list[tuple[Page, int]]) -> Timing:
+    """Compare the stated granule positions with the counted samples, and work out any corrections.
+
+    `marks` has each page on which an audio packet ends, with the number of samples up to there.
+    """
     (first, counted), (last, total) = marks[0], marks[-1]
     # The last page states fewer samples than it has, so that the encoder's padding is dropped.
     start = first.granule - counted if len(marks) > 1 else max(first.granule - counted, 0)
@@ -89,9 +101,11 @@ def _timing(codec: Codec, marks: list[tuple[Page, int]]) -> Timing:
     clock = Clock(min(start, 0) / codec.rate)
     for page, granule in granules.items():
         clock.compare((page.granule - start) / codec.rate, granule / codec.rate)
-    is_misread = last.granule - max(start, 0) != end  # of Vorbis, only the two ends are heeded
+    # For Vorbis, libsndfile uses only the first and the last granule position.
+    is_misread = last.granule - max(start, 0) != end
     needs_repair = is_misread
     if codec.name == "Opus":
-        is_misread |= start != 0  # it then keeps the samples that the header says to skip
+        # If the positions do not start at 0, libsndfile keeps samples that the header says to skip.
+        is_misread |= start != 0
         needs_repair = any(granule != page.granule for page, granule in granules.items())
     return Timing(codec, clock, granules if needs_repair else {}, is_misread)

@@ -1,4 +1,4 @@
-"""How many samples each packet of Opus or Vorbis gives, found without decoding it."""
+"""Counting the samples in each packet of Opus or Vorbis, without decoding it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,19 +18,24 @@ _MODE_BITS = 41  # a flag for long blocks, two words of 0, and a mapping's numbe
 
 
 class Codec(NamedTuple):
+    """The properties of an Opus or Vorbis stream, as its header packets give them."""
+
     name: str
     rate: int  # of the granule positions
     samples_in: Callable[[bytes], int]  # to be called on each audio packet in turn
-    channel_order: list[int] | None  # None if it is WAV's
+    channel_order: list[int] | None  # None if the channels are in WAV's order
 
 
 def header_count(first_packet: bytes) -> int:
-    """The packets before the audio; 0 for any other codec."""
+    """Return the number of header packets in an Opus or Vorbis stream, or 0 for any other codec."""
     return 2 if first_packet[:8] == b"OpusHead" else 3 if first_packet[:7] == b"\x01vorbis" else 0
 
 
 def codec_of(headers: list[bytes]) -> Codec | None:
-    """None if they are faulty, which is for the decoder to say."""
+    """Parse the header packets of an Opus or Vorbis stream.
+
+    Returns None if they are faulty, and leaves it to the decoder to report that.
+    """
     first = headers[0].ljust(30, b"\0")
     if first.startswith(b"OpusHead"):
         return Codec("Opus", 48000, _opus_samples, _SURROUND.get(first[9] * (first[18] == 1)))
@@ -42,6 +47,7 @@ def codec_of(headers: list[bytes]) -> Codec | None:
 
 
 def _opus_samples(packet: bytes) -> int:
+    """Return the number of samples in an Opus packet, at 48 kHz."""
     if not packet:
         return 0
     first = packet[0]
@@ -50,7 +56,11 @@ def _opus_samples(packet: bytes) -> int:
 
 
 def _vorbis_samples(blocks: list[int]) -> Callable[[bytes], int]:
-    """A packet completes the overlap of its block with the one before, so the first gives none."""
+    """Return a function that counts the samples of each Vorbis packet in turn.
+
+    `blocks` has the block size of each mode. A packet completes the overlap of its block with the
+    one before, so the first packet gives no samples.
+    """
     mask, last = (1 << (len(blocks) - 1).bit_length()) - 1, 0
 
     def samples_in(packet: bytes) -> int:
@@ -64,8 +74,11 @@ def _vorbis_samples(blocks: list[int]) -> Callable[[bytes], int]:
 
 
 def _vorbis_modes(setup: bytes) -> list[int]:
-    """Whether each mode has long blocks. The modes end the header, after their count and before a
-    last 1, so reading backwards spares parsing the codebooks."""
+    """Return, for each mode in a Vorbis setup header, 1 if it has long blocks and 0 if not.
+
+    The modes end the header, after their count and before a final 1 bit. So they are read
+    backwards, which avoids parsing the codebooks.
+    """
     bits = int.from_bytes(setup[-400:], "little")
     flags: list[int] = []
     at, found = bits.bit_length() - 1, []

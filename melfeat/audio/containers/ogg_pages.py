@@ -28,8 +28,10 @@ class Page(NamedTuple):
 
 
 def checked_pages(file: Binary, ignore_length: bool) -> Iterator[tuple[Page, bytes]]:
-    """Yield each whole page with its bytes, and raise an error at the first sign of damage."""
-    numbers: dict[int, int] = {}  # of each stream's latest page
+    """Yield each complete Ogg page with its bytes, and raise DataError at the first sign of
+    damage.
+    """
+    numbers: dict[int, int] = {}  # the sequence number of each stream's latest page
     at, ended, past_headers, source = 0, set(), False, file.stream()
     while (header := source.read(_HEADER.size)) and b"OggS".startswith(header[:4]):
         fields = _HEADER.unpack(header.ljust(_HEADER.size, b"\0"))
@@ -54,7 +56,8 @@ def checked_pages(file: Binary, ignore_length: bool) -> Iterator[tuple[Page, byt
         yield Page(at, size, stream, granule, bool(flags & _LAST_PAGE), is_open), data
         at += size
     if len(ended) < len(numbers) and at < file.size and file.peek(at, 3) != b"TAG":
-        # Zeros are no padding here, but what a crash leaves in place of the rest.
+        # Before a stream has ended, zeros are not padding: a crash leaves them in place of the
+        # rest.
         if not (ignore_length and tags.is_padding_or_tag(file, at)):
             raise DataError(f"the Ogg stream is cut off or damaged at byte {at}")
     elif file.find(b"OggS\0", at) is not None:
@@ -63,17 +66,21 @@ def checked_pages(file: Binary, ignore_length: bool) -> Iterator[tuple[Page, byt
 
 def with_packets(pages: Iterable[tuple[Page, bytes]]) -> Iterator[tuple[Page, list[bytes]]]:
     """Yield each page of a single stream with the packets that end on it."""
-    begun: list[bytes] = []
+    partial_packet: list[bytes] = []
     for page, data in pages:
         packets = []
         start = at = _HEADER.size + data[_HEADER.size - 1]
         for size in data[_HEADER.size : at]:
             at += size
             if size < _FULL_SEGMENT:
-                packets.append(b"".join([*begun, data[start:at]]) if begun else data[start:at])
-                begun, start = [], at
+                packets.append(
+                    b"".join([*partial_packet, data[start:at]])
+                    if partial_packet
+                    else data[start:at]
+                )
+                partial_packet, start = [], at
         if start < at:
-            begun.append(data[start:])
+            partial_packet.append(data[start:])
         yield page, packets
 
 

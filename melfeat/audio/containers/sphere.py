@@ -16,6 +16,7 @@ _ORDERS = {"01": "<", "012": "<", "0123": "<", "10": ">", "210": ">", "3210": ">
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Parse a SPHERE header, and open the PCM, mu-law, A-law or Shorten samples that follow it."""
     start = re.match(rb"NIST_1A\s+(\d{1,6})\s", file.head)
     if not start:
         raise DataError("the SPHERE header is cut off or damaged")
@@ -24,6 +25,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     fields = dict(re.findall(r"^(\w+) +-\w+ +(\S+)", text, re.MULTILINE))
 
     def number(name: str, default: int | None = None) -> int:
+        """Return a header field as an integer, or raise DataError if it has no valid value."""
         value = fields.get(name, str(default))
         if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", value):
             raise DataError(f"the SPHERE header has no valid {name}")
@@ -32,7 +34,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     name, rate = fields.get("sample_coding", "pcm").lower(), number("sample_rate")
     if not 1 <= (channels := number("channel_count", 1)) <= MAX_CHANNELS:
         raise DataError(f"the header says {channels} channels, not 1 to {MAX_CHANNELS}")
-    count = number("sample_count") if "sample_count" in fields else None  # piped files have none
+    # A file that was written to a pipe has no sample count.
+    count = number("sample_count") if "sample_count" in fields else None
     is_shorten = "shorten" in name
     if (is_shorten or count is None) and file.find(start[0], offset) is not None:
         raise lengths.concatenation_error(container.name)

@@ -17,6 +17,7 @@ HEADER_BYTES = 12
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Pcm:
+    """Check the length that a TIMIT prototype header states, and open the samples."""
     order = sniff.timit_byte_order(file.head) or "<"
     period, samples = struct.unpack(order + "HI", file.read(6, 6))
     size = lengths.bytes_of_audio(file, container.name, HEADER_BYTES, 2 * samples, config)

@@ -1,4 +1,6 @@
-"""WAV and RF64. Read here, since libsndfile takes a cut-off file for a short one and is slow."""
+"""WAV and RF64. They are parsed here, since libsndfile is slow, and reads a truncated file as if it
+were just a short one.
+"""
 
 import struct
 from functools import partial
@@ -17,7 +19,8 @@ from melfeat.formats.binary import Binary
 
 _PCM, _GSM, _EXTENSIBLE = 1, 0x31, 0xFFFE
 _GSM_BYTES, _GSM_SAMPLES = 65, 320  # in a block
-# From the format tag and the bytes in a sample. Libraries decode the others, such as ADPCM.
+# The keys are a format tag and the bytes in a sample. Libraries decode all other formats, such as
+# ADPCM.
 _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
     (1, 1): "unsigned",
     (1, 2): "signed",
@@ -31,6 +34,8 @@ _SAMPLE_TYPES: dict[tuple[int, int], SampleType] = {
 
 
 class _Format(NamedTuple):
+    """The fields of a WAV file's format chunk."""
+
     tag: int
     channels: int
     rate: int
@@ -40,6 +45,8 @@ class _Format(NamedTuple):
 
 
 class _Header(NamedTuple):
+    """The cached header of the last WAV file that was parsed."""
+
     chunks: bytes  # from the first chunk up to the name of the data chunk
     order: str
     form: _Format
@@ -50,6 +57,10 @@ _last_header: list[_Header | None] = [None]
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> Audio:
+    """Parse a WAV file's header, check its length, and open its samples.
+
+    PCM, floats and G.711 are read directly. Any other codec goes to a library.
+    """
     order = _byte_order(file)
     form, data = _format_and_data(file, order)
     size = _bytes_of_audio(file, container, form, data, order, config)
@@ -61,7 +72,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
         # libsndfile would decode the byte that pads an odd number of GSM blocks as one more.
         stated = size // _GSM_BYTES * _GSM_SAMPLES if form.tag == _GSM else None
         return sndfile.open_any_codec(file, container, config, patches, stated)
-    # The block-align field is often wrong, and only for 24 bits can it mean something else.
+    # The block-align field is often wrong. It is consulted only for 24-bit samples, where it may
+    # mean that each is stored in four bytes.
     if coding.width == 3 and form.block_align == 4 * form.channels:
         coding = _coding_in_slots(file, data.start, size, form, order)
     length = size // (coding.width * form.channels)
@@ -69,6 +81,9 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 def ends_inside_a_gsm_block(file: Binary) -> bool:
+    """Return whether a WAV file holds GSM whose data, with any pad byte, ends in a partial
+    block.
+    """
     form, data = _format_and_data(file, _byte_order(file))
     return form.tag == _GSM and (data.size + data.size % 2) % _GSM_BYTES > 0
 
@@ -78,10 +93,10 @@ def _byte_order(file: Binary) -> str:
 
 
 def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:
-    """Find the format chunk and the data chunk.
+    """Return a WAV file's parsed format chunk, and its data chunk.
 
-    The files of a corpus mostly differ only in their sizes up to where their samples start. So the
-    last file's chunks are remembered, and are not walked through again in one that has the same.
+    The headers of a corpus's files mostly differ only in their size fields. So the last file's
+    header is cached, and an identical one is not parsed again.
     """
     if (last := _last_header[0]) and last.order == order and file.head.startswith(last.chunks, 12):
         start = 12 + len(last.chunks) + 4
@@ -107,7 +122,7 @@ def _format_and_data(file: Binary, order: str) -> tuple[_Format, Chunk]:
 
 
 def _format(content: memoryview, order: str) -> _Format:
-    """Read the start of a format chunk."""
+    """Parse the start of a format chunk."""
     tag, channels, rate, per_second, align, bits = struct.unpack_from(order + "HHIIHH", content)
     if tag == _EXTENSIBLE and len(content) >= 26:
         (tag,) = struct.unpack_from(order + "H", content, 24)
@@ -123,6 +138,9 @@ def _format(content: memoryview, order: str) -> _Format:
 def _bytes_of_audio(
     file: Binary, container: Container, form: _Format, data: Chunk, order: str, config: Config
 ) -> int:
+    """Return the number of bytes of samples, allowing for a placeholder or a wrong size in the
+    header.
+    """
     available = file.size - data.start
     if data.size == available:
         return available
@@ -133,10 +151,12 @@ def _bytes_of_audio(
     ):
         return available
     if data.size == 0 and file.peek(data.start, 4) not in (b"LIST", b"id3 "):
-        return available  # the other placeholder
+        # A size of 0 is a placeholder too, unless metadata follows directly.
+        return available
     skip = partial(chunks.skip, file, order)
     size = lengths.bytes_of_audio(file, container.name, data.start, data.size, config, skip)
-    if size != data.size:  # we read to the end, but not into a list of tags that ends there
+    # The audio is read to the end of the file, but a final LIST chunk of metadata is left out.
+    if size != data.size:
         tail = file.peek(tail_start := max(data.start, file.size - 4096), 4096)
         if (at := tail.rfind(b"LIST")) >= 0 and tail[at + 8 : at + 12] in (b"INFO", b"adtl"):
             return tail_start + at - data.start
@@ -144,7 +164,10 @@ def _bytes_of_audio(
 
 
 def _coding_in_slots(file: Binary, start: int, size: int, form: _Format, order: str) -> Coding:
-    """Writers differ on which three of four bytes hold 24 bits, and only the samples tell."""
+    """Work out how 24-bit samples are stored when the header gives each four bytes.
+
+    Writers differ on which three of the four bytes they use, so the samples have to be examined.
+    """
     used, is_low = 0, True
     for block in file.blocks(start, start + size - size % 4):
         slots = np.frombuffer(block, order + "i4")

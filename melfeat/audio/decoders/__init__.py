@@ -1,1 +1,1 @@
-"""What turns the bytes inside a container into samples: our own code, or a library."""
+"""The decoders that turn the bytes inside a container into samples, themselves or by a library."""

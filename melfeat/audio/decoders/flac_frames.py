@@ -1,7 +1,7 @@
 """Finding and decoding the frames of a FLAC file with the compiled core.
 
-The core takes only frames that pass both CRCs and follow each other without a gap. Nothing here
-reports damage: the samples just end early, and `flac.py` then asks libsndfile.
+The core accepts only frames that pass both CRCs and follow each other without a gap. Nothing here
+reports damage: the samples just end early, and `flac.py` then falls back on libsndfile.
 """
 
 import re
@@ -16,24 +16,26 @@ from melfeat.dsp import Array, native
 from melfeat.formats.binary import Binary
 
 _SYNC_CODE = re.compile(rb"\xff[\xf8\xf9]")
-_MOST_FALSE_SYNC_CODES = 100  # before a frame is found. By chance there is one in 32 KiB
+# The search for a frame gives up after this many sync codes. One occurs by chance in every 32 KiB.
+_MOST_FALSE_SYNC_CODES = 100
 _MOST_METADATA_BLOCKS = 1000
 
 
 class _Position(NamedTuple):
-    """Where a frame starts."""
+    """The start of a frame, as a byte offset and as a sample number."""
 
     byte: int
     sample: int
 
 
 class FlacFrames:
-    """The frames of a file of 16-bit mono or stereo, whose header states `length` samples."""
+    """A reader of a FLAC file of 16-bit mono or stereo, whose header states `length` samples."""
 
     def __init__(self, file: Binary, channels: int, length: int) -> None:
         self._file, self._channels, self._length = file, channels, length
         self._longest_frame = max(1, int.from_bytes(file.read(10, 2)))
-        # An encoder stores a frame as it is rather than let it grow, so this is generous.
+        # An encoder stores a frame verbatim if compressing would enlarge it, so this bound is
+        # generous.
         self._most_frame_bytes = 3 * channels * self._longest_frame + 4096
         self._first = self._latest = _Position(_end_of_metadata(file), 0)
 
@@ -42,14 +44,14 @@ class FlacFrames:
         at = self._frame_before(start)
         while at.sample < stop:
             self._latest = at
-            first, samples, size = self._decode(at.byte, self._room(at.sample, stop))
+            first, samples, size = self._decode(at.byte, self._samples_to_decode(at.sample, stop))
             if not size or first != at.sample:
                 return
             if first + len(samples) > start:
                 yield samples[max(start - first, 0) : stop - first]
             at = _Position(at.byte + size, first + len(samples))
 
-    def _room(self, start: int, stop: int) -> int:
+    def _samples_to_decode(self, start: int, stop: int) -> int:
         """Return how many samples to decode next: whole frames, and at most a block of them."""
         wanted = min(stop - start, BLOCK_SAMPLES // self._channels)
         return min(wanted + -wanted % self._longest_frame, self._length - start)
@@ -68,13 +70,14 @@ class FlacFrames:
         return first, out[:samples], size
 
     def _frame_before(self, sample: int) -> _Position:
-        """Find a frame that starts at this sample, or shortly before it."""
+        """Return the position of a frame that starts at this sample, or shortly before it."""
         low = self._latest if self._latest.sample <= sample else self._first
         high = _Position(self._file.size, self._length)
         for step in count():
             if sample - low.sample < 3 * self._longest_frame or high.byte - low.byte < 2:
                 break
-            # Interpolation is quick if the bit rate is even, and halving is sure if it is not.
+            # Interpolation is quick if the bit rate is even. Every third step bisects instead, so
+            # that the search also converges if it is not.
             aim = sample - 3 * self._longest_frame // 2
             share = 0.5 if step % 3 == 2 else (aim - low.sample) / (high.sample - low.sample)
             guess = low.byte + max(1, int(share * (high.byte - low.byte)))
@@ -87,7 +90,9 @@ class FlacFrames:
         return low
 
     def _next_frame(self, byte: int) -> _Position | None:
-        """Find the first sound frame that starts at this byte, or within a frame's size of it."""
+        """Find the first valid frame that starts at this byte, or within a frame's size after
+        it.
+        """
         near = self._file.peek(byte, self._most_frame_bytes)
         for match in islice(_SYNC_CODE.finditer(near), _MOST_FALSE_SYNC_CODES):
             first, _, size = self._decode(byte + match.start(), self._longest_frame)

@@ -1,7 +1,7 @@
 """An optimised libopus, called through ctypes: the system's, or else the one in PyAV's wheel.
 
 The libopus inside soundfile's wheel is compiled without optimisation, and takes nearly three times
-as long. The system's comes first because it usually gives that one's samples to the bit.
+as long. The system's is preferred because its samples are usually bit-identical to soundfile's.
 """
 
 import ctypes
@@ -21,7 +21,7 @@ from melfeat.dsp import Array
 
 LONGEST_PACKET = 5760  # samples per channel: 120 ms at 48 kHz
 _OLDEST = 1, 3  # earlier versions lack the corrections of RFC 8251, which change samples
-_SET_GAIN = 4034  # the number of that request
+_SET_GAIN = 4034  # libopus's OPUS_SET_GAIN_REQUEST
 
 # A header for one channel, and a packet of 20 ms of CELT, in which any bytes make some sound.
 TEST_HEAD, TEST_PACKET = b"OpusHead\1\1".ljust(19, b"\0"), b"\xf8" + bytes(range(0, 250, 3))
@@ -38,10 +38,13 @@ _ROUNDING = 5e-8  # exact builds are within a tenth of this; approximate ones ar
 
 
 class Library:
-    """A libopus that has been loaded."""
+    """A loaded libopus, with bindings to its multistream decoder."""
 
     def __init__(self, path: str) -> None:
         def function(name: str, *arguments: type, result: type = c_int) -> Any:
+            """Return one of the library's C functions, with its argument and result types
+            declared.
+            """
             found = getattr(library, name)
             found.argtypes, found.restype = arguments, result
             return found
@@ -50,16 +53,18 @@ class Library:
         self.version: str = function("opus_get_version_string", result=c_char_p)().decode()
         self.state_size = function(f"{prefix}r_get_size", c_int, c_int)
         self.start = function(f"{prefix}r_init", c_void_p, c_int32, c_int, c_int, c_int, c_char_p)
-        self.control = function(f"{prefix}r_ctl", c_void_p, c_int)  # and then the request's value
+        # This function is variadic: the request's value follows the two declared arguments.
+        self.control = function(f"{prefix}r_ctl", c_void_p, c_int)
         self.decode = function(
             f"{prefix}_float", c_void_p, c_char_p, c_int32, c_void_p, c_int, c_int
         )
 
     def gives_the_usual_samples(self) -> bool:
-        """Whether it is recent enough, and decodes a test packet as soundfile's libopus does.
+        """Return whether this libopus is recent enough, and decodes a test packet to the same
+        samples as soundfile's libopus.
 
-        Some builds have fixed-point arithmetic, or approximate the exponential, which moves samples
-        by far more than rounding. Nothing but their samples tells the latter apart.
+        Some builds use fixed-point arithmetic or approximate the exponential, which changes samples
+        by far more than rounding does. The latter can be recognised only by their output.
         """
         number = re.match(r"libopus (\d+)\.(\d+)", self.version)
         if not number or (int(number[1]), int(number[2])) < _OLDEST:
@@ -74,14 +79,15 @@ def candidates() -> Iterator[str]:
     """Yield the names and paths under which a libopus may be found, best first."""
     yield from ("libopus.so.0", "libopus.0.dylib")
     with suppress(ImportError, ValueError):
-        if (spec := find_spec("av")) and spec.origin:  # importing it would load all of FFmpeg
+        # PyAV is located without importing it, since that would load all of FFmpeg.
+        if (spec := find_spec("av")) and spec.origin:
             for libraries in "../av.libs", ".dylibs":  # on Linux, and on macOS
                 yield from map(str, (Path(spec.origin).parent / libraries).glob("libopus[-.]*"))
 
 
 @cache
 def find() -> Library | None:
-    """Return the first libopus that can be loaded and is suitable."""
+    """Return the first libopus that can be loaded and gives the usual samples, or None."""
     for path in candidates():
         with suppress(OSError, AttributeError):
             if (library := Library(path)).gives_the_usual_samples():
@@ -90,11 +96,14 @@ def find() -> Library | None:
 
 
 class Decoder:
-    """Decodes the packets of one stream, whose first packet, `OpusHead`, has been checked."""
+    """A libopus decoder for one stream, whose first packet, `OpusHead`, has already been
+    checked.
+    """
 
     def __init__(self, library: Library, head: bytes, rate: int) -> None:
         self._channels = channels = head[9]
-        if head[18]:  # several streams, with a table of each channel's place among them
+        # With a non-zero mapping family, the header has a table that maps channels to streams.
+        if head[18]:
             streams, coupled, places = head[19], head[20], head[21:].ljust(channels, b"\xff")
         else:
             streams, coupled, places = 1, channels - 1, b"\0\1"

@@ -1,4 +1,4 @@
-"""Decoding with PyAV, which is FFmpeg. Each container's own module has checked its length."""
+"""Decoding with FFmpeg, through PyAV. A container's own module, if any, checks the file first."""
 
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -19,10 +19,12 @@ from melfeat.errors import DataError, warn
 from melfeat.formats.binary import Binary
 from melfeat.installation import how_to_install, import_extra
 
-_STATE_THEIR_DURATION = "mov", "wv", "ape"  # for the others FFmpeg may guess it
+# These demuxers report a duration that the file states. For the others, FFmpeg may only guess it.
+_STATE_THEIR_DURATION = "mov", "wv", "ape"
 
 
 def is_installed() -> bool:
+    """Return whether PyAV is installed, without importing it."""
     try:
         return find_spec("av") is not None
     except (ImportError, ValueError):
@@ -30,21 +32,28 @@ def is_installed() -> bool:
 
 
 def open_audio(file: Binary, container: Container, config: Config) -> "MediaAudio":
+    """Open a file's first audio track with PyAV."""
     return MediaAudio(file, container, config.ignore_length)
 
 
 def _refuse_to_open(url: str, *ignored: object) -> None:
+    """Raise DataError when FFmpeg asks to open another file that the input refers to."""
     raise DataError(
         f"refers to another file, {url}, which melfeat does not open; give that file itself"
     )
 
 
 class MediaAudio(Sequential):
+    """The `Audio` of a file's first audio track, decoded by PyAV."""
+
     def __init__(
         self, file: Binary, container: Container, ignore_length: bool, may_have_gaps: bool = False
     ) -> None:
-        """`may_have_gaps` says that no part of the file is missing. Gaps in its time stamps then
-        count towards the duration that it states."""
+        """Open the file, and decode its first frame to find the sample rate and the channels.
+
+        `may_have_gaps` says that no part of the file is known to be missing. Gaps in its time
+        stamps then count towards the duration that it states.
+        """
         self._may_have_gaps = may_have_gaps
         av = import_extra("av", "media", f"{container.name} audio needs PyAV", DataError)
         version = int(av.__version__.partition(".")[0])
@@ -76,7 +85,7 @@ class MediaAudio(Sequential):
                 raise DataError(f"{fault}; {how_to_install('media')}")
             self._stream.codec_context.thread_count = 1
             self._stream.codec_context.options = {"err_detect": "crccheck+explode"}
-            # Only a decoded frame is sure of its rate: with HE-AAC the header states half of it.
+            # Only a decoded frame has a reliable rate: with HE-AAC, the header states half of it.
             self._frames = self._decoded_frames()
             self._first = next(self._frames, None)
         except av.FFmpegError as error:
@@ -90,12 +99,13 @@ class MediaAudio(Sequential):
             )
 
     def decode(self) -> Iterator[Array]:
+        """Yield all the samples in blocks, and check their count against any stated duration."""
         clock = Clock(self._start())
         frames, self._first = chain([self._first], self._frames), None
         held: list[Array] = []
         count = given = 0
         try:
-            for samples in self._checked(frames, clock):
+            for samples in self._checked_samples(frames, clock):
                 if (count - given) * self.channels >= BLOCK_SAMPLES:
                     yield np.concatenate(held)
                     held, given = [], count
@@ -112,11 +122,13 @@ class MediaAudio(Sequential):
         if stated and count < stated - slack * self.rate and not self._ignore_length:
             raise lengths.truncation_error(f"it has {count} of the {stated} samples stated")
         clock.warn_if_left()
-        if stated and 0 < count - stated < len(held[-1]):  # the encoder filled up its last frame
+        # Drop the padding with which the encoder filled its last frame.
+        if stated and 0 < count - stated < len(held[-1]):
             held[-1] = held[-1][: stated - count]
         yield np.concatenate(held)
 
     def _decoded_frames(self) -> Iterator[Any]:
+        """Yield PyAV's decoded frames of the audio track."""
         is_amr = self._stream.codec_context.name in amr_frames.CODECS
         for packet in self._input.demux(self._stream):
             if packet.is_corrupt and not self._ignore_length:
@@ -127,7 +139,9 @@ class MediaAudio(Sequential):
                 yield from packet.decode()
 
     def _start(self) -> float:
-        """The time of the first sample, from the start of the file's earliest stream."""
+        """Return the first sample's time in seconds, from the start of the file's earliest
+        stream.
+        """
         stream, earliest = self._stream, self._input.start_time
         if self._first and (self._first.time or 0) < 0:
             return float(self._first.time)
@@ -135,8 +149,10 @@ class MediaAudio(Sequential):
             return 0
         return float(stream.start_time * (stream.time_base or 0) - earliest / 1e6)
 
-    def _checked(self, frames: Iterator[Any], clock: Clock) -> Iterator[Array]:
-        """Each frame's samples, (time, channels)."""
+    def _checked_samples(self, frames: Iterator[Any], clock: Clock) -> Iterator[Array]:
+        """Yield each frame's samples as (time, channels), checking that the rate and channels stay
+        the same, and passing the time stamps to `clock`.
+        """
         origin, last_stamp, count = None, None, 0  # the origin is the stamp of sample 0
         for frame in frames:
             if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
@@ -144,7 +160,8 @@ class MediaAudio(Sequential):
                     "its sample rate or its channels change on the way; "
                     "convert it to WAV at one rate"
                 )
-            if frame.time not in (None, last_stamp):  # the frames of a packet may share a stamp
+            # The frames of one packet may share a time stamp, which holds only for the first.
+            if frame.time not in (None, last_stamp):
                 last_stamp, decoded = frame.time, count / self.rate
                 origin = frame.time - decoded if origin is None else origin
                 clock.compare(frame.time - origin, decoded)
@@ -152,18 +169,25 @@ class MediaAudio(Sequential):
             yield _samples(frame, self.channels)
 
     def _stated_length(self) -> int | None:
+        """Return the number of samples that the file states, or None if it has no reliable one."""
         stream = self._stream
         if self._container.demuxer not in _STATE_THEIR_DURATION or not stream.duration:
             return None
         return round(float(stream.duration * (stream.time_base or 0) * self.rate))
 
     def _damaged(self, reason: str) -> DataError:
+        """Return the error for a file that cannot be decoded, with the reason if it is
+        informative.
+        """
         detail = "" if reason.startswith("Error number") else f" ({reason})"
         return DataError(f"cut off, damaged or unsupported {self._container.name}{detail}")
 
 
 def _many_planes(frame: Any) -> Array:
-    """(channels, time). Before 18.1, PyAV's `to_ndarray` crashes on eight planes or more."""
+    """Convert a planar frame to an array (channels, time), without PyAV's `to_ndarray`.
+
+    Before PyAV 18.1, that method crashes on eight planes or more.
+    """
     from av.audio.frame import format_dtypes
     from av.audio.plane import AudioPlane
 
@@ -173,6 +197,9 @@ def _many_planes(frame: Any) -> Array:
 
 
 def _samples(frame: Any, channels: int) -> Array:
+    """Convert a PyAV frame to an array (time, channels) of int16, or of float32 with full scale
+    1.
+    """
     if frame.format.is_planar:
         x: Array = (frame.to_ndarray() if channels < 8 else _many_planes(frame)).T
     else:

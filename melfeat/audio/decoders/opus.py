@@ -15,11 +15,13 @@ from melfeat.dsp import Array
 from melfeat.errors import Advice, warn
 from melfeat.formats.binary import Binary
 
-_HEADER_RATE = 48000  # at which the header counts samples
+_HEADER_RATE = 48000  # the rate at which the header counts samples
 
 
 def with_fastest_decoder(audio: SndfileAudio, file: Binary, pages: list[Page]) -> Audio:
-    """Return the same audio through an optimised libopus if there is one, and else as it is."""
+    """Return the same audio decoded by an optimised libopus, or, if there is none, return it
+    unchanged and advise installing one.
+    """
     if library := libopus.find():
         return _Opus(library, audio, file, pages)
     upgrade = sys.executable, "-m", "pip", "install", "--upgrade", "av"

@@ -1,4 +1,4 @@
-"""Uncompressed samples, wherever in a file they lie."""
+"""Reading uncompressed samples from any offset in a file."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -15,15 +15,17 @@ _INT16 = {order: np.dtype(order + "i2") for order in "<>"}
 
 
 class Coding(NamedTuple):
-    """How one sample is stored."""
+    """The format in which one sample is stored."""
 
     type: SampleType
     width: int  # in bytes
     order: str = "<"  # of the bytes, as NumPy writes it: < for little-endian, > for big-endian
-    spare_high_bits: int = 0  # which a sample that is narrower than its slot leaves unused
+    spare_high_bits: int = 0  # the unused high bits, if a sample is narrower than its slot
 
     def decode(self, data: memoryview) -> Array:
-        """To int16 where that holds the values, else to float32 of full scale 1."""
+        """Convert stored samples to int16 if they have one or two bytes, and otherwise to float32
+        with a full scale of 1.
+        """
         if self.width == 2:
             samples = np.frombuffer(data, dtype := _INT16[self.order])
             return samples if dtype.isnative else samples.astype(np.int16)
@@ -43,7 +45,7 @@ class Coding(NamedTuple):
 
 
 class Pcm(NamedTuple):
-    """The `Audio` of a file whose samples lie one after another, with the channels in turn."""
+    """The `Audio` of a file of uncompressed samples, with the channels interleaved."""
 
     file: Binary
     offset: int
@@ -64,7 +66,10 @@ class Pcm(NamedTuple):
 
 @cache
 def byte_values(type: SampleType) -> Array:
-    """What each byte stands for. G.711 packs a sign, a 3-bit exponent and a 4-bit mantissa."""
+    """Return a table of the int16 value that each of the 256 bytes stands for in an 8-bit coding.
+
+    G.711 (mu-law and A-law) packs a sign, a 3-bit exponent and a 4-bit mantissa into a byte.
+    """
     byte = np.arange(256)
     if type in ("signed", "unsigned"):
         return np.asarray((byte ^ (128 if type == "unsigned" else 0)) << 8).astype(np.int16)

@@ -1,4 +1,4 @@
-"""Handing audio over from a quick decoder, which may give up, to one that has the last word."""
+"""Falling back from a quick decoder, which may stop early, on a thorough one."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -8,7 +8,8 @@ from melfeat.dsp import Array
 def completed(
     quick: Iterable[Array], length: int, thorough: Callable[[], Iterable[Array]]
 ) -> Iterator[Array]:
-    """Yield the quick decoder's blocks and, if they fall short of `length`, the other's rest.
+    """Yield the quick decoder's blocks and, if they have fewer than `length` samples, the remaining
+    samples from the thorough decoder.
 
     The thorough decoder starts from the beginning, since it may not be able to seek to that place.
     """

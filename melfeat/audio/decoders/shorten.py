@@ -1,4 +1,4 @@
-"""Shorten inside SPHERE. It has no checks of its own, so the header's checksum is all there is."""
+"""Shorten inside SPHERE. Shorten has no checksums, so only the SPHERE header's can be verified."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,15 +13,18 @@ from melfeat.dsp import Array
 from melfeat.errors import DataError
 from melfeat.formats.binary import Binary
 
-# desphere is quick, but holds all samples, several times over. This is a call of ten minutes.
+# desphere is quick, but holds several copies of all the samples in memory. This limit is about ten
+# minutes of a telephone call in two channels.
 MOST_IN_MEMORY = 10_000_000
 
 
 class ShortenAudio(Sequential):
+    """The `Audio` of a Shorten stream, decoded by desphere if possible, and otherwise in Python."""
+
     def __init__(
         self, stream: Binary, rate: float, channels: int, length: int | None, checksum: int | None
     ) -> None:
-        """`length` and `checksum` are the header's, if it has them."""
+        """Parse the stream's header. `length` and `checksum` are the SPHERE header's, or None."""
         self._stream, self._length, self._checksum = stream, length, checksum
         self.rate, self.channels = rate, channels
         self._header = shorten_stream.read_header(shorten_stream.Bits(stream))
@@ -29,6 +32,7 @@ class ShortenAudio(Sequential):
             raise DataError(f"damaged: it has {self._header.channels} channels, not {channels}")
 
     def decode(self) -> Iterator[Array]:
+        """Yield all the samples in blocks, and verify the header's length and checksum."""
         if (samples := self._by_desphere()) is not None:
             yield samples
             return
@@ -39,12 +43,16 @@ class ShortenAudio(Sequential):
             yield byte_values("mu-law")[block] if self._header.is_mu_law else block
         if self._length is not None and count < self._length:
             raise lengths.truncation_error(f"it has {count} of the {self._length} samples stated")
-        # It is the sum of all samples as they are stored, so for mu-law the sum of the bytes.
+        # The checksum is the sum of all samples as they are stored, which for mu-law are bytes.
         if self._checksum is not None and (total - self._checksum) % 65536:
             raise DataError("damaged: its samples do not add up to the header's sample_checksum")
 
     def _by_desphere(self) -> Array | None:
-        """None unless all is plainly in order. Our own decoder then has the last word."""
+        """Decode the whole stream with desphere, or return None if melfeat's own decoder must.
+
+        It must if desphere is missing, does not suit this stream, or gives a result that does not
+        match the header.
+        """
         header, count = self._header, (self._length or 0) * self.channels
         # Version 1 differs only in how it rounds running means and linear prediction.
         is_like_2 = header.version == 2 or not (header.mean_blocks or header.max_order)
@@ -60,11 +68,15 @@ class ShortenAudio(Sequential):
         return None
 
     def _may_have_checksum(self, samples: Array) -> bool:
+        """Return whether decoded samples are consistent with the header's checksum, if it has
+        one.
+        """
         if self._checksum is None:
             return True
         if not self._header.is_mu_law:
             return (int(samples.sum(dtype=np.int64)) - self._checksum) % 65536 == 0
-        # Expanded, mu-law's two zeros are one. Their bytes differ by 128, so less can be checked.
+        # Mu-law's two codes for zero decode to the same value. They differ by 128, so the sum can
+        # only be checked modulo 128.
         codes = np.zeros(65536, np.uint8)
         codes[byte_values("mu-law")] = np.arange(256)
         parts = np.array_split(samples, len(samples) // 2**20 + 1)

@@ -1,7 +1,7 @@
 """Shorten's bit stream, versions 1 and 2 (Robinson 1994), for what desphere cannot decode.
 
-The stream is a row of commands. Most give one channel's next block as the Rice-coded errors of a
-predictor: a running mean, a difference of order 1 to 3, or linear prediction.
+The stream is a sequence of commands. Most give one channel's next block as the Rice-coded errors of
+a predictor: a running mean, a difference of order 1 to 3, or linear prediction.
 """
 
 from collections import deque
@@ -24,6 +24,8 @@ YIELDED_SAMPLES = 1 << 16
 
 
 class Instruction(IntEnum):
+    """The commands in a Shorten stream."""
+
     MEAN = 0
     DIFFERENCE_1 = 1
     DIFFERENCE_2 = 2
@@ -37,18 +39,24 @@ class Instruction(IntEnum):
 
 
 def _damaged(what: str) -> DataError:
+    """Return the error for a truncated or damaged stream, with `what` as the detail."""
     return DataError(f"cut off or damaged shorten data: {what}")
 
 
 class Bits:
-    """Reads Rice codes: zeros count the high part, a one ends it, and the low bits follow."""
+    """A reader of the Rice codes in a Shorten stream.
+
+    In each code, a run of zeros gives the high part, a one ends that run, and the low bits follow.
+    """
 
     def __init__(self, file: Binary) -> None:
         self.start = file.peek(0, 5)
         self._blocks = (file.peek(at, 1 << 14) for at in range(5, file.size, 1 << 14))
-        self._text, self._at = "", 0  # as text, which Python searches and converts fastest
+        # The bits are held as a string of 0s and 1s, which Python searches and converts fastest.
+        self._text, self._at = "", 0
 
     def unsigned(self, low_bits: int, count: int = 1) -> list[int]:
+        """Read `count` unsigned Rice codes, each with this many low bits."""
         if low_bits > 32:
             raise _damaged(f"a number of {low_bits} bits")
         values: list[int] = []
@@ -66,11 +74,11 @@ class Bits:
         return values
 
     def signed(self, low_bits: int, count: int) -> list[int]:
-        """The lowest bit is the sign."""
+        """Read `count` signed Rice codes, in which an extra lowest bit is the sign."""
         return [~(u >> 1) if u & 1 else u >> 1 for u in self.unsigned(low_bits + 1, count)]
 
     def number(self, most: int) -> int:
-        """Preceded by the number of its low bits."""
+        """Read an unsigned code whose number of low bits precedes it. Refuse one above `most`."""
         (value,) = self.unsigned(*self.unsigned(2))
         if value > most:
             raise _damaged(f"a size of {value}, where the limit is {most}")
@@ -78,12 +86,14 @@ class Bits:
 
 
 class StreamHeader(NamedTuple):
+    """The parameters at the start of a Shorten stream."""
+
     version: int
     sample_type: int
     channels: int
     block_size: int
     max_order: int  # of linear prediction
-    mean_blocks: int  # that the running mean covers
+    mean_blocks: int  # the number of blocks that the running mean covers
 
     @property
     def is_mu_law(self) -> bool:
@@ -91,11 +101,13 @@ class StreamHeader(NamedTuple):
 
 
 def read_header(bits: Bits) -> StreamHeader:
+    """Parse and validate a Shorten stream's header, leaving `bits` at the first command."""
     if bits.start not in (b"ajkg\1", b"ajkg\2"):
         raise _damaged("it does not start as version 1 or 2 does")
     limits = 255, 256, MAX_BLOCK, MAX_ORDER, MAX_MEAN_BLOCKS
     header = StreamHeader(bits.start[4], *map(bits.number, limits))
-    bits.unsigned(7, bits.number(1 << 20))  # bytes that were copied from before the samples
+    # Skip the bytes that the encoder copied verbatim from before the samples.
+    bits.unsigned(7, bits.number(1 << 20))
     if header.sample_type not in (OLD_MU_LAW, PCM_BIG, PCM_LITTLE, MU_LAW):
         raise DataError(
             f"shorten's sample type {header.sample_type} is not supported; "
@@ -105,11 +117,13 @@ def read_header(bits: Bits) -> StreamHeader:
 
 
 def _divide(a: int, b: int) -> int:
-    """Toward zero, as in C."""
+    """Divide by a positive integer, rounding towards zero as C does."""
     return a // b if a >= 0 else -(-a // b)
 
 
 class _Channel:
+    """The decoder's state for one channel: its recent samples, block means and pending output."""
+
     def __init__(self, header: StreamHeader) -> None:
         self._header = header
         self._history = [0] * max(3, header.max_order)
@@ -117,6 +131,7 @@ class _Channel:
         self.decoded: list[Array] = []
 
     def decode(self, bits: Bits, command: int, size: int, shift: int) -> None:
+        """Decode this channel's next block, update its state, and append the block to `decoded`."""
         rounds = self._header.version == 2
         mean = 0
         if count := len(self._means):
@@ -126,9 +141,10 @@ class _Channel:
             raise _damaged("a sample out of range")
         self._means.append(_divide(sum(block) + rounds * (size // 2), size) << rounds * shift)
         self._history = (self._history + block)[-len(self._history) :]
-        self.decoded.append(_stored(np.array(block), shift, self._header))
+        self.decoded.append(_original_samples(np.array(block), shift, self._header))
 
     def _block(self, bits: Bits, command: int, size: int, mean: int) -> list[int]:
+        """Read a block's prediction errors, and return its samples by the command's predictor."""
         if command == Instruction.ZERO:
             return [0] * size
         (low_bits,) = bits.unsigned(3)
@@ -137,12 +153,14 @@ class _Channel:
         if command == Instruction.LPC:
             return self._predicted(bits, low_bits, size, mean)
         block = bits.signed(low_bits, size)
-        for order in reversed(range(command)):  # sum up, from the history's last differences
+        # Undo each order of differencing by a cumulative sum from the history's last difference.
+        for order in reversed(range(command)):
             last = int(np.diff(self._history[-3:], order)[-1])
             block = [*accumulate(block, initial=last)][1:]
         return block
 
     def _predicted(self, bits: Bits, low_bits: int, size: int, mean: int) -> list[int]:
+        """Read a block that is coded by linear prediction, and return its samples."""
         (order,) = bits.unsigned(2)
         if order > len(self._history):
             raise _damaged(f"a predictor of order {order}")
@@ -157,8 +175,8 @@ class _Channel:
         return [sample + mean for sample in x[order:]]
 
 
-def _stored(block: Array, shift: int, header: StreamHeader) -> Array:
-    """The samples as they were before compression: int16, or mu-law's bytes."""
+def _original_samples(block: Array, shift: int, header: StreamHeader) -> Array:
+    """Convert a decoded block to the samples that were compressed: int16, or mu-law bytes."""
     if not header.is_mu_law:
         return np.asarray(np.clip(block << shift, -32768, 32767), np.int16)
     # Mu-law is coded by rank. The old type keeps the negative zero apart, at -128.
@@ -175,7 +193,7 @@ def _stored(block: Array, shift: int, header: StreamHeader) -> Array:
 
 
 def decode(file: Binary) -> Iterator[Array]:
-    """Blocks (time, channels) of int16, or of mu-law's bytes."""
+    """Decode a Shorten stream, and yield blocks (time, channels) of int16 or of mu-law bytes."""
     header = read_header(bits := Bits(file))
     channels = [_Channel(header) for _ in range(header.channels)]
     size, shift, turn, waiting = header.block_size, 0, 0, 0
@@ -199,6 +217,7 @@ def decode(file: Binary) -> Iterator[Array]:
 
 
 def _interleaved(channels: list[_Channel]) -> Array:
+    """Return the channels' pending samples as one array (time, channels), and clear them."""
     if len({sum(map(len, channel.decoded)) for channel in channels}) > 1:
         raise _damaged("its channels differ in length")
     samples = np.stack([np.concatenate(channel.decoded) for channel in channels], axis=1)

@@ -17,16 +17,19 @@ from melfeat.installation import how_to_install
 
 try:
     import soundfile
-except OSError as error:  # it lacks libsndfile; as an OSError, that would pass for the file's fault
+# soundfile raises OSError if libsndfile is missing, which would be blamed on the audio file.
+except OSError as error:
     raise ImportError(f"soundfile: {error}") from None
 
 _UNKNOWN = 2**62  # any length from here up means that the header has none
-_CAUTIOUS_BLOCK = 1024  # samples; a read that fails gives nothing
+_CAUTIOUS_BLOCK = 1024  # samples; kept small because a failed read loses its whole block
 
 
 class _WithoutSeeks(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
-        """Stops soundfile from seeking after every read, which is slow and disturbs MP3."""
+        """Return False, so that soundfile does not seek after every read, which is slow and
+        disturbs the MP3 decoder.
+        """
         return False
 
 
@@ -37,10 +40,10 @@ def open_any_codec(
     patches: Sequence[Patch] = (),
     length: int | None = None,
 ) -> Audio:
-    """For a container that can hold codecs which libsndfile lacks; PyAV then has a try.
+    """Open a file with libsndfile, or with PyAV if libsndfile refuses it, as for a codec it lacks.
 
-    `patches` correct what libsndfile would trip over, such as the length in the header.
-    `length` replaces the number of samples that it finds.
+    `patches` correct bytes that would mislead libsndfile, such as the length in the header.
+    `length` overrides the number of samples that libsndfile finds.
     """
     try:
         return SndfileAudio(file.for_library(patches), container.name, length)
@@ -53,22 +56,25 @@ def open_any_codec(
 
 
 class SndfileAudio(Sequential):
+    """The `Audio` of a file that libsndfile decodes."""
+
     decoder = f"libsndfile {soundfile.__libsndfile_version__}"
     channel_order: list[int] | None = None  # where the file has each channel of WAV's order
 
     def __init__(
         self, file: int | Patched, name: str, length: int | None = None, to_the_end: bool = False
     ) -> None:
-        """Open what `Binary.for_library` returns, and take over any descriptor.
+        """Open what `Binary.for_library` returns, and take ownership of any descriptor.
 
-        `length` replaces the one that libsndfile finds. `to_the_end` takes whatever can be decoded
-        before the first error.
+        `length` overrides the number of samples that libsndfile finds. With `to_the_end`, a
+        decoding error ends the audio with a warning instead of raising DataError.
         """
         if isinstance(file, int):
             os.lseek(file, 0, os.SEEK_SET)
         self._file = file
         self._name, self._to_the_end = name, to_the_end
-        try:  # libsndfile closes a descriptor, also when it fails
+        # libsndfile closes a descriptor itself, even if it fails to open the file.
+        try:
             self._sound = sound = _WithoutSeeks(file)
         except soundfile.LibsndfileError as error:
             self._check_reads()
@@ -90,10 +96,14 @@ class SndfileAudio(Sequential):
         return self._read(0, None)
 
     def _read(self, start: int, stop: int | None) -> Iterator[Array]:
+        """Yield the samples from `start` to `stop` in blocks, and raise DataError if they end
+        early.
+        """
         sound, end = self._sound, stop or self.stated_length
         dtype: type = np.int16 if sound.subtype == "PCM_16" else np.float32
         if dtype is np.int16 and sound.format == "FLAC":
-            dtype = np.int32  # libsndfile narrows FLAC's samples more slowly than NumPy does
+            # libsndfile converts FLAC's samples to int16 more slowly than NumPy does.
+            dtype = np.int32
         step = _CAUTIOUS_BLOCK if self._to_the_end else BLOCK_SAMPLES // sound.channels
         try:
             if start != self._position:
@@ -118,9 +128,13 @@ class SndfileAudio(Sequential):
             )
 
     def _check_reads(self) -> None:
+        """Raise any error that occurred while libsndfile was reading through a Python file
+        object.
+        """
         if isinstance(self._file, Patched):
             self._file.check()
 
     def _damaged(self, error: soundfile.LibsndfileError) -> DataError:
+        """Convert an error of libsndfile's into a DataError that names the format."""
         reason = error.error_string.removeprefix("Error : ").rstrip(".")
         return DataError(f"cut off, damaged or unsupported {self._name} ({reason})")
