@@ -1,1 +1,1 @@
-"""Feature files and their lists: bytes to arrays and back. Nothing here knows a method."""
+"""Reading and writing feature files and their lists, independently of any analysis method."""

@@ -1,4 +1,4 @@
-"""Writing so that a file under its final name is always whole."""
+"""Writing files atomically, so that a file under its final name is always complete."""
 
 import errno
 import os
@@ -16,11 +16,13 @@ STDOUT = "/dev/stdout"
 
 
 def remove(path: str) -> None:
+    """Delete a file if it exists."""
     with suppress(FileNotFoundError):
         os.unlink(path)
 
 
 def write_all(descriptor: int, data: bytes | memoryview) -> int:
+    """Write all the data, continuing after any short write, and return the number of bytes."""
     done = os.write(descriptor, data)
     while done < len(data):
         done += os.write(descriptor, memoryview(data)[done:])
@@ -33,7 +35,7 @@ def write_chunks(descriptor: int, chunks: Chunks) -> None:
 
 
 def joined(chunks: Chunks) -> Iterator[bytes]:
-    """In fewer and larger pieces, each of which is worth a system call."""
+    """Yield the chunks joined into fewer and larger pieces, to save system calls."""
     data = b""
     for chunk in chunks:
         if len(data) > 1 << 19:
@@ -45,7 +47,7 @@ def joined(chunks: Chunks) -> Iterator[bytes]:
 
 @contextmanager
 def created(path: str) -> Iterator[int]:
-    """The descriptor of a file that did not exist before."""
+    """Create a file that must not exist yet, and provide its descriptor inside the block."""
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
     try:
         yield descriptor
@@ -54,9 +56,10 @@ def created(path: str) -> Iterator[int]:
 
 
 def write_file(path: str, chunks: Chunks) -> None:
-    """Write a file outside any output folder, through links, and straight into a device or pipe.
+    """Write a file that is outside any output folder, atomically, by renaming a temporary file.
 
-    The temporary name depends on the target alone, so the next try removes what a kill left.
+    A symbolic link is followed, and a device or pipe is written directly. The temporary name
+    depends only on the target, so the next attempt removes a file that a killed process left.
     """
     if path == STDOUT or (os.path.exists(path) and not os.path.isfile(path)):
         with open(os.dup(1) if path == STDOUT else path, "wb", buffering=0) as device:
@@ -69,10 +72,10 @@ def write_file(path: str, chunks: Chunks) -> None:
     try:
         with if_stopped(lambda: remove(temporary)):
             try:
-                _fill(temporary, chunks)
+                _write_temporary(temporary, chunks)
             except FileNotFoundError:
                 os.makedirs(folder or ".", exist_ok=True)
-                _fill(temporary, chunks)
+                _write_temporary(temporary, chunks)
             os.replace(temporary, path)
     except (_Displaced, FileExistsError) as error:
         if isinstance(error, FileExistsError) and error.filename != temporary:
@@ -84,15 +87,17 @@ def write_file(path: str, chunks: Chunks) -> None:
         with suppress(OSError):
             os.unlink(temporary)
         if isinstance(error, OSError) and error.filename == temporary:
-            error.filename = path  # the name that the user knows
+            # Report the target's name, since the user does not know the temporary one.
+            error.filename = path
         raise
 
 
 class _Displaced(Exception):
-    """The temporary name now belongs to another writer of the same target."""
+    """The error raised when another writer of the same target has taken over the temporary name."""
 
 
-def _fill(temporary: str, chunks: Chunks) -> None:
+def _write_temporary(temporary: str, chunks: Chunks) -> None:
+    """Create and write the temporary file, and raise `_Displaced` if it was replaced meanwhile."""
     with created(temporary) as descriptor:
         # The link count would not show a displaced file: NFS keeps an open file that is deleted
         # on the same machine, under another name, and answers ESTALE if it is deleted elsewhere.

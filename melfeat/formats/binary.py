@@ -1,4 +1,4 @@
-"""Random access to a file that may lie about its length, or be a pipe."""
+"""Random access to a file's bytes, with checks for truncation. The file may also be a pipe."""
 
 import io
 import os
@@ -10,7 +10,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 from melfeat.errors import DataError
 
-if TYPE_CHECKING:  # planning imports this module, and a run with nothing to do needs no NumPy
+# Planning imports this module, and a run with nothing to do should not load NumPy.
+if TYPE_CHECKING:
     import numpy as np
 
     from melfeat.dsp import Array
@@ -18,20 +19,24 @@ if TYPE_CHECKING:  # planning imports this module, and a run with nothing to do 
 WHOLE_BYTES = 1 << 21  # a file up to this size is read in one call
 HEAD_BYTES = 1 << 13
 BLOCK_BYTES = 1 << 20
-MOST_SPOOLED = 16 << 30  # bytes from a pipe or a command, which wait in a temporary file
+MOST_SPOOLED = 16 << 30  # limit on the bytes copied from a pipe or a command to a temporary file
 _IN_MEMORY = -1  # in place of a descriptor
 
-Patch = tuple[int, bytes]  # a place in a file, and the bytes to put there
+Patch = tuple[int, bytes]  # an offset in a file, and the bytes to put there
 
 
 class Binary:
-    """A file, a part of one, or bytes in memory. `head` is its start: all of it, if it is small."""
+    """A read-only view of a file, of a part of one, or of bytes in memory.
+
+    `head` holds its first bytes, or all of them if it is small.
+    """
 
     def __init__(
         self, descriptor: int, start: int, size: int, name: str = "", is_sampled: bool = False
     ) -> None:
-        """`open` and `adopt` make one that owns its descriptor, and `of` one that needs none.
+        """Make a view of `size` bytes of an open file, from the offset `start`.
 
+        `open` and `adopt` make a view that owns its descriptor, and `of` one that needs none.
         `is_sampled` says that only a part will be read, so that a small file is not read whole.
         """
         self._descriptor, self._start, self._name = descriptor, start, name
@@ -41,7 +46,7 @@ class Binary:
 
     @classmethod
     def of(cls, data: bytes, name: str = "") -> "Binary":
-        """Return these bytes as a file. Only the ending of its name counts."""
+        """Wrap bytes in memory as a file. `name` is used only for its file extension."""
         file = cls.__new__(cls)
         file._descriptor, file._start, file._name = _IN_MEMORY, 0, name
         file.size, file.head = len(data), data
@@ -49,6 +54,7 @@ class Binary:
 
     @classmethod
     def open(cls, path: str, is_sampled: bool = False) -> "Binary":
+        """Open a regular file, or copy a pipe or socket to a temporary file and open that."""
         descriptor = os.open(path, os.O_RDONLY)
         try:
             status = os.fstat(descriptor)
@@ -64,23 +70,26 @@ class Binary:
 
     @classmethod
     def adopt(cls, file: IO[bytes]) -> "Binary":
-        """A temporary file, which lives on after it is closed."""
+        """Wrap an open temporary file, duplicating its descriptor so that the caller may close
+        it.
+        """
         file.flush()
         return cls(os.dup(file.fileno()), 0, os.fstat(file.fileno()).st_size)
 
     def close(self) -> None:
-        """Also closes the file that this is a part of, and its other parts."""
+        """Close the descriptor, which a file shares with all the parts that were made from it."""
         if self._descriptor != _IN_MEMORY:
             os.close(self._descriptor)
 
     @property
     def ending(self) -> str:
+        """The file extension, in lower case and without the dot."""
         return os.path.splitext(self._name)[1][1:].lower()
 
     def part(
         self, start: int, size: int | None = None, name: str | None = None, is_sampled: bool = False
     ) -> "Binary":
-        """Return these bytes as a file of their own; by default, all from `start` on."""
+        """Return `size` bytes from `start` as a file of their own; by default, all the rest."""
         size, name = self.size - start if size is None else size, name or self._name
         if (start, size, name) == (0, self.size, self._name):
             return self
@@ -89,10 +98,14 @@ class Binary:
         return Binary(self._descriptor, self._start + start, size, name, is_sampled)
 
     def require(self, size: int) -> None:
+        """Raise DataError, reporting truncation, if the file has fewer than `size` bytes."""
         if size > self.size:
             raise DataError(f"cut off: it has {self.size} bytes, but its header needs {size}")
 
     def read(self, offset: int, count: int) -> memoryview:
+        """Return exactly `count` bytes from `offset`, or raise DataError if the file is too
+        short.
+        """
         if offset + count <= len(self.head):
             return memoryview(self.head)[offset : offset + count]
         self.require(offset + count)
@@ -104,17 +117,21 @@ class Binary:
         return memoryview(data)
 
     def peek(self, offset: int, count: int) -> bytes:
-        """As many of these bytes as there are."""
+        """Return up to `count` bytes from `offset`: fewer, or none, at the end of the file."""
         return (
             bytes(self.read(offset, min(count, self.size - offset))) if offset < self.size else b""
         )
 
     def blocks(self, start: int, stop: int) -> Iterator[memoryview]:
+        """Yield the bytes from `start` to `stop`, in blocks of at most `BLOCK_BYTES`."""
         for at in range(start, stop, BLOCK_BYTES):
             yield self.read(at, min(BLOCK_BYTES, stop - at))
 
     def search(self, pattern: bytes, start: int, longest: int) -> int | None:
-        """Where a regular expression first matches; no match has more than `longest` bytes."""
+        """Return the offset of a regular expression's first match from `start` on, or None.
+
+        `longest` is the most bytes that a match can have.
+        """
         for at in range(start, self.size, BLOCK_BYTES):
             block = self.read(at, min(BLOCK_BYTES + longest, self.size - at))
             if match := re.search(pattern, block):
@@ -122,12 +139,16 @@ class Binary:
         return None
 
     def find(self, text: bytes, start: int) -> int | None:
+        """Return the offset of the first occurrence of `text` from `start` on, or None."""
         return self.search(re.escape(text), start, len(text))
 
     def matrix(
         self, offset: int, columns: int, dtype: "np.dtype[Any]"
     ) -> Callable[[int, int], "Array"]:
-        """A function that reads rows of the matrix at `offset`, also after this file is closed."""
+        """Return a function that reads a range of rows of the matrix stored at `offset`.
+
+        The function still works after this file is closed.
+        """
         import numpy as np
 
         file, row_bytes = self, columns * dtype.itemsize
@@ -142,13 +163,16 @@ class Binary:
         return rows
 
     def stream(self) -> IO[bytes]:
-        """As a Python file, with a position of its own."""
+        """Return a Python file object that reads these bytes, with a position of its own."""
         if len(self.head) == self.size:
             return io.BytesIO(self.head)
         return io.BufferedReader(_Stream(self), 1 << 16)
 
     def for_library(self, patches: Sequence[Patch] = ()) -> "int | Patched":
-        """Return a new descriptor of a whole file without patches, or else a Python file."""
+        """Return this file in a form that a C library can read, with any patches applied.
+
+        That is a new descriptor for a whole file without patches, and otherwise a file object.
+        """
         has_descriptor = self._descriptor != _IN_MEMORY
         if has_descriptor and not patches and self.size == os.fstat(self._descriptor).st_size:
             return os.dup(self._descriptor)
@@ -156,11 +180,13 @@ class Binary:
 
 
 def too_much_from_a_pipe() -> DataError:
+    """Return the error for a pipe that delivers more than `MOST_SPOOLED` bytes."""
     limit = f"{MOST_SPOOLED >> 30} GiB"
     return DataError(f"its pipe gives more than the limit of {limit}; save the audio as a file")
 
 
 def _replace_with_a_copy(pipe: int) -> None:
+    """Copy all of a pipe to a temporary file, and make its descriptor refer to that file."""
     import tempfile
 
     with tempfile.TemporaryFile() as copy:
@@ -173,6 +199,8 @@ def _replace_with_a_copy(pipe: int) -> None:
 
 
 class _Stream(io.RawIOBase):
+    """A seekable raw stream that reads from a `Binary`."""
+
     def __init__(self, file: Binary) -> None:
         self._file, self._at = file, 0
 
@@ -194,10 +222,10 @@ class _Stream(io.RawIOBase):
 
 
 class Patched(io.BufferedReader):
-    """A Python file with some bytes replaced, for a library that reads it through callbacks.
+    """A file object with some bytes replaced, for a library that reads it through callbacks.
 
-    No exception can pass through such a library. So a read that fails ends the file, and `check`
-    raises its error afterwards.
+    An exception cannot propagate through such a library. So a failed read looks like the end of the
+    file, and `check` raises its error afterwards.
     """
 
     def __init__(self, file: Binary, patches: Sequence[Patch]) -> None:
@@ -205,11 +233,14 @@ class Patched(io.BufferedReader):
         super().__init__(self._patched, 1 << 16)
 
     def check(self) -> None:
+        """Raise the error of a failed read, if there was one."""
         if self._patched.error:
             raise self._patched.error
 
 
 class _PatchedStream(_Stream):
+    """A raw stream that applies patches as it reads, and stores errors instead of raising them."""
+
     def __init__(self, file: Binary, patches: Sequence[Patch]) -> None:
         super().__init__(file)
         self._patches = patches

@@ -14,11 +14,14 @@ FILE_BYTES = 2**20
 
 
 class Cepsnorm(NamedTuple):
-    kind: Kind | None  # None in a file of wanted variances, VARSCALEFN
+    """The contents of one of HTK's files of means or variances."""
+
+    kind: Kind | None  # None in a file of target variances (HTK's VARSCALEFN)
     vectors: dict[str, Array]  # any of MEAN, VARIANCE and VARSCALE
 
 
 def read(path: str) -> Cepsnorm:
+    """Parse one of HTK's text files of means or variances."""
     try:
         words = iter(re.findall(r"<[^<>]*>|[^\s<]+|<", " ".join(read_lines(path, FILE_BYTES))))
     except MelfeatError as error:
@@ -46,11 +49,16 @@ def read(path: str) -> Cepsnorm:
 
 
 def _vector(tag: str, values: Array) -> str:
+    """Format a vector as HTK does: its tag and length on one line, and its values on the next."""
     return f"<{tag}> {len(values)}\n{''.join(f' {value:e}' for value in values)}\n"
 
 
 def encode(kind: str, frames: int, mean: Array, variance: Array) -> bytes:
-    """`kind` is as `Kind` prints it, but HCompV has _T before _Z and _0."""
+    """Serialise a mean and a variance as `HCompV -c` does.
+
+    `kind` is given as `Kind` prints it. Its qualifiers are reordered, since HCompV puts _T before
+    _Z and _0.
+    """
     parsed = Kind.parse(kind)
     name = "_".join([parsed.base, *filter(parsed.has, "EDATZ0")])
     header = f"<CEPSNORM> <{name}>\n<NFRAMES> {frames}\n"
@@ -58,4 +66,5 @@ def encode(kind: str, frames: int, mean: Array, variance: Array) -> bytes:
 
 
 def encode_unit_variances(size: int) -> bytes:
+    """Return the contents of a VARSCALEFN file whose `size` target variances are all 1."""
     return _vector("VARSCALE", np.ones(size)).encode()

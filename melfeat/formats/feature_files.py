@@ -1,4 +1,4 @@
-"""Feature files in whichever format."""
+"""Reading and encoding feature files in any supported format: HTK's, Kaldi's or NumPy's."""
 
 from contextlib import closing
 from functools import lru_cache
@@ -21,12 +21,16 @@ KALDI_OVERSHOOT = 3  # frames by which Kaldi lets a range pass the end of its ma
 
 
 class FeatureFile(NamedTuple):
+    """The features read from a file, with the file's format and any HTK header."""
+
     features: Features  # of kind USER and period 0 where the format records neither
     format: FeatureFormat
     header: Header | None = None
 
     def describe(self) -> str:
-        """What must be the same in all files of a corpus."""
+        """Return a description of what all the files of a corpus must share: the kind or format,
+        the vector size, and any frame period.
+        """
         if not self.header:
             return f"{self.format}, {self.features.size} values"
         milliseconds = self.header.period / 1e4
@@ -36,7 +40,10 @@ class FeatureFile(NamedTuple):
 def load(
     path: str, offset: int | None = None, checks_sum: bool = True, is_sampled: bool = False
 ) -> FeatureFile:
-    """`offset` is that of a matrix in a Kaldi archive. An error does not repeat the path."""
+    """Open a feature file, or the matrix at `offset` in a Kaldi archive.
+
+    Error messages leave out the path, which the caller adds.
+    """
     try:
         with closing(Binary.open(path, is_sampled or offset is not None)) as file:
             if offset is None:
@@ -47,14 +54,16 @@ def load(
 
 
 def load_listed(file: Listed, checks_sum: bool = True, is_sampled: bool = False) -> FeatureFile:
-    """Open the frames that a line of a list stands for. `is_sampled` says that few will be read.
+    """Open the features that a line of a list refers to, with any range of frames or columns.
 
-    HTK's checksum takes the whole file to check.
+    `is_sampled` says that only a few frames will be read. `checks_sum` verifies HTK's checksum,
+    which means reading the whole file.
     """
     return _range_of(load(file.path, file.offset, checks_sum, is_sampled or bool(file.span)), file)
 
 
 def _range_of(stored: FeatureFile, file: Listed) -> FeatureFile:
+    """Cut stored features down to the frames and columns that a line of a list asks for."""
     if file.columns:
         stored = stored._replace(features=kaldi.columns_of(stored.features, file.columns))
     features, span = stored.features, file.span
@@ -69,25 +78,30 @@ def _range_of(stored: FeatureFile, file: Listed) -> FeatureFile:
 
 
 class ListReader:
-    """For going through a whole list, in which many lines may name one file."""
+    """A reader for the lines of a whole list, many of which may be ranges of the same file.
+
+    For such ranges it caches the last file, and verifies each file's checksum only once.
+    """
 
     def __init__(self) -> None:
         self._checked: set[str] = set()
         self._load = lru_cache(1)(self._load_whole)
 
     def load(self, file: Listed) -> FeatureFile:
+        """Open the features that a line of the list refers to."""
         return (
             _range_of(self._load(file.path, file.offset), file) if file.span else load_listed(file)
         )
 
     def _load_whole(self, path: str, offset: int | None) -> FeatureFile:
+        """Open a whole file or matrix, verifying a checksum only on the first use of its path."""
         stored = load(path, offset, checks_sum=path not in self._checked, is_sampled=True)
         self._checked.add(path)
         return stored
 
 
 def contents(path: str) -> list[Listed]:
-    """Each matrix of a Kaldi archive; any other file as a whole."""
+    """Return an entry for each matrix of a Kaldi archive, or a single entry for any other file."""
     if sniff.peek(path) is not FeatureFormat.KALDI:
         return [Listed(path)]
     with closing(Binary.open(path)) as file:
@@ -95,6 +109,7 @@ def contents(path: str) -> list[Listed]:
 
 
 def decode(file: Binary, checks_sum: bool = True) -> FeatureFile:
+    """Recognise the format of an open feature file, and parse it."""
     match feature_format(file.head, file.size):
         case FeatureFormat.KALDI:
             return FeatureFile(kaldi.decode(file), FeatureFormat.KALDI)
@@ -109,6 +124,7 @@ def decode(file: Binary, checks_sum: bool = True) -> FeatureFile:
 
 
 def encode(features: Features, config: Config, utterance_id: str) -> Chunks:
+    """Serialise an utterance's features in the config's output format."""
     if config.output_format == FeatureFormat.HTK:
         return htk.encode(features, config.compress, config.checksum, config.output_byte_order)
     if features.kind == WAVEFORM:
@@ -119,10 +135,10 @@ def encode(features: Features, config: Config, utterance_id: str) -> Chunks:
 
 
 def encode_batch(batch: FeatureBatch, config: Config, ids: list[str]) -> list[Chunks] | None:
-    """Return what `encode` would for each utterance of a batch, at less cost.
+    """Serialise each utterance of a batch as `encode` would, but faster.
 
-    Returns None if they have to be encoded one by one: because the format has no quicker way, or
-    so that only the one fails which it cannot hold.
+    Returns None if they have to be encoded one by one. Either the format has no faster way, or it
+    cannot hold one of the utterances, and only that one should fail.
     """
     if config.output_format == FeatureFormat.KALDI:
         return kaldi.encode_batch(batch, ids, config.compress)

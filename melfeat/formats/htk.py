@@ -1,4 +1,4 @@
-"""HTK parameter files."""
+"""Reading and writing HTK parameter files."""
 
 import os
 import struct
@@ -28,13 +28,15 @@ if TYPE_CHECKING:
 
 
 class HtkFile(NamedTuple):
+    """The contents of an HTK parameter file, as `read_htk` returns them."""
+
     data: Array  # (frames, size) float32; int16 for WAVEFORM
     period: int  # in units of 100 ns
     kind: str  # such as MFCC_D_A_K_0
 
 
 def read_htk(path: str | os.PathLike[str]) -> HtkFile:
-    """Read a parameter file of either byte order, expand it and check its checksum."""
+    """Read an HTK parameter file of either byte order, decompress it and verify any checksum."""
     try:
         with closing(Binary.open(os.fspath(path))) as file:
             header, features = decode(file)
@@ -52,7 +54,9 @@ def write_htk(
     byte_order: str | None = None,
     config: Layers | None = None,
 ) -> None:
-    """Write (frames, size) values, whole or not at all. In `kind`, _C compresses and _K checks.
+    """Write an array of shape (frames, size) as an HTK parameter file, atomically.
+
+    In `kind`, _C compresses the file and _K adds a checksum.
 
     `config` is the one that the values were made with. It gives the period, the kind and the byte
     order that `melfeat extract` would write. Without it they are 10 ms, USER and big-endian.
@@ -88,6 +92,7 @@ def write_htk(
 
 
 def _from_config(config: Config, x: Array, period: int | None, kind: str | None) -> tuple[int, str]:
+    """Return the frame period and the kind, taking from the config whichever was not given."""
     own_period = frame_period(config, config.sample_rate)
     if not config.analyses or not (own_period or period):
         raise DataError(
@@ -101,7 +106,10 @@ def _from_config(config: Config, x: Array, period: int | None, kind: str | None)
 
 
 def decode(file: Binary, checks_sum: bool = True) -> tuple[Header, Features]:
-    """Checks the length and any checksum now. The frames are read when they are asked for."""
+    """Parse an HTK file, and return its header and its features.
+
+    The length and any checksum are verified at once. The frames are read on demand.
+    """
     header = htk_header.parse(file.head, file.size)
     if not header:
         short = f"cut off: {file.size} bytes are less than an HTK header"
@@ -133,7 +141,7 @@ def decode(file: Binary, checks_sum: bool = True) -> tuple[Header, Features]:
 
 
 def checksum_of(file: Binary, end: int, order: str) -> bytes:
-    """Of what lies between the header and `end`."""
+    """Return HTK's two-byte checksum of the bytes between the header and `end`."""
     total = 0
     for block in file.blocks(htk_header.SIZE, end):
         total = dsp.checksum(block, order == ">", total)
@@ -146,6 +154,7 @@ def _check_checksum(file: Binary, order: str) -> None:
 
 
 def _check_supported(kind: Kind) -> None:
+    """Raise DataError for a parameter kind that melfeat cannot read or write."""
     if kind.base in ("IREFC", "DISCRETE") or kind.has("V"):
         raise DataError(f"the kind {kind} is not supported; make it again from the audio")
 
@@ -154,10 +163,14 @@ def _check_supported(kind: Kind) -> None:
 def _storage(
     kind: Kind, size: int, period: int, compress: bool, checksum: bool, byte_order: str
 ) -> tuple[Header, np.dtype[Any]] | None:
-    """The header of a file without frames, and the type of its values. None if there is none."""
+    """Return the header of an HTK file with no frames, and the dtype of its stored values.
+
+    Returns None if HTK's format cannot hold such features.
+    """
     _check_supported(kind)
     order, code = ">" if byte_order == "big" else "<", kind.code
-    if code:  # a waveform has neither
+    # The code 0 is a waveform, which has neither compression nor a checksum.
+    if code:
         code += COMPRESSED * compress + CHECKSUM * checksum
     dtype = np.dtype(order + ("f4" if code and not compress else "i2"))
     header = Header(4 if code & COMPRESSED else 0, period, size * dtype.itemsize, code, order)
@@ -167,6 +180,7 @@ def _storage(
 def encode(
     features: Features, compress: bool, checksum: bool, byte_order: str
 ) -> Iterator[bytes | memoryview]:
+    """Yield the bytes of an HTK file: the header, the frames, and any checksum."""
     frames, size, period, kind, _ = features
     storage = _storage(kind, size, period, compress, checksum, byte_order)
     if not storage or storage[0].rows + frames >= 2**31:
@@ -187,7 +201,7 @@ def encode(
 
 
 def encode_batch(batch: FeatureBatch, checksum: bool, byte_order: str) -> list[Chunks] | None:
-    """Return each utterance's file, uncompressed; or None if HTK cannot hold them."""
+    """Return an uncompressed HTK file for each utterance, or None if HTK cannot hold them."""
     storage = _storage(batch.kind, batch.values.shape[1], batch.period, False, checksum, byte_order)
     if not storage:
         return None
@@ -205,12 +219,15 @@ def encode_batch(batch: FeatureBatch, checksum: bool, byte_order: str) -> list[C
 
 
 def _compressed(features: Features, dtype: np.dtype[np.int16]) -> Iterator[Array]:
-    """A and B, then A x - B, which takes each column's range to +-32767."""
+    """Yield the body of a compressed HTK file: the vectors A and B, and then the frames as A x - B,
+    which maps each column's range to +-32767.
+    """
     if not features.frames:
         raise DataError("no frames to compress")
     blocks = iter(features.blocks())
     bounds = next(blocks)
-    for block in blocks:  # only the extremes matter
+    # Only each column's minimum and maximum are needed from the earlier blocks.
+    for block in blocks:
         bounds = np.vstack([bounds.min(axis=0), bounds.max(axis=0), block])
     table = dsp.compression(bounds)
     yield table.astype(dtype.str[0] + "f4")

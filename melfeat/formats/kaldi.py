@@ -20,18 +20,21 @@ from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import Features
 
 LONGEST_KEY = 4096
-TEXT_BYTES = 1 << 28  # of one matrix
+TEXT_BYTES = 1 << 28  # limit on one matrix in text form
 _SHAPE = struct.Struct("<BiBi")  # each number follows its size in bytes
 _FLOATS: dict[bytes, np.dtype[Any]] = {b"FM": np.dtype("<f4"), b"DM": np.dtype("<f8")}
-_START = re.compile(rb"\0B([FD]M|CM[23]?) | ?\[\s")  # of a matrix: binary, or text
+# This matches the start of a matrix, in binary or in text form.
+_START = re.compile(rb"\0B([FD]M|CM[23]?) | ?\[\s")
 _KEY = re.compile(rb"\s*(\S+) ")
 
 
 def _entry_start(key: str) -> bytes:
+    """Return the bytes that start a binary entry: the key, a space, and Kaldi's binary marker."""
     return os.fsencode(key) + b" \0B"
 
 
 def encode(features: Features, key: str, compress: bool) -> Iterator[bytes | memoryview]:
+    """Yield the bytes of one archive entry: the key, and a float32 or compressed matrix."""
     yield _entry_start(key)
     if compress:
         yield from kaldi_compression.encode(features)
@@ -41,7 +44,7 @@ def encode(features: Features, key: str, compress: bool) -> Iterator[bytes | mem
 
 
 def encode_batch(batch: FeatureBatch, keys: list[str], compress: bool) -> list[Chunks] | None:
-    """Return each utterance's entry, or None if `encode` must do them one by one."""
+    """Return each utterance's archive entry, or None if `encode` must serialise them one by one."""
     starts = map(_entry_start, keys)
     if compress:
         bodies = kaldi_compression.encode_batch(batch)
@@ -56,22 +59,26 @@ def encode_batch(batch: FeatureBatch, keys: list[str], compress: bool) -> list[C
 
 
 def encode_doubles(matrix: Array, key: str) -> bytes:
+    """Return the bytes of one archive entry that holds a float64 matrix."""
     shape = _SHAPE.pack(4, matrix.shape[0], 4, matrix.shape[1])
     return _entry_start(key) + b"DM " + shape + matrix.astype("<f8").tobytes()
 
 
 def starts_at(archive: Binary, offset: int) -> bool:
-    """Whether a matrix does."""
+    """Return whether a matrix starts at this offset of an archive."""
     return bool(_START.match(archive.peek(offset, 6)))
 
 
 def member(archive: Binary, offset: int, is_sampled: bool = False) -> Binary:
-    """The matrix that a list's `archive:offset` names, as a file of its own."""
+    """Return the matrix that a list's `archive:offset` refers to, as a file of its own."""
     return archive.part(offset, _end_of(archive, offset) - offset, None, is_sampled)
 
 
 def entries(archive: Binary) -> Iterator[tuple[str, int]]:
-    """Each key, and where its matrix starts. Damage ends them with one that cannot be read."""
+    """Yield the key of each entry in an archive, and the offset of its matrix.
+
+    A damaged entry is still yielded, as the last one, so that reading it reports the error.
+    """
     at = 0
     while (head := archive.peek(at, LONGEST_KEY)).strip():
         key = None if _START.match(head) else _KEY.match(head)
@@ -84,7 +91,7 @@ def entries(archive: Binary) -> Iterator[tuple[str, int]]:
 
 
 def decode(file: Binary) -> Features:
-    """A file of one matrix, with its key or without."""
+    """Parse a file that holds exactly one matrix, with or without a key."""
     _, start = next(entries(file))
     end = _end_of(file, start)
     if file.peek(end, LONGEST_KEY).strip():
@@ -93,12 +100,13 @@ def decode(file: Binary) -> Features:
 
 
 def decode_at(archive: Binary, offset: int, is_sampled: bool = False) -> Features:
-    """The matrix that a list's `archive:offset` names."""
+    """Parse the matrix that a list's `archive:offset` refers to."""
     matrix = member(archive, offset, is_sampled)
     return _matrix(matrix, 0, matrix.size)
 
 
 def _matrix(file: Binary, start: int, end: int) -> Features:
+    """Parse the text, binary or compressed matrix between two offsets, as float32 features."""
     if not (token := _token(file, start)):
         return Features.of(_from_text(bytes(file.read(start, end - start))), 0, USER)
     start += len(token) + 3
@@ -112,7 +120,7 @@ def _matrix(file: Binary, start: int, end: int) -> Features:
 
 
 def columns_of(features: Features, columns: str) -> Features:
-    """`columns` is Kaldi's first:last."""
+    """Select a range of columns, given as Kaldi's `first:last`, which includes both ends."""
     first, last = map(int, columns.split(":"))
     if not first <= last < features.size:
         raise DataError(f"the list asks for columns {columns}, but it has {features.size}")
@@ -126,7 +134,7 @@ def _to_float32(values: Array) -> Array:
 
 
 def _token(file: Binary, start: int) -> bytes | None:
-    """The type of a binary matrix; None for text."""
+    """Return the type token, such as FM or CM, of the matrix at `start`, or None if it is text."""
     if start >= file.size:
         raise DataError(f"cut off: it has {file.size} bytes, but a matrix is to start at {start}")
     if not (match := _START.match(file.peek(start, 6))):
@@ -136,6 +144,7 @@ def _token(file: Binary, start: int) -> bytes | None:
 
 
 def _shape(file: Binary, token: bytes, start: int) -> tuple[int, int]:
+    """Read the numbers of rows and columns from a binary matrix's header, which is at `start`."""
     if token in _FLOATS:
         _, rows, _, columns = _SHAPE.unpack(file.read(start, _SHAPE.size))
     else:
@@ -147,6 +156,7 @@ def _shape(file: Binary, token: bytes, start: int) -> tuple[int, int]:
 
 
 def _end_of(file: Binary, start: int) -> int:
+    """Return the offset at which the matrix that begins at `start` ends."""
     if not (token := _token(file, start)):
         if (bracket := file.find(b"]", start)) is None or bracket - start > TEXT_BYTES:
             raise DataError(f"cut off: no ] ends its text within {TEXT_BYTES >> 20} MiB")
@@ -163,6 +173,7 @@ def _end_of(file: Binary, start: int) -> int:
 
 
 def _from_text(text: bytes) -> Array:
+    """Parse a matrix in Kaldi's text form."""
     if not (rows := [line.split() for line in text.strip(b" []").splitlines() if line.strip()]):
         raise DataError("holds no frames")
     try:

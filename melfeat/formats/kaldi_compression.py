@@ -1,4 +1,4 @@
-"""Kaldi's compressed matrices. A header has the least value and the range of the whole matrix.
+"""Kaldi's compressed matrices, whose header has the minimum and the range of the whole matrix.
 
 CM2 spreads that range over 16 bits, and CM3 over 8. CM has four 16-bit quantiles for each column,
 and then a byte for each value, column by column, on a scale that is linear between the quantiles.
@@ -19,20 +19,22 @@ from melfeat.formats.binary import Binary
 from melfeat.pipeline.batch import FeatureBatch
 from melfeat.pipeline.features import BLOCK_VALUES, Features, Rows
 
-HEADER = struct.Struct("<ffii")  # the least value, the range, rows and columns
-FEW_ROWS = 8  # up to here the quantiles would take more room than they save
-IN_MEMORY = 16 * BLOCK_VALUES
-FEW_BYTES = 512  # of a column
+HEADER = struct.Struct("<ffii")  # the minimum, the range, rows and columns
+FEW_ROWS = 8  # with up to this many rows, the quantiles take more space than they save
+IN_MEMORY = 16 * BLOCK_VALUES  # the most values of a matrix that are handled at once
+FEW_BYTES = 512  # columns up to this long are read whole, even for a few rows
 _KNOTS = 0, 64, 192, 255  # the bytes that stand for a column's quantiles
-_SHARES = np.array([np.interp(range(256), _KNOTS, knot) for knot in np.eye(4)])  # in each byte
+# This is the weight of each of the four quantiles in the value that each byte stands for.
+_SHARES = np.array([np.interp(range(256), _KNOTS, knot) for knot in np.eye(4)])
 
 
 def body_size(token: bytes, rows: int, columns: int) -> int:
+    """Return the number of bytes that follow the header in a compressed matrix of this type."""
     return {b"CM": 8 + rows, b"CM2": 2 * rows, b"CM3": rows}[token] * columns
 
 
 def encode(features: Features) -> Iterator[bytes]:
-    """From the token on."""
+    """Compress a matrix, and yield its bytes: the type token, the header and the data."""
     is_long = features.frames * features.size > IN_MEMORY
     if is_long:
         values = np.array([(block.min(), block.max()) for block in features.blocks()], np.float32)
@@ -52,7 +54,10 @@ def encode(features: Features) -> Iterator[bytes]:
 
 
 def encode_batch(batch: FeatureBatch) -> list[memoryview] | None:
-    """Return what follows the token CM for each utterance, or None if `encode` must do them."""
+    """Compress each utterance of a batch, and return the bytes that follow each one's token CM.
+
+    Returns None if `encode` must compress them one by one.
+    """
     rows = [stop - start for start, stop in pairwise(batch.offsets)]
     if min(rows) <= FEW_ROWS:
         return None
@@ -63,7 +68,9 @@ def encode_batch(batch: FeatureBatch) -> list[memoryview] | None:
 
 
 def _long_columns(features: Features, least: float, span: float) -> Iterator[bytes]:
-    """Compress a long matrix a few columns at a time, while the others wait in a file."""
+    """Yield the body of a long CM matrix, compressing a few columns at a time while the others are
+    kept in a temporary file.
+    """
     import tempfile
 
     frames, width = features.frames, max(IN_MEMORY // features.frames, 1)
@@ -81,7 +88,8 @@ def _long_columns(features: Features, least: float, span: float) -> Iterator[byt
             file.seek(4 * first * frames)
             columns = np.frombuffer(file.read(4 * count * frames), np.float32).reshape(-1, count)
             compressed = memoryview(dsp.quantile_bytes(columns, least, span))
-            yield bytes(compressed[: 8 * count])  # all the quantiles come first
+            # The format has the quantiles of all columns before any of their values.
+            yield bytes(compressed[: 8 * count])
             file.seek(4 * first * frames)
             file.write(compressed[8 * count :])
         for first, count in zip(groups, counts, strict=True):
@@ -90,7 +98,9 @@ def _long_columns(features: Features, least: float, span: float) -> Iterator[byt
 
 
 def rows_of(file: Binary, token: bytes, start: int) -> Rows:
-    """Reads the matrix whose header is at `start`."""
+    """Return a function that decompresses a range of rows of the matrix whose header is at
+    `start`.
+    """
     least, span, rows, columns = HEADER.unpack(file.read(start, HEADER.size))
     start += HEADER.size
     if not abs(least) + abs(span) < float(np.finfo(np.float32).max):
@@ -100,11 +110,13 @@ def rows_of(file: Binary, token: bytes, start: int) -> Rows:
         words = file.matrix(start, columns, np.dtype(dtype))
         return lambda first, stop: values_of(words(first, stop), least, span, top)
     quantiles = np.frombuffer(file.read(start, 8 * columns), "<u2").reshape(columns, 4)
-    values = (values_of(quantiles, least, span) @ _SHARES).astype(np.float32)  # of each byte
+    # For each column, tabulate the value that each of the 256 bytes stands for.
+    values = (values_of(quantiles, least, span) @ _SHARES).astype(np.float32)
     stored = file.matrix(start + 8 * columns, 1, np.dtype("u1"))
 
     def read(first: int, stop: int) -> Array:
-        is_cheap = 2 * (stop - first) > rows or rows <= FEW_BYTES  # beside a read of each column
+        # One read of the whole matrix can be cheaper than a separate read for each column.
+        is_cheap = 2 * (stop - first) > rows or rows <= FEW_BYTES
         if is_cheap and rows * columns <= IN_MEMORY:
             codes = stored(0, rows * columns).reshape(columns, rows)[:, first:stop].T
         else:

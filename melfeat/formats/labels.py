@@ -1,6 +1,6 @@
-"""HTK's and TIMIT's label files.
+"""Reading HTK's and TIMIT's label files, and writing HTK's and ESPS's.
 
-Names are kept as their bytes, one character for each, since HTK knows no encoding.
+Names are kept as raw bytes, one Latin-1 character for each, since HTK knows no encodings.
 """
 
 import codecs
@@ -20,23 +20,29 @@ _WORD = re.compile(
 
 
 class Name(NamedTuple):
+    """A label's name at one level, with its score."""
+
     text: str
     score: float = 0.0
 
 
 class Label(NamedTuple):
-    """One line. Times are in units of 100 ns."""
+    """One line of a label file. Times are in units of 100 ns."""
 
     start: float | None
     end: float | None
     names: tuple[Name, ...]  # one for each level: a phone, say, and the word that it starts
 
 
-Transcription = list[list[Label]]  # its alternatives; most have one
+Transcription = list[list[Label]]  # a list of alternatives, usually only one
 
 
 def decode_lines(data: bytes) -> list[str]:
-    """What Windows adds is taken away. Any other bytes stay as they are."""
+    """Split a label file into lines, with one character for each byte and spaces for tabs.
+
+    UTF-16 is converted to UTF-8, and a byte-order mark and DOS's end-of-file mark are removed. All
+    other bytes stay as they are.
+    """
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "replace").encode()
     text = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a").decode("latin-1")
@@ -46,7 +52,10 @@ def decode_lines(data: bytes) -> list[str]:
 
 
 def words_of(line: str) -> list[str | float]:
-    """Names, without their quotes and escapes, and numbers. A bare number is never a name."""
+    """Split a line into numbers and names, removing the names' quotes and escapes.
+
+    An unquoted number is never a name.
+    """
     words: list[str | float] = []
     at, line = 0, line.rstrip(" ")
     while at < len(line):
@@ -61,6 +70,8 @@ def words_of(line: str) -> list[str | float]:
 
 
 def _unescaped(text: str) -> str:
+    """Replace HTK's backslash escapes, including octal ones, by the characters they stand for."""
+
     def character(escape: re.Match[str]) -> str:
         return chr(int(escape[1], 8)) if len(escape[1]) == 3 else escape[1]
 
@@ -68,7 +79,10 @@ def _unescaped(text: str) -> str:
 
 
 def parse(lines: Iterable[str], format: str, origin: str, first_line: int = 1) -> Transcription:
-    """`format` is HTK or TIMIT."""
+    """Parse the lines of a label file, whose `format` is "HTK" or "TIMIT".
+
+    `origin` and `first_line` locate the lines in error messages.
+    """
     alternatives: Transcription = [[]]
     for number, line in enumerate(lines, first_line):
         try:
@@ -82,6 +96,7 @@ def parse(lines: Iterable[str], format: str, origin: str, first_line: int = 1) -
 
 
 def _label(line: str) -> Label:
+    """Parse one line of HTK's form `[START [END]] NAME [SCORE] ...`."""
     times: list[float | None] = []
     names: list[Name] = []
     may_be_score = False
@@ -104,31 +119,34 @@ def _label(line: str) -> Label:
 
 
 def _timit_label(line: str) -> Label:
+    """Parse one line of TIMIT's form `FIRST LAST NAME`, whose times are sample numbers."""
     if not (match := re.fullmatch(r" *([0-9]{1,15}) +([0-9]{1,15}) +([^ ]+) *", line)):
         raise DataError(f"expected TIMIT's FIRST LAST NAME, not {quoted(line)}")
     return Label(int(match[1]) * TIMIT_PERIOD, int(match[2]) * TIMIT_PERIOD, (Name(match[3]),))
 
 
 def to_htk(transcription: Transcription, octal_escapes: bool = True) -> str:
+    """Format a transcription as the text of an HTK label file."""
     return f"{ALTERNATIVE}\n".join(_alternative(labels, octal_escapes) for labels in transcription)
 
 
 def _alternative(labels: list[Label], octal_escapes: bool) -> str:
+    """Format the labels of one alternative transcription as HTK's lines."""
     scored = {level for label in labels for level, name in enumerate(label.names) if name.score}
     lines = []
     for start, end, names in labels:
         # An end without a start would be read as a start.
         words = [f"{time:.0f}" for time in (start, end) if time is not None and start is not None]
         for level, name in enumerate(names):
-            words.append(_spelt(name.text, octal_escapes))
+            words.append(_escaped(name.text, octal_escapes))
             if level in scored:
                 words.append(f"{name.score:f}")
         lines.append(" ".join(words) + "\n")
     return "".join(lines)
 
 
-def _spelt(name: str, octal_escapes: bool) -> str:
-    """With quotes only where a reader would otherwise take it for something else."""
+def _escaped(name: str, octal_escapes: bool) -> str:
+    """Escape a label's name for HTK, and quote it only if it would otherwise be misread."""
     needs_quotes = name in ("", ".", ALTERNATIVE) or " " in name or _NUMBER.fullmatch(name)
     quote = {"'": '"', '"': "'"}.get(name[:1], '"' if needs_quotes else "")
     text = name.replace("\\", "\\\\")
@@ -138,7 +156,9 @@ def _spelt(name: str, octal_escapes: bool) -> str:
 
 
 def to_esps(transcription: Transcription) -> str:
-    """Only the first level of the first alternative, by its end times."""
+    """Format a transcription as an ESPS label file, which holds only the end times and the first
+    level of the first alternative.
+    """
     if any(label.end is None for label in transcription[0]):
         raise DataError("ESPS labels need times; give -P HTK")
     lines = (

@@ -16,7 +16,9 @@ FILE_BYTES = 2**30
 
 
 class LabelText(NamedTuple):
-    """Where an utterance's labels are: in these lines of an MLF, or else in the file itself."""
+    """The location of an utterance's labels: some lines of the MLF at `path`, or, if `lines` is
+    None, the label file at `path`.
+    """
 
     path: str
     lines: str | None = None
@@ -25,20 +27,27 @@ class LabelText(NamedTuple):
 
 
 class _Entry(NamedTuple):
+    """One entry of an MLF: a pattern, with either its labels or a folder to search for them."""
+
     pattern: str
     text: LabelText | None
     arrow: str = ""  # -> or =>, for an entry that points to a folder
     folder: str = ""
 
 
-def _as_bytes(path: str) -> str:
-    """In the form that `labels` has for names."""
+def _as_latin1(path: str) -> str:
+    """Return a path with one character for each of its bytes, as the module `labels` keeps
+    names.
+    """
     return os.fsencode(path).decode("latin-1")
 
 
 class MasterLabelFiles:
-    """Each pattern is filed under one of its runs of plain characters, the rarest. A look-up then
-    tries only the patterns whose run occurs in the name."""
+    """The entries of several MLFs, indexed so that an utterance's labels are found quickly.
+
+    Each pattern is indexed by the rarest of its runs of literal characters. A look-up then tries
+    only the patterns whose run occurs in the name.
+    """
 
     def __init__(self, paths: Iterable[str]) -> None:
         self._entries = [entry for path in paths for entry in _read(path)]
@@ -51,15 +60,19 @@ class MasterLabelFiles:
         self._lengths = {len(run) for run in self._by_run}
 
     def find(self, path: str) -> LabelText:
-        """From the first entry that matches; failing that, the file itself."""
-        name = _as_bytes(path)
-        slashed = "/" + name  # so that `*/a.lab` is found for a bare a.lab
+        """Return the labels for a label file's path: those of the first matching entry, or else the
+        file itself.
+        """
+        name = _as_latin1(path)
+        # The leading slash lets the pattern `*/a.lab` be found for a bare a.lab.
+        slashed = "/" + name
         runs = {slashed[at : at + n] for n in self._lengths for at in range(len(slashed) - n + 1)}
         numbers = sorted(number for run in runs for number in self._by_run.get(run, ()))
         entries = [self._entries[number] for number in numbers]
         if text := _first_text((e for e in entries if _matches(e.pattern, name)), path):
             return text
-        # Where HTK would stop for want of labels, a pattern with folders may still be meant.
+        # HTK never matches a pattern such as `*/folder/a.lab`. If there are no other labels, it is
+        # used anyway, with a warning.
         meant = (e for e in entries if _is_base_name(e.pattern) and slashed.endswith(e.pattern[1:]))
         if not os.path.exists(path) and (text := _first_text(meant, path)):
             warn(
@@ -71,15 +84,19 @@ class MasterLabelFiles:
 
 
 def _first_text(entries: Iterable[_Entry], path: str) -> LabelText | None:
+    """Return the labels of the first entry that holds them or finds them in its folder."""
     return next(filter(None, (entry.text or _in_folder(entry, path) for entry in entries)), None)
 
 
 def _is_base_name(pattern: str) -> bool:
-    """Whether HTK compares the rest of this pattern with the base name alone."""
+    """Return whether a pattern is `*/` and a literal, which HTK compares with the base name
+    alone.
+    """
     return pattern.startswith("*/") and "*" not in pattern[1:] and "?" not in pattern
 
 
 def _matches(pattern: str, name: str) -> bool:
+    """Return whether a label file's name matches an MLF's pattern, by HTK's rules."""
     if _is_base_name(pattern):
         return name.rpartition("/")[2] == pattern[2:]
     if "?" not in pattern and "*" not in pattern:
@@ -88,7 +105,10 @@ def _matches(pattern: str, name: str) -> bool:
 
 
 def _in_folder(entry: _Entry, path: str) -> LabelText | None:
-    """`->` looks for the bare name. `=>` then adds ever more of the path before it."""
+    """Search for a label file in the folder that an entry points to.
+
+    `->` tries only the base name. `=>` goes on to try it with more and more of its parent folders.
+    """
     parts = path.split("/")
     for count in range(1, len(parts) + 1 if entry.arrow == "=>" else 2):
         if os.path.isfile(candidate := os.path.join(entry.folder, *parts[-count:])):
@@ -97,6 +117,7 @@ def _in_folder(entry: _Entry, path: str) -> LabelText | None:
 
 
 def _read(path: str) -> Iterator[_Entry]:
+    """Parse an MLF, and yield its entries."""
     try:
         lines = labels.decode_lines(read_whole(path, FILE_BYTES))
     except (OSError, DataError) as error:
@@ -107,7 +128,8 @@ def _read(path: str) -> Iterator[_Entry]:
     number = 0
     while number < len(lines):
         line, number = lines[number], number + 1
-        if not line or line == HEADER:  # which comes again where MLFs were joined
+        # The header is repeated where several MLFs were concatenated.
+        if not line or line == HEADER:
             continue
         pattern, *rest = _words(line, f"{path}:{number}")
         if rest:
@@ -125,11 +147,12 @@ def _read(path: str) -> Iterator[_Entry]:
 
 
 def texts(path: str) -> Iterator[tuple[str, LabelText]]:
-    """Each pattern that has its labels in the MLF itself."""
+    """Yield (pattern, labels) for each entry whose labels are in the MLF itself."""
     return ((entry.pattern, entry.text) for entry in _read(path) if entry.text)
 
 
 def _words(line: str, origin: str) -> list[str]:
+    """Parse the first line of an entry: a pattern, optionally followed by an arrow and a folder."""
     try:
         words = labels.words_of(line)
     except DataError as error:
@@ -141,7 +164,7 @@ def _words(line: str, origin: str) -> list[str]:
 
 
 def entry(path: str, text: str) -> bytes:
-    """For an MLF that is being written. `text` is what the label file `path` would hold."""
-    name = re.sub(r'["\\]', r"\\\g<0>", _as_bytes(path))
+    """Serialise one entry of an MLF, for the label file `path` with the contents `text`."""
+    name = re.sub(r'["\\]', r"\\\g<0>", _as_latin1(path))
     name = re.sub("[\0-\x1f]", lambda match: f"\\{ord(match[0]):03o}", name)
     return f'"{name}"\n{text}.\n'.encode("latin-1")

@@ -12,10 +12,11 @@ from melfeat.formats.binary import Binary
 from melfeat.pipeline.features import Features
 
 # NumPy hands a header to Python's own parser, which raises many kinds of error.
-_OF_A_DAMAGED_HEADER = ValueError, TypeError, LookupError, SyntaxError, TokenError, RecursionError
+_HEADER_ERRORS = ValueError, TypeError, LookupError, SyntaxError, TokenError, RecursionError
 
 
 def encode(features: Features) -> Iterator[bytes]:
+    """Yield the bytes of a .npy file that holds the features as float32."""
     header = io.BytesIO()
     layout = {"descr": "<f4", "fortran_order": False, "shape": (features.frames, features.size)}
     np.lib.format.write_array_header_1_0(header, layout)
@@ -24,11 +25,12 @@ def encode(features: Features) -> Iterator[bytes]:
 
 
 def decode(file: Binary) -> Features:
+    """Parse a .npy file of one float32 matrix. Its rows are read on demand."""
     head = io.BytesIO(file.head)
     try:
         np.lib.format.read_magic(head)
         (rows, columns), fortran, dtype = np.lib.format.read_array_header_1_0(head)
-    except _OF_A_DAMAGED_HEADER:
+    except _HEADER_ERRORS:
         raise DataError("cut off, or not a .npy file of a matrix") from None
     if fortran or dtype != "<f4":
         raise DataError("not a .npy file of float32 rows")

@@ -1,4 +1,7 @@
-"""The words of HTK's lists, and entries of the form alias=path[first,last]."""
+"""The syntax of HTK's and Kaldi's lists: quoting, ranges, and entries like alias=path[first,last].
+
+Wherever a function takes `folder`, that is where the list's relative paths start.
+"""
 
 import os
 import re
@@ -13,41 +16,51 @@ _WORD = r"""(?a)([^\s"'=]+=)?(?:"((?:[^"]|"")*+)"|'([^']*)')(\[\S*\])?(?!\S)|(\S
 _RANGE = r"\[(-?[0-9.e+-]{1,30}s?),([<~]?)(-?[0-9.e+-]{1,30}s?)\]$"
 _SPECIAL = re.compile(r"[^ -~]|\\")
 
-TYPOGRAPHIC_QUOTES = "\u201c", "\u2018"  # which word processors put for straight ones
+TYPOGRAPHIC_QUOTES = "\u201c", "\u2018"  # word processors' replacements for straight quotes
 
 OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
 # How a span's stop may differ from the end of its recording. These marks stand before it in a list.
-AT_MOST = "<"  # it may lie any way past the end
-ABOUT = "~"  # and if it lies just before the end, it is taken for the rounded length
+AT_MOST = "<"  # the stop may lie any distance past the end
+ABOUT = "~"  # like AT_MOST, and a stop just before the end is taken for the rounded length
 ROUNDED_DOWN = "_"  # sph2pipe's: like AT_MOST, but times are rounded down. No list has this mark
 
 
 class Span(NamedTuple):
-    """Samples or frames from start up to stop, or else times. A stop of -1 is the end."""
+    """A range of samples, frames or seconds in a recording.
+
+    `stop` is exclusive, and -1 means the end of the recording.
+    """
 
     start: float
     stop: float
     seconds: bool = False
-    mark: str = ""  # one of the above
+    mark: str = ""  # AT_MOST, ABOUT, ROUNDED_DOWN, or empty
 
     def __str__(self) -> str:
-        """Without AT_MOST, which changes no result: it only allows what would have failed."""
+        """Format the span as in a list, with no mark other than ABOUT.
+
+        AT_MOST changes no result: it only allows what would otherwise have failed.
+        """
         return self.spelt(ABOUT if self.mark == ABOUT else "")
 
     def spelt(self, mark: str) -> str:
+        """Format the span as `[first,last]` or `[1.5s,2.5s]`, with `mark` before its end."""
         if self.seconds:
             return f"[{self.start!r}s,{mark}{self.stop!r}s]"
         return f"[{self.start},{mark}{max(self.stop - 1, -1)}]"
 
     def reaches_end_of(self, seconds: float, rate: float) -> bool:
-        """Whether its stop is the rounded length of a recording that is so long."""
+        """Return whether the span is marked ABOUT, and stops near enough to the end of a recording
+        of `seconds`, or after it, to mean that end.
+        """
         stop = self.stop if self.seconds else self.stop / rate
         return self.mark == ABOUT and seconds <= stop + (0.15 if stop % 1 else 0.5)
 
     def bounds(self, length: int, rate: float) -> tuple[int, int]:
-        """Return its start and stop among `length` samples or frames.
+        """Return the start and stop as indices into `length` samples or frames, at `rate` a second.
 
-        Unless its mark says otherwise, times go to the nearest, and halves go up.
+        Unless the mark is ROUNDED_DOWN, times are rounded to the nearest index, and halves upwards.
+        Raises DataError if the range is empty, or passes the end by more than is allowed.
         """
         if self.mark == ROUNDED_DOWN:
             return self._rounded_down(length, rate if self.seconds else 1)
@@ -67,6 +80,9 @@ class Span(NamedTuple):
         return int(start), min(int(stop), length)
 
     def _rounded_down(self, length: int, unit: float) -> tuple[int, int]:
+        """Return the start and stop as sph2pipe computes them: rounded down, and within
+        `length`.
+        """
         stop = int(self.stop * unit) if 0 < self.stop < length / unit else length
         if (start := int(self.start * unit)) >= stop:
             raise DataError(f"sph2pipe's range holds none of its {length} samples; correct it")
@@ -74,11 +90,12 @@ class Span(NamedTuple):
 
 
 def is_present(path: str, folder: str = "") -> bool:
-    """Here and below, `folder` is where a list's relative paths start."""
+    """Return whether a path exists, if only as a broken link. It may be relative to `folder`."""
     return os.path.lexists(os.path.join(folder, path) if folder else path)
 
 
 def words(line: str, origin: str, folder: str = "") -> list[str]:
+    """Split a line of an HTK list into words, and remove their quotes."""
     found = []
     for alias, double, single, span, plain in re.findall(_WORD, line):
         if plain.startswith(("'", '"', *TYPOGRAPHIC_QUOTES)) and not is_present(plain, folder):
@@ -90,7 +107,11 @@ def words(line: str, origin: str, folder: str = "") -> list[str]:
 
 
 def quote(word: str) -> str:
-    """As HTK reads it. A word with spaces and both kinds of quote needs our doubled quote."""
+    """Quote a word, if necessary, so that HTK reads it as one word.
+
+    In a word that needs quoting and has both kinds of quote, each double quote is doubled. That is
+    melfeat's own syntax, which HTK cannot read.
+    """
     if not re.search(r"""\s|^["']|=["']""", word, re.ASCII):
         return word
     if '"' in word and "'" not in word:
@@ -99,7 +120,9 @@ def quote(word: str) -> str:
 
 
 def locate(path: str, folder: str = "") -> str:
-    """The file that a list means, though it has backslashes or spells an accent another way."""
+    """Return the path of the file that a list means, even if the list has backslashes for slashes,
+    or another Unicode normal form or encoding.
+    """
     if not _SPECIAL.search(path) or is_present(path, folder):
         return path
     import unicodedata
@@ -108,21 +131,26 @@ def locate(path: str, folder: str = "") -> str:
     spellings = []
     for variant in dict.fromkeys([path, slashed]):
         text = os.fsencode(variant).decode(errors="surrogateescape")
-        composed, apart = unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)
+        composed, decomposed = (
+            unicodedata.normalize("NFC", text),
+            unicodedata.normalize("NFD", text),
+        )
         spellings.append(variant)
-        for name, encoding in (composed, "utf-8"), (apart, "utf-8"), (composed, code_page()):
+        for name, encoding in (composed, "utf-8"), (decomposed, "utf-8"), (composed, code_page()):
             with suppress(UnicodeError):
                 spellings.append(os.fsdecode(name.encode(encoding, "surrogateescape")))
     return next((name for name in spellings if is_present(name, folder)), slashed)
 
 
 def segment_of(span: Span | None) -> Span | None:
-    """Return the span, unless it only states a length, and so is likely the whole recording."""
+    """Return the span if it selects a segment, or None if it only states an approximate length from
+    the start, and so is probably the whole recording.
+    """
     return span if span and (span.mark != ABOUT or span.start) else None
 
 
 def span_fault(span: Span) -> str | None:
-    """Why a span makes no sense for any recording, if it does not."""
+    """Return why a span is invalid for any recording, or None if it is valid."""
     if 0 <= span.start <= span.stop < 1e15:
         return None
     times = f"{span.start:g} to {span.stop:g}"
@@ -136,14 +164,18 @@ def span_fault(span: Span) -> str | None:
 
 
 def with_offset(text: str) -> tuple[str, int] | None:
-    """The two parts of Kaldi's `path:offset`, if the text has that form."""
+    """Split Kaldi's `path:offset` into its two parts, or return None if the text has another
+    form.
+    """
     path, _, offset = text.rpartition(":")
     is_number = offset.isdigit() and offset.isascii() and len(offset) <= 18
     return (path, int(offset)) if path and is_number else None
 
 
 def kaldi_range(text: str, origin: str) -> tuple[str, Span | None, str]:
-    """Kaldi's `matrix[first:last,first:last]`: the matrix, its rows, and its columns as written."""
+    """Split Kaldi's `matrix[first:last,first:last]` into the matrix, the span of its rows, and the
+    text of its range of columns.
+    """
     if not (match := text.endswith("]") and re.fullmatch(r"(.*:[0-9]+)\[([0-9:,]*)\]", text)):
         return text, None, ""
     rows, _, columns = match[2].partition(",")
@@ -157,6 +189,7 @@ def kaldi_range(text: str, origin: str) -> tuple[str, Span | None, str]:
 
 
 def _time_span(start: str, stop: str, origin: str) -> Span:
+    """Parse and validate a start and a stop in seconds."""
     try:
         span = Span(float(start), float(stop), seconds=True)
     except ValueError:
@@ -167,7 +200,10 @@ def _time_span(start: str, stop: str, origin: str) -> Span:
 
 
 def parse(word: str, origin: str, folder: str = "") -> tuple[str, str, Span | None]:
-    """(alias or "", path, span). A file that has exactly this name wins over the syntax."""
+    """Parse `alias=path[first,last]` into (alias or "", path, span or None).
+
+    If a file has exactly this name, the word is taken as its path and is not parsed.
+    """
 
     def is_file(name: str) -> bool:
         return is_present(locate(name, folder), folder)
@@ -186,10 +222,12 @@ def parse(word: str, origin: str, folder: str = "") -> tuple[str, str, Span | No
         else:
             raise UsageError(f"{origin}: {match[0]} is not [first,last] with 0 <= first <= last")
         span = span._replace(mark=mark) if mark else span
-    elif word.endswith("]") and not re.search(r"\[:,[0-9:]+\]$", word):  # or Kaldi's columns
+    # Apart from a range, only Kaldi's choice of columns, such as [:,0:12], may end in a bracket.
+    elif word.endswith("]") and not re.search(r"\[:,[0-9:]+\]$", word):
         raise UsageError(f"{origin}: {quoted(word)} does not end in a range such as [0,15999]")
     alias, equals, path = word.partition("=")
-    is_in_command = word.endswith("|") and " " in alias  # such as sox's --rate=8000
+    # An equals sign inside a command, as in SoX's --rate=8000, does not mark an alias.
+    is_in_command = word.endswith("|") and " " in alias
     if not equals or is_in_command or (os.path.isabs(alias) and not is_file(path)) or is_file(word):
         return "", locate(word, folder), span
     if not alias or not path:

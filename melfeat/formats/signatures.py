@@ -1,4 +1,4 @@
-"""Telling the formats of feature files by their first bytes, without loading NumPy."""
+"""Recognising the formats of feature files by their first bytes, without loading NumPy."""
 
 import re
 from enum import StrEnum
@@ -6,14 +6,14 @@ from enum import StrEnum
 from melfeat.errors import DataError
 from melfeat.formats import htk_header
 
-# Perhaps a key, and then a matrix: binary, or text.
+# These match an optional key, and then the start of a matrix or a vector, in binary or text form.
 _KALDI = rb"(?:\S+ )?(?:\0B(?:[FD]M|CM[23]?) | \[\r?\n +-?[0-9])"
 _KALDI_VECTOR = rb"(?:\S+ )?(?:\0B(?:[FD]V |\x04)| \[ +-?[0-9])"
 NPY = b"\x93NUMPY"
 
 
 class FeatureFormat(StrEnum):
-    """The values are those of the key `output_format`."""
+    """A format of feature files. The values are those of the config key `output_format`."""
 
     HTK = "htk"
     KALDI = "kaldi"
@@ -21,11 +21,15 @@ class FeatureFormat(StrEnum):
 
     @property
     def ending(self) -> str:
+        """The format's file extension, without the dot."""
         return "ark" if self is FeatureFormat.KALDI else self.value
 
 
 def feature_format(head: bytes, size: int) -> FeatureFormat | None:
-    """The format of a file that starts with `head`, even if it is cut off later on."""
+    """Return the format of a feature file that starts with `head`, even if it is truncated.
+
+    Returns None for any other file, including an HTK waveform.
+    """
     if head.startswith(NPY):
         return FeatureFormat.NPY
     header = htk_header.parse(head, size)
@@ -35,7 +39,11 @@ def feature_format(head: bytes, size: int) -> FeatureFormat | None:
 
 
 def refuse_vectors(head: bytes, prefix: str = "") -> None:
-    """For what is no matrix: a better message, if it is what Kaldi also keeps in archives."""
+    """Raise a DataError that says so if a file starts with one of Kaldi's vectors.
+
+    Kaldi keeps vectors in archives too. Callers use this for a clearer message after finding no
+    matrix.
+    """
     if re.match(_KALDI_VECTOR, head[:4096]):
         raise DataError(
             f"{prefix}holds Kaldi's vectors, such as VAD decisions, alignments or x-vectors, and "
