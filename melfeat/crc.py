@@ -7,6 +7,7 @@ from functools import cache
 
 @cache
 def _implementation() -> Callable[[bytes | memoryview, int], int]:
+    """Return zlib-ng's CRC-32 function if it is installed, and otherwise zlib's."""
     try:
         from zlib_ng import zlib_ng
     except ImportError:
@@ -15,5 +16,5 @@ def _implementation() -> Callable[[bytes | memoryview, int], int]:
 
 
 def crc32(data: bytes | memoryview, before: int = 0) -> int:
-    """`before` is the CRC of what precedes the data."""
+    """Return the CRC-32 of the data, continuing from `before`, the CRC of the preceding bytes."""
     return _implementation()(data, before)

@@ -1,4 +1,7 @@
-"""What melfeat raises and warns. Every message names the file or key, and the cause."""
+"""melfeat's exceptions and warnings, and helpers for wording their messages.
+
+Every message names the file or key that it concerns, and the cause.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,34 +10,39 @@ from contextvars import ContextVar
 
 
 class MelfeatError(ValueError):
-    """Bad input of any kind."""
+    """The base class of all errors that bad input causes."""
 
 
 class UsageError(MelfeatError):
-    """The command, a config or a list is wrong, so nothing can be done: exit status 2."""
+    """An error in the command, a config or a list. Nothing can be done; the exit status is 2."""
 
 
 class DataError(MelfeatError):
-    """One file or signal cannot be processed; others can: exit status 1."""
+    """An error in one file or signal. Others can still be processed; the exit status is 1."""
 
 
 class LostFolder(DataError):
-    """The run no longer owns its output folder. Unlike other such errors, this ends the run."""
+    """The error raised when a run has lost the ownership of its output folder.
+
+    Unlike any other `DataError`, it ends the run.
+    """
 
 
 class MelfeatWarning(UserWarning):
-    """Something is probably not what the user meant."""
+    """A warning that something is probably not what the user meant."""
 
 
 class Advice(str):
     """A warning that concerns the installation, and not a file. A run shows it only once."""
 
 
-# Takes warnings in place of Python's own machinery, which is not safe across threads.
+# If a listener is set, it receives the warnings in place of Python's `warnings` module, which is
+# not thread-safe.
 listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 
 
 def warn(message: str) -> None:
+    """Pass a warning to the current `listener`, or issue a `MelfeatWarning` if there is none."""
     if listen := listener.get():
         listen(message)
     else:
@@ -43,7 +51,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keep the warnings in a list, and show none."""
+    """Collect the warnings issued inside the block in a list, instead of showing them."""
     messages: list[str] = []
     token = listener.set(messages.append)
     try:
@@ -53,21 +61,21 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def cause(error: BaseException) -> str:
-    """The reason in an exception, without Python's error number and quoted path."""
+    """Return an exception's message, without the error number and path that an OSError adds."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror[0].lower() + error.strerror[1:]
     return str(error) or type(error).__name__
 
 
 def suggestion(word: str, names: Iterable[str], likeness: float = 0.6) -> str:
-    """A "did you mean" for the nearest of the names, if any is near."""
+    """Return "did you mean NAME?" for the name most similar to `word`, or "" if none is close."""
     from difflib import get_close_matches
 
     return "".join(f"did you mean {n}?" for n in get_close_matches(word, list(names), 1, likeness))
 
 
 def quoted(value: object) -> str:
-    """A user's value for a message, cut short if it is long."""
+    """Return the `repr` of a user's value for a message, truncated to 60 characters."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
@@ -90,6 +98,6 @@ def counted_are(count: int, noun: str = "file") -> str:
 
 
 def some_of(names: Sequence[str], shown: int = 3) -> str:
-    """The first few, and how many more there are."""
+    """Join the first few names for a message, as in "a, b, c and 4 more"."""
     more = f" and {len(names) - shown} more" if len(names) > shown else ""
     return ", ".join(names[:shown]) + more

@@ -1,4 +1,4 @@
-"""What to tell the user about this installation: a missing extra, or a fault of the program."""
+"""Messages about this installation: an optional dependency is missing, or there is a bug."""
 
 import os
 import sys
@@ -23,7 +23,9 @@ _LIBRARIES = (
 
 
 def program_fault(error: BaseException) -> str:
-    """The message for an exception that no input should cause."""
+    """Return the message for an exception that no input should cause, with the versions that a bug
+    report needs.
+    """
     import platform
     from importlib import metadata
 
@@ -35,7 +37,7 @@ def program_fault(error: BaseException) -> str:
 
 
 def _place_of(error: BaseException) -> str:
-    """The last line of melfeat's own that the exception passed through."""
+    """Return " at FILE:LINE" for the innermost line of melfeat in the traceback, or "" if none."""
     import traceback
 
     package = os.path.dirname(__file__) + "/"
@@ -46,9 +48,11 @@ def _place_of(error: BaseException) -> str:
 def import_extra(
     module: str, extra: str, need: str, refusal: type[MelfeatError] = UsageError
 ) -> ModuleType:
-    """A module that one of melfeat's extras installs. `need` says what it is wanted for.
+    """Import a module that one of melfeat's extras installs, or raise `refusal` with the command
+    that installs it.
 
-    One that is there but cannot be loaded raises its own error, for `program_fault`.
+    `need` starts that message, and says what the module is needed for. A module that is installed
+    but fails to load raises its own error, which `program_fault` reports.
     """
     try:
         return import_module(module)
@@ -59,7 +63,10 @@ def import_extra(
 
 
 def how_to_install(extra: str) -> str:
-    """With the libraries' own names, so that the command works without a checkout of melfeat."""
+    """Return advice with the pip command that installs one of melfeat's extras.
+
+    The command names the libraries themselves, so that it works without a checkout of melfeat.
+    """
     import shlex
     from importlib import metadata
 

@@ -1,4 +1,4 @@
-"""The files of an output folder that are not features."""
+"""The names of the files in an output folder, other than the feature files."""
 
 LIST = "feats.scp"
 RECORD = "melfeat.yaml"
@@ -11,18 +11,18 @@ UTTERANCES = "spk2utt"
 ORIGINALS = "utt2uniq"  # which utterance each copy at another speed was made from
 DURATIONS = "utt2dur"
 FRAME_SHIFT = "frame_shift"
-CUTS = "cuts.jsonl.gz"  # lhotse's, with their features
-STATISTICS = "cmvn.ark"  # Kaldi's, if `cmvn stats` is told to write them here
-STATISTICS_LIST = "cmvn.scp"  # which names that file
+CUTS = "cuts.jsonl.gz"  # lhotse's cuts, with references to their features
+STATISTICS = "cmvn.ark"  # Kaldi's CMVN statistics, if `cmvn stats` writes them here
+STATISTICS_LIST = "cmvn.scp"  # the list that points into cmvn.ark
 PACKS = "packs"  # the subfolder for --pack
-PACK_PREFIX = "pack-"  # then a random name and the ending
+PACK_PREFIX = "pack-"  # followed by a random name and the file extension
 STATE = ".melfeat"  # journals, shards' reports, and the private folder of each run
-FAILURES = "failures.json"  # in there: failed.scp and failed.txt as one record, for --add
-ARCHIVE_INDEX = "archive-"  # in there, before a digest of its path: what an archive holds
-CUT_COPIES = "cuts"  # in there too: the manifests that the cuts came from
-CUT_ORDER = "order.json"  # among those: which they are, and in what order
+FAILURES = "failures.json"  # in STATE: failed.scp and failed.txt as one record, for --add
+ARCHIVE_INDEX = "archive-"  # in STATE: an archive's index; a digest of the archive's path follows
+CUT_COPIES = "cuts"  # in STATE: copies of the manifests that the cuts came from
+CUT_ORDER = "order.json"  # in CUT_COPIES: the list of those manifests, in order
 
-# What a whole run, or a merge, writes at its end.
+# These lists are written at the end of an unsharded run, or of a merge.
 LISTS = (
     LIST,
     FRAMES,

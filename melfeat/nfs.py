@@ -29,10 +29,13 @@ def retry_if_stale(read: Callable[[], Result]) -> Result:
 
 
 def read_bytes(path: str, limit: int | None = None) -> bytes | None:
-    """Return a whole regular file, or None if there is none. Raises OSError past the limit."""
+    """Return the contents of a regular file, or None if the path does not exist.
+
+    Raises OSError if it is not a regular file, or has more than `limit` bytes.
+    """
 
     def read() -> bytes:
-        # Without this flag, a named pipe would wait for a writer.
+        # Without O_NONBLOCK, opening a named pipe would wait for a writer.
         with open(
             path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)
         ) as file:

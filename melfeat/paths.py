@@ -1,4 +1,4 @@
-"""Small things about paths."""
+"""Helpers for manipulating and validating paths."""
 
 import os
 import re
@@ -13,7 +13,7 @@ _UNLISTABLE = re.compile("[\0-\x08\x0a-\x1f\ufeff]")
 
 
 def absolute(path: str) -> str:
-    """Unlike `abspath`, right also where `..` follows a link."""
+    """Return an absolute path. Unlike `abspath`, this is right where `..` follows a symlink."""
     if path[:1] == "/" and path[-1] != "/" and "/." not in path and "//" not in path:
         return path
     if ".." in path.split("/"):
@@ -23,16 +23,20 @@ def absolute(path: str) -> str:
 
 
 def is_within(path: str, folder: str) -> bool:
-    """Of two absolute paths. data/train_mfcc is not within data/train."""
+    """Return whether a path is the folder itself or lies below it. Both must be absolute.
+
+    Whole components are compared, so data/train_mfcc is not within data/train.
+    """
     return f"{path}/".startswith(folder.rstrip("/") + "/")
 
 
 def ending(path: str) -> str:
-    """In lower case, without the dot."""
+    """Return a path's file extension, in lower case and without the dot."""
     return os.path.splitext(path)[1][1:].lower()
 
 
 def without_ending(path: str) -> str:
+    """Return a path without its file extension."""
     stem, _, last = path.rpartition(".")
     return stem if stem and stem[-1] != "/" and "/" not in last else path
 
@@ -42,10 +46,13 @@ def has_line_break(path: str) -> bool:
 
 
 def fault_in_name(name: str) -> str | None:
-    """Return what keeps a list from holding this name, as the rest of a sentence about it."""
-    if odd := _UNLISTABLE.search(name):
+    """Return why a name cannot be written in a list, or None if it can.
+
+    The reason is worded to follow the name in a message, as in "has a line break, ...".
+    """
+    if match := _UNLISTABLE.search(name):
         what = {"\n": "a line break", "\r": "a line break", "\ufeff": "a byte-order mark"}
-        found = what.get(odd[0], f"the control character {odd[0]!r}")
+        found = what.get(match[0], f"the control character {match[0]!r}")
         return f"has {found}, which no list can hold"
     if len(os.fsencode(name)) > LONGEST_NAME:
         return f"is longer than the limit of {LONGEST_NAME} bytes"
@@ -55,7 +62,10 @@ def fault_in_name(name: str) -> str | None:
 
 
 def output_folder(out: str) -> str:
-    """Return an output folder's absolute path, which every line of its list will start with."""
+    """Return an output folder's absolute path, or raise UsageError if a list cannot hold it.
+
+    Every path in the folder's list will start with it.
+    """
     if fault := fault_in_name(absolute(out)) if out else "is empty":
         raise UsageError(f"-o {quoted(out)}: its path {fault}; choose a plainer name")
     return absolute(out)
