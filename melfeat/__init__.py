@@ -1,4 +1,4 @@
-"""Speech to HTK features. The names in `__all__` are the whole public API."""
+"""Turn speech into feature files for HTK and Kaldi. `__all__` lists the whole public API."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from melfeat.pipeline.stream import Stream
     from melfeat.store.mapping import open_features
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 __all__ = [
     "MelfeatError",
     "MelfeatWarning",
@@ -26,8 +26,9 @@ __all__ = [
     "write_htk",
 ]
 
-# Loaded on first use, so that a command with nothing to compute never pays for NumPy.
-_HOMES = {
+# The module that defines each of these public names. It is imported on first use, so that a command
+# with nothing to compute does not load NumPy.
+_MODULE_OF = {
     "Stream": "pipeline.stream",
     "extract": "pipeline",
     "extract_file": "jobs.single_file",
@@ -39,7 +40,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    """Import a public name on its first use, and cache it in this module."""
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'melfeat' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"melfeat.{_HOMES[name]}"), name)
+    globals()[name] = getattr(import_module(f"melfeat.{_MODULE_OF[name]}"), name)
     return globals()[name]
