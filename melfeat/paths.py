@@ -9,7 +9,7 @@ LONGEST_NAME = 2000  # bytes
 MOST_FOLDERS = 100  # in a name
 
 # Control characters other than a tab, and the byte-order mark, which readers of text drop.
-_UNLISTABLE = re.compile("[\0-\x08\x0a-\x1f\ufeff]")
+_UNLISTABLE = re.compile("[\0-\x08\x0a-\x1f\x7f\ufeff]")
 
 
 def absolute(path: str) -> str:

@@ -20,10 +20,8 @@ def damage_in(path: str, is_decoded: bool = True, unless_it_lasts: float | None 
     try:
         with closing(Binary.open(path)) as file, collected_warnings():
             if (audio := opening.open_audio(file, Config())) and is_decoded:
-                is_known = unless_it_lasts is not None and audio.can_seek
-                if not (
-                    is_known and abs(audio.length / audio.rate - (unless_it_lasts or 0)) < 0.01
-                ):
+                stated = audio.length / audio.rate if unless_it_lasts and audio.can_seek else None
+                if not (stated and unless_it_lasts and abs(stated - unless_it_lasts) < 0.01):
                     deque(audio.blocks(0, None), 0)
     except DataError as error:
         reason = str(error).partition(";")[0]

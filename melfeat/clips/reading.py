@@ -152,6 +152,10 @@ class ClipReader:
         """Return a clip's whole recording, opened and checked as far as its header allows."""
         config, source = self._config, clip.source
         file, decoding = self.bytes_of(clip), source.decoding(config)
+        if source.is_command or (config.source_command and source.file):
+            from melfeat.clips.command_inputs import checked_decoding
+
+            decoding = checked_decoding(source, decoding)
         if decoding.bitstream:
             from melfeat.audio.bitstream import amr_lsfs
 

@@ -67,7 +67,7 @@ def fault_in_names(utterance: Utterance) -> str | None:
     ):
         # This is a fast path for nearly all utterances, of which there may be millions.
         return None
-    for what, name in ("name", target), ("id", id), ("speaker", speaker or ""):
+    for what, name in ("id", id), ("name", target), ("speaker", speaker or ""):
         if fault := fault_in_name(name):
             return f"its {what} {fault}; rename it"
     return None

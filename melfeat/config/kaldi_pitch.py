@@ -95,14 +95,18 @@ def _tracker_confs(confs: list[Content]) -> list[Content]:
     possible = [conf for conf in confs if all(map(kaldi.is_for_pitch, conf.kaldi_options))]
     possible = [c for c in possible if _has_any_of(c.kaldi_options, kaldi.SHARED, kaldi.TRACKER)]
     names = {conf.name: os.path.basename(conf.name).lower() for conf in possible}
+    named_for_method = [name for name in names if re.search("mfcc|fbank|plp", names[name])]
     certain = [
         conf
         for conf in possible
         if _has_any_of(conf.kaldi_options, kaldi.TRACKER, kaldi.PROCESSING)
-        or "pitch" in names[conf.name]
+        or ("pitch" in names[conf.name] and conf.name not in named_for_method)
     ]
     later = [c for c in possible if c is not confs[0]]
-    return certain or [c for c in later if not re.search("mfcc|fbank|plp", names[c.name])][-1:]
+    return (
+        certain
+        or [c for c in later if "pitch" in names[c.name] or c.name not in named_for_method][-1:]
+    )
 
 
 def _has_any_of(options: Sequence[Option], *tables: dict[str, str]) -> bool:

@@ -13,6 +13,7 @@ from melfeat.inputs import clashes
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
 from melfeat.inputs.guard import InputGuard
 from melfeat.jobs.staleness import has_gone_stale
+from melfeat.paths import LONGEST_NAME
 from melfeat.sources.table import Table
 from melfeat.sources.unknown import Unknown
 from melfeat.store import lists
@@ -59,6 +60,8 @@ class ExistingUtterances:
         Two may not share a file, or an id if the list shows ids, and no target may be a source.
         """
         everything = [*(entry.utterance for entry in self.kept), *self.stale, *plan]
+        # A longer name fails anyway, and resolving its path could take very long.
+        everything = [u for u in everything if len(u.target) <= LONGEST_NAME]
         if self.style is not ListStyle.PATHS:
             clashes.check_ids(everything, self.style.escape_id)
         sources = (utterance.clip.source.file for utterance in everything)

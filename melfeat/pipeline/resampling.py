@@ -12,6 +12,7 @@ import numpy as np
 from melfeat import dsp
 from melfeat.config import Config
 from melfeat.dsp import Array, Polyphase
+from melfeat.errors import DataError
 
 RESAMPLED_BLOCK = 1 << 20
 # Kaldi's and lhotse's filter: its cut-off as a fraction of the lower Nyquist frequency, and the
@@ -20,6 +21,7 @@ SINC_CUT_OFF, SINC_ZEROS = 0.99, 6
 # FFmpeg's default filter: its cut-off in the same terms, its taps at a ratio of 1, and the shape of
 # its Kaiser window.
 FFMPEG_CUT_OFF, FFMPEG_TAPS, FFMPEG_BETA = 0.97, 32, 9
+MOST_FFMPEG_WEIGHTS = 2_000_000  # in all the phases of that filter together
 FEWEST_OUTPUTS = 16  # the fewest outputs per frame that `Polyphase` accepts
 # A frame of the polyphase filter has about this many input or output samples. That is enough to
 # make the overlap between frames cheap, and few enough for the processor's cache.
@@ -212,6 +214,11 @@ class _FfmpegStream:
         # This is the cut-off, as a fraction of the old Nyquist frequency.
         share = min(FFMPEG_CUT_OFF * new_rate / rate, 1)
         reach = math.ceil(FFMPEG_TAPS / share / 2)
+        if new_rate // math.gcd(rate, new_rate) * 2 * reach > MOST_FFMPEG_WEIGHTS:
+            raise DataError(
+                f"ffmpeg's resampling from {rate} to {new_rate} Hz has too odd a ratio to be "
+                "imitated; give --allow-commands"
+            )
         low_pass = LowPass(share * rate / 2, share * reach, FFMPEG_BETA)
         self._shape, channels = sample_shape, math.prod(sample_shape)
         self._streams = [_MirroringStream(rate, new_rate, low_pass) for _ in range(channels)]

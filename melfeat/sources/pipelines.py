@@ -10,6 +10,8 @@ import shlex
 import sys
 from collections.abc import Iterator
 
+from melfeat.transforms import check_count
+
 # The script's standard input is the file in which failures are recorded. A pipe without a reader
 # polls as an error.
 _HAS_NO_READER = (
@@ -36,7 +38,9 @@ def reporting_failures(script: str) -> str:
     that is its standard input.
     """
     insertions: list[tuple[int, str]] = []
-    for start, bar in _commands_before_bars(script):
+    commands = _commands_before_bars(script)
+    check_count(len(commands) + 1, "programs")
+    for start, bar in commands:
         name = shlex.quote(script[start:bar].split()[0])
         insertions += (start, "{ "), (bar, f" || melfeat_failed $? {name}; }} ")
     for at, text in sorted(insertions, reverse=True):

@@ -6,16 +6,13 @@ import select
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterable
 from functools import partial
 from typing import IO
 
-from melfeat.audio.damage import damage_in
 from melfeat.errors import DataError
 from melfeat.formats.binary import BLOCK_BYTES, MOST_SPOOLED, Binary, too_much_from_a_pipe
 from melfeat.sources import pipelines
 from melfeat.sources.interface import Member
-from melfeat.sources.named_files import named_by
 
 _MESSAGE_BYTES = 4096  # the bytes that are read from the end of a command's standard error
 
@@ -85,12 +82,12 @@ def _run(script: str, folder: str, *arguments: str) -> Binary:
         errors.seek(max(0, errors.tell() - _MESSAGE_BYTES))
         tail = errors.read().decode(errors="replace").strip()
         if status or shell.wait():
-            last = tail.rpartition("\n")[2][-300:]
+            lines = tail.splitlines() or [""]
+            own = (line for line in reversed(lines) if not line.startswith("sox WARN"))
+            last = next(own, lines[-1])[-300:]
             who = f"{name} in its pipe" if status else "the command"
             reason = f"{who} ended with status {status or shell.returncode}: {last}"
             raise DataError(reason.removesuffix(": "))
-        if "Premature EOF" in tail or "sox FAIL" in tail:
-            _check_inputs(arguments or named_by(script, folder).files, folder, "sox FAIL" in tail)
         return Binary.adopt(out)
 
 
@@ -110,14 +107,3 @@ def _save_output(shell: subprocess.Popen[bytes], out: IO[bytes]) -> None:
         elif has_ended:
             break
     shell.wait()
-
-
-def _check_inputs(paths: Iterable[str], folder: str, are_decoded: bool) -> None:
-    """Raise DataError if one of a command's input files is truncated or damaged.
-
-    SoX reports such damage, but ends with status 0. It reports the same for a placeholder length in
-    a header, or a tag after a FLAC stream, so the files themselves have to be checked.
-    """
-    for path in (os.path.join(folder, path) for path in paths):
-        if reason := damage_in(path, are_decoded):
-            raise DataError(f"the command's input {path}: {reason}")

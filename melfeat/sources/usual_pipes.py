@@ -110,13 +110,14 @@ def parse(script: str) -> ParsedPipe:
     for n in range(1, len(programs)):
         name, program, input_type = _name(words[n]), programs[n], programs[n - 1].gives
         if name not in ("sox", "ffmpeg"):
-            raise Unsupported(words[n][0])
+            raise Unsupported(f"{words[n][0]} after another program")
         if program.file != STANDARD_INPUT:
             raise Unsupported(program.file)
         if input_type and program.takes and input_type != program.takes:
             raise Unsupported(f"-t {program.takes}")
         if name == "sox" and input_type in sox.SELF_DESCRIBED:
             programs[n] = sox.without_stated_format(program)
+    check_count(sum(program.effects for program in programs), "effects of SoX")
     check_speeds(_joined(programs))
     return ParsedPipe(words, programs)
 

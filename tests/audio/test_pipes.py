@@ -110,6 +110,9 @@ def with_their_programs(*commands):
         "ffmpeg -i stereo.wav -af 'pan=mono|c0=c1' -ac 1 -f wav -",
         "ffmpeg -i stereo.wav -filter:a channelmap=1:mono -f wav -",
         "ffmpeg -i stereo.wav -ac 1 -f wav -",
+        "ffmpeg -i stereo.wav -af channelmap=1-0 -f wav -",
+        "ffmpeg -i stereo.wav -af channelmap=map=1:channel_layout=mono -f wav -",
+        "ffmpeg -i stereo.wav -af 'pan=mono|c0=FR' -f wav -",
         "sph2pipe -f wav mono.sph",
         "sph2pipe -f wav call.sph",
         "sph2pipe -f wav -p alaw.sph",
@@ -226,6 +229,15 @@ def test_a_pipe_without_its_file_is_told_so(command):
 def test_the_files_of_real_corpora(name, options):
     command = f"sph2pipe -f wav -p {options} {OTHERS}/public/sphere/{name}.sph"
     assert_array_equal(by_melfeat(command)[0], by_the_programs(command)[0])
+
+
+def test_the_limits_of_effects_and_of_odd_rates():
+    at_the_limit = "cat mono.wav" + " | sox -t wav - -c 1 -t wav - vol 1 trim 1s" * 50
+    extract("-S", write("wav.scp", f"a {at_the_limit}{' | sox -t wav - -t wav -' * 49} |\n"))
+    for command in f"{at_the_limit} vol 1", "sox mono.wav -t wav -" + " vol 1" * 9999:
+        assert "the limit is 100" in extract("-S", write("wav.scp", f"a {command} |"), status=2)
+    odd = write("wav.scp", "a ffmpeg -i mono.wav -ar 767999 -f wav - |")
+    assert "too odd a ratio" in extract("-S", odd, status=1)
 
 
 def test_the_steps_by_their_definitions():

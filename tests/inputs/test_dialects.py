@@ -313,6 +313,11 @@ def test_a_wrong_encoding_is_refused():
         ("7|The kettle is on.", "12|Two|cups.", ["7", "12"]),
         ("ann|EN|The kettle is on.|dh ax", "bob|EN|Two cups.|t uw", ["ann", "bob"]),
         ("Yes|0", "No|1", ["0", "1"]),
+        ("yes|ann", "no|ann", ["ann", "ann"]),
+        ("1984|3", "2001|3", ["3", "3"]),
+        ("Mary Ann|Hello there.", "Mary Ann|Good day.", ["Mary_Ann", "Mary_Ann"]),
+        ("Hello there.|0.93", "Good day.|1.2", None),
+        ("one|one", "two|two", None),
         ("Dr. No.|Doctor No.", "2 cups.|Two cups.", None),
         ("\u4f60\u597d|ni3 hao3", "\u518d\u89c1|zai4 jian4", None),
     ],
@@ -326,3 +331,20 @@ def test_the_lists_of_speech_synthesisers(first, second, speakers, name):
     assert list(melfeat.open_features("out")) == ["a_b", "c"]
     found = Path("out/utt2spk").exists() and table("out/utt2spk")
     assert found == (dict(zip(["c", "a_b"], speakers, strict=True)) if speakers else False)
+
+
+def test_a_synthesisers_list_whose_speakers_are_in_doubt():
+    for name in "ab":
+        write_wav(f"{name}.wav", speech())
+    command = "extract", "-S", write("list", "a.wav|yes|ann\nb.wav|no|bob\n"), "-o", "out"
+    assert "--column 'speaker=column 3'" in cli(*command).stderr
+    assert "a speech synthesiser's list" in cli(*command, "--dry-run").stdout
+    cli(*command, "--column", "speaker=column 3")
+    assert table("out/utt2spk") == {"a": "ann", "b": "bob"}
+
+
+def test_ljspeechs_list():
+    write_wav("lj/wavs/LJ001-0001.wav", speech())
+    listed = write("lj/metadata.csv", 'LJ001-0001|"Printing, in 1469|"Printing, in fourteen\n')
+    assert "warning" not in cli("extract", "-S", listed, "-o", "out").stderr
+    assert list(melfeat.open_features("out")) == ["LJ001-0001"]

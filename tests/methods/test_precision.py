@@ -55,8 +55,8 @@ def test_every_way_to_mel_lpc_is_accurate_up_to_its_limit(signal, alpha, order, 
     lags = ((1 + alpha**2) * r[:-1] + alpha * (r[1:] + r[[1, *range(order)]])) / (1 - alpha**2)
     expected = reference.cepstrum(reference.durbin(lags), 20)
     algorithms = list(warped_lags.algorithms(config, alpha, frames.framing.length))
-    for way, limit in algorithms[:-1]:
-        model = dsp.durbin(got := way(frames))
+    for algorithm, limit in algorithms[:-1]:
+        model = dsp.durbin(got := algorithm(frames))
         is_taken = precision.condition(got[0], model) < limit
         errors = abs(dsp.cepstrum(model, 20) - expected)[:, is_taken]
         assert errors.max(initial=0) < precision.TOLERANCE
@@ -82,7 +82,7 @@ def test_the_bound_on_aliasing_is_not_wasteful(alpha, sections, zeros):
     assert tail < warped_lags.aliasing(alpha, sections, zeros) < 100 * tail
 
 
-def in_the_last_way(config, signal):
+def in_the_last_algorithm(config, signal):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(precision, "LEAST_USEFUL_LIMIT", np.inf)
         return Extractor(config, 16000).compute([signal]).whole()
@@ -105,7 +105,7 @@ METHODS = [
 def test_the_choice_of_ways_moves_values_only_by_rounding(keys, signal, framing):
     config = melfeat.load_config(keys, **framing)
     assert_moved_by_rounding(
-        melfeat.extract(signal, 16000, config), in_the_last_way(config, signal)
+        melfeat.extract(signal, 16000, config), in_the_last_algorithm(config, signal)
     )
 
 
@@ -117,7 +117,7 @@ def test_hard_frames_among_easy_ones_do_not_depend_on_their_block(method, dither
     signal = np.concatenate(parts * 2)
     config = melfeat.load_config(method, window="hann", energy=True, dither=dither)
     whole = melfeat.extract(signal, 16000, config)
-    assert_moved_by_rounding(whole, in_the_last_way(config, signal))
+    assert_moved_by_rounding(whole, in_the_last_algorithm(config, signal))
     for frames in 1, 7:
         monkeypatch.setattr("melfeat.pipeline.extractor.BLOCK_FRAMES", frames)
         assert_array_equal(melfeat.extract(signal, 16000, config), whole)
@@ -125,7 +125,7 @@ def test_hard_frames_among_easy_ones_do_not_depend_on_their_block(method, dither
 
 @pytest.mark.skipif(not dsp.HAS_FUSED_MULTIPLY_ADD, reason="float32 is then never used")
 @pytest.mark.parametrize("preset", ["mlpc", "matsumoto", "aurora2-mlpc", "sps-lpcc", "hslpc"])
-def test_speech_takes_the_cheapest_way(preset, monkeypatch):
+def test_speech_takes_the_cheapest_algorithm(preset, monkeypatch):
     counts, spectrum = [], dsp.spectrum
 
     def counting(frames, bank):

@@ -140,11 +140,11 @@ def test_a_pitch_conf_draws_no_warning_beside_any_method():
         ("--dither=1", "--sample-frequency=8000", {"sample_rate": 8000}, None),
     ],
 )
-@pytest.mark.parametrize("names", [("a.conf", "b.conf"), ("mfcc.conf", "pitch.conf")])
+@pytest.mark.parametrize("names", [("a.conf", "b.conf"), ("mfcc_for_pitch.conf", "pitch.conf")])
 def test_each_conf_goes_to_its_own_part(of_method, of_pitch, keys, warning, names):
     confs = list(map(write, names, (text.replace(" ", "\n") for text in (of_method, of_pitch))))
     with warnings.catch_warnings(record=True, action="always") as said:
-        order = confs[::-1] if "pitch.conf" in names else confs
+        order = confs[::-1] if "pitch.conf" in names and "pov" not in of_pitch else confs
         config = melfeat.load_config(["kaldi-mfcc", *order], pitch=True)
     with warnings.catch_warnings(action="ignore"):
         assert config == melfeat.load_config(

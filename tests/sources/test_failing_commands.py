@@ -5,7 +5,7 @@ import tempfile
 
 import numpy as np
 import pytest
-from helpers import cli, needs, speech, table, write, write_wav
+from helpers import cli, needs, run, speech, table, write, write_wav
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,9 +17,13 @@ SPEED = "sox -t wav - -t wav - speed 0.9"
 
 @pytest.fixture(autouse=True)
 def sources():
-    for name, rate in ("a.wav", 16000), ("a.flac", 16000), ("cd.wav", 44100):
+    for name, rate in ("a.wav", 16000), ("a.flac", 16000), ("a.mp3", 16000), ("cd.wav", 44100):
         data = write_wav(name, np.tile(speech(), 10), rate).read_bytes()
         write(f"cut-{name}", data[: len(data) // 2])
+
+
+def sox_reads_mp3():
+    return " mp3 " in subprocess.run("sox -h", shell=True, capture_output=True, text=True).stdout
 
 
 def extract(command, status):
@@ -35,6 +39,12 @@ def extract(command, status):
         (f"for f in cut-a.wav gone; do cat $f; done | {SPEED}", "status 1"),
         (f"cat a.wav | sh -c 'head -c 9999; kill -9 $$' | {SPEED}", "status 137"),
         ("sox cut-a.wav -t wav -", "cut off"),
+        ("cp cut-a.wav x; sox -t wav $(echo x) -t wav -; rm x", "its header needs"),
+        ("ffmpeg -i cut-a.wav -f wav -", "cut-a.wav: cut off"),
+        ("ffmpeg -i cut-a.flac -f wav -", "cut-a.flac: "),
+        ("ffmpeg -i cut-a.mp3 -f wav -", "cut-a.mp3: cut off"),
+        ("sox -V1 cut-a.wav -t wav - speed 0.9 2>/dev/null", "cut-a.wav: cut off"),
+        ("cat a.wav" + " | cat" * 100, "the limit is 100"),
         ("sox -V0 cut-a.wav -r 8000 -t wav -", "cut off"),
         ("sox cut-a.flac -t wav -", "cut off"),
         (f"cat cut-a.wav | {SPEED}", "cut-a.wav: cut off"),
@@ -62,6 +72,18 @@ def test_lost_audio_fails(command, said):
 def test_being_cut_short_and_placeholders_are_no_faults(command, frames):
     assert "warning" not in extract(command, status=0)
     assert table("out/utt2num_frames") == {"u": str(frames)}
+
+
+@pytest.mark.skipif(not sox_reads_mp3(), reason="needs SoX's format mp3")
+def test_soxs_estimate_of_an_mp3_files_length_is_no_fault():
+    run("ffmpeg", "-i", "a.wav", "-t", "2.1", "-ar", "48000", "-b:a", "64k", "cv.mp3")
+    assert "warning" not in extract("sox cv.mp3 -t wav -r 16000 -b 16 -c 1 -", status=0)
+
+
+def test_a_damaged_input_may_be_read_on_purpose():
+    listed = write("wav.scp", "u ffmpeg -i cut-a.wav -f wav - |\n")
+    cli("extract", "-S", listed, "--allow-commands", "--set", "ignore_length=true", "-o", "out")
+    assert table("out/utt2num_frames") == {"u": "498"}
 
 
 def test_a_filter_is_held_to_the_same():

@@ -15,9 +15,8 @@ def find(manifest: str, paths: list[str], dialect: Dialect) -> str:
     one that has most of them: the working folder, the manifest's, or `clips` beside it.
     """
     beside, relative = os.path.dirname(manifest), [p for p in paths if not p.startswith(("/", "~"))]
-    places = dict.fromkeys(
-        absolute(place) for place in (".", beside, os.path.join(beside, "clips"))
-    )
+    below = (os.path.join(beside, name) for name in ("", "clips", dialect.audio_folder or ""))
+    places = dict.fromkeys(map(absolute, [".", *below]))
     found = {place: {p for p in relative if names_a_file(p, place)} for place in places}
     best = max(found, key=lambda place: len(found[place]))
     advice = "--audio-dir says where its paths start"

@@ -51,7 +51,7 @@ def is_manifest(path: str, text: list[str], options: ListOptions) -> bool:
     if chosen or options.syntax == "manifest" or _is_json(path, text):
         return True
     is_table = ending(unpacked_name(path)) in ("csv", "tsv")
-    return bool(_header(text, chosen, is_table)) or (is_table and _has_columns(text))
+    return bool(_header(path, text, chosen, is_table)) or (is_table and _has_columns(text))
 
 
 def _is_json(path: str, text: list[str]) -> bool:
@@ -78,7 +78,7 @@ class Manifest:
         if _is_json(path, head):
             return
         is_table = ending(unpacked_name(path)) in ("csv", "tsv") or options.syntax == "manifest"
-        if not (header := _header(head, self.chosen, is_table or bool(self.chosen))):
+        if not (header := _header(path, head, self.chosen, is_table or bool(self.chosen))):
             raise _no_path_column(path, next(filter(str.strip, head), ""), self.chosen)
         self.header, self._delimiter = header, header.delimiter
         # Quotes in the header show that a spreadsheet has saved the file again, so the tool's own
@@ -244,9 +244,11 @@ def recording_in(cell: str) -> str:
     return cell.partition("/")[2] if cell.startswith(("{", "$")) else cell
 
 
-def _header(text: list[str], chosen: dict[str, str], is_table: bool) -> records.TableHeader | None:
+def _header(
+    path: str, text: list[str], chosen: dict[str, str], is_table: bool
+) -> records.TableHeader | None:
     """Return a list's header, or None. If `is_table` is true, title lines may stand above it."""
-    if header := synthesis.header_for(text):
+    if header := synthesis.header_for(path, text):
         return header
     header = records.find_header(text, chosen, records.TITLE_LINES + 1 if is_table else 1)
     # In a plain list, `audio` or `file` may be an id or the name of a file.

@@ -38,7 +38,10 @@ _OF_THE_OUTPUT = {
 }
 # The ways to pick a channel, which FFmpeg counts from 0.
 _MAP_CHANNEL = r"0\.0\.([0-9]+)"
-_PICKING_FILTER = r"pan=(?:mono|1c) *\| *c0 *= *c([0-9]+)|channelmap=(?:map=)?([0-9]+):mono"
+_PICKING_FILTER = (
+    r"pan=(?:mono|1c) *\| *(?:c0|FC) *= *(?:c([0-9]+)|(FL|FR))"
+    r"|channelmap=(?:map=)?([0-9]+)(?:-0)?(?::(?:channel_layout=)?mono)?"
+)
 
 
 def read(arguments: list[str]) -> Program:
@@ -72,25 +75,26 @@ def read(arguments: list[str]) -> Program:
 def _transforms(given: dict[str, str]) -> list[Transform]:
     """Return the choice of channel and the resampling that FFmpeg's output options ask for."""
     channels = [_picked("-map_channel", given["-map_channel"])] if "-map_channel" in given else []
-    rates = [given["-ar"]] if "-ar" in given else []
+    rates = [sample_rate(given["-ar"], "-ar")] if "-ar" in given else []
     for filter in given["-af"].split(",") if "-af" in given else ():
         if filter.startswith("aresample="):
-            rates.append(filter.removeprefix("aresample="))
+            rates.append(sample_rate(filter.removeprefix("aresample="), "aresample"))
         else:
             channels.append(_picked("-af", filter))
-    if len(channels) > 1 or len(set(map(sample_rate, rates))) > 1:
+    if len(channels) > 1 or len(set(rates)) > 1:
         raise Unsupported(f"-af {given['-af']}")
     if "-ac" in given:
         whole("-ac", given["-ac"], 1, 1)
         channels = channels or [Channel("mean", "ffmpeg")]
-    return [*channels, *(Resample(round(sample_rate(r)), resampler="ffmpeg") for r in rates[:1])]
+    return [*channels, *(Resample(round(rate), resampler="ffmpeg") for rate in rates[:1])]
 
 
 def _picked(option: str, text: str) -> Channel:
     """Return the channel that the value of -map_channel or of an -af filter picks."""
     if not (match := re.fullmatch(_PICKING_FILTER if option == "-af" else _MAP_CHANNEL, text)):
         raise Unsupported(f"{option} {text}")
-    return Channel(whole(option, match[match.lastindex or 1], 0, 1023) + 1, "ffmpeg")
+    name = match[match.lastindex or 1]
+    return Channel(whole(option, {"FL": "0", "FR": "1"}.get(name, name), 0, 1023) + 1, "ffmpeg")
 
 
 def after_opus(program: Program) -> Program:

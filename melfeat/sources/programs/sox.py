@@ -28,6 +28,7 @@ from melfeat.transforms import (
     Transform,
     Transforms,
     Trim,
+    check_count,
 )
 
 # SoX takes the rate and the channels of these formats from the file, whatever -r and -c say.
@@ -101,14 +102,16 @@ def read(arguments: list[str]) -> Program:
     if "://" in file:
         raise Unsupported(file)
     byte_order = _raw_byte_order(source, file)
-    stated_rate = sample_rate(source["r"]) if "r" in source else None
+    stated_rate = sample_rate(source["r"], "-r") if "r" in source else None
     stated: list[Transform] = [Relabel(stated_rate)] if stated_rate else []
     if "c" in source:
         stated.insert(0, Expect(channels=whole("-c", source["c"], 1, 1024)))
     volume = number("--vol", source.get("v", "1"), 0, MOST_GAIN)
+    check_count(count := words.count("vol") + words.count("trim"), "effects of SoX")
+    check_count(words.count("dither"), "effects of SoX")
     effects = _effects(words)
     if "r" in target:
-        if effects.rate not in (None, rate := sample_rate(target["r"])):
+        if effects.rate not in (None, rate := sample_rate(target["r"], "-r")):
             raise Unsupported(f"-r {target['r']}")
         effects = effects._replace(rate=rate)
     if "c" in target:
@@ -116,7 +119,7 @@ def read(arguments: list[str]) -> Program:
         effects = effects if effects.channel else effects.averaged()
     transforms = *stated, *effects.transforms(volume), Round(always="b" in target)
     headerless = (byte_order, stated_rate) if byte_order and stated_rate else None
-    return Program(file, _TYPES.get(source.get("t", "")), gives, transforms, headerless)
+    return Program(file, _TYPES.get(source.get("t", "")), gives, transforms, headerless, count)
 
 
 def without_stated_format(program: Program) -> Program:

@@ -24,6 +24,7 @@ class Program(NamedTuple):
     gives: str | None  # the type that it writes; None if it passes its input on unchanged
     transforms: Transforms = ()
     headerless: tuple[str, float] | None = None  # the byte order and the rate of a raw input
+    effects: int = 0  # how many volumes and trims its arguments ask for, which are limited
 
 
 def lacks_its_file() -> DataError:
@@ -55,8 +56,8 @@ def whole(option: str, text: str, low: int, high: int) -> int:
     return int(number(option, text, low, high))
 
 
-def sample_rate(text: str) -> float:
+def sample_rate(text: str, option: str = "rate") -> float:
     """Parse a sample rate such as 16000 or 22.05k, and return it in Hz."""
     unit = 1000 if text.endswith("k") else 1
-    value = number("rate", text.removesuffix("k"), LOWEST_RATE / unit, HIGHEST_RATE / unit)
+    value = number(option, text.removesuffix("k"), LOWEST_RATE / unit, HIGHEST_RATE / unit)
     return round(unit * value, 6)

@@ -14,7 +14,8 @@ from melfeat.inputs.manifests.dialects import (
 )
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 
-_KNOWN = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain, synthesis
+_TOOLS = nemo, hugging_face, common_voice, fairseq, wenet, speechbrain, synthesis
+_KNOWN = [*(tool.DIALECT for tool in _TOOLS), synthesis.LJSPEECH]
 
 
 def recognise(clues: Clues) -> Dialect:
@@ -24,4 +25,4 @@ def recognise(clues: Clues) -> Dialect:
     suggest.
     """
     other = Dialect("a table" if clues.delimiter else "JSON", lambda _: True)
-    return next((tool.DIALECT for tool in _KNOWN if tool.DIALECT.fits(clues)), other)
+    return next((dialect for dialect in _KNOWN if dialect.fits(clues)), other)
