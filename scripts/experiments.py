@@ -15,7 +15,7 @@ from melfeat.dsp import Array
 from melfeat.errors import MelfeatError, UsageError
 from melfeat.evaluation import corpus, report
 from melfeat.evaluation.corpus import Fold
-from melfeat.evaluation.trial import PHONE, Scores, Trial, by_speaker, together, trainings
+from melfeat.evaluation.trial import PHONE, Scores, Trial, by_speaker, merge_scores, trainings
 from melfeat.jobs.evaluate import Experiment, folds_of, prepare
 
 TRIM_DB = 35
@@ -69,7 +69,7 @@ class Corpora:
         scores: dict[str, Scores] = {}
         for name in table.corpora:
             if name == "AN4 both":
-                scores[name] = together([scores["AN4 men"], scores["AN4 women"]])
+                scores[name] = merge_scores([scores["AN4 men"], scores["AN4 women"]])
                 continue
             folds, trial = self._load(name)
             trial = trial._replace(**{"word_penalty" if is_of_phones else "phone_penalty": None})

@@ -200,8 +200,7 @@ def apply(
         say("normalising by the statistics of the whole corpus")
     speaking = {utterance.target: speaker_of.get(utterance.target) for utterance in utterances}
     step_of = {
-        s: normalise.by_moments(document, s, not mean_only)
-        for s in dict.fromkeys(speaking.values())
+        s: normalise.cmvn_step(document, s, not mean_only) for s in dict.fromkeys(speaking.values())
     }
     steps = {target: step_of[speaker] for target, speaker in speaking.items()}
     # The journal then records whose statistics each utterance was normalised with.

@@ -24,7 +24,7 @@ from melfeat.inputs.gather import (
     Inputs,
     Plan,
     at_speeds,
-    check_list_is_spared,
+    check_list_is_not_overwritten,
     gather,
     warn_of_guessed_text,
 )
@@ -35,7 +35,7 @@ from melfeat.jobs.survey import Options, Survey
 from melfeat.paths import output_folder, without_ending
 from melfeat.sources import archive_index, finding
 from melfeat.sources.table import Table
-from melfeat.store.folder import as_recorded_if_its_own
+from melfeat.store.folder import with_recorded_sample_rate
 from melfeat.store.listing import ListingOptions
 from melfeat.store.shards import Shard
 from melfeat.text import decoded_as
@@ -231,8 +231,8 @@ def command(**given: Any) -> None:
         for_cepstra: dict[str, Config] = {}
         for name, config in configs.items():
             folder = output_folder(f"{out}/{name}") if name else out
-            check_list_is_spared(inputs, folder)
-            config = as_recorded_if_its_own(folder, config)
+            check_list_is_not_overwritten(inputs, folder)
+            config = with_recorded_sample_rate(folder, config)
             planner = Planner(out, config, naming, chosen.allow_commands)
             if planner.settings not in plans:
                 with decoded_as(given["encoding"]) as decoding:

@@ -78,5 +78,5 @@ def apply(
     document = normalise.load(codebook, "hsbr", found)
     utterances = found.utterances_with_speakers()
     targets = (utterance.target for utterance in utterances)
-    steps = dict.fromkeys(targets, normalise.by_codebooks(document))
+    steps = dict.fromkeys(targets, normalise.hsbr_step(document))
     apply_to(utterances, steps, normalise.record(found, "hsbr", document), out, jobs, force, quiet)

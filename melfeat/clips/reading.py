@@ -182,7 +182,7 @@ def _stored_features(file: Binary, source: Source, columns: str) -> Features:
 def _cached(content: Content) -> Content:
     """Return audio wrapped in a cache so that it can be read again, or stored features
     unchanged."""
-    from melfeat.audio.kept import CachedAudio
+    from melfeat.audio.cached import CachedAudio
 
     return content if isinstance(content, Features) else CachedAudio(content)
 

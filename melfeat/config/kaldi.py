@@ -128,7 +128,7 @@ def is_for_pitch(option: Option) -> bool:
     return any(option.name in names for names in (SHARED, TRACKER, ONLINE, PROCESSING, NO_EFFECT))
 
 
-def warn_of_other_methods(options: Iterable[Option], config: Config) -> None:
+def warn_unless_kaldi_preset(options: Iterable[Option], config: Config) -> None:
     """Warn if Kaldi's options are applied to a method that does not start from a Kaldi preset."""
     are_for_pitch = config.method == "pitch" or (config.pitch and all(map(is_for_pitch, options)))
     if config.filter_layout != "kaldi" and not are_for_pitch:

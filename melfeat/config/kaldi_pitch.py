@@ -63,7 +63,7 @@ def divide_settings(settings: list[Setting], confs: list[Content]) -> list[Setti
     return result
 
 
-def warn_of_other_frames(config: Config) -> None:
+def warn_of_mismatched_frames(config: Config) -> None:
     """Warn if the method and the pitch disagree on the frame shift or on --snip-edges."""
     if config.pitch and config.pitch_shift_ms not in (None, config.shift_ms):
         warn(

@@ -529,11 +529,13 @@ class Config:
     # so that audio at another rate can be warned about.
     made_from: tuple[str, float] | None = None
     # If release 1.3 misread the same Kaldi confs, this is the config that it made from them.
-    formerly: "Config | None" = None
+    as_read_by_1_3: "Config | None" = None
 
     def __init__(self, **values: Any) -> None:
         vars(self).update({name: values.get(name, getattr(Config, name)) for name in KEYS})
-        vars(self).update(made_from=values.get("made_from"), formerly=values.get("formerly"))
+        vars(self).update(
+            made_from=values.get("made_from"), as_read_by_1_3=values.get("as_read_by_1_3")
+        )
 
     def values(self) -> tuple[object, ...]:
         """Return the value of every key, in the order of `KEYS`."""

@@ -137,12 +137,12 @@ def load(
         defaults |= kaldi.DEFAULTS
     config = build(settings, defaults, from_audio)
     if kaldi_options:
-        kaldi.warn_of_other_methods(kaldi_options, config)
-        kaldi_pitch.warn_of_other_frames(config)
+        kaldi.warn_unless_kaldi_preset(kaldi_options, config)
+        kaldi_pitch.warn_of_mismatched_frames(config)
         config = kaldi.with_kaldis_rounding(config, settings, {o.origin for o in kaldi_options})
         with suppress(UsageError), collected_warnings():
-            if (formerly := build(undivided, defaults, from_audio)) != config:
-                config = replace(config, formerly=formerly)
+            if (as_read_by_1_3 := build(undivided, defaults, from_audio)) != config:
+                config = replace(config, as_read_by_1_3=as_read_by_1_3)
     if difference := _difference_from_its_preset(config, settings, defaults):
         warn_about_audio(difference)
     if config.applied:

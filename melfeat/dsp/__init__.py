@@ -21,7 +21,7 @@ KERNEL = os.environ.get("MELFEAT_KERNEL") or KERNELS[0]
 if KERNEL not in KERNELS:
     raise UsageError(f"MELFEAT_KERNEL is {KERNEL!r}; here it can be {', '.join(KERNELS)}")
 # This is true if NumPy is used because the compiled core is missing, and not by request.
-IS_UNASKED_FALLBACK = KERNEL == "numpy" and not os.environ.get("MELFEAT_KERNEL")
+IS_CORE_MISSING = KERNEL == "numpy" and not os.environ.get("MELFEAT_KERNEL")
 # Only the baseline kernels of x86-64 round a product before adding to it. The NumPy versions count
 # as fused, since they work in float64.
 HAS_FUSED_MULTIPLY_ADD = KERNEL != "baseline" or os.uname().machine in ("aarch64", "arm64")

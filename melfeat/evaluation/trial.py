@@ -190,6 +190,6 @@ def by_speaker(scores: Scores, name: str, conditions: Sequence[Condition], measu
     return np.asarray(np.mean([[each[s] for s in sorted(each)] for each in results], axis=0))
 
 
-def together(groups: Sequence[Scores]) -> Scores:
+def merge_scores(groups: Sequence[Scores]) -> Scores:
     """Merge the scores of several groups of speakers, which all had the same tests."""
     return {key: {s: v for scores in groups for s, v in scores[key].items()} for key in groups[0]}

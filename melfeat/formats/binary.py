@@ -32,16 +32,17 @@ class Binary:
     """
 
     def __init__(
-        self, descriptor: int, start: int, size: int, name: str = "", is_sampled: bool = False
+        self, descriptor: int, start: int, size: int, name: str = "", reads_only_part: bool = False
     ) -> None:
         """Make a view of `size` bytes of an open file, from the offset `start`.
 
         `open` and `adopt` make a view that owns its descriptor, and `of` one that needs none.
-        `is_sampled` says that only a part will be read, so that a small file is not read whole.
+        `reads_only_part` says that only a part will be read, so that a small file is not read
+        whole.
         """
         self._descriptor, self._start, self._name = descriptor, start, name
         self.size = size
-        is_whole = size <= (HEAD_BYTES if is_sampled else WHOLE_BYTES)
+        is_whole = size <= (HEAD_BYTES if reads_only_part else WHOLE_BYTES)
         self.head = os.pread(descriptor, size if is_whole else HEAD_BYTES, start)
 
     @classmethod
@@ -53,7 +54,7 @@ class Binary:
         return file
 
     @classmethod
-    def open(cls, path: str, is_sampled: bool = False) -> "Binary":
+    def open(cls, path: str, reads_only_part: bool = False) -> "Binary":
         """Open a regular file, or copy a pipe or socket to a temporary file and open that."""
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -63,7 +64,7 @@ class Binary:
                 status = os.fstat(descriptor)
             elif not stat.S_ISREG(status.st_mode):
                 raise DataError("a folder" if stat.S_ISDIR(status.st_mode) else "not a file")
-            return cls(descriptor, 0, status.st_size, path, is_sampled)
+            return cls(descriptor, 0, status.st_size, path, reads_only_part)
         except BaseException:
             os.close(descriptor)
             raise
@@ -87,7 +88,11 @@ class Binary:
         return os.path.splitext(self._name)[1][1:].lower()
 
     def part(
-        self, start: int, size: int | None = None, name: str | None = None, is_sampled: bool = False
+        self,
+        start: int,
+        size: int | None = None,
+        name: str | None = None,
+        reads_only_part: bool = False,
     ) -> "Binary":
         """Return `size` bytes from `start` as a file of their own; by default, all the rest."""
         size, name = self.size - start if size is None else size, name or self._name
@@ -95,7 +100,7 @@ class Binary:
             return self
         if len(self.head) == self.size:
             return Binary.of(self.head[start : start + size], name)
-        return Binary(self._descriptor, self._start + start, size, name, is_sampled)
+        return Binary(self._descriptor, self._start + start, size, name, reads_only_part)
 
     def require(self, size: int) -> None:
         """Raise DataError, reporting truncation, if the file has fewer than `size` bytes."""

@@ -38,28 +38,35 @@ class FeatureFile(NamedTuple):
 
 
 def load(
-    path: str, offset: int | None = None, checks_sum: bool = True, is_sampled: bool = False
+    path: str,
+    offset: int | None = None,
+    verify_checksum: bool = True,
+    reads_only_part: bool = False,
 ) -> FeatureFile:
     """Open a feature file, or the matrix at `offset` in a Kaldi archive.
 
     Error messages leave out the path, which the caller adds.
     """
     try:
-        with closing(Binary.open(path, is_sampled or offset is not None)) as file:
+        with closing(Binary.open(path, reads_only_part or offset is not None)) as file:
             if offset is None:
-                return decode(file, checks_sum)
-            return FeatureFile(kaldi.decode_at(file, offset, is_sampled), FeatureFormat.KALDI)
+                return decode(file, verify_checksum)
+            return FeatureFile(kaldi.decode_at(file, offset, reads_only_part), FeatureFormat.KALDI)
     except (MelfeatError, OSError) as error:
         raise DataError(cause(error)) from None
 
 
-def load_listed(file: Listed, checks_sum: bool = True, is_sampled: bool = False) -> FeatureFile:
+def load_listed(
+    file: Listed, verify_checksum: bool = True, reads_only_part: bool = False
+) -> FeatureFile:
     """Open the features that a line of a list refers to, with any range of frames or columns.
 
-    `is_sampled` says that only a few frames will be read. `checks_sum` verifies HTK's checksum,
-    which means reading the whole file.
+    `reads_only_part` says that only a few frames will be read. `verify_checksum` verifies HTK's
+    checksum, which means reading the whole file.
     """
-    return _range_of(load(file.path, file.offset, checks_sum, is_sampled or bool(file.span)), file)
+    return _range_of(
+        load(file.path, file.offset, verify_checksum, reads_only_part or bool(file.span)), file
+    )
 
 
 def _range_of(stored: FeatureFile, file: Listed) -> FeatureFile:
@@ -95,7 +102,7 @@ class ListReader:
 
     def _load_whole(self, path: str, offset: int | None) -> FeatureFile:
         """Open a whole file or matrix, verifying a checksum only on the first use of its path."""
-        stored = load(path, offset, checks_sum=path not in self._checked, is_sampled=True)
+        stored = load(path, offset, verify_checksum=path not in self._checked, reads_only_part=True)
         self._checked.add(path)
         return stored
 
@@ -108,7 +115,7 @@ def contents(path: str) -> list[Listed]:
         return [Listed(path, key, offset=offset) for key, offset in kaldi.entries(file)]
 
 
-def decode(file: Binary, checks_sum: bool = True) -> FeatureFile:
+def decode(file: Binary, verify_checksum: bool = True) -> FeatureFile:
     """Recognise the format of an open feature file, and parse it."""
     match feature_format(file.head, file.size):
         case FeatureFormat.KALDI:
@@ -116,7 +123,7 @@ def decode(file: Binary, checks_sum: bool = True) -> FeatureFile:
         case FeatureFormat.NPY:
             return FeatureFile(npy.decode(file), FeatureFormat.NPY)
     try:
-        header, features = htk.decode(file, checks_sum)
+        header, features = htk.decode(file, verify_checksum)
     except DataError:
         refuse_vectors(file.head)
         raise

@@ -105,7 +105,7 @@ def _from_config(config: Config, x: Array, period: int | None, kind: str | None)
     return own_period if period is None else period, kind
 
 
-def decode(file: Binary, checks_sum: bool = True) -> tuple[Header, Features]:
+def decode(file: Binary, verify_checksum: bool = True) -> tuple[Header, Features]:
     """Parse an HTK file, and return its header and its features.
 
     The length and any checksum are verified at once. The frames are read on demand.
@@ -119,7 +119,7 @@ def decode(file: Binary, checks_sum: bool = True) -> tuple[Header, Features]:
     file.require(header.file_size)
     if file.size > header.file_size:
         raise DataError(f"it has {file.size} bytes, but its header says {header.file_size}")
-    if kind.has("K") and checks_sum:
+    if kind.has("K") and verify_checksum:
         _check_checksum(file, order)
     frames, first_byte, table = header.rows, htk_header.SIZE, None
     if kind.has("C"):

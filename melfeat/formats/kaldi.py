@@ -69,9 +69,9 @@ def starts_at(archive: Binary, offset: int) -> bool:
     return bool(_START.match(archive.peek(offset, 6)))
 
 
-def member(archive: Binary, offset: int, is_sampled: bool = False) -> Binary:
+def member(archive: Binary, offset: int, reads_only_part: bool = False) -> Binary:
     """Return the matrix that a list's `archive:offset` refers to, as a file of its own."""
-    return archive.part(offset, _end_of(archive, offset) - offset, None, is_sampled)
+    return archive.part(offset, _end_of(archive, offset) - offset, None, reads_only_part)
 
 
 def entries(archive: Binary) -> Iterator[tuple[str, int]]:
@@ -99,9 +99,9 @@ def decode(file: Binary) -> Features:
     return _matrix(file, start, end)
 
 
-def decode_at(archive: Binary, offset: int, is_sampled: bool = False) -> Features:
+def decode_at(archive: Binary, offset: int, reads_only_part: bool = False) -> Features:
     """Parse the matrix that a list's `archive:offset` refers to."""
-    matrix = member(archive, offset, is_sampled)
+    matrix = member(archive, offset, reads_only_part)
     return _matrix(matrix, 0, matrix.size)
 
 

@@ -18,7 +18,7 @@ from melfeat.sources.archive import Archive
 from melfeat.sources.interface import Member
 
 
-def list_side_by_side(named: list[NamedArchive], threads: int | None) -> None:
+def index_in_parallel(named: list[NamedArchive], threads: int | None) -> None:
     """Index the compressed archives in parallel threads.
 
     Indexing one means decompressing all of it. Nothing is done unless there are at least two.
@@ -92,7 +92,7 @@ def _members(
         elif is_wanted and path and not any(part[0] == "." for part in parts):
             found.append((path, below))
     top = f"{archive.path}/{named.inside}".rstrip("/")
-    for path, below in found if patterns else walk.without_second_choices(found):
+    for path, below in found if patterns else walk.without_duplicate_recordings(found):
         typed = os.path.join(named.typed, below)
         yield planner.from_file(Clip(archive, Member(path=path)), top, typed)
 

@@ -161,7 +161,7 @@ def _has_cuts(plan: Plan) -> bool:
     return any(utterance.clip.cut for utterance in plan.utterances)
 
 
-def check_list_is_spared(inputs: Inputs, out: str) -> None:
+def check_list_is_not_overwritten(inputs: Inputs, out: str) -> None:
     """Raise UsageError if one of the input lists is the list that the run will write in `out`."""
     if InputGuard().add(inputs.lists).covers(listed := f"{out}/{names.LIST}"):
         raise overwrite_error(listed)
@@ -217,7 +217,7 @@ def _in_archives(named: list[NamedArchive], inputs: Inputs, planner: Planner) ->
         return []
     from melfeat.inputs import archives
 
-    archives.list_side_by_side(named, inputs.threads)
+    archives.index_in_parallel(named, inputs.threads)
     by_table: dict[str | None, list[Utterance]] = {}
     for each in dict.fromkeys(named):
         found = archives.utterances_in(each, planner, inputs.patterns, inputs.list_options)

@@ -145,7 +145,7 @@ class Planner:
             hint = "none matches --pattern" if patterns else hint
             raise UsageError(f"{path}: no audio found; {hint}")
         is_plain = self.naming == Naming() and not self._keeps_names
-        for file, below in found if patterns else walk.without_second_choices(found):
+        for file, below in found if patterns else walk.without_duplicate_recordings(found):
             if is_plain:
                 yield self._named_after_path(Clip(File(file)), below, None)
             else:

@@ -22,7 +22,7 @@ def is_audio(name: str, path: str) -> bool:
     return sniff.is_audio(path) if by_name is None else by_name
 
 
-def without_second_choices(found: list[tuple[str, str]]) -> list[tuple[str, str]]:
+def without_duplicate_recordings(found: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """Return the files without those, such as talk.mp4, that have an audio file of the same stem,
     such as talk.wav.
 

@@ -24,7 +24,7 @@ from melfeat.transforms import Relabel, Reorder
 _RELEASE_1_2, _RELEASE_1_3 = 2, 5  # their revisions
 
 
-def is_corrected(config: Config, utterance: Utterance, entry: Entry) -> bool:
+def needs_correction(config: Config, utterance: Utterance, entry: Entry) -> bool:
     """Return whether a later release has corrected the result in this entry, so that it must be
     made again.
 

@@ -16,7 +16,7 @@ from melfeat.evaluation.conditions import Condition
 from melfeat.evaluation.corpus import Fold, Speech
 from melfeat.evaluation.front_end import FrontEnd
 from melfeat.evaluation.lexicon import Lexicon
-from melfeat.evaluation.trial import Scores, Trial, together, trainings
+from melfeat.evaluation.trial import Scores, Trial, merge_scores, trainings
 from melfeat.formats import atomic
 from melfeat.pipeline.extractor import cached_extractor
 from melfeat.workers.task import Progress
@@ -81,7 +81,7 @@ def evaluate(request: Experiment, progress: Progress) -> Iterator[str]:
         yield from report.comparison(results[group])
     if len(results) > 1:
         yield "All groups, each by its own models."
-        yield from report.comparison(together(list(results.values())))
+        yield from report.comparison(merge_scores(list(results.values())))
     if request.csv:
         atomic.write_file(request.csv, [spreadsheet.encode(results)])
     if request.plot:

@@ -228,7 +228,7 @@ def _remove_bias(
     return stored._replace(features=features.map(subtract))
 
 
-def by_moments(document: Document, speaker: str | None, variance: bool) -> Step:
+def cmvn_step(document: Document, speaker: str | None, variance: bool) -> Step:
     """Return a step that applies CMVN with a speaker's statistics, or for None the corpus's."""
     row = document["corpus"] if speaker is None else document["speakers"].get(speaker)
     if not row:
@@ -238,7 +238,7 @@ def by_moments(document: Document, speaker: str | None, variance: bool) -> Step:
     return partial(_normalise, moments, variance, document["kind"], document["size"])
 
 
-def by_codebooks(document: Document) -> Step:
+def hsbr_step(document: Document) -> Step:
     """Return a step that removes each utterance's bias by HSBR, with the document's codebooks."""
     codebooks = [np.array(codebook, float) for codebook in document["codebooks"]]
     return partial(_remove_bias, codebooks, document["kind"], document["size"])

@@ -51,7 +51,7 @@ def _listed(folder: Folder) -> tuple[str, list[Listed]]:
     former = feature_lists.former_place(out, paths, lambda below: os.path.isfile(f"{out}/{below}"))
     files = [file._replace(path=file.path.removeprefix(former)) for file in files]
     sizes: set[tuple[str, int]] = set()
-    folder.go_through_entries(lambda e: sizes.add((e.place.file.path, e.place.file.size)))
+    folder.for_each_entry(lambda e: sizes.add((e.place.file.path, e.place.file.size)))
 
     def is_whole(below: str) -> bool:
         state = None if below.startswith("/") else state_of(f"{out}/{below}")
@@ -71,7 +71,7 @@ def _as_it_was_given(out: str, file: Listed, style: ListStyle) -> Listed:
         return file._replace(id=file.id_without_ending)
     # The folder's former path may not have allowed a range on this line, so count the frames.
     if style is ListStyle.ALIASES and not file.span:
-        frames = feature_files.load(f"{out}/{file.path}", checks_sum=False).features.frames
+        frames = feature_files.load(f"{out}/{file.path}", verify_checksum=False).features.frames
         return file._replace(span=Span(0, frames))
     return file
 

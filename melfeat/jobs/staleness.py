@@ -11,7 +11,7 @@ from melfeat.clips.utterance import Utterance
 from melfeat.config import Config
 from melfeat.errors import MelfeatError
 from melfeat.inputs.fingerprint import Fingerprint, Fingerprinter
-from melfeat.jobs.corrections import is_corrected
+from melfeat.jobs.corrections import needs_correction
 from melfeat.store.entry import Entry
 
 
@@ -30,7 +30,7 @@ def is_stale(config: Config, entry: Entry, utterance: Utterance, now: Fingerprin
     has_other_speaker = config.applied and entry.utterance.speaker != utterance.speaker
     if not is_same_audio or is_renamed or has_other_speaker:
         return True
-    return is_corrected(config, utterance, entry)
+    return needs_correction(config, utterance, entry)
 
 
 def has_gone_stale(config: Config, entry: Entry, fingerprinter: Fingerprinter) -> bool | None:

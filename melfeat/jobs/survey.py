@@ -246,10 +246,10 @@ def _located(utterance: Utterance) -> Utterance | Failure:
 
 def _has_misread_confs(out: str, config: Config) -> bool:
     """Return whether a folder was made by an earlier release that misread the same Kaldi confs."""
-    if not config.formerly or (folder := Folder(out, config.formerly)).conflict():
+    if not config.as_read_by_1_3 or (folder := Folder(out, config.as_read_by_1_3)).conflict():
         return False
     revisions: set[int] = set()
-    folder.go_through_entries(lambda entry: revisions.add(entry.summary.revision))
+    folder.for_each_entry(lambda entry: revisions.add(entry.summary.revision))
     return min(revisions, default=REVISION) < REVISION
 
 

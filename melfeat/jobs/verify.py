@@ -32,7 +32,7 @@ class _Checker:
         folder = found.config and Folder(found.root, found.config)
         if folder and any(file.is_journal for file in folder.state_files()):
             self._known = known = set()
-            folder.go_through_entries(lambda e: known.add((e.place.file.path, e.place.file.crc)))
+            folder.for_each_entry(lambda e: known.add((e.place.file.path, e.place.file.crc)))
 
     def check(self, file: Listed) -> FeatureFile:
         """Load and return a listed file. Raise DataError if it is unreadable, is empty, holds

@@ -143,8 +143,8 @@ class Extractor:
         # order, which would round differently.
         one_block = block_frames(max(vector_size(config), config.num_filters))
         self._batch_shifts = min(BATCH_FRAMES, BATCH_SAMPLES // shift, one_block)
-        shortest = self.edges.fewest_samples if self.edges.filling else length
-        most_padding = max(self.edges.spare, 0) + length
+        shortest = self.edges.fewest_samples if self.edges.pad_mode else length
+        most_padding = max(self.edges.extra_samples, 0) + length
         self._batched_lengths = range(shortest, self._batch_shifts * shift - most_padding)
 
     def samples(self, blocks: Iterable[Array]) -> Iterable[Array]:
@@ -186,8 +186,8 @@ class Extractor:
         if not self._pitch:
             return of_method(samples)
         if self.config.method == "pitch":
-            return self._pitch.alone(samples, spill)
-        return self._pitch.beside(of_method, samples, spill)
+            return self._pitch.compute(samples, spill)
+        return self._pitch.compute_with_method(of_method, samples, spill)
 
     def padded_if_short(self, samples: Iterator[Array], taken: list[Array]) -> list[Array] | None:
         """Return a padded signal as the pieces that `SignalBatch.add` takes, or None if it is too

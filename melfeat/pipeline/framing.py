@@ -59,15 +59,15 @@ def framing_for(config: Config, rate: float, is_raw: bool = False) -> Framing:
 class Edges(NamedTuple):
     """Where the frames lie relative to the ends of a signal, and how those ends are padded.
 
-    Frame t starts at sample `t * shift - before`. A signal of n samples has `(n + spare) // shift`
-    frames.
+    Frame t starts at sample `t * shift - before`. A signal of n samples has `(n + extra_samples) //
+    shift` frames.
     """
 
     length: int
     shift: int
     before: int
-    spare: int
-    filling: Literal["symmetric", "reflect", "constant"] | None  # the mode for `np.pad`
+    extra_samples: int
+    pad_mode: Literal["symmetric", "reflect", "constant"] | None  # the mode for `np.pad`
 
     @classmethod
     def of(cls, config: Config, length: int, shift: int) -> "Edges":
@@ -80,28 +80,28 @@ class Edges(NamedTuple):
         # librosa and PyTorch cut frames of the FFT's size, and centre the window in those.
         size = filters_fft_size(config, length) if config.fft_size else length + length % 2
         pad = size // 2 if config.padding == "half-frame" else (size - shift) // 2
-        spare = 2 * pad - size + (0 if config.drop_last_frame else shift)
-        filling: Literal["reflect", "constant"]
-        filling = "reflect" if config.pad_with == "reflection" else "constant"
-        return cls(length, shift, pad - (size - length) // 2, spare, filling)
+        extra_samples = 2 * pad - size + (0 if config.drop_last_frame else shift)
+        pad_mode: Literal["reflect", "constant"]
+        pad_mode = "reflect" if config.pad_with == "reflection" else "constant"
+        return cls(length, shift, pad - (size - length) // 2, extra_samples, pad_mode)
 
     @property
     def first_middle(self) -> float:
         """The sample on which frame 0 is centred."""
-        return self.shift / 2 if self.filling == "symmetric" else self.length / 2 - self.before
+        return self.shift / 2 if self.pad_mode == "symmetric" else self.length / 2 - self.before
 
     @property
     def fewest_samples(self) -> int:
         """The fewest samples from which one frame can be made."""
-        return max(self.shift - self.spare, 1)
+        return max(self.shift - self.extra_samples, 1)
 
     def frames(self, samples: int) -> int:
         """Return the number of frames in a signal of this many samples."""
-        return (samples + self.spare) // self.shift
+        return (samples + self.extra_samples) // self.shift
 
     def padded(self, blocks: Iterable[Array]) -> Iterable[Array]:
         """Return a signal's blocks, padded so that every frame lies wholly within them."""
-        return self._padded(blocks) if self.filling else blocks
+        return self._padded(blocks) if self.pad_mode else blocks
 
     def _padded(self, blocks: Iterable[Array]) -> Iterator[Array]:
         # Each block waits for the next, so that a signal of one block comes out as one too.
@@ -117,7 +117,7 @@ class Edges(NamedTuple):
 
         The samples are those that `padded` gives. The signal must be long enough for one frame.
         """
-        if not self.filling:
+        if not self.pad_mode:
             return [x]
         end = (self.frames(len(x)) - 1) * self.shift + self.length
         return self._extended_pieces(x, self.before, end - self.before - len(x))
@@ -134,16 +134,16 @@ class Edges(NamedTuple):
         """Return the result of `extended` as a list of pieces that are not yet concatenated."""
         start, end = max(before, 0), max(after, 0)
         if len(x) <= max(abs(before), abs(after)):
-            x = np.pad(x, (start, end), self.filling or "constant")
+            x = np.pad(x, (start, end), self.pad_mode or "constant")
             return [x[start - before : len(x) - (end - after)]]
         # This gives the same result as np.pad, which would take a tenth of the time that a short
         # file needs.
         middle = x[start - before : len(x) - (end - after)]
         if not (start or end):
             return [middle]
-        if self.filling == "constant":
+        if self.pad_mode == "constant":
             return [np.zeros(start, x.dtype), middle, np.zeros(end, x.dtype)]
-        skipped = int(self.filling == "reflect")
+        skipped = int(self.pad_mode == "reflect")
         return [x[skipped:][:start][::-1], middle, x[::-1][skipped:][:end]]
 
 
@@ -159,7 +159,7 @@ class Padding:
     def take(self, block: Array) -> Array:
         """Take a block, and return the next part of the padded signal, which may be empty."""
         edges = self._edges
-        if not edges.filling:
+        if not edges.pad_mode:
             return block
         self._hold(block)
         # The padding at the start is a reflection, for which `before` + 1 samples are needed.
@@ -173,11 +173,11 @@ class Padding:
     def finish(self, block: Array) -> Array:
         """Take the last block, and return all that is left of the padded signal."""
         edges = self._edges
-        if not edges.filling:
+        if not edges.pad_mode:
             return block
         self._hold(block)
         if (seen := self._seen) < (least := edges.fewest_samples):
-            what = "half a frame shift" if edges.filling == "symmetric" else "a frame shift"
+            what = "half a frame shift" if edges.pad_mode == "symmetric" else "a frame shift"
             raise DataError(f"shorter than {what}: {seen} samples, and at least {least} are needed")
         return self._pass_on_up_to(end := self._end_of_frames(), after=end - edges.before - seen)
 

@@ -46,11 +46,11 @@ class Pitch:
                 f"and shift_ms of at least {sample_ms:g}"
             )
         self._config, self._rate, self._edges = config, rate, edges
-        snips = {"same": not edges.filling, "snipped": True, "kept": False}[config.pitch_edges]
+        snips = {"same": not edges.pad_mode, "snipped": True, "kept": False}[config.pitch_edges]
         self._geometry = Geometry(window, shift, snips, measured_lags(config))
         self._may_be_pasted = shift_ms == config.shift_ms_at(rate) and not config.padding
 
-    def alone(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
+    def compute(self, samples: Iterable[Array], spill: bool) -> RowBuffer:
         """Return a table of a signal's pitch features, without any method's values."""
         tracker = self._new_tracker(spill)
         for block in samples:
@@ -59,7 +59,7 @@ class Pitch:
         blocks = _index_blocks(track.rows + self._config.pitch_delay)
         return RowBuffer((self._features_at(track, frames) for frames in blocks), spill)
 
-    def beside(
+    def compute_with_method(
         self,
         statics_of: Callable[[Iterable[Array]], RowBuffer],
         samples: Iterable[Array],

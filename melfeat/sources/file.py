@@ -62,7 +62,7 @@ class _OpenFile:
 
     def read(self, member: Member | None) -> Binary:
         is_part = member is not None and bool(member.offset or member.size)
-        self._file = self._file or Binary.open(self._path, is_sampled=is_part)
+        self._file = self._file or Binary.open(self._path, reads_only_part=is_part)
         if not (member and is_part):
             return self._file
         from melfeat.sources import offsets

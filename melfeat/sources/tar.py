@@ -167,7 +167,7 @@ class _PlainTar:
     """The `OpenSource` of an uncompressed tar, whose members are read in place."""
 
     def __init__(self, tar: Tar) -> None:
-        self._tar, self._file = tar, Binary.open(tar.path, is_sampled=True)
+        self._tar, self._file = tar, Binary.open(tar.path, reads_only_part=True)
         self.close = self._file.close
 
     def read(self, member: Member | None) -> Binary:

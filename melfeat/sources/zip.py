@@ -138,7 +138,7 @@ class _OpenZip:
                 return at_offset(expanded(stream, size, name, step), member)
             while stream.read(BLOCK_BYTES):
                 pass
-        self._file = self._file or Binary.open(self._source.path, is_sampled=True)
+        self._file = self._file or Binary.open(self._source.path, reads_only_part=True)
         # The local header ends with the lengths of the name and the extra field that follow it.
         header = self._file.read(offset, 30)
         start = offset + 30 + sum(int.from_bytes(header[n : n + 2], "little") for n in (26, 28))

@@ -141,7 +141,7 @@ def _ids_and_speakers(
             found[name], latest[name] = (id, speaker and sys.intern(speaker)), recency(entry)
 
     if home:
-        home.go_through_entries(take)
+        home.for_each_entry(take)
     return found
 
 

@@ -105,7 +105,7 @@ class Folder:
         """
         return journal.read(self._journals(ours=True), wanted)
 
-    def go_through_entries(self, take: Callable[[Entry], None]) -> None:
+    def for_each_entry(self, take: Callable[[Entry], None]) -> None:
         """Call `take` on each journal entry made with this config, without holding them all in
         memory.
 
@@ -206,7 +206,7 @@ def output_folder_above(path: str) -> Folder | None:
     return Folder(path, config) if config else None
 
 
-def as_recorded_if_its_own(path: str, config: Config) -> Config:
+def with_recorded_sample_rate(path: str, config: Config) -> Config:
     """Return the config, with the recorded `sample_rate` if it was loaded from this same folder.
 
     Loading a config from a folder sets that key to the rate of the folder's audio, which would

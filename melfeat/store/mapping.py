@@ -80,14 +80,14 @@ class FeatureMapping(Mapping[str, Array]):
 
         An HTK file's checksum is not checked, since that would mean reading the whole file.
         """
-        features = self._open_checked(id, is_sampled=True)
+        features = self._open_checked(id, reads_only_part=True)
         if not (frames := range(features.frames)[start:stop]):
             return np.empty((0, features.size), np.float32)
         return np.require(features.rows(frames.start, frames.stop), np.float32, "W")
 
-    def _open_checked(self, id: str, is_sampled: bool = False) -> Features:
+    def _open_checked(self, id: str, reads_only_part: bool = False) -> Features:
         """Open an utterance's features, and check that they have the listed number of frames."""
-        features, listed = self._open(id, is_sampled), self._listed_frames(id)
+        features, listed = self._open(id, reads_only_part), self._listed_frames(id)
         if listed not in (None, features.frames):
             file, found = self._files[id], f"has {features.frames} frames, but {listed} are listed"
             raise DataError(
@@ -116,7 +116,7 @@ class FeatureMapping(Mapping[str, Array]):
         frames = self._listed_frames(id)
         return self._open(id).frames if frames is None else frames
 
-    def _open(self, id: str, is_sampled: bool = False) -> Features:
+    def _open(self, id: str, reads_only_part: bool = False) -> Features:
         """Open an utterance's features, following them if a later run has moved them to a new pack.
 
         A pack's checksum is left to `verify`, since checking it would read the whole pack.
@@ -125,7 +125,7 @@ class FeatureMapping(Mapping[str, Array]):
             file = self._moved.get(id) or self._files[id]
             try:
                 stored = feature_files.load_listed(
-                    file, not (self._is_packed or is_sampled), is_sampled
+                    file, not (self._is_packed or reads_only_part), reads_only_part
                 )
             except DataError as error:
                 if os.path.exists(file.path) or not self._find_again(id, file):

@@ -150,7 +150,7 @@ def _read(text: LabelText, options: LabelOptions) -> Transcription:
         lines = text.lines.split("\n")
     else:
         try:
-            with closing(Binary.open(text.path, is_sampled=True)) as file:
+            with closing(Binary.open(text.path, reads_only_part=True)) as file:
                 if file.size > LABEL_BYTES:
                     raise DataError(f"larger than the limit of {LABEL_BYTES >> 20} MiB")
                 lines = labels.decode_lines(file.peek(0, file.size))

@@ -90,7 +90,7 @@ class _Tally:
 
     def __init__(self, tasks: Parcel) -> None:
         self.tasks = tasks
-        self.outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_UNASKED_FALLBACK else set())
+        self.outcome = Outcome({}, {}, {}, {}, {NO_CORE} if dsp.IS_CORE_MISSING else set())
         self.current = 0  # the number of the task to which a warning belongs
         self.done = self.open_batches = self.waiting_samples = 0
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from processes import forked
 
 import melfeat
-from melfeat.audio import kept
+from melfeat.audio import cached
 
 EACH = [f"--each={name}" for name in PAPERS]
 
@@ -56,7 +56,7 @@ def test_the_audio_is_decoded_once(segments):
 
 def test_audio_that_is_too_long_for_memory(monkeypatch):
     write_wav("long.flac", np.tile(speech(), 2 + 2**21 // len(speech())))
-    monkeypatch.setattr(kept, "MEMORY_BYTES", 2**21)
+    monkeypatch.setattr(cached, "MEMORY_BYTES", 2**21)
     assert forked("extract", "long.flac", "-o", "out", *EACH[1:3])[0] == 0
     assert_as_separate_runs(["long.flac"], PAPERS[1:3])
 

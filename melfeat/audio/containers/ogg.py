@@ -47,7 +47,7 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
     audio = sndfile.open_any_codec(file.part(0, last.start + last.size), container, config, patches)
     if timing and isinstance(audio, sndfile.SndfileAudio):
         audio.channel_order = timing.codec.channel_order
-        timing.clock.warn_if_left()
+        timing.clock.warn_if_drifted()
         if timing.codec.name == "Opus":
             from melfeat.audio.decoders import opus
 

@@ -27,7 +27,7 @@ class Clock:
         if abs(self._start + self.gaps) > abs(self._start + self._worst):
             self._worst = self.gaps
 
-    def warn_if_left(self) -> None:
+    def warn_if_drifted(self) -> None:
         """Warn if the samples were ever more than `TOLERANCE` away from their time stamps."""
         if abs(early := self._start + self._worst) <= TOLERANCE:
             return

@@ -121,7 +121,7 @@ class MediaAudio(Sequential):
         slack = TOLERANCE + (max(clock.gaps, 0) if self._may_have_gaps else 0)
         if stated and count < stated - slack * self.rate and not self._ignore_length:
             raise lengths.truncation_error(f"it has {count} of the {stated} samples stated")
-        clock.warn_if_left()
+        clock.warn_if_drifted()
         # Drop the padding with which the encoder filled its last frame.
         if stated and 0 < count - stated < len(held[-1]):
             held[-1] = held[-1][: stated - count]

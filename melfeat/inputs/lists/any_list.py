@@ -57,7 +57,7 @@ def read(path: str, options: ListOptions = ListOptions()) -> Iterable[Line]:  # 
         if found := cut_files.in_text(path, text):
             return cut_lists.lines(found, options)
         if not options.columns:
-            cut_files.refuse_lhotses_others(path, text)
+            cut_files.refuse_unsupported_manifests(path, text)
     if is_manifest(path, text, options):
         from melfeat.inputs.manifests import manifest
 

@@ -100,7 +100,7 @@ def in_text(path: str, lines: list[str]) -> CutList | None:
     return CutList(path, digest_of([content]), not lhotse.is_recording(first), content)
 
 
-def refuse_lhotses_others(path: str, lines: list[str]) -> None:
+def refuse_unsupported_manifests(path: str, lines: list[str]) -> None:
     """Raise UsageError for the lhotse manifests that are not supported: YAML, and supervisions.
 
     They would otherwise be taken for another kind of list.
@@ -137,7 +137,7 @@ def _first_value(text: str) -> Item:
 
     The result is empty if that value is no object, or if the text cannot be lhotse's.
     """
-    if not any(word in text for word in lhotse.TELLING_WORDS):
+    if not any(word in text for word in lhotse.SIGNATURE_WORDS):
         return {}  # Another tool's first value may be its whole manifest, and slow to parse.
     with suppress(ValueError, RecursionError):
         value = json.JSONDecoder(strict=False).raw_decode(text.lstrip("\ufeff[ \t\r\n"))[0]

@@ -26,7 +26,7 @@ from melfeat.inputs.manifests.columns import Column
 from melfeat.inputs.manifests.dialects import synthesis
 from melfeat.inputs.manifests.dialects.interface import Clues, Dialect
 from melfeat.inputs.manifests.records import Record
-from melfeat.inputs.manifests.times import TELLING, Times
+from melfeat.inputs.manifests.times import SAMPLED_ROWS, Times
 from melfeat.inputs.options import ListOptions
 from melfeat.paths import absolute, ending
 from melfeat.sources.file import File
@@ -137,7 +137,7 @@ class Manifest:
             for name in reversed(its_names)
             if name in names and role not in self.chosen
         }
-        first, paths = sample[:TELLING], (roles | own)["path"].name
+        first, paths = sample[:SAMPLED_ROWS], (roles | own)["path"].name
         if len({row.values.get(paths) for row in first}) < len(first):
             return roles | own
         others = (role for role in (*columns.TIMES, "channel") if role in roles)

@@ -14,7 +14,7 @@ _DECIMAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?"
 MAY_BE_THOUSANDS = r"[1-9][0-9]{0,2},[0-9]{3}"
 # In seconds. If whole-numbered starts and ends are further apart, they may have another unit.
 LONGEST_UTTERANCE = 300
-TELLING = 1000  # the number of rows from which the unit is judged
+SAMPLED_ROWS = 1000  # the number of rows from which the unit is judged
 
 
 class Times:
@@ -40,8 +40,10 @@ class Times:
         rows = [row for row in sample if not row.fault]
         self._has_starts = any(self.value(row, "start") is not None for row in rows)
         named = (column.unit for role, column in self._columns.items() if role != "duration")
-        unit = given_unit or next(filter(None, named), None) or tools_unit(self, rows[:TELLING])
-        self.unit = unit or self._guess_unit(rows[:TELLING])
+        unit = (
+            given_unit or next(filter(None, named), None) or tools_unit(self, rows[:SAMPLED_ROWS])
+        )
+        self.unit = unit or self._guess_unit(rows[:SAMPLED_ROWS])
 
     def name_of(self, role: str) -> str:
         """Return the lower-case name of the column that has a role, or "" if there is none."""

@@ -24,7 +24,7 @@ from melfeat.transforms.cuts import RATE, STEPS
 Item = dict[str, Any]
 
 # The JSON text of any recording, cut or supervision contains one of these strings.
-TELLING_WORDS = '"sources"', 'Cut"', '"recording_id"'
+SIGNATURE_WORDS = '"sources"', 'Cut"', '"recording_id"'
 _CUTS = "MonoCut", "MultiCut", "MixedCut", "PaddingCut"
 _OF_ANY_SUPERVISION = {"id", "recording_id", "start", "duration"}
 _OF_SOME_SUPERVISIONS = {"channel", "text", "language", "speaker", "gender", "custom", "alignment"}
