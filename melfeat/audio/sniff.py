@@ -93,13 +93,14 @@ def identify(head: bytes, size: int) -> Container | FeatureFormat | None:
     if container := _BY_MAGIC.get(magic):
         return container
     header = htk_header.parse(head, size)
-    if (not header or header.file_size != size) and (container := _by_structure(head)):
+    if (not header or header.file_size != size) and (container := _container_by_structure(head)):
         return container
     return feature_format(head, size) or (header and HTK_WAVEFORM)
 
 
-def _by_structure(head: bytes) -> Container | None:
-    """Recognise a container that has no fixed signature in its first four bytes."""
+def _container_by_structure(head: bytes) -> Container | None:
+    """Return the container of a file that has no four-byte signature, such as MP3, AAC or MP4, or
+    None."""
     if head[:3] == b"ID3":
         return ID3
     if head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide"):

@@ -45,6 +45,7 @@ class Clip(NamedTuple):
 
     @property
     def recording(self) -> Recording:
+        """The pair of source and member that is decoded for this clip, before any transforms."""
         return self.source, self.member
 
     @property

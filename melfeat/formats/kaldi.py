@@ -129,6 +129,7 @@ def columns_of(features: Features, columns: str) -> Features:
 
 
 def _to_float32(values: Array) -> Array:
+    """Cast feature values to float32. Those that are too large silently become infinite."""
     with np.errstate(over="ignore"):
         return values.astype(np.float32, copy=False)
 

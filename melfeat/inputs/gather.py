@@ -212,7 +212,8 @@ def _from_lines(
 
 
 def _in_archives(named: list[NamedArchive], inputs: Inputs, planner: Planner) -> list[Utterance]:
-    """Return the utterances in the named archives and tables, with the speakers of any utt2spk."""
+    """Return the utterances in the named tar, ZIP, Parquet and Arrow files, with their speakers
+    from any utt2spk beside the list that names them."""
     if not named:
         return []
     from melfeat.inputs import archives

@@ -32,7 +32,7 @@ def edited(
     With its first three arguments bound, this is a `Step`. `others` are the sources that follow
     `first`. `texts` holds the labels of every source, or is empty.
     """
-    sources = [first, *(_read_joined(other, analyser) for other in others)]
+    sources = [first, *(_analyse_appended(other, analyser) for other in others)]
     pieces: list[Features] = []
     joined: Transcription = []
     offset, levels = 0.0, 0
@@ -58,8 +58,8 @@ def edited(
     return first._replace(features=whole, labels=edit.labels and _text(joined, edit.labels))
 
 
-def _read_joined(source: Utterance, analyser: Analyser) -> Analysed:
-    """Analyse a source that follows a `+`, and name it in any error."""
+def _analyse_appended(source: Utterance, analyser: Analyser) -> Analysed:
+    """Analyse a source that HCopy's `a + b` appends to the first, and name it in any error."""
     try:
         return analyser.analyse(source)
     except (MelfeatError, OSError) as error:

@@ -56,9 +56,8 @@ def open_audio(file: Binary, container: Container, config: Config) -> Audio:
 
 
 def timing_of(file: Binary, config: Config) -> Timing | None:
-    """Return the `Timing` of an Ogg file, or None unless it is a single stream of Opus or
-    Vorbis.
-    """
+    """Compare an Ogg file's granule positions with its counted samples, and return any corrections.
+    Returns None unless it holds Opus or Vorbis with sound headers."""
     return _check_and_time(file, config)[1]
 
 
