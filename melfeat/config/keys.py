@@ -300,7 +300,7 @@ class Config:
         "same",
         "pitch",
         choice("same", "snipped", "kept"),
-        "whether the pitch takes only whole frames, if it is not to do as the method does",
+        "the pitch's frames at the edges: the same as the method's, or snipped off, or kept",
     )
     min_pitch_hz: float = rare_key(50.0, "tracker", real(10, 8000), "lowest pitch to search for")
     max_pitch_hz: float = rare_key(400.0, "tracker", real(10, 8000), "highest pitch to search for")

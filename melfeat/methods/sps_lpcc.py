@@ -31,7 +31,9 @@ def from_model(config: Config, rate: float) -> Stage:
     def cepstra(model: Array) -> Array:
         parts = dsp.multiply(response, model)
         parts *= parts
-        return dsp.multiply(dct, dsp.log(parts[:points] + parts[points:], TINY))
+        # This is done in place, or the allocator would return and fetch its memory on every call.
+        power = np.add(parts[:points], parts[points:], out=parts[:points])
+        return dsp.multiply(dct, dsp.log(power, TINY))
 
     return cepstra
 

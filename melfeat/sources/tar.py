@@ -59,7 +59,7 @@ class Tar(Archive):
                     if info.offset_data + info.size > most_bytes:
                         raise DataError(
                             f"the archive expands to more than the limit of {SURE_BYTES >> 30} GiB "
-                            f"and {MOST_RATIO} times its size; unpack it if you trust it"
+                            f"plus {MOST_RATIO} times its size; unpack it if you trust it"
                         )
                     if info.issym() or info.islnk():
                         yield ArchiveEntry(info.name, link=info.linkname, is_hard_link=info.islnk())
