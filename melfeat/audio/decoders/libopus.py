@@ -13,7 +13,6 @@ from functools import cache
 from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -37,27 +36,28 @@ TEST_SAMPLES = (
 _ROUNDING = 5e-8  # exact builds are within a tenth of this; approximate ones are far beyond it
 
 
+class _Bindings:
+    """The functions of one of libopus's two decoders, whose names all start with the prefix."""
+
+    def __init__(self, library: ctypes.CDLL, prefix: str) -> None:
+        self.state_size = getattr(library, f"{prefix}r_get_size")
+        self.start = getattr(library, f"{prefix}r_init")
+        self.control = getattr(library, f"{prefix}r_ctl")
+        # This function is variadic: the request's value follows the two declared arguments.
+        self.control.argtypes = c_void_p, c_int
+        self.decode = getattr(library, f"{prefix}_float")
+        self.decode.argtypes = c_void_p, c_char_p, c_int32, c_void_p, c_int, c_int
+
+
 class Library:
-    """A loaded libopus, with bindings to its multistream decoder."""
+    """A loaded libopus, with bindings to its plain decoder and its multistream decoder."""
 
     def __init__(self, path: str) -> None:
-        def function(name: str, *arguments: type, result: type = c_int) -> Any:
-            """Return one of the library's C functions, with its argument and result types
-            declared.
-            """
-            found = getattr(library, name)
-            found.argtypes, found.restype = arguments, result
-            return found
-
-        library, prefix = ctypes.CDLL(path), "opus_multistream_decode"
-        self.version: str = function("opus_get_version_string", result=c_char_p)().decode()
-        self.state_size = function(f"{prefix}r_get_size", c_int, c_int)
-        self.start = function(f"{prefix}r_init", c_void_p, c_int32, c_int, c_int, c_int, c_char_p)
-        # This function is variadic: the request's value follows the two declared arguments.
-        self.control = function(f"{prefix}r_ctl", c_void_p, c_int)
-        self.decode = function(
-            f"{prefix}_float", c_void_p, c_char_p, c_int32, c_void_p, c_int, c_int
-        )
+        library = ctypes.CDLL(path)
+        library.opus_get_version_string.restype = c_char_p
+        self.version: str = library.opus_get_version_string().decode()
+        self.plain = _Bindings(library, "opus_decode")
+        self.multistream = _Bindings(library, "opus_multistream_decode")
 
     def gives_the_usual_samples(self) -> bool:
         """Return whether this libopus is recent enough, and decodes a test packet to the same
@@ -102,18 +102,23 @@ class Decoder:
 
     def __init__(self, library: Library, head: bytes, rate: int) -> None:
         self._channels = channels = head[9]
-        # With a non-zero mapping family, the header has a table that maps channels to streams.
+        # With a non-zero mapping family, the header has a table that maps channels to streams. The
+        # multistream decoder could do the others too, but Debian's queries the processor for each
+        # packet, which in a virtual machine can take longer than the decoding.
         if head[18]:
             streams, coupled, places = head[19], head[20], head[21:].ljust(channels, b"\xff")
+            decoder, layout = library.multistream, [streams, coupled, places]
+            size = decoder.state_size(streams, coupled)
         else:
-            streams, coupled, places = 1, channels - 1, b"\0\1"
-        self._memory = np.zeros(library.state_size(streams, coupled) // 8 + 1, np.int64)
-        self._state, self._decode = self._memory.ctypes.data, library.decode
+            decoder, layout = library.plain, []
+            size = decoder.state_size(channels)
+        self._memory = np.zeros(size // 8 + 1, np.int64)
+        self._state, self._decode = c_void_p(self._memory.ctypes.data), decoder.decode
         gain = int.from_bytes(head[16:18], "little", signed=True)
         self._is_ready = (
-            len(self._memory) > 1
-            and library.start(self._state, rate, channels, streams, coupled, places) == 0
-            and library.control(self._state, _SET_GAIN, c_int32(gain)) == 0
+            size > 0
+            and decoder.start(self._state, rate, channels, *layout) == 0
+            and decoder.control(self._state, _SET_GAIN, c_int32(gain)) == 0
         )
 
     def decode(self, packets: Iterator[bytes], wanted: int) -> Array:
