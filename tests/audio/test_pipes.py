@@ -70,7 +70,7 @@ def by_the_programs(command, sox_options="--no-dither"):
 
 
 def with_their_programs(*commands):
-    programs = ({stage.split()[0] for stage in command.split("|")} for command in commands)
+    programs = ({stage.split()[0] for stage in command.split(" | ")} for command in commands)
     return [
         pytest.param(command, marks=[needs(*names), *[pytest.mark.peers] * ("sph2pipe" in names)])
         for command, names in zip(commands, programs, strict=True)

@@ -193,9 +193,10 @@ def test_a_compressed_tar_is_read_twice_and_by_a_rerun_not_at_all(more):
 def test_a_shard_reads_only_its_own_archives():
     archives = [noises(name, 30) for name in ("a", "bb", "ccc")]
     read = [readings("extract", *archives, "--shard", f"{n}/2", "-o", "got") for n in (1, 2)]
-    assert [{name for name in each if each[name]} for each in read] == [
-        {"a.tar.gz", "ccc.tar.gz"},
-        {"bb.tar.gz"},
+    # Every shard recognises each archive by its start, for which Python 3.12's gzip reads 128 KiB.
+    assert [[each[name] for name in archives] for each in read] == [
+        pytest.approx([2, 0, 2], abs=0.25),
+        pytest.approx([0, 2, 0], abs=0.25),
     ]
     cli("merge", "got")
     cli("extract", *archives, "-o", "want")

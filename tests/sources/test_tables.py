@@ -145,7 +145,7 @@ def test_without_pyarrow_the_message_gives_the_pip_command():
     code = "import sys; sys.modules['pyarrow'] = None; from melfeat.cli import main; exit(main())"
     command = sys.executable, "-c", code, "extract", save("t.arrow", audio=AUDIO), "-o", "out"
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 2 and "pip install" in done.stderr and "[parquet]" in done.stderr
+    assert done.returncode == 2 and "-m pip install 'pyarrow>=" in done.stderr
 
 
 def test_another_table_under_the_same_name_never_lends_its_rows_to_earlier_ids():
