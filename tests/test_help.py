@@ -40,6 +40,7 @@ def test_the_examples_run():
     miniatures.for_the_examples()
     cli("extract", "corpus", "-C", "mfcc", "--set", "deltas=2", "-o", "test")
     cli("extract", "corpus", "--shard", "1/1", "--tag", "job42", "-o", "parts")
+    cli("extract", "corpus", "--sweep", "order=12,14", "-o", "swept")
     for words, command in list(COMMANDS.items())[1:]:
         for line in command.examples.values():
             if words == ("evaluate",):  # whose own tests have corpora like these

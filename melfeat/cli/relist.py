@@ -16,7 +16,7 @@ from melfeat.store.folder import output_folders_in, output_subfolders
     groups={},
     examples={
         "Renew the paths in feats/feats.scp, after feats has been moved": "relist feats",
-        "The same in each subfolder that --each has made": "relist both",
+        "The same in each subfolder of a sweep": "relist swept",
     },
 )
 @click.argument("out")

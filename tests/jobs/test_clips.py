@@ -183,6 +183,7 @@ def a_cut(id, path, text="", speaker="ann", speeds=()):
     return cuts.cut(id, recording, supervisions=[said | {"speaker": speaker}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("new_folder", [".", "other"])
 @pytest.mark.parametrize("how", ["killed", "shard"])
 def test_an_old_cut_is_never_paired_with_the_features_of_other_audio(how, new_folder):

@@ -127,6 +127,7 @@ class History:
             assert name in names and corpus in self.origins(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("is_packed", [False, True])
 def test_after_exit_0_every_listed_file_is_right(seed, is_packed):

@@ -118,6 +118,7 @@ class History:
             assert self.gives(cut["supervisions"][0]["text"], cuts.features_of(cut))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("layout", [["--format=npy"], ["--format=kaldi", "--pack"]])
 def test_after_exit_0_every_cut_and_every_retry_has_its_own_audio(seed, layout):

@@ -139,6 +139,7 @@ def test_shards_and_merges_and_add(audio, format_):
     assert_right(audio)
 
 
+@pytest.mark.slow
 @FORMATS
 def test_a_kill_before_any_change_leaves_a_whole_list(audio, format_):
     extract(format_)

@@ -105,6 +105,7 @@ def test_other_settings(corpus):
     assert contents("out") == {**contents("clean"), "notes.htk": b"mine"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "group", "more"),
     [

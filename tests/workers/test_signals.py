@@ -82,6 +82,7 @@ def test_a_signal_before_any_change_to_the_folder(layout):
         shutil.rmtree("out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", range(0, 80, 6))
 def test_a_signal_at_a_line_of_the_parents_side_of_the_pool(line):
     def prepare():
