@@ -131,7 +131,7 @@ def test_shards_are_cancelled_if_slurm_refuses_their_merge(slurm):
     [("", "", ["1"]), ("-c 2", "", ["2"]), ("-n 2", "", ["2"]), ("-n 2", "srun", ["1", "1"])],
 )
 def test_the_default_number_of_workers_is_what_was_granted(slurm, request_, launcher, expected):
-    script = write("count.py", "from melfeat.workers.cpus import *; print(usable_cpus())")
+    script = write("count.py", "from melfeat.cpus import usable_cpus; print(usable_cpus())")
     command = f"{launcher} {sys.executable} {script}"
     assert slurm("sbatch", *request_.split(), "-o", "log", "--wrap", command).returncode == 0
     wait_until(lambda: not slurm("squeue", "--noheader").stdout)
