@@ -51,7 +51,8 @@ def trimmed(speech: Speech, depth_db: float) -> Speech:
     samples, block = speech.samples, max(speech.rate // 100, 1)
     energy = np.add.reduceat(np.square(samples), np.arange(0, len(samples), block))
     loud = np.flatnonzero(energy >= energy.max() * 10 ** (-depth_db / 10))
-    start, stop = max(loud[0] - MARGIN, 0) * block, (loud[-1] + 1 + MARGIN) * block
+    first, last = int(loud[0]), int(loud[-1])
+    start, stop = max(first - MARGIN, 0) * block, (last + 1 + MARGIN) * block
     return speech._replace(samples=samples[start:stop])
 
 

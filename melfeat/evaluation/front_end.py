@@ -70,7 +70,8 @@ def means_of(models: Recogniser) -> Array:
     """Return the Gaussians' means as frames, each repeated in proportion to its use in training."""
     shares = (models.mixtures.weights * models.frames / models.frames.sum()).ravel()
     means = (models.mixtures.means * models.spread + models.centre).reshape(len(shares), -1)
-    return np.repeat(means, np.ceil(WEIGHTED_MEANS * shares).astype(int), axis=0)
+    frames: Array = np.repeat(means, np.ceil(WEIGHTED_MEANS * shares).astype(int), axis=0)
+    return frames
 
 
 def without_bias(features: list[Array], codebooks: list[Array]) -> list[Array]:

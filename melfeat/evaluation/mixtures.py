@@ -22,8 +22,11 @@ def powers_of(frames: Array) -> Array:
 
 def log_sum(densities: Array) -> Array:
     """Sum log densities (frames, Gaussians, states) over the Gaussians, in the log domain."""
-    top = densities.max(axis=1)
-    return np.asarray(top + np.log(np.exp(np.maximum(densities - top[:, None], -50)).sum(axis=1)))
+    # Nested and without their types, these steps take mypy minutes with NumPy 2.6.
+    top: Array = densities.max(axis=1)
+    below_top: Array = densities - top[:, None]
+    total: Array = np.exp(np.maximum(below_top, -50)).sum(axis=1)
+    return np.asarray(top + np.log(total))
 
 
 class Mixtures:

@@ -40,7 +40,7 @@ def train(models: Recogniser, examples: Sequence[Example], penalty: float) -> Re
     network, mixtures = Network(models.lexicon, models.stay, penalty), models.mixtures
     random = np.random.default_rng(0)
     order = np.concatenate([random.permutation(len(examples)) for _ in range(EPOCHS)])
-    for done, number in enumerate(order):
+    for done, number in enumerate(order.tolist()):
         words, features = examples[number]
         powers = models.powers(features)
         paths = rivals(network, words, mixtures.likelihoods(powers))

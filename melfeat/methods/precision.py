@@ -70,7 +70,8 @@ def condition(power: Array, model: Array) -> Array:
     It is infinite where the model's gain is at its floor, since float32 may have underflowed there.
     """
     inverse_power = dsp.squared_norm(model)[0]
-    return np.where(inverse_power < 0.5 / LEAST_POWER, power * inverse_power, np.inf)
+    conditions: Array = np.where(inverse_power < 0.5 / LEAST_POWER, power * inverse_power, np.inf)
+    return conditions
 
 
 def cheapest_accurate(algorithms: Sequence[Algorithm]) -> Analysis:

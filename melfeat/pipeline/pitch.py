@@ -171,7 +171,8 @@ def _noisy_delta(log_pitch: Array, first: int, config: Config) -> Array:
         return delta
     # At least a whole block of noise is asked for, so that most utterances share the cached array.
     numbers = _noise(first, max(len(delta), BLOCK_FRAMES))
-    return delta + config.delta_pitch_noise * numbers[: len(delta)]
+    noisy: Array = delta + config.delta_pitch_noise * numbers[: len(delta)]
+    return noisy
 
 
 @lru_cache(1)

@@ -195,9 +195,10 @@ class Tracker:
             numbers = np.arange(min(BLOCK_FRAMES, frames - first))
             ends = geometry.start(first) + geometry.length + geometry.shift * numbers
             ends = np.minimum(ends, signal.rows)
-            x = signal.read(done, ends[-1]).astype(np.float64)
+            last_end = int(ends[-1])
+            x = signal.read(done, last_end).astype(np.float64)
             sums = np.vstack([sums[-1:], np.hstack([x, x * x])]).cumsum(axis=0)[ends - done]
-            done = ends[-1]
+            done = last_end
             yield sums[:, 1] / ends - np.square(sums[:, 0] / ends)
 
     def _search(self, block: _Block) -> _Searched:
@@ -212,9 +213,8 @@ class Tracker:
         shift, lags = geometry.shift, geometry.lags
         if k := np.float32(self._config.pitch_preemphasis):
             filtered = np.zeros_like(samples)
-            filtered[max(-start, 0) :][: len(present)] = (
-                present - k * np.r_[present[0], present[:-1]]
-            )
+            previous = np.r_[present[0], present[:-1]]
+            filtered[max(-start, 0) :][: len(present)] = present - k * previous
             frames = sliding_window_view(filtered, geometry.length)[::shift].copy()
             # Each frame is pre-emphasised on its own, without the sample that precedes it.
             frames[:, 0] = (1 - k) * samples[::shift][: len(frames)]

@@ -207,6 +207,7 @@ def _samples(frame: Any, channels: int) -> Array:
     if x.dtype in (np.int16, np.float32):
         return x
     if x.dtype == np.uint8:
-        return (x.astype(np.int16) - 128) * np.int16(256)
+        centred: Array = x.astype(np.int16) - 128
+        return centred * 256
     full_scale = 1 if x.dtype.kind == "f" else 2.0 ** (8 * x.itemsize - 1)
     return (x / full_scale).astype(np.float32)
