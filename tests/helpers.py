@@ -63,6 +63,21 @@ def cli(*arguments, status=0, **options):
     return done
 
 
+# This runs in a small process of its own, since a child's peak memory starts from its parent's.
+PEAK = """import resource, subprocess, sys
+status = subprocess.run(sys.argv[1:], stdout=sys.stderr).returncode
+print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def peak_mib(*arguments, status=0):
+    """Run melfeat, and return its peak memory in MiB."""
+    if sys.platform != "linux":
+        pytest.skip("the unit of ru_maxrss is Linux's")
+    found, kib = map(int, run(sys.executable, "-c", PEAK, MELFEAT, *arguments).split())
+    assert found == status
+    return kib / 1024
+
+
 def run_example(language, code):
     """A block of the manual, in sh or Python. It must draw no warning. Returns what it prints."""
     shell = [sys.executable] if language == "python" else ["sh", "-e"]

@@ -1,12 +1,13 @@
 """A ZIP file as a source."""
 
+import copy
 import os
 import stat
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from melfeat.audio import sniff
 from melfeat.errors import DataError, cause
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
 HELD_BYTES = 32 << 20  # an uncompressed member that is larger is read in place
-_STORED, _DEFLATED = 0, 8  # the usual methods of compression
+_STORED, _BZIP2, _LZMA = 0, 12, 14  # among the methods of compression
 _IS_ENCRYPTED, _HAS_UTF8_NAME = 0x1, 0x800  # among a member's flags
 
 
@@ -63,9 +64,35 @@ def _path_of(info: "ZipInfo") -> str:
 
 def _head(archive: "ZipFile", info: "ZipInfo") -> bytes:
     """Return the first bytes of a member, or none if it cannot be read."""
-    with suppress(DataError), _explaining_errors(), archive.open(info) as stream:
+    with suppress(DataError), _explaining_errors(), _open_member(archive, info) as stream:
         return stream.read(sniff.HEAD_BYTES)
     return b""
+
+
+@contextmanager
+def _open_member(archive: "ZipFile", info: "ZipInfo") -> Iterator[IO[bytes]]:
+    """Open a member as a stream whose reads take bounded memory, and which checks the CRC.
+
+    zipfile expands all the bzip2 data that it has read, and 4 KiB of that may hold gigabytes. So
+    such a member is opened as if it were not compressed, and `bz2` expands only what is asked for.
+    """
+    if info.compress_type != _BZIP2:
+        with archive.open(info) as stream:
+            yield stream
+        return
+    import bz2
+    from zipfile import ZipExtFile
+
+    before, after = copy.copy(info), copy.copy(info)
+    before.compress_type = after.compress_type = _STORED
+    before.file_size, after.compress_size = info.compress_size, info.file_size
+    del before.CRC  # The CRC is that of the expanded bytes.
+    with (
+        archive.open(before) as compressed,
+        bz2.open(compressed) as unchecked,
+        ZipExtFile(unchecked, "r", after) as checked,
+    ):
+        yield checked  # type: ignore[misc]
 
 
 def _directory(path: str) -> tuple["ZipFile", dict[int, "ZipInfo"]]:
@@ -131,10 +158,10 @@ class _OpenZip:
         if not (info := members.get(offset)) or info.file_size != size:
             raise DataError("the archive has changed while it was read; run the command again")
         # zipfile checks the member's CRC when the stream reaches its end.
-        with _explaining_errors(), archive.open(info) as stream:
+        with _explaining_errors(), _open_member(archive, info) as stream:
             if info.compress_type != _STORED or size <= HELD_BYTES:
-                # With other methods, zipfile expands all that it has read, however much that is.
-                step = BLOCK_BYTES if info.compress_type in (_STORED, _DEFLATED) else 1 << 12
+                # zipfile expands all the LZMA that it has read, to as much as 7,000 times its size.
+                step = 1 << 12 if info.compress_type == _LZMA else BLOCK_BYTES
                 return at_offset(expanded(stream, size, name, step), member)
             while stream.read(BLOCK_BYTES):
                 pass

@@ -5,13 +5,12 @@ import os
 import re
 import signal
 import struct
-import sys
 from pathlib import Path
 
 import cuts
 import numpy as np
 import pytest
-from helpers import MELFEAT, cli, needs, run, speech, table, write, write_wav
+from helpers import cli, needs, peak_mib, run, speech, table, write, write_wav
 from numpy.testing import assert_array_equal
 from processes import before_change, forked
 
@@ -257,13 +256,7 @@ def test_rates_that_a_pipe_states_count_as_changes_of_speed():
     assert "multiply to" in extract("-S", write("wav.scp", f"u cat a.wav |{slower * 9}"), status=2)
 
 
-PEAK = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
-
-
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="the unit of ru_maxrss is Linux's")
 @pytest.mark.parametrize(
     ("files", "options"),
     [
@@ -278,7 +271,4 @@ def test_memory_goes_by_what_the_audio_decodes_to(files, options):
     for n in range(files):
         write(f"in/{n}.flac", data)
     stored = "--format=kaldi", "--set=compress=true", "-j1", "-o", "out"
-    assert (
-        int(run(sys.executable, "-c", PEAK, MELFEAT, "extract", "in", *options, *stored))
-        < 300 << 10
-    )
+    assert peak_mib("extract", "in", *options, *stored) < 300

@@ -14,7 +14,19 @@ from pathlib import Path
 import cuts
 import numpy as np
 import pytest
-from helpers import DEMO, cli, listed, run, speech, table, times, visible, write, write_wav
+from helpers import (
+    DEMO,
+    cli,
+    listed,
+    peak_mib,
+    run,
+    speech,
+    table,
+    times,
+    visible,
+    write,
+    write_wav,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -326,6 +338,34 @@ def test_a_member_that_expands_past_the_limit_is_refused_unread():
         archive.getinfo("bomb.wav").file_size = MOST_EXPANDED + 1
     said = cli("extract", "a.zip", "-o", "out", status=1).stderr
     assert "bomb.wav: it expands to 1024 MiB" in said and len(listed("out")) == 1
+
+
+METHODS = zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+def test_a_zip_member_that_is_far_larger_than_it_says_takes_little_memory(method):
+    with zipfile.ZipFile("a.zip", "w", method) as archive:
+        archive.writestr("bomb.wav", bytes(200 << 20))
+        archive.getinfo("bomb.wav").file_size = 100_000
+        archive.writestr("good.flac", FLAC)
+    said = cli("extract", "a.zip", "-o", "out", status=1).stderr
+    assert "bomb.wav: is damaged in the archive" in said and len(listed("out")) == 1
+    assert peak_mib("extract", "a.zip", "-j1", "-o", "again", status=1) < 200
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_of_zip_gives_the_same_features_and_checks_the_crc(method):
+    write("in/good.flac", FLAC)
+    with zipfile.ZipFile("a.zip", "w", method) as archive:
+        archive.writestr("good.flac", FLAC)
+        archive.writestr("bad.flac", FLAC)
+        archive.getinfo("bad.flac").CRC ^= 1
+    cli("extract", "in", "-o", "plain")
+    said = cli("extract", "a.zip", "-o", "out", status=1).stderr
+    assert "bad.flac: is damaged in the archive (Bad CRC-32)" in said
+    assert Path("out/good.htk").read_bytes() == Path("plain/good.htk").read_bytes()
 
 
 def test_speakers_from_a_table_beside_a_list_of_archives():
