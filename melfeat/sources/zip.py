@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
 HELD_BYTES = 32 << 20  # an uncompressed member that is larger is read in place
-_STORED, _BZIP2, _LZMA = 0, 12, 14  # among the methods of compression
+_STORED, _DEFLATED, _BZIP2 = 0, 8, 12  # among the methods of compression
 _IS_ENCRYPTED, _HAS_UTF8_NAME = 0x1, 0x800  # among a member's flags
 
 
@@ -71,7 +71,7 @@ def _head(archive: "ZipFile", info: "ZipInfo") -> bytes:
 
 @contextmanager
 def _open_member(archive: "ZipFile", info: "ZipInfo") -> Iterator[IO[bytes]]:
-    """Open a member as a stream whose reads take bounded memory, and which checks the CRC.
+    """Open a member as a stream that checks its CRC, and whose small reads take little memory.
 
     zipfile expands all the bzip2 data that it has read, and 4 KiB of that may hold gigabytes. So
     such a member is opened as if it were not compressed, and `bz2` expands only what is asked for.
@@ -160,8 +160,8 @@ class _OpenZip:
         # zipfile checks the member's CRC when the stream reaches its end.
         with _explaining_errors(), _open_member(archive, info) as stream:
             if info.compress_type != _STORED or size <= HELD_BYTES:
-                # zipfile expands all the LZMA that it has read, to as much as 7,000 times its size.
-                step = 1 << 12 if info.compress_type == _LZMA else BLOCK_BYTES
+                # With other methods, such as LZMA, zipfile expands all that it has read at once.
+                step = BLOCK_BYTES if info.compress_type in (_STORED, _DEFLATED) else 1 << 12
                 return at_offset(expanded(stream, size, name, step), member)
             while stream.read(BLOCK_BYTES):
                 pass
